@@ -1,0 +1,65 @@
+/* What stands behind the block interface. The local store and the RPC client each fill this in. */
+#ifndef JUP_BASE_BACKEND_H
+#define JUP_BASE_BACKEND_H
+
+#include <jupiter/name.h>
+#include <jupiter/store.h>
+
+#include "store/base/pool.h"
+
+/* The contracts are those of the public calls, which check sizes and flags before they get here. */
+struct jup_backend {
+    int (*close)(struct jup_store *store);
+    int (*read)(struct jup_store *store, struct jup_read *reads, size_t count);
+    int (*write)(struct jup_store *store, struct jup_write *writes, size_t count, unsigned flags);
+    int (*has)(struct jup_store *store, const struct jup_score *scores, size_t count,
+               bool *present);
+    int (*sync)(struct jup_store *store);
+    int (*pin)(struct jup_store *store, const struct jup_score *scores, size_t count);
+    int (*list_pins)(struct jup_store *store, jup_pin_fn *each, void *context);
+    int (*resolve)(struct jup_store *store, struct jup_block_info *infos, size_t count);
+    int (*stats)(struct jup_store *store, struct jup_stats *stats);
+    /* Unlike jup_name_get(), this gives a removal as the current version. */
+    int (*name_get)(struct jup_store *store, struct jup_name *names, size_t count);
+    int (*name_set)(struct jup_store *store, struct jup_name *names, size_t count);
+    int (*name_list)(struct jup_store *store, jup_name_fn *each, void *context);
+    /* A server claims for each of its clients, as a holder of its own. */
+    int (*claim)(struct jup_store *store, const void *holder, const void *bytes, size_t size);
+    /* With bytes NULL, releases all that the holder has. */
+    void (*release)(struct jup_store *store, const void *holder, const void *bytes, size_t size);
+    /* NULL if writes are never lost under a live handle. */
+    uint64_t (*epoch)(struct jup_store *store, bool resume);
+};
+
+/* The first member of a backend's own structure. */
+struct jup_store {
+    const struct jup_backend *backend;
+    struct jup_pool *pool;
+    char *directory; /* where the store is, if that is known to be on this machine */
+    /* Ends whatever serves this handle to others, before the backend closes. */
+    void (*unshare)(void *server);
+    void *server;
+};
+
+/* directory may be NULL. On failure too, jup_store_close() frees the handle. */
+int jup_store_init(struct jup_store *store, const struct jup_backend *backend,
+                   const char *directory);
+
+/* The fields of struct jup_stats, for whatever prints or sends them. The last has no name. */
+struct jup_stat_field {
+    const char *name;
+    size_t offset;
+};
+
+extern const struct jup_stat_field jup_stat_fields[];
+
+static inline uint64_t *jup_stat_value(struct jup_stats *stats, const struct jup_stat_field *field)
+{
+    return (uint64_t *)((char *)stats + field->offset);
+}
+
+/* A name as the arguments of "%.*s", cut to a length fit for a message. */
+#define JUP_NAME_TEXT(name) \
+    (int)((name)->size < 200 ? (name)->size : 200), (const char *)(name)->bytes
+
+#endif

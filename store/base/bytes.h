@@ -1,0 +1,75 @@
+/*
+ * Packing and unpacking big-endian bytes. Buffers and cursors remember their first failure, so a
+ * run of calls needs one check at its end.
+ */
+#ifndef JUP_BASE_BYTES_H
+#define JUP_BASE_BYTES_H
+
+#include <jupiter/score.h>
+
+static inline uint64_t jup_load(const uint8_t *bytes, size_t width)
+{
+    uint64_t value = 0;
+
+    for (size_t i = 0; i < width; i++)
+        value = value << 8 | bytes[i];
+    return value;
+}
+
+static inline void jup_save(uint8_t *bytes, size_t width, uint64_t value)
+{
+    for (size_t i = width; i > 0; i--, value >>= 8)
+        bytes[i - 1] = (uint8_t)value;
+}
+
+/* Orders byte strings as memcmp does, with a prefix before what extends it. */
+int jup_bytes_compare(const void *a, size_t a_size, const void *b, size_t b_size);
+
+/* The number of zero bytes that data starts with. */
+size_t jup_bytes_leading_zeros(const void *data, size_t size);
+
+/* Bytes that grow at the end. Zero it to start. */
+struct jup_buffer {
+    uint8_t *data;
+    size_t size, capacity;
+    bool failed;
+};
+
+/* Adds size bytes for the caller to fill, or returns NULL. Earlier pointers become invalid. */
+uint8_t *jup_buffer_extend(struct jup_buffer *buffer, size_t size);
+void jup_buffer_add(struct jup_buffer *buffer, const void *data, size_t size);
+void jup_buffer_add_int(struct jup_buffer *buffer, size_t width, uint64_t value);
+void jup_buffer_add_score(struct jup_buffer *buffer, const struct jup_score *score);
+
+/* Empties the buffer and forgets a failure, but keeps the memory. */
+void jup_buffer_clear(struct jup_buffer *buffer);
+
+/* Empties the buffer, then makes it size bytes of no particular value. */
+int jup_buffer_reset(struct jup_buffer *buffer, size_t size);
+
+/* 0, or JUP_ENOMEM if anything was left out. */
+int jup_buffer_status(const struct jup_buffer *buffer);
+void jup_buffer_free(struct jup_buffer *buffer);
+
+/* Reads untrusted bytes. Past the end it gives zeros or NULL, and sets failed. */
+struct jup_cursor {
+    const uint8_t *at;
+    size_t left;
+    bool failed;
+};
+
+static inline struct jup_cursor jup_cursor_over(const void *data, size_t size)
+{
+    return (struct jup_cursor){.at = data, .left = size};
+}
+
+static inline bool jup_cursor_done(const struct jup_cursor *cursor)
+{
+    return !cursor->failed && cursor->left == 0;
+}
+
+const uint8_t *jup_cursor_take(struct jup_cursor *cursor, size_t size);
+uint64_t jup_cursor_int(struct jup_cursor *cursor, size_t width);
+struct jup_score jup_cursor_score(struct jup_cursor *cursor);
+
+#endif

@@ -1,0 +1,178 @@
+/* The I/O table that calls the kernel. */
+#include "store/base/io.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+#define UNUSED __attribute__((unused))
+
+static int result_of(int result)
+{
+    return result < 0 ? -errno : result;
+}
+
+/* Not O_TMPFILE, which network filesystems lack. */
+static int open_scratch(const char *directory)
+{
+    char path[PATH_MAX];
+
+    if (snprintf(path, sizeof path, "%s/.jupiter-XXXXXX", directory) >= (int)sizeof path)
+        return -ENAMETOOLONG;
+    int fd = result_of(mkostemp(path, O_CLOEXEC));
+    int rc = fd < 0 ? 0 : result_of(unlink(path));
+
+    if (rc)
+        close(fd);
+    return rc ? rc : fd;
+}
+
+static int system_open(const struct jup_io *io UNUSED, const char *path, enum jup_io_mode mode)
+{
+    static const int flags[] = {
+        [JUP_IO_READ] = O_RDONLY,
+        [JUP_IO_UPDATE] = O_RDWR,
+        [JUP_IO_CREATE] = O_RDWR | O_CREAT | O_TRUNC,
+        [JUP_IO_DIRECTORY] = O_RDONLY | O_DIRECTORY,
+    };
+
+    if (mode == JUP_IO_SCRATCH)
+        return open_scratch(path);
+    return result_of(open(path, flags[mode] | O_CLOEXEC, 0600));
+}
+
+static int system_close(const struct jup_io *io UNUSED, int fd)
+{
+    return result_of(close(fd));
+}
+
+static ssize_t system_read(const struct jup_io *io UNUSED, int fd, void *data, size_t size,
+                           uint64_t offset)
+{
+    ssize_t done = TEMP_FAILURE_RETRY(pread(fd, data, size, (off_t)offset));
+
+    return done < 0 ? -errno : done;
+}
+
+static ssize_t system_write(const struct jup_io *io UNUSED, int fd, const struct iovec *parts,
+                            int count, uint64_t offset)
+{
+    ssize_t done = TEMP_FAILURE_RETRY(pwritev(fd, parts, count, (off_t)offset));
+
+    return done < 0 ? -errno : done;
+}
+
+static int system_sync(const struct jup_io *io UNUSED, int fd)
+{
+    return result_of(fsync(fd));
+}
+
+static int system_truncate(const struct jup_io *io UNUSED, int fd, uint64_t size)
+{
+    return result_of(ftruncate(fd, (off_t)size));
+}
+
+static int system_size(const struct jup_io *io UNUSED, int fd, uint64_t *size)
+{
+    struct stat status;
+
+    if (fstat(fd, &status) != 0)
+        return -errno;
+    *size = (uint64_t)status.st_size;
+    return 0;
+}
+
+static int system_space(const struct jup_io *io UNUSED, int fd, struct jup_io_space *space)
+{
+    struct statvfs status;
+
+    if (fstatvfs(fd, &status) != 0)
+        return -errno;
+    space->total_bytes = (uint64_t)status.f_blocks * status.f_frsize;
+    space->free_bytes = (uint64_t)status.f_bavail * status.f_frsize;
+    return 0;
+}
+
+static int system_lock(const struct jup_io *io UNUSED, int fd)
+{
+    return result_of(flock(fd, LOCK_EX | LOCK_NB));
+}
+
+/* Neither call consumes a write error, so the next sync still reports it. */
+static void system_advise(const struct jup_io *io UNUSED, int fd, uint64_t offset, uint64_t size,
+                          enum jup_io_advice advice)
+{
+    /* The kernel keeps pages that a range covers only in part, and a page may be this large. */
+    const uint64_t grain = UINT64_C(2) << 20;
+    uint64_t start = offset / grain * grain;
+    uint64_t end = (offset + size + grain - 1) / grain * grain;
+
+    if (advice == JUP_IO_WRITE_BACK)
+        sync_file_range(fd, (off_t)offset, (off_t)size, SYNC_FILE_RANGE_WRITE);
+    else
+        posix_fadvise(fd, (off_t)start, (off_t)(end - start), POSIX_FADV_DONTNEED);
+}
+
+static int system_rename(const struct jup_io *io UNUSED, const char *from, const char *to)
+{
+    return result_of(rename(from, to));
+}
+
+static int system_remove(const struct jup_io *io UNUSED, const char *path)
+{
+    return result_of(unlink(path));
+}
+
+static int system_mkdir(const struct jup_io *io UNUSED, const char *path)
+{
+    return result_of(mkdir(path, 0700));
+}
+
+static int system_list(const struct jup_io *io UNUSED, const char *path, jup_io_entry_fn *each,
+                       void *context)
+{
+    DIR *directory = opendir(path);
+    int rc = 0;
+
+    if (!directory)
+        return -errno;
+    for (;;) {
+        errno = 0;
+        const struct dirent *entry = readdir(directory);
+
+        if (!entry) {
+            rc = -errno;
+            break;
+        }
+        if (strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0 &&
+            each(context, entry->d_name))
+            break;
+    }
+    closedir(directory);
+    return rc;
+}
+
+const struct jup_io jup_io_system = {
+    .open = system_open,
+    .close = system_close,
+    .read = system_read,
+    .write = system_write,
+    .sync = system_sync,
+    .truncate = system_truncate,
+    .size = system_size,
+    .space = system_space,
+    .lock = system_lock,
+    .advise = system_advise,
+    .rename = system_rename,
+    .remove = system_remove,
+    .mkdir = system_mkdir,
+    .list = system_list,
+};

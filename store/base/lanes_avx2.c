@@ -1,0 +1,3 @@
+#define LANES 4
+#define LANES_FUNCTION jup_lanes_avx2
+#include "store/base/lanes.h"

@@ -1,0 +1,28 @@
+/* The 32 bytes that start every file of a store, laid out alike in every format version. */
+#ifndef JUP_BASE_PREAMBLE_H
+#define JUP_BASE_PREAMBLE_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#define JUP_FORMAT_VERSION 1
+#define JUP_PREAMBLE_SIZE 32
+
+/* Random, and fixed when the store is created. */
+struct jup_identity {
+    uint8_t bytes[16];
+};
+
+/* magic is eight characters. */
+void jup_preamble_pack(uint8_t bytes[JUP_PREAMBLE_SIZE], const char *magic,
+                       const struct jup_identity *identity);
+
+/* JUP_ECORRUPT or JUP_EVERSION, naming path. mended tells of a wrong byte that did no harm. */
+int jup_preamble_unpack(const uint8_t bytes[JUP_PREAMBLE_SIZE], const char *magic, const char *path,
+                        struct jup_identity *identity, bool *mended);
+
+/* As above, but a file of another store is JUP_ECORRUPT too. */
+int jup_preamble_check(const uint8_t bytes[JUP_PREAMBLE_SIZE], const char *magic, const char *path,
+                       const struct jup_identity *identity);
+
+#endif

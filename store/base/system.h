@@ -1,0 +1,28 @@
+/* Clocks, randomness and threads. */
+#ifndef JUP_BASE_SYSTEM_H
+#define JUP_BASE_SYSTEM_H
+
+#include <pthread.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define JUP_NS_PER_SECOND INT64_C(1000000000)
+
+/* The time of day, and a clock for intervals that setting the time does not move. */
+int64_t jup_clock_wall_ns(void);
+int64_t jup_clock_steady_ms(void);
+void jup_clock_sleep_ms(int64_t duration_ms);
+
+/* Waits on a condition until a time on the steady clock. False if that time came. */
+bool jup_cond_wait_until(pthread_cond_t *cond, pthread_mutex_t *lock, int64_t deadline_ms);
+
+int jup_random_fill(void *data, size_t size);
+
+/* The CPUs that this process may use. */
+size_t jup_cpu_count(void);
+
+/* Starts a thread that takes no signals: those are the program's business. */
+int jup_thread_start(pthread_t *thread, void *(*run)(void *), void *argument);
+
+#endif
