@@ -1,0 +1,281 @@
+/* Writing to the log: appends, syncs, and moving on to the next extent. */
+#include "store/base/system.h"
+#include "store/log/state.h"
+
+enum {
+    WRITE_RECORDS_MAX = 256,
+    WRITEBACK_BYTES = 2 << 20,
+    /* A full extent may still get two sync records, and then needs its seal. */
+    CLOSING_BYTES = 3 * JUP_HEADER_SIZE,
+};
+
+static void wait_for_sync_turn(struct jup_log *log)
+{
+    while (log->syncing)
+        pthread_cond_wait(&log->sync_done, &log->lock);
+}
+
+static struct jup_record bookkeeping(const struct jup_log *log, enum jup_record_type type,
+                                     uint32_t offset)
+{
+    return (struct jup_record){
+        .address = jup_address(log->active->stamp.extent, offset),
+        .type = (uint8_t)type,
+        .serial = log->last_serial,
+        .time_ns = log->last_time_ns,
+    };
+}
+
+/* The sync stands without its record, so a failure here only leaves the file to be tidied. */
+static void note_synced(struct jup_log *log, uint32_t end, uint64_t serial)
+{
+    struct jup_record record = bookkeeping(log, JUP_RECORD_SYNC, log->end);
+
+    log->durable_serial = serial;
+    if (log->untidy || log->rolling)
+        return;
+    record.raw_size = end;
+    if (jup_extent_write_header(log->active, &record)) {
+        log->untidy = true;
+        return;
+    }
+    log->end += JUP_HEADER_SIZE;
+    log->sync_record_unsynced = true;
+}
+
+int jup_log_sync(struct jup_log *log)
+{
+    pthread_mutex_lock(&log->lock);
+    uint64_t wanted = log->last_serial;
+
+    while (log->syncing && log->durable_serial < wanted)
+        pthread_cond_wait(&log->sync_done, &log->lock);
+    int rc = jup_disk_status(log->options.disk);
+
+    if (!rc && log->durable_serial < wanted) {
+        uint64_t serial = log->last_serial;
+        uint32_t end = log->end;
+
+        log->syncing = true;
+        pthread_mutex_unlock(&log->lock);
+        rc = jup_fd_sync(&log->active->fd);
+        pthread_mutex_lock(&log->lock);
+        log->syncing = false;
+        if (!rc)
+            note_synced(log, end, serial);
+        pthread_cond_broadcast(&log->sync_done);
+    }
+    pthread_mutex_unlock(&log->lock);
+    return rc;
+}
+
+int jup_log_tidy(struct jup_log *log)
+{
+    wait_for_sync_turn(log);
+    int rc = jup_fd_truncate(&log->active->fd, log->end);
+
+    for (size_t i = 0; !rc && i < log->torn.count; i++) {
+        const struct jup_gap *gap = &log->torn.items[i];
+        struct jup_record pad = bookkeeping(log, JUP_RECORD_PAD, gap->start);
+
+        pad.stored_size = gap->end - gap->start - JUP_HEADER_SIZE;
+        rc = jup_extent_write_header(log->active, &pad);
+    }
+    if (!rc)
+        rc = jup_fd_sync(&log->active->fd);
+    if (rc)
+        return rc;
+    log->torn.count = 0;
+    log->untidy = false;
+    note_synced(log, log->end, log->last_serial);
+    return 0;
+}
+
+static int seal_active(struct jup_log *log)
+{
+    int rc = jup_log_complete_table(log);
+
+    if (!rc)
+        rc = jup_table_write(log->active, log->end, &log->table, log->last_serial);
+    if (!rc)
+        rc = jup_fd_sync(&log->active->fd);
+    log->untidy = rc != 0;
+    return rc;
+}
+
+/* If this fails half way, the next append starts it again. */
+static int roll(struct jup_log *log)
+{
+    struct jup_extent *next = NULL;
+
+    wait_for_sync_turn(log);
+    log->rolling = true;
+
+    /* The records go first: once the next extent exists, recovery trusts a whole table. */
+    int rc = log->active ? jup_fd_sync(&log->active->fd) : 0;
+
+    if (!rc) {
+        log->durable_serial = log->last_serial;
+        rc = jup_shelf_create(log->shelf, log->next_extent, log->last_serial + 1);
+    }
+    if (!rc)
+        rc = jup_shelf_borrow(log->shelf, log->next_extent, &next);
+    if (!rc && log->active)
+        rc = seal_active(log);
+    jup_shelf_return(log->shelf, rc ? next : log->active);
+    if (rc)
+        return rc;
+    log->active = next;
+    log->next_extent++;
+    log->end = log->table_start = JUP_EXTENT_START;
+    log->table.count = 0;
+    log->written_back = 0;
+    log->rolling = log->sync_record_unsynced = false;
+    return 0;
+}
+
+/*
+ * Data stops short of a full disk, so that there is still room for the nodes, pins, names and
+ * checkpoint that make what was written count.
+ */
+static uint64_t reserve_bytes(const struct jup_io_space *space)
+{
+    return JUP_MIN(JUP_MAX(space->total_bytes / 32, 256 * JUP_KIB), 32 * JUP_MIB);
+}
+
+int jup_log_space(struct jup_log *log, struct jup_io_space *space)
+{
+    int rc = jup_fd_space(&log->directory, space);
+
+    if (!rc)
+        space->free_bytes -= JUP_MIN(space->free_bytes, reserve_bytes(space));
+    return rc;
+}
+
+static int claim_room(struct jup_log *log, uint64_t bytes)
+{
+    struct jup_io_space space;
+
+    if (log->room_bytes < bytes) {
+        int rc = jup_log_space(log, &space);
+
+        if (rc || space.total_bytes == 0) /* some filesystems do not say */
+            return rc;
+
+        /* Others write to the disk too, so look again before the reserve could be gone. */
+        log->room_bytes = JUP_MIN(space.free_bytes, bytes + reserve_bytes(&space) / 4);
+    }
+    if (log->room_bytes < bytes)
+        return jup_fail(JUP_EFULL, "%s: no space left on the disk", log->directory.path);
+    log->room_bytes -= bytes;
+    return 0;
+}
+
+/* How many of the records fit in the active extent, and in how many bytes. */
+static size_t count_fitting(const struct jup_log *log, const struct jup_append *appends,
+                            size_t count, size_t *bytes)
+{
+    size_t fitting = 0;
+
+    *bytes = 0;
+    if (log->rolling)
+        return 0;
+    for (; fitting < JUP_MIN(count, WRITE_RECORDS_MAX); fitting++) {
+        size_t size = JUP_HEADER_SIZE + appends[fitting].record.stored_size;
+        uint64_t entries = log->last_serial + fitting + 2 - log->active->first_serial;
+
+        if (entries > JUP_EXTENT_RECORDS_MAX ||
+            log->end + *bytes + size + entries * JUP_ENTRY_SIZE + CLOSING_BYTES >=
+                log->options.extent_bytes)
+            break;
+        *bytes += size;
+    }
+    return fitting;
+}
+
+static int write_records(struct jup_log *log, struct jup_append *appends, size_t count)
+{
+    uint8_t headers[WRITE_RECORDS_MAX][JUP_HEADER_SIZE];
+    struct iovec parts[2 * WRITE_RECORDS_MAX];
+    int64_t now_ns = jup_clock_wall_ns();
+    uint32_t end = log->end;
+    int rc = jup_array_reserve(&log->table, log->table.count + count);
+
+    if (rc)
+        return rc;
+    log->last_time_ns = JUP_MAX(log->last_time_ns, now_ns);
+    for (size_t i = 0; i < count; i++) {
+        struct jup_record *record = &appends[i].record;
+
+        record->address = jup_address(log->active->stamp.extent, end);
+        record->serial = log->last_serial + 1 + i;
+        record->time_ns = log->last_time_ns;
+        jup_header_pack(&log->active->stamp, record, headers[i]);
+        parts[2 * i] = (struct iovec){headers[i], JUP_HEADER_SIZE};
+        parts[2 * i + 1] = (struct iovec){(void *)appends[i].body, record->stored_size};
+        log->table.items[log->table.count + i] = *record;
+        end = jup_record_end(record);
+    }
+    rc = jup_fd_write_parts(&log->active->fd, parts, 2 * count, log->end);
+    if (rc) {
+        log->untidy = true;
+        return rc;
+    }
+    log->table.count += count;
+    log->last_serial += count;
+    log->end = end;
+    return 0;
+}
+
+/* Keeps the disk busy while more data is prepared, so that the final sync has little to do. */
+static void start_writeback(struct jup_log *log)
+{
+    uint32_t start = log->written_back, end = log->end / WRITEBACK_BYTES * WRITEBACK_BYTES;
+
+    if (end <= start)
+        return;
+    log->written_back = end;
+    pthread_mutex_unlock(&log->lock);
+    jup_fd_advise(&log->active->fd, start, end - start, JUP_IO_WRITE_BACK);
+    pthread_mutex_lock(&log->lock);
+}
+
+static int append_some(struct jup_log *log, struct jup_append *appends, size_t count, bool urgent,
+                       size_t *done)
+{
+    size_t bytes;
+
+    if (log->untidy)
+        return jup_log_tidy(log);
+    count = count_fitting(log, appends, count, &bytes);
+    if (count == 0)
+        return roll(log);
+    int rc = urgent ? 0 : claim_room(log, bytes + count * JUP_ENTRY_SIZE);
+
+    if (!rc)
+        rc = write_records(log, appends, count);
+    if (!rc) {
+        *done += count;
+        start_writeback(log);
+    }
+    return rc;
+}
+
+int jup_log_append(struct jup_log *log, struct jup_append *appends, size_t count, bool urgent,
+                   size_t *done)
+{
+    struct jup_failure failure = {0};
+
+    *done = 0;
+    if (log->options.read_only)
+        return jup_fail(JUP_EDENIED, "%s: the store is read-only", log->directory.path);
+    pthread_mutex_lock(&log->lock);
+    while (!failure.code && *done < count)
+        jup_failure_keep(&failure, append_some(log, appends + *done, count - *done, urgent, done));
+
+    /* Give back the space of a write that failed part way. If that fails too, it is tried again. */
+    if (failure.code && log->untidy)
+        jup_failure_keep(&failure, jup_log_tidy(log));
+    pthread_mutex_unlock(&log->lock);
+    return jup_failure_raise(&failure);
+}

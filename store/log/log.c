@@ -1,0 +1,253 @@
+/* Opening a log, and reading from it. */
+#include <inttypes.h>
+#include <string.h>
+
+#include "store/log/state.h"
+
+int jup_log_open(const struct jup_log_options *options, struct jup_log **out)
+{
+    struct jup_log *log = *out = malloc(sizeof *log);
+
+    if (!log)
+        return jup_fail_memory();
+    *log = (struct jup_log){
+        .options = *options,
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .sync_done = PTHREAD_COND_INITIALIZER,
+    };
+    int rc = jup_fd_open(&log->directory, options->disk, options->directory, JUP_IO_DIRECTORY);
+
+    if (!rc)
+        rc = jup_fd_lock(&log->directory);
+    if (!rc)
+        rc = jup_shelf_open(options->disk, options->directory, &options->identity,
+                            options->read_only ? JUP_IO_READ : JUP_IO_UPDATE, &log->shelf);
+    if (rc == JUP_EABSENT || (!rc && !jup_shelf_next(log->shelf, 0)))
+        return jup_fail(JUP_ECORRUPT, "%s: the store's data directory is %s; mount or restore it",
+                        options->directory, rc ? "missing" : "empty");
+    return rc ? rc : jup_log_recover(log);
+}
+
+int jup_log_close(struct jup_log *log)
+{
+    int rc = 0;
+
+    if (!log)
+        return 0;
+    if (log->sync_record_unsynced)
+        rc = jup_fd_sync(&log->active->fd);
+    jup_shelf_close(log->shelf);
+    jup_fd_drop(&log->directory);
+    free(log->table.items);
+    free(log->torn.items);
+    free(log);
+    return rc;
+}
+
+struct jup_shelf *jup_log_shelf(struct jup_log *log)
+{
+    return log->shelf;
+}
+
+uint64_t jup_log_durable_serial(struct jup_log *log)
+{
+    return log->durable_serial;
+}
+
+uint64_t jup_log_end(struct jup_log *log)
+{
+    pthread_mutex_lock(&log->lock);
+    uint64_t end = log->active && log->active->stamp.extent + 1 == log->next_extent
+                       ? jup_address(log->active->stamp.extent, log->end)
+                       : jup_address(log->next_extent, 0);
+    pthread_mutex_unlock(&log->lock);
+    return end;
+}
+
+int jup_log_read_header(struct jup_log *log, uint64_t address, struct jup_record *record)
+{
+    struct jup_extent *extent;
+    struct jup_failure failure = {0};
+    int rc = jup_shelf_borrow(log->shelf, jup_address_extent(address), &extent);
+
+    if (rc)
+        return rc;
+    rc = jup_extent_read_header(extent, jup_address_offset(address), record);
+
+    /* A sealed extent has a second copy of every header. */
+    if (jup_failure_keep(&failure, rc) &&
+        !jup_table_find(extent, &(struct jup_record){.address = address}, record))
+        failure.code = 0;
+    jup_shelf_return(log->shelf, extent);
+    return jup_failure_raise(&failure);
+}
+
+int jup_log_read_body(struct jup_log *log, struct jup_coder *coder, const struct jup_record *record,
+                      void *out)
+{
+    struct jup_extent *extent;
+    int rc = jup_shelf_borrow(log->shelf, jup_address_extent(record->address), &extent);
+
+    if (!rc)
+        rc = jup_extent_read_body(extent, coder, record, out);
+    jup_shelf_return(log->shelf, extent);
+    return rc;
+}
+
+int jup_log_complete_table(struct jup_log *log)
+{
+    struct jup_scan scan = {0};
+    int rc = 0;
+
+    if (log->table_start == JUP_EXTENT_START)
+        return 0;
+    rc = jup_extent_scan(log->active, JUP_EXTENT_START, log->table_start, &scan);
+    for (size_t i = 0; !rc && i < log->table.count; i++)
+        rc = jup_array_push(&scan.records, log->table.items[i]);
+    if (!rc) {
+        jup_records partial = log->table;
+
+        log->table = scan.records;
+        log->table_start = JUP_EXTENT_START;
+        scan.records = partial;
+    }
+    jup_scan_free(&scan);
+    return rc;
+}
+
+static int list_sealed(struct jup_log *log, uint32_t number, jup_records *records)
+{
+    struct jup_extent *extent;
+    int rc = jup_shelf_borrow(log->shelf, number, &extent);
+
+    if (!rc && (rc = jup_table_read(extent, records)) == JUP_ECORRUPT) {
+        struct jup_scan scan = {.records = *records};
+        uint64_t size = 0;
+
+        rc = jup_fd_size(&extent->fd, &size);
+        if (!rc)
+            rc = jup_extent_scan(extent, JUP_EXTENT_START,
+                                 (uint32_t)JUP_MIN(size, JUP_EXTENT_SIZE_MAX), &scan);
+        *records = scan.records;
+        free(scan.gaps.items);
+    }
+    jup_shelf_return(log->shelf, extent);
+    return rc;
+}
+
+static bool is_active(const struct jup_log *log, uint32_t number)
+{
+    return log->active && log->active->stamp.extent == number;
+}
+
+int jup_log_list(struct jup_log *log, uint64_t from, jup_records *records)
+{
+    uint32_t number = jup_address_extent(from);
+    size_t kept = 0;
+    int rc = 0;
+
+    records->count = 0;
+    pthread_mutex_lock(&log->lock);
+    bool active = is_active(log, number);
+
+    if (active && jup_address_offset(from) < log->table_start)
+        rc = jup_log_complete_table(log);
+    for (size_t i = 0; active && !rc && i < log->table.count; i++)
+        rc = jup_array_push(records, log->table.items[i]);
+    pthread_mutex_unlock(&log->lock);
+
+    if (!active)
+        rc = list_sealed(log, number, records);
+    for (size_t i = 0; i < records->count; i++)
+        if (records->items[i].address >= from)
+            records->items[kept++] = records->items[i];
+    records->count = kept;
+    return rc;
+}
+
+static int compare_serials(const void *serial, const void *record)
+{
+    return JUP_COMPARE(*(const uint64_t *)serial, ((const struct jup_record *)record)->serial);
+}
+
+static int search_records(const jup_records *records, uint64_t serial, struct jup_record *record)
+{
+    const struct jup_record *found =
+        records->count
+            ? bsearch(&serial, records->items, records->count, sizeof *found, compare_serials)
+            : NULL;
+
+    if (found)
+        *record = *found;
+    return found ? 0 : JUP_EABSENT;
+}
+
+static int find_in_extent(struct jup_log *log, uint32_t number, uint64_t serial,
+                          struct jup_record *record)
+{
+    struct jup_extent *extent = NULL;
+    jup_records records = {0};
+    int rc = 0;
+
+    pthread_mutex_lock(&log->lock);
+    bool active = is_active(log, number);
+
+    if (active && !(rc = jup_log_complete_table(log)))
+        rc = search_records(&log->table, serial, record);
+    pthread_mutex_unlock(&log->lock);
+    if (active || (rc = jup_shelf_borrow(log->shelf, number, &extent)))
+        return rc;
+
+    rc = jup_table_find(extent, &(struct jup_record){.serial = serial}, record);
+    if (rc == JUP_ECORRUPT && !(rc = list_sealed(log, number, &records)))
+        rc = search_records(&records, serial, record);
+    jup_shelf_return(log->shelf, extent);
+    free(records.items);
+    return rc;
+}
+
+/* The first serial of the first extent from *number to last that can tell it; 0 if none can. */
+static int first_serial_from(struct jup_log *log, uint32_t *number, uint32_t last, uint64_t *serial)
+{
+    *serial = 0;
+    for (*number = jup_shelf_next(log->shelf, *number - 1); *number && *number <= last;
+         *number = jup_shelf_next(log->shelf, *number)) {
+        struct jup_extent *extent;
+        int rc = jup_shelf_borrow(log->shelf, *number, &extent);
+
+        if (rc && rc != JUP_ECORRUPT)
+            return rc;
+        *serial = rc ? 0 : extent->first_serial;
+        jup_shelf_return(log->shelf, extent);
+        if (*serial)
+            break;
+    }
+    return 0;
+}
+
+int jup_log_find_serial(struct jup_log *log, uint64_t serial, struct jup_record *record)
+{
+    uint32_t low = 0, high = jup_address_extent(jup_log_end(log)), limit = high;
+    int rc = JUP_EABSENT;
+
+    /* Narrow down to low, the last extent known to start early enough, and any unknown after it. */
+    while (low < high) {
+        uint32_t middle = low + (high - low + 1) / 2, number = middle;
+        uint64_t first;
+        int failed = first_serial_from(log, &number, high, &first);
+
+        if (failed)
+            return failed;
+        if (first && first <= serial)
+            low = number;
+        else
+            high = middle - 1;
+        if (first > serial)
+            limit = number - 1;
+    }
+    for (uint32_t number = jup_shelf_next(log->shelf, low ? low - 1 : 0);
+         rc == JUP_EABSENT && number && number <= limit;
+         number = jup_shelf_next(log->shelf, number))
+        rc = find_in_extent(log, number, serial, record);
+    return rc == JUP_EABSENT ? jup_fail(rc, "no record has serial %" PRIu64, serial) : rc;
+}

@@ -1,0 +1,110 @@
+/*
+ * Record headers: all of their packing and unpacking. jupiter-format(5) has the layout.
+ *
+ * A header starts with its extent's random mark, and its checksum is seeded with the store, the
+ * extent and the offset. So bytes that look like a record, even a stored copy of this very extent,
+ * are not one anywhere else.
+ */
+#ifndef JUP_LOG_RECORD_H
+#define JUP_LOG_RECORD_H
+
+#include <jupiter/store.h>
+
+#include "store/base/array.h"
+#include "store/base/crc.h"
+
+#define JUP_MARK_SIZE 8
+#define JUP_HEADER_SIZE 72
+
+/* An entry of an extent's table is a header with the offset in place of the mark. */
+#define JUP_ENTRY_SIZE 68
+
+/* An address is an extent's number above this many bits of offset. */
+#define JUP_OFFSET_BITS 30
+
+enum jup_record_type {
+    JUP_RECORD_BLOCK = 1,
+    JUP_RECORD_PIN = 2,
+    JUP_RECORD_NAME = 3,
+    /* The rest are the log's own bookkeeping: they take no serial and are in no table. */
+    JUP_RECORD_SYNC = 128, /* everything before offset raw_size is durable */
+    JUP_RECORD_PAD = 129,  /* the next stored_size bytes mean nothing */
+    JUP_RECORD_SEAL = 130, /* last in the file; the table runs from offset raw_size to here */
+};
+
+enum jup_record_flag {
+    JUP_RECORD_PINNED = 1,  /* a block that is its own pin */
+    JUP_RECORD_REMOVED = 2, /* a version of a name that removes it */
+};
+
+struct jup_record {
+    uint64_t address;
+    uint64_t serial;
+    int64_t time_ns;
+    struct jup_score key; /* a block's score, or what a pin or name is about */
+    uint32_t stored_size; /* of the body that follows the header */
+    uint32_t raw_size;
+    uint8_t type, codec, flags;
+    bool mended; /* not stored: the header was read with one wrong byte */
+};
+
+typedef JUP_ARRAY(struct jup_record) jup_records;
+
+/* What ties a header to one extent. */
+struct jup_stamp {
+    uint8_t mark[JUP_MARK_SIZE];
+    uint32_t seed;
+    uint32_t extent;
+};
+
+static inline uint64_t jup_address(uint32_t extent, uint32_t offset)
+{
+    return (uint64_t)extent << JUP_OFFSET_BITS | offset;
+}
+
+static inline uint32_t jup_address_extent(uint64_t address)
+{
+    return (uint32_t)(address >> JUP_OFFSET_BITS);
+}
+
+static inline uint32_t jup_address_offset(uint64_t address)
+{
+    return (uint32_t)address & ((UINT32_C(1) << JUP_OFFSET_BITS) - 1);
+}
+
+static inline uint32_t jup_record_offset(const struct jup_record *record)
+{
+    return jup_address_offset(record->address);
+}
+
+static inline uint32_t jup_record_end(const struct jup_record *record)
+{
+    return jup_record_offset(record) + JUP_HEADER_SIZE + record->stored_size;
+}
+
+static inline bool jup_record_is_bookkeeping(const struct jup_record *record)
+{
+    return record->type >= JUP_RECORD_SYNC;
+}
+
+void jup_header_pack(const struct jup_stamp *stamp, const struct jup_record *record,
+                     uint8_t bytes[JUP_HEADER_SIZE]);
+void jup_entry_pack(const struct jup_stamp *stamp, const struct jup_record *record,
+                    uint8_t bytes[JUP_ENTRY_SIZE]);
+
+/* False unless the bytes are a sound header for this place, give or take one wrong byte. */
+bool jup_header_unpack(const struct jup_stamp *stamp, uint32_t offset,
+                       const uint8_t bytes[JUP_HEADER_SIZE], struct jup_record *record);
+bool jup_entry_unpack(const struct jup_stamp *stamp, const uint8_t bytes[JUP_ENTRY_SIZE],
+                      struct jup_record *record);
+
+/*
+ * Any body but a block's has no score to vouch for it, so it is a payload and a checksum, twice.
+ * The first function completes a body whose first payload_size bytes are in place. The second
+ * returns a sound copy of the payload, which is raw_size long, or NULL.
+ */
+#define JUP_PAYLOAD_BODY_SIZE(payload_size) (2 * ((size_t)(payload_size) + JUP_CRC_SIZE))
+void jup_payload_pack(const struct jup_score *key, uint8_t *body, size_t payload_size);
+const uint8_t *jup_payload_unpack(const struct jup_record *record, const uint8_t *body);
+
+#endif

@@ -1,0 +1,97 @@
+/* Finding an extent's records without its table. */
+#include <string.h>
+
+#include "store/base/error.h"
+#include "store/log/extent.h"
+
+enum {
+    WINDOW_SIZE = 16 * 1024
+};
+
+/* A piece of the file, so that small records do not cost a read each. */
+struct window {
+    struct jup_extent *extent;
+    uint32_t start, size, limit;
+    uint8_t bytes[WINDOW_SIZE];
+};
+
+/* Makes the window hold a header's worth at offset, which the caller knows to be within limit. */
+static int window_cover(struct window *window, uint32_t offset)
+{
+    if (offset >= window->start && offset + JUP_HEADER_SIZE <= window->start + window->size)
+        return 0;
+    window->start = offset;
+    window->size = JUP_MIN(window->limit - offset, (uint32_t)WINDOW_SIZE);
+    return jup_fd_read(&window->extent->fd, window->bytes, window->size, offset);
+}
+
+/* The next offset at which a header could start: one wrong byte leaves half of a mark whole. */
+static uint32_t next_candidate(const struct window *window, uint32_t offset)
+{
+    enum {
+        HALF = JUP_MARK_SIZE / 2
+    };
+    const uint8_t *mark = window->extent->stamp.mark;
+
+    for (offset++; offset + JUP_HEADER_SIZE <= window->start + window->size; offset++) {
+        const uint8_t *bytes = window->bytes + (offset - window->start);
+
+        if (memcmp(bytes, mark, HALF) == 0 || memcmp(bytes + HALF, mark + HALF, HALF) == 0)
+            break;
+    }
+    return offset;
+}
+
+static int note_gap(struct jup_scan *scan, uint32_t end)
+{
+    struct jup_gap gap = {.start = scan->end, .end = end};
+
+    return gap.start < gap.end ? jup_array_push(&scan->gaps, gap) : 0;
+}
+
+static int note_record(struct jup_scan *scan, const struct jup_record *record)
+{
+    int rc = note_gap(scan, jup_record_offset(record));
+
+    scan->end = jup_record_end(record);
+    scan->last_serial = JUP_MAX(scan->last_serial, record->serial);
+    scan->mended += record->mended;
+    if (record->type == JUP_RECORD_SYNC) {
+        scan->synced_end = JUP_MAX(scan->synced_end, record->raw_size);
+        scan->last_sync_end = scan->end;
+    }
+    if (rc || jup_record_is_bookkeeping(record))
+        return rc;
+    return jup_array_push(&scan->records, *record);
+}
+
+int jup_extent_scan(struct jup_extent *extent, uint32_t start, uint32_t end, struct jup_scan *scan)
+{
+    struct window window = {.extent = extent, .limit = end};
+    int rc = 0;
+
+    scan->end = start;
+    for (uint32_t offset = start; !rc && offset + JUP_HEADER_SIZE <= end;) {
+        struct jup_record record;
+
+        rc = window_cover(&window, offset);
+        if (rc)
+            break;
+        if (jup_header_unpack(&extent->stamp, offset, window.bytes + (offset - window.start),
+                              &record) &&
+            record.type != JUP_RECORD_SEAL && jup_record_end(&record) <= end) {
+            rc = note_record(scan, &record);
+            offset = scan->end;
+        } else {
+            offset = next_candidate(&window, offset);
+        }
+    }
+    return rc ? rc : note_gap(scan, end);
+}
+
+void jup_scan_free(struct jup_scan *scan)
+{
+    free(scan->records.items);
+    free(scan->gaps.items);
+    *scan = (struct jup_scan){0};
+}

@@ -1,0 +1,38 @@
+/* A log's directory: which extents it holds, and a bounded number of them open. Thread-safe. */
+#ifndef JUP_LOG_SHELF_H
+#define JUP_LOG_SHELF_H
+
+#include "store/log/extent.h"
+
+struct jup_shelf;
+
+typedef JUP_ARRAY(uint32_t) jup_extent_numbers;
+
+/* Lists the extents in a directory, in order. strangers, if not NULL, counts the other files. */
+int jup_shelf_survey(struct jup_disk *disk, const char *directory, jup_extent_numbers *numbers,
+                     size_t *strangers);
+
+/* A new string, or NULL. */
+char *jup_shelf_path(const char *directory, uint32_t number);
+
+int jup_shelf_open(struct jup_disk *disk, const char *directory,
+                   const struct jup_identity *identity, enum jup_io_mode mode,
+                   struct jup_shelf **shelf);
+void jup_shelf_close(struct jup_shelf *shelf);
+
+/* The nearest extent above or below a number, or 0. */
+uint32_t jup_shelf_next(struct jup_shelf *shelf, uint32_t number);
+uint32_t jup_shelf_previous(struct jup_shelf *shelf, uint32_t number);
+
+/* How many extents have a number no higher than this. */
+size_t jup_shelf_count(struct jup_shelf *shelf, uint32_t highest);
+
+/* Opens an extent until it is given back. One that is missing is JUP_ECORRUPT. */
+int jup_shelf_borrow(struct jup_shelf *shelf, uint32_t number, struct jup_extent **extent);
+void jup_shelf_return(struct jup_shelf *shelf, struct jup_extent *extent);
+
+/* Both are durable. The extent must not be borrowed. */
+int jup_shelf_create(struct jup_shelf *shelf, uint32_t number, uint64_t first_serial);
+int jup_shelf_remove(struct jup_shelf *shelf, uint32_t number);
+
+#endif

@@ -1,0 +1,49 @@
+/* The insides of a log, for the files that implement log.h. */
+#ifndef JUP_LOG_STATE_H
+#define JUP_LOG_STATE_H
+
+#include <pthread.h>
+
+#include "store/log/log.h"
+
+struct jup_log {
+    struct jup_log_options options;
+    struct jup_fd directory; /* locked */
+    struct jup_shelf *shelf;
+    _Atomic uint64_t durable_serial;
+
+    pthread_mutex_t lock; /* guards what follows; taken after the shard's locks */
+
+    /*
+     * The kernel reports a write error to only one of two syncs that overlap, so they take turns.
+     * A sync drops the lock while it waits for the disk.
+     */
+    bool syncing;
+    pthread_cond_t sync_done;
+
+    struct jup_extent *active; /* NULL if the last extent is lost */
+    uint32_t end;              /* of the active extent's last record */
+    uint32_t next_extent;      /* more than one above the active one if extents are missing */
+    bool rolling;              /* the next extent may exist, so the active one takes no more */
+    uint64_t last_serial;
+    int64_t last_time_ns;
+
+    /* The active extent's records from table_start on. Earlier ones are read in when needed. */
+    jup_records table;
+    uint32_t table_start;
+
+    /* Until the file has been put in order, it may hold junk: past end, and in the torn gaps. */
+    bool untidy;
+    JUP_ARRAY(struct jup_gap) torn;
+
+    bool sync_record_unsynced;
+    uint32_t written_back; /* the offset up to which writeback has been started */
+    uint64_t room_bytes;   /* what may be appended before free space is measured again */
+};
+
+/* All of these are called with the lock held, or before the log is shared. */
+int jup_log_recover(struct jup_log *log);
+int jup_log_tidy(struct jup_log *log);
+int jup_log_complete_table(struct jup_log *log);
+
+#endif
