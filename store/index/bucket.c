@@ -1,0 +1,246 @@
+#include "store/index/bucket.h"
+
+#include <assert.h>
+#include <string.h>
+
+#include "store/base/crc.h"
+#include "store/base/error.h"
+#include "store/index/heap.h"
+
+enum {
+    CHECKSUM_AT = 0,
+    TREE_AT = 4,
+    DEPTH_AT = 5,
+    FP_OFFSET_AT = 6,
+    FP_SIZE_AT = 7,
+    ADDRESS_SIZE_AT = 8,
+    COUNT_AT = 10,
+    NEXT_AT = 12,
+    PREFIX_AT = 16,
+};
+
+static size_t entry_size(const struct jup_bucket *bucket)
+{
+    return (size_t)bucket->fp_size + bucket->address_size;
+}
+
+static uint8_t *entry_at(const struct jup_bucket *bucket, size_t entry)
+{
+    return bucket->entries.data + entry * entry_size(bucket);
+}
+
+static uint8_t width_for(const struct jup_bucket *bucket, uint64_t address)
+{
+    uint8_t width = bucket->address_size;
+
+    while (width < 8 && address >> 8 * width)
+        width++;
+    return width;
+}
+
+uint64_t jup_bucket_address(const struct jup_bucket *bucket, size_t entry)
+{
+    return jup_load(entry_at(bucket, entry) + bucket->fp_size, bucket->address_size);
+}
+
+bool jup_bucket_has_room(const struct jup_bucket *bucket, uint64_t address, size_t page_size)
+{
+    return (bucket->count + 1) * (bucket->fp_size + width_for(bucket, address)) <=
+           page_size - JUP_PAGE_HEADER_SIZE;
+}
+
+static int compare_entry(const struct jup_bucket *bucket, size_t entry, const struct jup_score *key)
+{
+    return memcmp(entry_at(bucket, entry), key->bytes + bucket->fp_offset, bucket->fp_size);
+}
+
+/* The first entry that is not below the key. */
+static size_t bisect(const struct jup_bucket *bucket, const struct jup_score *key)
+{
+    size_t low = 0, high = bucket->count;
+
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+
+        if (compare_entry(bucket, middle, key) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+int jup_bucket_find(const struct jup_bucket *bucket, const struct jup_score *key,
+                    jup_addresses *found)
+{
+    int rc = 0;
+
+    for (size_t i = bisect(bucket, key);
+         !rc && i < bucket->count && compare_entry(bucket, i, key) == 0; i++)
+        rc = jup_array_push(found, jup_bucket_address(bucket, i));
+    return rc;
+}
+
+/* Works from the back, in place: the buffer has already grown. */
+static void widen_addresses(struct jup_bucket *bucket, uint8_t width)
+{
+    for (size_t i = bucket->count; i-- > 0;) {
+        uint8_t *moved = bucket->entries.data + i * (bucket->fp_size + width);
+        uint64_t address = jup_bucket_address(bucket, i);
+
+        memmove(moved, entry_at(bucket, i), bucket->fp_size);
+        jup_save(moved + bucket->fp_size, width, address);
+    }
+    bucket->address_size = width;
+}
+
+int jup_bucket_insert(struct jup_bucket *bucket, const struct jup_score *key, uint64_t address)
+{
+    uint8_t width = width_for(bucket, address);
+    size_t size = (bucket->count + 1) * (bucket->fp_size + width);
+    int rc = jup_array_grow(&bucket->entries.data, &bucket->entries.capacity, size, 1);
+
+    if (rc)
+        return rc;
+    if (width > bucket->address_size)
+        widen_addresses(bucket, width);
+    size_t place = bisect(bucket, key);
+    uint8_t *entry = entry_at(bucket, place);
+
+    memmove(entry + entry_size(bucket), entry, (bucket->count - place) * entry_size(bucket));
+    memcpy(entry, key->bytes + bucket->fp_offset, bucket->fp_size);
+    jup_save(entry + bucket->fp_size, width, address);
+    bucket->count++;
+    bucket->entries.size = size;
+    return 0;
+}
+
+void jup_bucket_remove(struct jup_bucket *bucket, const struct jup_score *key, uint64_t address)
+{
+    for (size_t i = bisect(bucket, key); i < bucket->count && compare_entry(bucket, i, key) == 0;
+         i++) {
+        if (jup_bucket_address(bucket, i) == address) {
+            bucket->count--;
+            bucket->entries.size -= entry_size(bucket);
+            memmove(entry_at(bucket, i), entry_at(bucket, i + 1),
+                    (bucket->count - i) * entry_size(bucket));
+            return;
+        }
+    }
+}
+
+bool jup_bucket_is_spent(const struct jup_bucket *bucket)
+{
+    return 2 * (bucket->depth / 8 - bucket->fp_offset) >= bucket->fp_size;
+}
+
+int jup_bucket_split(struct jup_bucket *bucket, struct jup_bucket *upper)
+{
+    size_t byte = bucket->depth / 8U - bucket->fp_offset, lower_count = 0;
+    unsigned bit = 0x80U >> bucket->depth % 8;
+    struct jup_buffer entries = upper->entries;
+
+    assert(byte < bucket->fp_size);
+    while (lower_count < bucket->count && !(entry_at(bucket, lower_count)[byte] & bit))
+        lower_count++;
+    size_t moved = (bucket->count - lower_count) * entry_size(bucket);
+
+    if (moved)
+        jup_buffer_add(&entries, entry_at(bucket, lower_count), moved);
+    if (entries.failed)
+        return jup_fail_memory();
+    bucket->depth++;
+    *upper = *bucket;
+    upper->prefix |= UINT64_C(1) << (64 - bucket->depth);
+    upper->count -= lower_count;
+    upper->entries = entries;
+    bucket->count = lower_count;
+    bucket->entries.size -= moved;
+    return 0;
+}
+
+static size_t entries_per_page(const struct jup_bucket *bucket, size_t page_size)
+{
+    return (page_size - JUP_PAGE_HEADER_SIZE) / entry_size(bucket);
+}
+
+size_t jup_bucket_pages(const struct jup_bucket *bucket, size_t page_size)
+{
+    return bucket->count ? (bucket->count - 1) / entries_per_page(bucket, page_size) + 1 : 1;
+}
+
+static uint32_t compute_checksum(const uint8_t *page, size_t page_size)
+{
+    return jup_crc(0, page + JUP_CRC_SIZE, page_size - JUP_CRC_SIZE);
+}
+
+bool jup_page_checksum(const uint8_t *page, size_t page_size, uint32_t *checksum)
+{
+    *checksum = (uint32_t)jup_load(page + CHECKSUM_AT, JUP_CRC_SIZE);
+    return *checksum == compute_checksum(page, page_size);
+}
+
+uint32_t jup_bucket_pack(const struct jup_bucket *bucket, size_t page_index, uint32_t next,
+                         uint8_t *page, size_t page_size)
+{
+    size_t per_page = entries_per_page(bucket, page_size);
+    size_t count = JUP_MIN(bucket->count - page_index * per_page, per_page);
+
+    memset(page, 0, page_size);
+    page[TREE_AT] = bucket->tree;
+    page[DEPTH_AT] = bucket->depth;
+    page[FP_OFFSET_AT] = bucket->fp_offset;
+    page[FP_SIZE_AT] = bucket->fp_size;
+    page[ADDRESS_SIZE_AT] = bucket->address_size;
+    jup_save(page + COUNT_AT, 2, count);
+    jup_save(page + NEXT_AT, 4, next);
+    jup_save(page + PREFIX_AT, 8, bucket->prefix);
+    if (count)
+        memcpy(page + JUP_PAGE_HEADER_SIZE, entry_at(bucket, page_index * per_page),
+               count * entry_size(bucket));
+
+    uint32_t checksum = compute_checksum(page, page_size);
+
+    jup_save(page + CHECKSUM_AT, JUP_CRC_SIZE, checksum);
+    return checksum;
+}
+
+static bool has_sane_shape(const struct jup_bucket *bucket, size_t page_size)
+{
+    return bucket->depth <= JUP_HEAP_DEPTH_MAX && bucket->fp_offset <= bucket->depth / 8 &&
+           bucket->fp_size >= 1 && bucket->fp_size <= JUP_FP_SIZE_MAX &&
+           bucket->address_size >= 1 && bucket->address_size <= 8 &&
+           bucket->count <= entries_per_page(bucket, page_size);
+}
+
+static bool has_same_shape(const struct jup_bucket *a, const struct jup_bucket *b)
+{
+    return a->prefix == b->prefix && a->tree == b->tree && a->depth == b->depth &&
+           a->fp_offset == b->fp_offset && a->fp_size == b->fp_size &&
+           a->address_size == b->address_size;
+}
+
+int jup_bucket_unpack(struct jup_bucket *bucket, const uint8_t *page, size_t page_size,
+                      uint32_t *next)
+{
+    struct jup_bucket read = {
+        .prefix = jup_load(page + PREFIX_AT, 8),
+        .tree = page[TREE_AT],
+        .depth = page[DEPTH_AT],
+        .fp_offset = page[FP_OFFSET_AT],
+        .fp_size = page[FP_SIZE_AT],
+        .address_size = page[ADDRESS_SIZE_AT],
+        .count = jup_load(page + COUNT_AT, 2),
+        .entries = bucket->entries,
+    };
+
+    if (!has_sane_shape(&read, page_size) || (bucket->fp_size && !has_same_shape(bucket, &read)))
+        return jup_fail(JUP_ECORRUPT, "a bucket's header is malformed");
+    jup_buffer_add(&read.entries, page + JUP_PAGE_HEADER_SIZE, read.count * entry_size(&read));
+    if (read.entries.failed)
+        return jup_fail_memory();
+    read.count += bucket->count;
+    *bucket = read;
+    *next = (uint32_t)jup_load(page + NEXT_AT, 4);
+    return 0;
+}

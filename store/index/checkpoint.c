@@ -1,0 +1,161 @@
+/* The index's two files: creating, loading and checkpointing them. */
+#include "store/base/crc.h"
+#include "store/base/error.h"
+#include "store/index/state.h"
+
+static const char heap_magic[] = "JUPITERh";
+static const char buckets_magic[] = "JUPITERb";
+
+static int allocate(const struct jup_index_options *options, struct jup_index **index)
+{
+    *index = calloc(1, sizeof **index);
+    if (!*index)
+        return jup_fail_memory();
+    (*index)->options = *options;
+    (*index)->pager.page_size = options->bucket_bytes;
+    (*index)->pager.cache_bytes = options->cache_bytes;
+    return 0;
+}
+
+void jup_index_close(struct jup_index *index)
+{
+    if (!index)
+        return;
+    for (size_t tree = 0; tree < JUP_INDEX_TREES; tree++)
+        jup_heap_free(&index->heaps[tree]);
+    jup_pager_free(&index->pager);
+    free(index);
+}
+
+static int finish_opening(struct jup_index **index, int rc)
+{
+    if (rc) {
+        jup_index_close(*index);
+        *index = NULL;
+    }
+    return rc;
+}
+
+/* The heap file goes first, so that a crash leaves no checkpoint whose pages are gone. */
+static int create_files(struct jup_index *index)
+{
+    const struct jup_index_options *options = &index->options;
+    uint8_t preamble[JUP_PREAMBLE_SIZE];
+    int rc = jup_disk_remove(options->disk, options->heap_path);
+
+    jup_preamble_pack(preamble, buckets_magic, &options->identity);
+    if (!rc)
+        rc = jup_disk_replace(options->disk, options->buckets_path, preamble, sizeof preamble);
+    return rc ? rc
+              : jup_fd_open(&index->pager.fd, options->disk, options->buckets_path, JUP_IO_UPDATE);
+}
+
+int jup_index_create(const struct jup_index_options *options, struct jup_index **index)
+{
+    int rc = allocate(options, index);
+
+    for (uint8_t tree = 0; !rc && tree < JUP_INDEX_TREES; tree++) {
+        struct jup_resident *root;
+
+        rc = jup_pager_create(&(*index)->pager, &root);
+        if (rc)
+            break;
+        root->bucket.tree = tree;
+        root->bucket.fp_size = (uint8_t)options->fp_bytes;
+        root->bucket.address_size = 1;
+        rc = jup_heap_init(&(*index)->heaps[tree], root->number);
+    }
+
+    /* If this fails, the first checkpoint tries again and reports it. */
+    if (!rc && !options->read_only)
+        (void)create_files(*index);
+    return finish_opening(index, rc);
+}
+
+int jup_index_checkpoint(struct jup_index *index, const void *note, size_t note_size)
+{
+    const struct jup_index_options *options = &index->options;
+    struct jup_buffer file = {0};
+    int rc = index->pager.fd.path ? 0 : create_files(index);
+
+    if (!rc)
+        rc = jup_pager_flush(&index->pager);
+    if (rc)
+        return rc;
+    jup_buffer_extend(&file, JUP_PREAMBLE_SIZE);
+    jup_buffer_add_int(&file, 4, note_size);
+    jup_buffer_add(&file, note, note_size);
+    for (size_t tree = 0; tree < JUP_INDEX_TREES; tree++)
+        jup_heap_pack(&index->heaps[tree], &file);
+    jup_pager_pack(&index->pager, &file);
+    jup_buffer_extend(&file, JUP_CRC_SIZE);
+    rc = jup_buffer_status(&file);
+    if (!rc) {
+        jup_preamble_pack(file.data, heap_magic, &options->identity);
+        jup_crc_seal(0, file.data, file.size);
+        rc = jup_disk_replace(options->disk, options->heap_path, file.data, file.size);
+    }
+    if (!rc)
+        jup_pager_commit(&index->pager);
+    jup_buffer_free(&file);
+    return rc;
+}
+
+static int unpack_heap_file(struct jup_index *index, const struct jup_buffer *file,
+                            struct jup_buffer *note)
+{
+    const char *path = index->options.heap_path;
+
+    if (file->size < JUP_PREAMBLE_SIZE + JUP_CRC_SIZE)
+        return jup_fail(JUP_ECORRUPT, "%s: the file is cut short", path);
+    int rc = jup_preamble_check(file->data, heap_magic, path, &index->options.identity);
+
+    if (rc)
+        return rc;
+    if (!jup_crc_holds(0, file->data, file->size))
+        return jup_fail(JUP_ECORRUPT, "%s: the file is damaged", path);
+
+    struct jup_cursor cursor = jup_cursor_over(file->data + JUP_PREAMBLE_SIZE,
+                                               file->size - JUP_PREAMBLE_SIZE - JUP_CRC_SIZE);
+    size_t note_size = jup_cursor_int(&cursor, 4);
+    const uint8_t *note_bytes = jup_cursor_take(&cursor, note_size);
+
+    for (size_t tree = 0; !rc && tree < JUP_INDEX_TREES; tree++)
+        rc = jup_heap_unpack(&index->heaps[tree], &cursor);
+    if (!rc)
+        rc = jup_pager_unpack(&index->pager, &cursor);
+    if (rc)
+        return jup_fail(rc, "%s: %s", path, jup_error_message());
+    jup_buffer_add(note, note_bytes, note_size);
+    return jup_buffer_status(note);
+}
+
+static int open_buckets(struct jup_index *index)
+{
+    const struct jup_index_options *options = &index->options;
+    uint8_t preamble[JUP_PREAMBLE_SIZE];
+    int rc = jup_fd_open(&index->pager.fd, options->disk, options->buckets_path,
+                         options->read_only ? JUP_IO_READ : JUP_IO_UPDATE);
+
+    if (!rc)
+        rc = jup_fd_read(&index->pager.fd, preamble, sizeof preamble, 0);
+    return rc ? rc
+              : jup_preamble_check(preamble, buckets_magic, options->buckets_path,
+                                   &options->identity);
+}
+
+int jup_index_open(const struct jup_index_options *options, struct jup_index **index,
+                   struct jup_buffer *note)
+{
+    struct jup_buffer file = {0};
+    int rc = allocate(options, index);
+
+    if (!rc)
+        rc = jup_disk_load(options->disk, options->heap_path, 64 * JUP_GIB, &file);
+    if (!rc)
+        rc = unpack_heap_file(*index, &file, note);
+    if (!rc)
+        rc = open_buckets(*index);
+    jup_buffer_free(&file);
+    return finish_opening(index, rc);
+}

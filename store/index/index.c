@@ -1,0 +1,160 @@
+/* Finding, adding and splitting. */
+#include "store/base/error.h"
+#include "store/index/state.h"
+
+/* A bucket, and where it hangs. */
+struct place {
+    struct jup_heap *heap;
+    struct jup_leaf leaf;
+    struct jup_resident *resident;
+};
+
+static int locate(struct jup_index *index, unsigned tree, uint64_t bits, struct place *place)
+{
+    jup_pager_trim(&index->pager);
+    place->heap = &index->heaps[tree];
+    place->leaf = jup_heap_find(place->heap, bits);
+    int rc = jup_pager_load(&index->pager, place->heap->nodes[place->leaf.node], &place->resident);
+
+    if (rc)
+        return rc;
+    const struct jup_bucket *bucket = &place->resident->bucket;
+
+    if (bucket->tree != tree || bucket->depth != place->leaf.depth ||
+        bucket->prefix != place->leaf.prefix)
+        return jup_fail(JUP_ECORRUPT, "%s: a bucket is in the wrong place",
+                        index->options.buckets_path);
+    return 0;
+}
+
+static int locate_to_change(struct jup_index *index, unsigned tree, const struct jup_score *key,
+                            struct place *place)
+{
+    int rc = locate(index, tree, jup_load(key->bytes, 8), place);
+
+    if (!rc)
+        rc = jup_pager_touch(&index->pager, place->resident);
+    if (!rc)
+        place->heap->nodes[place->leaf.node] = place->resident->number;
+    return rc;
+}
+
+int jup_index_find(struct jup_index *index, unsigned tree, const struct jup_score *key,
+                   jup_addresses *found)
+{
+    struct place place;
+    int rc = locate(index, tree, jup_load(key->bytes, 8), &place);
+
+    return rc ? rc : jup_bucket_find(&place.resident->bucket, key, found);
+}
+
+int jup_index_scan(struct jup_index *index, unsigned tree, uint64_t *cursor, jup_addresses *found)
+{
+    struct place place;
+    int rc = locate(index, tree, *cursor, &place);
+
+    for (size_t i = 0; !rc && i < place.resident->bucket.count; i++)
+        rc = jup_array_push(found, jup_bucket_address(&place.resident->bucket, i));
+    if (!rc)
+        *cursor = (place.leaf.prefix | UINT64_MAX >> place.leaf.depth) + 1;
+    return rc;
+}
+
+/* Takes new fingerprints from just past the prefix. This reads the log once for every entry. */
+static int move_window(struct jup_index *index, struct jup_bucket *bucket)
+{
+    struct jup_bucket moved = *bucket;
+    int rc = 0;
+
+    moved.fp_offset = bucket->depth / 8;
+    moved.fp_size = (uint8_t)index->options.fp_bytes;
+    moved.count = 0;
+    moved.entries = (struct jup_buffer){0};
+    for (size_t i = 0; !rc && i < bucket->count; i++) {
+        uint64_t address = jup_bucket_address(bucket, i);
+        struct jup_score key;
+
+        rc = index->options.key_of(index->options.context, bucket->tree, address, &key);
+        if (rc == JUP_ECORRUPT)
+            rc = 0;
+        else if (!rc && (jup_load(key.bytes, 8) & ~(UINT64_MAX >> bucket->depth)) == bucket->prefix)
+            rc = jup_bucket_insert(&moved, &key, address);
+    }
+    jup_buffer_free(rc ? &moved.entries : &bucket->entries);
+    if (!rc)
+        *bucket = moved;
+    return rc;
+}
+
+static int split(struct jup_index *index, const struct place *place)
+{
+    struct jup_resident *halves[2] = {place->resident};
+    int rc = jup_bucket_is_spent(&halves[0]->bucket) ? move_window(index, &halves[0]->bucket) : 0;
+
+    if (!rc)
+        rc = jup_pager_create(&index->pager, &halves[1]);
+    if (!rc)
+        rc = jup_heap_split(place->heap, &place->leaf, halves[1]->number);
+    if (!rc)
+        rc = jup_bucket_split(&halves[0]->bucket, &halves[1]->bucket);
+    for (size_t i = 0; !rc && i < 2; i++) {
+        if (jup_bucket_is_spent(&halves[i]->bucket))
+            rc = move_window(index, &halves[i]->bucket);
+        jup_pager_charge(&index->pager, halves[i]);
+    }
+    return rc;
+}
+
+int jup_index_insert(struct jup_index *index, unsigned tree, const struct jup_score *key,
+                     uint64_t address)
+{
+    struct place place;
+    int rc = locate_to_change(index, tree, key, &place);
+
+    while (!rc && !jup_bucket_has_room(&place.resident->bucket, address, index->pager.page_size) &&
+           jup_heap_may_split(place.heap, &place.leaf)) {
+        rc = split(index, &place);
+        if (!rc)
+            rc = locate_to_change(index, tree, key, &place);
+    }
+    if (!rc)
+        rc = jup_bucket_insert(&place.resident->bucket, key, address);
+    if (!rc)
+        jup_pager_charge(&index->pager, place.resident);
+    return rc;
+}
+
+int jup_index_remove(struct jup_index *index, unsigned tree, const struct jup_score *key,
+                     uint64_t address)
+{
+    struct place place;
+    int rc = locate_to_change(index, tree, key, &place);
+
+    if (!rc)
+        jup_bucket_remove(&place.resident->bucket, key, address);
+    return rc;
+}
+
+int jup_index_verify(struct jup_index *index, size_t *cursor)
+{
+    enum {
+        PAGES_AT_ONCE = 256
+    };
+
+    return jup_pager_verify(&index->pager, cursor, PAGES_AT_ONCE);
+}
+
+struct jup_index_stats jup_index_stats(const struct jup_index *index)
+{
+    struct jup_index_stats stats = {
+        .buckets = index->pager.used_pages,
+        .bytes = index->pager.used_pages * index->pager.page_size,
+        .resident_bytes = index->pager.resident_bytes,
+    };
+
+    for (size_t tree = 0; tree < JUP_INDEX_TREES; tree++) {
+        stats.depth = JUP_MAX(stats.depth, index->heaps[tree].depth);
+        stats.bytes += sizeof(uint32_t) * jup_heap_size(index->heaps[tree].depth);
+    }
+    return stats;
+}

@@ -1,0 +1,69 @@
+/*
+ * The index: several trees of buckets that map 32-byte keys to log addresses, checkpointed
+ * together. It stores only part of each key, so what it finds are candidates.
+ *
+ * Not thread-safe. After a failure of anything but a checkpoint, it may be incomplete: rebuild it.
+ */
+#ifndef JUP_INDEX_INDEX_H
+#define JUP_INDEX_INDEX_H
+
+#include "store/base/disk.h"
+#include "store/base/preamble.h"
+#include "store/index/bucket.h"
+
+#define JUP_INDEX_TREES 4
+
+struct jup_index;
+
+/* Gives the whole key of an entry. JUP_ECORRUPT drops the entry. */
+typedef int jup_index_key_fn(void *context, unsigned tree, uint64_t address, struct jup_score *key);
+
+/* The paths must outlive the index. */
+struct jup_index_options {
+    struct jup_disk *disk;
+    const char *heap_path, *buckets_path;
+    struct jup_identity identity;
+    size_t bucket_bytes; /* for a new index; one that exists keeps its own */
+    size_t fp_bytes;
+    size_t cache_bytes;
+    bool read_only;
+    jup_index_key_fn *key_of;
+    void *context;
+};
+
+/* Loads the last checkpoint, but no bucket yet, and gives back the note that was saved with it. */
+int jup_index_open(const struct jup_index_options *options, struct jup_index **index,
+                   struct jup_buffer *note);
+
+/* Starts an empty index in place of any other. If the disk refuses, it lives in memory alone. */
+int jup_index_create(const struct jup_index_options *options, struct jup_index **index);
+
+/* Changes since the last checkpoint are dropped. */
+void jup_index_close(struct jup_index *index);
+
+int jup_index_checkpoint(struct jup_index *index, const void *note, size_t note_size);
+
+/* Adds the candidates to found. */
+int jup_index_find(struct jup_index *index, unsigned tree, const struct jup_score *key,
+                   jup_addresses *found);
+int jup_index_insert(struct jup_index *index, unsigned tree, const struct jup_score *key,
+                     uint64_t address);
+int jup_index_remove(struct jup_index *index, unsigned tree, const struct jup_score *key,
+                     uint64_t address);
+
+/*
+ * Adds all addresses in the bucket for keys that start with the 64 bits in *cursor, and moves the
+ * cursor to the next bucket. Start at 0; the last bucket brings it back to 0.
+ */
+int jup_index_scan(struct jup_index *index, unsigned tree, uint64_t *cursor, jup_addresses *found);
+
+/* Checks some of the pages on disk. *cursor starts and ends at 0. */
+int jup_index_verify(struct jup_index *index, size_t *cursor);
+
+struct jup_index_stats {
+    uint64_t buckets, depth, bytes, resident_bytes;
+};
+
+struct jup_index_stats jup_index_stats(const struct jup_index *index);
+
+#endif

@@ -1,0 +1,284 @@
+#include "store/index/pager.h"
+
+#include <inttypes.h>
+
+#include "store/base/error.h"
+
+static bool is_used(const struct jup_page *page)
+{
+    return page->state == JUP_PAGE_KEPT || page->state == JUP_PAGE_FRESH;
+}
+
+static int allocate_page(struct jup_pager *pager, uint32_t *number)
+{
+    size_t free_page = JUP_MAX(pager->first_free, 1);
+
+    while (free_page < pager->pages.count && pager->pages.items[free_page].state != JUP_PAGE_FREE)
+        free_page++;
+    if (free_page > UINT32_MAX)
+        return jup_fail(JUP_EFULL, "the index has all the buckets that it can number");
+    while (pager->pages.count <= free_page)
+        if (jup_array_push(&pager->pages, (struct jup_page){0}))
+            return JUP_ENOMEM;
+    pager->pages.items[free_page] = (struct jup_page){.state = JUP_PAGE_FRESH};
+    pager->first_free = free_page + 1;
+    pager->used_pages++;
+    *number = (uint32_t)free_page;
+    return 0;
+}
+
+static void release_page(struct jup_pager *pager, uint32_t number)
+{
+    struct jup_page *page = &pager->pages.items[number];
+
+    *page =
+        (struct jup_page){.state = page->state == JUP_PAGE_KEPT ? JUP_PAGE_RETIRED : JUP_PAGE_FREE};
+    if (page->state == JUP_PAGE_FREE)
+        pager->first_free = JUP_MIN(pager->first_free, number);
+    pager->used_pages--;
+}
+
+static void free_resident(struct jup_pager *pager, struct jup_resident *resident)
+{
+    if (!resident)
+        return;
+    pager->resident_bytes -= resident->charged_bytes;
+    jup_buffer_free(&resident->bucket.entries);
+    free(resident->chain.items);
+    free(resident);
+}
+
+void jup_pager_free(struct jup_pager *pager)
+{
+    for (size_t i = 0; i < pager->pages.count; i++)
+        free_resident(pager, pager->pages.items[i].resident);
+    free(pager->pages.items);
+    jup_fd_drop(&pager->fd);
+    *pager = (struct jup_pager){0};
+}
+
+void jup_pager_charge(struct jup_pager *pager, struct jup_resident *resident)
+{
+    pager->resident_bytes -= resident->charged_bytes;
+    resident->charged_bytes = sizeof *resident + resident->bucket.entries.capacity;
+    pager->resident_bytes += resident->charged_bytes;
+}
+
+/* A page's worth of room from the start spares the allocator thousands of small moves. */
+static int new_resident(struct jup_pager *pager, struct jup_resident **resident)
+{
+    *resident = calloc(1, sizeof **resident);
+    if (!*resident)
+        return jup_fail_memory();
+    struct jup_buffer *entries = &(*resident)->bucket.entries;
+
+    return jup_array_grow(&entries->data, &entries->capacity, pager->page_size, 1);
+}
+
+static int admit(struct jup_pager *pager, struct jup_resident *resident, int rc)
+{
+    if (rc) {
+        free_resident(pager, resident);
+        return rc;
+    }
+    pager->pages.items[resident->number].resident = resident;
+    resident->recently_used = true;
+    jup_pager_charge(pager, resident);
+    return 0;
+}
+
+int jup_pager_create(struct jup_pager *pager, struct jup_resident **resident)
+{
+    int rc = new_resident(pager, resident);
+
+    if (!rc) {
+        (*resident)->dirty = true;
+        rc = allocate_page(pager, &(*resident)->number);
+    }
+    return admit(pager, *resident, rc);
+}
+
+static int read_page(struct jup_pager *pager, size_t number, uint8_t *page)
+{
+    uint32_t checksum;
+    bool named = number < pager->pages.count && is_used(&pager->pages.items[number]);
+    int rc = named ? jup_fd_read(&pager->fd, page, pager->page_size, number * pager->page_size) : 0;
+
+    if (!rc && (!named || !jup_page_checksum(page, pager->page_size, &checksum) ||
+                checksum != pager->pages.items[number].checksum))
+        return jup_fail(JUP_ECORRUPT, "%s: bucket %zu is damaged or stale", pager->fd.path, number);
+    return rc;
+}
+
+static int read_chain(struct jup_pager *pager, struct jup_resident *resident)
+{
+    uint8_t page[JUP_PAGE_SIZE_MAX];
+    int rc = 0;
+
+    for (uint32_t number = resident->number; !rc && number;) {
+        rc = read_page(pager, number, page);
+        if (!rc)
+            rc = jup_bucket_unpack(&resident->bucket, page, pager->page_size, &number);
+        if (!rc && number && resident->chain.count == pager->used_pages)
+            rc = jup_fail(JUP_ECORRUPT, "%s: a chain of buckets loops", pager->fd.path);
+        if (!rc && number)
+            rc = jup_array_push(&resident->chain, number);
+    }
+    return rc;
+}
+
+int jup_pager_load(struct jup_pager *pager, uint32_t number, struct jup_resident **resident)
+{
+    *resident = number < pager->pages.count ? pager->pages.items[number].resident : NULL;
+    if (*resident) {
+        (*resident)->recently_used = true;
+        return 0;
+    }
+    int rc = new_resident(pager, resident);
+
+    if (!rc) {
+        (*resident)->number = number;
+        rc = read_chain(pager, *resident);
+    }
+    return admit(pager, *resident, rc);
+}
+
+static void release_chain(struct jup_pager *pager, struct jup_resident *resident)
+{
+    while (resident->chain.count)
+        release_page(pager, resident->chain.items[--resident->chain.count]);
+}
+
+int jup_pager_touch(struct jup_pager *pager, struct jup_resident *resident)
+{
+    uint32_t old = resident->number;
+
+    if (pager->pages.items[old].state == JUP_PAGE_KEPT) {
+        int rc = allocate_page(pager, &resident->number);
+
+        if (rc)
+            return rc;
+        release_page(pager, old);
+        pager->pages.items[resident->number].resident = resident;
+    }
+    resident->dirty = true;
+    return 0;
+}
+
+static int write_resident(struct jup_pager *pager, struct jup_resident *resident)
+{
+    uint8_t page[JUP_PAGE_SIZE_MAX];
+    size_t count = jup_bucket_pages(&resident->bucket, pager->page_size);
+    uint32_t number = resident->number;
+
+    if (!pager->fd.path)
+        return jup_fail(JUP_EDENIED, "the index has no file to write to");
+    release_chain(pager, resident);
+    int rc = jup_array_reserve(&resident->chain, count - 1);
+
+    for (size_t i = 0; !rc && i < count; i++) {
+        uint32_t next = 0;
+
+        if (i + 1 < count && (rc = allocate_page(pager, &next)))
+            break;
+        if (next)
+            resident->chain.items[resident->chain.count++] = next;
+        pager->pages.items[number].checksum =
+            jup_bucket_pack(&resident->bucket, i, next, page, pager->page_size);
+        rc = jup_fd_write(&pager->fd, page, pager->page_size, (uint64_t)number * pager->page_size);
+        number = next;
+    }
+    resident->dirty = rc != 0;
+    return rc;
+}
+
+void jup_pager_trim(struct jup_pager *pager)
+{
+    while (pager->resident_bytes > pager->cache_bytes) {
+        size_t number = pager->clock_hand = (pager->clock_hand + 1) % pager->pages.count;
+        struct jup_resident *resident = pager->pages.items[number].resident;
+
+        if (!resident)
+            continue;
+        if (resident->recently_used) {
+            resident->recently_used = false;
+            continue;
+        }
+        if (resident->dirty && write_resident(pager, resident))
+            return;
+        pager->pages.items[number].resident = NULL;
+        free_resident(pager, resident);
+    }
+}
+
+int jup_pager_flush(struct jup_pager *pager)
+{
+    int rc = 0;
+
+    for (size_t i = 0; !rc && i < pager->pages.count; i++) {
+        struct jup_resident *resident = pager->pages.items[i].resident;
+
+        if (resident && resident->dirty)
+            rc = write_resident(pager, resident);
+    }
+    return rc ? rc : jup_fd_sync(&pager->fd);
+}
+
+void jup_pager_pack(struct jup_pager *pager, struct jup_buffer *out)
+{
+    jup_buffer_add_int(out, 4, pager->page_size);
+    jup_buffer_add_int(out, 4, pager->pages.count - 1);
+    for (size_t i = 1; i < pager->pages.count; i++) {
+        struct jup_page *page = &pager->pages.items[i];
+
+        /* Kept from now on: a heap file whose writing failed may reach the disk all the same. */
+        if (page->state == JUP_PAGE_FRESH)
+            page->state = JUP_PAGE_KEPT;
+        jup_buffer_add_int(out, 1, is_used(page));
+        jup_buffer_add_int(out, 4, page->checksum);
+    }
+}
+
+void jup_pager_commit(struct jup_pager *pager)
+{
+    for (size_t i = 1; i < pager->pages.count; i++)
+        if (pager->pages.items[i].state == JUP_PAGE_RETIRED)
+            pager->pages.items[i].state = JUP_PAGE_FREE;
+    pager->first_free = 1;
+}
+
+int jup_pager_unpack(struct jup_pager *pager, struct jup_cursor *cursor)
+{
+    pager->page_size = jup_cursor_int(cursor, 4);
+    size_t count = jup_cursor_int(cursor, 4);
+    const uint8_t *bytes = jup_cursor_take(cursor, 5 * count);
+
+    if (!bytes || pager->page_size < JUP_PAGE_SIZE_MIN || pager->page_size > JUP_PAGE_SIZE_MAX)
+        return jup_fail(JUP_ECORRUPT, "the list of buckets is malformed");
+    int rc = jup_array_reserve(&pager->pages, count + 1);
+
+    if (rc)
+        return rc;
+    pager->pages.items[pager->pages.count++] = (struct jup_page){0};
+    for (size_t i = 0; i < count; i++, bytes += 5) {
+        pager->pages.items[pager->pages.count++] = (struct jup_page){
+            .state = bytes[0] ? JUP_PAGE_KEPT : JUP_PAGE_FREE,
+            .checksum = (uint32_t)jup_load(bytes + 1, 4),
+        };
+        pager->used_pages += bytes[0] != 0;
+    }
+    return 0;
+}
+
+int jup_pager_verify(struct jup_pager *pager, size_t *first, size_t count)
+{
+    uint8_t page[JUP_PAGE_SIZE_MAX];
+    size_t end = JUP_MIN(*first + count, pager->pages.count);
+    int rc = 0;
+
+    for (size_t i = *first; !rc && i < end; i++)
+        if (pager->pages.items[i].state == JUP_PAGE_KEPT)
+            rc = read_page(pager, i, page);
+    *first = end < pager->pages.count ? end : 0;
+    return rc;
+}
