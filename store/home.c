@@ -1,0 +1,187 @@
+/*
+ * The identity file is written last when a store is made, and from then on says that there must be
+ * a log. Without it, an extent can still tell the identity.
+ */
+#include "store/home.h"
+
+#include <string.h>
+
+#include "store/base/system.h"
+#include "store/log/shelf.h"
+
+#define IDENTITY_NAME "identity"
+
+static const char magic[] = "JUPITERs";
+
+static int read_identity(struct jup_home *home, const char *path, bool *mended)
+{
+    uint8_t preamble[JUP_PREAMBLE_SIZE];
+    struct jup_fd fd = {0};
+    int rc = jup_fd_open(&fd, home->directory.disk, path, JUP_IO_UPDATE);
+
+    if (rc == JUP_EDENIED) {
+        home->read_only = true;
+        rc = jup_fd_open(&fd, home->directory.disk, path, JUP_IO_READ);
+    }
+    if (!rc)
+        rc = jup_fd_read(&fd, preamble, sizeof preamble, 0);
+    jup_fd_drop(&fd);
+    return rc ? rc : jup_preamble_unpack(preamble, magic, path, &home->identity, mended);
+}
+
+static int write_identity(struct jup_home *home, const char *path)
+{
+    uint8_t preamble[JUP_PREAMBLE_SIZE];
+
+    jup_preamble_pack(preamble, magic, &home->identity);
+    return jup_disk_replace(home->directory.disk, path, preamble, sizeof preamble);
+}
+
+/* JUP_EABSENT if there is no extent. strangers counts whatever else is in the data directory. */
+static int identify_by_log(struct jup_home *home, const char *data, size_t *strangers)
+{
+    jup_extent_numbers numbers = {0};
+    int rc = jup_shelf_survey(home->directory.disk, data, &numbers, strangers);
+
+    if (!rc)
+        rc = numbers.count ? JUP_ECORRUPT : JUP_EABSENT;
+    for (size_t i = 0; rc == JUP_ECORRUPT && i < numbers.count; i++) {
+        char *path = jup_shelf_path(data, numbers.items[i]);
+
+        rc = path ? jup_extent_identify(home->directory.disk, path, &home->identity) : JUP_ENOMEM;
+        free(path);
+    }
+    free(numbers.items);
+    return rc;
+}
+
+struct occupancy {
+    const struct jup_config *config;
+    char stranger[256];
+};
+
+/* True if the entry is the data directory, or leads to it. */
+static bool leads_to_data(const struct jup_config *config, const char *name)
+{
+    size_t size = strlen(config->directory), name_size = strlen(name);
+
+    if (strncmp(config->data, config->directory, size) != 0)
+        return false;
+    const char *rest = config->data + size + strspn(config->data + size, "/");
+
+    if (strncmp(rest, "./", 2) == 0)
+        rest += 2;
+    return strncmp(rest, name, name_size) == 0 && (!rest[name_size] || rest[name_size] == '/');
+}
+
+static int note_stranger(void *context, const char *name)
+{
+    struct occupancy *occupancy = context;
+    const char *extension = strrchr(name, '.');
+
+    if ((extension && strcmp(extension, ".conf") == 0) || strcmp(name, "lost+found") == 0 ||
+        leads_to_data(occupancy->config, name))
+        return 0;
+    strncat(occupancy->stranger, name, sizeof occupancy->stranger - 1);
+    return 1;
+}
+
+static int check_vacant(struct jup_disk *disk, const struct jup_config *config,
+                        size_t strangers_in_data)
+{
+    struct occupancy occupancy = {.config = config};
+    int rc = jup_disk_list(disk, config->directory, note_stranger, &occupancy);
+
+    if (!rc && *occupancy.stranger)
+        return jup_fail(JUP_EINVAL, "%s: not a Jupiter store, and not empty (it holds '%s')",
+                        config->directory, occupancy.stranger);
+    if (!rc && strangers_in_data)
+        return jup_fail(JUP_EINVAL, "%s: not a Jupiter data directory, and not empty",
+                        config->data);
+    return rc;
+}
+
+static int create_log(struct jup_home *home, const struct jup_config *config)
+{
+    struct jup_disk *disk = home->directory.disk;
+    char *path = jup_shelf_path(config->data, 1);
+    int rc = path ? jup_random_fill(&home->identity, sizeof home->identity) : JUP_ENOMEM;
+
+    if (!rc)
+        rc = jup_disk_make_directory(disk, config->directory);
+    if (!rc)
+        rc = jup_disk_make_directory(disk, config->data);
+    if (!rc)
+        rc = jup_extent_create(disk, path, &home->identity, 1, 1);
+    home->created = rc == 0;
+    free(path);
+    return rc;
+}
+
+/* For a directory whose identity file is damaged, or missing. */
+static int establish(struct jup_home *home, const struct jup_config *config, bool damaged,
+                     bool create)
+{
+    size_t strangers = 0;
+    int rc = identify_by_log(home, config->data, &strangers);
+
+    if (rc != JUP_EABSENT)
+        return rc;
+    if (damaged)
+        return jup_fail(
+            JUP_EINVAL,
+            "%s: not a Jupiter store, or one that has lost both its identity and its log",
+            config->directory);
+    rc = check_vacant(home->directory.disk, config, strangers);
+    if (!rc && !create)
+        return jup_fail(JUP_EABSENT, "%s: there is no store here yet; 'jupiter put' creates one",
+                        config->directory);
+    return rc ? rc : create_log(home, config);
+}
+
+static int identify(struct jup_home *home, const struct jup_config *config, const char *path,
+                    bool create, const struct jup_notifier *notifier)
+{
+    bool mended = false;
+    int rc = read_identity(home, path, &mended);
+
+    if (rc == JUP_EABSENT || rc == JUP_ECORRUPT)
+        rc = establish(home, config, rc == JUP_ECORRUPT, create);
+    else if (rc || !mended)
+        return rc;
+    if (rc || home->read_only)
+        return rc;
+    if (home->created)
+        return write_identity(home, path);
+    jup_notify(notifier, "%s: missing or damaged; writing it again", path);
+    if (write_identity(home, path))
+        jup_notify(notifier, "%s", jup_error_message());
+    return 0;
+}
+
+int jup_home_open(struct jup_home *home, struct jup_disk *disk, const struct jup_config *config,
+                  bool create, const struct jup_notifier *notifier)
+{
+    *home = (struct jup_home){0};
+    int rc = jup_fd_open(&home->directory, disk, config->directory, JUP_IO_DIRECTORY);
+
+    if (rc == JUP_EABSENT && !create)
+        return jup_fail(rc, "%s: there is no such store; 'jupiter put' creates one",
+                        config->directory);
+    if (rc == JUP_EABSENT && !(rc = jup_disk_make_directory(disk, config->directory)))
+        rc = jup_fd_open(&home->directory, disk, config->directory, JUP_IO_DIRECTORY);
+    if (!rc)
+        rc = jup_fd_lock(&home->directory);
+    if (rc)
+        return rc;
+    char *path = jup_path_join(config->directory, IDENTITY_NAME);
+
+    rc = path ? identify(home, config, path, create, notifier) : JUP_ENOMEM;
+    free(path);
+    return rc;
+}
+
+void jup_home_close(struct jup_home *home)
+{
+    jup_fd_drop(&home->directory);
+}

@@ -1,0 +1,23 @@
+/* A store's directory: owning it, telling whether it is a store, and making it one. */
+#ifndef JUP_STORE_HOME_H
+#define JUP_STORE_HOME_H
+
+#include "store/base/error.h"
+#include "store/base/preamble.h"
+#include "store/config.h"
+
+#define JUP_SOCKET_NAME "socket"
+
+struct jup_home {
+    struct jup_fd directory; /* locked: the kernel lets go of it however the process ends */
+    struct jup_identity identity;
+    bool read_only;
+    bool created; /* just now */
+};
+
+/* JUP_EBUSY if another process owns it. Close it even on failure. */
+int jup_home_open(struct jup_home *home, struct jup_disk *disk, const struct jup_config *config,
+                  bool create, const struct jup_notifier *notifier);
+void jup_home_close(struct jup_home *home);
+
+#endif

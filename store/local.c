@@ -1,0 +1,153 @@
+/* Opening and closing a local store, and what it keeps in memory alone. */
+#include "store/state.h"
+
+static void free_desk(struct jup_desk *desk)
+{
+    jup_coder_free(&desk->coder);
+    jup_matches_free(&desk->matches);
+    jup_buffer_free(&desk->copy);
+    jup_buffer_free(&desk->bodies);
+    free(desk);
+}
+
+int jup_desk_borrow(struct jup_local *local, struct jup_desk **desk)
+{
+    pthread_mutex_lock(&local->lock);
+    while (SLIST_EMPTY(&local->desks) && local->desk_count == JUP_DESKS_MAX)
+        pthread_cond_wait(&local->desk_returned, &local->lock);
+    *desk = SLIST_FIRST(&local->desks);
+    if (*desk)
+        SLIST_REMOVE_HEAD(&local->desks, link);
+    else if ((*desk = calloc(1, sizeof **desk)))
+        local->desk_count++;
+    pthread_mutex_unlock(&local->lock);
+    return *desk ? 0 : jup_fail_memory();
+}
+
+void jup_desk_return(struct jup_local *local, struct jup_desk *desk)
+{
+    if (!desk)
+        return;
+    pthread_mutex_lock(&local->lock);
+    SLIST_INSERT_HEAD(&local->desks, desk, link);
+    pthread_cond_signal(&local->desk_returned);
+    pthread_mutex_unlock(&local->lock);
+}
+
+static int local_claim(struct jup_store *store, const void *holder, const void *bytes, size_t size)
+{
+    struct jup_local *local = jup_local_of(store);
+    struct jup_claim claim = {.holder = holder};
+    const struct jup_claim *held = NULL;
+    int rc = 0;
+
+    jup_score_compute(bytes, size, &claim.name_hash);
+    pthread_mutex_lock(&local->lock);
+    for (size_t i = 0; i < local->claims.count; i++)
+        if (jup_score_equal(&local->claims.items[i].name_hash, &claim.name_hash))
+            held = &local->claims.items[i];
+    if (!held)
+        rc = jup_array_push(&local->claims, claim);
+    else if (held->holder != holder)
+        rc = jup_fail(JUP_EBUSY, "the name '%.*s' is in use", (int)size, (const char *)bytes);
+    pthread_mutex_unlock(&local->lock);
+    return rc;
+}
+
+static void local_release(struct jup_store *store, const void *holder, const void *bytes,
+                          size_t size)
+{
+    struct jup_local *local = jup_local_of(store);
+    struct jup_score name_hash;
+
+    jup_score_compute(bytes, size, &name_hash);
+    pthread_mutex_lock(&local->lock);
+    for (size_t i = local->claims.count; i-- > 0;) {
+        struct jup_claim *claim = &local->claims.items[i];
+
+        if (claim->holder == holder && (!bytes || jup_score_equal(&claim->name_hash, &name_hash)))
+            *claim = local->claims.items[--local->claims.count];
+    }
+    pthread_mutex_unlock(&local->lock);
+}
+
+static int local_sync(struct jup_store *store)
+{
+    return jup_log_sync(jup_local_of(store)->shard.log);
+}
+
+static int local_stats(struct jup_store *store, struct jup_stats *stats)
+{
+    return jup_shard_stats(&jup_local_of(store)->shard, stats);
+}
+
+static int local_close(struct jup_store *store)
+{
+    struct jup_local *local = jup_local_of(store);
+    int rc = jup_shard_close(&local->shard);
+
+    while (!SLIST_EMPTY(&local->desks)) {
+        struct jup_desk *desk = SLIST_FIRST(&local->desks);
+
+        SLIST_REMOVE_HEAD(&local->desks, link);
+        free_desk(desk);
+    }
+    jup_home_close(&local->home);
+    jup_config_free(&local->config);
+    free(local->claims.items);
+    free(local);
+    return rc;
+}
+
+static const struct jup_backend backend = {
+    .close = local_close,
+    .read = jup_local_read,
+    .write = jup_local_write,
+    .has = jup_local_has,
+    .sync = local_sync,
+    .pin = jup_local_pin,
+    .list_pins = jup_local_list_pins,
+    .resolve = jup_local_resolve,
+    .stats = local_stats,
+    .name_get = jup_local_name_get,
+    .name_set = jup_local_name_set,
+    .name_list = jup_local_name_list,
+    .claim = local_claim,
+    .release = local_release,
+};
+
+int jup_local_open(const char *directory, const struct jup_local_options *options,
+                   struct jup_store **store)
+{
+    struct jup_local *local = malloc(sizeof *local);
+    struct jup_failure failure = {0};
+
+    *store = NULL;
+    if (!local)
+        return jup_fail_memory();
+    *local = (struct jup_local){
+        .disk.io = options->io,
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .desk_returned = PTHREAD_COND_INITIALIZER,
+    };
+    int rc = jup_store_init(&local->store, &backend, directory);
+
+    if (!rc)
+        rc = jup_config_load(&local->config, options->io, directory, options->config_path);
+    if (!rc)
+        rc = jup_home_open(&local->home, &local->disk, &local->config, options->create,
+                           &options->notifier);
+    if (!rc)
+        rc = jup_shard_open(&local->shard, &local->config, &local->home, &options->notifier);
+    if (!jup_failure_keep(&failure, rc)) {
+        *store = &local->store;
+        return 0;
+    }
+    jup_failure_keep(&failure, jup_store_close(&local->store));
+    return jup_failure_raise(&failure);
+}
+
+const struct jup_config *jup_local_config(struct jup_store *store)
+{
+    return &jup_local_of(store)->config;
+}

@@ -1,0 +1,217 @@
+#include "store/replay.h"
+
+#include <string.h>
+
+/* These bound the replay after a crash, whatever the size of the log. */
+#define CHECKPOINT_RECORDS (UINT64_C(1) << 20)
+#define CHECKPOINT_BYTES (4 * JUP_GIB)
+
+static uint64_t extents_covered(struct jup_shard *shard)
+{
+    return jup_shelf_count(jup_log_shelf(shard->log), jup_address_extent(shard->covered.address));
+}
+
+int jup_replay_checkpoint(struct jup_shard *shard)
+{
+    const struct jup_record *covered = &shard->covered;
+    const struct jup_totals *totals = &shard->totals;
+    const uint64_t fields[] = {
+        covered->address,       covered->serial, (uint64_t)covered->time_ns, covered->stored_size,
+        extents_covered(shard), totals->blocks,  totals->block_bytes,        totals->stored_bytes,
+        totals->pins,           totals->names,
+    };
+    struct jup_buffer note = {0};
+
+    jup_buffer_add_score(&note, &covered->key);
+    for (size_t i = 0; i < JUP_COUNT(fields); i++)
+        jup_buffer_add_int(&note, 8, fields[i]);
+    int rc = jup_buffer_status(&note);
+
+    /* An index must never name a record that a crash could still take away. */
+    if (!rc)
+        rc = jup_log_sync(shard->log);
+    if (!rc)
+        rc = jup_index_checkpoint(shard->index, note.data, note.size);
+    shard->unsaved_records = shard->unsaved_bytes = 0;
+    shard->saved = rc == 0;
+    jup_buffer_free(&note);
+    return rc;
+}
+
+void jup_replay_checkpoint_if_due(struct jup_shard *shard)
+{
+    if (shard->index_options.read_only ||
+        (shard->unsaved_records < CHECKPOINT_RECORDS && shard->unsaved_bytes < CHECKPOINT_BYTES))
+        return;
+    if (jup_replay_checkpoint(shard))
+        jup_notify(&shard->notifier, "cannot save the index: %s", jup_error_message());
+}
+
+int jup_replay_load(struct jup_shard *shard, uint64_t *extent_count)
+{
+    struct jup_record *covered = &shard->covered;
+    struct jup_totals *totals = &shard->totals;
+    struct jup_buffer note = {0};
+    int rc = jup_index_open(&shard->index_options, &shard->index, &note);
+    struct jup_cursor cursor = jup_cursor_over(note.data, note.size);
+
+    covered->key = jup_cursor_score(&cursor);
+    covered->address = jup_cursor_int(&cursor, 8);
+    covered->serial = jup_cursor_int(&cursor, 8);
+    covered->time_ns = (int64_t)jup_cursor_int(&cursor, 8);
+    covered->stored_size = (uint32_t)jup_cursor_int(&cursor, 8);
+    *extent_count = jup_cursor_int(&cursor, 8);
+    totals->blocks = jup_cursor_int(&cursor, 8);
+    totals->block_bytes = jup_cursor_int(&cursor, 8);
+    totals->stored_bytes = jup_cursor_int(&cursor, 8);
+    totals->pins = jup_cursor_int(&cursor, 8);
+    totals->names = jup_cursor_int(&cursor, 8);
+    jup_buffer_free(&note);
+    if (!rc && cursor.failed)
+        rc = jup_fail(JUP_ECORRUPT, "%s: the log position is malformed",
+                      shard->index_options.heap_path);
+    if (rc)
+        *covered = (struct jup_record){0};
+    shard->saved = rc == 0;
+    return rc;
+}
+
+void jup_replay_discard(struct jup_shard *shard)
+{
+    jup_notify(&shard->notifier, "%s; rebuilding the index from the log", jup_error_message());
+    jup_index_close(shard->index);
+    shard->index = NULL;
+}
+
+void jup_replay_validate(struct jup_shard *shard, uint64_t extent_count)
+{
+    const struct jup_record *covered = &shard->covered;
+    uint32_t number = jup_address_extent(covered->address);
+    struct jup_record found;
+
+    if (!shard->index || !covered->serial)
+        return;
+
+    /* With the extent gone, the index is the one thing that can still tell what was in it. */
+    bool missing = jup_shelf_next(jup_log_shelf(shard->log), number - 1) != number;
+    bool anchored =
+        missing || (!jup_log_read_header(shard->log, covered->address, &found) &&
+                    found.serial == covered->serial && found.time_ns == covered->time_ns &&
+                    jup_score_equal(&found.key, &covered->key));
+
+    if (!anchored || extents_covered(shard) > extent_count) {
+        jup_error_format(0, "%s: the index does not match the log", shard->index_options.heap_path);
+        jup_replay_discard(shard);
+    }
+}
+
+static int insert(struct jup_shard *shard, enum jup_tree tree, const struct jup_record *record)
+{
+    struct jup_score key = jup_tree_key(tree, &record->key);
+
+    return jup_index_insert(shard->index, tree, &key, record->address);
+}
+
+/* The new version takes the place of the latest, which moves to the tree of earlier ones. */
+static int index_name(struct jup_shard *shard, const struct jup_record *record)
+{
+    struct jup_score key = jup_tree_key(JUP_TREE_NAMES, &record->key);
+    jup_addresses candidates = {0};
+    int rc = jup_index_find(shard->index, JUP_TREE_NAMES, &key, &candidates);
+
+    for (size_t i = 0; !rc && i < candidates.count; i++) {
+        struct jup_record earlier;
+
+        rc = jup_log_read_header(shard->log, candidates.items[i], &earlier);
+        if (rc == JUP_ECORRUPT) {
+            rc = 0;
+        } else if (!rc && memcmp(earlier.key.bytes, key.bytes, JUP_NAME_HASH_SIZE) == 0) {
+            shard->totals.names -= !(earlier.flags & JUP_RECORD_REMOVED);
+            rc = jup_index_remove(shard->index, JUP_TREE_NAMES, &key, earlier.address);
+            if (!rc)
+                rc = insert(shard, JUP_TREE_VERSIONS, &earlier);
+        }
+    }
+    free(candidates.items);
+    shard->totals.names += !(record->flags & JUP_RECORD_REMOVED);
+    return rc ? rc : insert(shard, JUP_TREE_NAMES, record);
+}
+
+int jup_replay_record(struct jup_shard *shard, const struct jup_record *record)
+{
+    bool pins = record->type == JUP_RECORD_PIN || record->flags & JUP_RECORD_PINNED;
+
+    if (record->address <= shard->covered.address)
+        return 0;
+    shard->covered = *record;
+    shard->saved = false;
+    shard->unsaved_records++;
+    shard->unsaved_bytes += record->stored_size;
+    if (record->type == JUP_RECORD_NAME)
+        return index_name(shard, record);
+    if (record->type == JUP_RECORD_BLOCK) {
+        shard->totals.blocks++;
+        shard->totals.block_bytes += record->raw_size;
+        shard->totals.stored_bytes += record->stored_size;
+    }
+    shard->totals.pins += pins;
+    return insert(shard, pins ? JUP_TREE_PINS : JUP_TREE_BLOCKS, record);
+}
+
+static int replay_extent(struct jup_shard *shard, uint32_t number, jup_records *records)
+{
+    bool resumes = number == jup_address_extent(shard->covered.address);
+    int rc = jup_log_list(
+        shard->log, jup_address(number, resumes ? jup_record_end(&shard->covered) : 0), records);
+
+    if (rc == JUP_ECORRUPT) {
+        jup_notify(&shard->notifier, "%s; run 'jupiter check'", jup_error_message());
+        return 0;
+    }
+    for (size_t i = 0; !rc && i < records->count; i++)
+        rc = jup_replay_record(shard, &records->items[i]);
+    if (!rc)
+        jup_replay_checkpoint_if_due(shard);
+    return rc;
+}
+
+static int replay(struct jup_shard *shard)
+{
+    struct jup_shelf *shelf = jup_log_shelf(shard->log);
+    uint32_t first = jup_address_extent(shard->covered.address);
+    jup_records records = {0};
+    int rc = 0;
+
+    for (uint32_t number = jup_shelf_next(shelf, first ? first - 1 : 0); !rc && number;
+         number = jup_shelf_next(shelf, number))
+        rc = replay_extent(shard, number, &records);
+    free(records.items);
+    return rc;
+}
+
+/* The checkpoints on the way let the next open carry on with a rebuild that was interrupted. */
+static int rebuild(struct jup_shard *shard)
+{
+    shard->covered = (struct jup_record){0};
+    shard->totals = (struct jup_totals){0};
+    shard->saved = false;
+    int rc = jup_index_create(&shard->index_options, &shard->index);
+
+    if (!rc)
+        rc = replay(shard);
+    if (rc) {
+        jup_index_close(shard->index);
+        shard->index = NULL;
+        return rc;
+    }
+    shard->unsaved_records = CHECKPOINT_RECORDS;
+    jup_replay_checkpoint_if_due(shard);
+    return 0;
+}
+
+int jup_replay_catch_up(struct jup_shard *shard)
+{
+    if (shard->index && replay(shard))
+        jup_replay_discard(shard);
+    return shard->index ? 0 : rebuild(shard);
+}

@@ -1,0 +1,27 @@
+/* Keeping a shard's index in step with its log. Call these with the shard's index_lock held. */
+#ifndef JUP_STORE_REPLAY_H
+#define JUP_STORE_REPLAY_H
+
+#include "store/shard.h"
+
+/* Loads the last checkpoint, before the log is open. */
+int jup_replay_load(struct jup_shard *shard, uint64_t *extent_count);
+
+/* Once the log is open: drops the index unless the checkpoint is of this log, as it now is. */
+void jup_replay_validate(struct jup_shard *shard, uint64_t extent_count);
+
+/* Indexes whatever the log has past shard->covered, which without an index is everything. */
+int jup_replay_catch_up(struct jup_shard *shard);
+
+/* Indexes the next record, unless that has been done. */
+int jup_replay_record(struct jup_shard *shard, const struct jup_record *record);
+
+/* Drops the index, giving the thread's message as the reason. */
+void jup_replay_discard(struct jup_shard *shard);
+
+int jup_replay_checkpoint(struct jup_shard *shard);
+
+/* Checkpoints if enough has come since the last. A failure costs only time at the next open. */
+void jup_replay_checkpoint_if_due(struct jup_shard *shard);
+
+#endif

@@ -1,0 +1,14 @@
+/* The keys of the configuration file, and the values that each takes. */
+#ifndef JUP_STORE_SETTING_H
+#define JUP_STORE_SETTING_H
+
+#include "store/config.h"
+
+/* seen has a bit for each key that was set before. Paths are relative to base. */
+int jup_setting_apply(struct jup_config *config, uint64_t *seen, const char *base, const char *key,
+                      const char *value);
+
+/* Checks what no single setting can show. */
+int jup_settings_check(const struct jup_config *config);
+
+#endif

@@ -1,0 +1,167 @@
+/*
+ * Writing blocks: hash, look for duplicates, compress, append. Only the append holds a lock, so
+ * writers on several threads do the costly steps side by side.
+ */
+#include <string.h>
+
+#include "store/base/hash.h"
+#include "store/state.h"
+
+enum {
+    SLICE_BLOCKS = 256,
+    SLICE_BYTES = 16 * JUP_BLOCK_MAX
+};
+
+/* The blocks of one slice that are to be appended. */
+struct slice {
+    struct jup_local *local;
+    struct jup_desk *desk;
+    unsigned flags;
+    struct jup_append appends[SLICE_BLOCKS];
+    const struct jup_write *sources[SLICE_BLOCKS];
+    size_t count;
+    bool met_records; /* some block had a record already, sound or not */
+};
+
+/* Having a record is not enough: its bytes must be these, or writing again could never heal it. */
+static int find_sound_copy(struct slice *slice, const struct jup_write *write, bool *found)
+{
+    struct jup_desk *desk = slice->desk;
+    int rc = jup_local_find(slice->local, desk, &write->score);
+
+    *found = false;
+    for (size_t i = 0; !rc && !*found && i < desk->matches.records.count; i++) {
+        const struct jup_record *copy = &desk->matches.records.items[i];
+
+        if (copy->type != JUP_RECORD_BLOCK || copy->raw_size != write->size)
+            continue;
+        rc = jup_buffer_reset(&desk->copy, write->size);
+        *found = !rc &&
+                 !jup_log_read_body(slice->local->shard.log, &desk->coder, copy, desk->copy.data) &&
+                 jup_bytes_compare(desk->copy.data, write->size, write->data, write->size) == 0;
+    }
+    slice->met_records |= desk->matches.records.count > 0;
+    return rc;
+}
+
+static bool is_in_slice(const struct slice *slice, const struct jup_score *score)
+{
+    for (size_t i = 0; i < slice->count; i++)
+        if (memcmp(&slice->appends[i].record.key, score, sizeof *score) == 0)
+            return true;
+    return false;
+}
+
+/* Compresses into *room, and moves it on. */
+static int add_to_slice(struct slice *slice, const struct jup_write *write, uint8_t **room)
+{
+    const struct jup_config *config = &slice->local->config;
+    /* A copy that heals a block does not carry a pin, so that no block has two. */
+    bool pinned = slice->flags & JUP_WRITE_PIN && slice->desk->matches.records.count == 0;
+    size_t packed_size;
+    int rc = jup_coder_compress(&slice->desk->coder, config->codec, (int)config->level, write->data,
+                                write->size, *room, &packed_size);
+
+    slice->sources[slice->count] = write;
+    slice->appends[slice->count++] = (struct jup_append){
+        .record =
+            {
+                .type = JUP_RECORD_BLOCK,
+                .codec = packed_size ? config->codec : JUP_CODEC_NONE,
+                .flags = pinned ? JUP_RECORD_PINNED : 0,
+                .key = write->score,
+                .stored_size = (uint32_t)(packed_size ? packed_size : write->size),
+                .raw_size = (uint32_t)write->size,
+            },
+        .body = packed_size ? *room : write->data,
+    };
+    *room += packed_size;
+    return rc;
+}
+
+/* Leaves out the blocks that another writer has stored since they were first looked for. */
+static int drop_latecomers(struct slice *slice)
+{
+    size_t kept = 0;
+    int rc = 0;
+
+    for (size_t i = 0; !rc && i < slice->count; i++) {
+        bool found;
+
+        rc = find_sound_copy(slice, slice->sources[i], &found);
+        if (!found)
+            slice->appends[kept++] = slice->appends[i];
+    }
+    slice->count = kept;
+    return rc;
+}
+
+static int write_slice(struct slice *slice, struct jup_write *writes, size_t count, size_t bytes)
+{
+    struct jup_shard *shard = &slice->local->shard;
+    int rc = jup_buffer_reset(&slice->desk->bodies, bytes);
+    uint8_t *room = slice->desk->bodies.data;
+
+    jup_hash_many(writes, count);
+    uint64_t additions = shard->additions;
+
+    slice->count = 0;
+    for (size_t i = 0; !rc && i < count; i++) {
+        bool found = is_in_slice(slice, &writes[i].score);
+
+        if (!found)
+            rc = find_sound_copy(slice, &writes[i], &found);
+        if (!rc && !found)
+            rc = add_to_slice(slice, &writes[i], &room);
+    }
+    if (rc || slice->count == 0)
+        return rc;
+
+    pthread_mutex_lock(&shard->write_lock);
+    if (shard->additions != additions)
+        rc = drop_latecomers(slice);
+    if (!rc)
+        rc = jup_shard_add(shard, slice->appends, slice->count, slice->flags & JUP_WRITE_RESERVE);
+    pthread_mutex_unlock(&shard->write_lock);
+    return rc;
+}
+
+static int pin_all(struct jup_store *store, const struct jup_write *writes, size_t count)
+{
+    struct jup_score *scores = calloc(count, sizeof *scores);
+
+    if (!scores)
+        return jup_fail_memory();
+    for (size_t i = 0; i < count; i++)
+        scores[i] = writes[i].score;
+    int rc = jup_local_pin(store, scores, count);
+
+    free(scores);
+    return rc;
+}
+
+int jup_local_write(struct jup_store *store, struct jup_write *writes, size_t count, unsigned flags)
+{
+    struct jup_local *local = jup_local_of(store);
+    struct slice slice;
+    int rc = jup_disk_status(&local->disk);
+
+    if (rc || (rc = jup_desk_borrow(local, &slice.desk)))
+        return rc;
+    slice.local = local;
+    slice.flags = flags;
+    slice.met_records = false;
+    for (size_t start = 0, end = 0; !rc && start < count; start = end) {
+        size_t bytes = 0;
+
+        while (end < count && end - start < SLICE_BLOCKS && bytes + writes[end].size <= SLICE_BYTES)
+            bytes += writes[end++].size;
+        rc = write_slice(&slice, writes + start, end - start, bytes);
+    }
+    jup_desk_return(local, slice.desk);
+    if (rc || !(flags & JUP_WRITE_PIN))
+        return rc;
+
+    /* A new block carries its pin, but one that was there may lack it. */
+    return slice.met_records ? pin_all(store, writes, count) : jup_log_sync(local->shard.log);
+}
