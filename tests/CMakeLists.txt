@@ -1,0 +1,32 @@
+# Each unit/test_*.c is a cmocka program, and each system/test_*.py a black-box test of the programs.
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+
+file(GLOB support CONFIGURE_DEPENDS support/*.c)
+add_library(test_support STATIC ${support})
+target_include_directories(test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(test_support PUBLIC PkgConfig::cmocka)
+foreach(layer base log index store object wire client server rpc fuse)
+  if(TARGET jup_${layer})
+    target_link_libraries(test_support PUBLIC jup_${layer})
+  endif()
+endforeach()
+
+# The timeouts are there to end a hang, so they leave room for a sanitizer on a busy machine.
+file(GLOB units CONFIGURE_DEPENDS unit/test_*.c)
+foreach(source ${units})
+  cmake_path(GET source STEM program)
+  string(REGEX REPLACE "^test_" "unit." name ${program})
+  add_executable(${program} ${source})
+  target_link_libraries(${program} PRIVATE test_support)
+  add_test(NAME ${name} COMMAND ${program})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 300 SKIP_RETURN_CODE 77)
+endforeach()
+
+file(GLOB scripts CONFIGURE_DEPENDS system/test_*.py)
+foreach(script ${scripts})
+  cmake_path(GET script STEM stem)
+  string(REGEX REPLACE "^test_" "system." name ${stem})
+  add_test(NAME ${name} COMMAND python3 -B ${script})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77
+    ENVIRONMENT "JUPITER_BIN=${PROJECT_BINARY_DIR}/bin;JUPITER_SANITIZE=${JUPITER_SANITIZE}")
+endforeach()
