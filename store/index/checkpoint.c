@@ -1,4 +1,6 @@
 /* The index's two files: creating, loading and checkpointing them. */
+#include <string.h>
+
 #include "store/base/crc.h"
 #include "store/base/error.h"
 #include "store/index/state.h"
@@ -36,13 +38,48 @@ static int finish_opening(struct jup_index **index, int rc)
     return rc;
 }
 
+static int make_parent(struct jup_disk *disk, const char *path)
+{
+    struct jup_fd fd = {0};
+    char *parent = jup_path_parent(path);
+    int rc = parent ? jup_fd_open(&fd, disk, parent, JUP_IO_DIRECTORY) : JUP_ENOMEM;
+
+    jup_fd_drop(&fd);
+    if (rc == JUP_EABSENT)
+        rc = jup_disk_make_directory(disk, parent);
+    free(parent);
+    return rc;
+}
+
+/* A slip in the settings must not cost a file, so only the right magic or name may be replaced. */
+static int prepare_path(struct jup_disk *disk, const char *path, const char *magic,
+                        const char *usual_name)
+{
+    char start[sizeof heap_magic - 1];
+    struct jup_fd fd = {0};
+    int rc = strcmp(basename(path), usual_name) == 0 ? JUP_EABSENT
+                                                     : jup_fd_open(&fd, disk, path, JUP_IO_READ);
+
+    if (!rc)
+        rc = jup_fd_read(&fd, start, sizeof start, 0);
+    jup_fd_drop(&fd);
+    if (rc == JUP_ECORRUPT || (!rc && memcmp(start, magic, sizeof start) != 0))
+        return jup_fail(JUP_ECONFLICT, "%s is not an index file; move it, or set '%s' elsewhere",
+                        path, usual_name);
+    return rc == JUP_EABSENT ? make_parent(disk, path) : rc;
+}
+
 /* The heap file goes first, so that a crash leaves no checkpoint whose pages are gone. */
 static int create_files(struct jup_index *index)
 {
     const struct jup_index_options *options = &index->options;
     uint8_t preamble[JUP_PREAMBLE_SIZE];
-    int rc = jup_disk_remove(options->disk, options->heap_path);
+    int rc = prepare_path(options->disk, options->heap_path, heap_magic, "heap");
 
+    if (!rc)
+        rc = prepare_path(options->disk, options->buckets_path, buckets_magic, "buckets");
+    if (!rc)
+        rc = jup_disk_remove(options->disk, options->heap_path);
     jup_preamble_pack(preamble, buckets_magic, &options->identity);
     if (!rc)
         rc = jup_disk_replace(options->disk, options->buckets_path, preamble, sizeof preamble);
