@@ -77,8 +77,10 @@ static int find_in(struct jup_local *local, struct jup_matches *matches, enum ju
 
     if (rc)
         return rc;
-    if (matches->records.count == 0)
-        return matches->damage.code ? jup_failure_raise(&matches->damage) : JUP_EABSENT;
+    if (matches->records.count == 0) {
+        rc = jup_failure_raise(&matches->damage);
+        return rc ? rc : JUP_EABSENT;
+    }
     *record = matches->records.items[0];
     return 0;
 }
@@ -232,7 +234,7 @@ typedef int step_fn(struct jup_local *local, struct jup_desk *desk, struct jup_n
 
 /* Takes a step with each update that still stands, and then syncs. */
 static void step_and_sync(struct jup_local *local, struct jup_name *names, size_t count,
-                          step_fn *step, struct jup_failure *failure)
+                          step_fn *step, struct jup_verdict *verdict)
 {
     struct jup_desk *desk;
     int rc = jup_desk_borrow(local, &desk);
@@ -240,24 +242,24 @@ static void step_and_sync(struct jup_local *local, struct jup_name *names, size_
     pthread_mutex_lock(&local->shard.write_lock);
     for (size_t i = 0; !rc && i < count; i++)
         if (names[i].status == 0)
-            names[i].status = jup_failure_keep(failure, step(local, desk, &names[i]));
+            names[i].status = jup_verdict_keep(verdict, i, step(local, desk, &names[i]));
     pthread_mutex_unlock(&local->shard.write_lock);
     jup_desk_return(local, desk);
     if (!rc)
         rc = jup_log_sync(local->shard.log);
     for (size_t i = 0; i < count; i++)
         if (names[i].status == 0)
-            names[i].status = jup_failure_keep(failure, rc);
+            names[i].status = jup_verdict_keep(verdict, i, rc);
 }
 
 int jup_local_name_set(struct jup_store *store, struct jup_name *names, size_t count)
 {
-    struct jup_failure failure = {0};
+    struct jup_verdict verdict = {0};
 
     /* The first sync is the one that pin.c explains. */
-    step_and_sync(jup_local_of(store), names, count, require_targets, &failure);
-    step_and_sync(jup_local_of(store), names, count, set_one, &failure);
-    return jup_failure_raise(&failure);
+    step_and_sync(jup_local_of(store), names, count, require_targets, &verdict);
+    step_and_sync(jup_local_of(store), names, count, set_one, &verdict);
+    return jup_failure_raise(&verdict.failure);
 }
 
 struct listing {

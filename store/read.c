@@ -152,17 +152,17 @@ static int describe(struct jup_local *local, struct jup_desk *desk, struct jup_b
 int jup_local_resolve(struct jup_store *store, struct jup_block_info *infos, size_t count)
 {
     struct jup_local *local = jup_local_of(store);
-    struct jup_failure failure = {0};
+    struct jup_verdict verdict = {0};
     struct jup_desk *desk;
     int rc = jup_desk_borrow(local, &desk);
 
     for (size_t i = 0; i < count; i++)
-        infos[i].status = jup_failure_keep(&failure, rc ? rc : describe(local, desk, &infos[i]));
+        infos[i].status = jup_verdict_keep(&verdict, i, rc ? rc : describe(local, desk, &infos[i]));
     jup_desk_return(local, desk);
 
     /* A serial that a crash could give to another block must not get out. */
     for (size_t i = 0; i < count; i++)
         if (infos[i].status == 0 && infos[i].serial > jup_log_durable_serial(local->shard.log))
-            infos[i].status = jup_failure_keep(&failure, jup_log_sync(local->shard.log));
-    return jup_failure_raise(&failure);
+            infos[i].status = jup_verdict_keep(&verdict, i, jup_log_sync(local->shard.log));
+    return jup_failure_raise(&verdict.failure);
 }

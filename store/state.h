@@ -47,6 +47,21 @@ static inline struct jup_local *jup_local_of(struct jup_store *store)
     return JUP_CONTAINER(store, struct jup_local, store);
 }
 
+/* The failure of a batch's earliest item, for a call that goes over the items more than once. */
+struct jup_verdict {
+    struct jup_failure failure;
+    size_t item;
+};
+
+static inline int jup_verdict_keep(struct jup_verdict *verdict, size_t item, int code)
+{
+    if (code && (!verdict->failure.code || item < verdict->item)) {
+        verdict->failure.code = 0;
+        verdict->item = item;
+    }
+    return jup_failure_keep(&verdict->failure, code);
+}
+
 /* Giving back NULL is harmless. */
 int jup_desk_borrow(struct jup_local *local, struct jup_desk **desk);
 void jup_desk_return(struct jup_local *local, struct jup_desk *desk);
