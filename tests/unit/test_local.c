@@ -1,5 +1,6 @@
 /* Blocks in a local store. */
 #include <limits.h>
+#include <sys/resource.h>
 
 #include "store/base/system.h"
 #include "store/state.h"
@@ -234,6 +235,42 @@ TEST(extents_roll_and_sealed_ones_never_change)
         blocks_free(&rounds[i]);
 }
 
+TEST(an_extent_is_also_full_by_its_number_of_records)
+{
+    struct jup_store *store = store_open("store", "codec none");
+    struct blocks blocks = blocks_make(JUP_EXTENT_RECORDS_MAX + 10, 16);
+
+    blocks_write(store, &blocks, 0);
+    assert_int_equal(store_stats(store).extents, 2);
+    assert_ok(jup_store_close(store));
+    tree_remove("store/heap");
+    store = store_open("store", NULL);
+    assert_int_equal(store_stats(store).blocks, blocks.count);
+    blocks_expect(store, &(struct blocks){blocks.items + blocks.count - 100, 100});
+    assert_ok(jup_store_close(store));
+    blocks_free(&blocks);
+}
+
+TEST(there_may_be_more_extents_than_descriptors)
+{
+    static uint8_t data[JUP_BLOCK_MAX];
+    struct jup_store *store = store_open("store", "extentsize 512k\ncodec none");
+    struct jup_score scores[110];
+    struct rlimit limit;
+
+    assert_int_equal(getrlimit(RLIMIT_NOFILE, &limit), 0);
+    assert_int_equal(setrlimit(RLIMIT_NOFILE, &(struct rlimit){100, limit.rlim_max}), 0);
+    for (size_t i = 0; i < JUP_COUNT(scores); i++) {
+        data[0] = (uint8_t)i;
+        scores[i] = store_put(store, data, sizeof data, 0);
+    }
+    for (size_t i = 0; i < JUP_COUNT(scores); i++)
+        assert_ok(store_try_read(store, &scores[i]));
+    assert_int_equal(store_stats(store).extents, JUP_COUNT(scores));
+    assert_ok(jup_store_close(store));
+    assert_int_equal(setrlimit(RLIMIT_NOFILE, &limit), 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -245,6 +282,8 @@ int main(void)
         CASE(colliding_fingerprints_are_told_apart),
         CASE(damaged_bytes_are_never_returned),
         CASE(extents_roll_and_sealed_ones_never_change),
+        CASE(an_extent_is_also_full_by_its_number_of_records),
+        CASE(there_may_be_more_extents_than_descriptors),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
