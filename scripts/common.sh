@@ -1,0 +1,90 @@
+# shellcheck shell=bash
+# Installing and building, for the scripts that source this. Nothing here reads stdin or writes to
+# stdout.
+
+root=$(dirname "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")")
+
+say() {
+    printf '%s: %s\n' "${0##*/}" "$*" >&2
+}
+
+die() {
+    say "$@"
+    exit 1
+}
+
+# locked COMMAND...: runs it while no other script installs or builds in this checkout. The lock is
+# gone afterwards, so a mount or a daemon never inherits it.
+locked() {
+    { flock 9 && "$@"; } 9<"$root/scripts" </dev/null >&2
+}
+
+# packages_in GROUP...
+packages_in() {
+    local group names
+    while read -r group names; do
+        if [[ " $* " == *" $group "* ]]; then
+            printf '%s\n' "${names// /$'\n'}"
+        fi
+    done <"$root/scripts/packages"
+}
+
+is_debian() {
+    command -v dpkg-query >/dev/null && command -v apt-get >/dev/null
+}
+
+# missing_packages GROUP...
+missing_packages() {
+    local wanted name installed
+    mapfile -t wanted < <(packages_in "$@")
+    installed=$(dpkg-query -W -f '${db:Status-Status}:${Package}:\n' "${wanted[@]}" 2>/dev/null || :)
+    for name in "${wanted[@]}"; do
+        [[ $'\n'$installed == *$'\n'"installed:$name:"* ]] || echo "$name"
+    done
+}
+
+# install_packages GROUP...
+install_packages() {
+    local missing apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
+    is_debian || return 0
+    mapfile -t missing < <(missing_packages "$@")
+    ((${#missing[@]})) || return 0
+    if ((EUID != 0)); then
+        command -v sudo >/dev/null || die "as root, run: apt-get install ${missing[*]}"
+        apt=(sudo "${apt[@]}")
+    fi
+    say "installing ${missing[*]}"
+    "${apt[@]}" update || say "cannot update the package lists; trying with the old ones"
+    "${apt[@]}" install -y --no-install-recommends "${missing[@]}" ||
+        die "cannot install packages; as root, run: apt-get install ${missing[*]}"
+}
+
+# list_needs GROUP...: for systems on which nothing is installed automatically.
+list_needs() {
+    is_debian ||
+        say "this needs your system's equivalents of the Debian packages" \
+            "$(packages_in "$@" | paste -sd ' ')"
+}
+
+# quietly COMMAND...: shows its output only if it fails.
+quietly() {
+    local output
+    output=$("$@" 2>&1) || {
+        printf '%s\n' "$output" >&2
+        return 1
+    }
+}
+
+# build DIRECTORY [CMAKE-OPTION...]
+build() {
+    local directory=$1 cache=$1/CMakeCache.txt
+    shift
+    say "building in $directory"
+
+    # CMake refuses a cache from before the checkout was moved or copied.
+    if [[ -f $cache && ! $(sed -n 's/^CMAKE_HOME_DIRECTORY:INTERNAL=//p' "$cache") -ef $root ]]; then
+        rm -rf "$cache" "$directory/CMakeFiles" || return
+    fi
+    quietly cmake -S "$root" -B "$directory" "$@" &&
+        quietly cmake --build "$directory" --parallel "$(nproc)"
+}
