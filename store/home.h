@@ -6,8 +6,6 @@
 #include "store/base/preamble.h"
 #include "store/config.h"
 
-#define JUP_SOCKET_NAME "socket"
-
 struct jup_home {
     struct jup_fd directory; /* locked: the kernel lets go of it however the process ends */
     struct jup_identity identity;

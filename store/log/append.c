@@ -185,7 +185,7 @@ static size_t count_fitting(const struct jup_log *log, const struct jup_append *
         uint64_t entries = log->last_serial + fitting + 2 - log->active->first_serial;
 
         if (entries > JUP_EXTENT_RECORDS_MAX ||
-            log->end + *bytes + size + entries * JUP_ENTRY_SIZE + CLOSING_BYTES >=
+            log->end + *bytes + size + entries * JUP_ROW_SIZE + CLOSING_BYTES >=
                 log->options.extent_bytes)
             break;
         *bytes += size;
@@ -250,7 +250,7 @@ static int append_some(struct jup_log *log, struct jup_append *appends, size_t c
     count = count_fitting(log, appends, count, &bytes);
     if (count == 0)
         return roll(log);
-    int rc = urgent ? 0 : claim_room(log, bytes + count * JUP_ENTRY_SIZE);
+    int rc = urgent ? 0 : claim_room(log, bytes + count * JUP_ROW_SIZE);
 
     if (!rc)
         rc = write_records(log, appends, count);

@@ -19,8 +19,8 @@ enum {
     OFFSET_SIZE = 4,
 };
 
-void jup_entry_pack(const struct jup_stamp *stamp, const struct jup_record *record,
-                    uint8_t bytes[JUP_ENTRY_SIZE])
+void jup_row_pack(const struct jup_stamp *stamp, const struct jup_record *record,
+                  uint8_t bytes[JUP_ROW_SIZE])
 {
     uint8_t *fields = bytes + OFFSET_SIZE;
 
@@ -34,13 +34,13 @@ void jup_entry_pack(const struct jup_stamp *stamp, const struct jup_record *reco
     jup_save(fields + SERIAL_AT, 8, record->serial);
     jup_save(fields + TIME_AT, 8, (uint64_t)record->time_ns);
     memcpy(fields + KEY_AT, record->key.bytes, JUP_SCORE_SIZE);
-    jup_crc_seal(stamp->seed, bytes, JUP_ENTRY_SIZE);
+    jup_crc_seal(stamp->seed, bytes, JUP_ROW_SIZE);
 }
 
 void jup_header_pack(const struct jup_stamp *stamp, const struct jup_record *record,
                      uint8_t bytes[JUP_HEADER_SIZE])
 {
-    jup_entry_pack(stamp, record, bytes + JUP_MARK_SIZE - OFFSET_SIZE);
+    jup_row_pack(stamp, record, bytes + JUP_MARK_SIZE - OFFSET_SIZE);
     memcpy(bytes, stamp->mark, JUP_MARK_SIZE);
 }
 
@@ -58,10 +58,10 @@ static bool sizes_are_sane(const struct jup_record *record, uint64_t offset)
     return record->stored_size == JUP_PAYLOAD_BODY_SIZE(record->raw_size);
 }
 
-bool jup_entry_unpack(const struct jup_stamp *stamp, const uint8_t bytes[JUP_ENTRY_SIZE],
-                      struct jup_record *record)
+bool jup_row_unpack(const struct jup_stamp *stamp, const uint8_t bytes[JUP_ROW_SIZE],
+                    struct jup_record *record)
 {
-    uint8_t copy[JUP_ENTRY_SIZE];
+    uint8_t copy[JUP_ROW_SIZE];
     const uint8_t *fields = copy + OFFSET_SIZE;
 
     memcpy(copy, bytes, sizeof copy);
@@ -86,7 +86,7 @@ bool jup_entry_unpack(const struct jup_stamp *stamp, const uint8_t bytes[JUP_ENT
 bool jup_header_unpack(const struct jup_stamp *stamp, uint32_t offset,
                        const uint8_t bytes[JUP_HEADER_SIZE], struct jup_record *record)
 {
-    uint8_t entry[JUP_ENTRY_SIZE];
+    uint8_t entry[JUP_ROW_SIZE];
     int wrong = 0;
 
     for (size_t i = 0; i < JUP_MARK_SIZE; i++)
@@ -97,7 +97,7 @@ bool jup_header_unpack(const struct jup_stamp *stamp, uint32_t offset,
     memcpy(entry + OFFSET_SIZE, bytes + JUP_MARK_SIZE, FIELDS_SIZE);
 
     /* A "mended" offset is a header copied from somewhere else. */
-    if (!jup_entry_unpack(stamp, entry, record) || jup_record_offset(record) != offset)
+    if (!jup_row_unpack(stamp, entry, record) || jup_record_offset(record) != offset)
         return false;
     wrong += record->mended;
     record->mended = wrong > 0;

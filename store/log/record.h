@@ -16,8 +16,8 @@
 #define JUP_MARK_SIZE 8
 #define JUP_HEADER_SIZE 72
 
-/* An entry of an extent's table is a header with the offset in place of the mark. */
-#define JUP_ENTRY_SIZE 68
+/* A row of an extent's table is a header with the offset in place of the mark. */
+#define JUP_ROW_SIZE 68
 
 /* An address is an extent's number above this many bits of offset. */
 #define JUP_OFFSET_BITS 30
@@ -89,14 +89,14 @@ static inline bool jup_record_is_bookkeeping(const struct jup_record *record)
 
 void jup_header_pack(const struct jup_stamp *stamp, const struct jup_record *record,
                      uint8_t bytes[JUP_HEADER_SIZE]);
-void jup_entry_pack(const struct jup_stamp *stamp, const struct jup_record *record,
-                    uint8_t bytes[JUP_ENTRY_SIZE]);
+void jup_row_pack(const struct jup_stamp *stamp, const struct jup_record *record,
+                  uint8_t bytes[JUP_ROW_SIZE]);
 
 /* False unless the bytes are a sound header for this place, give or take one wrong byte. */
 bool jup_header_unpack(const struct jup_stamp *stamp, uint32_t offset,
                        const uint8_t bytes[JUP_HEADER_SIZE], struct jup_record *record);
-bool jup_entry_unpack(const struct jup_stamp *stamp, const uint8_t bytes[JUP_ENTRY_SIZE],
-                      struct jup_record *record);
+bool jup_row_unpack(const struct jup_stamp *stamp, const uint8_t bytes[JUP_ROW_SIZE],
+                    struct jup_record *record);
 
 /*
  * Any body but a block's has no score to vouch for it, so it is a payload and a checksum, twice.

@@ -10,7 +10,7 @@ enum {
 int jup_table_write(struct jup_extent *extent, uint32_t end, const jup_records *records,
                     uint64_t last_serial)
 {
-    uint8_t bytes[ENTRIES_AT_ONCE][JUP_ENTRY_SIZE];
+    uint8_t bytes[ENTRIES_AT_ONCE][JUP_ROW_SIZE];
     uint32_t offset = end;
     int rc = 0;
 
@@ -18,9 +18,9 @@ int jup_table_write(struct jup_extent *extent, uint32_t end, const jup_records *
         size_t count = JUP_MIN(records->count - done, ENTRIES_AT_ONCE);
 
         for (size_t i = 0; i < count; i++)
-            jup_entry_pack(&extent->stamp, &records->items[done + i], bytes[i]);
-        rc = jup_fd_write(&extent->fd, bytes, count * JUP_ENTRY_SIZE, offset);
-        offset += (uint32_t)(count * JUP_ENTRY_SIZE);
+            jup_row_pack(&extent->stamp, &records->items[done + i], bytes[i]);
+        rc = jup_fd_write(&extent->fd, bytes, count * JUP_ROW_SIZE, offset);
+        offset += (uint32_t)(count * JUP_ROW_SIZE);
     }
 
     struct jup_record seal = {
@@ -42,7 +42,7 @@ static int fail_damaged(const struct jup_extent *extent)
 
 static size_t entry_count(const struct jup_record *seal)
 {
-    return (jup_record_offset(seal) - seal->raw_size) / JUP_ENTRY_SIZE;
+    return (jup_record_offset(seal) - seal->raw_size) / JUP_ROW_SIZE;
 }
 
 int jup_table_read_seal(struct jup_extent *extent, struct jup_record *seal)
@@ -59,7 +59,7 @@ int jup_table_read_seal(struct jup_extent *extent, struct jup_record *seal)
         return rc;
     if (rc || seal->type != JUP_RECORD_SEAL || seal->raw_size < JUP_EXTENT_START ||
         entry_count(seal) > JUP_EXTENT_RECORDS_MAX ||
-        seal->raw_size + entry_count(seal) * JUP_ENTRY_SIZE != jup_record_offset(seal))
+        seal->raw_size + entry_count(seal) * JUP_ROW_SIZE != jup_record_offset(seal))
         return fail_damaged(extent);
     return 0;
 }
@@ -67,14 +67,14 @@ int jup_table_read_seal(struct jup_extent *extent, struct jup_record *seal)
 static int read_entries(struct jup_extent *extent, const struct jup_record *seal, size_t first,
                         size_t count, struct jup_record *records)
 {
-    uint8_t bytes[ENTRIES_AT_ONCE][JUP_ENTRY_SIZE];
-    int rc = jup_fd_read(&extent->fd, bytes, count * JUP_ENTRY_SIZE,
-                         seal->raw_size + first * JUP_ENTRY_SIZE);
+    uint8_t bytes[ENTRIES_AT_ONCE][JUP_ROW_SIZE];
+    int rc = jup_fd_read(&extent->fd, bytes, count * JUP_ROW_SIZE,
+                         seal->raw_size + first * JUP_ROW_SIZE);
 
     for (size_t i = 0; !rc && i < count; i++) {
         struct jup_record *record = &records[i];
 
-        if (!jup_entry_unpack(&extent->stamp, bytes[i], record) ||
+        if (!jup_row_unpack(&extent->stamp, bytes[i], record) ||
             jup_record_is_bookkeeping(record) || jup_record_offset(record) < JUP_EXTENT_START ||
             jup_record_end(record) > seal->raw_size || record->serial > seal->serial)
             rc = fail_damaged(extent);

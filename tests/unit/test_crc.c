@@ -18,7 +18,7 @@ TEST(is_the_crc_of_zlib_stored_big_endian)
 
 TEST(mends_every_single_wrong_byte)
 {
-    uint8_t sound[JUP_ENTRY_SIZE], bytes[JUP_ENTRY_SIZE];
+    uint8_t sound[JUP_ROW_SIZE], bytes[JUP_ROW_SIZE];
     uint32_t seed = (uint32_t)random_next();
 
     random_fill(sound, sizeof sound);
@@ -38,7 +38,7 @@ TEST(mends_every_single_wrong_byte)
 /* The verdict depends on the error alone, so these cases hold for any data. */
 TEST(leaves_two_inverted_bytes_alone)
 {
-    uint8_t sound[JUP_ENTRY_SIZE], bytes[JUP_ENTRY_SIZE];
+    uint8_t sound[JUP_ROW_SIZE], bytes[JUP_ROW_SIZE];
 
     random_fill(sound, sizeof sound);
     jup_crc_seal(0, sound, sizeof sound);

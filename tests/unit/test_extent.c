@@ -149,7 +149,7 @@ TEST(the_table_lists_and_finds_every_record)
 
     assert_fails(JUP_ECORRUPT, jup_table_read(&f.extent, &listed));
     seal(&f);
-    assert_int_equal(file_size(PATH), f.end + 1100 * JUP_ENTRY_SIZE + JUP_HEADER_SIZE);
+    assert_int_equal(file_size(PATH), f.end + 1100 * JUP_ROW_SIZE + JUP_HEADER_SIZE);
     file_flip(PATH, JUP_EXTENT_START, f.end - JUP_EXTENT_START);
     assert_ok(jup_table_read(&f.extent, &listed));
     expect_records(&f, &listed);

@@ -34,7 +34,7 @@ static void expect_packs_as(const struct jup_record *record, const uint8_t *head
 TEST(the_layout_is_that_of_the_manual)
 {
     struct jup_record record = sample(), read;
-    uint8_t header[JUP_HEADER_SIZE], entry[JUP_ENTRY_SIZE];
+    uint8_t header[JUP_HEADER_SIZE], entry[JUP_ROW_SIZE];
 
     jup_header_pack(&stamp, &record, header);
     assert_memory_equal(header,
@@ -45,14 +45,14 @@ TEST(the_layout_is_that_of_the_manual)
     assert_memory_equal(header + 36, &record.key, JUP_SCORE_SIZE);
     assert_int_equal(jup_load(header + 68, 4),
                      jup_crc(jup_crc(stamp.seed, "\0\1\2\3", 4), header + 8, 60));
-    jup_entry_pack(&stamp, &record, entry);
+    jup_row_pack(&stamp, &record, entry);
     assert_int_equal(jup_load(entry, 4), OFFSET);
     assert_memory_equal(entry + 4, header + 8, 64);
 
     assert_true(jup_header_unpack(&stamp, OFFSET, header, &read));
     assert_false(read.mended);
     expect_packs_as(&read, header);
-    assert_true(jup_entry_unpack(&stamp, entry, &read));
+    assert_true(jup_row_unpack(&stamp, entry, &read));
     expect_packs_as(&read, header);
 }
 
