@@ -137,6 +137,7 @@ struct jup_stats {
     uint64_t reserved[52];
 };
 
+/* A client that may only write gets JUP_EDENIED, but the two figures for the disk all the same. */
 int jup_store_stats(struct jup_store *store, struct jup_stats *stats);
 
 JUP_END_DECLS

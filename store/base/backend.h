@@ -31,11 +31,19 @@ struct jup_backend {
     uint64_t (*epoch)(struct jup_store *store, bool resume);
 };
 
+#define JUP_OWN_FILES 2
+
+struct jup_file_id {
+    uint64_t device, inode;
+};
+
 /* The first member of a backend's own structure. */
 struct jup_store {
     const struct jup_backend *backend;
     struct jup_pool *pool;
-    char *directory; /* where the store is, if that is known to be on this machine */
+    char *directory; /* NULL unless the store was opened by its path */
+    /* Its own directory and its data directory, if it is on this machine; or else zeros. */
+    struct jup_file_id own_files[JUP_OWN_FILES];
     /* Ends whatever serves this handle to others, before the backend closes. */
     void (*unshare)(void *server);
     void *server;

@@ -1,0 +1,13 @@
+/* All of libjupiter. See libjupiter(3). */
+#ifndef JUPITER_JUPITER_H
+#define JUPITER_JUPITER_H
+
+#include <jupiter/dir.h>
+#include <jupiter/error.h>
+#include <jupiter/file.h>
+#include <jupiter/name.h>
+#include <jupiter/score.h>
+#include <jupiter/store.h>
+#include <jupiter/tree.h>
+
+#endif

@@ -1,0 +1,23 @@
+/* The hard links within a real tree. An entry's link depends on all the others, so they come first.
+ */
+#ifndef JUP_OBJECT_LINKS_H
+#define JUP_OBJECT_LINKS_H
+
+#include "store/base/array.h"
+#include "store/object/source.h"
+
+struct jup_link_group {
+    struct jup_file_id file;
+    uint64_t id;
+    uint32_t count, scope_depth;
+    struct jup_ref *content; /* for the caller to remember a large file by; freed with the groups */
+};
+
+typedef JUP_ARRAY(struct jup_link_group) jup_link_groups;
+
+/* Walks the whole source, and gives the files that it meets more than once. */
+int jup_links_survey(struct jup_source *source, struct jup_report *report, jup_link_groups *groups);
+struct jup_link_group *jup_links_find(const jup_link_groups *groups, const struct stat *status);
+void jup_links_free(jup_link_groups *groups);
+
+#endif

@@ -1,0 +1,38 @@
+/*
+ * Stamps let a put skip the files that have not changed since an earlier one. They are a stored
+ * file that lists, in the order of the walk, each file's path, identity, times and content.
+ *
+ * The ctime is what makes this safe: any change moves it, and no program can set it back.
+ */
+#ifndef JUP_OBJECT_STAMPS_H
+#define JUP_OBJECT_STAMPS_H
+
+#include <jupiter/file.h>
+#include <sys/stat.h>
+
+#include "store/base/bytes.h"
+
+struct jup_stamp_reader;
+
+/* Gives NULL for stamps that are unreadable or from another machine: then all files are read. */
+struct jup_stamp_reader *jup_stamps_open(struct jup_store *store, const struct jup_score *score);
+void jup_stamps_close(struct jup_stamp_reader *reader);
+
+/* True if the file is as it was. Ask in the order of the walk. reader may be NULL. */
+bool jup_stamps_match(struct jup_stamp_reader *reader, const char *path, const struct stat *status,
+                      struct jup_ref *content, bool *has_xattrs);
+
+/* False if the file changed so lately, as of now_ns, that another change might leave the same
+ * ctime. */
+bool jup_stamp_is_trustworthy(const struct stat *status, int64_t now_ns);
+
+/* What a file of stamps starts with. */
+int jup_stamps_begin(struct jup_file_writer *writer);
+
+/* A stamp is made in two steps, because the content's score comes later. */
+void jup_stamp_pack(struct jup_buffer *out, const char *path, const struct stat *status,
+                    bool has_xattrs);
+int jup_stamp_write(struct jup_file_writer *writer, const void *packed, size_t size,
+                    const struct jup_ref *content);
+
+#endif
