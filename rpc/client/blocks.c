@@ -1,0 +1,157 @@
+/* Blocks over the socket. Neither the server nor the way to it is trusted with a score. */
+#include <string.h>
+
+#include "rpc/client/state.h"
+#include "store/base/hash.h"
+
+static void pack_read(void *items, size_t i, struct jup_buffer *out, struct iovec *bulk)
+{
+    const struct jup_read *read = (struct jup_read *)items + i;
+
+    (void)bulk;
+    jup_buffer_add_score(out, &read->score);
+    jup_buffer_add_int(out, 4, JUP_MIN(read->capacity, JUP_BLOCK_MAX));
+}
+
+static int unpack_read(void *items, size_t i, struct jup_cursor *reply)
+{
+    struct jup_read *read = (struct jup_read *)items + i;
+
+    if (reply->left > read->capacity)
+        return jup_fail(JUP_EPROTOCOL, "a reply is longer than was asked for");
+    read->size = reply->left;
+    if (read->size)
+        memcpy(read->buffer, reply->at, read->size);
+    return 0;
+}
+
+static int *read_status(void *items, size_t i)
+{
+    return &((struct jup_read *)items)[i].status;
+}
+
+int jup_client_read(struct jup_store *store, struct jup_read *reads, size_t count)
+{
+    struct jup_exchange exchange = {
+        .op = JUP_OP_READ,
+        .count = count,
+        .items = reads,
+        .pack = pack_read,
+        .unpack = unpack_read,
+        .status = read_status,
+    };
+    int rc = jup_client_call(store, &exchange);
+    size_t first_refused = 0;
+
+    while (first_refused < count && reads[first_refused].status == 0)
+        first_refused++;
+    jup_hash_verify(reads, count);
+    for (size_t i = 0; i < first_refused; i++)
+        if (reads[i].status)
+            return jup_fail(JUP_ECORRUPT, "%s: the server sent wrong bytes for block %s",
+                            jup_client_of(store)->dialer.where, JUP_HEX(&reads[i].score));
+    return rc;
+}
+
+struct writing {
+    struct jup_write *writes;
+    struct jup_score *answers;
+    size_t count;
+};
+
+static void pack_write(void *items, size_t i, struct jup_buffer *out, struct iovec *bulk)
+{
+    const struct jup_write *write = &((struct writing *)items)->writes[i];
+
+    (void)out;
+    *bulk = (struct iovec){(void *)write->data, write->size};
+}
+
+static int unpack_write(void *items, size_t i, struct jup_cursor *reply)
+{
+    ((struct writing *)items)->answers[i] = jup_cursor_score(reply);
+    return 0;
+}
+
+static void hash_writes(void *items)
+{
+    struct writing *writing = items;
+
+    jup_hash_many(writing->writes, writing->count);
+}
+
+int jup_client_write(struct jup_store *store, struct jup_write *writes, size_t count,
+                     unsigned flags)
+{
+    const struct jup_dialer *dialer = &jup_client_of(store)->dialer;
+    struct writing writing = {writes, calloc(count, sizeof *writing.answers), count};
+    struct jup_exchange exchange = {
+        .op = JUP_OP_WRITE,
+        .flags = (flags & JUP_WRITE_PIN ? 0 : JUP_FRAME_UNPINNED) |
+                 (flags & JUP_WRITE_RESERVE ? JUP_FRAME_RESERVE : 0),
+        .count = count,
+        .items = &writing,
+        .pack = pack_write,
+        .unpack = unpack_write,
+        /* TCP's checksum lets errors through. A Unix socket is only a copy within our own kernel.
+         */
+        .meanwhile = dialer->is_tcp ? hash_writes : NULL,
+    };
+    int rc = writing.answers ? jup_client_call(store, &exchange) : jup_fail_memory();
+
+    for (size_t i = 0; !rc && i < count; i++) {
+        if (!dialer->is_tcp)
+            writes[i].score = writing.answers[i];
+        else if (!jup_score_equal(&writes[i].score, &writing.answers[i]))
+            rc = jup_fail(JUP_ECORRUPT, "%s: block %s did not reach the server intact",
+                          dialer->where, JUP_HEX(&writes[i].score));
+    }
+    free(writing.answers);
+    return rc;
+}
+
+struct asking {
+    const struct jup_score *scores;
+    bool *present;
+};
+
+static void pack_score(void *items, size_t i, struct jup_buffer *out, struct iovec *bulk)
+{
+    (void)bulk;
+    jup_buffer_add_score(out, &((struct asking *)items)->scores[i]);
+}
+
+static int unpack_presence(void *items, size_t i, struct jup_cursor *reply)
+{
+    ((struct asking *)items)->present[i] = jup_cursor_int(reply, 1) != 0;
+    return 0;
+}
+
+int jup_client_has(struct jup_store *store, const struct jup_score *scores, size_t count,
+                   bool *present)
+{
+    struct asking asking = {scores, present};
+
+    return jup_client_call(store, &(struct jup_exchange){.op = JUP_OP_HAS,
+                                                         .count = count,
+                                                         .items = &asking,
+                                                         .pack = pack_score,
+                                                         .unpack = unpack_presence});
+}
+
+int jup_client_sync(struct jup_store *store)
+{
+    return jup_client_call(store,
+                           &(struct jup_exchange){.op = JUP_OP_SYNC, .count = 1, .vouches = true});
+}
+
+int jup_client_pin(struct jup_store *store, const struct jup_score *scores, size_t count)
+{
+    struct asking asking = {.scores = scores};
+
+    return jup_client_call(store, &(struct jup_exchange){.op = JUP_OP_PIN,
+                                                         .count = count,
+                                                         .items = &asking,
+                                                         .pack = pack_score,
+                                                         .vouches = true});
+}

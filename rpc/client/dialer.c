@@ -1,0 +1,246 @@
+#include "rpc/client/dialer.h"
+
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "rpc/wire/socket.h"
+#include "store/base/system.h"
+
+enum {
+    HELLO_TIMEOUT_MS = 10000,
+    REDIAL_PAUSE_MS = 50,
+    ATTEMPTS_MAX = 4
+};
+
+void jup_line_close(struct jup_line *line)
+{
+    if (line)
+        jup_channel_close(&line->channel);
+    free(line);
+}
+
+static void pack_hello(void *items, size_t i, struct jup_buffer *out, struct iovec *bulk)
+{
+    (void)items, (void)i, (void)bulk;
+    jup_hello_pack(out);
+}
+
+static int unpack_welcome(void *welcome, size_t i, struct jup_cursor *reply)
+{
+    (void)i;
+    return jup_welcome_unpack(reply, welcome);
+}
+
+static int greet(struct jup_dialer *dialer, struct jup_line *line)
+{
+    struct jup_welcome welcome = {0};
+    struct jup_exchange hello = {
+        .op = JUP_OP_HELLO,
+        .flags = JUP_FRAME_STAY,
+        .count = 1,
+        .items = &welcome,
+        .pack = pack_hello,
+        .unpack = unpack_welcome,
+        .timeout_ms = dialer->is_tcp ? HELLO_TIMEOUT_MS : 0,
+    };
+    int rc = jup_exchange_run(&hello, &line->channel);
+
+    if (rc || (rc = jup_failure_raise(&hello.refusal)))
+        return jup_fail(rc, "%s: %s", dialer->where, jup_error_message());
+    pthread_mutex_lock(&dialer->lock);
+    if (dialer->welcome.instance && dialer->welcome.instance != welcome.instance) {
+        dialer->epoch++;
+        dialer->lost |= dialer->writes_begun != dialer->writes_synced;
+    }
+    dialer->welcome = welcome;
+    dialer->away_since_ms = 0;
+    line->epoch = dialer->epoch;
+    pthread_mutex_unlock(&dialer->lock);
+    return 0;
+}
+
+static int dial(struct jup_dialer *dialer, struct jup_line **line)
+{
+    *line = calloc(1, sizeof **line);
+    if (!*line)
+        return jup_fail_memory();
+    (*line)->channel.fd = -1;
+    int rc = dialer->is_tcp ? jup_socket_connect_tcp(dialer->where, &(*line)->channel.fd)
+                            : jup_socket_connect_unix(dialer->where, &(*line)->channel.fd);
+
+    if (!rc)
+        rc = greet(dialer, *line);
+    if (rc) {
+        jup_line_close(*line);
+        *line = NULL;
+    }
+    return rc;
+}
+
+/* Patience is counted from when the server went, so a long absence does not slow every call. */
+static bool has_patience_left(struct jup_dialer *dialer)
+{
+    int64_t now_ms = jup_clock_steady_ms();
+
+    pthread_mutex_lock(&dialer->lock);
+    if (!dialer->away_since_ms)
+        dialer->away_since_ms = now_ms;
+    bool left = now_ms - dialer->away_since_ms < dialer->patience_ms;
+    pthread_mutex_unlock(&dialer->lock);
+    return left;
+}
+
+static int redial(struct jup_dialer *dialer, struct jup_line **line)
+{
+    int rc;
+
+    while (((rc = dial(dialer, line)) == JUP_EOFFLINE || rc == JUP_EBUSY) &&
+           has_patience_left(dialer))
+        jup_clock_sleep_ms(REDIAL_PAUSE_MS);
+    return rc;
+}
+
+static struct jup_line *take_idle(struct jup_dialer *dialer)
+{
+    pthread_mutex_lock(&dialer->lock);
+    struct jup_line *line = SLIST_FIRST(&dialer->idle);
+
+    if (line)
+        SLIST_REMOVE_HEAD(&dialer->idle, link);
+    pthread_mutex_unlock(&dialer->lock);
+    return line;
+}
+
+static void put_idle(struct jup_dialer *dialer, struct jup_line *line)
+{
+    pthread_mutex_lock(&dialer->lock);
+    SLIST_INSERT_HEAD(&dialer->idle, line, link);
+    pthread_mutex_unlock(&dialer->lock);
+}
+
+/* Between calls a server has nothing to say, unless it is hanging up. */
+static bool is_alive(const struct jup_line *line)
+{
+    return jup_channel_pending(&line->channel) == 0 &&
+           poll(&(struct pollfd){.fd = line->channel.fd, .events = POLLIN}, 1, 0) == 0;
+}
+
+static int ensure_line(struct jup_dialer *dialer, struct jup_line **line)
+{
+    if (!*line)
+        *line = take_idle(dialer);
+    while (*line && !is_alive(*line)) {
+        jup_line_close(*line);
+        *line = take_idle(dialer);
+    }
+    return *line ? 0 : redial(dialer, line);
+}
+
+/* Only a sync that begins with no write under way can be said to cover them all. */
+static int begin_vouching(struct jup_dialer *dialer, const struct jup_line *line, uint64_t *covered)
+{
+    pthread_mutex_lock(&dialer->lock);
+    bool lost = dialer->lost || line->epoch != dialer->epoch;
+
+    *covered =
+        dialer->writes_begun == dialer->writes_ended ? dialer->writes_begun : dialer->writes_synced;
+    pthread_mutex_unlock(&dialer->lock);
+    if (lost)
+        return jup_fail(
+            JUP_ELOST,
+            "%s: the server restarted, and may have lost earlier writes; store the data again",
+            dialer->where);
+    return 0;
+}
+
+static void count(struct jup_dialer *dialer, uint64_t *counter, uint64_t at_least, bool one_more)
+{
+    pthread_mutex_lock(&dialer->lock);
+    *counter = (*counter > at_least ? *counter : at_least) + one_more;
+    pthread_mutex_unlock(&dialer->lock);
+}
+
+static int attempt(struct jup_dialer *dialer, struct jup_line **line, struct jup_exchange *exchange)
+{
+    bool leaves_unsynced = exchange->op == JUP_OP_WRITE && exchange->flags & JUP_FRAME_UNPINNED;
+    uint64_t covered = 0;
+    int rc = exchange->vouches ? begin_vouching(dialer, *line, &covered) : 0;
+
+    if (rc)
+        return rc;
+    if (leaves_unsynced)
+        count(dialer, &dialer->writes_begun, 0, true);
+    rc = jup_exchange_run(exchange, &(*line)->channel);
+    if (leaves_unsynced)
+        count(dialer, &dialer->writes_ended, 0, true);
+    if (!rc && exchange->vouches && !exchange->refusal.code)
+        count(dialer, &dialer->writes_synced, covered, false);
+    if (!rc)
+        return 0;
+    jup_line_close(*line);
+    *line = NULL;
+    return rc == JUP_EOFFLINE || rc == JUP_EPROTOCOL
+               ? jup_fail(rc, "%s: %s", dialer->where, jup_error_message())
+               : rc;
+}
+
+int jup_dialer_call_on(struct jup_dialer *dialer, struct jup_line **line,
+                       struct jup_exchange *exchange)
+{
+    int rc;
+
+    for (int attempts = 1; !(rc = ensure_line(dialer, line)); attempts++) {
+        rc = attempt(dialer, line, exchange);
+        if (rc != JUP_EOFFLINE || exchange->unrepeatable || attempts == ATTEMPTS_MAX)
+            break;
+    }
+    jup_failure_keep(&exchange->refusal, rc);
+    for (size_t i = exchange->answered; exchange->status && i < exchange->count; i++)
+        *exchange->status(exchange->items, i) = rc;
+    return jup_failure_raise(&exchange->refusal);
+}
+
+int jup_dialer_call(struct jup_dialer *dialer, struct jup_exchange *exchange)
+{
+    struct jup_line *line = NULL;
+    int rc = jup_dialer_call_on(dialer, &line, exchange);
+
+    if (line)
+        put_idle(dialer, line);
+    return rc;
+}
+
+uint64_t jup_dialer_epoch(struct jup_dialer *dialer, bool resume)
+{
+    pthread_mutex_lock(&dialer->lock);
+    uint64_t epoch = dialer->epoch;
+
+    dialer->lost &= !resume;
+    pthread_mutex_unlock(&dialer->lock);
+    return epoch;
+}
+
+int jup_dialer_open(struct jup_dialer *dialer, const struct jup_client_options *options)
+{
+    struct jup_line *line = NULL;
+
+    *dialer = (struct jup_dialer){
+        .where = strdup(options->address ? options->address : options->directory),
+        .is_tcp = options->address != NULL,
+        .patience_ms = options->patience_ms,
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+    };
+    int rc = dialer->where ? dial(dialer, &line) : jup_fail_memory();
+
+    if (!rc)
+        put_idle(dialer, line);
+    return rc;
+}
+
+void jup_dialer_close(struct jup_dialer *dialer)
+{
+    for (struct jup_line *line; (line = take_idle(dialer));)
+        jup_line_close(line);
+    free(dialer->where);
+}

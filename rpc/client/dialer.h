@@ -1,0 +1,47 @@
+/*
+ * A client's connections to its server. Each call has one to itself, so calls from several threads
+ * run in parallel at both ends. The dialer also notices when the server is no longer the same run.
+ */
+#ifndef JUP_CLIENT_DIALER_H
+#define JUP_CLIENT_DIALER_H
+
+#include <pthread.h>
+
+#include "rpc/client/client.h"
+#include "rpc/client/exchange.h"
+
+struct jup_line {
+    struct jup_channel channel;
+    uint64_t epoch;
+    SLIST_ENTRY(jup_line) link;
+};
+
+struct jup_dialer {
+    char *where; /* the address or the directory */
+    bool is_tcp;
+    int64_t patience_ms;
+
+    pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
+    SLIST_HEAD(, jup_line) idle;
+    struct jup_welcome welcome;
+    uint64_t epoch;
+    int64_t away_since_ms; /* 0 while the server answers */
+    uint64_t writes_begun, writes_ended, writes_synced;
+    bool lost; /* the server restarted with writes unsynced */
+};
+
+/* Makes the first connection. Close the dialer even on failure. */
+int jup_dialer_open(struct jup_dialer *dialer, const struct jup_client_options *options);
+void jup_dialer_close(struct jup_dialer *dialer);
+
+/* Runs an exchange, reconnecting if it must, and returns its failure or its first refusal. */
+int jup_dialer_call(struct jup_dialer *dialer, struct jup_exchange *exchange);
+
+/* The same, on a connection that the caller keeps in *line, which starts as NULL. */
+int jup_dialer_call_on(struct jup_dialer *dialer, struct jup_line **line,
+                       struct jup_exchange *exchange);
+void jup_line_close(struct jup_line *line);
+
+uint64_t jup_dialer_epoch(struct jup_dialer *dialer, bool resume);
+
+#endif

@@ -1,0 +1,42 @@
+/* The insides of a client, for the files that implement its backend. */
+#ifndef JUP_CLIENT_STATE_H
+#define JUP_CLIENT_STATE_H
+
+#include "rpc/client/dialer.h"
+#include "store/base/array.h"
+
+struct jup_client {
+    struct jup_store store;
+    struct jup_dialer dialer;
+    pthread_mutex_t claim_lock;  /* guards claim_line; taken before the dialer's */
+    struct jup_line *claim_line; /* claims last as long as the connection that made them */
+};
+
+static inline struct jup_client *jup_client_of(struct jup_store *store)
+{
+    return JUP_CONTAINER(store, struct jup_client, store);
+}
+
+static inline int jup_client_call(struct jup_store *store, struct jup_exchange *exchange)
+{
+    return jup_dialer_call(&jup_client_of(store)->dialer, exchange);
+}
+
+/* The backend's methods. */
+int jup_client_read(struct jup_store *store, struct jup_read *reads, size_t count);
+int jup_client_write(struct jup_store *store, struct jup_write *writes, size_t count,
+                     unsigned flags);
+int jup_client_has(struct jup_store *store, const struct jup_score *scores, size_t count,
+                   bool *present);
+int jup_client_sync(struct jup_store *store);
+int jup_client_pin(struct jup_store *store, const struct jup_score *scores, size_t count);
+int jup_client_list_pins(struct jup_store *store, jup_pin_fn *each, void *context);
+int jup_client_resolve(struct jup_store *store, struct jup_block_info *infos, size_t count);
+int jup_client_name_get(struct jup_store *store, struct jup_name *names, size_t count);
+int jup_client_name_set(struct jup_store *store, struct jup_name *names, size_t count);
+int jup_client_name_list(struct jup_store *store, jup_name_fn *each, void *context);
+int jup_client_claim(struct jup_store *store, const void *holder, const void *bytes, size_t size);
+void jup_client_release(struct jup_store *store, const void *holder, const void *bytes,
+                        size_t size);
+
+#endif

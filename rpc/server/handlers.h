@@ -1,0 +1,22 @@
+/* What each request does. */
+#ifndef JUP_SERVER_HANDLERS_H
+#define JUP_SERVER_HANDLERS_H
+
+#include "rpc/server/state.h"
+
+/*
+ * Answers a run of requests whose rights, flags and sizes are in order, or as many as it leaves in
+ * *count. It fails only if the connection does.
+ */
+typedef int jup_handler_fn(struct jup_connection *connection, const struct jup_frame *requests,
+                           size_t *count);
+
+jup_handler_fn jup_handle_read, jup_handle_write, jup_handle_has, jup_handle_sync, jup_handle_pin;
+jup_handler_fn jup_handle_stats, jup_handle_list, jup_handle_resolve, jup_handle_names,
+    jup_handle_claim;
+
+/* Answers an item that failed. The batch's message is that of its first, and is used only once. */
+void jup_reply_failed_item(struct jup_connection *connection, const struct jup_frame *request,
+                           int status, struct jup_failure *batch);
+
+#endif

@@ -1,0 +1,88 @@
+/* Who may ask for what, and in what form. */
+#include "rpc/server/handlers.h"
+#include "store/base/array.h"
+
+#define SCORE JUP_SCORE_SIZE
+
+static const struct operation {
+    jup_handler_fn *handle;
+    const char *what;
+    unsigned right;
+    unsigned flags;
+    size_t size_min, size_max;
+} operations[] = {
+    [JUP_OP_READ] = {jup_handle_read, "read", JUP_MAY_READ, 0, SCORE, SCORE + 4},
+    [JUP_OP_WRITE] = {jup_handle_write, "write", JUP_MAY_WRITE,
+                      JUP_FRAME_UNPINNED | JUP_FRAME_RESERVE, 0, JUP_BLOCK_MAX},
+    [JUP_OP_HAS] = {jup_handle_has, "read", JUP_MAY_READ, 0, SCORE, SCORE},
+    [JUP_OP_SYNC] = {jup_handle_sync, "write", JUP_MAY_WRITE, 0, 0, 0},
+    [JUP_OP_PIN] = {jup_handle_pin, "pin", JUP_MAY_WRITE, 0, SCORE, SCORE},
+    [JUP_OP_SPACE] = {jup_handle_stats, "write", JUP_MAY_WRITE, 0, 0, 0},
+    [JUP_OP_STATS] = {jup_handle_stats, "see statistics", JUP_MAY_LIST, 0, 0, 0},
+    [JUP_OP_LIST_PINS] = {jup_handle_list, "list scores", JUP_MAY_LIST, 0, 0, 0},
+    [JUP_OP_RESOLVE] = {jup_handle_resolve, "use serials", JUP_MAY_LIST, 0, 8, SCORE},
+    [JUP_OP_NAME_GET] = {jup_handle_names, "use names", JUP_MAY_LIST, 0, 0, JUP_PAYLOAD_MAX},
+    [JUP_OP_NAME_SET] = {jup_handle_names, "use names", JUP_MAY_NAME, 0, 0, JUP_PAYLOAD_MAX},
+    [JUP_OP_NAME_LIST] = {jup_handle_list, "use names", JUP_MAY_LIST, 0, 0, 0},
+    [JUP_OP_CLAIM] = {jup_handle_claim, "use names", JUP_MAY_NAME, 0, 1, JUP_NAME_MAX},
+    [JUP_OP_RELEASE] = {jup_handle_claim, "use names", JUP_MAY_NAME, 0, 1, JUP_NAME_MAX},
+};
+
+static bool is_well_formed(const struct jup_frame *request, const struct operation *operation)
+{
+    struct jup_cursor cursor = jup_cursor_over(request->payload, request->size);
+    struct jup_name name;
+
+    if (request->size < operation->size_min || request->size > operation->size_max)
+        return false;
+    if (request->op == JUP_OP_READ || request->op == JUP_OP_RESOLVE)
+        return request->size == operation->size_min || request->size == operation->size_max;
+    if (operation->handle != jup_handle_names)
+        return true;
+    jup_name_unpack(&cursor, &name);
+    return jup_cursor_done(&cursor) &&
+           !(name.flags & ~(unsigned)(JUP_NAME_REMOVED | JUP_NAME_COMPARE));
+}
+
+static int vet(const struct jup_connection *connection, const struct jup_frame *request)
+{
+    const struct operation *operation =
+        request->op < JUP_COUNT(operations) ? &operations[request->op] : NULL;
+
+    if (!operation || !operation->handle)
+        return jup_fail(JUP_EINVAL, "there is no request %d", request->op);
+    if (!(connection->rights & operation->right))
+        return jup_fail(JUP_EDENIED,
+                        "a client on plain TCP may not %s; use the store's directory, as its owner",
+                        operation->what);
+    if (request->status || request->flags & ~(operation->flags | JUP_FRAME_MORE))
+        return jup_fail(JUP_EINVAL, "request %d has an unknown flag or a status", request->op);
+    if (request->op == JUP_OP_WRITE && request->size > JUP_BLOCK_MAX)
+        return jup_fail(JUP_ETOOBIG, "a block of %zu bytes is over the limit of %zu (256 KiB)",
+                        request->size, JUP_BLOCK_MAX);
+    return is_well_formed(request, operation)
+               ? 0
+               : jup_fail(JUP_EINVAL, "request %d has a malformed payload", request->op);
+}
+
+int jup_requests_answer(struct jup_connection *connection, const struct jup_frame *requests,
+                        size_t *count)
+{
+    size_t sound = 0;
+    int rc = 0;
+
+    while (sound < *count && !(rc = vet(connection, &requests[sound])))
+        sound++;
+    *count = JUP_MAX(sound, 1);
+    if (sound)
+        return operations[requests->op].handle(connection, requests, count);
+    jup_reply_status(connection, requests, rc, jup_error_message());
+    return 0;
+}
+
+void jup_reply_failed_item(struct jup_connection *connection, const struct jup_frame *request,
+                           int status, struct jup_failure *batch)
+{
+    jup_reply_status(connection, request, status, batch->code == status ? batch->message : NULL);
+    batch->code = 0;
+}

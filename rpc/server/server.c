@@ -1,0 +1,246 @@
+/* Listening, and the lives of connections. */
+#include <errno.h>
+#include <poll.h>
+#include <sys/eventfd.h>
+#include <sys/resource.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "rpc/server/state.h"
+#include "rpc/wire/socket.h"
+#include "store/base/array.h"
+#include "store/base/system.h"
+
+enum {
+    DESCRIPTORS_KEPT = 160,
+    ACCEPT_PAUSE_MS = 50,
+    REAP_EVERY_MS = 1000
+};
+
+static void *run_connection(void *argument)
+{
+    struct jup_connection *connection = argument;
+    struct jup_server *server = connection->server;
+
+    jup_connection_serve(connection);
+    pthread_mutex_lock(&server->lock);
+    server->open_count[connection->is_tcp]--;
+    LIST_INSERT_HEAD(&server->ended, connection, link);
+    pthread_cond_broadcast(&server->connection_ended);
+    pthread_mutex_unlock(&server->lock);
+    return NULL;
+}
+
+static void reap(struct jup_server *server)
+{
+    struct jup_connection *connection, *next;
+
+    pthread_mutex_lock(&server->lock);
+    LIST_FOREACH_SAFE (connection, &server->ended, link, next) {
+        pthread_join(connection->thread, NULL);
+        free(connection);
+    }
+    LIST_INIT(&server->ended);
+    pthread_mutex_unlock(&server->lock);
+}
+
+/* The socket's mode should see to this already, but not on every filesystem. */
+static bool is_owner(const struct jup_server *server, int fd)
+{
+    struct ucred peer;
+    struct stat home;
+    socklen_t size = sizeof peer;
+
+    if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0)
+        return false;
+    return peer.uid == 0 || peer.uid == geteuid() ||
+           (stat(server->store->directory, &home) == 0 && peer.uid == home.st_uid);
+}
+
+static int start_connection(struct jup_server *server, struct jup_connection *connection)
+{
+    size_t *count = &server->open_count[connection->is_tcp];
+    int rc;
+
+    if (!connection->is_tcp && !is_owner(server, connection->channel.fd))
+        return jup_fail(JUP_EDENIED, "only the store's owner may use its socket");
+    pthread_mutex_lock(&server->lock);
+    if (server->closed)
+        rc = jup_fail(JUP_EOFFLINE, "the server is stopping");
+    else if (*count >= server->connections_max)
+        rc = jup_fail(JUP_EBUSY, "the server is at its limit of %zu connections",
+                      server->connections_max);
+    else if (!(rc = jup_thread_start(&connection->thread, run_connection, connection)))
+        ++*count;
+    pthread_mutex_unlock(&server->lock);
+    return rc;
+}
+
+static void admit(struct jup_server *server, int fd, bool is_tcp)
+{
+    struct jup_connection *connection = malloc(sizeof *connection);
+
+    if (!connection) {
+        close(fd);
+        return;
+    }
+    *connection = (struct jup_connection){
+        .server = server,
+        .channel.fd = fd,
+        .rights = is_tcp ? JUP_RIGHTS_PLAIN : JUP_RIGHTS_OWNER,
+        .is_tcp = is_tcp,
+    };
+    int rc = start_connection(server, connection);
+
+    if (!rc)
+        return;
+
+    /* A new socket has room for the refusal, so this does not wait. */
+    jup_reply_status(connection, &(struct jup_frame){0}, rc, jup_error_message());
+    (void)jup_reply_flush(connection);
+    jup_buffer_free(&connection->output);
+    jup_channel_close(&connection->channel);
+    free(connection);
+}
+
+static void *run_acceptor(void *argument)
+{
+    struct jup_server *server = argument;
+    struct pollfd fds[1 + JUP_COUNT(server->listeners)] = {{.fd = server->alarm, .events = POLLIN}};
+
+    for (size_t i = 0; i < server->listener_count; i++)
+        fds[1 + i] = (struct pollfd){.fd = server->listeners[i], .events = POLLIN};
+    while (!server->stopping) {
+        int ready = poll(fds, 1 + server->listener_count, REAP_EVERY_MS);
+
+        reap(server);
+        for (size_t i = 0; ready > 0 && i < server->listener_count; i++) {
+            if (!fds[1 + i].revents)
+                continue;
+            int fd = jup_socket_accept(server->listeners[i]);
+
+            if (fd >= 0)
+                admit(server, fd, i > 0);
+            else if (errno != EAGAIN && errno != ECONNABORTED)
+                jup_clock_sleep_ms(ACCEPT_PAUSE_MS); /* out of descriptors or memory, for now */
+        }
+    }
+    return NULL;
+}
+
+/* Clients must never leave the store itself without descriptors. */
+static size_t connection_limit(const struct jup_config *config)
+{
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 ||
+        limit.rlim_cur >= config->max_connections + DESCRIPTORS_KEPT)
+        return config->max_connections;
+    return limit.rlim_cur > (rlim_t)2 * DESCRIPTORS_KEPT ? limit.rlim_cur - DESCRIPTORS_KEPT
+                                                         : limit.rlim_cur / 2;
+}
+
+static int listen_all(struct jup_server *server, const struct jup_server_options *options)
+{
+    char name[JUP_ENDPOINT_SIZE];
+    int rc = 0;
+
+    for (size_t i = 0; !rc && i < JUP_MIN(options->address_count, JUP_LISTEN_MAX); i++) {
+        size_t count = 2;
+
+        rc = jup_socket_listen_tcp(options->addresses[i], server->config->insecure,
+                                   server->listeners + server->listener_count, &count);
+        server->listener_count += count;
+    }
+
+    /* A full or read-only disk has no room for a socket, and must still be usable. */
+    if (!rc && jup_socket_listen_unix(server->store->directory, &server->listeners[0])) {
+        server->listeners[0] = -1;
+        if (options->tenure == JUP_TENURE_RESIDENT)
+            jup_notify(&server->notifier, "%s; other commands will wait for this one",
+                       jup_error_message());
+    }
+    for (size_t i = 1; !rc && i < server->listener_count; i++)
+        jup_notify(&server->notifier, "listening on %s",
+                   jup_socket_name(server->listeners[i], name));
+    return rc;
+}
+
+int jup_server_start(struct jup_store *store, const struct jup_server_options *options,
+                     struct jup_server **out)
+{
+    struct jup_server *server = *out = malloc(sizeof *server);
+
+    if (!server)
+        return jup_fail_memory();
+    *server = (struct jup_server){
+        .store = store,
+        .config = jup_local_config(store),
+        .notifier = options->notifier,
+        .connections_max = connection_limit(jup_local_config(store)),
+        .listeners = {-1},
+        .listener_count = 1,
+        .alarm = eventfd(0, EFD_CLOEXEC),
+        .tenure = options->tenure,
+        .hook_lock = PTHREAD_MUTEX_INITIALIZER,
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .connection_ended = PTHREAD_COND_INITIALIZER,
+    };
+    int rc = server->alarm < 0 ? jup_fail_errno(errno, "cannot start the server")
+                               : jup_random_fill(&server->instance, sizeof server->instance);
+
+    server->instance |= 1;
+    if (!rc)
+        rc = listen_all(server, options);
+    if (!rc)
+        rc = jup_thread_start(&server->acceptor, run_acceptor, server);
+    server->accepting = rc == 0;
+    if (rc) {
+        jup_server_stop(server);
+        *out = NULL;
+    }
+    return rc;
+}
+
+void jup_server_on_greeting(struct jup_server *server, void (*hook)(void *context), void *context)
+{
+    pthread_mutex_lock(&server->hook_lock);
+    server->hook = hook;
+    server->hook_context = context;
+    pthread_mutex_unlock(&server->hook_lock);
+}
+
+bool jup_server_linger(struct jup_server *server, int64_t deadline_ms)
+{
+    server->tenure = JUP_TENURE_LEAVING;
+    pthread_mutex_lock(&server->lock);
+    while (server->open_count[0] + server->open_count[1] &&
+           jup_cond_wait_until(&server->connection_ended, &server->lock, deadline_ms))
+        continue;
+    server->closed |= server->open_count[0] + server->open_count[1] == 0;
+    bool closed = server->closed;
+    pthread_mutex_unlock(&server->lock);
+    return closed;
+}
+
+void jup_server_stop(struct jup_server *server)
+{
+    if (!server)
+        return;
+    server->stopping = true;
+    if (server->accepting) {
+        (void)eventfd_write(server->alarm, 1); /* only a counter near 2^64 can refuse */
+        pthread_join(server->acceptor, NULL);
+    }
+    if (server->listeners[0] >= 0)
+        jup_socket_remove_unix(server->store->directory);
+    for (size_t i = 0; i < server->listener_count; i++)
+        if (server->listeners[i] >= 0)
+            close(server->listeners[i]);
+    jup_server_linger(server, JUP_NO_DEADLINE);
+    reap(server);
+    if (server->alarm >= 0)
+        close(server->alarm);
+    free(server);
+}

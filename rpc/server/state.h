@@ -1,0 +1,98 @@
+/*
+ * The insides of a server. Each connection has a thread, which reads a run of requests, does them
+ * as one batch, and answers in order. It holds nothing that another needs while it waits for its
+ * client, so a slow client stalls only itself.
+ */
+#ifndef JUP_SERVER_STATE_H
+#define JUP_SERVER_STATE_H
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#include "rpc/server/server.h"
+#include "rpc/wire/channel.h"
+#include "store/local.h"
+
+#define JUP_RUN_MAX 256
+
+/* A few connections at a time may buffer a whole batch. The rest make do with one frame. */
+#define JUP_WIDE_BYTES (3 * JUP_MIB)
+#define JUP_WIDE_MAX 16
+
+enum jup_right {
+    JUP_MAY_READ = 1,
+    JUP_MAY_WRITE = 2,
+    JUP_MAY_LIST = 4, /* learn of scores, serials and names */
+    JUP_MAY_NAME = 8,
+    JUP_MAY_ADMINISTER = 16,
+};
+
+#define JUP_RIGHTS_PLAIN (JUP_MAY_READ | JUP_MAY_WRITE)
+#define JUP_RIGHTS_OWNER (JUP_RIGHTS_PLAIN | JUP_MAY_LIST | JUP_MAY_NAME | JUP_MAY_ADMINISTER)
+
+struct jup_connection {
+    struct jup_server *server;
+    struct jup_channel channel;
+    unsigned rights;
+    bool is_tcp;
+    bool stays; /* spared the idle limit */
+    bool wide;
+    struct jup_buffer output; /* replies not yet sent */
+    struct jup_buffer blocks; /* that are being read */
+    pthread_t thread;
+    LIST_ENTRY(jup_connection) link;
+};
+
+struct jup_server {
+    struct jup_store *store;
+    const struct jup_config *config;
+    struct jup_notifier notifier;
+    uint64_t instance;
+    size_t connections_max;
+
+    int listeners[1 + 2 * JUP_LISTEN_MAX]; /* the first is the Unix socket, or -1 */
+    size_t listener_count;
+    int alarm; /* readable once the server is stopping */
+    atomic_bool stopping;
+    pthread_t acceptor;
+    bool accepting;
+
+    _Atomic enum jup_tenure tenure;
+    atomic_size_t wide_count;
+
+    pthread_mutex_t hook_lock; /* guards the hook, and is held while it runs; taken first */
+    void (*hook)(void *context);
+    void *hook_context;
+
+    pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
+    pthread_cond_t connection_ended;
+    size_t open_count[2];              /* by is_tcp, so that TCP cannot lock the owner out */
+    LIST_HEAD(, jup_connection) ended; /* whose threads are still to be joined */
+    bool closed;                       /* to new connections */
+};
+
+/* Serves a connection until it ends. */
+void jup_connection_serve(struct jup_connection *connection);
+
+/* The most bytes that the connection should buffer. wanted tries for a wide buffer. */
+size_t jup_connection_budget(struct jup_connection *connection, bool wanted);
+
+/* Answers some of a run of requests, at least one, and counts them. A failure ends the connection.
+ */
+int jup_requests_answer(struct jup_connection *connection, const struct jup_frame *requests,
+                        size_t *count);
+
+/* Starts a reply in the output. Add its payload there, and then end it. */
+size_t jup_reply_begin(struct jup_connection *connection);
+void jup_reply_end(struct jup_connection *connection, size_t start, const struct jup_frame *request,
+                   unsigned flags);
+
+/* A whole reply: empty, or else the error. message NULL gives the code's own text. */
+void jup_reply_status(struct jup_connection *connection, const struct jup_frame *request,
+                      int status, const char *message);
+
+/* Send, for as long as the client keeps reading. */
+int jup_reply_flush(struct jup_connection *connection);
+int jup_reply_send(struct jup_connection *connection, struct iovec *parts, size_t count);
+
+#endif

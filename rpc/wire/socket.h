@@ -1,0 +1,30 @@
+/* Making sockets: TCP over IPv4 and IPv6, and a store's Unix socket. None of them block. */
+#ifndef JUP_WIRE_SOCKET_H
+#define JUP_WIRE_SOCKET_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#define JUP_ENDPOINT_SIZE 80
+
+/* Both are JUP_EOFFLINE if nobody is listening. */
+int jup_socket_connect_tcp(const char *address, int *fd);
+int jup_socket_connect_unix(const char *directory, int *fd);
+
+/* Listens on up to *count of the address's forms, and sets *count. Only loopback unless insecure.
+ */
+int jup_socket_listen_tcp(const char *address, bool insecure, int *fds, size_t *count);
+
+/* Only the store's owner may call these two. */
+int jup_socket_listen_unix(const char *directory, int *fd);
+void jup_socket_remove_unix(const char *directory);
+
+/* Returns a descriptor, or -1 with errno set. */
+int jup_socket_accept(int listener);
+
+/* A TCP socket's own address, as it would be written in the configuration. */
+const char *jup_socket_name(int fd, char text[JUP_ENDPOINT_SIZE]);
+
+bool jup_socket_peer_is_local(int fd);
+
+#endif
