@@ -55,6 +55,17 @@ jupiter_layer(base store/base Threads::Threads PkgConfig::libcrypto PkgConfig::z
 jupiter_layer(log store/log jup_base PkgConfig::libzstd)
 jupiter_layer(index store/index jup_base)
 jupiter_layer(store store jup_log jup_index PkgConfig::inih)
+jupiter_layer(object store/object jup_base)
+jupiter_layer(wire rpc/wire jup_base)
+jupiter_layer(client rpc/client jup_wire)
+jupiter_layer(server rpc/server jup_wire jup_store)
+jupiter_layer(rpc rpc jup_client jup_server)
+jupiter_layer(cli rpc/cli jup_rpc jup_object PkgConfig::jansson)
+
+add_executable(jupiter rpc/cli/main.c)
+add_executable(jupiterd rpc/server/main.c)
+target_link_libraries(jupiter PRIVATE jup_cli)
+target_link_libraries(jupiterd PRIVATE jup_rpc)
 
 # Only these two files may use wider instructions; the CPU is asked before either runs.
 set_source_files_properties(store/base/lanes_avx2.c PROPERTIES COMPILE_OPTIONS -mavx2)

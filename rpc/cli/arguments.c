@@ -1,0 +1,165 @@
+/* The command line. The options for the store may come before the command or after it. */
+#include <getopt.h>
+#include <string.h>
+
+#include "rpc/cli/command.h"
+
+/* Long options without a letter return their bit, shifted clear of the letters. */
+#define CODE(bit) ((bit) << 8)
+
+static const struct option long_options[] = {
+    {"store", required_argument, NULL, 's'},
+    {"config", required_argument, NULL, 'c'},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'V'},
+    {"force", no_argument, NULL, 'f'},
+    {"long", no_argument, NULL, 'l'},
+    {"recursive", no_argument, NULL, 'R'},
+    {"one-file-system", no_argument, NULL, 'x'},
+    {"json", no_argument, NULL, CODE(OPTION_JSON)},
+    {"name", required_argument, NULL, CODE(OPTION_NAME)},
+    {"exclude", required_argument, NULL, CODE(OPTION_EXCLUDE)},
+    {"reread", no_argument, NULL, CODE(OPTION_REREAD)},
+    {"expect", required_argument, NULL, CODE(OPTION_EXPECT)},
+    {"to", required_argument, NULL, CODE(OPTION_TO)},
+    {0},
+};
+
+static unsigned bit_of(int option)
+{
+    switch (option) {
+    case 'f':
+        return OPTION_FORCE;
+    case 'l':
+        return OPTION_LONG;
+    case 'R':
+        return OPTION_RECURSIVE;
+    case 'x':
+        return OPTION_ONE_FILE_SYSTEM;
+    default:
+        return (unsigned)option >> 8;
+    }
+}
+
+static int take_command_option(struct invocation *invocation, int option)
+{
+    const struct command *command = invocation->command;
+    const struct option *known = long_options;
+    unsigned bit = bit_of(option);
+
+    while (known->val != option)
+        known++;
+    if (!command)
+        return jup_program_misuse("", "--%s belongs after the command", known->name);
+    if (!(command->options & bit))
+        return jup_program_misuse(command->name, "%s has no option --%s", command->name,
+                                  known->name);
+    invocation->options |= bit;
+    if (bit == OPTION_NAME)
+        invocation->name = optarg;
+    else if (bit == OPTION_EXPECT)
+        invocation->expect = optarg;
+    else if (bit == OPTION_TO)
+        invocation->to = optarg;
+    else if (bit == OPTION_EXCLUDE && jup_array_push(&invocation->excludes, optarg))
+        return jup_program_fail();
+    return PARSED;
+}
+
+static int parse_options(int argc, char **argv, struct invocation *invocation)
+{
+    const char *name = invocation->command ? invocation->command->name : "";
+    int status = PARSED;
+
+    optind = 0;
+    for (int option;
+         status == PARSED && (option = getopt_long(argc, argv, *name ? ":s:c:hflRx" : "+:s:c:hflRx",
+                                                   long_options, NULL)) != -1;) {
+        if (option == 's')
+            invocation->location = optarg;
+        else if (option == 'c')
+            invocation->config = optarg;
+        else if (option == 'h')
+            status = *name ? print_help(name) : print_overview();
+        else if (option == 'V')
+            status = jup_program_print("jupiter " JUP_VERSION "\n");
+        else if (option == '?' || option == ':')
+            status = jup_program_bad_option(name, option, argv);
+        else
+            status = take_command_option(invocation, option);
+    }
+    invocation->operands = argv + optind;
+    invocation->operand_count = (size_t)(argc - optind);
+    return status;
+}
+
+static bool is_help(const char *word)
+{
+    return strcmp(word, "help") == 0 || strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0;
+}
+
+/* Takes the command's one or two words off the operands. */
+static int find_command(struct invocation *invocation, bool wants_help)
+{
+    const char *first = invocation->operands[0],
+               *second = invocation->operand_count > 1 ? invocation->operands[1] : "";
+    char both[64];
+    bool is_group = false;
+
+    snprintf(both, sizeof both, "%s %s", first, second);
+    for (const struct command *command = commands; command->name; command++) {
+        size_t words = strchr(command->name, ' ') ? 2 : 1;
+
+        is_group |= strncmp(command->name, both, strlen(first) + 1) == 0;
+        if (strcmp(command->name, words == 2 ? both : first) == 0) {
+            invocation->command = command;
+            invocation->operands += words;
+            invocation->operand_count -= words;
+            return PARSED;
+        }
+    }
+    if (is_group && (wants_help || is_help(second)))
+        return print_help(first);
+    if (is_group && !*second)
+        return jup_program_misuse(first, "%s needs a second word", first);
+    const char *typed = is_group ? both : first, *guess = suggest_command(typed);
+
+    if (!guess)
+        return jup_program_misuse(is_group ? first : "", "there is no command '%s'", typed);
+    jup_program_say("there is no command '%s'; did you mean '%s'?", typed, guess);
+    return JUP_EXIT_USAGE;
+}
+
+int parse_arguments(int argc, char **argv, struct invocation *invocation)
+{
+    static char *help_option[] = {"", "--help", NULL};
+    int status = parse_options(argc, argv, invocation);
+
+    if (status != PARSED)
+        return status;
+    if (invocation->operand_count == 0)
+        return jup_program_misuse("", "a command is needed");
+    bool wants_help = is_help(invocation->operands[0]);
+
+    invocation->operands += wants_help;
+    if ((invocation->operand_count -= wants_help) == 0)
+        return print_overview();
+    if ((status = find_command(invocation, wants_help)) != PARSED)
+        return status;
+    if (wants_help) {
+        invocation->operands = help_option + 1;
+        invocation->operand_count = 1;
+    }
+    const struct command *command = invocation->command;
+
+    if (command->program ||
+        (status = parse_options((int)invocation->operand_count + 1, invocation->operands - 1,
+                                invocation)) != PARSED)
+        return status;
+    if (invocation->operand_count < command->operands_min)
+        return jup_program_misuse(command->name, "%s needs %s", command->name, command->synopsis);
+    if (invocation->operand_count > command->operands_max)
+        return jup_program_misuse(command->name, "unexpected argument '%s'",
+                                  invocation->operands[command->operands_max]);
+    return PARSED;
+}

@@ -1,0 +1,47 @@
+/* block put and block get. The store is not held while they wait for a pipe. */
+#include <errno.h>
+#include <string.h>
+
+#include "rpc/cli/key.h"
+#include "rpc/cli/output.h"
+
+static uint8_t block[JUP_BLOCK_MAX + 1];
+
+int run_block_put(struct invocation *invocation)
+{
+    if (invocation->operand_count && strcmp(invocation->operands[0], "-") != 0)
+        return jup_program_misuse("block put", "the block comes on stdin");
+    struct jup_write write = {.data = block, .size = fread(block, 1, sizeof block, stdin)};
+
+    if (ferror(stdin))
+        return jup_fail_errno(errno, "cannot read stdin");
+    if (write.size > JUP_BLOCK_MAX)
+        return jup_fail(JUP_ETOOBIG,
+                        "the input is too large for a block, which holds %zu bytes (256 KiB); use "
+                        "'jupiter put -'",
+                        JUP_BLOCK_MAX);
+    int rc = open_store(invocation, JUP_OPEN_CREATE);
+
+    if (!rc)
+        rc = jup_store_write(invocation->store, &write, 1, JUP_WRITE_PIN);
+    if (!rc)
+        puts(JUP_HEX(&write.score));
+    return rc;
+}
+
+int run_block_get(struct invocation *invocation)
+{
+    struct jup_read read = {.buffer = block, .capacity = JUP_BLOCK_MAX};
+    struct key key;
+    int rc = key_parse_operands(invocation, 0, 1, &key);
+
+    if (rc || (rc = open_store(invocation, 0)) ||
+        (rc = key_find_score(invocation->store, &key, &read.score)) ||
+        (rc = jup_store_read(invocation->store, &read, 1)))
+        return rc;
+    rc = jup_store_close(invocation->store);
+    invocation->store = NULL;
+    if (!rc)
+        fwrite(block, 1, read.size, stdout);
+    return rc ? rc : output_check();
+}

@@ -1,0 +1,82 @@
+/* The commands of jupiter(1), and what each is given. */
+#ifndef JUP_CLI_COMMAND_H
+#define JUP_CLI_COMMAND_H
+
+#include <jupiter/name.h>
+#include <jupiter/tree.h>
+
+#include "rpc/program.h"
+#include "store/base/array.h"
+
+enum option_bit {
+    OPTION_JSON = 1 << 0,
+    OPTION_NAME = 1 << 1,
+    OPTION_EXCLUDE = 1 << 2,
+    OPTION_ONE_FILE_SYSTEM = 1 << 3,
+    OPTION_REREAD = 1 << 4,
+    OPTION_FORCE = 1 << 5,
+    OPTION_LONG = 1 << 6,
+    OPTION_RECURSIVE = 1 << 7,
+    OPTION_EXPECT = 1 << 8,
+    OPTION_TO = 1 << 9,
+};
+
+struct invocation {
+    const struct command *command;
+    const char *location, *config;
+    unsigned options; /* the ones given */
+    const char *name, *expect, *to;
+    JUP_ARRAY(const char *) excludes;
+    char **operands;
+    size_t operand_count;
+    struct jup_store *store; /* once it is open; main() closes it */
+};
+
+/* Returns the exit status, or an error code whose message is still to be said. */
+typedef int command_fn(struct invocation *invocation);
+
+struct command {
+    const char *name; /* one or two words */
+    const char *synopsis;
+    const char *summary;
+    const char *details; /* options and an example */
+    command_fn *run;     /* NULL for one that is another program */
+    const char *program;
+    unsigned options;
+    size_t operands_min, operands_max;
+};
+
+/* The last has no name. */
+extern const struct command commands[];
+
+command_fn run_put, run_score, run_get, run_block_put, run_block_get, run_stats, run_ls, run_diff;
+command_fn run_name_set, run_name_rm, run_name_list, run_name_log, run_resolve;
+
+/* Sorts out the command line. Returns an exit status, or PARSED if there is a command to run. */
+enum {
+    PARSED = -1
+};
+int parse_arguments(int argc, char **argv, struct invocation *invocation);
+
+int print_overview(void);
+int print_help(const char *words);
+
+/* The command whose name is nearest to a mistyped one, or NULL. */
+const char *suggest_command(const char *words);
+
+/*
+ * Opens the store, and from then on catches Ctrl-C so that it can be closed. Pass JUP_OPEN_SHARE if
+ * the command streams: then it serves other commands meanwhile if it is part of a pipeline, where
+ * making them wait could be for ever.
+ */
+int open_store(struct invocation *invocation, unsigned flags);
+
+/* JUP_ECANCELED once a signal has asked the command to stop. */
+int check_interrupt(void);
+
+static inline bool has_option(const struct invocation *invocation, enum option_bit option)
+{
+    return invocation->options & option;
+}
+
+#endif

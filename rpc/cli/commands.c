@@ -1,0 +1,133 @@
+/* The table of commands, and the help that is made from it. */
+#include <string.h>
+
+#include "rpc/cli/command.h"
+
+#define MANY SIZE_MAX
+#define FILTERS (OPTION_EXCLUDE | OPTION_ONE_FILE_SYSTEM)
+#define FILTERS_HELP                                                                               \
+    "  --exclude PATTERN      leave out what matches: a name, or with a '/', a path; may repeat\n" \
+    "  -x, --one-file-system  store mount points as empty directories\n"
+#define JSON_HELP "  --json                 print JSON, with exact figures\n"
+
+const struct command commands[] = {
+    {"put", "[--name N] PATH|-...", "store files, directories or stdin, and print their scores",
+     "  --name N               also point the name N at it; a directory's files are then read\n"
+     "                         only if they changed since N's last version\n"
+     "  --reread               with --name, read every file all the same\n" FILTERS_HELP
+     "\nexample: jupiter put --name home --exclude .cache ~\n",
+     run_put, NULL, OPTION_NAME | OPTION_REREAD | FILTERS, 1, MANY},
+    {"get", "KEY[/PATH] [DEST]", "write a file to stdout, or restore a file or a tree as DEST",
+     "  -f, --force            replace files that are in the way\n"
+     "\nexample: jupiter get name:home/notes /tmp/notes\n",
+     run_get, NULL, OPTION_FORCE, 1, 2},
+    {"score", "PATH|-...", "compute scores without a store",
+     FILTERS_HELP "\nexample: jupiter score linux.tar\n", run_score, NULL, FILTERS, 1, MANY},
+    {"mount", "[-f] [-o OPTIONS] DIR", "mount the store", NULL, NULL, "jupiterfs", 0, 0, 0},
+    {"serve", "[--listen A] [--http A]", "run the daemon", NULL, NULL, "jupiterd", 0, 0, 0},
+    {"ls", "[-lR] [KEY[/PATH]]", "list a stored directory, or with no key the pinned scores",
+     "  -l, --long             show mode, owner, size and time\n"
+     "  -R, --recursive        list everything below\n" JSON_HELP
+     "\nexample: jupiter ls -l name:home/notes\n",
+     run_ls, NULL, OPTION_LONG | OPTION_RECURSIVE | OPTION_JSON, 0, 1},
+    {"diff", "KEY[/PATH] KEY[/PATH]", "list what differs between two trees",
+     JSON_HELP "\nEach path is marked + (added), - (removed), M (content) or m (metadata only).\n"
+               "\nexample: jupiter diff serial:1041 name:home\n",
+     run_diff, NULL, OPTION_JSON, 2, 2},
+    {"name set", "NAME KEY[/PATH] | -", "point a name at something",
+     "  --expect KEY           only if it now points there; 'none' if it must not be set\n"
+     "\nWith - alone, read lines of a score, two spaces and a name, as put prints them.\n"
+     "\nexample: jupiter name set --expect none release-1 name:home/src\n",
+     run_name_set, NULL, OPTION_EXPECT, 1, 2},
+    {"name list", "[PREFIX]", "list the names", JSON_HELP "\nexample: jupiter name list release-\n",
+     run_name_list, NULL, OPTION_JSON, 0, 1},
+    {"name log", "NAME", "show a name's history, newest first",
+     JSON_HELP "\nexample: jupiter name log home\n", run_name_log, NULL, OPTION_JSON, 1, 1},
+    {"name rm", "NAME", "remove a name, but not its history or data",
+     "  --expect KEY           only if it now points there\n"
+     "\nexample: jupiter name rm release-1\n",
+     run_name_rm, NULL, OPTION_EXPECT, 1, 1},
+    {"resolve", "[--to KIND] [KEY...]",
+     "turn one kind of key into another, from arguments or stdin",
+     "  --to KIND              score (the default), oid, serial or name\n" JSON_HELP
+     "\nexample: jupiter resolve --to serial name:home\n",
+     run_resolve, NULL, OPTION_TO | OPTION_JSON, 0, MANY},
+    {"block put", "", "store stdin as one raw block, and print its score",
+     "example: echo hello | jupiter block put\n", run_block_put, NULL, 0, 0, 1},
+    {"block get", "KEY", "write one raw block to stdout", "example: jupiter block get serial:1\n",
+     run_block_get, NULL, 0, 1, 1},
+    {"stats", "", "show what the store holds", JSON_HELP "\nexample: jupiter stats --json\n",
+     run_stats, NULL, OPTION_JSON, 0, 0},
+    {0},
+};
+
+static void print_summary(const struct command *command)
+{
+    printf("  %-10s %s\n", command->name, command->summary);
+}
+
+int print_overview(void)
+{
+    printf("usage: jupiter [-s STORE] [-c FILE] COMMAND [ARGUMENTS]\n\n");
+    for (const struct command *command = commands; command->name; command++)
+        print_summary(command);
+    return jup_program_print(
+        "\nSTORE is a directory or host:port. The default is $JUPITER_STORE, or else\n"
+        "$XDG_DATA_HOME/jupiter. KEY is a score, an OID, name:N or serial:N.\n"
+        "'jupiter COMMAND --help' tells more, and jupiter(1) all.\n"
+        "\nexample: jupiter get $(jupiter put /etc/hosts)\n");
+}
+
+int print_help(const char *words)
+{
+    size_t size = strlen(words);
+    const char *separator = "";
+
+    for (const struct command *command = commands; command->name; command++) {
+        if (strncmp(command->name, words, size) != 0 ||
+            (command->name[size] && command->name[size] != ' '))
+            continue;
+        printf("%susage: jupiter %s %s\n\n%c%s.\n\n%s", separator, command->name, command->synopsis,
+               command->summary[0] - 'a' + 'A', command->summary + 1, command->details);
+        separator = "\n";
+    }
+    return jup_program_print("");
+}
+
+/* Insertions, deletions, replacements and swaps of neighbours, up to a limit. */
+static bool is_within(const char *a, const char *b, int edits)
+{
+    while (*a && *a == *b) {
+        a++;
+        b++;
+    }
+    if ((!*a && !*b) || edits == 0)
+        return !*a && !*b;
+    return (*a && is_within(a + 1, b, edits - 1)) || (*b && is_within(a, b + 1, edits - 1)) ||
+           (*a && *b && is_within(a + 1, b + 1, edits - 1)) ||
+           (*a && *b && a[0] == b[1] && a[1] == b[0] && is_within(a + 2, b + 2, edits - 1));
+}
+
+const char *suggest_command(const char *words)
+{
+    static const char *const habits[][2] = {
+        {"backup", "put"},       {"add", "put"},    {"restore", "get"},  {"cat", "get"},
+        {"extract", "get"},      {"list", "ls"},    {"status", "stats"}, {"name ls", "name list"},
+        {"name get", "resolve"}, {"hash", "score"},
+    };
+
+    for (size_t i = 0; i < JUP_COUNT(habits); i++)
+        if (strcmp(words, habits[i][0]) == 0)
+            return habits[i][1];
+    for (int edits = 1; edits <= (strlen(words) > 3 ? 2 : 1); edits++) {
+        for (const struct command *command = commands; command->name; command++) {
+            char first_word[16];
+
+            snprintf(first_word, sizeof first_word, "%.*s", (int)strcspn(command->name, " "),
+                     command->name);
+            if (is_within(words, strchr(words, ' ') ? command->name : first_word, edits))
+                return command->name;
+        }
+    }
+    return NULL;
+}

@@ -1,0 +1,136 @@
+/* jupiter: runs one command, and leaves the store closed however that ends. */
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "rpc/cli/command.h"
+#include "rpc/cli/output.h"
+
+static volatile sig_atomic_t caught_signal;
+
+static void note_signal(int number)
+{
+    caught_signal = number;
+}
+
+int check_interrupt(void)
+{
+    return caught_signal ? jup_fail(JUP_ECANCELED, "interrupted") : 0;
+}
+
+/* A second signal ends the process at once, which the store survives as it does a crash. */
+static void catch_signals(void)
+{
+    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
+
+    for (size_t i = 0; i < JUP_COUNT(numbers); i++) {
+        struct sigaction action = {.sa_handler = note_signal,
+                                   .sa_flags = numbers[i] == SIGPIPE ? 0 : (int)SA_RESETHAND},
+                         before;
+
+        if (sigaction(numbers[i], NULL, &before) == 0 &&
+            (before.sa_handler != SIG_IGN || numbers[i] == SIGPIPE))
+            sigaction(numbers[i], &action, NULL);
+    }
+}
+
+static bool is_pipe(int fd)
+{
+    struct stat status;
+
+    return fstat(fd, &status) == 0 && (S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode));
+}
+
+int open_store(struct invocation *invocation, unsigned flags)
+{
+    struct jup_open_options options = {
+        .flags = is_pipe(STDIN_FILENO) || is_pipe(STDOUT_FILENO)
+                     ? flags
+                     : flags & ~(unsigned)JUP_OPEN_SHARE,
+        .config_path = invocation->config,
+        .notice = jup_program_notice,
+    };
+    int rc = jup_store_open(invocation->location, &options, &invocation->store);
+
+    if (!rc)
+        catch_signals();
+    return rc;
+}
+
+/* Prefers the program that lies beside this one, so that a build runs its own. */
+static int run_program(const struct invocation *invocation)
+{
+    const char *program = invocation->command->program;
+    const char **argv = calloc(invocation->operand_count + 6, sizeof *argv);
+    char path[PATH_MAX + NAME_MAX] = "";
+    size_t count = 0;
+
+    if (!argv)
+        return jup_fail_memory();
+    argv[count++] = program;
+    for (const char *const *pair =
+             (const char *[]){"-s", invocation->location, "-c", invocation->config, NULL};
+         *pair; pair += 2) {
+        if (pair[1]) {
+            argv[count++] = pair[0];
+            argv[count++] = pair[1];
+        }
+    }
+    memcpy(argv + count, invocation->operands, invocation->operand_count * sizeof *argv);
+    if (readlink("/proc/self/exe", path, PATH_MAX - 1) > 0) {
+        snprintf(strrchr(path, '/') + 1, NAME_MAX, "%s", program);
+        execv(path, (char *const *)argv);
+    }
+    execvp(program, (char *const *)argv);
+    int rc = jup_fail_errno(errno, "cannot run %s", program);
+
+    free(argv);
+    return rc;
+}
+
+/* Others in a pipeline must see its end now: closing the store may wait for them. */
+static int close_standard_streams(void)
+{
+    int rc = output_flush();
+
+    if (close(STDOUT_FILENO) != 0 && !rc)
+        rc = jup_fail_errno(errno, "cannot write to stdout");
+    close(STDIN_FILENO);
+    return rc;
+}
+
+static int status_of(int result)
+{
+    if (result >= 0)
+        return result;
+    return caught_signal ? JUP_EXIT_FAILED : jup_program_fail();
+}
+
+int main(int argc, char **argv)
+{
+    struct invocation invocation = {0};
+
+    jup_program_start();
+    int status = parse_arguments(argc, argv, &invocation);
+
+    if (status == PARSED) {
+        status = status_of(invocation.command->run ? invocation.command->run(&invocation)
+                                                   : run_program(&invocation));
+        int rc = close_standard_streams();
+
+        if (rc && status != JUP_EXIT_FAILED)
+            status = status_of(rc);
+    }
+    if (jup_store_close(invocation.store))
+        status = jup_program_fail();
+    free(invocation.excludes.items);
+    if (caught_signal) {
+        (void)signal(caught_signal, SIG_DFL);
+        (void)raise(caught_signal);
+    }
+    return status;
+}

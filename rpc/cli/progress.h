@@ -1,0 +1,22 @@
+/* A progress bar on stderr, if that is a terminal. */
+#ifndef JUP_CLI_PROGRESS_H
+#define JUP_CLI_PROGRESS_H
+
+#include <jupiter/tree.h>
+
+struct progress {
+    uint64_t total_bytes; /* 0 if unknown */
+    int64_t started_ms, drawn_ms;
+    bool enabled, visible;
+};
+
+void progress_begin(struct progress *progress, uint64_t total_bytes);
+void progress_end(struct progress *progress);
+
+/* Draws, if it is time to. JUP_ECANCELED if the command was interrupted. */
+int progress_show(struct progress *progress, uint64_t bytes, uint64_t files);
+
+/* Shows the work's progress, and says its warnings. */
+struct jup_observer progress_observer(struct progress *progress);
+
+#endif

@@ -1,0 +1,188 @@
+/* put and score. */
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "rpc/cli/command.h"
+#include "rpc/cli/output.h"
+#include "rpc/cli/progress.h"
+#include "store/base/system.h"
+
+/* With many paths, scores wait this long to share a sync. */
+enum {
+    PENDING_MAX = 256,
+    PENDING_MS = 1000
+};
+
+struct run {
+    struct invocation *invocation;
+    struct jup_put_options options;
+    struct jup_score scores[PENDING_MAX];
+    const char *paths[PENDING_MAX];
+    size_t pending, done;
+    int64_t pending_since_ms;
+    bool partial;
+};
+
+static bool is_stdin(const char *path)
+{
+    return strcmp(path, "-") == 0;
+}
+
+/* As sha256sum does it: a line whose path has to be escaped starts with a backslash. */
+static void print_line(const struct jup_score *score, const char *path)
+{
+    printf("%s%s  ", strpbrk(path, "\\\n\r") ? "\\" : "", JUP_HEX(score));
+    if (isatty(STDOUT_FILENO)) {
+        jup_print_escaped(stdout, path, strlen(path));
+        path = "";
+    }
+    for (; *path; path++) {
+        const char *special = strchr("\\\n\r", *path);
+
+        if (special)
+            printf("\\%c", *special == '\\' ? '\\' : "nr"[*special == '\r']);
+        else
+            putchar(*path);
+    }
+    putchar('\n');
+}
+
+/* A score is printed only once it is pinned, and so durable. */
+static int hand_back(struct run *run)
+{
+    struct jup_store *store = run->invocation->store;
+    int rc = store && run->pending ? jup_store_pin(store, run->scores, run->pending) : 0;
+
+    for (size_t i = 0; !rc && i < run->pending; i++) {
+        if (run->invocation->operand_count == 1)
+            puts(JUP_HEX(&run->scores[i]));
+        else
+            print_line(&run->scores[i], run->paths[i]);
+    }
+    run->done += run->pending;
+    run->pending = 0;
+    return rc ? rc : output_flush();
+}
+
+static struct jup_name name_of(const struct invocation *invocation)
+{
+    return (struct jup_name){.bytes = invocation->name, .size = strlen(invocation->name)};
+}
+
+/* Also finds out, before any work is done, whether names may be used. */
+static int recall_stamps(struct run *run)
+{
+    struct jup_name name = name_of(run->invocation);
+    int rc = jup_name_get(run->invocation->store, &name, 1);
+
+    run->options.flags |= JUP_PUT_STAMPS;
+    if (!rc && !has_option(run->invocation, OPTION_REREAD))
+        run->options.stamps = name.attachment;
+    return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
+}
+
+static int set_name(struct run *run, const struct jup_put_result *result)
+{
+    struct jup_name name = name_of(run->invocation);
+
+    name.score = result->ref.score;
+    name.attachment = result->stamps;
+    return jup_name_set(run->invocation->store, &name, 1);
+}
+
+static int put_one(struct run *run, const char *path)
+{
+    struct jup_store *store = run->invocation->store;
+    struct jup_put_result result;
+    struct progress progress;
+    struct stat status;
+    bool sized = (is_stdin(path) ? fstat(STDIN_FILENO, &status) : stat(path, &status)) == 0 &&
+                 S_ISREG(status.st_mode);
+
+    progress_begin(&progress, sized ? (uint64_t)status.st_size : 0);
+    run->options.observer = progress_observer(&progress);
+    int rc = is_stdin(path) ? jup_put_fd(store, STDIN_FILENO, &run->options, &result)
+                            : jup_put_path(store, path, &run->options, &result);
+
+    run->options.observer = (struct jup_observer){0};
+    progress_end(&progress);
+
+    /* Ctrl-C ends the writer of a pipe too, which then looks like the end of the input. */
+    if (rc || (rc = check_interrupt()) || (run->invocation->name && (rc = set_name(run, &result))))
+        return rc;
+    run->partial |= result.tally.warnings > 0;
+    if (run->pending == 0)
+        run->pending_since_ms = jup_clock_steady_ms();
+    run->scores[run->pending] = result.ref.score;
+    run->paths[run->pending++] = path;
+    return run->pending == PENDING_MAX || jup_clock_steady_ms() - run->pending_since_ms > PENDING_MS
+               ? hand_back(run)
+               : 0;
+}
+
+static int check_readable(const char *path)
+{
+    return is_stdin(path) || faccessat(AT_FDCWD, path, R_OK, AT_EACCESS) == 0
+               ? 0
+               : jup_fail_errno(errno, "%s: cannot open", path);
+}
+
+/* The store is opened only for a path that is there, so that a typing error creates none. */
+static int prepare_store(struct run *run)
+{
+    struct invocation *invocation = run->invocation;
+    unsigned flags = JUP_OPEN_CREATE;
+
+    for (size_t i = 0; i < invocation->operand_count; i++)
+        if (is_stdin(invocation->operands[i]))
+            flags |= JUP_OPEN_SHARE;
+    int rc = open_store(invocation, flags);
+
+    return rc || !invocation->name ? rc : recall_stamps(run);
+}
+
+static int put_all(struct invocation *invocation, bool with_store)
+{
+    struct run run = {
+        .invocation = invocation,
+        .options =
+            {
+                .flags =
+                    has_option(invocation, OPTION_ONE_FILE_SYSTEM) ? JUP_PUT_ONE_FILE_SYSTEM : 0,
+                .excludes = invocation->excludes.items,
+                .exclude_count = invocation->excludes.count,
+            },
+    };
+    struct jup_failure failure = {0};
+
+    for (size_t i = 0; !failure.code && i < invocation->operand_count; i++) {
+        if (check_readable(invocation->operands[i])) {
+            jup_program_fail();
+            run.partial = true;
+        } else if (!with_store || invocation->store ||
+                   !jup_failure_keep(&failure, prepare_store(&run))) {
+            jup_failure_keep(&failure, put_one(&run, invocation->operands[i]));
+        }
+    }
+    jup_failure_keep(&failure, hand_back(&run));
+    if (failure.code || run.done == 0)
+        return failure.code ? jup_failure_raise(&failure) : JUP_EXIT_FAILED;
+    return run.partial ? JUP_EXIT_PARTIAL : JUP_EXIT_DONE;
+}
+
+int run_put(struct invocation *invocation)
+{
+    if (invocation->name && invocation->operand_count > 1)
+        return jup_program_misuse("put", "--name goes with one path");
+    if (invocation->name && (!*invocation->name || strlen(invocation->name) > JUP_NAME_MAX))
+        return jup_program_misuse("put", "a name is 1 to %d bytes long", JUP_NAME_MAX);
+    return put_all(invocation, true);
+}
+
+int run_score(struct invocation *invocation)
+{
+    return put_all(invocation, false);
+}

@@ -1,0 +1,42 @@
+/* stats. */
+#include <inttypes.h>
+
+#include "rpc/cli/command.h"
+#include "rpc/cli/output.h"
+#include "store/base/backend.h"
+
+static int print_as_json(struct jup_stats *stats)
+{
+    json_t *object = json_object();
+
+    for (const struct jup_stat_field *field = jup_stat_fields; object && field->name; field++) {
+        if (json_object_set_new(object, field->name,
+                                json_integer((json_int_t)*jup_stat_value(stats, field)))) {
+            json_decref(object);
+            object = NULL;
+        }
+    }
+    return json_print(object);
+}
+
+int run_stats(struct invocation *invocation)
+{
+    struct jup_stats stats;
+    int rc = open_store(invocation, 0);
+
+    if (rc || (rc = jup_store_stats(invocation->store, &stats)))
+        return rc;
+    if (has_option(invocation, OPTION_JSON))
+        return print_as_json(&stats);
+    printf("blocks   %" PRIu64 ", holding %s\n", stats.blocks, SIZE_TEXT(stats.block_bytes));
+    printf("stored   %s in %" PRIu64 " extent%s\n", SIZE_TEXT(stats.stored_bytes), stats.extents,
+           stats.extents == 1 ? "" : "s");
+    printf("pins     %" PRIu64 "\n", stats.pins);
+    printf("names    %" PRIu64 "\n", stats.names);
+    printf("serial   %" PRIu64 "\n", stats.last_serial);
+    printf("index    %s in %" PRIu64 " buckets, %" PRIu64 " deep\n", SIZE_TEXT(stats.index_bytes),
+           stats.buckets, stats.heap_depth);
+    printf("disk     %s free of %s\n", SIZE_TEXT(stats.disk_free_bytes),
+           SIZE_TEXT(stats.disk_bytes));
+    return 0;
+}
