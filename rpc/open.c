@@ -155,35 +155,41 @@ static int approach_directory(struct approach *approach, struct jup_store **stor
     }
 }
 
-static int open_location(const char *location, const struct jup_open_options *options,
-                         bool must_own, struct jup_store **store)
+int jup_store_locate(const char *given, char **location, bool *is_remote)
+{
+    const char *chosen = getenv("JUPITER_STORE");
+
+    if (!given && chosen && *chosen)
+        given = chosen;
+    *location = NULL;
+    *is_remote = given && is_address(given);
+    if (!given)
+        return find_default(location);
+    if (!*given)
+        return jup_fail(JUP_EINVAL, "the store's name is empty");
+    *location = strdup(given);
+    return *location ? 0 : jup_fail_memory();
+}
+
+static int open_location(const char *given, const struct jup_open_options *options, bool must_own,
+                         struct jup_store **store)
 {
     struct approach approach = {.options = options ? *options : (struct jup_open_options){0},
                                 .must_own = must_own};
-    const char *chosen = getenv("JUPITER_STORE");
-    char *fallback = NULL;
+    struct jup_client_options remote = {.patience_ms = patience_of(&approach.options)};
+    char *location;
+    bool is_remote;
+    int rc = jup_store_locate(given, &location, &is_remote);
 
     *store = NULL;
     approach.notifier = (struct jup_notifier){approach.options.notice, approach.options.context};
-    if (!location && chosen && *chosen)
-        location = chosen;
-    if (location && !*location)
-        return jup_fail(JUP_EINVAL, "the store's name is empty");
-    if (location && is_address(location)) {
-        if (must_own)
-            return jup_fail(JUP_EINVAL, "%s: this needs the store's directory, not an address",
-                            location);
-        return jup_client_open(
-            &(struct jup_client_options){.address = location,
-                                         .patience_ms = patience_of(&approach.options)},
-            store, NULL);
-    }
-    int rc = location ? 0 : find_default(&fallback);
-
-    approach.directory = location ? location : fallback;
+    approach.directory = remote.address = location;
+    if (!rc && is_remote && must_own)
+        rc = jup_fail(JUP_EINVAL, "%s: this needs the store's directory, not an address", location);
     if (!rc)
-        rc = approach_directory(&approach, store);
-    free(fallback);
+        rc = is_remote ? jup_client_open(&remote, store, NULL)
+                       : approach_directory(&approach, store);
+    free(location);
     return rc;
 }
 
