@@ -61,11 +61,14 @@ jupiter_layer(client rpc/client jup_wire)
 jupiter_layer(server rpc/server jup_wire jup_store)
 jupiter_layer(rpc rpc jup_client jup_server)
 jupiter_layer(cli rpc/cli jup_rpc jup_object PkgConfig::jansson)
+jupiter_layer(fuse fuse jup_rpc jup_object PkgConfig::fuse3)
 
 add_executable(jupiter rpc/cli/main.c)
 add_executable(jupiterd rpc/server/main.c)
+add_executable(jupiterfs fuse/main.c)
 target_link_libraries(jupiter PRIVATE jup_cli)
 target_link_libraries(jupiterd PRIVATE jup_rpc)
+target_link_libraries(jupiterfs PRIVATE jup_fuse)
 
 # Only these two files may use wider instructions; the CPU is asked before either runs.
 set_source_files_properties(store/base/lanes_avx2.c PROPERTIES COMPILE_OPTIONS -mavx2)

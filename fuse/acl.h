@@ -1,0 +1,22 @@
+/* POSIX ACLs, which a filesystem has to keep in step with the mode. These return an errno. */
+#ifndef JUP_FUSE_ACL_H
+#define JUP_FUSE_ACL_H
+
+#include "fuse/tree.h"
+
+#define ACCESS_ACL "system.posix_acl_access"
+#define DEFAULT_ACL "system.posix_acl_default"
+
+/* Sets the access ACL, and the mode from it. One that says no more than a mode can is not kept. */
+int acl_set_access(struct node *node, const void *value, size_t size);
+
+/* Whether an ACL says more than the mode does. */
+bool acl_is_extended(const struct node *node);
+
+/* Makes the access ACL follow a change of mode. */
+void acl_follow_mode(struct node *node);
+
+/* Gives a new node its parent's default ACL, or if there is none, applies the umask. */
+int acl_inherit(struct node *node, const struct node *parent, mode_t umask);
+
+#endif

@@ -1,0 +1,224 @@
+#include "fuse/commit.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "fuse/content.h"
+#include "fuse/snapshot.h"
+#include "store/base/system.h"
+
+/* A file rests for a little less than this before it is stored, so two ticks commit any change. */
+enum {
+    TICK_MS = 400,
+    RETRY_MS = 2000,
+    ATTEMPTS_MAX = 3
+};
+
+struct committer {
+    const char *name; /* NULL if the tree is kept only while it is mounted */
+
+    pthread_mutex_t lock; /* held for the whole of a commit; guards these two */
+    struct jup_score committed;
+    uint64_t claim_epoch;
+
+    pthread_t thread;
+    bool running;
+    pthread_mutex_t stop_lock; /* guards stopping; nothing is taken under it */
+    pthread_cond_t stop;
+    bool stopping;
+};
+
+static int publish(struct mount *mount, const struct jup_score *root)
+{
+    struct committer *committer = mount->committer;
+    uint64_t epoch = jup_store_epoch(mount->store);
+    int rc = 0;
+
+    if (!committer->name)
+        return jup_store_sync(mount->store);
+    struct jup_name name = {
+        .bytes = committer->name, .size = strlen(committer->name), .score = *root};
+
+    /* A restart ends all claims, and another mount may have been quicker. */
+    if (epoch != committer->claim_epoch &&
+        !(rc = jup_name_claim(mount->store, name.bytes, name.size)))
+        committer->claim_epoch = epoch;
+    return rc ? rc : jup_name_set(mount->store, &name, 1);
+}
+
+/* The errno with which the node, or anything below it, was lost. */
+static int find_loss(const struct tree *tree, const struct node *node)
+{
+    const struct node *lost;
+
+    LIST_FOREACH (lost, &tree->lost, among_lost)
+        if (lost == node || (node->folder && node_is_below(lost, node)))
+            return lost->lost;
+    return 0;
+}
+
+/* What a commit says of one node. */
+struct verdict {
+    const struct node *node;
+    struct jup_score score;
+    int errnum;
+};
+
+static int commit_once(struct mount *mount, struct verdict *verdict)
+{
+    struct committer *committer = mount->committer;
+    struct tree *tree = mount->tree;
+
+    pthread_mutex_lock(&tree->lock);
+    int rc = tree_snapshot(mount);
+    struct jup_score root = tree->root->safe.score;
+
+    if (verdict) {
+        verdict->score = verdict->node->safe.score;
+        verdict->errnum = find_loss(tree, verdict->node);
+        if (verdict->node->link_count == 0 && verdict->node != tree->root)
+            verdict->score = (struct jup_score){0};
+    }
+    pthread_mutex_unlock(&tree->lock);
+    if (!rc && !jup_score_equal(&root, &committer->committed) && !(rc = publish(mount, &root)))
+        committer->committed = root;
+    return rc;
+}
+
+static int commit(struct mount *mount, struct verdict *verdict, bool pin)
+{
+    int rc = JUP_ELOST;
+
+    pthread_mutex_lock(&mount->committer->lock);
+    for (int attempt = 0; (rc == JUP_ELOST || rc == JUP_EOFFLINE) && attempt < ATTEMPTS_MAX;
+         attempt++) {
+        rc = commit_once(mount, verdict);
+        if (!rc && pin && !verdict->errnum && !jup_score_is_zero(&verdict->score))
+            rc = jup_store_pin(mount->store, &verdict->score, 1);
+    }
+    pthread_mutex_unlock(&mount->committer->lock);
+    return errno_of(mount, rc == JUP_EABSENT ? JUP_ECORRUPT : rc);
+}
+
+int commit_tree(struct mount *mount)
+{
+    return commit(mount, NULL, false);
+}
+
+static int store_file(struct mount *mount, struct node *node)
+{
+    struct content *content;
+    int errnum = content_open(mount, node, &content);
+
+    if (!errnum) {
+        errnum = content_store(mount, content);
+        content_close(mount, content);
+    }
+    return errnum;
+}
+
+int commit_node(struct mount *mount, struct node *node, struct jup_score *score)
+{
+    struct verdict verdict = {.node = node};
+    int errnum = node->folder ? contents_store(mount, node, false) : store_file(mount, node);
+
+    /* A new tree is not committed until it is changed, or its score is wanted. */
+    pthread_mutex_lock(&mount->tree->lock);
+    if (jup_score_is_zero(&node->safe.score))
+        node_mark(node);
+    pthread_mutex_unlock(&mount->tree->lock);
+    if (errnum || (errnum = commit(mount, &verdict, score)) || (errnum = verdict.errnum) || !score)
+        return errnum;
+    *score = verdict.score;
+    return jup_score_is_zero(score) ? ENOENT : 0;
+}
+
+static void *run(void *argument)
+{
+    struct mount *mount = argument;
+    struct committer *committer = mount->committer;
+    int64_t next_ms = jup_clock_steady_ms() + TICK_MS;
+
+    pthread_mutex_lock(&committer->stop_lock);
+    while (!committer->stopping) {
+        if (jup_cond_wait_until(&committer->stop, &committer->stop_lock, next_ms))
+            continue;
+        pthread_mutex_unlock(&committer->stop_lock);
+        int stored = contents_store(mount, mount->tree->root, true);
+
+        next_ms = (commit_tree(mount) || stored ? RETRY_MS : TICK_MS) + jup_clock_steady_ms();
+        pthread_mutex_lock(&committer->stop_lock);
+    }
+    pthread_mutex_unlock(&committer->stop_lock);
+    return NULL;
+}
+
+static int open_tree(struct mount *mount, const char *text, const char *spool_directory,
+                     bool read_only)
+{
+    struct committer *committer = mount->committer;
+    struct jup_name name = {.bytes = text, .size = strlen(text)};
+    int rc = read_only ? 0 : jup_name_claim(mount->store, name.bytes, name.size);
+
+    committer->claim_epoch = jup_store_epoch(mount->store);
+    if (rc == JUP_EBUSY)
+        return jup_fail(
+            rc, "another mount has the ingest name '%s'; choose another with -o ingest=NAME", text);
+    if (!rc)
+        rc = jup_name_get(mount->store, &name, 1);
+    if (rc != JUP_EDENIED && !read_only)
+        committer->name = text;
+    if (rc == JUP_EABSENT || rc == JUP_EDENIED)
+        return tree_open(mount, NULL, spool_directory, &mount->tree);
+    committer->committed = name.score;
+    if (rc || (rc = tree_open(mount, &name.score, spool_directory, &mount->tree)))
+        return jup_fail(rc,
+                        "cannot open the ingest name '%s': %s; to mount all the same, choose "
+                        "another with -o ingest=NAME",
+                        text, jup_error_message());
+    return 0;
+}
+
+int committer_open(struct mount *mount, const char *name, const char *spool_directory,
+                   bool read_only)
+{
+    struct committer *committer = mount->committer = malloc(sizeof *committer);
+
+    if (!committer)
+        return jup_fail_memory();
+    *committer = (struct committer){
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .stop_lock = PTHREAD_MUTEX_INITIALIZER,
+        .stop = PTHREAD_COND_INITIALIZER,
+    };
+    int rc = open_tree(mount, name, spool_directory, read_only);
+
+    if (!rc)
+        rc = jup_thread_start(&committer->thread, run, mount);
+    committer->running = rc == 0;
+    return rc;
+}
+
+int committer_close(struct mount *mount)
+{
+    struct committer *committer = mount->committer;
+    int errnum = 0;
+
+    if (committer && committer->running) {
+        pthread_mutex_lock(&committer->stop_lock);
+        committer->stopping = true;
+        pthread_cond_signal(&committer->stop);
+        pthread_mutex_unlock(&committer->stop_lock);
+        pthread_join(committer->thread, NULL);
+        int stored = contents_store(mount, mount->tree->root, false);
+
+        contents_close(mount);
+        errnum = commit_tree(mount);
+        errnum = errnum ? errnum : stored;
+    }
+    tree_close(mount->tree);
+    free(committer);
+    mount->tree = NULL;
+    mount->committer = NULL;
+    return errnum ? jup_fail_errno(errnum, "the last changes to ingest/ could not be stored") : 0;
+}

@@ -1,0 +1,272 @@
+#include "fuse/content.h"
+
+#include <errno.h>
+
+#include "store/base/system.h"
+#include "store/object/audit.h"
+#include "store/object/draft.h"
+
+enum {
+    RESTING_MS = 350,
+    UNSTORED_MAX_MS = 30000
+};
+
+struct content {
+    struct node *node;
+
+    /* Guarded by the tree's lock. */
+    size_t users;
+    int64_t changed_ms, unstored_since_ms; /* the second is 0 while all is stored */
+    LIST_ENTRY(content) link;
+
+    pthread_mutex_t lock; /* guards what follows */
+    struct jup_draft *draft;
+    uint64_t epoch; /* the store's, when nothing that the draft rests on was missing */
+};
+
+static int create_content(struct tree *tree, struct node *node)
+{
+    struct content *content = malloc(sizeof *content);
+    bool is_new = jup_score_is_zero(&node->ref.score);
+    int64_t now_ms = jup_clock_steady_ms();
+
+    if (!content)
+        return ENOMEM;
+    *content = (struct content){
+        .node = node,
+        .changed_ms = now_ms,
+        .unstored_since_ms = is_new ? now_ms : 0,
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .epoch = node->epoch,
+    };
+    if (jup_draft_open(tree->store, is_new ? NULL : &node->ref, tree->spool_directory,
+                       &content->draft)) {
+        free(content);
+        return ENOMEM;
+    }
+    LIST_INSERT_HEAD(&tree->contents, content, link);
+    node->content = content;
+    node->holds++;
+    return 0;
+}
+
+int content_open(struct mount *mount, struct node *node, struct content **content)
+{
+    pthread_mutex_lock(&mount->tree->lock);
+    int errnum = node->content ? 0 : create_content(mount->tree, node);
+
+    *content = node->content;
+    if (!errnum)
+        node->content->users++;
+    pthread_mutex_unlock(&mount->tree->lock);
+    return errnum;
+}
+
+static int lost_errno(struct tree *tree, const struct node *node)
+{
+    pthread_mutex_lock(&tree->lock);
+    int errnum = node->lost;
+    pthread_mutex_unlock(&tree->lock);
+    return errnum;
+}
+
+/* Called with the content's lock. */
+static void note_change(struct tree *tree, struct content *content)
+{
+    struct node *node = content->node;
+
+    pthread_mutex_lock(&tree->lock);
+    clock_gettime(CLOCK_REALTIME, &node->mtime);
+    node->ctime = node->mtime;
+    node->size = jup_draft_size(content->draft);
+    content->changed_ms = jup_clock_steady_ms();
+    if (!content->unstored_since_ms)
+        content->unstored_since_ms = content->changed_ms;
+    pthread_mutex_unlock(&tree->lock);
+}
+
+int content_write(struct mount *mount, struct content *content, uint64_t offset, const void *data,
+                  size_t size, size_t *done)
+{
+    pthread_mutex_lock(&content->lock);
+    int errnum = lost_errno(mount->tree, content->node);
+
+    *done = size;
+    if (!errnum) {
+        bool appends = offset >= jup_draft_size(content->draft);
+
+        errnum = errno_of(mount, jup_draft_write(content->draft, offset, data, size));
+        if (errnum && appends && jup_draft_size(content->draft) > offset) {
+            *done = jup_draft_size(content->draft) - offset;
+            errnum = 0;
+        }
+        note_change(mount->tree, content);
+    }
+    pthread_mutex_unlock(&content->lock);
+    return errnum;
+}
+
+/* A block that is missing from a file is damage, and must not look like a missing file. */
+static int errno_of_file(struct mount *mount, int code)
+{
+    return errno_of(mount, code == JUP_EABSENT ? JUP_ECORRUPT : code);
+}
+
+int content_read(struct mount *mount, struct content *content, uint64_t offset, void *data,
+                 size_t size, size_t *done)
+{
+    pthread_mutex_lock(&content->lock);
+    int errnum = lost_errno(mount->tree, content->node);
+
+    if (!errnum)
+        errnum = errno_of_file(mount, jup_draft_read(content->draft, offset, data, size, done));
+    pthread_mutex_unlock(&content->lock);
+    return errnum;
+}
+
+int content_resize(struct mount *mount, struct content *content, uint64_t size, bool only_grow)
+{
+    struct tree *tree = mount->tree;
+
+    pthread_mutex_lock(&content->lock);
+    pthread_mutex_lock(&tree->lock);
+    if (size == 0 && !only_grow)
+        node_set_lost(tree, content->node, 0);
+    int errnum = content->node->lost;
+    pthread_mutex_unlock(&tree->lock);
+
+    if (!errnum && !(only_grow && size <= jup_draft_size(content->draft)) &&
+        !(errnum = errno_of_file(mount, jup_draft_truncate(content->draft, size))))
+        note_change(tree, content);
+    pthread_mutex_unlock(&content->lock);
+    return errnum;
+}
+
+/* Called with the content's lock. If the server has restarted, only a look can vouch for the
+ * blocks. */
+static int store_and_audit(struct mount *mount, struct content *content)
+{
+    struct node *node = content->node;
+    struct jup_ref ref;
+    int rc = jup_draft_store(content->draft, &ref);
+    uint64_t epoch = jup_store_epoch(mount->store);
+    bool audited = !rc && epoch != content->epoch;
+
+    if (audited && !(rc = jup_file_audit(mount->store, &ref)))
+        content->epoch = epoch;
+    int errnum = errno_of_file(mount, rc);
+
+    pthread_mutex_lock(&mount->tree->lock);
+    if (audited && rc == JUP_ECORRUPT)
+        node_set_lost(mount->tree, node, EIO);
+    if (!errnum && !(errnum = node->lost)) {
+        if (content->unstored_since_ms)
+            node_mark(node);
+        node->ref = ref;
+        node->epoch = content->epoch;
+        content->unstored_since_ms = 0;
+    }
+    pthread_mutex_unlock(&mount->tree->lock);
+    return errnum;
+}
+
+int content_store(struct mount *mount, struct content *content)
+{
+    pthread_mutex_lock(&content->lock);
+    pthread_mutex_lock(&mount->tree->lock);
+    int errnum = content->node->lost;
+    bool wanted = content->node->link_count > 0; /* a file with no name can never get one */
+    pthread_mutex_unlock(&mount->tree->lock);
+
+    if (!errnum && wanted)
+        errnum = store_and_audit(mount, content);
+    pthread_mutex_unlock(&content->lock);
+    return errnum;
+}
+
+static bool has_unstored(const struct content *content)
+{
+    return content->unstored_since_ms && !content->node->lost && content->node->link_count > 0;
+}
+
+void content_close(struct mount *mount, struct content *content)
+{
+    struct tree *tree = mount->tree;
+    struct node *node = content->node;
+
+    pthread_mutex_lock(&tree->lock);
+    while (content->users == 1 && has_unstored(content)) {
+        pthread_mutex_unlock(&tree->lock);
+        int errnum = content_store(mount, content);
+
+        pthread_mutex_lock(&tree->lock);
+        if (errnum && content->users == 1 && has_unstored(content))
+            node_set_lost(tree, node, errnum);
+    }
+    bool last = --content->users == 0;
+
+    if (last) {
+        LIST_REMOVE(content, link);
+        node->content = NULL;
+        node_drop(tree, node, 1);
+    }
+    pthread_mutex_unlock(&tree->lock);
+    if (last) {
+        jup_draft_close(content->draft);
+        free(content);
+    }
+}
+
+void contents_close(struct mount *mount)
+{
+    while (!LIST_EMPTY(&mount->tree->contents)) {
+        LIST_FIRST(&mount->tree->contents)->users = 1;
+        content_close(mount, LIST_FIRST(&mount->tree->contents));
+    }
+}
+
+bool node_is_below(const struct node *node, const struct node *directory)
+{
+    const struct link *link;
+
+    LIST_FOREACH (link, &node->links, of_node)
+        for (const struct node *above = link->parent; above; above = parent_of(above))
+            if (above == directory)
+                return true;
+    return false;
+}
+
+static bool is_due(const struct content *content, int64_t now_ms)
+{
+    return now_ms - content->changed_ms >= RESTING_MS ||
+           now_ms - content->unstored_since_ms >= UNSTORED_MAX_MS;
+}
+
+int contents_store(struct mount *mount, const struct node *directory, bool only_due)
+{
+    JUP_ARRAY(struct content *) chosen = {0};
+    struct content *content;
+    int64_t now_ms = jup_clock_steady_ms();
+    int errnum = 0;
+
+    pthread_mutex_lock(&mount->tree->lock);
+    LIST_FOREACH (content, &mount->tree->contents, link) {
+        if (!has_unstored(content) || (only_due && !is_due(content, now_ms)) ||
+            !node_is_below(content->node, directory))
+            continue;
+        if (jup_array_push(&chosen, content))
+            errnum = ENOMEM;
+        else
+            content->users++;
+    }
+    pthread_mutex_unlock(&mount->tree->lock);
+
+    for (size_t i = 0; i < chosen.count; i++) {
+        int failed = content_store(mount, chosen.items[i]);
+
+        errnum = errnum ? errnum : failed;
+        content_close(mount, chosen.items[i]);
+    }
+    free(chosen.items);
+    return errnum;
+}

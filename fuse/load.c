@@ -1,0 +1,179 @@
+/* Bringing the stored ingest tree into memory, and letting go of what is not in use. */
+#include <string.h>
+
+#include "fuse/tree.h"
+#include "store/object/entry.h"
+
+/* A hard-linked file that has been met while the tree is being opened. */
+struct met {
+    RB_ENTRY(met) link;
+    struct jup_score key;
+    struct node *node;
+};
+
+RB_HEAD(mets, met);
+
+static int compare_mets(const struct met *a, const struct met *b)
+{
+    return memcmp(&a->key, &b->key, sizeof a->key);
+}
+
+RB_GENERATE_INTERNAL(mets, met, link, compare_mets, __attribute__((unused)) static)
+
+/* Finds the entry's group, or starts it with no node yet. */
+static int meet(struct mets *mets, const struct node *directory, const struct jup_entry *entry,
+                struct met **met)
+{
+    uint64_t scope[2] = {0, entry->link.up};
+    struct met wanted = {0};
+
+    for (; scope[1] > 0 && parent_of(directory); scope[1]--)
+        directory = parent_of(directory);
+    scope[0] = directory->number;
+    int rc = jup_link_key(scope, sizeof scope, entry, &wanted.key);
+
+    if (rc || (*met = RB_FIND(mets, mets, &wanted)))
+        return rc;
+    if (!(*met = malloc(sizeof **met)))
+        return jup_fail_memory();
+    **met = wanted;
+    RB_INSERT(mets, mets, *met);
+    return 0;
+}
+
+/* number is the one that the file had before it was dropped, or 0. */
+static int load_entry(struct tree *tree, struct node *directory, const struct jup_entry *entry,
+                      uint64_t number, struct mets *mets)
+{
+    struct met alone = {0}, *met = &alone;
+    struct link *link;
+    int rc = entry->link.count && mets ? meet(mets, directory, entry, &met) : 0;
+
+    if (rc || (!met->node && (rc = node_create(tree, entry, &met->node))))
+        return rc;
+    if (number)
+        met->node->number = number;
+    if ((rc = link_attach(tree, directory, entry->name, met->node, &link)))
+        node_drop(tree, met->node, 0);
+    else
+        link->group = entry->link;
+    return rc;
+}
+
+static int load(struct tree *tree, struct node *directory, struct mets *mets)
+{
+    struct folder *folder = directory->folder;
+    struct jup_dir *dir = NULL;
+    size_t taken = 0;
+    int rc = jup_dir_open(tree->store, &directory->safe.score, &dir);
+
+    for (uint64_t place = 0; !rc && place < jup_dir_count(dir); place++) {
+        const struct jup_entry *entry;
+
+        if ((rc = jup_dir_at(dir, place, &entry)) || link_find(directory, entry->name))
+            continue;
+        bool had_number = taken < folder->dropped_numbers.count;
+
+        rc = load_entry(tree, directory, entry,
+                        had_number ? folder->dropped_numbers.items[taken] : 0, mets);
+        taken += !rc && had_number;
+    }
+    jup_dir_close(dir);
+
+    /* After a failure, the next attempt goes on where this one stopped. */
+    if ((folder->dropped_numbers.count -= taken) == 0)
+        jup_array_free(&folder->dropped_numbers);
+    else
+        memmove(folder->dropped_numbers.items, folder->dropped_numbers.items + taken,
+                folder->dropped_numbers.count * sizeof(uint64_t));
+    folder->loaded = rc == 0;
+    return rc == JUP_EABSENT || rc == JUP_EINVAL ? JUP_ECORRUPT : rc;
+}
+
+int folder_load(struct tree *tree, struct node *directory)
+{
+    return directory->folder->loaded ? 0 : load(tree, directory, NULL);
+}
+
+/* Tools such as tar notice if an inode's number changes, so the numbers are kept. */
+void folder_unload_if_idle(struct tree *tree, struct node *directory)
+{
+    struct folder *folder = directory->folder;
+    struct link *link, *next;
+
+    if (directory->holds || folder->dirty || !folder->loaded)
+        return;
+    RB_FOREACH_SAFE (link, links, &folder->children, next) {
+        const struct node *node = link->node;
+
+        if (node->folder || node->holds || node->link_count > 1 || node->lost ||
+            (S_ISREG(node->mode) && jup_score_is_zero(&node->safe.score)))
+            continue;
+        if (jup_array_push(&folder->dropped_numbers, node->number))
+            return;
+        link_free(tree, link);
+        folder->loaded = false;
+    }
+}
+
+static int load_hard_links(struct tree *tree)
+{
+    JUP_ARRAY(struct node *) pending = {0};
+    struct mets mets = RB_INITIALIZER(&mets);
+    int rc = jup_array_push(&pending, tree->root);
+
+    while (!rc && pending.count) {
+        struct node *directory = pending.items[--pending.count];
+        struct link *link;
+
+        if (directory->safe.links == 0 || (rc = load(tree, directory, &mets)))
+            continue;
+        RB_FOREACH (link, links, &directory->folder->children) {
+            if (!rc && link->node->folder)
+                rc = jup_array_push(&pending, link->node);
+        }
+    }
+    while (!RB_EMPTY(&mets)) {
+        struct met *met = RB_REMOVE(mets, &mets, RB_ROOT(&mets));
+
+        /* The tree may be part of a larger one, which held the file's other links. */
+        if (!rc && met->node->link_count == 1) {
+            LIST_FIRST(&met->node->links)->group = (struct jup_link){0};
+            node_mark(met->node);
+        }
+        free(met);
+    }
+    free(pending.items);
+    return rc;
+}
+
+int tree_open(struct mount *mount, const struct jup_score *score, const char *spool_directory,
+              struct tree **out)
+{
+    struct tree *tree = *out = malloc(sizeof *tree);
+    struct jup_entry *stored = NULL;
+    const struct jup_entry fresh = {
+        .name = "",
+        .mode = S_IFDIR | (mount->enforces ? S_ISVTX | 0777 : 0755),
+        .uid = mount->uid,
+        .gid = mount->gid,
+        .mtime = mount->started.tv_sec,
+    };
+
+    if (!tree)
+        return jup_fail_memory();
+    *tree = (struct tree){
+        .store = mount->store,
+        .spool_directory = spool_directory,
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .next_number = FIRST_NODE_NUMBER,
+    };
+    int rc = score ? jup_tree_find(mount->store, score, "", &stored) : 0;
+
+    if (!rc && stored && !S_ISDIR(stored->mode))
+        rc = jup_fail(JUP_EINVAL, "it points at a file, not a directory");
+    if (!rc)
+        rc = node_create(tree, stored ? stored : &fresh, &tree->root);
+    free(stored);
+    return rc ? rc : load_hard_links(tree);
+}

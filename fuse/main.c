@@ -1,0 +1,193 @@
+/* jupiterfs: opens a store, mounts it, and commits what is left once it is unmounted. */
+#include <errno.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <syslog.h>
+#include <unistd.h>
+
+#include "fuse/commit.h"
+#include "fuse/session.h"
+#include "fuse/stored.h"
+#include "rpc/program.h"
+#include "rpc/server/server.h"
+#include "store/base/crc.h"
+#include "store/base/system.h"
+
+/* Unmounting returns before the old mount has let go of its ingest name. */
+enum {
+    CLAIM_WAIT_MS = 4000,
+    CLAIM_PAUSE_MS = 20
+};
+
+struct journal {
+    atomic_bool detached;
+    _Atomic uint64_t last; /* the last message's checksum, and its second */
+};
+
+/* A program that retries can meet one error thousands of times a second. Once is enough. */
+static void log_notice(void *context, const char *message)
+{
+    struct journal *journal = context;
+    uint64_t stamp = (uint64_t)jup_crc(0, message, strlen(message)) << 32 |
+                     (uint32_t)(jup_clock_steady_ms() / 1000);
+
+    if (atomic_exchange(&journal->last, stamp) == stamp)
+        return;
+    if (journal->detached)
+        syslog(LOG_DAEMON | LOG_WARNING, "%s", message);
+    else
+        jup_program_notice(NULL, message);
+}
+
+static int fail(struct mount *mount)
+{
+    jup_notify(&mount->notifier, "%s", jup_error_message());
+    return JUP_EXIT_FAILED;
+}
+
+static int attach(struct mount *mount, const struct options *options)
+{
+    struct jup_open_options open = {
+        .flags = JUP_OPEN_RESIDENT | (options->read_only ? 0 : JUP_OPEN_CREATE),
+        .config_path = options->config,
+        .notice = mount->notifier.notice,
+        .context = mount->notifier.context,
+    };
+    int64_t deadline_ms = jup_clock_steady_ms() + CLAIM_WAIT_MS;
+
+    for (;;) {
+        int rc = jup_store_open(options->store, &open, &mount->store);
+
+        if (rc ||
+            (rc = committer_open(mount, options->ingest_name, options->spool_directory,
+                                 options->read_only)) != JUP_EBUSY ||
+            jup_clock_steady_ms() > deadline_ms)
+            return rc;
+        rc = committer_close(mount);
+        int closed = jup_store_close(mount->store);
+
+        mount->store = NULL;
+        if (rc || closed)
+            return rc ? rc : closed;
+        jup_clock_sleep_ms(CLAIM_PAUSE_MS);
+    }
+}
+
+/* So that a command sees all that was done in ingest/ before it started. A failure is logged. */
+static void commit_for_guest(void *mount)
+{
+    (void)commit_tree(mount);
+}
+
+/* Lets the waiting parent go. */
+static int detach(struct journal *journal, int ready)
+{
+    int null = open("/dev/null", O_RDWR | O_CLOEXEC);
+
+    if (null < 0 || setsid() < 0 || dup2(null, STDIN_FILENO) < 0 || dup2(null, STDOUT_FILENO) < 0)
+        return jup_fail_errno(errno, "cannot go into the background");
+    journal->detached = true;
+    if (dup2(null, STDERR_FILENO) < 0 || close(null) != 0 || write(ready, "", 1) != 1 ||
+        close(ready) != 0)
+        return jup_fail_errno(errno, "cannot go into the background");
+    return 0;
+}
+
+/* Other commands and mounts may be using the store through us. Only a signal cuts them off. */
+static int close_store(struct mount *mount, const struct options *options, bool signalled)
+{
+    struct jup_store *store = mount->store;
+
+    if (store && store->server) {
+        jup_server_linger(store->server, 0);
+        jup_name_release(store, options->ingest_name, strlen(options->ingest_name));
+        if (signalled) {
+            jup_server_stop(store->server);
+            store->unshare = NULL;
+        }
+    }
+    return jup_store_close(store);
+}
+
+static int serve(struct mount *mount, struct fuse_session *session, int ready, bool *signalled)
+{
+    struct jup_server *server = mount->store->server;
+    struct jup_failure failure = {0};
+
+    if (jup_failure_keep(&failure, chdir("/") ? jup_fail_errno(errno, "cannot change to /") : 0) ||
+        (ready >= 0 && jup_failure_keep(&failure, detach(mount->notifier.context, ready))))
+        fuse_session_exit(session);
+    if (server)
+        jup_server_on_greeting(server, commit_for_guest, mount);
+    jup_failure_keep(&failure, session_serve(session, signalled));
+    if (server) {
+        commit_for_guest(mount);
+        jup_server_on_greeting(server, NULL, NULL);
+    }
+    return jup_failure_raise(&failure);
+}
+
+/* ready is the pipe to a parent that waits for the mount, or -1. */
+static int run(const struct options *options, int ready)
+{
+    struct journal journal = {0};
+    struct mount mount = {
+        .notifier = {log_notice, &journal},
+        .enforces = options->allow_other,
+        .uid = geteuid(),
+        .gid = getegid(),
+        .started.tv_sec = time(NULL),
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+    };
+    struct fuse_session *session = NULL;
+    bool signalled = false;
+    int rc = session_prepare(options, &mount, &session), status = JUP_EXIT_DONE;
+
+    if (rc == JUP_EINVAL)
+        return jup_program_misuse("", "%s", jup_error_message());
+    if (rc || stored_table_open(&mount.stored) || attach(&mount, options) ||
+        session_mount(session, options) || serve(&mount, session, ready, &signalled))
+        status = fail(&mount);
+    if (session)
+        fuse_session_destroy(session);
+    handles_free(&mount);
+    stored_table_close(mount.stored);
+    if (committer_close(&mount))
+        status = fail(&mount);
+    return close_store(&mount, options, signalled) ? fail(&mount) : status;
+}
+
+/* Forks before there are any threads. The parent waits for the child to be mounted, or to end. */
+static int run_in_background(const struct options *options)
+{
+    int ready[2], status;
+    char byte;
+    pid_t child = pipe2(ready, O_CLOEXEC) ? -1 : fork();
+
+    if (child < 0) {
+        jup_error_format(errno, "cannot start the mount's process");
+        return jup_program_fail();
+    }
+    close(ready[child > 0]);
+    if (child == 0)
+        return run(options, ready[1]);
+    if (TEMP_FAILURE_RETRY(read(ready[0], &byte, 1)) == 1)
+        return JUP_EXIT_DONE;
+    return waitpid(child, &status, 0) == child && WIFEXITED(status) ? WEXITSTATUS(status)
+                                                                    : JUP_EXIT_FAILED;
+}
+
+int main(int argc, char **argv)
+{
+    struct options options = {0};
+
+    jup_program_start();
+    int status = options_parse(argc, argv, &options);
+
+    if (status == PARSED)
+        status = options.foreground ? run(&options, -1) : run_in_background(&options);
+    options_free(&options);
+    return status;
+}

@@ -1,0 +1,21 @@
+/* The command line of jupiterfs. */
+#ifndef JUP_FUSE_OPTIONS_H
+#define JUP_FUSE_OPTIONS_H
+
+#include "fuse/mount.h"
+
+/* The paths are absolute, as the mount leaves its working directory. */
+struct options {
+    char *store, *config, *directory, *ingest_name, *spool_directory;
+    bool foreground, read_only, allow_other;
+    char *for_fuse; /* the rest of -o */
+};
+
+/* Returns an exit status, or PARSED if there is something to mount. Free the options either way. */
+enum {
+    PARSED = -1
+};
+int options_parse(int argc, char **argv, struct options *options);
+void options_free(struct options *options);
+
+#endif

@@ -1,0 +1,16 @@
+/* The conversation with the kernel: mounting, serving and unmounting. */
+#ifndef JUP_FUSE_SESSION_H
+#define JUP_FUSE_SESSION_H
+
+#include "fuse/options.h"
+
+/* Checks all that can be checked before a store is touched. JUP_EINVAL is a bad option. */
+int session_prepare(const struct options *options, struct mount *mount,
+                    struct fuse_session **session);
+
+int session_mount(struct fuse_session *session, const struct options *options);
+
+/* Serves until the mount is unmounted, or a signal comes, which sets *signalled. */
+int session_serve(struct fuse_session *session, bool *signalled);
+
+#endif
