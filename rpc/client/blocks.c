@@ -1,4 +1,4 @@
-/* Blocks over the socket. Neither the server nor the way to it is trusted with a score. */
+/* Blocks over the socket. Every read is verified, and so is every score that comes by TCP. */
 #include <string.h>
 
 #include "rpc/client/state.h"
@@ -93,9 +93,9 @@ int jup_client_write(struct jup_store *store, struct jup_write *writes, size_t c
         .items = &writing,
         .pack = pack_write,
         .unpack = unpack_write,
-        /* TCP's checksum lets errors through. A Unix socket is only a copy within our own kernel.
-         */
+        /* TCP's checksum lets errors through. A Unix socket is only a copy within the kernel. */
         .meanwhile = dialer->is_tcp ? hash_writes : NULL,
+        .vouches = flags & JUP_WRITE_PIN, /* the block may be the root of earlier ones */
     };
     int rc = writing.answers ? jup_client_call(store, &exchange) : jup_fail_memory();
 

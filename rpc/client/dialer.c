@@ -119,10 +119,14 @@ static void put_idle(struct jup_dialer *dialer, struct jup_line *line)
     pthread_mutex_unlock(&dialer->lock);
 }
 
-/* Between calls a server has nothing to say, unless it is hanging up. */
-static bool is_alive(const struct jup_line *line)
+/*
+ * Between calls a server has nothing to say, unless it is hanging up. One that lost power said
+ * nothing at all, and is known to be gone only because a later one has answered.
+ */
+bool jup_line_is_alive(struct jup_dialer *dialer, const struct jup_line *line)
 {
-    return jup_channel_pending(&line->channel) == 0 &&
+    return line && line->epoch == jup_dialer_epoch(dialer, false) &&
+           jup_channel_pending(&line->channel) == 0 &&
            poll(&(struct pollfd){.fd = line->channel.fd, .events = POLLIN}, 1, 0) == 0;
 }
 
@@ -130,7 +134,7 @@ static int ensure_line(struct jup_dialer *dialer, struct jup_line **line)
 {
     if (!*line)
         *line = take_idle(dialer);
-    while (*line && !is_alive(*line)) {
+    while (*line && !jup_line_is_alive(dialer, *line)) {
         jup_line_close(*line);
         *line = take_idle(dialer);
     }

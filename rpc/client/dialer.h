@@ -40,6 +40,7 @@ int jup_dialer_call(struct jup_dialer *dialer, struct jup_exchange *exchange);
 /* The same, on a connection that the caller keeps in *line, which starts as NULL. */
 int jup_dialer_call_on(struct jup_dialer *dialer, struct jup_line **line,
                        struct jup_exchange *exchange);
+bool jup_line_is_alive(struct jup_dialer *dialer, const struct jup_line *line);
 void jup_line_close(struct jup_line *line);
 
 uint64_t jup_dialer_epoch(struct jup_dialer *dialer, bool resume);

@@ -59,6 +59,11 @@ static int raise_reply(const struct jup_frame *reply)
                     (const char *)reply->payload);
 }
 
+static bool may_have_parts(enum jup_op op)
+{
+    return op == JUP_OP_LIST_PINS || op == JUP_OP_NAME_LIST;
+}
+
 static int take_reply(struct jup_exchange *exchange, const struct jup_frame *reply)
 {
     struct jup_cursor cursor = jup_cursor_over(reply->payload, reply->size);
@@ -68,7 +73,8 @@ static int take_reply(struct jup_exchange *exchange, const struct jup_frame *rep
     /* A server that is about to hang up says why, in a frame that answers no request. */
     if (reply->op == 0 && reply->status)
         return raise_reply(reply);
-    if (reply->op != exchange->op || reply->tag != (uint32_t)i)
+    if (reply->op != exchange->op || reply->tag != (uint32_t)i ||
+        (reply->flags & JUP_FRAME_MORE && !may_have_parts(exchange->op)))
         return jup_fail(JUP_EPROTOCOL, "a reply does not match its request");
     if (reply->status)
         jup_failure_keep(&exchange->refusal, raise_reply(reply));

@@ -143,9 +143,12 @@ static int call_about_claim(struct jup_store *store, enum jup_op op, const void 
     struct jup_client *client = jup_client_of(store);
     struct iovec name = {(void *)bytes, size};
     struct jup_exchange exchange = {.op = op, .count = 1, .items = &name, .pack = pack_bytes};
+    int rc = 0;
 
+    /* Claims end with their connection, so a release never needs to wait for a new one. */
     pthread_mutex_lock(&client->claim_lock);
-    int rc = jup_dialer_call_on(&client->dialer, &client->claim_line, &exchange);
+    if (op == JUP_OP_CLAIM || jup_line_is_alive(&client->dialer, client->claim_line))
+        rc = jup_dialer_call_on(&client->dialer, &client->claim_line, &exchange);
     pthread_mutex_unlock(&client->claim_lock);
     return rc;
 }

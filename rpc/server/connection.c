@@ -1,6 +1,8 @@
 /* One connection: the greeting, and gathering requests into runs. */
+#include <linux/sockios.h>
 #include <poll.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include "rpc/server/state.h"
@@ -164,8 +166,14 @@ static int serve_run(struct jup_connection *connection, int64_t idle_ms)
     return rc ? rc : jup_reply_flush(connection);
 }
 
-/* Closing with input unread would reset the connection, and destroy the replies still on the way.
- */
+static bool has_replies_on_the_way(const struct jup_connection *connection)
+{
+    int bytes;
+
+    return connection->is_tcp && ioctl(connection->channel.fd, SIOCOUTQ, &bytes) == 0 && bytes > 0;
+}
+
+/* Input to a closed socket resets the connection, which destroys the replies still on the way. */
 static void hang_up(struct jup_connection *connection)
 {
     struct jup_channel *channel = &connection->channel;
@@ -195,7 +203,7 @@ void jup_connection_serve(struct jup_connection *connection)
         jup_reply_status(connection, &(struct jup_frame){0}, rc, jup_error_message());
         (void)jup_reply_flush(connection);
     }
-    if (explains || !rc)
+    if (explains || !rc || (server->stopping && has_replies_on_the_way(connection)))
         hang_up(connection);
     shrink(connection);
     jup_channel_close(&connection->channel);

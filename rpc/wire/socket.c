@@ -196,7 +196,9 @@ int jup_socket_listen_tcp(const char *address, bool insecure, int *fds, size_t *
          form = form->ai_next)
         *count += (rc = listen_on(address, form, &fds[*count])) == 0;
     freeaddrinfo(forms);
-    return *count ? 0 : rc;
+
+    /* But with one form taken, the name would lead to either of two servers. */
+    return *count && rc != JUP_EBUSY ? 0 : rc;
 }
 
 int jup_socket_accept(int listener)

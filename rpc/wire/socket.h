@@ -11,7 +11,9 @@
 int jup_socket_connect_tcp(const char *address, int *fd);
 int jup_socket_connect_unix(const char *directory, int *fd);
 
-/* Listens on up to *count of the address's forms, and sets *count. Only loopback unless insecure.
+/*
+ * Listens on up to *count of the address's forms, only on loopback unless insecure. Sets *count to
+ * the number of descriptors to close, even on failure.
  */
 int jup_socket_listen_tcp(const char *address, bool insecure, int *fds, size_t *count);
 
