@@ -38,6 +38,8 @@ int jup_config_init(struct jup_config *config, const char *directory)
         .codec = JUP_CODEC_ZSTD,
         .max_connections = 1024,
         .idle_seconds = 300,
+        .scrub_seconds = UINT64_C(30) * 86400,
+        .scrub_bytes_per_second = 20 * JUP_MIB,
     };
     return config->directory && config->heap && config->buckets && config->data ? 0
                                                                                 : jup_fail_memory();

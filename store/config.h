@@ -19,6 +19,8 @@ struct jup_config {
     char *http;
     bool insecure;
     uint64_t max_connections, idle_seconds;
+    uint64_t scrub_seconds; /* between scheduled scrubs; 0 for none */
+    uint64_t scrub_bytes_per_second;
 };
 
 /*

@@ -1,4 +1,5 @@
 /* Opening and closing a local store, and what it keeps in memory alone. */
+#include "store/base/system.h"
 #include "store/state.h"
 
 static void free_desk(struct jup_desk *desk)
@@ -78,6 +79,11 @@ static int local_sync(struct jup_store *store)
 
 static int local_stats(struct jup_store *store, struct jup_stats *stats)
 {
+    struct jup_health health = jup_local_health(store);
+
+    stats->faults = health.faults;
+    stats->scrubbed_ns = (uint64_t)health.scrubbed_ns;
+    stats->clean_scrub_ns = (uint64_t)health.clean_ns;
     return jup_shard_stats(&jup_local_of(store)->shard, stats);
 }
 
@@ -114,6 +120,8 @@ static const struct jup_backend backend = {
     .name_list = jup_local_name_list,
     .claim = local_claim,
     .release = local_release,
+    .scrub = jup_local_scrub,
+    .reindex = jup_local_reindex,
 };
 
 int jup_local_open(const char *directory, const struct jup_local_options *options,
@@ -127,6 +135,7 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
         return jup_fail_memory();
     *local = (struct jup_local){
         .disk.io = options->io,
+        .health_lock = PTHREAD_MUTEX_INITIALIZER,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .desk_returned = PTHREAD_COND_INITIALIZER,
     };
@@ -140,6 +149,7 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
     if (!rc)
         rc = jup_shard_open(&local->shard, &local->config, &local->home, &options->notifier);
     if (!jup_failure_keep(&failure, rc)) {
+        local->health = jup_health_load(&local->home);
         *store = &local->store;
         return 0;
     }
@@ -150,4 +160,38 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
 const struct jup_config *jup_local_config(struct jup_store *store)
 {
     return &jup_local_of(store)->config;
+}
+
+struct jup_health jup_local_health(struct jup_store *store)
+{
+    struct jup_local *local = jup_local_of(store);
+
+    pthread_mutex_lock(&local->health_lock);
+    struct jup_health health = local->health;
+    pthread_mutex_unlock(&local->health_lock);
+    return health;
+}
+
+void jup_local_save_health(struct jup_local *local)
+{
+    if (!local->home.read_only && jup_health_save(&local->home, &local->health))
+        jup_notify(&local->shard.notifier, "cannot note the state of the scrub: %s",
+                   jup_error_message());
+}
+
+int64_t jup_local_scrub_due_ns(struct jup_store *store)
+{
+    struct jup_local *local = jup_local_of(store);
+    int64_t now_ns = jup_clock_wall_ns();
+
+    pthread_mutex_lock(&local->health_lock);
+    /* A time in the future is from a clock that was wrong, and would put scrubs off until then. */
+    if (local->health.waiting_since_ns <= 0 || local->health.waiting_since_ns > now_ns) {
+        local->health.waiting_since_ns = now_ns;
+        jup_local_save_health(local);
+    }
+    int64_t due_ns =
+        local->health.waiting_since_ns + (int64_t)local->config.scrub_seconds * JUP_NS_PER_SECOND;
+    pthread_mutex_unlock(&local->health_lock);
+    return due_ns;
 }

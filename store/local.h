@@ -4,6 +4,7 @@
 
 #include "store/base/backend.h"
 #include "store/config.h"
+#include "store/health.h"
 
 struct jup_local_options {
     const struct jup_io *io;
@@ -18,5 +19,14 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
 
 /* The settings of a store that jup_local_open() gave, for as long as it is open. */
 const struct jup_config *jup_local_config(struct jup_store *store);
+
+struct jup_health jup_local_health(struct jup_store *store);
+
+/* When the next scheduled scrub is due, on the wall clock. The first call starts the count. */
+int64_t jup_local_scrub_due_ns(struct jup_store *store);
+
+/* A scrub on one core, which goes on where the last such scrub was stopped. */
+int jup_local_scrub_on_schedule(struct jup_store *store, const struct jup_check_options *options,
+                                struct jup_check_tally *tally);
 
 #endif

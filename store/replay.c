@@ -40,7 +40,7 @@ int jup_replay_checkpoint(struct jup_shard *shard)
 
 void jup_replay_checkpoint_if_due(struct jup_shard *shard)
 {
-    if (shard->index_options.read_only ||
+    if (shard->index_options.read_only || !shard->index_options.heap_path ||
         (shard->unsaved_records < CHECKPOINT_RECORDS && shard->unsaved_bytes < CHECKPOINT_BYTES))
         return;
     if (jup_replay_checkpoint(shard))
@@ -139,7 +139,7 @@ static int index_name(struct jup_shard *shard, const struct jup_record *record)
 
 int jup_replay_record(struct jup_shard *shard, const struct jup_record *record)
 {
-    bool pins = record->type == JUP_RECORD_PIN || record->flags & JUP_RECORD_PINNED;
+    enum jup_tree tree = jup_tree_of(record);
 
     if (record->address <= shard->covered.address)
         return 0;
@@ -147,18 +147,18 @@ int jup_replay_record(struct jup_shard *shard, const struct jup_record *record)
     shard->saved = false;
     shard->unsaved_records++;
     shard->unsaved_bytes += record->stored_size;
-    if (record->type == JUP_RECORD_NAME)
+    if (tree == JUP_TREE_NAMES)
         return index_name(shard, record);
     if (record->type == JUP_RECORD_BLOCK) {
         shard->totals.blocks++;
         shard->totals.block_bytes += record->raw_size;
         shard->totals.stored_bytes += record->stored_size;
     }
-    shard->totals.pins += pins;
-    return insert(shard, pins ? JUP_TREE_PINS : JUP_TREE_BLOCKS, record);
+    shard->totals.pins += tree == JUP_TREE_PINS;
+    return insert(shard, tree, record);
 }
 
-static int replay_extent(struct jup_shard *shard, uint32_t number, jup_records *records)
+int jup_replay_extent(struct jup_shard *shard, uint32_t number, jup_records *records)
 {
     bool resumes = number == jup_address_extent(shard->covered.address);
     int rc = jup_log_list(
@@ -175,7 +175,7 @@ static int replay_extent(struct jup_shard *shard, uint32_t number, jup_records *
     return rc;
 }
 
-static int replay(struct jup_shard *shard)
+int jup_replay_tail(struct jup_shard *shard)
 {
     struct jup_shelf *shelf = jup_log_shelf(shard->log);
     uint32_t first = jup_address_extent(shard->covered.address);
@@ -184,7 +184,7 @@ static int replay(struct jup_shard *shard)
 
     for (uint32_t number = jup_shelf_next(shelf, first ? first - 1 : 0); !rc && number;
          number = jup_shelf_next(shelf, number))
-        rc = replay_extent(shard, number, &records);
+        rc = jup_replay_extent(shard, number, &records);
     free(records.items);
     return rc;
 }
@@ -198,7 +198,7 @@ static int rebuild(struct jup_shard *shard)
     int rc = jup_index_create(&shard->index_options, &shard->index);
 
     if (!rc)
-        rc = replay(shard);
+        rc = jup_replay_tail(shard);
     if (rc) {
         jup_index_close(shard->index);
         shard->index = NULL;
@@ -211,7 +211,7 @@ static int rebuild(struct jup_shard *shard)
 
 int jup_replay_catch_up(struct jup_shard *shard)
 {
-    if (shard->index && replay(shard))
+    if (shard->index && jup_replay_tail(shard))
         jup_replay_discard(shard);
     return shard->index ? 0 : rebuild(shard);
 }

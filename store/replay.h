@@ -13,6 +13,10 @@ void jup_replay_validate(struct jup_shard *shard, uint64_t extent_count);
 /* Indexes whatever the log has past shard->covered, which without an index is everything. */
 int jup_replay_catch_up(struct jup_shard *shard);
 
+/* The parts of that, for an index that exists: all of the tail, and one extent of it. */
+int jup_replay_tail(struct jup_shard *shard);
+int jup_replay_extent(struct jup_shard *shard, uint32_t number, jup_records *records);
+
 /* Indexes the next record, unless that has been done. */
 int jup_replay_record(struct jup_shard *shard, const struct jup_record *record);
 

@@ -44,6 +44,8 @@ static const struct setting {
     {"insecure", FLAG, AT(insecure), 0, 0},
     {"connections", NUMBER, AT(max_connections), 1, 65536},
     {"idle", DURATION, AT(idle_seconds), 1, 1000000},
+    {"scrub", DURATION, AT(scrub_seconds), 0, 1000000000},
+    {"scrubrate", SIZE, AT(scrub_bytes_per_second), JUP_KIB, INT64_MAX},
 };
 
 /* A word and what it stands for. Lists of them end with a NULL word. */
@@ -146,6 +148,8 @@ static int parse_value(struct jup_config *config, const struct setting *setting,
     case NUMBER:
         return parse_amount(setting, text, no_units, "a whole number", field);
     case DURATION:
+        if (setting->min == 0 && strcasecmp(text, "off") == 0)
+            text = "0";
         return parse_amount(setting, text, time_units, "a duration, such as 30s, 5m, 12h or 7d",
                             field);
     case FLAG:

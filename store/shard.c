@@ -4,6 +4,15 @@
 
 #include "store/replay.h"
 
+enum jup_tree jup_tree_of(const struct jup_record *record)
+{
+    if (record->type == JUP_RECORD_BLOCK)
+        return record->flags & JUP_RECORD_PINNED ? JUP_TREE_PINS : JUP_TREE_BLOCKS;
+    if (record->type == JUP_RECORD_PIN)
+        return JUP_TREE_PINS;
+    return record->type == JUP_RECORD_NAME ? JUP_TREE_NAMES : JUP_TREE_VERSIONS;
+}
+
 struct jup_score jup_tree_key(enum jup_tree tree, const struct jup_score *record_key)
 {
     struct jup_score key = *record_key;
@@ -226,5 +235,50 @@ int jup_shard_stats(struct jup_shard *shard, struct jup_stats *stats)
     stats->extents = jup_shelf_count(jup_log_shelf(shard->log), UINT32_MAX);
     stats->disk_bytes = space.total_bytes;
     stats->disk_free_bytes = space.free_bytes;
+    return rc;
+}
+
+int jup_shard_verify_index(struct jup_shard *shard, size_t *cursor)
+{
+    pthread_mutex_lock(&shard->index_lock);
+    int rc = shard->index ? jup_index_verify(shard->index, cursor) : 0;
+
+    *cursor = shard->index ? *cursor : 0;
+    pthread_mutex_unlock(&shard->index_lock);
+    return rc;
+}
+
+static int holds(struct jup_shard *shard, enum jup_tree tree, const struct jup_record *record,
+                 bool *held)
+{
+    struct jup_score key = jup_tree_key(tree, &record->key);
+    jup_addresses found = {0};
+    int rc = ask(shard, &(struct query){.first = tree, .last = tree, .key = &key}, &found);
+
+    for (size_t i = 0; i < found.count; i++)
+        *held |= found.items[i] == record->address;
+    free(found.items);
+    return rc;
+}
+
+int jup_shard_is_indexed(struct jup_shard *shard, const struct jup_record *record, bool *indexed)
+{
+    pthread_mutex_lock(&shard->index_lock);
+    *indexed = record->address > shard->covered.address;
+    pthread_mutex_unlock(&shard->index_lock);
+    int rc = *indexed ? 0 : holds(shard, jup_tree_of(record), record, indexed);
+
+    return rc || *indexed || record->type != JUP_RECORD_NAME
+               ? rc
+               : holds(shard, JUP_TREE_VERSIONS, record, indexed);
+}
+
+int jup_shard_renew_index(struct jup_shard *shard)
+{
+    pthread_mutex_lock(&shard->index_lock);
+    jup_index_close(shard->index);
+    shard->index = NULL;
+    int rc = jup_replay_catch_up(shard);
+    pthread_mutex_unlock(&shard->index_lock);
     return rc;
 }

@@ -19,7 +19,7 @@ enum jup_tree {
     JUP_TREE_BLOCKS,
     JUP_TREE_PINS,     /* pin records, and blocks that carry their own pin */
     JUP_TREE_NAMES,    /* the latest version of each name, by the name's hash */
-    JUP_TREE_VERSIONS, /* the earlier ones, by the hash of their whole key */
+    JUP_TREE_VERSIONS, /* the earlier ones, and waivers, by the hash of their whole key */
 };
 
 struct jup_totals {
@@ -56,6 +56,9 @@ int jup_shard_open(struct jup_shard *shard, const struct jup_config *config,
                    const struct jup_home *home, const struct jup_notifier *notifier);
 int jup_shard_close(struct jup_shard *shard);
 
+/* The tree that a record goes into when it is new. */
+enum jup_tree jup_tree_of(const struct jup_record *record);
+
 /* The key under which a tree holds a record. */
 struct jup_score jup_tree_key(enum jup_tree tree, const struct jup_score *record_key);
 
@@ -76,5 +79,12 @@ int jup_shard_each(struct jup_shard *shard, enum jup_tree tree, jup_record_fn *e
 int jup_shard_add(struct jup_shard *shard, struct jup_append *appends, size_t count, bool urgent);
 
 int jup_shard_stats(struct jup_shard *shard, struct jup_stats *stats);
+
+/* Checks a part of the index against its files. *cursor starts and ends at 0. */
+int jup_shard_verify_index(struct jup_shard *shard, size_t *cursor);
+
+/* A record that is still on its way into the index counts as there. */
+int jup_shard_is_indexed(struct jup_shard *shard, const struct jup_record *record, bool *indexed);
+int jup_shard_renew_index(struct jup_shard *shard);
 
 #endif

@@ -2,6 +2,7 @@
 #ifndef JUP_STORE_STATE_H
 #define JUP_STORE_STATE_H
 
+#include "store/health.h"
 #include "store/local.h"
 #include "store/shard.h"
 
@@ -34,6 +35,10 @@ struct jup_local {
     struct jup_disk disk;
     struct jup_home home;
     struct jup_shard shard;
+    atomic_bool reindexing;
+
+    pthread_mutex_t health_lock; /* guards health and its file; nothing is taken under it */
+    struct jup_health health;
 
     pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
     SLIST_HEAD(, jup_desk) desks;
@@ -77,7 +82,14 @@ int jup_local_require(struct jup_local *local, struct jup_desk *desk,
 int jup_local_name_target(struct jup_local *local, struct jup_desk *desk,
                           const struct jup_record *record, struct jup_score *score);
 
+/* Called with health_lock. A failure costs only the memo, so it is a notice. */
+void jup_local_save_health(struct jup_local *local);
+
 /* The backend's methods. */
+int jup_local_scrub(struct jup_store *store, const struct jup_check_options *options,
+                    struct jup_check_tally *tally);
+int jup_local_reindex(struct jup_store *store, const struct jup_check_options *options,
+                      struct jup_check_tally *tally);
 int jup_local_read(struct jup_store *store, struct jup_read *reads, size_t count);
 int jup_local_has(struct jup_store *store, const struct jup_score *scores, size_t count,
                   bool *present);

@@ -2,6 +2,7 @@
 #ifndef JUPITER_JUPITER_H
 #define JUPITER_JUPITER_H
 
+#include <jupiter/check.h>
 #include <jupiter/dir.h>
 #include <jupiter/error.h>
 #include <jupiter/file.h>

@@ -11,19 +11,10 @@
     }
 
 const struct jup_stat_field jup_stat_fields[] = {
-    FIELD(blocks),
-    FIELD(block_bytes),
-    FIELD(stored_bytes),
-    FIELD(pins),
-    FIELD(names),
-    FIELD(last_serial),
-    FIELD(extents),
-    FIELD(buckets),
-    FIELD(heap_depth),
-    FIELD(index_bytes),
-    FIELD(disk_bytes),
-    FIELD(disk_free_bytes),
-    {0},
+    FIELD(blocks),     FIELD(block_bytes), FIELD(stored_bytes),   FIELD(pins),
+    FIELD(names),      FIELD(last_serial), FIELD(extents),        FIELD(buckets),
+    FIELD(heap_depth), FIELD(index_bytes), FIELD(disk_bytes),     FIELD(disk_free_bytes),
+    FIELD(faults),     FIELD(scrubbed_ns), FIELD(clean_scrub_ns), {0},
 };
 
 int jup_store_init(struct jup_store *store, const struct jup_backend *backend,
@@ -103,6 +94,24 @@ int jup_store_stats(struct jup_store *store, struct jup_stats *stats)
 {
     *stats = (struct jup_stats){0};
     return store->backend->stats(store, stats);
+}
+
+static const struct jup_check_options no_check_options;
+
+int jup_store_scrub(struct jup_store *store, const struct jup_check_options *options,
+                    struct jup_check_tally *tally)
+{
+    *tally = (struct jup_check_tally){0};
+    if (options && options->flags & ~(unsigned)(JUP_CHECK_QUICK | JUP_CHECK_ACCEPT_LOSS))
+        return jup_fail(JUP_EINVAL, "unknown check flags %#x", options->flags);
+    return store->backend->scrub(store, options ? options : &no_check_options, tally);
+}
+
+int jup_store_reindex(struct jup_store *store, const struct jup_check_options *options,
+                      struct jup_check_tally *tally)
+{
+    *tally = (struct jup_check_tally){0};
+    return store->backend->reindex(store, options ? options : &no_check_options, tally);
 }
 
 static int check_name_size(size_t size)

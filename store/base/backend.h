@@ -2,6 +2,7 @@
 #ifndef JUP_BASE_BACKEND_H
 #define JUP_BASE_BACKEND_H
 
+#include <jupiter/check.h>
 #include <jupiter/name.h>
 #include <jupiter/store.h>
 
@@ -27,6 +28,10 @@ struct jup_backend {
     int (*claim)(struct jup_store *store, const void *holder, const void *bytes, size_t size);
     /* With bytes NULL, releases all that the holder has. */
     void (*release)(struct jup_store *store, const void *holder, const void *bytes, size_t size);
+    int (*scrub)(struct jup_store *store, const struct jup_check_options *options,
+                 struct jup_check_tally *tally);
+    int (*reindex)(struct jup_store *store, const struct jup_check_options *options,
+                   struct jup_check_tally *tally);
     /* NULL if writes are never lost under a live handle. */
     uint64_t (*epoch)(struct jup_store *store, bool resume);
 };

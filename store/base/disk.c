@@ -243,6 +243,15 @@ int jup_disk_replace(struct jup_disk *disk, const char *path, const void *data, 
     return rc ? rc : jup_disk_sync_parent(disk, path);
 }
 
+int jup_disk_rename(struct jup_disk *disk, const char *from, const char *to)
+{
+    int rc = jup_disk_status(disk);
+
+    if (!rc)
+        rc = checked(disk->io->rename(disk->io, from, to), "rename", from);
+    return rc ? rc : jup_disk_sync_parent(disk, to);
+}
+
 int jup_disk_remove(struct jup_disk *disk, const char *path)
 {
     int rc = jup_disk_status(disk);

@@ -35,6 +35,7 @@ int jup_disk_load(struct jup_disk *disk, const char *path, size_t limit, struct 
  * no error to make one that exists or to remove a file that does not.
  */
 int jup_disk_replace(struct jup_disk *disk, const char *path, const void *data, size_t size);
+int jup_disk_rename(struct jup_disk *disk, const char *from, const char *to);
 int jup_disk_remove(struct jup_disk *disk, const char *path);
 int jup_disk_make_directory(struct jup_disk *disk, const char *path);
 

@@ -70,21 +70,52 @@ static int prepare_path(struct jup_disk *disk, const char *path, const char *mag
 }
 
 /* The heap file goes first, so that a crash leaves no checkpoint whose pages are gone. */
+static int make_way(const struct jup_index_options *options)
+{
+    int rc = prepare_path(options->disk, options->buckets_path, buckets_magic, "buckets");
+
+    if (rc || !options->heap_path ||
+        (rc = prepare_path(options->disk, options->heap_path, heap_magic, "heap")))
+        return rc;
+    return jup_disk_remove(options->disk, options->heap_path);
+}
+
 static int create_files(struct jup_index *index)
 {
     const struct jup_index_options *options = &index->options;
     uint8_t preamble[JUP_PREAMBLE_SIZE];
-    int rc = prepare_path(options->disk, options->heap_path, heap_magic, "heap");
+    int rc = make_way(options);
 
-    if (!rc)
-        rc = prepare_path(options->disk, options->buckets_path, buckets_magic, "buckets");
-    if (!rc)
-        rc = jup_disk_remove(options->disk, options->heap_path);
     jup_preamble_pack(preamble, buckets_magic, &options->identity);
     if (!rc)
         rc = jup_disk_replace(options->disk, options->buckets_path, preamble, sizeof preamble);
     return rc ? rc
               : jup_fd_open(&index->pager.fd, options->disk, options->buckets_path, JUP_IO_UPDATE);
+}
+
+int jup_index_succeed(struct jup_index *index, const struct jup_index_options *options)
+{
+    char *path = strdup(options->buckets_path);
+    int rc = path ? 0 : jup_fail_memory();
+
+    if (!rc && index->pager.fd.path && !(rc = make_way(options)) &&
+        !(rc = jup_disk_rename(options->disk, index->options.buckets_path, path))) {
+        free(index->pager.fd.path);
+        index->pager.fd.path = path;
+        path = NULL;
+    }
+    if (!rc)
+        index->options = *options;
+    free(path);
+    return rc;
+}
+
+/* A file that stays behind is replaced by the next attempt. */
+void jup_index_abandon(struct jup_index *index)
+{
+    if (index->pager.fd.path)
+        (void)jup_disk_remove(index->options.disk, index->options.buckets_path);
+    jup_index_close(index);
 }
 
 int jup_index_create(const struct jup_index_options *options, struct jup_index **index)
@@ -195,4 +226,21 @@ int jup_index_open(const struct jup_index_options *options, struct jup_index **i
         rc = open_buckets(*index);
     jup_buffer_free(&file);
     return finish_opening(index, rc);
+}
+
+int jup_index_verify(struct jup_index *index, size_t *cursor)
+{
+    enum {
+        PAGES_AT_ONCE = 256
+    };
+    struct jup_buffer note = {0};
+    struct jup_index *again = NULL;
+
+    if (!index->pager.fd.path)
+        return 0;
+    int rc = *cursor == 0 ? jup_index_open(&index->options, &again, &note) : 0;
+
+    jup_index_close(again);
+    jup_buffer_free(&note);
+    return rc ? rc : jup_pager_verify(&index->pager, cursor, PAGES_AT_ONCE);
 }

@@ -135,15 +135,6 @@ int jup_index_remove(struct jup_index *index, unsigned tree, const struct jup_sc
     return rc;
 }
 
-int jup_index_verify(struct jup_index *index, size_t *cursor)
-{
-    enum {
-        PAGES_AT_ONCE = 256
-    };
-
-    return jup_pager_verify(&index->pager, cursor, PAGES_AT_ONCE);
-}
-
 struct jup_index_stats jup_index_stats(const struct jup_index *index)
 {
     struct jup_index_stats stats = {

@@ -21,7 +21,8 @@ typedef int jup_index_key_fn(void *context, unsigned tree, uint64_t address, str
 /* The paths must outlive the index. */
 struct jup_index_options {
     struct jup_disk *disk;
-    const char *heap_path, *buckets_path;
+    const char *heap_path; /* NULL for an index that is to succeed another */
+    const char *buckets_path;
     struct jup_identity identity;
     size_t bucket_bytes; /* for a new index; one that exists keeps its own */
     size_t fp_bytes;
@@ -43,6 +44,11 @@ void jup_index_close(struct jup_index *index);
 
 int jup_index_checkpoint(struct jup_index *index, const void *note, size_t note_size);
 
+/* For an index without a heap path: moves it over another's files, or else closes and removes it.
+ */
+int jup_index_succeed(struct jup_index *index, const struct jup_index_options *options);
+void jup_index_abandon(struct jup_index *index);
+
 /* Adds the candidates to found. */
 int jup_index_find(struct jup_index *index, unsigned tree, const struct jup_score *key,
                    jup_addresses *found);
@@ -57,7 +63,7 @@ int jup_index_remove(struct jup_index *index, unsigned tree, const struct jup_sc
  */
 int jup_index_scan(struct jup_index *index, unsigned tree, uint64_t *cursor, jup_addresses *found);
 
-/* Checks some of the pages on disk. *cursor starts and ends at 0. */
+/* Checks the heap file and the pages on disk, some at a time. *cursor starts and ends at 0. */
 int jup_index_verify(struct jup_index *index, size_t *cursor);
 
 struct jup_index_stats {

@@ -59,6 +59,18 @@ int jup_log_find_serial(struct jup_log *log, uint64_t serial, struct jup_record 
 /* Gives an extent's records from an address on: by its table if it can, or else by a scan. */
 int jup_log_list(struct jup_log *log, uint64_t from, jup_records *records);
 
+struct jup_inspection {
+    jup_records records;
+    JUP_ARRAY(struct jup_gap) losses; /* where records were, of which there is no trace */
+    size_t mended;                    /* damage that has cost nothing */
+    bool table_lost;
+};
+
+/* Examines all but the bodies, or if quick, only a sound table. Free the result even on failure. */
+int jup_log_inspect(struct jup_log *log, struct jup_extent *extent, bool quick,
+                    struct jup_inspection *inspection);
+void jup_inspection_free(struct jup_inspection *inspection);
+
 struct jup_shelf *jup_log_shelf(struct jup_log *log);
 
 /* The address at which the next record would go. Extents below it that are absent are missing. */

@@ -26,6 +26,7 @@ enum jup_record_type {
     JUP_RECORD_BLOCK = 1,
     JUP_RECORD_PIN = 2,
     JUP_RECORD_NAME = 3,
+    JUP_RECORD_WAIVER = 4, /* writes off a fault in the log */
     /* The rest are the log's own bookkeeping: they take no serial and are in no table. */
     JUP_RECORD_SYNC = 128, /* everything before offset raw_size is durable */
     JUP_RECORD_PAD = 129,  /* the next stored_size bytes mean nothing */

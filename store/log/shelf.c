@@ -125,6 +125,24 @@ void jup_shelf_close(struct jup_shelf *shelf)
     free(shelf);
 }
 
+int jup_shelf_refresh(struct jup_shelf *shelf)
+{
+    jup_extent_numbers numbers = {0};
+    struct slot *slot, *next;
+
+    pthread_mutex_lock(&shelf->lock);
+    int rc = jup_shelf_survey(shelf->disk, shelf->directory, &numbers, NULL);
+
+    free(rc ? numbers.items : shelf->numbers.items);
+    if (!rc)
+        shelf->numbers = numbers;
+    TAILQ_FOREACH_SAFE (slot, &shelf->open, link, next)
+        if (!slot->borrowers)
+            close_slot(shelf, slot);
+    pthread_mutex_unlock(&shelf->lock);
+    return rc;
+}
+
 static size_t count_up_to(const struct jup_shelf *shelf, uint32_t highest)
 {
     size_t low = 0, high = shelf->numbers.count;

@@ -20,6 +20,9 @@ int jup_shelf_open(struct jup_disk *disk, const char *directory,
                    struct jup_shelf **shelf);
 void jup_shelf_close(struct jup_shelf *shelf);
 
+/* Lists the directory again, and closes idle extents, whose files may be gone or replaced. */
+int jup_shelf_refresh(struct jup_shelf *shelf);
+
 /* The nearest extent above or below a number, or 0. */
 uint32_t jup_shelf_next(struct jup_shelf *shelf, uint32_t number);
 uint32_t jup_shelf_previous(struct jup_shelf *shelf, uint32_t number);

@@ -1,0 +1,21 @@
+/* What the scrubs of a store have found, and where the next one starts. It is only a memo. */
+#ifndef JUP_STORE_HEALTH_H
+#define JUP_STORE_HEALTH_H
+
+#include "store/home.h"
+
+/* Times are 0 for "never". */
+struct jup_health {
+    int64_t waiting_since_ns; /* the next scheduled scrub is counted from this */
+    int64_t scrubbed_ns, clean_ns;
+    uint64_t faults; /* that the last scrub found */
+
+    /* Of a scheduled scrub that was stopped: the extents that it finished, and their faults. */
+    uint64_t extents_done, faults_so_far;
+};
+
+/* A file that is missing or damaged gives zeros. */
+struct jup_health jup_health_load(const struct jup_home *home);
+int jup_health_save(const struct jup_home *home, const struct jup_health *health);
+
+#endif

@@ -1,0 +1,130 @@
+/* Examining the frame of one extent: its header, its records' headers and its table. */
+#include "store/log/state.h"
+
+/* What is known of an extent before it is read. */
+struct bounds {
+    bool active;
+    uint32_t end;         /* of its records */
+    uint64_t last_serial; /* 0 if unknown */
+};
+
+static bool is_torn(const struct jup_log *log, uint32_t offset)
+{
+    for (size_t i = 0; i < log->torn.count; i++)
+        if (offset >= log->torn.items[i].start && offset < log->torn.items[i].end)
+            return true;
+    return false;
+}
+
+/* A store that cannot be written still has what a crash tore, which is no damage. */
+static void leave_out_torn(struct jup_log *log, struct jup_scan *scan)
+{
+    size_t records = 0, gaps = 0;
+
+    pthread_mutex_lock(&log->lock);
+    for (size_t i = 0; i < scan->records.count; i++)
+        if (!is_torn(log, jup_record_offset(&scan->records.items[i])))
+            scan->records.items[records++] = scan->records.items[i];
+    for (size_t i = 0; i < scan->gaps.count; i++)
+        if (!is_torn(log, scan->gaps.items[i].start))
+            scan->gaps.items[gaps++] = scan->gaps.items[i];
+    pthread_mutex_unlock(&log->lock);
+    scan->records.count = records;
+    scan->gaps.count = gaps;
+}
+
+static int bound_by_table(struct jup_log *log, struct jup_extent *extent, struct bounds *bounds,
+                          struct jup_inspection *inspection)
+{
+    struct jup_extent *next;
+    struct jup_record seal;
+    int rc = jup_table_read_seal(extent, &seal);
+
+    if (!rc) {
+        bounds->end = seal.raw_size;
+        bounds->last_serial = seal.serial;
+        inspection->mended += seal.mended;
+        rc = jup_table_read(extent, &inspection->records);
+    }
+    for (size_t i = 0; i < inspection->records.count; i++)
+        inspection->mended += inspection->records.items[i].mended;
+    inspection->table_lost = rc != 0;
+    if (rc && !bounds->last_serial &&
+        !jup_shelf_borrow(log->shelf, extent->stamp.extent + 1, &next)) {
+        bounds->last_serial = next->first_serial ? next->first_serial - 1 : 0;
+        jup_shelf_return(log->shelf, next);
+    }
+    return rc == JUP_ENOMEM ? rc : 0;
+}
+
+/* Serials run on without a break, so they tell whether a gap has swallowed a record. */
+static bool hides_records(const struct jup_extent *extent, const struct bounds *bounds,
+                          const jup_records *records, struct jup_gap gap, size_t *place)
+{
+    while (*place < records->count && jup_record_offset(&records->items[*place]) < gap.start)
+        ++*place;
+    uint64_t expected = *place ? records->items[*place - 1].serial + 1 : extent->first_serial;
+
+    for (size_t i = *place; i < records->count; i++, expected++)
+        if (records->items[i].serial != expected ||
+            jup_record_offset(&records->items[i]) >= gap.end)
+            return records->items[i].serial != expected;
+    return !expected || bounds->last_serial + 1 != expected;
+}
+
+static int scan_frame(struct jup_log *log, struct jup_extent *extent, const struct bounds *bounds,
+                      struct jup_inspection *inspection)
+{
+    struct jup_scan scan = {0};
+    uint64_t size = 0;
+    int rc = jup_fd_size(&extent->fd, &size);
+    uint32_t end = (uint32_t)JUP_MIN(size, bounds->end);
+
+    if (!rc)
+        rc = jup_extent_scan(extent, JUP_EXTENT_START, end, &scan);
+
+    /* A file that was cut at the end of a record shows no gap. */
+    if (!rc && end < bounds->end && scan.end == end)
+        rc = jup_array_push(&scan.gaps, ((struct jup_gap){end, end}));
+    if (bounds->active)
+        leave_out_torn(log, &scan);
+    if (bounds->active || inspection->table_lost) {
+        free(inspection->records.items);
+        inspection->records = scan.records;
+        scan.records = (jup_records){0};
+    }
+    inspection->mended += scan.mended;
+    for (size_t i = 0, place = 0; !rc && i < scan.gaps.count; i++) {
+        if (hides_records(extent, bounds, &inspection->records, scan.gaps.items[i], &place))
+            rc = jup_array_push(&inspection->losses, scan.gaps.items[i]);
+        else
+            inspection->mended++;
+    }
+    jup_scan_free(&scan);
+    return rc;
+}
+
+int jup_log_inspect(struct jup_log *log, struct jup_extent *extent, bool quick,
+                    struct jup_inspection *inspection)
+{
+    struct bounds bounds = {.end = JUP_EXTENT_SIZE_MAX};
+    int rc = 0;
+
+    pthread_mutex_lock(&log->lock);
+    if (extent == log->active)
+        bounds = (struct bounds){true, log->end, log->last_serial};
+    pthread_mutex_unlock(&log->lock);
+
+    *inspection = (struct jup_inspection){.mended = extent->header_damaged};
+    if (!bounds.active)
+        rc = bound_by_table(log, extent, &bounds, inspection);
+    if (!rc && (!quick || bounds.active || inspection->table_lost))
+        rc = scan_frame(log, extent, &bounds, inspection);
+    return rc;
+}
+
+void jup_inspection_free(struct jup_inspection *inspection)
+{
+    jup_array_free(&inspection->records);
+    jup_array_free(&inspection->losses);
+}

@@ -1,0 +1,263 @@
+/*
+ * Checking every root's tree, to name the files that damage hurts. Trees share most of their nodes,
+ * so the verdict on each is remembered. The scrub has read the data; this reads only nodes.
+ */
+#include <jupiter/check.h>
+
+#include <string.h>
+#include <sys/stat.h>
+
+#include "store/base/error.h"
+#include "store/object/path.h"
+#include "store/object/vetting.h"
+
+enum {
+    PINS_AT_ONCE = 64
+};
+
+/* A directory that is hurt is gone through again for each root, until this many nodes have been. */
+#define REVISITS_MAX 100000
+
+struct frame {
+    struct jup_node node;
+    const char *limit;
+    size_t next, path_size;
+    struct jup_harm harm;
+    struct jup_harm *files; /* at level 0: one for each entry */
+};
+
+struct check {
+    struct jup_vetting vetting;
+    struct jup_check_options options;
+    struct jup_check_tally *tally;
+    JUP_ARRAY(struct frame) frames;
+    struct jup_buffer path;
+    size_t revisits;
+    struct jup_finding root; /* the fields that name it */
+    struct jup_score pins[PINS_AT_ONCE];
+    size_t pin_count;
+};
+
+static int report_hurt(struct check *check, const struct jup_harm *harm)
+{
+    struct jup_finding finding = check->root;
+
+    if (check->frames.count)
+        jup_harm_add(&check->frames.items[check->frames.count - 1].harm, harm);
+    finding.kind = JUP_FINDING_HURT;
+    finding.message = harm->reason;
+    finding.block = harm->first;
+    finding.block_count = harm->count;
+    finding.path = jup_path_text(&check->path);
+    check->tally->hurt++;
+    return check->options.report ? check->options.report(check->options.context, &finding) : 0;
+}
+
+static int tell_progress(struct check *check)
+{
+    return check->options.progress ? check->options.progress(check->options.context, check->tally)
+                                   : 0;
+}
+
+static void free_frame(struct frame *frame)
+{
+    jup_node_free(&frame->node);
+    free(frame->files);
+}
+
+/* Takes over the frame's node, which has been loaded with the result rc. */
+static int push(struct check *check, struct frame *frame, int rc)
+{
+    struct jup_harm harm = {0};
+
+    frame->path_size = check->path.size;
+    if (rc && !(rc = jup_harm_of_failure(&harm, &frame->node.ref.score, rc)))
+        rc = report_hurt(check, &harm);
+    if (!rc && !harm.count && frame->node.level == 0)
+        rc = jup_vet_entries(&check->vetting, &frame->node, &frame->files);
+    if (rc || harm.count || (rc = jup_array_push(&check->frames, *frame)))
+        free_frame(frame);
+    return rc ? rc : tell_progress(check);
+}
+
+/* Enters a subdirectory, or with parent set, a lower node of the same directory. */
+static int descend(struct check *check, const struct jup_score *score, const struct frame *parent,
+                   size_t child)
+{
+    const struct jup_harm *known = jup_vetting_recall(&check->vetting, score, JUP_TYPE_DIRECTORY);
+    struct frame frame = {
+        .limit = parent ? jup_node_child_limit(&parent->node, child, parent->limit) : NULL};
+    struct jup_store *store = check->vetting.store;
+
+    if (known && (!known->count || check->revisits++ >= REVISITS_MAX))
+        return known->count ? report_hurt(check, known) : 0;
+    if (check->frames.count >= (size_t)2 * JUP_DEPTH_MAX)
+        return report_hurt(check, &(struct jup_harm){1, *score, "the tree is too deep"});
+    return push(check, &frame,
+                parent ? jup_node_load_child(&frame.node, store, &parent->node, child, frame.limit)
+                       : jup_node_load_dir(&frame.node, store, score));
+}
+
+static int ascend(struct check *check)
+{
+    struct frame *frame = &check->frames.items[--check->frames.count];
+    int rc = jup_vetting_remember(&check->vetting, &frame->node.ref.score, JUP_TYPE_DIRECTORY,
+                                  &frame->harm);
+
+    if (check->frames.count)
+        jup_harm_add(&frame[-1].harm, &frame->harm);
+    free_frame(frame);
+    return rc;
+}
+
+static int advance(struct check *check)
+{
+    struct frame *frame = &check->frames.items[check->frames.count - 1];
+    size_t child = frame->next++;
+
+    if (child == frame->node.children.count)
+        return ascend(check);
+    const struct jup_entry *entry = frame->node.level ? NULL : &frame->node.entries.items[child];
+    int rc = jup_path_set(&check->path, frame->path_size, entry ? entry->name : "");
+
+    if (rc || !entry)
+        return rc ? rc : descend(check, &frame->node.children.items[child].ref.score, frame, child);
+    if (S_ISDIR(entry->mode) && entry->name[0])
+        return descend(check, &entry->ref.score, NULL, 0);
+    return frame->files[child].count ? report_hurt(check, &frame->files[child]) : 0;
+}
+
+/* Anything may be pinned, so a block that only starts like a node is just a block. */
+static int check_root(struct check *check, const struct jup_read *read)
+{
+    struct frame frame = {.node.ref.score = read->score};
+    struct jup_harm harm = {0};
+    int rc = jup_path_set(&check->path, 0, "");
+
+    check->root.root = read->score;
+    check->tally->roots++;
+    if (!rc && read->status)
+        rc = jup_harm_of_failure(&harm, &read->score, read->status);
+    if (!rc && !read->status && jup_node_has_magic(read->buffer, read->size)) {
+        jup_buffer_add(&frame.node.block, read->buffer, read->size);
+        rc = frame.node.block.failed ? jup_fail_memory() : jup_node_parse(&frame.node);
+        if (!rc && frame.node.type == JUP_TYPE_DIRECTORY) {
+            for (rc = push(check, &frame, 0); !rc && check->frames.count;)
+                rc = advance(check);
+            return rc;
+        }
+        rc = rc == 0            ? jup_vet_file_node(&check->vetting, &frame.node, &harm)
+             : rc == JUP_ENOMEM ? rc
+                                : 0;
+        free_frame(&frame);
+    }
+    return rc || !harm.count ? rc : report_hurt(check, &harm);
+}
+
+static int check_roots(struct check *check, const struct jup_score *scores, size_t count)
+{
+    struct jup_read reads[PINS_AT_ONCE];
+    struct jup_failure failure = {0};
+    uint8_t *room = malloc(count * JUP_BLOCK_MAX + 1);
+    int rc = room ? 0 : jup_fail_memory();
+
+    for (size_t i = 0; !rc && i < count; i++)
+        reads[i] = (struct jup_read){
+            .score = scores[i], .buffer = room + i * JUP_BLOCK_MAX, .capacity = JUP_BLOCK_MAX};
+    if (!rc)
+        jup_failure_keep(&failure, jup_store_read(check->vetting.store, reads, count));
+    for (size_t i = 0; !rc && i < count; i++) {
+        if (reads[i].status)
+            jup_failure_raise(&failure);
+        rc = check_root(check, &reads[i]);
+    }
+    free(room);
+    return rc ? rc : tell_progress(check);
+}
+
+static int check_pin(void *context, const struct jup_score *score)
+{
+    struct check *check = context;
+
+    check->pins[check->pin_count++] = *score;
+    if (check->pin_count < PINS_AT_ONCE)
+        return 0;
+    check->pin_count = 0;
+    return check_roots(check, check->pins, PINS_AT_ONCE);
+}
+
+static int check_version(void *context, const struct jup_name *name)
+{
+    struct check *check = context;
+
+    check->root.name = name;
+    return name->flags & JUP_NAME_REMOVED ? 0 : check_roots(check, &name->score, 1);
+}
+
+/* A listing that met damage has still given all that it could. */
+static int report_incomplete(struct check *check, int rc)
+{
+    char message[JUP_MESSAGE_SIZE];
+
+    if (rc != JUP_ECORRUPT)
+        return rc;
+    memcpy(message, jup_error_message(), sizeof message);
+    struct jup_finding finding = {.kind = JUP_FINDING_REMARK, .message = message};
+
+    return check->options.report ? check->options.report(check->options.context, &finding) : 0;
+}
+
+static int check_name(void *context, const struct jup_name *name)
+{
+    struct check *check = context;
+
+    if (name->version == 1)
+        return check_version(check, name);
+    return report_incomplete(
+        check, jup_name_log(check->vetting.store, name->bytes, name->size, check_version, check));
+}
+
+static int relay_finding(void *context, const struct jup_finding *finding)
+{
+    struct check *check = context;
+    bool is_waived = finding->kind == JUP_FINDING_WAIVED;
+    int rc = finding->kind == JUP_FINDING_DAMAGED || is_waived
+                 ? jup_array_push(&check->vetting.damaged, finding->block)
+                 : 0;
+
+    return rc || !check->options.report ? rc
+                                        : check->options.report(check->options.context, finding);
+}
+
+static int relay_progress(void *context, const struct jup_check_tally *tally)
+{
+    (void)tally;
+    return tell_progress(context);
+}
+
+int jup_store_check(struct jup_store *store, const struct jup_check_options *options,
+                    struct jup_check_tally *tally)
+{
+    struct check check = {.vetting.store = store,
+                          .options = options ? *options : (struct jup_check_options){0},
+                          .tally = tally};
+    struct jup_check_options scrub = {.flags = check.options.flags,
+                                      .report = relay_finding,
+                                      .progress = relay_progress,
+                                      .context = &check};
+    int rc = jup_store_scrub(store, &scrub, tally);
+
+    jup_vetting_begin(&check.vetting);
+    if (!rc)
+        rc = report_incomplete(&check, jup_store_list_pins(store, check_pin, &check));
+    if (!rc)
+        rc = check_roots(&check, check.pins, check.pin_count);
+    if (!rc)
+        rc = report_incomplete(&check, jup_name_list(store, check_name, &check));
+    while (check.frames.count)
+        free_frame(&check.frames.items[--check.frames.count]);
+    free(check.frames.items);
+    jup_buffer_free(&check.path);
+    jup_vetting_free(&check.vetting);
+    return rc;
+}

@@ -1,0 +1,44 @@
+/* Telling whether stored files are whole, given the blocks that a scrub found damaged. */
+#ifndef JUP_OBJECT_VETTING_H
+#define JUP_OBJECT_VETTING_H
+
+#include <bsd/sys/tree.h>
+
+#include "store/object/node.h"
+
+/* What is wrong under a node. It is whole if the count is 0. */
+struct jup_harm {
+    uint64_t count; /* of blocks */
+    struct jup_score first;
+    const char *reason; /* for the first; never freed */
+};
+
+/* Zero it, set store and damaged, and begin. */
+struct jup_vetting {
+    struct jup_store *store;
+    JUP_ARRAY(struct jup_score) damaged;
+    RB_HEAD(jup_memos, jup_memo) memos;
+};
+
+void jup_vetting_begin(struct jup_vetting *vetting);
+void jup_vetting_free(struct jup_vetting *vetting);
+
+const struct jup_harm *jup_vetting_recall(struct jup_vetting *vetting,
+                                          const struct jup_score *score, enum jup_type type);
+int jup_vetting_remember(struct jup_vetting *vetting, const struct jup_score *score,
+                         enum jup_type type, const struct jup_harm *harm);
+
+void jup_harm_add(struct jup_harm *harm, const struct jup_harm *more);
+
+/* Counts a block that could not be had as harm. A failure that is not the block's is returned. */
+int jup_harm_of_failure(struct jup_harm *harm, const struct jup_score *score, int code);
+
+/* These add to harm, and fail only if the check itself cannot go on. */
+int jup_vet_file_node(struct jup_vetting *vetting, const struct jup_node *node,
+                      struct jup_harm *harm);
+
+/* Gives a harm for each entry of a directory's node, counting only files. Free it with free(). */
+int jup_vet_entries(struct jup_vetting *vetting, const struct jup_node *node,
+                    struct jup_harm **harms);
+
+#endif

@@ -1,0 +1,93 @@
+/*
+ * Rebuilding the index on request. The new one is built beside the old, which goes on serving, by a
+ * second shard that shares the log. Only the last few records are added with the store held up.
+ */
+#include <stdio.h>
+
+#include "store/replay.h"
+#include "store/state.h"
+
+static int build(struct jup_shard *understudy, const struct jup_check_options *options,
+                 struct jup_check_tally *tally)
+{
+    struct jup_shelf *shelf = jup_log_shelf(understudy->log);
+    jup_records records = {0};
+    int rc = jup_shelf_refresh(shelf);
+
+    /* No further: the extent being written may still grow after it has been listed. */
+    uint32_t last = jup_address_extent(jup_log_end(understudy->log));
+
+    for (uint32_t number = jup_shelf_next(shelf, 0); !rc && number && number <= last;
+         number = jup_shelf_next(shelf, number)) {
+        rc = jup_replay_extent(understudy, number, &records);
+        tally->records += records.count;
+        tally->bytes = understudy->totals.stored_bytes;
+        if (!rc && options->progress)
+            rc = options->progress(options->context, tally);
+    }
+    free(records.items);
+    return rc;
+}
+
+static int take_over(struct jup_shard *shard, struct jup_shard *understudy)
+{
+    pthread_mutex_lock(&shard->index_lock);
+    int rc = jup_replay_tail(understudy);
+
+    if (!rc)
+        rc = jup_index_succeed(understudy->index, &shard->index_options);
+    if (!rc) {
+        jup_index_close(shard->index);
+        shard->index = understudy->index;
+        shard->covered = understudy->covered;
+        shard->totals = understudy->totals;
+        understudy->index = NULL;
+        rc = jup_replay_checkpoint(shard);
+    }
+    pthread_mutex_unlock(&shard->index_lock);
+    return rc;
+}
+
+static int reindex(struct jup_shard *shard, const char *path,
+                   const struct jup_check_options *options, struct jup_check_tally *tally)
+{
+    struct jup_shard understudy = {
+        .index_options = shard->index_options, .notifier = shard->notifier, .log = shard->log};
+    struct jup_failure failure = {0};
+
+    understudy.index_options.buckets_path = path;
+    understudy.index_options.heap_path = NULL;
+    int rc = jup_index_create(&understudy.index_options, &understudy.index);
+
+    if (!rc && !(rc = build(&understudy, options, tally)))
+        rc = take_over(shard, &understudy);
+    if (jup_failure_keep(&failure, rc) && understudy.index)
+        jup_index_abandon(understudy.index);
+    return jup_failure_raise(&failure);
+}
+
+int jup_local_reindex(struct jup_store *store, const struct jup_check_options *options,
+                      struct jup_check_tally *tally)
+{
+    struct jup_local *local = jup_local_of(store);
+    struct jup_stats stats = {0};
+    char *path;
+
+    if (local->home.read_only)
+        return jup_fail(JUP_EDENIED, "%s: the store is read-only", local->config.directory);
+    if (asprintf(&path, "%s.next", local->config.buckets) < 0)
+        return jup_fail_memory();
+    int rc = atomic_exchange(&local->reindexing, true)
+                 ? jup_fail(JUP_EBUSY, "the index is being rebuilt already")
+                 : 0;
+
+    if (!rc) {
+        rc = jup_shard_stats(&local->shard, &stats);
+        tally->total_bytes = stats.stored_bytes;
+        if (!rc)
+            rc = reindex(&local->shard, path, options, tally);
+        local->reindexing = false;
+    }
+    free(path);
+    return rc;
+}

@@ -1,0 +1,106 @@
+#include "store/verdict.h"
+
+#include <inttypes.h>
+
+static int report(struct jup_judge *judge, struct jup_finding finding, const char *message)
+{
+    finding.message = message;
+    return judge->options.report ? judge->options.report(judge->options.context, &finding) : 0;
+}
+
+int jup_judge_remark(struct jup_judge *judge)
+{
+    struct jup_failure kept = {0};
+
+    jup_failure_keep(&kept, JUP_ECORRUPT);
+    return report(judge, (struct jup_finding){.kind = JUP_FINDING_REMARK}, kept.message);
+}
+
+/* Sealed extents never change, so it takes a record of its own to write a fault off. */
+static int find_or_add_waiver(struct jup_judge *judge, uint64_t start, uint64_t end, bool *waived)
+{
+    enum {
+        PAYLOAD_SIZE = 16
+    };
+    struct jup_shard *shard = &judge->local->shard;
+    uint8_t body[JUP_PAYLOAD_BODY_SIZE(PAYLOAD_SIZE)];
+    struct jup_append append = {
+        .record = {.type = JUP_RECORD_WAIVER, .stored_size = sizeof body, .raw_size = PAYLOAD_SIZE},
+        .body = body};
+    struct jup_matches matches = {0};
+
+    jup_save(body, 8, start);
+    jup_save(body + 8, 8, end);
+    jup_score_compute(body, PAYLOAD_SIZE, &append.record.key);
+    jup_payload_pack(&append.record.key, body, PAYLOAD_SIZE);
+    int rc =
+        jup_shard_find(shard, JUP_TREE_VERSIONS, JUP_TREE_VERSIONS, &append.record.key, &matches);
+
+    *waived = matches.records.count > 0;
+    jup_matches_free(&matches);
+    if (rc || *waived || !(judge->options.flags & JUP_CHECK_ACCEPT_LOSS))
+        return rc;
+    pthread_mutex_lock(&shard->write_lock);
+    rc = jup_shard_add(shard, &append, 1, true);
+    pthread_mutex_unlock(&shard->write_lock);
+    return rc;
+}
+
+static int report_fault(struct jup_judge *judge, struct jup_finding finding, uint64_t start,
+                        uint64_t end)
+{
+    struct jup_failure kept = {0};
+    bool waived;
+
+    jup_failure_keep(&kept, JUP_ECORRUPT);
+    int rc = find_or_add_waiver(judge, start, end, &waived);
+
+    if (rc)
+        return rc;
+    if (waived || judge->options.flags & JUP_CHECK_ACCEPT_LOSS)
+        finding.kind = JUP_FINDING_WAIVED;
+    judge->tally->waived += finding.kind == JUP_FINDING_WAIVED;
+    judge->tally->damaged += finding.kind == JUP_FINDING_DAMAGED;
+    judge->tally->lost += finding.kind == JUP_FINDING_LOST;
+    return report(judge, finding, kept.message);
+}
+
+int jup_judge_loss(struct jup_judge *judge, uint64_t start, uint64_t end)
+{
+    return report_fault(judge, (struct jup_finding){.kind = JUP_FINDING_LOST}, start, end);
+}
+
+static int has_sound_copy(struct jup_local *local, const struct jup_score *score, bool *sound)
+{
+    struct jup_read read = {
+        .score = *score, .buffer = malloc(JUP_BLOCK_MAX), .capacity = JUP_BLOCK_MAX};
+    int rc = read.buffer ? jup_local_read(&local->store, &read, 1) : jup_fail_memory();
+
+    free(read.buffer);
+    *sound = rc == 0;
+    return rc == JUP_ENOMEM ? rc : 0;
+}
+
+int jup_judge_record(struct jup_judge *judge, const struct jup_record *record)
+{
+    uint64_t end = record->address + JUP_HEADER_SIZE + record->stored_size;
+    bool healed = false;
+    int rc =
+        record->type == JUP_RECORD_BLOCK ? has_sound_copy(judge->local, &record->key, &healed) : 0;
+
+    judge->tally->healed += healed;
+    if (rc || healed)
+        return rc;
+    jup_error_format(0, "%s/%06" PRIu32 ": the %s at offset %" PRIu32 " is damaged",
+                     judge->local->config.data, jup_address_extent(record->address),
+                     record->type == JUP_RECORD_NAME ? "version of a name" : "record",
+                     jup_record_offset(record));
+    if (record->type == JUP_RECORD_BLOCK)
+        return report_fault(judge,
+                            (struct jup_finding){.kind = JUP_FINDING_DAMAGED, .block = record->key},
+                            record->address, end);
+
+    /* The header of a pin or a waiver says all that is needed. */
+    return record->type == JUP_RECORD_NAME ? jup_judge_loss(judge, record->address, end)
+                                           : jup_judge_remark(judge);
+}

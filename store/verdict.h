@@ -1,0 +1,20 @@
+/* What a scrub makes of what it finds: whether anything is lost by it, and whom to tell. */
+#ifndef JUP_STORE_VERDICT_H
+#define JUP_STORE_VERDICT_H
+
+#include "store/state.h"
+
+struct jup_judge {
+    struct jup_local *local;
+    struct jup_check_options options;
+    struct jup_check_tally *tally;
+};
+
+/* Each reports the thread's message. A loss is known by the addresses that it lies between. */
+int jup_judge_remark(struct jup_judge *judge);
+int jup_judge_loss(struct jup_judge *judge, uint64_t start, uint64_t end);
+
+/* For a record whose body is not what its header says. */
+int jup_judge_record(struct jup_judge *judge, const struct jup_record *record);
+
+#endif
