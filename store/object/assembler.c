@@ -4,11 +4,11 @@
 
 #include "store/object/builder.h"
 #include "store/object/entry.h"
+#include "store/object/ring.h"
 #include "store/object/stamps.h"
 
 #define BATCH_BYTES (2 * JUP_MIB)
 #define BATCH_STEPS 256
-#define BATCHES_MAX (JUP_WORKERS_MAX + 2)
 
 struct step {
     struct jup_entry *entry;         /* NULL to leave a directory */
@@ -17,8 +17,7 @@ struct step {
 };
 
 struct batch {
-    struct jup_task task;
-    struct jup_store *store;
+    struct jup_batch base;
     struct step steps[BATCH_STEPS];
     struct jup_write writes[BATCH_STEPS];
     size_t step_count, write_count, used_bytes;
@@ -34,29 +33,10 @@ struct open_directory {
 struct jup_assembler {
     struct jup_sink sink;
     struct jup_file_writer *stamps;
-    struct batch *ring[BATCHES_MAX];
-    size_t ring_size, retired, submitted;
+    struct jup_ring ring;
     JUP_ARRAY(struct open_directory) directories;
     struct jup_ref root;
 };
-
-int jup_assembler_open(struct jup_store *store, struct jup_file_writer *stamps,
-                       struct jup_assembler **out)
-{
-    struct jup_assembler *assembler = *out = calloc(1, sizeof *assembler);
-
-    if (!assembler)
-        return jup_fail_memory();
-    assembler->sink.store = store;
-    assembler->stamps = stamps;
-    assembler->ring_size = jup_pool_workers(store->pool) + 2;
-    for (size_t i = 0; i < assembler->ring_size; i++) {
-        if (!(assembler->ring[i] = calloc(1, sizeof(struct batch))))
-            return jup_fail_memory();
-        assembler->ring[i]->store = store;
-    }
-    return 0;
-}
 
 static void empty_batch(struct batch *batch)
 {
@@ -72,23 +52,6 @@ static void drop_directory(struct jup_assembler *assembler)
 
     free(directory->entry);
     jup_builder_free(&directory->builder);
-}
-
-void jup_assembler_close(struct jup_assembler *assembler)
-{
-    if (!assembler)
-        return;
-    for (size_t i = 0; i < BATCHES_MAX && assembler->ring[i]; i++) {
-        jup_pool_cancel(assembler->sink.store->pool, &assembler->ring[i]->task);
-        empty_batch(assembler->ring[i]);
-        jup_buffer_free(&assembler->ring[i]->stamps);
-        free(assembler->ring[i]);
-    }
-    while (assembler->directories.count)
-        drop_directory(assembler);
-    free(assembler->directories.items);
-    jup_sink_free(&assembler->sink);
-    free(assembler);
 }
 
 static struct open_directory *innermost(struct jup_assembler *assembler)
@@ -138,10 +101,11 @@ static int take_step(struct jup_assembler *assembler, struct step *step, const u
                : jup_stamp_write(assembler->stamps, stamp, step->stamp_size, &step->entry->ref);
 }
 
-static int retire_oldest(struct jup_assembler *assembler)
+static int take_steps(void *owner, void *stored)
 {
-    struct batch *batch = assembler->ring[assembler->retired++ % assembler->ring_size];
-    int rc = jup_pool_wait(batch->store->pool, &batch->task);
+    struct jup_assembler *assembler = owner;
+    struct batch *batch = stored;
+    int rc = 0;
 
     for (size_t i = 0, stamp_at = 0; !rc && i < batch->step_count;
          stamp_at += batch->steps[i++].stamp_size)
@@ -154,22 +118,47 @@ static int retire_oldest(struct jup_assembler *assembler)
 
 static int store_batch(struct jup_task *task)
 {
-    struct batch *batch = JUP_CONTAINER(task, struct batch, task);
+    struct batch *batch = JUP_CONTAINER(task, struct batch, base.task);
 
-    return jup_store_write(batch->store, batch->writes, batch->write_count, 0);
+    return jup_store_write(batch->base.store, batch->writes, batch->write_count, 0);
+}
+
+static void release_batch(void *batch)
+{
+    empty_batch(batch);
+    jup_buffer_free(&((struct batch *)batch)->stamps);
+}
+
+static const struct jup_ring_kind ring_kind = {sizeof(struct batch), store_batch, take_steps,
+                                               release_batch};
+
+int jup_assembler_open(struct jup_store *store, struct jup_file_writer *stamps,
+                       struct jup_assembler **out)
+{
+    struct jup_assembler *assembler = *out = calloc(1, sizeof *assembler);
+
+    if (!assembler)
+        return jup_fail_memory();
+    assembler->sink.store = store;
+    assembler->stamps = stamps;
+    return jup_ring_open(&assembler->ring, &ring_kind, store, assembler);
+}
+
+void jup_assembler_close(struct jup_assembler *assembler)
+{
+    if (!assembler)
+        return;
+    jup_ring_close(&assembler->ring);
+    while (assembler->directories.count)
+        drop_directory(assembler);
+    free(assembler->directories.items);
+    jup_sink_free(&assembler->sink);
+    free(assembler);
 }
 
 static struct batch *filling(const struct jup_assembler *assembler)
 {
-    return assembler->ring[assembler->submitted % assembler->ring_size];
-}
-
-static int submit(struct jup_assembler *assembler)
-{
-    jup_pool_submit(assembler->sink.store->pool, &filling(assembler)->task, store_batch);
-    return ++assembler->submitted - assembler->retired == assembler->ring_size
-               ? retire_oldest(assembler)
-               : 0;
+    return jup_ring_filling(&assembler->ring);
 }
 
 /* Keeps room for one more step of any size. */
@@ -178,7 +167,7 @@ static int submit_if_full(struct jup_assembler *assembler)
     const struct batch *batch = filling(assembler);
 
     return batch->step_count == BATCH_STEPS || batch->used_bytes + JUP_BLOCK_MAX >= BATCH_BYTES
-               ? submit(assembler)
+               ? jup_ring_submit(&assembler->ring)
                : 0;
 }
 
@@ -216,10 +205,8 @@ int jup_assembler_leave(struct jup_assembler *assembler)
 
 int jup_assembler_finish(struct jup_assembler *assembler, struct jup_ref *root)
 {
-    int rc = submit(assembler);
+    int rc = jup_ring_drain(&assembler->ring);
 
-    while (!rc && assembler->retired < assembler->submitted)
-        rc = retire_oldest(assembler);
     *root = assembler->root;
     return rc ? rc : jup_sink_flush(&assembler->sink);
 }

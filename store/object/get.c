@@ -4,14 +4,13 @@
  */
 #include <string.h>
 
-#include "store/base/backend.h"
 #include "store/object/entry.h"
 #include "store/object/node.h"
 #include "store/object/restorer.h"
+#include "store/object/ring.h"
 
 #define BATCH_BYTES (2 * JUP_MIB)
 #define BATCH_STEPS 256
-#define BATCHES_MAX (JUP_WORKERS_MAX + 2)
 
 struct step {
     enum jup_visit_kind kind;
@@ -21,22 +20,17 @@ struct step {
 };
 
 struct batch {
-    struct jup_task task;
-    struct jup_store *store;
+    struct jup_batch base;
     struct step steps[BATCH_STEPS];
     struct jup_read reads[BATCH_STEPS];
     size_t step_count, read_count, used_bytes;
     uint8_t bytes[BATCH_BYTES];
 };
 
-struct get {
-    struct jup_restorer restorer;
-    struct batch *ring[BATCHES_MAX];
-    size_t ring_size, retired, submitted;
-};
-
-static void empty_batch(struct batch *batch)
+static void empty_batch(void *used)
 {
+    struct batch *batch = used;
+
     for (size_t i = 0; i < batch->step_count; i++) {
         free(batch->steps[i].entry);
         free(batch->steps[i].failure);
@@ -64,40 +58,28 @@ static int take_step(struct jup_restorer *restorer, const struct step *step)
     return jup_restorer_add(restorer, step->entry, content_of(step));
 }
 
-static int retire_oldest(struct get *get)
+static int take_steps(void *restorer, void *loaded)
 {
-    struct batch *batch = get->ring[get->retired++ % get->ring_size];
-    int rc = jup_pool_wait(batch->store->pool, &batch->task);
+    struct batch *batch = loaded;
+    int rc = 0;
 
     for (size_t i = 0; !rc && i < batch->step_count; i++)
-        rc = take_step(&get->restorer, &batch->steps[i]);
+        rc = take_step(restorer, &batch->steps[i]);
     empty_batch(batch);
     return rc;
 }
 
 static int load_batch(struct jup_task *task)
 {
-    struct batch *batch = JUP_CONTAINER(task, struct batch, task);
+    struct batch *batch = JUP_CONTAINER(task, struct batch, base.task);
 
-    (void)jup_store_read(batch->store, batch->reads, batch->read_count);
+    (void)jup_store_read(batch->base.store, batch->reads, batch->read_count);
     return 0;
 }
 
-static struct batch *filling(const struct get *get)
+static int queue_visit(void *ring, const struct jup_visit *visit)
 {
-    return get->ring[get->submitted % get->ring_size];
-}
-
-static int submit(struct get *get)
-{
-    jup_pool_submit(get->restorer.store->pool, &filling(get)->task, load_batch);
-    return ++get->submitted - get->retired == get->ring_size ? retire_oldest(get) : 0;
-}
-
-static int queue_visit(void *context, const struct jup_visit *visit)
-{
-    struct get *get = context;
-    struct batch *batch = filling(get);
+    struct batch *batch = jup_ring_filling(ring);
     struct step *step = &batch->steps[batch->step_count++];
     const struct jup_ref *ref = &visit->entry->ref;
 
@@ -113,53 +95,42 @@ static int queue_visit(void *context, const struct jup_visit *visit)
         batch->used_bytes += ref->size;
     }
     return batch->step_count == BATCH_STEPS || batch->used_bytes + JUP_BLOCK_MAX > BATCH_BYTES
-               ? submit(get)
+               ? jup_ring_submit(ring)
                : 0;
 }
 
-static int get_tree(struct get *get, const struct jup_entry *top)
+static int get_tree(struct jup_restorer *restorer, const struct jup_entry *top)
 {
-    struct jup_store *store = get->restorer.store;
-    int rc = 0;
+    static const struct jup_ring_kind kind = {sizeof(struct batch), load_batch, take_steps,
+                                              empty_batch};
+    struct jup_ring ring;
+    int rc = jup_ring_open(&ring, &kind, restorer->store, restorer);
 
-    get->ring_size = jup_pool_workers(store->pool) + 2;
-    for (size_t i = 0; !rc && i < get->ring_size; i++) {
-        if ((get->ring[i] = calloc(1, sizeof(struct batch))))
-            get->ring[i]->store = store;
-        else
-            rc = jup_fail_memory();
-    }
     if (!rc)
-        rc = jup_tree_walk(store, top, queue_visit, get);
+        rc = jup_tree_walk(restorer->store, top, queue_visit, &ring);
     if (!rc)
-        rc = submit(get);
-    while (!rc && get->retired < get->submitted)
-        rc = retire_oldest(get);
-    for (size_t i = 0; i < BATCHES_MAX && get->ring[i]; i++) {
-        jup_pool_cancel(store->pool, &get->ring[i]->task);
-        empty_batch(get->ring[i]);
-        free(get->ring[i]);
-    }
+        rc = jup_ring_drain(&ring);
+    jup_ring_close(&ring);
     return rc;
 }
 
 int jup_get_path(struct jup_store *store, const struct jup_entry *entry, const char *destination,
                  const struct jup_get_options *options, struct jup_tally *tally)
 {
-    struct get get = {
-        .restorer = {.store = store, .destination = destination, .report.tally = tally}};
+    struct jup_restorer restorer = {
+        .store = store, .destination = destination, .report.tally = tally};
 
     *tally = (struct jup_tally){0};
     if (options) {
-        get.restorer.force = options->flags & JUP_GET_FORCE;
-        get.restorer.report.observer = options->observer;
+        restorer.force = options->flags & JUP_GET_FORCE;
+        restorer.report.observer = options->observer;
     }
-    int rc =
-        S_ISDIR(entry->mode) ? get_tree(&get, entry) : jup_restorer_add(&get.restorer, entry, NULL);
+    int rc = S_ISDIR(entry->mode) ? get_tree(&restorer, entry)
+                                  : jup_restorer_add(&restorer, entry, NULL);
 
-    jup_restorer_free(&get.restorer);
+    jup_restorer_free(&restorer);
     if (!rc && tally->failures)
-        return jup_fail(get.restorer.failure.code ? get.restorer.failure.code : JUP_EIO,
+        return jup_fail(restorer.failure.code ? restorer.failure.code : JUP_EIO,
                         "%s: %llu of %llu entries could not be restored", destination,
                         (unsigned long long)tally->failures, (unsigned long long)tally->files);
     return rc;

@@ -8,15 +8,14 @@
 
 #include "store/object/builder.h"
 #include "store/object/chunker.h"
+#include "store/object/ring.h"
 
 #define BATCH_BYTES (2 * JUP_MIB)
 #define BATCH_BYTES_FIRST (16 * JUP_KIB)
 #define BATCH_CHUNKS (BATCH_BYTES / JUP_CHUNK_MIN + 1)
-#define BATCHES_MAX (JUP_WORKERS_MAX + 2)
 
 struct batch {
-    struct jup_task task;
-    struct jup_store *store;
+    struct jup_batch base;
     struct jup_buffer bytes;
     size_t count;
     struct jup_write chunks[BATCH_CHUNKS];
@@ -28,10 +27,7 @@ struct jup_file_writer {
     struct jup_store *store, *own_store;
     struct jup_sink sink;
     struct jup_builder builder;
-
-    /* Batches from `retired` to `submitted` are with the workers, and the next is being filled. */
-    struct batch *ring[BATCHES_MAX];
-    size_t ring_size, retired, submitted;
+    struct jup_ring ring;
 
     uint64_t size;
     bool large;      /* too long for one block, so cutting has begun */
@@ -41,6 +37,48 @@ struct jup_file_writer {
     bool hole_open;  /* and no other byte has followed */
     bool finishing, spoiled;
 };
+
+static int store_batch(struct jup_task *task)
+{
+    struct batch *batch = JUP_CONTAINER(task, struct batch, base.task);
+
+    for (size_t i = 0; i < batch->count; i++)
+        batch->chunks[i].data = batch->bytes.data + batch->offsets[i];
+    return jup_store_write(batch->base.store, batch->chunks, batch->count, 0);
+}
+
+static int add_hole(struct jup_file_writer *writer, uint64_t size)
+{
+    return size ? jup_builder_add(&writer->builder, 0,
+                                  &(struct jup_child){.ref = {.size = size, .holes = size}})
+                : 0;
+}
+
+static int add_to_tree(void *owner, void *stored)
+{
+    struct jup_file_writer *writer = owner;
+    struct batch *batch = stored;
+    int rc = 0;
+
+    for (size_t i = 0; !rc && i < batch->count; i++) {
+        struct jup_child chunk = {
+            .ref = {.score = batch->chunks[i].score, .size = batch->chunks[i].size}};
+
+        rc = add_hole(writer, batch->holes_before[i]);
+        if (!rc)
+            rc = jup_builder_add(&writer->builder, 0, &chunk);
+    }
+    batch->count = 0;
+    return rc ? rc : jup_sink_drain(&writer->sink);
+}
+
+static void release_batch(void *batch)
+{
+    jup_buffer_free(&((struct batch *)batch)->bytes);
+}
+
+static const struct jup_ring_kind ring_kind = {sizeof(struct batch), store_batch, add_to_tree,
+                                               release_batch};
 
 int jup_file_writer_open(struct jup_store *store, struct jup_file_writer **out)
 {
@@ -52,26 +90,20 @@ int jup_file_writer_open(struct jup_store *store, struct jup_file_writer **out)
 
     writer->store = writer->sink.store = store ? store : writer->own_store;
     writer->builder = (struct jup_builder){.sink = &writer->sink, .type = JUP_TYPE_FILE};
-    if (!rc && !(writer->ring[0] = calloc(1, sizeof(struct batch))))
-        rc = jup_fail_memory();
+    if (!rc)
+        rc = jup_ring_open(&writer->ring, &ring_kind, writer->store, writer);
     if (rc) {
         jup_file_writer_close(writer);
         *out = NULL;
-        return rc;
     }
-    writer->ring_size = jup_pool_workers(writer->store->pool) + 2;
-    return 0;
+    return rc;
 }
 
 void jup_file_writer_close(struct jup_file_writer *writer)
 {
     if (!writer)
         return;
-    for (size_t i = 0; i < BATCHES_MAX && writer->ring[i]; i++) {
-        jup_pool_cancel(writer->store->pool, &writer->ring[i]->task);
-        jup_buffer_free(&writer->ring[i]->bytes);
-        free(writer->ring[i]);
-    }
+    jup_ring_close(&writer->ring);
     jup_builder_free(&writer->builder);
     jup_sink_free(&writer->sink);
     (void)jup_store_close(writer->own_store);
@@ -90,7 +122,7 @@ uint64_t jup_file_writer_size(const struct jup_file_writer *writer)
 
 static struct batch *filling(const struct jup_file_writer *writer)
 {
-    return writer->ring[writer->submitted % writer->ring_size];
+    return jup_ring_filling(&writer->ring);
 }
 
 static size_t uncut(const struct jup_file_writer *writer)
@@ -140,87 +172,22 @@ static void cut(struct jup_file_writer *writer)
     }
 }
 
-static int store_batch(struct jup_task *task)
-{
-    struct batch *batch = JUP_CONTAINER(task, struct batch, task);
-
-    for (size_t i = 0; i < batch->count; i++)
-        batch->chunks[i].data = batch->bytes.data + batch->offsets[i];
-    return jup_store_write(batch->store, batch->chunks, batch->count, 0);
-}
-
-static int add_hole(struct jup_file_writer *writer, uint64_t size)
-{
-    return size ? jup_builder_add(&writer->builder, 0,
-                                  &(struct jup_child){.ref = {.size = size, .holes = size}})
-                : 0;
-}
-
-static int add_to_tree(struct jup_file_writer *writer, struct batch *batch)
-{
-    int rc = 0;
-
-    for (size_t i = 0; !rc && i < batch->count; i++) {
-        struct jup_child chunk = {
-            .ref = {.score = batch->chunks[i].score, .size = batch->chunks[i].size}};
-
-        rc = add_hole(writer, batch->holes_before[i]);
-        if (!rc)
-            rc = jup_builder_add(&writer->builder, 0, &chunk);
-    }
-    batch->count = 0;
-    return rc;
-}
-
-/* A batch that failed is tried once more here, which is also how a later call picks it up. */
-static int retire_oldest(struct jup_file_writer *writer)
-{
-    struct batch *batch = writer->ring[writer->retired % writer->ring_size];
-    int rc = jup_pool_wait(writer->store->pool, &batch->task);
-
-    if (rc)
-        rc = store_batch(&batch->task);
-    if (rc)
-        return rc;
-    writer->retired++;
-    rc = add_to_tree(writer, batch);
-    return rc ? rc : jup_sink_drain(&writer->sink);
-}
-
 /* Hands over the batch being filled, and moves its uncut end to the next. */
 static int submit(struct jup_file_writer *writer)
 {
-    struct batch *full = filling(writer),
-                 **next = &writer->ring[(writer->submitted + 1) % writer->ring_size];
-    int rc =
-        writer->submitted + 1 - writer->retired == writer->ring_size ? retire_oldest(writer) : 0;
+    void *next;
+    int rc = jup_ring_reserve(&writer->ring, &next);
 
-    if (!rc && !*next && !(*next = calloc(1, sizeof **next)))
-        rc = jup_fail_memory();
-    if (!rc)
-        rc = jup_buffer_reset(&(*next)->bytes, BATCH_BYTES);
     if (rc)
         return rc;
-    (*next)->bytes.size = uncut(writer);
-    memcpy((*next)->bytes.data, full->bytes.data + writer->cut_at, uncut(writer));
+    struct jup_buffer *bytes = &((struct batch *)next)->bytes;
+
+    if ((rc = jup_buffer_reset(bytes, BATCH_BYTES)))
+        return rc;
+    bytes->size = uncut(writer);
+    memcpy(bytes->data, filling(writer)->bytes.data + writer->cut_at, bytes->size);
     writer->cut_at = 0;
-    writer->submitted++;
-    full->store = writer->store;
-    jup_pool_submit(writer->store->pool, &full->task, store_batch);
-    return 0;
-}
-
-/* Brings every chunk that has been cut into the tree. */
-static int drain(struct jup_file_writer *writer)
-{
-    struct batch *batch = filling(writer);
-
-    batch->store = writer->store;
-    int rc = store_batch(&batch->task);
-
-    while (!rc && writer->retired < writer->submitted)
-        rc = retire_oldest(writer);
-    return rc ? rc : add_to_tree(writer, batch);
+    return jup_ring_submit(&writer->ring);
 }
 
 static int check_growth(const struct jup_file_writer *writer, uint64_t size)
@@ -315,9 +282,8 @@ int jup_writer_adopt(struct jup_file_writer *writer, unsigned level, const struc
     *adopted = false;
     if (rc || !writer->large || uncut(writer) || writer->hole)
         return rc;
-    rc = drain(writer);
-    if (rc || !jup_builder_is_empty_below(&writer->builder, level) ||
-        (rc = jup_sink_drain(&writer->sink)))
+    rc = jup_ring_drain(&writer->ring);
+    if (rc || !jup_builder_is_empty_below(&writer->builder, level))
         return rc;
     *adopted = true;
     writer->size += child->ref.size;
@@ -342,7 +308,7 @@ int jup_file_finish(struct jup_file_writer *writer, struct jup_ref *file)
         return finish_as_block(writer, file);
     if (uncut(writer))
         add_chunk(writer, uncut(writer));
-    int rc = drain(writer);
+    int rc = jup_ring_drain(&writer->ring);
 
     if (rc)
         return rc;
