@@ -102,8 +102,7 @@ typedef int jup_visit_fn(void *context, const struct jup_visit *visit);
 int jup_tree_walk(struct jup_store *store, const struct jup_entry *top, jup_visit_fn *visit,
                   void *context);
 
-/* before or after is NULL where the path is on one side only. Anything but 0 ends the comparison.
- */
+/* before or after is NULL for a path on one side only. Anything but 0 ends the comparison. */
 typedef int jup_difference_fn(void *context, const char *path, const struct jup_entry *before,
                               const struct jup_entry *after);
 

@@ -25,7 +25,8 @@ int jup_descent_push(jup_descent *descent, int fd, const struct stat *status)
         close_level(&level);
         return JUP_ENOMEM;
     }
-    if (descent->count > OPEN_MAX + 1)
+    /* A closed level is found again from the one inside it, so that one has to be real. */
+    if (fd >= 0 && descent->count > OPEN_MAX + 1)
         close_level(&descent->items[descent->count - OPEN_MAX - 1]);
     return 0;
 }

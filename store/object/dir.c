@@ -101,8 +101,7 @@ static int merge_entry(struct update *update, const struct jup_entry *old)
     return jup_builder_add_entry(&update->builder, old);
 }
 
-/* A node with no limit is the last of its level. The end cut it, not its content, so it is redone.
- */
+/* A node with no limit is the last of its level. Its content did not cut it, so it is redone. */
 static int merge_node(struct update *update, const struct jup_node *node, const char *limit)
 {
     struct jup_node lower = {0};

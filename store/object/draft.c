@@ -9,6 +9,7 @@
 
 #include "store/base/disk.h"
 #include "store/base/error.h"
+#include "store/object/reader.h"
 #include "store/object/writer.h"
 
 /* With more, the draft is stored, which empties the list. */
@@ -73,11 +74,34 @@ uint64_t jup_draft_size(const struct jup_draft *draft)
     return draft->size;
 }
 
+static int open_reader(struct jup_draft *draft)
+{
+    return draft->reader ? 0 : jup_file_reader_open(draft->store, &draft->base, &draft->reader);
+}
+
+/* Short gaps go through the reader, so that many patches in one chunk read it only once. */
+static int write_base(struct jup_draft *draft, struct jup_file_writer *writer, uint64_t start,
+                      uint64_t end)
+{
+    if (end - start > JUP_BLOCK_MAX)
+        return jup_file_write_stored(writer, &draft->base, start, end - start);
+    int rc = open_reader(draft);
+
+    for (uint64_t size; !rc && start < end; start += size) {
+        const uint8_t *data;
+
+        size = end - start;
+        if (!(rc = jup_reader_view(draft->reader, start, &data, &size)))
+            rc = data ? jup_file_write(writer, data, size) : jup_file_write_zeros(writer, size);
+    }
+    return rc;
+}
+
 /* Brings a writer up to offset end with what lies under the patches. */
 static int write_unpatched(struct jup_draft *draft, struct jup_file_writer *writer, uint64_t end)
 {
     uint64_t start = jup_file_writer_size(writer), kept = JUP_MIN(end, draft->kept);
-    int rc = start < kept ? jup_file_write_stored(writer, &draft->base, start, kept - start) : 0;
+    int rc = start < kept ? write_base(draft, writer, start, kept) : 0;
 
     return rc ? rc : jup_file_write_zeros(writer, end - jup_file_writer_size(writer));
 }
@@ -284,9 +308,7 @@ int jup_draft_read(struct jup_draft *draft, uint64_t offset, void *data, size_t 
     int rc = offset < written_end(draft) ? settle_writer(draft) : 0;
 
     *done = size = offset < draft->size ? JUP_MIN(size, draft->size - offset) : 0;
-    if (!rc && offset < draft->kept && !draft->reader)
-        rc = jup_file_reader_open(draft->store, &draft->base, &draft->reader);
-    if (!rc && offset < draft->kept)
+    if (!rc && offset < draft->kept && !(rc = open_reader(draft)))
         rc = jup_file_read(draft->reader, offset, data, JUP_MIN(size, draft->kept - offset),
                            &from_base);
     memset((uint8_t *)data + from_base, 0, size - from_base);

@@ -1,16 +1,22 @@
-/* The hard links within a real tree. An entry's link depends on all the others, so they come first.
- */
+/* The hard links within a real tree. Each depends on the others, so all are surveyed first. */
 #ifndef JUP_OBJECT_LINKS_H
 #define JUP_OBJECT_LINKS_H
 
 #include "store/base/array.h"
 #include "store/object/source.h"
 
+/* A large file as it was read, which spares reading it again for its other links. */
+struct jup_link_content {
+    struct jup_ref ref;
+    struct timespec ctime;
+    bool has_xattrs;
+};
+
 struct jup_link_group {
     struct jup_file_id file;
     uint64_t id;
     uint32_t count, scope_depth;
-    struct jup_ref *content; /* for the caller to remember a large file by; freed with the groups */
+    struct jup_link_content *content; /* for the caller to set; freed with the groups */
 };
 
 typedef JUP_ARRAY(struct jup_link_group) jup_link_groups;

@@ -85,21 +85,10 @@ static int find_group(struct put *put, struct item *item)
 
 static int stream_content(struct put *put, struct item *item, int fd)
 {
-    struct jup_link_group *group = item->group;
     bool unreadable;
-
-    /* Read once for all its links. It may have changed since, so this link gets no stamp. */
-    if (group && group->content) {
-        item->entry.ref = *group->content;
-        item->stampable = false;
-        put->report.tally->bytes += item->entry.ref.size;
-        return 0;
-    }
     int rc = jup_intake_stream(put->store, fd, &item->found->status, &put->report, &item->entry.ref,
                                &unreadable);
 
-    if (!rc && group && (group->content = malloc(sizeof *group->content)))
-        *group->content = item->entry.ref;
     return unreadable ? skip(put, item, rc) : rc;
 }
 
@@ -148,13 +137,37 @@ static int read_file(struct put *put, struct item *item)
     return rc;
 }
 
+static void remember_content(const struct item *item)
+{
+    struct jup_link_group *group = item->group;
+
+    if (group && !group->content && item->stampable && item->entry.ref.size > JUP_BLOCK_MAX &&
+        (group->content = malloc(sizeof *group->content)))
+        *group->content = (struct jup_link_content){item->entry.ref, item->found->status.st_ctim,
+                                                    item->entry.xattrs_size > 0};
+}
+
+/* As with a stamp, the ctime vouches that the file has not changed since. */
+static bool recall_content(const struct item *item, struct jup_ref *content, bool *has_xattrs)
+{
+    const struct jup_link_content *known = item->group ? item->group->content : NULL;
+    const struct timespec *ctime = &item->found->status.st_ctim;
+
+    if (!known || known->ctime.tv_sec != ctime->tv_sec || known->ctime.tv_nsec != ctime->tv_nsec)
+        return false;
+    *content = known->ref;
+    *has_xattrs = known->has_xattrs;
+    return true;
+}
+
 static int take_file(struct put *put, struct item *item)
 {
     const struct jup_found *found = item->found;
     struct jup_ref content;
     bool has_xattrs;
 
-    if (!jup_stamps_match(put->old_stamps, found->relative_path, &found->status, &content,
+    if (!recall_content(item, &content, &has_xattrs) &&
+        !jup_stamps_match(put->old_stamps, found->relative_path, &found->status, &content,
                           &has_xattrs))
         return read_file(put, item);
     item->entry.ref = content;
@@ -187,6 +200,7 @@ static int take(struct put *put, struct jup_found *found)
         rc = S_ISREG(item.entry.mode) ? take_file(put, &item) : take_xattrs(put, &item, found->fd);
     if (rc || item.skipped)
         return rc;
+    remember_content(&item);
     jup_buffer_clear(&put->stamp);
     if (put->new_stamps && item.stampable)
         jup_stamp_pack(&put->stamp, found->relative_path, &found->status,

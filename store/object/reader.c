@@ -39,9 +39,21 @@ struct jup_file_reader {
     uint64_t planned;  /* read-ahead has got this far */
 };
 
+static bool is_empty_block(const struct jup_score *score)
+{
+    struct jup_score empty;
+
+    jup_score_compute("", 0, &empty);
+    return jup_score_equal(score, &empty);
+}
+
 int jup_file_reader_open(struct jup_store *store, const struct jup_ref *file,
                          struct jup_file_reader **reader)
 {
+    *reader = NULL;
+    /* No read would ever find this out. */
+    if (file->size == 0 && !is_empty_block(&file->score))
+        return jup_fail_malformed(&file->score, "it is not the empty file that its directory says");
     *reader = calloc(1, sizeof **reader);
     if (!*reader)
         return jup_fail_memory();

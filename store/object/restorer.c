@@ -106,15 +106,13 @@ static int64_t scope_of(const struct jup_restorer *restorer, const struct jup_en
 }
 
 static int make(struct jup_restorer *restorer, struct spot spot, const struct jup_entry *entry,
-                const void *content)
+                const void *content, bool *linked)
 {
-    bool linked = false;
-
     if (entry->link.count && restorer->sites.count) {
         int rc = jup_twins_link(&restorer->twins, scope_of(restorer, entry), entry,
-                                restorer->descent.items[0].fd, spot.parent, spot.name, &linked);
+                                restorer->descent.items[0].fd, spot.parent, spot.name, linked);
 
-        if (linked)
+        if (*linked)
             return 0;
         if (rc && rc != JUP_ECONFLICT) {
             jup_error_format(0, "%s; restored as a copy", jup_error_message());
@@ -127,7 +125,7 @@ static int make(struct jup_restorer *restorer, struct spot spot, const struct ju
 
 /* Makes the entry beside what is in the way, which stays until the new one is complete. */
 static int replace(struct jup_restorer *restorer, struct spot spot, const struct jup_entry *entry,
-                   const void *content)
+                   const void *content, bool *linked)
 {
     char name[32];
     uint64_t nonce = 0;
@@ -138,7 +136,8 @@ static int replace(struct jup_restorer *restorer, struct spot spot, const struct
          *aside = directory ? jup_path_join(directory, name) : NULL;
 
     if (!rc)
-        rc = aside ? make(restorer, (struct spot){spot.parent, aside}, entry, content) : JUP_ENOMEM;
+        rc = aside ? make(restorer, (struct spot){spot.parent, aside}, entry, content, linked)
+                   : JUP_ENOMEM;
     if (!rc && renameat(spot.parent, aside, spot.parent, spot.name) != 0) {
         rc = jup_fail_errno(errno, "cannot replace");
         (void)unlinkat(spot.parent, aside, 0);
@@ -151,16 +150,17 @@ static int replace(struct jup_restorer *restorer, struct spot spot, const struct
 static int add_leaf(struct jup_restorer *restorer, struct spot spot, const struct jup_entry *entry,
                     const void *content)
 {
-    int rc = make(restorer, spot, entry, content);
+    bool linked = false;
+    int rc = make(restorer, spot, entry, content, &linked);
 
     if (rc == JUP_ECONFLICT && restorer->force)
-        rc = replace(restorer, spot, entry, content);
+        rc = replace(restorer, spot, entry, content, &linked);
     if (rc == JUP_EDENIED && restorer->sites.count &&
         (S_ISCHR(entry->mode) || S_ISBLK(entry->mode))) {
         jup_report_warning(&restorer->report, jup_path_text(&restorer->path));
         return 0;
     }
-    if (rc || !entry->link.count || !restorer->sites.count)
+    if (rc || linked || !entry->link.count || !restorer->sites.count)
         return rc;
     const char *path = jup_path_text(&restorer->path) + restorer->sites.items[0].path_size;
 
@@ -243,13 +243,10 @@ int jup_restorer_add(struct jup_restorer *restorer, const struct jup_entry *entr
     restorer->report.tally->files++;
     if (rc || (rc = jup_report_progress(&restorer->report, 0)))
         return rc;
+    restorer->report.tally->failures += spot.parent == -1;
     if (S_ISDIR(entry->mode))
         return add_directory(restorer, spot);
-    if (spot.parent == -1) {
-        restorer->report.tally->failures++;
-        return 0;
-    }
-    return note_failure(restorer, add_leaf(restorer, spot, entry, content));
+    return spot.parent == -1 ? 0 : note_failure(restorer, add_leaf(restorer, spot, entry, content));
 }
 
 int jup_restorer_leave(struct jup_restorer *restorer, const struct jup_entry *entry)

@@ -133,10 +133,6 @@ static void open_subdirectory(struct jup_source *source, struct jup_found *found
     if (source->options->flags & JUP_PUT_ONE_FILE_SYSTEM &&
         found->status.st_dev != source->descent.items[0].device)
         return;
-    if (found->depth >= JUP_DEPTH_MAX) {
-        warn(source, 0, "too deep; stored as empty");
-        return;
-    }
     found->fd = openat(found->parent, found->name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     if (found->fd < 0)
         warn(source, errno, "cannot open; stored as empty");
@@ -159,6 +155,10 @@ static bool examine(struct jup_source *source, struct jup_found *found)
         return false;
     if (strlen(found->name) > JUP_ENTRY_NAME_MAX) {
         warn(source, ENAMETOOLONG, "skipped");
+        return false;
+    }
+    if (S_ISDIR(status->st_mode) && found->depth >= JUP_DEPTH_MAX) {
+        warn(source, 0, "too deep; skipped");
         return false;
     }
     bool crosses = status->st_dev != source->descent.items[source->descent.count - 1].device;

@@ -152,5 +152,6 @@ bool jup_stamps_match(struct jup_stamp_reader *reader, const char *path, const s
     content->holes = jup_cursor_int(&cursor, 8);
     content->size = (uint64_t)status->st_size;
     pack_status(expected, status);
-    return memcmp(fields, expected, sizeof expected) == 0;
+    return memcmp(fields, expected, sizeof expected) == 0 && !jup_score_is_zero(&content->score) &&
+           content->holes <= content->size;
 }

@@ -22,8 +22,7 @@ void jup_stamps_close(struct jup_stamp_reader *reader);
 bool jup_stamps_match(struct jup_stamp_reader *reader, const char *path, const struct stat *status,
                       struct jup_ref *content, bool *has_xattrs);
 
-/* False if the file changed so lately, as of now_ns, that another change might leave the same
- * ctime. */
+/* False if the file changed so shortly before now_ns that another change might keep its ctime. */
 bool jup_stamp_is_trustworthy(const struct stat *status, int64_t now_ns);
 
 /* What a file of stamps starts with. */
