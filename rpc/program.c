@@ -71,7 +71,7 @@ void jup_print_escaped(FILE *stream, const void *data, size_t size)
             continue;
         uint8_t byte = bytes[plain];
 
-        fwrite(bytes, 1, plain, stream);
+        (void)fwrite(bytes, 1, plain, stream);
         if (byte == '\n' || byte == '\t' || byte == '\\')
             fprintf(stream, "\\%c", byte == '\\' ? byte : "tn"[byte - '\t']);
         else
@@ -80,7 +80,7 @@ void jup_print_escaped(FILE *stream, const void *data, size_t size)
         size -= plain + 1;
         plain = 0;
     }
-    fwrite(bytes, 1, plain, stream);
+    (void)fwrite(bytes, 1, plain, stream);
 }
 
 void jup_program_notice(void *context, const char *message)

@@ -34,7 +34,10 @@ int jup_program_bad_option(const char *command, int option, char *const *argv);
 /* Prints text, and returns the exit status. */
 int jup_program_print(const char *text);
 
-/* Writes bytes with all that could harm a terminal or split a line escaped, as \n, \\ or \xNN. */
+/*
+ * Writes bytes with all that could harm a terminal or split a line escaped, as \n, \\ or \xNN. A
+ * failure shows in ferror().
+ */
 void jup_print_escaped(FILE *stream, const void *bytes, size_t size);
 
 #endif

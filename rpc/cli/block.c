@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "rpc/cli/key.h"
-#include "rpc/cli/output.h"
 
 static uint8_t block[JUP_BLOCK_MAX + 1];
 
@@ -41,7 +40,7 @@ int run_block_get(struct invocation *invocation)
         return rc;
     rc = jup_store_close(invocation->store);
     invocation->store = NULL;
-    if (!rc)
-        fwrite(block, 1, read.size, stdout);
-    return rc ? rc : output_check();
+    if (!rc && fwrite(block, 1, read.size, stdout) != read.size)
+        return jup_fail_errno(errno, "cannot write to stdout");
+    return rc;
 }

@@ -67,7 +67,7 @@ const char *suggest_command(const char *words);
 /*
  * Opens the store, and from then on catches Ctrl-C so that it can be closed. Pass JUP_OPEN_SHARE if
  * the command streams: then it serves other commands meanwhile if it is part of a pipeline, where
- * making them wait could be for ever.
+ * making them wait could be for ever. So does any command that has a FIFO for an operand.
  */
 int open_store(struct invocation *invocation, unsigned flags);
 

@@ -12,9 +12,19 @@
 
 static volatile sig_atomic_t caught_signal;
 
+/* A signal that comes just before a read or write of a pipe does not end it. The next nudge does.
+ */
+static void keep_nudging(int number)
+{
+    (void)number;
+    alarm(1);
+}
+
 static void note_signal(int number)
 {
     caught_signal = number;
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = keep_nudging}, NULL);
+    alarm(1);
 }
 
 int check_interrupt(void)
@@ -45,12 +55,23 @@ static bool is_pipe(int fd)
     return fstat(fd, &status) == 0 && (S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode));
 }
 
+/* Such as the shell's <(command). */
+static bool names_a_pipe(const struct invocation *invocation)
+{
+    struct stat status;
+
+    for (size_t i = 0; i < invocation->operand_count; i++)
+        if (stat(invocation->operands[i], &status) == 0 && S_ISFIFO(status.st_mode))
+            return true;
+    return false;
+}
+
 int open_store(struct invocation *invocation, unsigned flags)
 {
+    if (!is_pipe(STDIN_FILENO) && !is_pipe(STDOUT_FILENO))
+        flags &= ~(unsigned)JUP_OPEN_SHARE;
     struct jup_open_options options = {
-        .flags = is_pipe(STDIN_FILENO) || is_pipe(STDOUT_FILENO)
-                     ? flags
-                     : flags & ~(unsigned)JUP_OPEN_SHARE,
+        .flags = flags | (names_a_pipe(invocation) ? JUP_OPEN_SHARE : 0),
         .config_path = invocation->config,
         .notice = jup_program_notice,
     };

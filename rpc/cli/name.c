@@ -36,7 +36,7 @@ static size_t unescape(char *text)
     for (const char *at = text; *at; at++) {
         const char *escape = at[0] == '\\' && at[1] ? strchr("\\nr", *++at) : NULL;
 
-        text[size++] = escape && *escape != '\\' ? "\n\r"[*escape == 'r'] : *at;
+        text[size++] = *(escape && *escape != '\\' ? &"\n\r"[*escape == 'r'] : at);
     }
     return size;
 }

@@ -134,12 +134,8 @@ static int check_readable(const char *path)
 static int prepare_store(struct run *run)
 {
     struct invocation *invocation = run->invocation;
-    unsigned flags = JUP_OPEN_CREATE;
-
-    for (size_t i = 0; i < invocation->operand_count; i++)
-        if (is_stdin(invocation->operands[i]))
-            flags |= JUP_OPEN_SHARE;
-    int rc = open_store(invocation, flags);
+    bool streams = invocation->operand_count > 1 || is_stdin(invocation->operands[0]);
+    int rc = open_store(invocation, JUP_OPEN_CREATE | (streams ? JUP_OPEN_SHARE : 0));
 
     return rc || !invocation->name ? rc : recall_stamps(run);
 }
