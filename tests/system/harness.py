@@ -96,6 +96,21 @@ class Background(subprocess.Popen):
     def wait_for_log(self, pattern):
         return self.wait_until(lambda: re.search(pattern, self.log()), f"'{pattern}' in the log")
 
+    def bytes_read(self):
+        return int(Path(f"/proc/{self.pid}/io").read_text().split()[1])
+
+    def pause_when(self, condition, what):
+        """Lets the process run in short steps, and leaves it stopped once the condition holds."""
+        deadline = time.monotonic() + PATIENCE
+        while True:
+            self.send_signal(signal.SIGSTOP)
+            assert self.poll() is None and time.monotonic() < deadline, f"missed {what}"
+            os.waitid(os.P_PID, self.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+            if condition():
+                return
+            self.send_signal(signal.SIGCONT)
+            time.sleep(0.001)
+
     def finish(self, status=0):
         """Waits for the end, and checks the status: -N for a signal, or None for any."""
         self.finished = True
