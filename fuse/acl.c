@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <linux/posix_acl.h>
+#include <string.h>
 
 #include "store/object/entry.h"
 
@@ -13,8 +14,7 @@ enum {
     PLAIN_RULES = 3
 };
 
-/* Finds the rights that stand for the mode's other, group and owner bits. False if one is missing.
- */
+/* Finds the rights that stand for the other, group and owner bits. False if one is missing. */
 static bool find_classes(const void *acl, size_t size, uint8_t *rights[3])
 {
     rights[0] = rights[1] = rights[2] = NULL;
@@ -31,12 +31,17 @@ static bool find_classes(const void *acl, size_t size, uint8_t *rights[3])
     return rights[0] && rights[1] && rights[2];
 }
 
-int acl_set_access(struct node *node, const void *value, size_t size)
+int acl_set(struct node *node, const char *name, const void *value, size_t size)
 {
     uint8_t *rights[3];
 
+    /* Before Linux 6.2 the value comes unchecked, and cp -a sends empty ones. */
+    if (size <= HEADER_SIZE)
+        return node_set_xattr(node, name, NULL, 0);
     if (!find_classes(value, size, rights))
         return EINVAL;
+    if (strcmp(name, DEFAULT_ACL) == 0)
+        return node->folder ? node_set_xattr(node, name, value, size) : EACCES;
     int errnum = node_set_xattr(node, ACCESS_ACL,
                                 size == HEADER_SIZE + PLAIN_RULES * RULE_SIZE ? NULL : value, size);
 
@@ -75,7 +80,7 @@ int acl_inherit(struct node *node, const struct node *parent, mode_t umask)
         node->mode &= ~(umask & 0777);
         return 0;
     }
-    int errnum = acl_set_access(node, acl.value, acl.size);
+    int errnum = acl_set(node, ACCESS_ACL, acl.value, acl.size);
 
     node->mode &= asked;
     acl_follow_mode(node);

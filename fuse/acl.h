@@ -7,8 +7,11 @@
 #define ACCESS_ACL "system.posix_acl_access"
 #define DEFAULT_ACL "system.posix_acl_default"
 
-/* Sets the access ACL, and the mode from it. One that says no more than a mode can is not kept. */
-int acl_set_access(struct node *node, const void *value, size_t size);
+/*
+ * Sets either ACL, or removes it if it has no rules. The access ACL sets the mode too, and is not
+ * kept if it says no more than that.
+ */
+int acl_set(struct node *node, const char *name, const void *value, size_t size);
 
 /* Whether an ACL says more than the mode does. */
 bool acl_is_extended(const struct node *node);

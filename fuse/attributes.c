@@ -94,8 +94,8 @@ static int change_xattr(struct node *node, const struct jup_xattr *xattr, int fl
     if (!is_acl(xattr->name) && flags & (exists ? XATTR_CREATE : XATTR_REPLACE))
         return exists ? EEXIST : ENODATA;
     node_changed(node);
-    if (xattr->value && strcmp(xattr->name, ACCESS_ACL) == 0)
-        return acl_set_access(node, xattr->value, xattr->size);
+    if (is_acl(xattr->name))
+        return acl_set(node, xattr->name, xattr->value, xattr->size);
     return node_set_xattr(node, xattr->name, xattr->value, xattr->size);
 }
 
@@ -107,6 +107,8 @@ void ingest_setxattr(fuse_req_t request, fuse_ino_t id, const char *name, const 
     pthread_mutex_lock(&tree->lock);
     int errnum = change_xattr(pointer_of(id), &(struct jup_xattr){name, value, size}, flags);
     pthread_mutex_unlock(&tree->lock);
+    if (strcmp(name, ACCESS_ACL) == 0)
+        expire_status(mount_of(request), id);
     fuse_reply_err(request, errnum);
 }
 

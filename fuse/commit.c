@@ -17,9 +17,10 @@ enum {
 struct committer {
     const char *name; /* NULL if the tree is kept only while it is mounted */
 
-    pthread_mutex_t lock; /* held for the whole of a commit; guards these two */
+    pthread_mutex_t lock; /* held for the whole of a commit; guards these four */
     struct jup_score committed;
-    uint64_t claim_epoch;
+    struct jup_score offered; /* last sent to the name, perhaps with no answer */
+    uint64_t version, claim_epoch;
 
     pthread_t thread;
     bool running;
@@ -28,22 +29,49 @@ struct committer {
     bool stopping;
 };
 
+/* A restart ends all claims, and since then another mount may have come, and even gone again. */
+static int renew_claim(struct mount *mount)
+{
+    struct committer *committer = mount->committer;
+    struct jup_name now = {.bytes = committer->name, .size = strlen(committer->name)};
+    int rc = jup_name_claim(mount->store, now.bytes, now.size);
+    uint64_t epoch = jup_store_epoch(mount->store);
+
+    if (!rc && epoch != committer->claim_epoch) {
+        rc = jup_name_get(mount->store, &now, 1);
+        if (rc == JUP_EABSENT)
+            rc = 0;
+        else if (!rc && now.version > committer->version &&
+                 !jup_score_equal(&now.score, &committer->offered))
+            rc = JUP_EBUSY;
+    }
+    if (!rc)
+        committer->claim_epoch = epoch;
+    if (rc != JUP_EBUSY)
+        return rc;
+    jup_name_release(mount->store, committer->name, strlen(committer->name));
+    return jup_fail(rc,
+                    "another mount took the ingest name '%s' after the server restarted; "
+                    "mount again",
+                    committer->name);
+}
+
 static int publish(struct mount *mount, const struct jup_score *root)
 {
     struct committer *committer = mount->committer;
-    uint64_t epoch = jup_store_epoch(mount->store);
-    int rc = 0;
 
     if (!committer->name)
         return jup_store_sync(mount->store);
     struct jup_name name = {
         .bytes = committer->name, .size = strlen(committer->name), .score = *root};
+    int rc = renew_claim(mount);
 
-    /* A restart ends all claims, and another mount may have been quicker. */
-    if (epoch != committer->claim_epoch &&
-        !(rc = jup_name_claim(mount->store, name.bytes, name.size)))
-        committer->claim_epoch = epoch;
-    return rc ? rc : jup_name_set(mount->store, &name, 1);
+    if (rc)
+        return rc;
+    committer->offered = *root;
+    if (!(rc = jup_name_set(mount->store, &name, 1)))
+        committer->version = name.version;
+    return rc;
 }
 
 /* The errno with which the node, or anything below it, was lost. */
@@ -105,22 +133,10 @@ int commit_tree(struct mount *mount)
     return commit(mount, NULL, false);
 }
 
-static int store_file(struct mount *mount, struct node *node)
-{
-    struct content *content;
-    int errnum = content_open(mount, node, &content);
-
-    if (!errnum) {
-        errnum = content_store(mount, content);
-        content_close(mount, content);
-    }
-    return errnum;
-}
-
 int commit_node(struct mount *mount, struct node *node, struct jup_score *score)
 {
     struct verdict verdict = {.node = node};
-    int errnum = node->folder ? contents_store(mount, node, false) : store_file(mount, node);
+    int errnum = node->folder ? contents_store(mount, node, false) : node_store(mount, node);
 
     /* A new tree is not committed until it is changed, or its score is wanted. */
     pthread_mutex_lock(&mount->tree->lock);
@@ -170,7 +186,8 @@ static int open_tree(struct mount *mount, const char *text, const char *spool_di
         committer->name = text;
     if (rc == JUP_EABSENT || rc == JUP_EDENIED)
         return tree_open(mount, NULL, spool_directory, &mount->tree);
-    committer->committed = name.score;
+    committer->committed = committer->offered = name.score;
+    committer->version = name.version;
     if (rc || (rc = tree_open(mount, &name.score, spool_directory, &mount->tree)))
         return jup_fail(rc,
                         "cannot open the ingest name '%s': %s; to mount all the same, choose "

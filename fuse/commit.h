@@ -11,8 +11,7 @@
 int committer_open(struct mount *mount, const char *name, const char *spool_directory,
                    bool read_only);
 
-/* Commits for the last time, if it can. The claim stays until the store is closed or it is
- * released. */
+/* Commits one last time, if it can. The claim stays until released or the store closed. */
 int committer_close(struct mount *mount);
 
 /* Makes durable all that is stored. Returns an errno. */

@@ -85,6 +85,12 @@ static void note_change(struct tree *tree, struct content *content)
     pthread_mutex_unlock(&tree->lock);
 }
 
+/* A block that is missing from a file is damage, and must not look like a missing file. */
+static int errno_of_file(struct mount *mount, int code)
+{
+    return errno_of(mount, code == JUP_EABSENT ? JUP_ECORRUPT : code);
+}
+
 int content_write(struct mount *mount, struct content *content, uint64_t offset, const void *data,
                   size_t size, size_t *done)
 {
@@ -95,7 +101,7 @@ int content_write(struct mount *mount, struct content *content, uint64_t offset,
     if (!errnum) {
         bool appends = offset >= jup_draft_size(content->draft);
 
-        errnum = errno_of(mount, jup_draft_write(content->draft, offset, data, size));
+        errnum = errno_of_file(mount, jup_draft_write(content->draft, offset, data, size));
         if (errnum && appends && jup_draft_size(content->draft) > offset) {
             *done = jup_draft_size(content->draft) - offset;
             errnum = 0;
@@ -104,12 +110,6 @@ int content_write(struct mount *mount, struct content *content, uint64_t offset,
     }
     pthread_mutex_unlock(&content->lock);
     return errnum;
-}
-
-/* A block that is missing from a file is damage, and must not look like a missing file. */
-static int errno_of_file(struct mount *mount, int code)
-{
-    return errno_of(mount, code == JUP_EABSENT ? JUP_ECORRUPT : code);
 }
 
 int content_read(struct mount *mount, struct content *content, uint64_t offset, void *data,
@@ -142,8 +142,7 @@ int content_resize(struct mount *mount, struct content *content, uint64_t size, 
     return errnum;
 }
 
-/* Called with the content's lock. If the server has restarted, only a look can vouch for the
- * blocks. */
+/* Called with the content's lock. After a server's restart, only a look vouches for the blocks. */
 static int store_and_audit(struct mount *mount, struct content *content)
 {
     struct node *node = content->node;
@@ -215,6 +214,18 @@ void content_close(struct mount *mount, struct content *content)
         jup_draft_close(content->draft);
         free(content);
     }
+}
+
+int node_store(struct mount *mount, struct node *node)
+{
+    struct content *content;
+    int errnum = content_open(mount, node, &content);
+
+    if (!errnum) {
+        errnum = content_store(mount, content);
+        content_close(mount, content);
+    }
+    return errnum;
 }
 
 void contents_close(struct mount *mount)

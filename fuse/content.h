@@ -21,6 +21,9 @@ int content_resize(struct mount *mount, struct content *content, uint64_t size, 
 /* Stores all that has been written as node->ref, and makes sure that none of it has been lost. */
 int content_store(struct mount *mount, struct content *content);
 
+/* The same for a file that may or may not be open. */
+int node_store(struct mount *mount, struct node *node);
+
 /*
  * Stores the open files below a directory. With only_due, just those that are resting or have gone
  * unstored for long: each store of a file that is still growing leaves its last chunk as waste.

@@ -3,15 +3,39 @@
  * report an error, so it stores. release may come late, so nothing waits for it.
  */
 #include <errno.h>
+#include <linux/xattr.h>
 #include <unistd.h>
 
 #include "fuse/commit.h"
 #include "fuse/content.h"
 #include "fuse/ingest.h"
+#include "store/object/entry.h"
 
 static struct content *content_of(const struct fuse_file_info *info)
 {
     return pointer_of(info->fh);
+}
+
+/* The kernel sees to this for writes through the page cache, but not for direct ones or O_TRUNC. */
+static int drop_privileges(fuse_req_t request, fuse_ino_t id)
+{
+    struct mount *mount = mount_of(request);
+    struct node *node = pointer_of(id);
+    struct jup_xattr found;
+    int errnum = 0;
+
+    pthread_mutex_lock(&mount->tree->lock);
+    uint32_t bits = node->mode & (S_ISUID | (node->mode & S_IXGRP ? S_ISGID : 0));
+    bool drops_bits = bits && fuse_req_ctx(request)->uid != 0;
+
+    if (drops_bits)
+        node->mode &= ~bits;
+    if (jup_xattr_find(node->xattrs.data, node->xattrs.size, XATTR_NAME_CAPS, &found))
+        errnum = node_set_xattr(node, XATTR_NAME_CAPS, NULL, 0);
+    pthread_mutex_unlock(&mount->tree->lock);
+    if (drops_bits)
+        expire_status(mount, id);
+    return errnum;
 }
 
 static int open_content(struct mount *mount, struct node *node, struct fuse_file_info *info)
@@ -28,12 +52,41 @@ static int open_content(struct mount *mount, struct node *node, struct fuse_file
     return errnum;
 }
 
+/*
+ * unzip keeps the target of each symbolic link in a file that it creates with O_RDWR, and opens
+ * that again read-only at the end. So a small file stays readable to the one who could read it
+ * anyway.
+ */
+static bool may_read_back(fuse_req_t request, const struct node *node)
+{
+    struct tree *tree = mount_of(request)->tree;
+
+    pthread_mutex_lock(&tree->lock);
+    bool may =
+        node->reader && node->reader == fuse_req_ctx(request)->pid && node->size <= JUP_TARGET_MAX;
+    pthread_mutex_unlock(&tree->lock);
+    return may;
+}
+
+static void note_reader(fuse_req_t request, struct node *node)
+{
+    struct tree *tree = mount_of(request)->tree;
+
+    pthread_mutex_lock(&tree->lock);
+    node->reader = fuse_req_ctx(request)->pid;
+    pthread_mutex_unlock(&tree->lock);
+}
+
 void ingest_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
 {
     struct mount *mount = mount_of(request);
-    int errnum =
-        (info->flags & O_ACCMODE) == O_RDONLY ? EACCES : open_content(mount, pointer_of(id), info);
+    bool only_reads = (info->flags & O_ACCMODE) == O_RDONLY;
+    int errnum = only_reads && !may_read_back(request, pointer_of(id)) ? EACCES : 0;
 
+    if (!errnum && info->flags & O_TRUNC)
+        errnum = drop_privileges(request, id);
+    if (!errnum)
+        errnum = open_content(mount, pointer_of(id), info);
     if (errnum)
         fuse_reply_err(request, errnum);
     else if (fuse_reply_open(request, info))
@@ -50,6 +103,8 @@ void ingest_create(fuse_req_t request, fuse_ino_t parent, const char *name, mode
                              (struct jup_entry){.mode = S_IFREG | (mode & ALLPERMS)}, &made);
 
     info->flags &= ~O_TRUNC;
+    if (!errnum && (info->flags & O_ACCMODE) == O_RDWR)
+        note_reader(request, pointer_of(made.ino));
     if (!errnum)
         errnum = open_content(mount, pointer_of(made.ino), info);
     if (errnum)
@@ -78,23 +133,18 @@ void ingest_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
     free(data);
 }
 
-/* The kernel sees to this for writes through the page cache, but not for direct ones. */
-static void drop_privileges(struct tree *tree, struct node *node)
-{
-    pthread_mutex_lock(&tree->lock);
-    node->mode &= ~(uint32_t)(S_ISUID | (node->mode & S_IXGRP ? S_ISGID : 0));
-    pthread_mutex_unlock(&tree->lock);
-}
-
 void ingest_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t size, off_t offset,
                   struct fuse_file_info *info)
 {
     struct mount *mount = mount_of(request);
+    int errnum = info->writepage ? 0 : drop_privileges(request, id);
 
-    if (fuse_req_ctx(request)->uid != 0 && !info->writepage)
-        drop_privileges(mount->tree, pointer_of(id));
-    int errnum = content_write(mount, content_of(info), (uint64_t)offset, data, size, &size);
+    if (!errnum)
+        errnum = content_write(mount, content_of(info), (uint64_t)offset, data, size, &size);
 
+    /* The kernel sends no fsync after a direct write. O_SYNC includes this flag. */
+    if (!errnum && info->flags & O_DSYNC)
+        errnum = commit_node(mount, pointer_of(id), NULL);
     if (errnum)
         fuse_reply_err(request, errnum);
     else

@@ -54,8 +54,7 @@ void ingest_fsync(fuse_req_t request, fuse_ino_t id, int data_only, struct fuse_
 void ingest_fsyncdir(fuse_req_t request, fuse_ino_t id, int data_only, struct fuse_file_info *info);
 void ingest_release(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info);
 
-/* Sets a file's size. Unless it is open, no flush will follow, so it is stored too. Returns an
- * errno. */
+/* Sets a file's size, and stores it unless it is open, as no flush follows. Returns an errno. */
 int ingest_truncate(struct mount *mount, struct node *node, uint64_t size, bool is_open);
 
 void receipt_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info);

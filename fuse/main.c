@@ -111,17 +111,17 @@ static int close_store(struct mount *mount, const struct options *options, bool 
     return jup_store_close(store);
 }
 
-static int serve(struct mount *mount, struct fuse_session *session, int ready, bool *signalled)
+static int serve(struct mount *mount, int ready, bool *signalled)
 {
     struct jup_server *server = mount->store->server;
     struct jup_failure failure = {0};
 
     if (jup_failure_keep(&failure, chdir("/") ? jup_fail_errno(errno, "cannot change to /") : 0) ||
         (ready >= 0 && jup_failure_keep(&failure, detach(mount->notifier.context, ready))))
-        fuse_session_exit(session);
+        fuse_session_exit(mount->session);
     if (server)
         jup_server_on_greeting(server, commit_for_guest, mount);
-    jup_failure_keep(&failure, session_serve(session, signalled));
+    jup_failure_keep(&failure, session_serve(mount->session, signalled));
     if (server) {
         commit_for_guest(mount);
         jup_server_on_greeting(server, NULL, NULL);
@@ -141,21 +141,24 @@ static int run(const struct options *options, int ready)
         .started.tv_sec = time(NULL),
         .lock = PTHREAD_MUTEX_INITIALIZER,
     };
-    struct fuse_session *session = NULL;
     bool signalled = false;
-    int rc = session_prepare(options, &mount, &session), status = JUP_EXIT_DONE;
+    int rc = session_prepare(options, &mount), status = JUP_EXIT_DONE;
 
     if (rc == JUP_EINVAL)
         return jup_program_misuse("", "%s", jup_error_message());
-    if (rc || stored_table_open(&mount.stored) || attach(&mount, options) ||
-        session_mount(session, options) || serve(&mount, session, ready, &signalled))
+    bool mounted = !rc && !stored_table_open(&mount.stored) && !attach(&mount, options) &&
+                   !session_mount(mount.session, options);
+
+    if (!mounted || serve(&mount, ready, &signalled))
         status = fail(&mount);
-    if (session)
-        fuse_session_destroy(session);
     handles_free(&mount);
     stored_table_close(mount.stored);
     if (committer_close(&mount))
         status = fail(&mount);
+    if (mounted)
+        signalled |= session_release_signals(mount.session);
+    if (mount.session)
+        fuse_session_destroy(mount.session);
     return close_store(&mount, options, signalled) ? fail(&mount) : status;
 }
 

@@ -45,6 +45,7 @@ struct handle {
 
 struct mount {
     struct jup_store *store;
+    struct fuse_session *session;
     struct jup_notifier notifier;
     bool enforces; /* other users may come in, so the kernel checks modes and ACLs */
     uid_t uid;
@@ -86,8 +87,7 @@ void handle_reply(fuse_req_t request, struct fuse_file_info *info, struct handle
 void handle_release(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info);
 void handles_free(struct mount *mount);
 
-/* The errno for an error code. An errno says little, so the message of any but "absent" is logged.
- */
+/* The errno for an error code. It says little, so the message of any but "absent" is logged. */
 int errno_of(struct mount *mount, int code);
 void reply_code(fuse_req_t request, int code);
 
@@ -99,6 +99,9 @@ void reply_xattr_names(fuse_req_t request, const void *xattrs, size_t size, size
 
 /* Replies to access() on a mount that enforces no modes. */
 void reply_access(fuse_req_t request, mode_t mode, int mask, bool writable);
+
+/* Makes the kernel ask again, after a change of mode that it does not know of. */
+void expire_status(struct mount *mount, fuse_ino_t id);
 
 struct stat status_of_entry(const struct jup_entry *entry, uint64_t number);
 

@@ -8,6 +8,7 @@
 #include <sys/sysmacros.h>
 
 #include "fuse/acl.h"
+#include "fuse/content.h"
 #include "fuse/ingest.h"
 
 enum {
@@ -88,17 +89,13 @@ void ingest_mknod(fuse_req_t request, fuse_ino_t parent, const char *name, mode_
                   dev_t device)
 {
     struct jup_entry entry = {.mode = mode, .major = major(device), .minor = minor(device)};
-    struct jup_write empty = {.data = ""};
+    struct fuse_entry_param made;
+    int errnum = ingest_make(request, parent, name, entry, &made);
 
-    /* No flush will come to store a file that is made this way. */
-    int rc =
-        S_ISREG(mode) ? jup_store_write(mount_of(request)->store, &empty, 1, JUP_WRITE_PIN) : 0;
-
-    entry.ref.score = empty.score;
-    if (rc)
-        reply_code(request, rc);
-    else
-        make_and_reply(request, parent, name, entry);
+    /* No flush will come to store this file. It exists by now, so a failure is for its receipt. */
+    if (!errnum && S_ISREG(mode))
+        (void)node_store(mount_of(request), pointer_of(made.ino));
+    ingest_reply_entry(request, errnum, &made);
 }
 
 void ingest_mkdir(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode)
@@ -208,16 +205,36 @@ static int rename_link(struct mount *mount, struct node *parent, const char *nam
     return 0;
 }
 
+/* A file is stored before it replaces another, or a crash could leave neither of the two. */
+static int store_replacement(struct mount *mount, struct node *parent, const char *name,
+                             struct node *new_parent, const char *new_name)
+{
+    struct link *from, *to = NULL;
+
+    pthread_mutex_lock(&mount->tree->lock);
+    int errnum = ingest_find(mount, parent, name, &from);
+
+    if (from && (from->node->content || from->node->lost))
+        errnum = ingest_find(mount, new_parent, new_name, &to);
+    struct node *node = to ? from->node : NULL; /* the kernel holds it until the rename ends */
+    pthread_mutex_unlock(&mount->tree->lock);
+    return node ? node_store(mount, node) : errnum;
+}
+
 void ingest_rename(fuse_req_t request, fuse_ino_t parent, const char *name, fuse_ino_t new_parent,
                    const char *new_name, unsigned flags)
 {
     struct mount *mount = mount_of(request);
-    int errnum = flags & ~(unsigned)(RENAME_NOREPLACE | RENAME_EXCHANGE) ? EINVAL : EROFS;
+    struct node *source = pointer_of(parent), *target = pointer_of(new_parent);
+    int errnum = is_in_ingest(new_parent) ? 0 : EROFS;
 
-    if (errnum == EROFS && is_in_ingest(new_parent)) {
+    if (flags & ~(unsigned)(RENAME_NOREPLACE | RENAME_EXCHANGE))
+        errnum = EINVAL;
+    if (!errnum && !flags)
+        errnum = store_replacement(mount, source, name, target, new_name);
+    if (!errnum) {
         pthread_mutex_lock(&mount->tree->lock);
-        errnum =
-            rename_link(mount, pointer_of(parent), name, pointer_of(new_parent), new_name, flags);
+        errnum = rename_link(mount, source, name, target, new_name, flags);
         pthread_mutex_unlock(&mount->tree->lock);
     }
     fuse_reply_err(request, errnum);

@@ -97,6 +97,12 @@ void reply_access(fuse_req_t request, mode_t mode, int mask, bool writable)
         fuse_reply_err(request, mask & X_OK && !S_ISDIR(mode) && !(mode & 0111) ? EACCES : 0);
 }
 
+/* This fails only if the kernel has no such inode, and so nothing to correct. */
+void expire_status(struct mount *mount, fuse_ino_t id)
+{
+    (void)fuse_lowlevel_notify_inval_inode(mount->session, id, -1, 0);
+}
+
 struct stat status_of_entry(const struct jup_entry *entry, uint64_t number)
 {
     struct timespec time = {.tv_sec = entry->mtime, .tv_nsec = entry->mtime_ns};

@@ -82,6 +82,21 @@ static int check_directory(const struct options *options)
     return 0;
 }
 
+/* The store's directory may not be made yet, and has checks of its own. */
+static int check_spool(const struct options *options)
+{
+    const char *spool = options->spool_directory;
+    struct jup_disk disk = {.io = &jup_io_system};
+    struct jup_fd trial = {0};
+
+    if (options->read_only || strcmp(spool, options->store) == 0)
+        return 0;
+    if (jup_fd_open(&trial, &disk, spool, JUP_IO_SCRATCH))
+        return jup_fail(JUP_EIO, "%s; choose another spool with -o spool=DIR", jup_error_message());
+    jup_fd_drop(&trial);
+    return 0;
+}
+
 static int gather_arguments(const struct options *options, struct fuse_args *arguments)
 {
     char *list = NULL, *source = NULL;
@@ -101,18 +116,19 @@ static int gather_arguments(const struct options *options, struct fuse_args *arg
     return failed ? jup_fail_memory() : 0;
 }
 
-int session_prepare(const struct options *options, struct mount *mount,
-                    struct fuse_session **session)
+int session_prepare(const struct options *options, struct mount *mount)
 {
     struct fuse_args arguments = FUSE_ARGS_INIT(0, NULL);
     int rc = gather_arguments(options, &arguments);
 
-    if (!rc && !(*session = fuse_session_new(&arguments, &mount_operations, sizeof mount_operations,
-                                             mount)))
+    if (!rc && !(mount->session = fuse_session_new(&arguments, &mount_operations,
+                                                   sizeof mount_operations, mount)))
         rc = jup_fail(JUP_EINVAL, "a mount option is wrong");
     fuse_opt_free_args(&arguments);
     if (!rc)
         rc = check_device();
+    if (!rc)
+        rc = check_spool(options);
     return rc ? rc : check_directory(options);
 }
 
@@ -144,7 +160,12 @@ int session_serve(struct fuse_session *session, bool *signalled)
         fuse_loop_cfg_destroy(config);
     }
     fuse_session_unmount(session);
-    fuse_remove_signal_handlers(session);
     *signalled = result > 0;
     return result < 0 ? jup_fail_errno(-result, "cannot serve the mount") : 0;
+}
+
+bool session_release_signals(struct fuse_session *session)
+{
+    fuse_remove_signal_handlers(session);
+    return fuse_session_exited(session);
 }

@@ -5,12 +5,14 @@
 #include "fuse/options.h"
 
 /* Checks all that can be checked before a store is touched. JUP_EINVAL is a bad option. */
-int session_prepare(const struct options *options, struct mount *mount,
-                    struct fuse_session **session);
+int session_prepare(const struct options *options, struct mount *mount);
 
 int session_mount(struct fuse_session *session, const struct options *options);
 
 /* Serves until the mount is unmounted, or a signal comes, which sets *signalled. */
 int session_serve(struct fuse_session *session, bool *signalled);
+
+/* From mounting until this call, a signal cannot end the process. Returns whether one has come. */
+bool session_release_signals(struct fuse_session *session);
 
 #endif

@@ -82,8 +82,7 @@ uint64_t stored_top_number(fuse_ino_t top, const char *name, const struct jup_sc
     return number_of_key(&key);
 }
 
-/* Holds the inode with wanted's key, or if there is none and wanted has an entry, a copy of wanted.
- */
+/* Holds the inode with wanted's key. If there is none, it is made from entry, unless NULL. */
 static int hold(struct stored_table *table, struct stored *wanted, const struct jup_entry *entry,
                 struct stored **inode)
 {
@@ -134,6 +133,9 @@ int stored_get_top(struct mount *mount, fuse_ino_t top, const char *name,
         return rc;
     if (S_ISREG(entry->mode)) {
         entry->mode |= looks_like_program(mount->store, &entry->ref) ? 0555 : 0444;
+        /* Unlike a score, a name is no secret, so it gives other users no right to read. */
+        if (top == TOP_NAMES)
+            entry->mode &= ~(uint32_t)(S_IRWXG | S_IRWXO);
         entry->uid = mount->uid;
         entry->gid = mount->gid;
     }
@@ -222,8 +224,7 @@ int stored_borrow_dir(struct mount *mount, const struct stored *inode, struct ju
     *dir = exchange_dir(mount->stored, &inode->entry->ref.score, NULL);
     int rc = *dir ? 0 : jup_dir_open(mount->store, &inode->entry->ref.score, dir);
 
-    /* Its parent says that it is there, so this is damage, and must not look like a typing error.
-     */
+    /* Its parent says that it is there, so this is damage, and no typing error. */
     return rc == JUP_EABSENT || rc == JUP_EINVAL ? JUP_ECORRUPT : rc;
 }
 

@@ -224,7 +224,7 @@ static void note_arrival(struct tree *tree, struct link *link)
     clock_gettime(CLOCK_REALTIME, &node->ctime);
     link_changed(link);
     touch_directory(link->parent);
-    if (node->folder && (node->ref.links || !LIST_EMPTY(&node->folder->changed)))
+    if (node->folder && !RB_EMPTY(&node->folder->children))
         tree->regroup_all = true;
 }
 
@@ -252,6 +252,8 @@ int link_prepare_removal(struct link *link)
 {
     char *name = strdup(link->name);
 
+    /* While the name is listed, the directory must stay loaded, or the name would seem gone. */
+    node_mark(link->parent);
     if (name && !jup_array_push(&link->parent->folder->removed, name))
         return 0;
     free(name);

@@ -5,8 +5,8 @@
  *    Those are kept until a commit has succeeded, so a commit can always be done again.
  * 2. A directory with any change has its own link among its parent's changed ones.
  * 3. A directory's children are loaded when first needed. Its unchanged files are dropped again
- * when the kernel forgets it. All directories that hold hard links are loaded at the start, and
- * such files are never dropped, so a node always knows all its links.
+ *    when the kernel forgets it. All directories that hold hard links are loaded at the start, and
+ *    such files are never dropped, so a node always knows all its links.
  *
  * The tree's lock guards all of it. Every function here but the first two is called with it held.
  */
@@ -46,6 +46,7 @@ struct node {
     struct jup_buffer xattrs;
     struct folder *folder;
     struct content *content; /* while the file is open */
+    pid_t reader;            /* the thread that created the file with O_RDWR, or 0 */
 
     uint64_t size;       /* of a file, as written so far */
     struct jup_ref ref;  /* as last stored; the score is zeros if it never was */
@@ -70,8 +71,7 @@ struct tree {
     LIST_HEAD(, content) contents;
 };
 
-/* Starts from a stored directory, or with score NULL from an empty one. Close it even on failure.
- */
+/* Starts from a stored directory, or with score NULL from an empty one. Close it either way. */
 int tree_open(struct mount *mount, const struct jup_score *score, const char *spool_directory,
               struct tree **tree);
 void tree_close(struct tree *tree);
