@@ -3,6 +3,7 @@ project(jupiter VERSION 1.0.0 LANGUAGES C)
 
 option(JUPITER_WERROR "Treat warnings as errors" OFF)
 option(JUPITER_TESTS "Build the tests, if cmocka is installed" ON)
+option(JUPITER_FUZZ "Build the libFuzzer targets in place of the tests; needs clang" OFF)
 set(JUPITER_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -23,6 +24,9 @@ endif()
 if(JUPITER_SANITIZE)
   add_compile_options(-fsanitize=${JUPITER_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${JUPITER_SANITIZE})
+endif()
+if(JUPITER_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
 
 find_package(Threads REQUIRED)

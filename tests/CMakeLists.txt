@@ -1,6 +1,11 @@
 # Each unit/test_*.c is a cmocka program, and each system/test_*.py a black-box test of the programs.
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 
+add_subdirectory(fuzz)
+if(JUPITER_FUZZ)
+  return()
+endif()
+
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
 add_library(test_support STATIC ${support})
 target_include_directories(test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})

@@ -1,0 +1,144 @@
+/* The configuration file. An input is its text. */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "fuzz/fuzz.h"
+#include "store/base/address.h"
+#include "store/config.h"
+
+#define PATH "/store/jupiter.conf"
+
+static bool parse(struct jup_config *config, const void *text, size_t size)
+{
+    require_ok(jup_config_init(config, "/store"));
+    int rc = jup_config_parse(config, PATH, text, size);
+
+    if (rc)
+        require(rc == JUP_EINVAL && strncmp(jup_error_message(), PATH ":", strlen(PATH ":")) == 0);
+    return rc == 0;
+}
+
+/* The limits in jupiter.conf(5). */
+static void check_limits(const struct jup_config *config)
+{
+    struct jup_address address;
+
+    require(config->bucket_bytes >= 64 && config->bucket_bytes <= 64 * JUP_KIB);
+    require(config->fp_bytes >= 1 && config->fp_bytes <= 16);
+    require(config->extent_bytes >= 512 * JUP_KIB && config->extent_bytes <= JUP_GIB);
+    require(config->level <= (config->codec == JUP_CODEC_ZLIB ? 9U : 19U));
+    require(config->max_connections >= 1 && config->max_connections <= 65536);
+    require(config->idle_seconds >= 1 && config->idle_seconds <= 1000000);
+    require(strcmp(config->heap, config->buckets) != 0 && strcmp(config->heap, config->data) != 0);
+    require(config->listen_count <= JUP_LISTEN_MAX);
+    for (size_t i = 0; i < config->listen_count; i++) {
+        require_ok(jup_address_parse(config->listen[i], &address));
+        require(address.host[0] && strtoul(address.port, NULL, 10) <= 65535);
+    }
+}
+
+static void print_text(FILE *out, const char *key, const char *value, bool *quotable)
+{
+    char quote = strchr(value, '"') ? '\'' : '"';
+
+    *quotable &= !strchr(value, quote);
+    fprintf(out, "%s %c%s%c\n", key, quote, value, quote);
+}
+
+/* The settings as a file, for free(). That means the same only if every value is quotable. */
+static char *print(const struct jup_config *config, bool *quotable)
+{
+    static const char *const codecs[] = {"none", "zlib", "zstd"};
+    char *text;
+    size_t size;
+    FILE *out = open_memstream(&text, &size);
+
+    require(out);
+    print_text(out, "heap", config->heap, quotable);
+    print_text(out, "buckets", config->buckets, quotable);
+    print_text(out, "data", config->data, quotable);
+    for (size_t i = 0; i < config->listen_count; i++)
+        print_text(out, "listen", config->listen[i], quotable);
+    if (config->http)
+        print_text(out, "http", config->http, quotable);
+    if (config->level)
+        fprintf(out, "level %" PRIu64 "\n", config->level);
+    fprintf(out, "codec %s\ninsecure %d\n", codecs[config->codec], config->insecure);
+    fprintf(out, "bucketsize %" PRIu64 "\nfpsize %" PRIu64 "\ncachesize %" PRIu64 "\n",
+            config->bucket_bytes, config->fp_bytes, config->cache_bytes);
+    fprintf(out, "extentsize %" PRIu64 "\nconnections %" PRIu64 "\nidle %" PRIu64 "\n",
+            config->extent_bytes, config->max_connections, config->idle_seconds);
+    fprintf(out, "scrub %" PRIu64 "\nscrubrate %" PRIu64 "\n", config->scrub_seconds,
+            config->scrub_bytes_per_second);
+    require_ok(fclose(out));
+    return text;
+}
+
+/* With printed NULL, the text must be refused. */
+static void check_means(const void *text, size_t size, const char *printed)
+{
+    struct jup_config config;
+
+    require(parse(&config, text, size) == (printed != NULL));
+    if (printed) {
+        char *again = print(&config, &(bool){true});
+
+        require(strcmp(again, printed) == 0);
+        free(again);
+    }
+    jup_config_free(&config);
+}
+
+/* Comments, indentation and the style of line ends change nothing. */
+static void check_restyled(struct jup_cursor text, const char *printed)
+{
+    static const char line_end[] = "\r\n; a comment\r\n \t";
+    struct jup_buffer restyled = {0};
+
+    for (size_t i = 0; i < text.left; i++) {
+        bool ends_line = text.at[i] == '\n';
+
+        jup_buffer_add(&restyled, ends_line ? (const void *)line_end : &text.at[i],
+                       ends_line ? strlen(line_end) : 1);
+    }
+    jup_buffer_add(&restyled, line_end, strlen(line_end));
+    require_ok(jup_buffer_status(&restyled));
+    check_means(restyled.data, restyled.size, printed);
+    jup_buffer_free(&restyled);
+}
+
+bool fuzz_run(struct jup_cursor input)
+{
+    struct jup_config config;
+    char *printed = NULL;
+    bool quotable = true;
+
+    require_ok(setenv("HOME", "/home", 1));
+    bool sound = parse(&config, input.at, input.left);
+
+    if (sound) {
+        check_limits(&config);
+        printed = print(&config, &quotable);
+        if (quotable)
+            check_means(printed, strlen(printed), printed);
+    }
+    check_restyled(input, printed);
+    free(printed);
+    jup_config_free(&config);
+    return sound;
+}
+
+void fuzz_seed(struct jup_buffer *seed)
+{
+    static const char *const texts[] = {
+        "\xef\xbb\xbf# paths\r\nheap = ~/heap\r\n  buckets: 'a # b'\r\ndata /big disk ; why\r\n",
+        "bucketsize 8k\nfpsize 6\ncachesize 1 GiB\nextentsize = 512KB\ncodec zlib\nlevel 9\n",
+        "listen :17035\nlisten \"[::1]:1\"\nhttp localhost:0\ninsecure\nconnections 10\n",
+        "idle 5min\nscrub off\nscrubrate 20M\nINSECURE = false\n",
+    };
+
+    for (size_t i = 0; i < JUP_COUNT(texts); i++) {
+        jup_buffer_add(seed, texts[i], strlen(texts[i]));
+        seed_emit(seed);
+    }
+}
