@@ -37,6 +37,16 @@ static int write_identity(struct jup_home *home, const char *path)
     return jup_disk_replace(home->directory.disk, path, preamble, sizeof preamble);
 }
 
+/* A run that died while making the store may have left its first extent's name unsynced. */
+static int restore_identity(struct jup_home *home, const char *data, const char *path)
+{
+    char *first = jup_shelf_path(data, 1);
+    int rc = first ? jup_disk_sync_parent(home->directory.disk, first) : JUP_ENOMEM;
+
+    free(first);
+    return rc ? rc : write_identity(home, path);
+}
+
 /* JUP_EABSENT if there is no extent. strangers counts whatever else is in the data directory. */
 static int identify_by_log(struct jup_home *home, const char *data, size_t *strangers)
 {
@@ -154,7 +164,7 @@ static int identify(struct jup_home *home, const struct jup_config *config, cons
     if (home->created)
         return write_identity(home, path);
     jup_notify(notifier, "%s: missing or damaged; writing it again", path);
-    if (write_identity(home, path))
+    if (restore_identity(home, config->data, path))
         jup_notify(notifier, "%s", jup_error_message());
     return 0;
 }

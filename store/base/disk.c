@@ -261,25 +261,42 @@ int jup_disk_remove(struct jup_disk *disk, const char *path)
     return rc && rc != JUP_EABSENT ? rc : jup_disk_sync_parent(disk, path);
 }
 
+/*
+ * A directory that exists may be from a run that died before it synced the name. That run cannot
+ * have made it in a place that is closed to us or takes no syncs, so those failures do not count.
+ */
+static int adopt_directory(struct jup_disk *disk, const char *path)
+{
+    struct jup_disk trial = {.io = disk->io};
+    int rc = jup_disk_sync_parent(&trial, path);
+
+    if (rc == JUP_EDENIED || trial.sync_errno == EINVAL)
+        return 0;
+    if (trial.sync_errno)
+        disk->sync_errno = trial.sync_errno;
+    return rc;
+}
+
+/* Each name is durable before anything is made below it, so only the deepest can be in doubt. */
 int jup_disk_make_directory(struct jup_disk *disk, const char *path)
 {
-    int rc = disk->io->mkdir(disk->io, path);
+    struct jup_fd fd = {0};
+    int rc = jup_fd_open(&fd, disk, path, JUP_IO_DIRECTORY);
 
-    if (rc == -ENOENT && strchr(path, '/')) {
-        char *parent = jup_path_parent(path);
+    jup_fd_drop(&fd);
+    if (rc == 0 || rc == JUP_EDENIED)
+        return adopt_directory(disk, path);
+    if (rc != JUP_EABSENT)
+        return rc;
+    char *parent = jup_path_parent(path);
 
-        rc = parent ? jup_disk_make_directory(disk, parent) : JUP_ENOMEM;
-        free(parent);
-        if (rc)
-            return rc;
-        rc = disk->io->mkdir(disk->io, path);
-    }
-    if (rc && rc != -EEXIST)
-        return checked(rc, "create", path);
-
-    /* One that exists may be from a run that died here. We cannot have made it in a closed place.
-     */
-    int synced = jup_disk_sync_parent(disk, path);
-
-    return rc == -EEXIST && synced == JUP_EDENIED ? 0 : synced;
+    if (!parent)
+        return JUP_ENOMEM;
+    if (strcmp(parent, path) != 0)
+        rc = jup_disk_make_directory(disk, parent);
+    free(parent);
+    if (rc)
+        return rc;
+    rc = disk->io->mkdir(disk->io, path);
+    return rc && rc != -EEXIST ? checked(rc, "create", path) : jup_disk_sync_parent(disk, path);
 }
