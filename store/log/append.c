@@ -74,6 +74,8 @@ int jup_log_tidy(struct jup_log *log)
     wait_for_sync_turn(log);
     int rc = jup_fd_truncate(&log->active->fd, log->end);
 
+    if (!rc)
+        rc = jup_extent_mend(log->active, log->nicked.start, log->nicked.end);
     for (size_t i = 0; !rc && i < log->torn.count; i++) {
         const struct jup_gap *gap = &log->torn.items[i];
         struct jup_record pad = bookkeeping(log, JUP_RECORD_PAD, gap->start);
@@ -86,6 +88,7 @@ int jup_log_tidy(struct jup_log *log)
     if (rc)
         return rc;
     log->torn.count = 0;
+    log->nicked = (struct jup_gap){0};
     log->untidy = false;
     note_synced(log, log->end, log->last_serial);
     return 0;

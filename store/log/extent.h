@@ -40,6 +40,7 @@ struct jup_scan {
     uint32_t last_sync_end; /* of the last sync record */
     uint64_t last_serial;   /* the highest that any record tells of */
     size_t mended;          /* headers with a wrong byte */
+    uint32_t last_mended;   /* the offset of the last of those */
 };
 
 /* Creates the file durably, with its header and nothing else. */
@@ -70,6 +71,9 @@ int jup_extent_write_header(struct jup_extent *extent, const struct jup_record *
 /* Walks the headers from start to end, and finds its footing again after any damage. */
 int jup_extent_scan(struct jup_extent *extent, uint32_t start, uint32_t end, struct jup_scan *scan);
 void jup_scan_free(struct jup_scan *scan);
+
+/* Corrects on the disk the headers from start to end that have a wrong byte. The caller syncs. */
+int jup_extent_mend(struct jup_extent *extent, uint32_t start, uint32_t end);
 
 /* Writes the table and the seal from offset end on. The caller syncs. */
 int jup_table_write(struct jup_extent *extent, uint32_t end, const jup_records *records,

@@ -64,6 +64,26 @@ uint64_t jup_log_end(struct jup_log *log)
     return end;
 }
 
+/*
+ * The index names records that a failed sync has dropped. Their headers must stay known, or a
+ * reader could not step past them to what is durable.
+ */
+static bool recall_dropped(struct jup_log *log, uint64_t address, struct jup_record *record)
+{
+    bool found = false;
+
+    if (!log->options.disk->sync_errno)
+        return false;
+    pthread_mutex_lock(&log->lock);
+    for (size_t i = log->table.count; !found && i-- > 0;) {
+        found = log->table.items[i].address == address;
+        if (found)
+            *record = log->table.items[i];
+    }
+    pthread_mutex_unlock(&log->lock);
+    return found;
+}
+
 int jup_log_read_header(struct jup_log *log, uint64_t address, struct jup_record *record)
 {
     struct jup_extent *extent;
@@ -76,7 +96,8 @@ int jup_log_read_header(struct jup_log *log, uint64_t address, struct jup_record
 
     /* A sealed extent has a second copy of every header. */
     if (jup_failure_keep(&failure, rc) &&
-        !jup_table_find(extent, &(struct jup_record){.address = address}, record))
+        (!jup_table_find(extent, &(struct jup_record){.address = address}, record) ||
+         recall_dropped(log, address, record)))
         failure.code = 0;
     jup_shelf_return(log->shelf, extent);
     return jup_failure_raise(&failure);

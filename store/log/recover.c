@@ -33,6 +33,24 @@ static int settle_cache(struct jup_log *log, struct jup_extent *extent, uint32_t
     return rc;
 }
 
+/* A table that a crash tore by single bytes passes for whole, but would pass for damaged too. */
+static int perfect_table(struct jup_extent *extent)
+{
+    struct jup_record seal = {0};
+    jup_records records = {0};
+    int rc = jup_table_read_seal(extent, &seal);
+    bool mended = seal.mended;
+
+    if (!rc)
+        rc = jup_table_read(extent, &records);
+    for (size_t i = 0; i < records.count; i++)
+        mended |= records.items[i].mended;
+    if (!rc && mended && !(rc = jup_table_write(extent, seal.raw_size, &records, seal.serial)))
+        rc = jup_fd_sync(&extent->fd);
+    free(records.items);
+    return rc;
+}
+
 /*
  * An empty last extent may be from a roll that did not finish. If so, it is removed, and *last
  * becomes the one before it.
@@ -61,6 +79,8 @@ static int undo_unfinished_roll(struct jup_log *log, uint32_t *last)
         rc = settle_cache(log, extent, 0, size);
     if (!rc)
         rc = probe_seal(log, extent, &sealed);
+    if (!rc && sealed && !log->options.read_only && perfect_table(extent))
+        jup_notify(&log->options.notifier, "%s", jup_error_message());
     jup_shelf_return(log->shelf, extent);
     if (rc || sealed)
         return rc == JUP_ECORRUPT ? 0 : rc;
@@ -161,7 +181,8 @@ static int recover_tail(struct jup_log *log)
     durable = JUP_MAX(durable, scan.synced_end);
 
     /* A clean end is the sync record that vouches for everything before it. */
-    bool clean = size == durable + (scan.last_sync_end > durable ? JUP_HEADER_SIZE : 0);
+    bool clean = size == durable + (scan.last_sync_end > durable ? JUP_HEADER_SIZE : 0) &&
+                 scan.last_mended < durable;
 
     if (!rc && !clean) {
         jup_scan_free(&scan);
@@ -171,6 +192,8 @@ static int recover_tail(struct jup_log *log)
     }
     if (!rc)
         rc = sift_tail(log, &scan, durable);
+    if (scan.last_mended >= durable)
+        log->nicked = (struct jup_gap){durable, log->end};
     log->untidy = !clean;
     log->last_serial = JUP_MAX(log->last_serial, scan.last_serial);
     if (scan.records.count)

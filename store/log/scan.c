@@ -56,6 +56,8 @@ static int note_record(struct jup_scan *scan, const struct jup_record *record)
     scan->end = jup_record_end(record);
     scan->last_serial = JUP_MAX(scan->last_serial, record->serial);
     scan->mended += record->mended;
+    if (record->mended)
+        scan->last_mended = jup_record_offset(record);
     if (record->type == JUP_RECORD_SYNC) {
         scan->synced_end = JUP_MAX(scan->synced_end, record->raw_size);
         scan->last_sync_end = scan->end;
@@ -87,6 +89,38 @@ int jup_extent_scan(struct jup_extent *extent, uint32_t start, uint32_t end, str
         }
     }
     return rc ? rc : note_gap(scan, end);
+}
+
+/* Only the wrong byte is written, so a crash cannot make the header worse. */
+static int mend_header(struct jup_extent *extent, uint32_t offset)
+{
+    uint8_t found[JUP_HEADER_SIZE], right[JUP_HEADER_SIZE];
+    struct jup_record record;
+    int rc = jup_fd_read(&extent->fd, found, sizeof found, offset);
+
+    if (rc || !jup_header_unpack(&extent->stamp, offset, found, &record))
+        return rc;
+    jup_header_pack(&extent->stamp, &record, right);
+    for (size_t i = 0; i < JUP_HEADER_SIZE; i++)
+        if (found[i] != right[i])
+            return jup_fd_write(&extent->fd, &right[i], 1, offset + i);
+    return 0;
+}
+
+int jup_extent_mend(struct jup_extent *extent, uint32_t start, uint32_t end)
+{
+    int rc = 0;
+
+    while (!rc && start < end) {
+        struct jup_scan scan = {0};
+
+        rc = jup_extent_scan(extent, start, end, &scan);
+        end = scan.last_mended;
+        if (!rc && end)
+            rc = mend_header(extent, end);
+        jup_scan_free(&scan);
+    }
+    return rc;
 }
 
 void jup_scan_free(struct jup_scan *scan)

@@ -35,6 +35,7 @@ struct jup_log {
     /* Until the file has been put in order, it may hold junk: past end, and in the torn gaps. */
     bool untidy;
     JUP_ARRAY(struct jup_gap) torn;
+    struct jup_gap nicked; /* holds the headers of which a crash tore off just one byte */
 
     bool sync_record_unsynced;
     uint32_t written_back; /* the offset up to which writeback has been started */
