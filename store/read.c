@@ -133,6 +133,10 @@ static int describe(struct jup_local *local, struct jup_desk *desk, struct jup_b
 
     if (!rc)
         rc = jup_local_require(local, desk, &info->score);
+
+    /* A record that the disk failed to read may be the pin, or the oldest copy. */
+    if (!rc && desk->matches.damage.code && desk->matches.damage.code != JUP_ECORRUPT)
+        rc = fail_unreadable(&info->score, jup_failure_raise(&desk->matches.damage));
     info->pinned = false;
 
     /* The oldest copy comes last. Its serial stays the block's, even once it has been healed. */
