@@ -35,3 +35,5 @@ foreach(script ${scripts})
   set_tests_properties(${name} PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77
     ENVIRONMENT "JUPITER_BIN=${PROJECT_BINARY_DIR}/bin;JUPITER_SANITIZE=${JUPITER_SANITIZE}")
 endforeach()
+
+add_subdirectory(sim)

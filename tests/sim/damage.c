@@ -1,0 +1,87 @@
+/* The syncs that matter only once the disk has been damaged. */
+#include <jupiter/check.h>
+
+#include "sim/require.h"
+#include "sim/tests.h"
+#include "sim/workload.h"
+
+static void flip_byte_of(struct world *world, const struct item *item)
+{
+    const struct volume *volume = &world->machine.volume;
+    uint8_t bytes[ITEM_SIZE_MAX];
+
+    item_bytes(item, bytes);
+    for (size_t i = 0; i < volume->files.count; i++) {
+        struct inode *file = volume->files.items[i];
+        const uint8_t *data = file->cache.data;
+        const uint8_t *found = data ? memmem(data, file->cache.size, bytes, item->ref.size) : NULL;
+
+        if (found) {
+            inode_write(file, &(uint8_t){~bytes[0]}, 1, (size_t)(found - data));
+            inode_sync(file);
+            return;
+        }
+    }
+    give_up("an acknowledged block is not on the disk");
+}
+
+static struct jup_check_tally open_and_scrub(struct world *world, unsigned flags)
+{
+    struct jup_check_tally tally;
+
+    world_open(world);
+    require_ok(jup_store_scrub(world->store, &(struct jup_check_options){.flags = flags}, &tally));
+    return tally;
+}
+
+void test_damage(uint64_t seed, uint64_t count)
+{
+    for (; count--; seed++) {
+        struct world *world = world_make(seed);
+        struct item *item;
+
+        do
+            item = ledger_new_block(&world->ledger);
+        while (item->data_seed % 2); /* one that is stored as it is */
+        world_open(world);
+        workload_store(world, item, JUP_WRITE_PIN);
+        world_close(world);
+        world_cut(world);
+
+        /* Without the index, only the log can tell that the block was durable. */
+        flip_byte_of(world, item);
+        volume_move(&world->machine.volume, STORE_PATH "/heap", NULL);
+        require(open_and_scrub(world, JUP_CHECK_ACCEPT_LOSS).waived == 1,
+                "damage is taken for a torn tail");
+        world_cut(world);
+        require(open_and_scrub(world, 0).waived == 1, "a waiver is lost");
+        world_free(world);
+    }
+}
+
+/* With its last extent gone, a store starts another that no seal leads to. */
+void test_loss(uint64_t seed, uint64_t count)
+{
+    for (; count--; seed++) {
+        struct world *world = world_make(seed);
+
+        world_open(world);
+        while (!volume_move(&world->machine.volume, STORE_PATH "/data/000002", NULL))
+            workload_store(world, ledger_new_block(&world->ledger), 0);
+        volume_sync_directory(&world->machine.volume, STORE_PATH "/data");
+        world_cut(world);
+        world->ledger = (struct ledger){0};
+        world->damaged = true;
+        for (size_t crashes = 1 + random_below(3); crashes; crashes--) {
+            world->machine.halt = (struct fault){1 + random_below(16), .changes_only = true};
+            if (world_open(world))
+                workload_store(world, ledger_new_block(&world->ledger), JUP_WRITE_PIN);
+            world_crash(world);
+        }
+        world_cut(world);
+        world_open(world);
+        for (size_t i = 0; i < world->ledger.count; i++)
+            workload_read(world, &world->ledger.items[i]);
+        world_free(world);
+    }
+}

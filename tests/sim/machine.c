@@ -1,0 +1,257 @@
+#include "sim/machine.h"
+
+#include <errno.h>
+
+#include "sim/require.h"
+#include "store/base/crc.h"
+
+enum effect {
+    LOOKS,
+    CHANGES
+};
+
+static struct machine *machine_of(const struct jup_io *io)
+{
+    return JUP_CONTAINER(io, struct machine, io);
+}
+
+static struct descriptor *descriptor_of(const struct jup_io *io, int fd)
+{
+    require(fd >= 0 && fd < FDS_MAX && machine_of(io)->fds[fd].file, "%d is not open", fd);
+    return &machine_of(io)->fds[fd];
+}
+
+static bool strikes(struct fault *fault, enum effect effect)
+{
+    if (fault->changes_only && effect != CHANGES)
+        return false;
+    if (fault->countdown && --fault->countdown == 0)
+        return fault->struck = true;
+    return fault->struck && fault->lasting;
+}
+
+/* Every call starts here. Gives 0 if it may go ahead, or else its result. */
+static int enter(const struct jup_io *io, const char *call, const char *path, enum effect effect)
+{
+    struct machine *machine = machine_of(io);
+    int errnum = machine->halt.struck || strikes(&machine->halt, effect) ? EIO
+                 : strikes(&machine->fault, effect)                      ? machine->fault.errnum
+                                                                         : 0;
+
+    machine->digest = machine->digest * 31 + (uint8_t)call[0];
+    machine->failures += errnum != 0;
+    machine->read_failures += errnum && effect == LOOKS;
+    if (errnum || effect == CHANGES)
+        trace("    %s %s%s", call, path,
+              !errnum                ? ""
+              : machine->halt.struck ? ": dead"
+                                     : ": fails");
+    return -errnum;
+}
+
+static int enter_fd(const struct jup_io *io, const char *call, int fd, enum effect effect)
+{
+    return enter(io, call, descriptor_of(io, fd)->path, effect);
+}
+
+static int sim_open(const struct jup_io *io, const char *path, enum jup_io_mode mode)
+{
+    struct machine *machine = machine_of(io);
+    struct inode *file = volume_find(&machine->volume, path);
+    int fd = 0, rc = enter(io, "open", path, mode == JUP_IO_CREATE ? CHANGES : LOOKS);
+
+    require(mode != JUP_IO_SCRATCH, "scratch files are not simulated");
+    if (rc)
+        return rc;
+    if (mode == JUP_IO_CREATE && file)
+        inode_truncate(file, 0);
+    else if (mode == JUP_IO_CREATE)
+        file = volume_create(&machine->volume, path);
+    if (!file)
+        return -ENOENT;
+    if (file->is_directory != (mode == JUP_IO_DIRECTORY))
+        return file->is_directory ? -EISDIR : -ENOTDIR;
+    while (machine->fds[fd].file)
+        require(++fd < FDS_MAX, "too many files are open");
+    machine->fds[fd] = (struct descriptor){
+        .file = file, .writable = mode == JUP_IO_CREATE || mode == JUP_IO_UPDATE};
+    memcpy(machine->fds[fd].path, path, strlen(path));
+    return fd;
+}
+
+static int sim_close(const struct jup_io *io, int fd)
+{
+    int rc = enter_fd(io, "close", fd, LOOKS);
+
+    descriptor_of(io, fd)->file = NULL;
+    return rc;
+}
+
+static size_t shorten(const struct jup_io *io, size_t size)
+{
+    return machine_of(io)->short_transfers && size && one_in(8) ? 1 + random_below(size) : size;
+}
+
+static ssize_t sim_read(const struct jup_io *io, int fd, void *data, size_t size, uint64_t offset)
+{
+    const struct jup_buffer *cache = &descriptor_of(io, fd)->file->cache;
+    int rc = enter_fd(io, "read", fd, LOOKS);
+
+    if (rc || offset >= cache->size)
+        return rc;
+    size = shorten(io, JUP_MIN(size, cache->size - offset));
+    memcpy(data, cache->data + offset, size);
+    return (ssize_t)size;
+}
+
+static ssize_t sim_write(const struct jup_io *io, int fd, const struct iovec *parts, int count,
+                         uint64_t offset)
+{
+    struct jup_buffer bytes = {0};
+    int rc = enter_fd(io, "write", fd, CHANGES);
+
+    require(descriptor_of(io, fd)->writable, "a write to a file that is open for reading");
+    if (rc)
+        return rc;
+    for (int i = 0; i < count; i++)
+        jup_buffer_add(&bytes, parts[i].iov_base, parts[i].iov_len);
+    require_ok(jup_buffer_status(&bytes));
+    size_t size = shorten(io, bytes.size);
+
+    trace("      %zu bytes at %" PRIu64, size, offset);
+    inode_write(descriptor_of(io, fd)->file, bytes.data, size, offset);
+    machine_of(io)->digest += jup_crc((uint32_t)offset, bytes.data, size);
+    jup_buffer_free(&bytes);
+    return (ssize_t)size;
+}
+
+static int sim_sync(const struct jup_io *io, int fd)
+{
+    struct machine *machine = machine_of(io);
+    struct descriptor *descriptor = descriptor_of(io, fd);
+    int rc = enter_fd(io, "sync", fd, CHANGES);
+
+    if (rc && !machine->sync_errno) {
+        machine->sync_errno = -rc;
+        machine->log_sync_failed = strstr(descriptor->path, "/data/");
+    }
+    if (rc && !machine->halt.struck)
+        inode_fail_sync(descriptor->file);
+    else if (!rc && descriptor->file->is_directory)
+        volume_sync_directory(&machine->volume, descriptor->path);
+    else if (!rc)
+        inode_sync(descriptor->file);
+    return rc;
+}
+
+static int sim_truncate(const struct jup_io *io, int fd, uint64_t size)
+{
+    int rc = enter_fd(io, "truncate", fd, CHANGES);
+
+    if (!rc)
+        inode_truncate(descriptor_of(io, fd)->file, size);
+    return rc;
+}
+
+static int sim_size(const struct jup_io *io, int fd, uint64_t *size)
+{
+    int rc = enter_fd(io, "size", fd, LOOKS);
+
+    if (!rc)
+        *size = descriptor_of(io, fd)->file->cache.size;
+    return rc;
+}
+
+/* There is always room, so ENOSPC comes unannounced, as when another program fills the disk. */
+static int sim_space(const struct jup_io *io, int fd, struct jup_io_space *space)
+{
+    int rc = enter_fd(io, "space", fd, LOOKS);
+
+    if (!rc)
+        *space = (struct jup_io_space){.total_bytes = JUP_GIB, .free_bytes = JUP_GIB};
+    return rc;
+}
+
+static int sim_lock(const struct jup_io *io, int fd)
+{
+    return enter_fd(io, "lock", fd, LOOKS);
+}
+
+static void sim_advise(const struct jup_io *io, int fd, uint64_t offset, uint64_t size,
+                       enum jup_io_advice advice)
+{
+    if (advice == JUP_IO_UNCACHE && !machine_of(io)->halt.struck)
+        inode_uncache(descriptor_of(io, fd)->file, offset, size);
+}
+
+static int sim_rename(const struct jup_io *io, const char *from, const char *to)
+{
+    int rc = enter(io, to ? "rename" : "remove", from, CHANGES);
+
+    return rc || volume_move(&machine_of(io)->volume, from, to) ? rc : -ENOENT;
+}
+
+static int sim_remove(const struct jup_io *io, const char *path)
+{
+    return sim_rename(io, path, NULL);
+}
+
+static int sim_mkdir(const struct jup_io *io, const char *path)
+{
+    struct volume *volume = &machine_of(io)->volume;
+    int rc = enter(io, "mkdir", path, CHANGES);
+
+    if (rc || volume_find(volume, path))
+        return rc ? rc : -EEXIST;
+    struct inode *directory = volume_create(volume, path);
+
+    if (directory)
+        directory->is_directory = true;
+    return directory ? 0 : -ENOENT;
+}
+
+static int sim_list(const struct jup_io *io, const char *path, jup_io_entry_fn *each, void *context)
+{
+    const struct volume *volume = &machine_of(io)->volume;
+    int rc = enter(io, "list", path, LOOKS);
+
+    if (rc || !volume_find(volume, path))
+        return rc ? rc : -ENOENT;
+    for (size_t i = volume->links.count; i-- > 0;) {
+        const char *name = link_name_in(volume->links.items[i], path);
+
+        if (name && volume->links.items[i]->live && each(context, name))
+            break;
+    }
+    return 0;
+}
+
+void machine_start(struct machine *machine, struct volume volume)
+{
+    static const struct jup_io io = {
+        .open = sim_open,
+        .close = sim_close,
+        .read = sim_read,
+        .write = sim_write,
+        .sync = sim_sync,
+        .truncate = sim_truncate,
+        .size = sim_size,
+        .space = sim_space,
+        .lock = sim_lock,
+        .advise = sim_advise,
+        .rename = sim_rename,
+        .remove = sim_remove,
+        .mkdir = sim_mkdir,
+        .list = sim_list,
+    };
+
+    *machine = (struct machine){.io = io, .volume = volume};
+}
+
+void machine_new_process(struct machine *machine)
+{
+    for (size_t fd = 0; fd < FDS_MAX; fd++)
+        require(!machine->fds[fd].file, "%s was left open", machine->fds[fd].path);
+    machine->sync_errno = 0;
+    machine->log_sync_failed = false;
+}

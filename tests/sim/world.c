@@ -1,0 +1,129 @@
+#include "sim/world.h"
+
+#include <errno.h>
+
+#include "sim/hooks.h"
+#include "sim/require.h"
+#include "store/local.h"
+
+struct world *world_make(uint64_t seed)
+{
+    struct world *world = must_allocate(sizeof *world);
+
+    hooks_restart(seed);
+    machine_start(&world->machine, volume_make());
+    world->machine.short_transfers = one_in(2);
+    return world;
+}
+
+void world_free(struct world *world)
+{
+    world_crash(world);
+    volume_free(&world->machine.volume);
+    free(world);
+}
+
+struct world *world_fork(const struct world *world)
+{
+    struct world *fork = must_allocate(sizeof *fork);
+
+    machine_start(&fork->machine, volume_cut(&world->machine.volume));
+    fork->ledger = world->ledger;
+    fork->created = world->created;
+    fork->only_cuts = world->only_cuts;
+    return fork;
+}
+
+void call_begin(struct world *world, const char *name)
+{
+    trace("  %s", name);
+    world->call.name = name;
+    world->call.failures = world->machine.failures;
+    world->call.read_failures = world->machine.read_failures;
+}
+
+bool call_was_untroubled(const struct world *world)
+{
+    return world->machine.failures == world->call.failures && !world->machine.sync_errno;
+}
+
+bool call_end(struct world *world, enum call_kind kind, int rc)
+{
+    const struct machine *machine = &world->machine;
+    const char *name = world->call.name;
+
+    if (!rc) {
+        require(kind != CALL_COMMITS || !machine->sync_errno, "%s succeeds after a failed sync",
+                name);
+        return true;
+    }
+    bool excused = kind == CALL_READS ? machine->read_failures > world->call.read_failures
+                                      : !call_was_untroubled(world);
+    bool full = machine->fault.struck && machine->fault.errnum == ENOSPC;
+
+    require(excused, "%s fails without cause: %s", name, jup_error_message());
+    require(rc == (full ? JUP_EFULL : JUP_EIO) || (machine->halt.struck && rc == JUP_EIO),
+            "%s gives the wrong code (%s): %s", name, jup_error_string(rc), jup_error_message());
+    return false;
+}
+
+static void hear_notice(void *context, const char *message)
+{
+    const struct world *world = context;
+    bool harmless = strstr(message, strerror(ENOENT)) || strstr(message, "identity: missing");
+
+    trace("  notice: %s", message);
+    if (world->machine.halt.struck || world->damaged)
+        return;
+    require(harmless || !world->only_cuts, "a power cut has led to: %s", message);
+    require(!strstr(message, "jupiter check") || world->machine.sync_errno, "a false alarm: %s",
+            message);
+}
+
+bool world_open(struct world *world)
+{
+    struct jup_local_options options = {
+        .io = &world->machine.io, .create = !world->created, .notifier = {hear_notice, world}};
+
+    machine_new_process(&world->machine);
+    ledger_new_process(&world->ledger);
+    bool opened = CALL(world, CALL_CHANGES, jup_local_open(STORE_PATH, &options, &world->store));
+
+    world->created |= opened;
+    return opened;
+}
+
+void world_close(struct world *world)
+{
+    bool failed_before = world->machine.log_sync_failed;
+    bool closed = CALL(world, CALL_CHANGES, jup_store_close(world->store));
+
+    require(!closed || failed_before || !world->machine.log_sync_failed,
+            "closing hides that a sync of the log failed");
+    world->store = NULL;
+}
+
+void world_crash(struct world *world)
+{
+    bool tracing = progress.tracing;
+
+    /* With the machine halted, closing only frees memory. */
+    progress.tracing = false;
+    world->machine.halt.struck = true;
+    (void)jup_store_close(world->store);
+    world->store = NULL;
+    world->machine.halt = (struct fault){0};
+    machine_new_process(&world->machine);
+    progress.tracing = tracing;
+}
+
+void world_cut(struct world *world)
+{
+    world_crash(world);
+    struct volume after = volume_cut(&world->machine.volume);
+
+    volume_free(&world->machine.volume);
+    world->machine.volume = after;
+    progress.cuts++;
+    trace("power cut %" PRIu64, progress.cuts);
+}
