@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "store/base/crc.h"
+#include "store/base/error.h"
 #include "store/object/chunker.h"
 #include "store/object/entry.h"
 
@@ -41,6 +42,13 @@ static int close_node(struct jup_builder *builder, unsigned level)
     return rc ? rc : jup_builder_add(builder, level + 1, &child);
 }
 
+/* Subtrees that are taken over may claim any size and level. Above the top, only the root fits. */
+static bool has_room(const struct jup_open_node *node, unsigned level, const struct jup_ref *ref)
+{
+    return level < JUP_NODE_LEVELS && ref->size <= INT64_MAX - node->ref.size &&
+           ref->holes <= INT64_MAX - node->ref.holes;
+}
+
 static int add_item(struct jup_builder *builder, unsigned level, const struct jup_child *child,
                     const struct jup_entry *entry)
 {
@@ -50,6 +58,10 @@ static int add_item(struct jup_builder *builder, unsigned level, const struct ju
         return jup_fail_memory();
     struct jup_open_node *node = &builder->levels.items[level];
 
+    if (node->count && !has_room(node, level, &child->ref)) {
+        builder->broken = true;
+        return jup_fail(JUP_ETOOBIG, "the tree would be larger than its format allows");
+    }
     if (node->count++ == 0) {
         node->ref = (struct jup_ref){0};
         node->first_name_at = JUP_NODE_HEADER_SIZE + (entry ? 0 : JUP_CHILD_SIZE);

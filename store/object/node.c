@@ -85,6 +85,9 @@ static const char *parse_dir_child(struct jup_node *node, struct jup_cursor *cur
     } else {
         child->ref = jup_ref_unpack(cursor);
         child->name = jup_cursor_string(cursor, JUP_ENTRY_NAME_MAX);
+        /* A listing would never look inside it, and so not find the lie. */
+        if (child->name[0] && child->ref.size == 0)
+            return "a child's size is impossible";
     }
     if (child > node->children.items && strcmp(child[-1].name, child->name) >= 0)
         return "its names are out of order";

@@ -323,6 +323,21 @@ int jup_file_read(struct jup_file_reader *reader, uint64_t offset, void *data, s
     return 0;
 }
 
+/* The end of the largest subtree on the trail that is all data, or all hole. 0 if there is none. */
+static uint64_t end_of_uniform_subtree(const struct jup_trail *trail)
+{
+    const struct jup_node *node = &trail->root;
+    uint64_t start = 0;
+
+    for (size_t depth = 0; node->ref.holes && node->ref.holes < node->ref.size; depth++) {
+        if (depth == trail->depth)
+            return 0;
+        start += node->children.items[trail->steps[depth].child].start;
+        node = &trail->steps[depth].node;
+    }
+    return start + node->ref.size;
+}
+
 int jup_file_seek(struct jup_file_reader *reader, uint64_t offset, bool hole, uint64_t *found)
 {
     int rc = load_root(reader);
@@ -335,7 +350,7 @@ int jup_file_seek(struct jup_file_reader *reader, uint64_t offset, bool hole, ui
 
         if ((rc = find_piece(reader, offset, &piece, &start)) || (piece.holes != 0) == hole)
             break;
-        offset = start + piece.size;
+        offset = JUP_MAX(start + piece.size, end_of_uniform_subtree(&reader->trail));
     }
     *found = JUP_MIN(offset, reader->file.size);
     return rc;
