@@ -27,6 +27,9 @@ if(JUPITER_SANITIZE)
 endif()
 if(JUPITER_FUZZ)
   add_compile_options(-fsanitize=fuzzer-no-link)
+  # Tracing the inner loops of checksums would take most of the time, and guide nothing.
+  file(GLOB checksums store/base/crc.c store/base/lanes_*.c)
+  set_source_files_properties(${checksums} PROPERTIES COMPILE_FLAGS -fno-sanitize=fuzzer-no-link)
 endif()
 
 find_package(Threads REQUIRED)
