@@ -22,6 +22,8 @@ static const struct option long_options[] = {
     {"reread", no_argument, NULL, CODE(OPTION_REREAD)},
     {"expect", required_argument, NULL, CODE(OPTION_EXPECT)},
     {"to", required_argument, NULL, CODE(OPTION_TO)},
+    {"quick", no_argument, NULL, CODE(OPTION_QUICK)},
+    {"accept-loss", no_argument, NULL, CODE(OPTION_ACCEPT_LOSS)},
     {0},
 };
 

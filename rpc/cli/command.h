@@ -19,6 +19,8 @@ enum option_bit {
     OPTION_RECURSIVE = 1 << 7,
     OPTION_EXPECT = 1 << 8,
     OPTION_TO = 1 << 9,
+    OPTION_QUICK = 1 << 10,
+    OPTION_ACCEPT_LOSS = 1 << 11,
 };
 
 struct invocation {
@@ -51,6 +53,7 @@ extern const struct command commands[];
 
 command_fn run_put, run_score, run_get, run_block_put, run_block_get, run_stats, run_ls, run_diff;
 command_fn run_name_set, run_name_rm, run_name_list, run_name_log, run_resolve;
+command_fn run_check, run_reindex;
 
 /* Sorts out the command line. Returns an exit status, or PARSED if there is a command to run. */
 enum {
@@ -70,6 +73,9 @@ const char *suggest_command(const char *words);
  * making them wait could be for ever. So does any command that has a FIFO for an operand.
  */
 int open_store(struct invocation *invocation, unsigned flags);
+
+/* For work that may take hours: it always serves other commands meanwhile. */
+int open_store_for_upkeep(struct invocation *invocation);
 
 /* JUP_ECANCELED once a signal has asked the command to stop. */
 int check_interrupt(void);

@@ -58,6 +58,14 @@ const struct command commands[] = {
      run_block_get, NULL, 0, 1, 1},
     {"stats", "", "show what the store holds", JSON_HELP "\nexample: jupiter stats --json\n",
      run_stats, NULL, OPTION_JSON, 0, 0},
+    {"check", "[--quick]", "verify the store, and name whatever damage hurts",
+     "  --quick                read the index and the trees, but not the data\n"
+     "  --accept-loss          write off the damage found, so that it fails no later "
+     "check\n" JSON_HELP "\nexample: jupiter check || echo 'see jupiter-safety(7)'\n",
+     run_check, NULL, OPTION_QUICK | OPTION_ACCEPT_LOSS | OPTION_JSON, 0, 0},
+    {"reindex", "", "rebuild the index from the log",
+     JSON_HELP "\nexample: jupiter -s /srv/jupiter reindex\n", run_reindex, NULL, OPTION_JSON, 0,
+     0},
     {0},
 };
 
@@ -113,7 +121,8 @@ const char *suggest_command(const char *words)
     static const char *const habits[][2] = {
         {"backup", "put"},       {"add", "put"},    {"restore", "get"},  {"cat", "get"},
         {"extract", "get"},      {"list", "ls"},    {"status", "stats"}, {"name ls", "name list"},
-        {"name get", "resolve"}, {"hash", "score"},
+        {"name get", "resolve"}, {"hash", "score"}, {"fsck", "check"},   {"verify", "check"},
+        {"scrub", "check"},
     };
 
     for (size_t i = 0; i < JUP_COUNT(habits); i++)

@@ -12,8 +12,7 @@
 
 static volatile sig_atomic_t caught_signal;
 
-/* A signal that comes just before a read or write of a pipe does not end it. The next nudge does.
- */
+/* A signal just before a read or write of a pipe does not end that. The next nudge does. */
 static void keep_nudging(int number)
 {
     (void)number;
@@ -66,20 +65,27 @@ static bool names_a_pipe(const struct invocation *invocation)
     return false;
 }
 
-int open_store(struct invocation *invocation, unsigned flags)
+static int open_with(struct invocation *invocation, unsigned flags)
 {
-    if (!is_pipe(STDIN_FILENO) && !is_pipe(STDOUT_FILENO))
-        flags &= ~(unsigned)JUP_OPEN_SHARE;
     struct jup_open_options options = {
-        .flags = flags | (names_a_pipe(invocation) ? JUP_OPEN_SHARE : 0),
-        .config_path = invocation->config,
-        .notice = jup_program_notice,
-    };
+        .flags = flags, .config_path = invocation->config, .notice = jup_program_notice};
     int rc = jup_store_open(invocation->location, &options, &invocation->store);
 
     if (!rc)
         catch_signals();
     return rc;
+}
+
+int open_store(struct invocation *invocation, unsigned flags)
+{
+    if (!is_pipe(STDIN_FILENO) && !is_pipe(STDOUT_FILENO))
+        flags &= ~(unsigned)JUP_OPEN_SHARE;
+    return open_with(invocation, flags | (names_a_pipe(invocation) ? JUP_OPEN_SHARE : 0));
+}
+
+int open_store_for_upkeep(struct invocation *invocation)
+{
+    return open_with(invocation, JUP_OPEN_SHARE);
 }
 
 /* Prefers the program that lies beside this one, so that a build runs its own. */

@@ -90,7 +90,7 @@ static json_t *json_of_hex(const uint8_t *bytes, size_t size)
     return string;
 }
 
-static json_t *json_with(json_t *object, const char *key, json_t *value)
+json_t *json_with(json_t *object, const char *key, json_t *value)
 {
     if (json_object_set_new(object, key, value) == 0)
         return object;

@@ -27,6 +27,9 @@ int json_print(json_t *value);
 int json_print_row(size_t *rows, json_t *row);
 int json_print_end(size_t rows);
 
+/* Takes over both, and returns object, or NULL if either was or there is no memory. */
+json_t *json_with(json_t *object, const char *key, json_t *value);
+
 /* Adds bytes under key if they are UTF-8, or else as hex under key_hex. Returns object or NULL. */
 json_t *json_with_bytes(json_t *object, const char *key, const void *bytes, size_t size);
 

@@ -76,10 +76,14 @@ static struct jup_name name_of(const struct invocation *invocation)
 static int recall_stamps(struct run *run)
 {
     struct jup_name name = name_of(run->invocation);
+    struct jup_stats stats;
     int rc = jup_name_get(run->invocation->store, &name, 1);
 
     run->options.flags |= JUP_PUT_STAMPS;
-    if (!rc && !has_option(run->invocation, OPTION_REREAD))
+
+    /* While damage is known of, a file that was skipped would not be healed. */
+    if (!rc && !has_option(run->invocation, OPTION_REREAD) &&
+        !(rc = jup_store_stats(run->invocation->store, &stats)) && !stats.faults)
         run->options.stamps = name.attachment;
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
 }

@@ -4,6 +4,7 @@
 #include "rpc/cli/command.h"
 #include "rpc/cli/output.h"
 #include "store/base/backend.h"
+#include "store/base/system.h"
 
 static int print_as_json(struct jup_stats *stats)
 {
@@ -38,5 +39,12 @@ int run_stats(struct invocation *invocation)
            stats.buckets, stats.heap_depth);
     printf("disk     %s free of %s\n", SIZE_TEXT(stats.disk_free_bytes),
            SIZE_TEXT(stats.disk_bytes));
+    if (stats.faults)
+        printf("damage   %" PRIu64 " fault%s; run 'jupiter check'\n", stats.faults,
+               stats.faults == 1 ? "" : "s");
+    printf("checked  %s\n",
+           stats.scrubbed_ns
+               ? format_time((int64_t)(stats.scrubbed_ns / JUP_NS_PER_SECOND), (char[TEXT_SIZE]){0})
+               : "never");
     return 0;
 }

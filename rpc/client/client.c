@@ -55,6 +55,8 @@ static const struct jup_backend backend = {
     .name_list = jup_client_name_list,
     .claim = jup_client_claim,
     .release = jup_client_release,
+    .scrub = jup_client_scrub,
+    .reindex = jup_client_reindex,
     .epoch = client_epoch,
 };
 

@@ -35,6 +35,10 @@ int jup_client_resolve(struct jup_store *store, struct jup_block_info *infos, si
 int jup_client_name_get(struct jup_store *store, struct jup_name *names, size_t count);
 int jup_client_name_set(struct jup_store *store, struct jup_name *names, size_t count);
 int jup_client_name_list(struct jup_store *store, jup_name_fn *each, void *context);
+int jup_client_scrub(struct jup_store *store, const struct jup_check_options *options,
+                     struct jup_check_tally *tally);
+int jup_client_reindex(struct jup_store *store, const struct jup_check_options *options,
+                       struct jup_check_tally *tally);
 int jup_client_claim(struct jup_store *store, const void *holder, const void *bytes, size_t size);
 void jup_client_release(struct jup_store *store, const void *holder, const void *bytes,
                         size_t size);

@@ -14,6 +14,7 @@ typedef int jup_handler_fn(struct jup_connection *connection, const struct jup_f
 jup_handler_fn jup_handle_read, jup_handle_write, jup_handle_has, jup_handle_sync, jup_handle_pin;
 jup_handler_fn jup_handle_stats, jup_handle_list, jup_handle_resolve, jup_handle_names,
     jup_handle_claim;
+jup_handler_fn jup_handle_upkeep;
 
 /* Answers an item that failed. The batch's message is that of its first, and is used only once. */
 void jup_reply_failed_item(struct jup_connection *connection, const struct jup_frame *request,

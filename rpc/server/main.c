@@ -5,6 +5,7 @@
 
 #include "rpc/open.h"
 #include "rpc/program.h"
+#include "rpc/server/scrubber.h"
 #include "store/base/address.h"
 #include "store/local.h"
 
@@ -75,6 +76,7 @@ static int serve(struct jup_store *store, const struct arguments *arguments)
         .address_count = 1,
         .notifier.notice = jup_program_notice,
     };
+    struct jup_scrubber *scrubber = NULL;
     struct jup_server *server;
     sigset_t stoppers;
     int signal_number;
@@ -91,13 +93,14 @@ static int serve(struct jup_store *store, const struct arguments *arguments)
     pthread_sigmask(SIG_BLOCK, &stoppers, NULL);
     int rc = jup_server_start(store, &options, &server);
 
-    if (rc)
-        return rc;
-    jup_program_say("serving %s", store->directory);
-    sigwait(&stoppers, &signal_number);
-    jup_program_say("stopping on SIG%s", sigabbrev_np(signal_number));
+    if (!rc && !(rc = jup_scrubber_start(store, &options.notifier, &scrubber))) {
+        jup_program_say("serving %s", store->directory);
+        sigwait(&stoppers, &signal_number);
+        jup_program_say("stopping on SIG%s", sigabbrev_np(signal_number));
+    }
+    jup_scrubber_stop(scrubber);
     jup_server_stop(server);
-    return 0;
+    return rc;
 }
 
 int main(int argc, char **argv)

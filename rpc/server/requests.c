@@ -26,6 +26,8 @@ static const struct operation {
     [JUP_OP_NAME_LIST] = {jup_handle_list, "use names", JUP_MAY_LIST, 0, 0, 0},
     [JUP_OP_CLAIM] = {jup_handle_claim, "use names", JUP_MAY_NAME, 0, 1, JUP_NAME_MAX},
     [JUP_OP_RELEASE] = {jup_handle_claim, "use names", JUP_MAY_NAME, 0, 1, JUP_NAME_MAX},
+    [JUP_OP_SCRUB] = {jup_handle_upkeep, "check the store", JUP_MAY_ADMINISTER, 0, 1, 1},
+    [JUP_OP_REINDEX] = {jup_handle_upkeep, "reindex", JUP_MAY_ADMINISTER, 0, 1, 1},
 };
 
 static bool is_well_formed(const struct jup_frame *request, const struct operation *operation)
@@ -49,6 +51,8 @@ static int vet(const struct jup_connection *connection, const struct jup_frame *
     const struct operation *operation =
         request->op < JUP_COUNT(operations) ? &operations[request->op] : NULL;
 
+    if (request->op == JUP_OP_HELLO)
+        return jup_fail(JUP_EINVAL, "HELLO comes only once");
     if (!operation || !operation->handle)
         return jup_fail(JUP_EINVAL, "there is no request %d", request->op);
     if (!(connection->rights & operation->right))

@@ -25,6 +25,8 @@ enum jup_op {
     JUP_OP_NAME_LIST = 13,
     JUP_OP_CLAIM = 14,
     JUP_OP_RELEASE = 15,
+    JUP_OP_SCRUB = 16,
+    JUP_OP_REINDEX = 17,
 };
 
 enum jup_frame_flag {

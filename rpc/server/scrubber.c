@@ -1,0 +1,126 @@
+#include "rpc/server/scrubber.h"
+
+#include <inttypes.h>
+
+#include "store/base/system.h"
+#include "store/log/record.h"
+
+/* The wall clock can jump, and a check by hand moves the schedule, so look again this often. */
+enum {
+    LOOK_EVERY_MS = 60000,
+    RETRY_MS = 3600000
+};
+
+struct jup_scrubber {
+    struct jup_store *store;
+    struct jup_notifier notifier;
+    int64_t started_ms; /* of the scrub under way */
+    pthread_t thread;
+
+    pthread_mutex_t lock; /* guards stopping; nothing is taken under it */
+    pthread_cond_t stop;
+    bool stopping;
+};
+
+/* False if it is time to stop. */
+static bool rest_until(struct jup_scrubber *scrubber, int64_t deadline_ms)
+{
+    pthread_mutex_lock(&scrubber->lock);
+    while (!scrubber->stopping &&
+           jup_cond_wait_until(&scrubber->stop, &scrubber->lock, deadline_ms))
+        continue;
+    bool stopping = scrubber->stopping;
+    pthread_mutex_unlock(&scrubber->lock);
+    return !stopping;
+}
+
+static int keep_pace(void *context, const struct jup_check_tally *tally)
+{
+    struct jup_scrubber *scrubber = context;
+    double rate = (double)jup_local_config(scrubber->store)->scrub_bytes_per_second;
+    double bytes = (double)(tally->bytes + tally->records * (JUP_HEADER_SIZE + JUP_ROW_SIZE));
+
+    return rest_until(scrubber, scrubber->started_ms + (int64_t)(1000 * bytes / rate))
+               ? 0
+               : jup_fail(JUP_ECANCELED, "stopped");
+}
+
+static int log_finding(void *context, const struct jup_finding *finding)
+{
+    const struct jup_scrubber *scrubber = context;
+
+    /* A score is the right to read, so none goes into a log. */
+    if (finding->kind != JUP_FINDING_WAIVED)
+        jup_notify(&scrubber->notifier, "scrub: %s", finding->message);
+    return 0;
+}
+
+static int scrub(struct jup_scrubber *scrubber)
+{
+    struct jup_check_options options = {
+        .report = log_finding, .progress = keep_pace, .context = scrubber};
+    struct jup_check_tally tally;
+
+    jup_notify(&scrubber->notifier, "scrub %s",
+               jup_local_health(scrubber->store).extents_done ? "resumed" : "started");
+    scrubber->started_ms = jup_clock_steady_ms();
+    int rc = jup_local_scrub_on_schedule(scrubber->store, &options, &tally);
+    uint64_t faults = jup_local_health(scrubber->store).faults;
+
+    if (rc && rc != JUP_ECANCELED)
+        jup_notify(&scrubber->notifier, "scrub failed: %s", jup_error_message());
+    else if (!rc && faults)
+        jup_notify(&scrubber->notifier, "scrub finished: %" PRIu64 " fault%s; run 'jupiter check'",
+                   faults, faults == 1 ? "" : "s");
+    else if (!rc)
+        jup_notify(&scrubber->notifier, "scrub finished: no damage");
+    return rc;
+}
+
+static void *run(void *argument)
+{
+    struct jup_scrubber *scrubber = argument;
+    int64_t wait_ms;
+
+    do {
+        wait_ms = (jup_local_scrub_due_ns(scrubber->store) - jup_clock_wall_ns()) / 1000000;
+        if (wait_ms > 0)
+            wait_ms = JUP_MIN(wait_ms, LOOK_EVERY_MS);
+        else
+            wait_ms = scrub(scrubber) ? RETRY_MS : 0;
+    } while (rest_until(scrubber, jup_clock_steady_ms() + wait_ms));
+    return NULL;
+}
+
+int jup_scrubber_start(struct jup_store *store, const struct jup_notifier *notifier,
+                       struct jup_scrubber **scrubber)
+{
+    *scrubber = NULL;
+    if (jup_local_config(store)->scrub_seconds == 0)
+        return 0;
+    if (!(*scrubber = malloc(sizeof **scrubber)))
+        return jup_fail_memory();
+    **scrubber = (struct jup_scrubber){.store = store,
+                                       .notifier = *notifier,
+                                       .lock = PTHREAD_MUTEX_INITIALIZER,
+                                       .stop = PTHREAD_COND_INITIALIZER};
+    int rc = jup_thread_start(&(*scrubber)->thread, run, *scrubber);
+
+    if (rc) {
+        free(*scrubber);
+        *scrubber = NULL;
+    }
+    return rc;
+}
+
+void jup_scrubber_stop(struct jup_scrubber *scrubber)
+{
+    if (!scrubber)
+        return;
+    pthread_mutex_lock(&scrubber->lock);
+    scrubber->stopping = true;
+    pthread_cond_signal(&scrubber->stop);
+    pthread_mutex_unlock(&scrubber->lock);
+    pthread_join(scrubber->thread, NULL);
+    free(scrubber);
+}
