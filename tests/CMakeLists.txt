@@ -37,3 +37,4 @@ foreach(script ${scripts})
 endforeach()
 
 add_subdirectory(sim)
+add_subdirectory(bench)

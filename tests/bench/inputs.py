@@ -1,0 +1,57 @@
+"""The benchmark's inputs. Each is a directory, so that every tool can take it."""
+
+import os
+import random
+import shutil
+import subprocess
+from pathlib import Path
+
+from tools import run
+
+KERNEL_SOURCE = "/usr/src/linux-source-6.1.tar.xz"
+FILE_NAME = "data"
+
+
+def write_random(path: Path) -> None:
+    generator = random.Random(1)
+    with path.open("wb") as stream:
+        for _ in range(1024):
+            stream.write(generator.randbytes(1 << 20))
+
+
+def write_edited(original: Path, path: Path) -> None:
+    """Copies a file with 100 insertions of 10 bytes."""
+    generator = random.Random(2)
+    with original.open("rb") as source, path.open("wb") as stream:
+        for offset in sorted(generator.sample(range(original.stat().st_size), 100)):
+            stream.write(source.read(offset - source.tell()) + generator.randbytes(10))
+        shutil.copyfileobj(source, stream)
+
+
+def prepare(work: Path, name: str) -> Path:
+    """Gives R, T, D, or E (T, edited), making it unless an earlier run has."""
+    directory, draft = work / "inputs" / name, work / "inputs" / f"{name}.new"
+    if directory.exists():
+        return directory
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir(parents=True)
+    if name == "R":
+        write_random(draft / FILE_NAME)
+    elif name == "T":
+        with (draft / FILE_NAME).open("wb") as stream:
+            subprocess.run(["xz", "-dcT0", KERNEL_SOURCE], stdout=stream, check=True)
+    elif name == "E":
+        write_edited(prepare(work, "T") / FILE_NAME, draft / FILE_NAME)
+    else:
+        run(["tar", "-xf", prepare(work, "T") / FILE_NAME, "--strip-components=1", "-C", draft])
+    return draft.rename(directory)
+
+
+def warm(directory: Path) -> None:
+    """Brings every file below into the page cache, and leaves no writes pending."""
+    run(["sh", "-c", "find . -type f -print0 | xargs -0r cat >/dev/null"], cwd=directory)
+    os.sync()
+
+
+def verify(copy: Path, original: Path) -> None:
+    run(["diff", "--recursive", "--brief", "--no-dereference", f"{original}/", f"{copy}/"])
