@@ -250,6 +250,8 @@ static int append_some(struct jup_log *log, struct jup_append *appends, size_t c
 
     if (log->untidy)
         return jup_log_tidy(log);
+    if (log->last_serial > INT64_MAX - count)
+        return jup_fail(JUP_EFULL, "%s: the log has used up its serials", log->directory.path);
     count = count_fitting(log, appends, count, &bytes);
     if (count == 0)
         return roll(log);

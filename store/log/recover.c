@@ -246,7 +246,7 @@ static int skip_lost_serials(struct jup_log *log, uint32_t last)
         if (sealed)
             break;
     }
-    log->last_serial = ((log->last_serial >> 32) + 2) << 32;
+    log->last_serial = ((JUP_MIN(log->last_serial, INT64_MAX) >> 32) + 2) << 32;
     return 0;
 }
 

@@ -128,7 +128,7 @@ void fuzz_seed(struct jup_buffer *seed)
         jup_buffer_add_int(seed, 2, 60 * i);
         jup_buffer_add_int(seed, 1, 0x10);
         fields_add(seed, (struct jup_record){.type = JUP_RECORD_SEAL, .serial = 2000});
-        for (uint8_t type = JUP_RECORD_BLOCK; type <= JUP_RECORD_NAME; type++) {
+        for (unsigned type = JUP_RECORD_BLOCK; type <= JUP_RECORD_NAME; type++) {
             jup_buffer_add_int(seed, 4, 100 * (uint64_t)type);
             fields_add(seed, (struct jup_record){.type = type,
                                                  .stored_size = type == JUP_RECORD_BLOCK ? 8 : 24,

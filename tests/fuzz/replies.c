@@ -228,13 +228,13 @@ static void seed_packet(struct jup_buffer *packets, enum jup_op op, uint32_t cou
 
 void replies_seed(struct jup_buffer *seed)
 {
-    for (uint8_t op = JUP_OP_READ; op <= JUP_OP_CLAIM; op++) {
+    for (unsigned op = JUP_OP_READ; op <= JUP_OP_CLAIM; op++) {
         struct jup_buffer packets = {0};
 
         if (op == JUP_OP_SPACE)
             continue;
         jup_buffer_add_int(seed, 1, FOR_CLIENT | (op % 2 ? AS_TCP : 0));
-        piece_add(seed, &op, 1);
+        piece_add(seed, &(uint8_t){op}, 1);
         seed_packet(&packets, JUP_OP_HELLO, 1);
         piece_add(seed, packets.data, packets.size);
         seed_packet(&packets, op, BATCH);
