@@ -195,10 +195,15 @@ static int recover_tail(struct jup_log *log)
     if (scan.last_mended >= durable)
         log->nicked = (struct jup_gap){durable, log->end};
     log->untidy = !clean;
+
+    /* Not the serials that are cut off: nothing durable would be left to tell of them. */
     log->last_serial = JUP_MAX(log->last_serial, scan.last_serial);
-    if (scan.records.count)
-        log->last_time_ns =
-            JUP_MAX(log->last_time_ns, scan.records.items[scan.records.count - 1].time_ns);
+    if (scan.records.count) {
+        const struct jup_record *last = &scan.records.items[scan.records.count - 1];
+
+        log->last_serial = JUP_MAX(log->last_serial, last->serial);
+        log->last_time_ns = JUP_MAX(log->last_time_ns, last->time_ns);
+    }
     log->written_back = log->end;
     log->table = scan.records;
     free(scan.gaps.items);

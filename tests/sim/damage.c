@@ -1,9 +1,19 @@
-/* The syncs that matter only once the disk has been damaged. */
+/* Power cuts on a disk that has been damaged first. */
 #include <jupiter/check.h>
 
+#include "sim/audit.h"
 #include "sim/require.h"
 #include "sim/tests.h"
 #include "sim/workload.h"
+#include "store/log/extent.h"
+
+#define SECOND_EXTENT STORE_PATH "/data/000002"
+
+static void flip_byte(struct inode *file, size_t offset)
+{
+    inode_write(file, &(uint8_t){~file->cache.data[offset]}, 1, offset);
+    inode_sync(file);
+}
 
 static void flip_byte_of(struct world *world, const struct item *item)
 {
@@ -17,8 +27,7 @@ static void flip_byte_of(struct world *world, const struct item *item)
         const uint8_t *found = data ? memmem(data, file->cache.size, bytes, item->ref.size) : NULL;
 
         if (found) {
-            inode_write(file, &(uint8_t){~bytes[0]}, 1, (size_t)(found - data));
-            inode_sync(file);
+            flip_byte(file, (size_t)(found - data));
             return;
         }
     }
@@ -59,18 +68,47 @@ void test_damage(uint64_t seed, uint64_t count)
     }
 }
 
+/* Fills the first extent, and forgets what is in it. */
+static struct world *world_after_a_roll(uint64_t seed)
+{
+    struct world *world = world_make(seed);
+
+    world_open(world);
+    while (!volume_find(&world->machine.volume, SECOND_EXTENT))
+        workload_store(world, ledger_new_block(&world->ledger), 0);
+    world_cut(world);
+    world->ledger = (struct ledger){0};
+    return world;
+}
+
+/* A power cut has left a seal one byte short of right. Chance alone seldom gets this far. */
+void test_seal(uint64_t seed, uint64_t count)
+{
+    for (; count--; seed++) {
+        struct world *world = world_after_a_roll(seed);
+        struct volume *volume = &world->machine.volume;
+        struct inode *first = volume_find(volume, STORE_PATH "/data/000001");
+
+        flip_byte(first, first->cache.size - 1);
+        inode_truncate(volume_find(volume, SECOND_EXTENT), JUP_EXTENT_START);
+        inode_sync(volume_find(volume, SECOND_EXTENT));
+        volume_move(volume, STORE_PATH "/heap", NULL);
+        world->only_cuts = true;
+        world_open(world);
+        workload_store(world, ledger_new_block(&world->ledger), JUP_WRITE_PIN);
+        audit_after_cut(world);
+        world_free(world);
+    }
+}
+
 /* With its last extent gone, a store starts another that no seal leads to. */
 void test_loss(uint64_t seed, uint64_t count)
 {
     for (; count--; seed++) {
-        struct world *world = world_make(seed);
+        struct world *world = world_after_a_roll(seed);
 
-        world_open(world);
-        while (!volume_move(&world->machine.volume, STORE_PATH "/data/000002", NULL))
-            workload_store(world, ledger_new_block(&world->ledger), 0);
+        volume_move(&world->machine.volume, SECOND_EXTENT, NULL);
         volume_sync_directory(&world->machine.volume, STORE_PATH "/data");
-        world_cut(world);
-        world->ledger = (struct ledger){0};
         world->damaged = true;
         for (size_t crashes = 1 + random_below(3); crashes; crashes--) {
             world->machine.halt = (struct fault){1 + random_below(16), .changes_only = true};

@@ -4,6 +4,7 @@
  *     sim cuts [N]     N power cuts, among crashes and failing calls
  *     sim faults [N]   fails each I/O call of N workloads in turn, in each way
  *     sim damage [N]   N times: damage at the very end of a closed log is not taken for a torn tail
+ *     sim seal [N]     N times: a seal that is torn by one byte is mended for good
  *     sim loss [N]     N times: what is acknowledged after the loss of an extent survives
  *     sim replay [N]   N worlds run twice, and do the same to the last byte
  *
@@ -44,8 +45,8 @@ int main(int argc, char **argv)
         void (*run)(uint64_t seed, uint64_t count);
         uint64_t count;
     } tests[] = {
-        {"cuts", test_cuts, 10000}, {"faults", test_faults, 2},  {"damage", test_damage, 100},
-        {"loss", test_loss, 1000},  {"replay", test_replay, 10},
+        {"cuts", test_cuts, 10000}, {"faults", test_faults, 2}, {"damage", test_damage, 100},
+        {"seal", test_seal, 100},   {"loss", test_loss, 1000},  {"replay", test_replay, 10},
     };
 
     /* Each open takes large buffers, and fresh pages for them would cost most of the time. */
@@ -66,6 +67,6 @@ int main(int argc, char **argv)
                progress.checkpoints);
         return 0;
     }
-    fputs("usage: sim cuts|faults|damage|loss|replay [COUNT]\n", stderr);
+    fputs("usage: sim cuts|faults|damage|seal|loss|replay [COUNT]\n", stderr);
     return 2;
 }

@@ -11,7 +11,7 @@ enum {
     FAULT_STEPS = 20,
 };
 
-/* Small counts are as likely as large ones, so that creation and recovery get their share. */
+/* Small counts are as likely as large ones, so that recovery gets its share. */
 static struct fault soon(void)
 {
     struct fault fault = {.changes_only = !one_in(4)};
@@ -25,6 +25,8 @@ static void run_until_halted(struct world *world)
     struct machine *machine = &world->machine;
 
     machine->halt = soon();
+    if (!world->created) /* every step of creation is as likely as the next */
+        machine->halt = (struct fault){1 + random_below(32), .changes_only = true};
     machine->fault = (struct fault){0};
     if (!world->only_cuts && one_in(2)) {
         machine->fault = soon();

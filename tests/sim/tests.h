@@ -7,6 +7,7 @@
 void test_cuts(uint64_t seed, uint64_t count);
 void test_faults(uint64_t seed, uint64_t count);
 void test_damage(uint64_t seed, uint64_t count);
+void test_seal(uint64_t seed, uint64_t count);
 void test_loss(uint64_t seed, uint64_t count);
 void test_replay(uint64_t seed, uint64_t count);
 
