@@ -6,6 +6,7 @@
 
 #include <fuse_lowlevel.h>
 #include <stdatomic.h>
+#include <stddef.h>
 
 #define FOREVER 1e9
 
