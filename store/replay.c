@@ -27,6 +27,9 @@ int jup_replay_checkpoint(struct jup_shard *shard)
         jup_buffer_add_int(&note, 8, fields[i]);
     int rc = jup_buffer_status(&note);
 
+    if (!rc)
+        rc = jup_log_finish_recovery(shard->log);
+
     /* An index must never name a record that a crash could still take away. */
     if (!rc)
         rc = jup_log_sync(shard->log);

@@ -94,6 +94,14 @@ int jup_log_tidy(struct jup_log *log)
     return 0;
 }
 
+int jup_log_finish_recovery(struct jup_log *log)
+{
+    pthread_mutex_lock(&log->lock);
+    int rc = log->torn.count || log->nicked.end ? jup_log_tidy(log) : 0;
+    pthread_mutex_unlock(&log->lock);
+    return rc;
+}
+
 static int seal_active(struct jup_log *log)
 {
     int rc = jup_log_complete_table(log);

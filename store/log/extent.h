@@ -38,7 +38,8 @@ struct jup_scan {
     uint32_t synced_end;    /* the furthest that a sync record vouches for */
     uint32_t end;           /* of the last record of any type */
     uint32_t last_sync_end; /* of the last sync record */
-    uint64_t last_serial;   /* the highest that a sync record tells of */
+    uint64_t last_serial;   /* the highest that any record tells of */
+    uint64_t synced_serial; /* and that a sync record does */
     size_t mended;          /* headers with a wrong byte */
     uint32_t last_mended;   /* the offset of the last of those */
 };

@@ -36,6 +36,8 @@ int jup_log_close(struct jup_log *log)
         return 0;
     if (log->sync_record_unsynced)
         rc = jup_fd_sync(&log->active->fd);
+    else if (log->untidy) /* perhaps because a sync failed, which must not go untold */
+        rc = jup_disk_status(log->options.disk);
     jup_shelf_close(log->shelf);
     jup_fd_drop(&log->directory);
     free(log->table.items);

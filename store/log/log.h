@@ -51,6 +51,12 @@ int jup_log_append(struct jup_log *log, struct jup_append *appends, size_t count
 int jup_log_sync(struct jup_log *log);
 uint64_t jup_log_durable_serial(struct jup_log *log);
 
+/*
+ * Makes the repairs that opening could not. Recovery does not look behind a known record, so none
+ * may be given as known before this has succeeded.
+ */
+int jup_log_finish_recovery(struct jup_log *log);
+
 int jup_log_read_header(struct jup_log *log, uint64_t address, struct jup_record *record);
 int jup_log_read_body(struct jup_log *log, struct jup_coder *coder, const struct jup_record *record,
                       void *out);

@@ -197,7 +197,7 @@ static int recover_tail(struct jup_log *log)
     log->untidy = !clean;
 
     /* Not the serials that are cut off: nothing durable would be left to tell of them. */
-    log->last_serial = JUP_MAX(log->last_serial, scan.last_serial);
+    log->last_serial = JUP_MAX(log->last_serial, scan.synced_serial);
     if (scan.records.count) {
         const struct jup_record *last = &scan.records.items[scan.records.count - 1];
 

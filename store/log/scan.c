@@ -54,13 +54,14 @@ static int note_record(struct jup_scan *scan, const struct jup_record *record)
     int rc = note_gap(scan, jup_record_offset(record));
 
     scan->end = jup_record_end(record);
+    scan->last_serial = JUP_MAX(scan->last_serial, record->serial);
     scan->mended += record->mended;
     if (record->mended)
         scan->last_mended = jup_record_offset(record);
     if (record->type == JUP_RECORD_SYNC) {
         scan->synced_end = JUP_MAX(scan->synced_end, record->raw_size);
         scan->last_sync_end = scan->end;
-        scan->last_serial = JUP_MAX(scan->last_serial, record->serial);
+        scan->synced_serial = JUP_MAX(scan->synced_serial, record->serial);
     }
     if (rc || jup_record_is_bookkeeping(record))
         return rc;

@@ -8,6 +8,7 @@
 
 enum {
     CUTS_PER_WORLD = 8,
+    STEPS_MAX = 200, /* a store that takes no writes may never reach its halt */
     FAULT_STEPS = 20,
 };
 
@@ -29,10 +30,13 @@ static void run_until_halted(struct world *world)
         machine->halt = (struct fault){1 + random_below(32), .changes_only = true};
     machine->fault = (struct fault){0};
     if (!world->only_cuts && one_in(2)) {
-        machine->fault = soon();
+        /* Half of the faults aim at the few calls with which recovery repairs the log. */
+        machine->fault =
+            one_in(2) ? soon() : (struct fault){1 + random_below(5), .changes_only = true};
+        machine->fault.lasting = one_in(8);
         machine->fault.errnum = machine->fault.changes_only && one_in(2) ? ENOSPC : EIO;
     }
-    while (!machine->halt.struck) {
+    for (size_t steps = 0; steps < STEPS_MAX && !machine->halt.struck; steps++) {
         if (world->store && machine->sync_errno && one_in(4))
             world_close(world);
         else
