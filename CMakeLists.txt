@@ -81,8 +81,10 @@ target_link_libraries(jupiterfs PRIVATE jup_fuse)
 set_source_files_properties(store/base/lanes_avx2.c PROPERTIES COMPILE_OPTIONS -mavx2)
 set_source_files_properties(store/base/lanes_avx512.c PROPERTIES COMPILE_OPTIONS "-mavx512f;-mavx512bw")
 
+add_subdirectory(man)
+
 pkg_check_modules(cmocka IMPORTED_TARGET cmocka)
-if(JUPITER_TESTS AND cmocka_FOUND AND EXISTS ${PROJECT_SOURCE_DIR}/tests/CMakeLists.txt)
+if(JUPITER_TESTS AND cmocka_FOUND)
   enable_testing()
   add_subdirectory(tests)
 endif()

@@ -1,4 +1,4 @@
-/* All of libjupiter. See libjupiter(3). */
+/* All of libjupiter. */
 #ifndef JUPITER_JUPITER_H
 #define JUPITER_JUPITER_H
 

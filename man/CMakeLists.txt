@@ -1,0 +1,20 @@
+# Turns each NAME.SECTION.md into man/manSECTION/NAME.SECTION, so that "man -M build/man" finds it.
+find_program(LOWDOWN lowdown)
+if(NOT LOWDOWN)
+  message(STATUS "lowdown is not installed, so the manual is not built")
+  return()
+endif()
+
+file(GLOB sources CONFIGURE_DEPENDS *.md)
+foreach(source ${sources})
+  cmake_path(GET source STEM LAST_ONLY name)
+  string(REGEX MATCH "[0-9]$" section ${name})
+  file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/man${section})
+  # Without --out-no-smarty, the two hyphens of an option become a dash.
+  add_custom_command(OUTPUT man${section}/${name} DEPENDS ${source}
+    COMMAND ${LOWDOWN} -s -Tman --out-no-smarty -M "source=Jupiter ${PROJECT_VERSION}"
+            -o man${section}/${name} ${source}
+    VERBATIM)
+  list(APPEND pages man${section}/${name})
+endforeach()
+add_custom_target(manual ALL DEPENDS ${pages})
