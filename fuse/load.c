@@ -133,8 +133,10 @@ static int load_hard_links(struct tree *tree)
                 rc = jup_array_push(&pending, link->node);
         }
     }
-    while (!RB_EMPTY(&mets)) {
-        struct met *met = RB_REMOVE(mets, &mets, RB_ROOT(&mets));
+    struct met *met, *next;
+
+    RB_FOREACH_SAFE (met, mets, &mets, next) {
+        RB_REMOVE(mets, &mets, met);
 
         /* The tree may be part of a larger one, which held the file's other links. */
         if (!rc && met->node->link_count == 1) {

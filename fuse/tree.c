@@ -197,15 +197,20 @@ int link_attach(struct tree *tree, struct node *directory, const char *name, str
     return 0;
 }
 
-void link_free(struct tree *tree, struct link *link)
+static void link_detach(struct tree *tree, struct link *link)
 {
-    struct node *node = link->node;
-
     if (link->changed)
         LIST_REMOVE(link, among_changed);
     RB_REMOVE(links, &link->parent->folder->children, link);
     leave_node(tree, link);
     free(link);
+}
+
+void link_free(struct tree *tree, struct link *link)
+{
+    struct node *node = link->node;
+
+    link_detach(tree, link);
     if (node->holds == 0 && node->link_count == 0)
         node_free(node);
 }
@@ -265,8 +270,7 @@ void link_remove(struct tree *tree, struct link *link)
     struct node *node = link->node;
 
     touch_directory(link->parent);
-    node->holds++;
-    link_free(tree, link);
+    link_detach(tree, link);
     node_changed(node);
-    node_drop(tree, node, 1);
+    node_drop(tree, node, 0);
 }

@@ -1,5 +1,6 @@
 #include "store/object/links.h"
 
+#include <assert.h>
 #include <string.h>
 
 #include "store/object/entry.h"
@@ -41,6 +42,7 @@ static int note(struct survey *survey, const struct jup_found *found, size_t *di
     struct place place = {.parent = *directory, .name = survey->names.size, .depth = found->depth};
     struct sighting sighting = {{found->status.st_dev, found->status.st_ino}, survey->places.count};
 
+    assert(found->kind != JUP_FOUND_LEAVE || survey->places.items);
     if (found->kind == JUP_FOUND_LEAVE)
         *directory = survey->places.items[*directory].parent;
     else if (found->kind == JUP_FOUND_DIRECTORY)

@@ -1,11 +1,13 @@
 #include "store/object/trail.h"
 
+#include <assert.h>
 #include <string.h>
 
 #include "store/base/error.h"
 
 static size_t choose_child(const struct jup_node *node, uint64_t position, const char *name)
 {
+    assert(node->children.items);
     size_t low = 0, high = node->children.count - 1;
 
     while (low < high) {

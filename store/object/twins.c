@@ -79,5 +79,6 @@ int jup_twins_link(struct jup_twins *twins, int64_t scope, const struct jup_entr
 void jup_twins_free(struct jup_twins *twins)
 {
     while (!RB_EMPTY(twins))
+        // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it misses that removal changes the root.
         free(RB_REMOVE(jup_twins, twins, RB_ROOT(twins)));
 }

@@ -33,6 +33,7 @@ void jup_vetting_begin(struct jup_vetting *vetting)
 void jup_vetting_free(struct jup_vetting *vetting)
 {
     while (!RB_EMPTY(&vetting->memos))
+        // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it misses that removal changes the root.
         free(RB_REMOVE(jup_memos, &vetting->memos, RB_ROOT(&vetting->memos)));
     jup_array_free(&vetting->damaged);
 }

@@ -6,6 +6,10 @@
 
 #include "support/test.h"
 
+const uint8_t model_magic[] = {0x89, 0x4a, 0x75, 0x70, 0x69, 0x74, 0x65, 0x72,
+                               0x20, 0x6e, 0x6f, 0x64, 0x65, 0x0d, 0x0a, 0x1a,
+                               0x0a, 0x5d, 0xc3, 0x07, 0xe1, 0x9a, 0x44, 0xb6};
+
 /* One level of a tree: its items, packed end to end. */
 struct item {
     struct jup_ref ref;
@@ -84,7 +88,7 @@ static struct jup_score node_score(int type, unsigned height, size_t count, cons
 {
     struct jup_buffer node = {0};
 
-    jup_buffer_add(&node, MODEL_MAGIC, MODEL_MAGIC_SIZE);
+    jup_buffer_add(&node, model_magic, MODEL_MAGIC_SIZE);
     jup_buffer_add(&node, (uint8_t[]){1, type, height, 0}, 4);
     jup_buffer_add_int(&node, 4, count);
     jup_buffer_add(&node, items, size);
@@ -136,7 +140,7 @@ struct jup_ref model_file(const uint8_t *data, size_t size)
     if (size <= 262144) {
         struct jup_ref block = {.score = model_digest(data, size), .size = size};
 
-        if (size < MODEL_MAGIC_SIZE || memcmp(data, MODEL_MAGIC, MODEL_MAGIC_SIZE) != 0)
+        if (size < MODEL_MAGIC_SIZE || memcmp(data, model_magic, MODEL_MAGIC_SIZE) != 0)
             return block;
         add_child(&level, block, NULL);
         return root_over(&level, 1, 0);

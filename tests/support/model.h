@@ -4,10 +4,8 @@
 
 #include <jupiter/dir.h>
 
-#define MODEL_MAGIC                                                                                \
-    "\x89\x4a\x75\x70\x69\x74\x65\x72\x20\x6e\x6f\x64\x65\x0d\x0a\x1a\x0a\x5d\xc3\x07\xe1\x9a\x44" \
-    "\xb6"
 #define MODEL_MAGIC_SIZE 24
+extern const uint8_t model_magic[MODEL_MAGIC_SIZE];
 
 struct jup_score model_digest(const void *data, size_t size);
 size_t model_chunk_length(const uint8_t *data, size_t size);

@@ -32,7 +32,7 @@ static void try_write(struct trial *trial, size_t offset)
     uint8_t *data = bytes_mixed(size);
 
     if (offset == 0 && size >= MODEL_MAGIC_SIZE && random_below(2))
-        memcpy(data, MODEL_MAGIC, MODEL_MAGIC_SIZE);
+        memcpy(data, model_magic, MODEL_MAGIC_SIZE);
     /* A failed write may have taken a part, so it is repeated, as a caller would. */
     while (!succeeded(trial, jup_draft_write(trial->draft, offset, data, size)))
         assert_in_range(jup_draft_size(trial->draft), trial->size,

@@ -61,7 +61,7 @@ TEST(a_file_that_looks_like_a_node_is_still_a_file)
     struct jup_ref directory = DIRECTORY(entry_file("a", "a"));
     struct jup_node node = {0};
 
-    memcpy(data, MODEL_MAGIC, MODEL_MAGIC_SIZE);
+    memcpy(data, model_magic, MODEL_MAGIC_SIZE);
     for (size_t i = 0; i < JUP_COUNT(sizes); i++)
         round_trip(data, sizes[i]);
     assert_ok(jup_node_load_dir(&node, the_store, &directory.score));

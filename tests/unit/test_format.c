@@ -61,7 +61,7 @@ TEST(known_files_have_their_scores)
 {
     uint8_t *magic = noise(100);
 
-    memcpy(magic, MODEL_MAGIC, MODEL_MAGIC_SIZE);
+    memcpy(magic, model_magic, MODEL_MAGIC_SIZE);
     expect_file_score(noise(0), 0,
                       "c672b8d1ef56ed28ab87c3622c5114069bdd3ad7b8f9737498d0c01ecef0967a");
     expect_file_score(magic, 100,

@@ -64,7 +64,7 @@ TEST(parts_of_a_file_give_the_score_of_their_bytes)
         struct jup_buffer bytes = {.data = bytes_mixed(size), .size = size};
 
         if (random_below(2))
-            memcpy(bytes.data, MODEL_MAGIC, MODEL_MAGIC_SIZE);
+            memcpy(bytes.data, model_magic, MODEL_MAGIC_SIZE);
         splice_at_random(&bytes, 15);
         free(bytes.data);
     }

@@ -43,7 +43,7 @@ static void make_file(const char *path)
     uint8_t *data = bytes_mixed(size);
 
     if (size >= MODEL_MAGIC_SIZE && random_below(10) == 0)
-        memcpy(data, MODEL_MAGIC, MODEL_MAGIC_SIZE);
+        memcpy(data, model_magic, MODEL_MAGIC_SIZE);
     file_save(path, data, size);
     if (random_below(10) == 0)
         file_truncate(path, size + random_below(JUP_MIB));
