@@ -58,7 +58,7 @@ static void browse_access(fuse_req_t request, fuse_ino_t id, int mask)
 
 static void browse_readlink(fuse_req_t request, fuse_ino_t id)
 {
-    fuse_reply_readlink(request, entry_of(id)->target);
+    reply_copy(request, entry_of(id)->target, strlen(entry_of(id)->target));
 }
 
 static void browse_getxattr(fuse_req_t request, fuse_ino_t id, const char *name, size_t room)

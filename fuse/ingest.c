@@ -135,7 +135,9 @@ static void ingest_access(fuse_req_t request, fuse_ino_t id, int mask)
 
 static void ingest_readlink(fuse_req_t request, fuse_ino_t id)
 {
-    fuse_reply_readlink(request, ((struct node *)pointer_of(id))->target);
+    const struct node *node = pointer_of(id);
+
+    reply_copy(request, node->target, strlen(node->target));
 }
 
 static int list_children(struct node *directory, enum face face, struct listing *listing)

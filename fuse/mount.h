@@ -91,6 +91,12 @@ void handles_free(struct mount *mount);
 int errno_of(struct mount *mount, int code);
 void reply_code(fuse_req_t request, int code);
 
+/*
+ * Replies with at most 64 KiB that belong to an inode or a handle. The kernel may have those freed
+ * as soon as it has the reply, which is before the call that sends it returns.
+ */
+void reply_copy(fuse_req_t request, const void *data, size_t size);
+
 /* Replies to getxattr or listxattr, which may be asking for the size alone. */
 void reply_sized(fuse_req_t request, const void *data, size_t size, size_t room);
 void reply_xattr(fuse_req_t request, const void *xattrs, size_t size, const char *name,

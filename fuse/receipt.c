@@ -40,7 +40,7 @@ void receipt_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
     size_t start = JUP_MIN((size_t)offset, sizeof receipt->text);
 
     (void)id;
-    fuse_reply_buf(request, receipt->text + start, JUP_MIN(size, sizeof receipt->text - start));
+    reply_copy(request, receipt->text + start, JUP_MIN(size, sizeof receipt->text - start));
 }
 
 /* The kernel lets only files and directories have attributes that start with "user.". */

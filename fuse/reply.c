@@ -1,5 +1,6 @@
 /* Replies that all faces make alike. */
 #include <errno.h>
+#include <linux/limits.h>
 #include <string.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
@@ -52,6 +53,16 @@ void reply_code(fuse_req_t request, int code)
     fuse_reply_err(request, errno_of(mount_of(request), code));
 }
 
+void reply_copy(fuse_req_t request, const void *data, size_t size)
+{
+    char copy[XATTR_SIZE_MAX];
+
+    if (size > sizeof copy)
+        fuse_reply_err(request, E2BIG);
+    else
+        fuse_reply_buf(request, size ? memcpy(copy, data, size) : NULL, size);
+}
+
 void reply_sized(fuse_req_t request, const void *data, size_t size, size_t room)
 {
     if (room == 0)
@@ -59,7 +70,7 @@ void reply_sized(fuse_req_t request, const void *data, size_t size, size_t room)
     else if (size > room)
         fuse_reply_err(request, ERANGE);
     else
-        fuse_reply_buf(request, data, size);
+        reply_copy(request, data, size);
 }
 
 void reply_xattr(fuse_req_t request, const void *xattrs, size_t size, const char *name, size_t room)
