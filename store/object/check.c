@@ -20,6 +20,7 @@ enum {
 
 struct frame {
     struct jup_node node;
+    struct jup_score claim; /* or zeros, if no entry may refer to the node */
     const char *limit;
     size_t next, path_size;
     struct jup_harm harm;
@@ -84,9 +85,11 @@ static int push(struct check *check, struct frame *frame, int rc)
 static int descend(struct check *check, const struct jup_score *score, const struct frame *parent,
                    size_t child)
 {
-    const struct jup_harm *known = jup_vetting_recall(&check->vetting, score, JUP_TYPE_DIRECTORY);
-    struct frame frame = {
-        .limit = parent ? jup_node_child_limit(&parent->node, child, parent->limit) : NULL};
+    const char *limit = parent ? jup_node_child_limit(&parent->node, child, parent->limit) : NULL;
+    struct frame frame = {.claim = parent ? jup_claim_of_child(&parent->node, child, limit)
+                                          : jup_claim_of_root(JUP_TYPE_DIRECTORY, score, 0),
+                          .limit = limit};
+    const struct jup_harm *known = jup_vetting_recall(&check->vetting, &frame.claim);
     struct jup_store *store = check->vetting.store;
 
     if (known && (!known->count || check->revisits++ >= REVISITS_MAX))
@@ -101,8 +104,7 @@ static int descend(struct check *check, const struct jup_score *score, const str
 static int ascend(struct check *check)
 {
     struct frame *frame = &check->frames.items[--check->frames.count];
-    int rc = jup_vetting_remember(&check->vetting, &frame->node.ref.score, JUP_TYPE_DIRECTORY,
-                                  &frame->harm);
+    int rc = jup_vetting_remember(&check->vetting, &frame->claim, &frame->harm);
 
     if (check->frames.count)
         jup_harm_add(&frame[-1].harm, &frame->harm);
@@ -142,6 +144,8 @@ static int check_root(struct check *check, const struct jup_read *read)
         jup_buffer_add(&frame.node.block, read->buffer, read->size);
         rc = frame.node.block.failed ? jup_fail_memory() : jup_node_parse(&frame.node);
         if (!rc && frame.node.type == JUP_TYPE_DIRECTORY) {
+            if (!frame.node.children.items[0].name[0])
+                frame.claim = jup_claim_of_root(JUP_TYPE_DIRECTORY, &read->score, 0);
             for (rc = push(check, &frame, 0); !rc && check->frames.count;)
                 rc = advance(check);
             return rc;

@@ -7,8 +7,7 @@
 
 struct jup_memo {
     RB_ENTRY(jup_memo) link;
-    struct jup_score score;
-    enum jup_type type;
+    struct jup_score claim;
     struct jup_harm harm;
 };
 
@@ -19,8 +18,7 @@ static int compare_scores(const void *a, const void *b)
 
 static int compare_memos(const struct jup_memo *a, const struct jup_memo *b)
 {
-    return a->type != b->type ? JUP_COMPARE(a->type, b->type)
-                              : compare_scores(&a->score, &b->score);
+    return compare_scores(&a->claim, &b->claim);
 }
 
 RB_GENERATE_INTERNAL(jup_memos, jup_memo, link, compare_memos, __attribute__((unused)) static)
@@ -38,23 +36,58 @@ void jup_vetting_free(struct jup_vetting *vetting)
     jup_array_free(&vetting->damaged);
 }
 
-const struct jup_harm *jup_vetting_recall(struct jup_vetting *vetting,
-                                          const struct jup_score *score, enum jup_type type)
+/* It has no padding, so that it can be hashed. */
+struct claim {
+    struct jup_score score, name_hash, limit_hash;
+    uint64_t type, parent_level, size, holes;
+};
+
+static struct jup_score hash_claim(const struct claim *claim)
 {
-    struct jup_memo wanted = {.score = *score, .type = type},
+    struct jup_score hash;
+
+    jup_score_compute(claim, sizeof *claim, &hash);
+    return hash;
+}
+
+struct jup_score jup_claim_of_root(enum jup_type type, const struct jup_score *score, uint64_t size)
+{
+    return hash_claim(&(struct claim){.score = *score, .type = type, .size = size});
+}
+
+struct jup_score jup_claim_of_child(const struct jup_node *parent, size_t child, const char *limit)
+{
+    const struct jup_child *item = &parent->children.items[child];
+    struct claim claim = {.score = item->ref.score,
+                          .type = parent->type,
+                          .parent_level = parent->level,
+                          .size = item->ref.size,
+                          .holes = item->ref.holes};
+
+    if (item->name)
+        jup_score_compute(item->name, strlen(item->name), &claim.name_hash);
+    if (limit)
+        jup_score_compute(limit, strlen(limit), &claim.limit_hash);
+    return hash_claim(&claim);
+}
+
+const struct jup_harm *jup_vetting_recall(struct jup_vetting *vetting,
+                                          const struct jup_score *claim)
+{
+    struct jup_memo wanted = {.claim = *claim},
                     *memo = RB_FIND(jup_memos, &vetting->memos, &wanted);
 
     return memo ? &memo->harm : NULL;
 }
 
-int jup_vetting_remember(struct jup_vetting *vetting, const struct jup_score *score,
-                         enum jup_type type, const struct jup_harm *harm)
+int jup_vetting_remember(struct jup_vetting *vetting, const struct jup_score *claim,
+                         const struct jup_harm *harm)
 {
     struct jup_memo *memo = malloc(sizeof *memo);
 
     if (!memo)
         return jup_fail_memory();
-    *memo = (struct jup_memo){.score = *score, .type = type, .harm = *harm};
+    *memo = (struct jup_memo){.claim = *claim, .harm = *harm};
     if (RB_INSERT(jup_memos, &vetting->memos, memo))
         free(memo);
     return 0;
@@ -135,7 +168,9 @@ static int vet_chunks(struct jup_vetting *vetting, const struct jup_node *node,
 static int vet_stored_node(struct jup_vetting *vetting, const struct jup_ref *ref,
                            const struct jup_node *parent, size_t child, struct jup_harm *harm)
 {
-    const struct jup_harm *known = jup_vetting_recall(vetting, &ref->score, JUP_TYPE_FILE);
+    struct jup_score claim = parent ? jup_claim_of_child(parent, child, NULL)
+                                    : jup_claim_of_root(JUP_TYPE_FILE, &ref->score, ref->size);
+    const struct jup_harm *known = jup_vetting_recall(vetting, &claim);
     struct jup_node node = {0};
     struct jup_harm found = {0};
 
@@ -149,7 +184,7 @@ static int vet_stored_node(struct jup_vetting *vetting, const struct jup_ref *re
     if (rc)
         rc = jup_harm_of_failure(&found, &ref->score, rc);
     else if (node.type == JUP_TYPE_FILE && !(rc = jup_vet_file_node(vetting, &node, &found)))
-        rc = jup_vetting_remember(vetting, &ref->score, JUP_TYPE_FILE, &found);
+        rc = jup_vetting_remember(vetting, &claim, &found);
     jup_harm_add(harm, &found);
     jup_node_free(&node);
     return rc;

@@ -23,10 +23,18 @@ struct jup_vetting {
 void jup_vetting_begin(struct jup_vetting *vetting);
 void jup_vetting_free(struct jup_vetting *vetting);
 
+/*
+ * A verdict is kept under a hash of all that was claimed of the node. Its score would not do: one
+ * parent may tell the truth about a node, and the next lie. A directory's root has size 0 here.
+ */
+struct jup_score jup_claim_of_root(enum jup_type type, const struct jup_score *score,
+                                   uint64_t size);
+struct jup_score jup_claim_of_child(const struct jup_node *parent, size_t child, const char *limit);
+
 const struct jup_harm *jup_vetting_recall(struct jup_vetting *vetting,
-                                          const struct jup_score *score, enum jup_type type);
-int jup_vetting_remember(struct jup_vetting *vetting, const struct jup_score *score,
-                         enum jup_type type, const struct jup_harm *harm);
+                                          const struct jup_score *claim);
+int jup_vetting_remember(struct jup_vetting *vetting, const struct jup_score *claim,
+                         const struct jup_harm *harm);
 
 void jup_harm_add(struct jup_harm *harm, const struct jup_harm *more);
 
