@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "store/base/array.h"
@@ -77,6 +78,25 @@ int jup_error_from_errno(int errnum)
     }
 }
 
+/* Text that is too long loses its middle, since the reason comes last, after the path. */
+__attribute__((format(printf, 3, 0))) static void
+format_to_fit(char *text, size_t size, const char *format, va_list arguments)
+{
+    va_list again;
+    char *whole;
+
+    va_copy(again, arguments);
+    int length = vsnprintf(text, size, format, arguments);
+
+    if (length >= (int)size && vasprintf(&whole, format, again) == length) {
+        size_t head = size / 2, tail = size - head - sizeof "...";
+
+        snprintf(text + head, size - head, "...%s", whole + length - tail);
+        free(whole);
+    }
+    va_end(again);
+}
+
 void jup_error_format(int errnum, const char *format, ...)
 {
     enum {
@@ -87,7 +107,7 @@ void jup_error_format(int errnum, const char *format, ...)
     va_list arguments;
 
     va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
+    format_to_fit(text, sizeof text, format, arguments);
     va_end(arguments);
     snprintf(thread_message, sizeof thread_message, "%s%s%.90s", text, errnum ? ": " : "",
              errnum ? strerror_r(errnum, reason, sizeof reason) : "");
