@@ -168,11 +168,23 @@ static int read_block(struct jup_node *node, struct jup_store *store, size_t cap
     return rc;
 }
 
+/* If this fails, the room stays. */
+static void trim(struct jup_buffer *block)
+{
+    uint8_t *data = block->size ? realloc(block->data, block->size) : NULL;
+
+    if (data) {
+        block->data = data;
+        block->capacity = block->size;
+    }
+}
+
 int jup_node_load(struct jup_node *node, struct jup_store *store, const struct jup_score *score,
                   size_t capacity)
 {
     /* Nearly all nodes are small, and a deep walk holds many. */
     size_t guess = JUP_MIN(capacity, JUP_MAX(node->block.capacity, 32 * JUP_KIB));
+    bool is_reused = node->block.capacity > 0;
 
     node->ref.score = *score;
     int rc = read_block(node, store, guess);
@@ -181,6 +193,8 @@ int jup_node_load(struct jup_node *node, struct jup_store *store, const struct j
         rc = read_block(node, store, capacity);
     if (rc == JUP_ETOOBIG)
         return jup_fail_malformed(score, "it is larger than its parent says");
+    if (!is_reused)
+        trim(&node->block);
     return rc ? rc : jup_node_parse(node);
 }
 
