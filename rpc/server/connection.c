@@ -45,6 +45,14 @@ static int receive(struct jup_connection *connection, size_t most, int64_t deadl
     return rc ? rc : jup_channel_receive(&connection->channel, most, &got_any);
 }
 
+/* A header alone, which costs a client nothing, does not get room for all that it announces. */
+static size_t room_for(const struct jup_connection *connection, size_t frame_bytes)
+{
+    if (connection->wide)
+        return JUP_MAX(frame_bytes, JUP_BLOCK_MAX);
+    return jup_channel_pending(&connection->channel) < NARROW_BYTES ? NARROW_BYTES : frame_bytes;
+}
+
 /* The time limit covers the whole frame, so dripping bytes does not extend it. */
 static int await_frame(struct jup_connection *connection, int64_t limit_ms, struct jup_frame *frame)
 {
@@ -64,9 +72,7 @@ static int await_frame(struct jup_connection *connection, int64_t limit_ms, stru
     }
     while (!(rc = jup_channel_peek(channel, 0, frame, &needed)) &&
            needed > jup_channel_pending(channel))
-        if ((rc = receive(connection,
-                          JUP_MAX(needed, connection->wide ? JUP_BLOCK_MAX : NARROW_BYTES),
-                          now_ms + limit_ms)))
+        if ((rc = receive(connection, room_for(connection, needed), now_ms + limit_ms)))
             break;
     return rc;
 }
@@ -96,6 +102,14 @@ static bool parse_run(const struct jup_channel *channel, struct jup_frame *run, 
            (run[*count - 1].flags & JUP_FRAME_MORE || skip < jup_channel_pending(channel));
 }
 
+/* A whole run of the other requests is short, and those after it can wait in the socket. */
+static size_t run_budget(struct jup_connection *connection, uint8_t op)
+{
+    if (op == JUP_OP_WRITE || op == JUP_OP_NAME_GET || op == JUP_OP_NAME_SET)
+        return jup_connection_budget(connection, op == JUP_OP_WRITE);
+    return NARROW_BYTES;
+}
+
 /* A larger run fills more vector lanes and shares one sync. A failure here shows again later. */
 static size_t gather(struct jup_connection *connection, struct jup_frame *run)
 {
@@ -103,7 +117,7 @@ static size_t gather(struct jup_connection *connection, struct jup_frame *run)
     size_t count, wanted_bytes;
 
     while (parse_run(&connection->channel, run, &count, &wanted_bytes)) {
-        size_t budget = jup_connection_budget(connection, run->op == JUP_OP_WRITE);
+        size_t budget = run_budget(connection, run->op);
 
         if (wanted_bytes > budget)
             break;

@@ -50,32 +50,40 @@ void jup_reply_status(struct jup_connection *connection, const struct jup_frame 
     end_with_status(&connection->output, start, request, 0, status);
 }
 
-int jup_reply_send(struct jup_connection *connection, struct iovec *parts, size_t count)
+struct jup_patience jup_reply_patience(const struct jup_connection *connection)
 {
-    struct jup_server *server = connection->server;
-    int64_t deadline_ms = jup_clock_steady_ms() + (int64_t)server->config->idle_seconds * 1000;
-    int alarm = server->alarm, rc;
+    int64_t idle_ms = (int64_t)connection->server->config->idle_seconds * 1000;
 
     /* The owner's own commands may be stuck behind a pager for as long as they like. */
-    if (connection->stays)
-        deadline_ms = JUP_NO_DEADLINE;
-    while (!(rc = jup_channel_send(&connection->channel, &parts, &count)) && count) {
-        if (server->stopping && alarm >= 0) {
-            alarm = -1;
-            deadline_ms = jup_clock_steady_ms() + GRACE_MS;
-        }
-        rc = jup_channel_wait(&connection->channel, POLLOUT, alarm, deadline_ms);
-        if (rc && !(server->stopping && alarm >= 0))
-            break;
+    return (struct jup_patience){
+        .deadline_ms = connection->stays ? JUP_NO_DEADLINE : jup_clock_steady_ms() + idle_ms};
+}
+
+int jup_reply_wait(struct jup_connection *connection, struct jup_patience *patience)
+{
+    struct jup_server *server = connection->server;
+
+    if (!patience->is_grace) {
+        int rc =
+            jup_channel_wait(&connection->channel, POLLOUT, server->alarm, patience->deadline_ms);
+
+        if (!rc || !server->stopping)
+            return rc;
+        *patience = (struct jup_patience){.deadline_ms = jup_clock_steady_ms() + GRACE_MS,
+                                          .is_grace = true};
     }
-    return rc;
+    return jup_channel_wait(&connection->channel, POLLOUT, -1, patience->deadline_ms);
 }
 
 int jup_reply_flush(struct jup_connection *connection)
 {
-    struct iovec all = {connection->output.data, connection->output.size};
+    struct jup_patience patience = jup_reply_patience(connection);
+    struct iovec all = {connection->output.data, connection->output.size}, *unsent = &all;
+    size_t count = all.iov_len > 0;
     int rc = jup_buffer_status(&connection->output);
 
     connection->output.size = 0;
-    return rc || all.iov_len == 0 ? rc : jup_reply_send(connection, &all, 1);
+    while (!rc && count && !(rc = jup_channel_send(&connection->channel, &unsent, &count)) && count)
+        rc = jup_reply_wait(connection, &patience);
+    return rc;
 }

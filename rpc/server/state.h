@@ -59,13 +59,15 @@ struct jup_server {
 
     _Atomic enum jup_tenure tenure;
     atomic_size_t wide_count;
+    atomic_size_t waiting_count; /* connections that keep their turn while a client is slow */
 
     pthread_mutex_t hook_lock; /* guards the hook, and is held while it runs; taken first */
     void (*hook)(void *context);
     void *hook_context;
 
     pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
-    pthread_cond_t connection_ended;
+    pthread_cond_t connection_ended, turn_ended;
+    size_t turn_count;                 /* turns to have blocks in memory; see reads.c */
     size_t open_count[2];              /* by is_tcp, so that TCP cannot lock the owner out */
     LIST_HEAD(, jup_connection) ended; /* whose threads are still to be joined */
     bool closed;                       /* to new connections */
@@ -91,8 +93,18 @@ void jup_reply_end(struct jup_connection *connection, size_t start, const struct
 void jup_reply_status(struct jup_connection *connection, const struct jup_frame *request,
                       int status, const char *message);
 
-/* Send, for as long as the client keeps reading. */
+/* How long a client has to take a batch of replies. */
+struct jup_patience {
+    int64_t deadline_ms;
+    bool is_grace; /* the last moments that a stopping server allows */
+};
+
+struct jup_patience jup_reply_patience(const struct jup_connection *connection);
+
+/* Waits until the socket has room, or patience runs out. */
+int jup_reply_wait(struct jup_connection *connection, struct jup_patience *patience);
+
+/* Sends the output, for as long as the client keeps reading. */
 int jup_reply_flush(struct jup_connection *connection);
-int jup_reply_send(struct jup_connection *connection, struct iovec *parts, size_t count);
 
 #endif

@@ -21,7 +21,8 @@
 
 enum {
     CONNECT_TIMEOUT_MS = 10000,
-    BACKLOG = 4096
+    BACKLOG = 4096,
+    UNSENT_BYTES = 128 * 1024
 };
 
 /* All are hints: without them things are slower, or a dead peer is noticed later. */
@@ -205,8 +206,12 @@ int jup_socket_accept(int listener)
 {
     int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
 
-    if (fd >= 0)
-        tune(fd);
+    if (fd < 0)
+        return fd;
+    tune(fd);
+
+    /* Or the kernel would queue megabytes for each client that does not read. */
+    set_option(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, UNSENT_BYTES);
     return fd;
 }
 
