@@ -185,8 +185,11 @@ int jup_replay_tail(struct jup_shard *shard)
     jup_records records = {0};
     int rc = 0;
 
-    for (uint32_t number = jup_shelf_next(shelf, first ? first - 1 : 0); !rc && number;
-         number = jup_shelf_next(shelf, number))
+    /* A writer may fill this extent after it is listed. Going on to the next would skip that. */
+    uint32_t last = jup_address_extent(jup_log_end(shard->log));
+
+    for (uint32_t number = jup_shelf_next(shelf, first ? first - 1 : 0);
+         !rc && number && number <= last; number = jup_shelf_next(shelf, number))
         rc = jup_replay_extent(shard, number, &records);
     free(records.items);
     return rc;
