@@ -12,6 +12,8 @@ struct jup_health {
 
     /* Of a scheduled scrub that was stopped: the extents that it finished, and their faults. */
     uint64_t extents_done, faults_so_far;
+
+    int64_t damage_ns; /* when a read or a scrub last met damage */
 };
 
 /* A file that is missing or damaged gives zeros. */

@@ -155,7 +155,10 @@ static int identify(struct jup_home *home, const struct jup_config *config, cons
     bool mended = false;
     int rc = read_identity(home, path, &mended);
 
-    if (rc == JUP_EABSENT || rc == JUP_ECORRUPT)
+    /* For a file that the disk cannot read, only the log's word will do. */
+    if (rc == JUP_EIO)
+        rc = identify_by_log(home, config->data, NULL) ? JUP_EIO : 0;
+    else if (rc == JUP_EABSENT || rc == JUP_ECORRUPT)
         rc = establish(home, config, rc == JUP_ECORRUPT, create);
     else if (rc || !mended)
         return rc;

@@ -84,6 +84,7 @@ static int local_stats(struct jup_store *store, struct jup_stats *stats)
     stats->faults = health.faults;
     stats->scrubbed_ns = (uint64_t)health.scrubbed_ns;
     stats->clean_scrub_ns = (uint64_t)health.clean_ns;
+    stats->damage_ns = (uint64_t)health.damage_ns;
     return jup_shard_stats(&jup_local_of(store)->shard, stats);
 }
 
@@ -177,6 +178,20 @@ void jup_local_save_health(struct jup_local *local)
     if (!local->home.read_only && jup_health_save(&local->home, &local->health))
         jup_notify(&local->shard.notifier, "cannot note the state of the scrub: %s",
                    jup_error_message());
+}
+
+void jup_local_note_damage(struct jup_local *local)
+{
+    pthread_mutex_lock(&local->health_lock);
+    local->health.damage_ns = jup_clock_wall_ns();
+
+    /* Damage comes in runs, and a save costs two syncs. The time matters only against records. */
+    uint64_t serial = jup_log_durable_serial(local->shard.log) + 1;
+
+    if (local->damage_serial != serial)
+        jup_local_save_health(local);
+    local->damage_serial = serial;
+    pthread_mutex_unlock(&local->health_lock);
 }
 
 int64_t jup_local_scrub_due_ns(struct jup_store *store)

@@ -93,6 +93,9 @@ int jup_local_read(struct jup_store *store, struct jup_read *reads, size_t count
         if (reads[i].status)
             reads[i].status = jup_failure_keep(&failure, read_any_copy(local, desk, &reads[i]));
     jup_desk_return(local, desk);
+    for (size_t i = 0; failure.code && i < count; i++)
+        if (reads[i].status == JUP_ECORRUPT)
+            jup_local_note_damage(local);
     return jup_failure_raise(&failure);
 }
 

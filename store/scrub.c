@@ -60,16 +60,8 @@ static int scrub_index(struct scrub *scrub)
 static int verify_slice(struct jup_task *task)
 {
     struct slice *slice = JUP_CONTAINER(task, struct slice, task);
-    int rc = jup_extent_verify(slice->extent, slice->records, slice->count, slice->sound);
 
-    if (rc != JUP_EIO)
-        return rc;
-
-    /* A sector that the disk cannot read costs only the records on it. */
-    for (size_t i = 0; i < slice->count; i++)
-        if (jup_extent_verify(slice->extent, &slice->records[i], 1, &slice->sound[i]))
-            slice->sound[i] = false;
-    return 0;
+    return jup_extent_verify(slice->extent, slice->records, slice->count, slice->sound);
 }
 
 static int judge_slice(struct scrub *scrub, const struct slice *slice, bool verified)
@@ -170,10 +162,6 @@ static int scrub_extent(struct scrub *scrub, uint32_t number)
         jup_fd_advise(&extent->fd, 0, JUP_EXTENT_SIZE_MAX, JUP_IO_UNCACHE);
     if (!rc)
         rc = jup_log_inspect(scrub->shard->log, extent, quick, &inspection);
-
-    /* With the table in hand, a bad sector among the records shows when they are read. */
-    if (rc == JUP_EIO && inspection.records.count && !inspection.table_lost)
-        rc = jup_judge_remark(&scrub->judge);
     if (rc == JUP_ECORRUPT || rc == JUP_EIO)
         rc = jup_judge_loss(&scrub->judge, jup_address(number, 0), jup_address(number + 1, 0));
     else if (!rc && !(rc = judge_frame(scrub, extent, &inspection)))
@@ -233,9 +221,11 @@ static void record_outcome(const struct scrub *scrub, const struct jup_health *r
     if (finished && !(scrub->judge.options.flags & JUP_CHECK_QUICK)) {
         int64_t now_ns = jup_clock_wall_ns();
 
-        *health = (struct jup_health){
-            now_ns, now_ns, run->faults_so_far ? health->clean_ns : now_ns, run->faults_so_far,
-            0,      0};
+        health->waiting_since_ns = health->scrubbed_ns = now_ns;
+        if (run->faults_so_far == 0)
+            health->clean_ns = now_ns;
+        health->faults = run->faults_so_far;
+        health->extents_done = health->faults_so_far = 0;
     } else if (scrub->scheduled) {
         health->extents_done = run->extents_done;
         health->faults_so_far = run->faults_so_far;

@@ -37,8 +37,9 @@ struct jup_local {
     struct jup_shard shard;
     atomic_bool reindexing;
 
-    pthread_mutex_t health_lock; /* guards health and its file; nothing is taken under it */
+    pthread_mutex_t health_lock; /* guards the next two and the file; nothing is taken under it */
     struct jup_health health;
+    uint64_t damage_serial; /* the next to become durable when damage was last met */
 
     pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
     SLIST_HEAD(, jup_desk) desks;
@@ -84,6 +85,9 @@ int jup_local_name_target(struct jup_local *local, struct jup_desk *desk,
 
 /* Called with health_lock. A failure costs only the memo, so it is a notice. */
 void jup_local_save_health(struct jup_local *local);
+
+/* So that whoever skips what is stored already knows to store it again. */
+void jup_local_note_damage(struct jup_local *local);
 
 /* The backend's methods. */
 int jup_local_scrub(struct jup_store *store, const struct jup_check_options *options,

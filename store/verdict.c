@@ -57,6 +57,8 @@ static int report_fault(struct jup_judge *judge, struct jup_finding finding, uin
 
     if (rc)
         return rc;
+    if (!waived)
+        jup_local_note_damage(judge->local);
     if (waived || judge->options.flags & JUP_CHECK_ACCEPT_LOSS)
         finding.kind = JUP_FINDING_WAIVED;
     judge->tally->waived += finding.kind == JUP_FINDING_WAIVED;

@@ -49,7 +49,7 @@ typedef int jup_name_fn(void *context, const struct jup_name *name);
 /* Lists the latest version of every name, removed ones too, in no particular order. */
 int jup_name_list(struct jup_store *store, jup_name_fn *each, void *context);
 
-/* Lists one name's versions, newest first. */
+/* Lists one name's versions, newest first. It goes on past damage, and reports it at the end. */
 int jup_name_log(struct jup_store *store, const void *bytes, size_t size, jup_name_fn *each,
                  void *context);
 

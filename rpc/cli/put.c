@@ -81,9 +81,10 @@ static int recall_stamps(struct run *run)
 
     run->options.flags |= JUP_PUT_STAMPS;
 
-    /* While damage is known of, a file that was skipped would not be healed. */
+    /* A file that is skipped is not healed, so none is while damage is known or newly met. */
     if (!rc && !has_option(run->invocation, OPTION_REREAD) &&
-        !(rc = jup_store_stats(run->invocation->store, &stats)) && !stats.faults)
+        !(rc = jup_store_stats(run->invocation->store, &stats)) && !stats.faults &&
+        (int64_t)stats.damage_ns < name.time_ns)
         run->options.stamps = name.attachment;
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
 }

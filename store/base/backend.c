@@ -11,10 +11,23 @@
     }
 
 const struct jup_stat_field jup_stat_fields[] = {
-    FIELD(blocks),     FIELD(block_bytes), FIELD(stored_bytes),   FIELD(pins),
-    FIELD(names),      FIELD(last_serial), FIELD(extents),        FIELD(buckets),
-    FIELD(heap_depth), FIELD(index_bytes), FIELD(disk_bytes),     FIELD(disk_free_bytes),
-    FIELD(faults),     FIELD(scrubbed_ns), FIELD(clean_scrub_ns), {0},
+    FIELD(blocks),
+    FIELD(block_bytes),
+    FIELD(stored_bytes),
+    FIELD(pins),
+    FIELD(names),
+    FIELD(last_serial),
+    FIELD(extents),
+    FIELD(buckets),
+    FIELD(heap_depth),
+    FIELD(index_bytes),
+    FIELD(disk_bytes),
+    FIELD(disk_free_bytes),
+    FIELD(faults),
+    FIELD(scrubbed_ns),
+    FIELD(clean_scrub_ns),
+    FIELD(damage_ns),
+    {0},
 };
 
 int jup_store_init(struct jup_store *store, const struct jup_backend *backend,
@@ -184,6 +197,7 @@ int jup_name_log(struct jup_store *store, const void *bytes, size_t size, jup_na
                  void *context)
 {
     struct jup_name page[64] = {{.bytes = bytes, .size = size}};
+    struct jup_failure damage = {0};
     int rc = check_name_size(size);
 
     if (!rc)
@@ -198,13 +212,18 @@ int jup_name_log(struct jup_store *store, const void *bytes, size_t size, jup_na
         for (size_t i = 0; i < count && !rc; i++) {
             if (page[i].status == 0)
                 rc = each(context, &page[i]);
+            else if (page[i].status == JUP_ECORRUPT)
+                jup_failure_keep(
+                    &damage, jup_fail(JUP_ECORRUPT,
+                                      "the name '%.*s' has a damaged version; run 'jupiter check'",
+                                      JUP_NAME_TEXT(&page[i])));
             else if (page[i].status != JUP_EABSENT)
                 rc = jup_fail(page[i].status, "%s",
                               page[i].status == failure.code ? failure.message
                                                              : jup_error_string(page[i].status));
         }
     }
-    return rc;
+    return rc ? rc : jup_failure_raise(&damage);
 }
 
 int jup_name_claim(struct jup_store *store, const void *bytes, size_t size)

@@ -106,6 +106,9 @@ static int seal_active(struct jup_log *log)
 {
     int rc = jup_log_complete_table(log);
 
+    if (!rc && log->active->unreadable_end &&
+        log->active->first_serial + log->table.count != log->last_serial + 1)
+        return 0; /* the table may lack records: see rule 6 */
     if (!rc)
         rc = jup_table_write(log->active, log->end, &log->table, log->last_serial);
     if (!rc)

@@ -2,6 +2,7 @@
 #include "store/log/extent.h"
 
 #include <inttypes.h>
+#include <stdatomic.h>
 #include <string.h>
 
 #include "store/base/error.h"
@@ -18,6 +19,65 @@ enum {
     FIRST_SERIAL_AT = 52,
     SECOND_HALF_SIZE = JUP_EXTENT_START - JUP_PREAMBLE_SIZE,
 };
+
+/* The kernel reads whole pages, so a bad sector takes its page with it. */
+enum {
+    SECTOR_SIZE = 4096
+};
+
+/* The sector is to blame if a read fails twice, and the file still answers otherwise. */
+static int read_or_blame(struct jup_extent *extent, void *data, size_t size, uint32_t offset,
+                         bool *bad_sector)
+{
+    uint64_t file_size;
+    int rc = jup_fd_read(&extent->fd, data, size, offset);
+
+    if (rc == JUP_EIO)
+        rc = jup_fd_read(&extent->fd, data, size, offset);
+    *bad_sector = rc == JUP_EIO && jup_fd_size(&extent->fd, &file_size) == 0;
+    return rc;
+}
+
+static void note_unreadable(struct jup_extent *extent, uint32_t end)
+{
+    uint32_t known = extent->unreadable_end;
+
+    while (known < end && !atomic_compare_exchange_weak(&extent->unreadable_end, &known, end))
+        continue;
+}
+
+int jup_extent_read(struct jup_extent *extent, void *data, size_t size, uint32_t offset)
+{
+    bool bad_sector;
+    int rc = read_or_blame(extent, data, size, offset, &bad_sector);
+
+    if (!bad_sector)
+        return rc;
+    note_unreadable(extent, offset + (uint32_t)size);
+    return jup_fail(JUP_ECORRUPT, "%s", jup_error_message());
+}
+
+int jup_extent_salvage(struct jup_extent *extent, void *data, size_t size, uint32_t offset)
+{
+    int rc = jup_fd_read(&extent->fd, data, size, offset);
+
+    if (rc != JUP_EIO)
+        return rc;
+    for (uint32_t at = offset, end = offset + (uint32_t)size, next; at < end; at = next) {
+        uint8_t *piece = (uint8_t *)data + (at - offset);
+        bool bad_sector;
+
+        next = JUP_MIN(at - at % SECTOR_SIZE + SECTOR_SIZE, end);
+        rc = read_or_blame(extent, piece, next - at, at, &bad_sector);
+        if (bad_sector) {
+            memset(piece, 0, next - at);
+            note_unreadable(extent, next);
+        } else if (rc) {
+            return rc;
+        }
+    }
+    return 0;
+}
 
 static uint32_t seed_of(const struct jup_identity *identity, uint32_t number)
 {
@@ -65,7 +125,7 @@ static int salvage_mark(struct jup_extent *extent)
     if (!rc)
         rc = jup_buffer_reset(&start, JUP_MIN(size, 4 * JUP_BLOCK_MAX));
     if (!rc)
-        rc = jup_fd_read(&extent->fd, start.data, start.size, 0);
+        rc = jup_extent_salvage(extent, start.data, start.size, 0);
     for (uint32_t at = JUP_EXTENT_START; !rc && !found && at + JUP_HEADER_SIZE <= start.size;
          at++) {
         memcpy(extent->stamp.mark, start.data + at, JUP_MARK_SIZE);
@@ -84,7 +144,7 @@ static int read_file_header(struct jup_extent *extent, const struct jup_identity
     uint8_t header[JUP_EXTENT_START];
     struct jup_identity owner;
     bool mended = false;
-    int rc = jup_fd_read(&extent->fd, header, sizeof header, 0);
+    int rc = jup_extent_read(extent, header, sizeof header, 0);
 
     if (!rc)
         rc = jup_preamble_unpack(header, magic, extent->fd.path, &owner, &mended);
@@ -122,7 +182,7 @@ int jup_extent_open(struct jup_extent *extent, struct jup_disk *disk, const char
 int jup_extent_read_header(struct jup_extent *extent, uint32_t offset, struct jup_record *record)
 {
     uint8_t bytes[JUP_HEADER_SIZE];
-    int rc = jup_fd_read(&extent->fd, bytes, sizeof bytes, offset);
+    int rc = jup_extent_read(extent, bytes, sizeof bytes, offset);
 
     if (!rc && !jup_header_unpack(&extent->stamp, offset, bytes, record))
         return jup_fail(JUP_ECORRUPT, "%s: the record at offset %" PRIu32 " is damaged",
@@ -157,12 +217,12 @@ int jup_extent_read_body(struct jup_extent *extent, struct jup_coder *coder,
     uint32_t offset = jup_record_offset(record);
 
     if (record->codec == JUP_CODEC_NONE && record->stored_size == record->raw_size)
-        return jup_fd_read(&extent->fd, out, record->raw_size, offset + JUP_HEADER_SIZE);
+        return jup_extent_read(extent, out, record->raw_size, offset + JUP_HEADER_SIZE);
     int rc = jup_buffer_reset(&coder->stored, record->stored_size);
 
     if (!rc)
-        rc = jup_fd_read(&extent->fd, coder->stored.data, record->stored_size,
-                         offset + JUP_HEADER_SIZE);
+        rc = jup_extent_read(extent, coder->stored.data, record->stored_size,
+                             offset + JUP_HEADER_SIZE);
     if (!rc && (rc = expand_body(coder, record, out)) == JUP_ECORRUPT)
         return jup_fail(rc, "%s: the record at offset %" PRIu32 " is damaged", extent->fd.path,
                         offset);

@@ -24,6 +24,7 @@ struct jup_extent {
     struct jup_stamp stamp;
     uint64_t first_serial; /* no record here has a lower one; 0 if the header is lost */
     bool header_damaged;
+    _Atomic uint32_t unreadable_end; /* of the furthest read that has met a bad sector */
 };
 
 /* A stretch of an extent that holds no readable record. */
@@ -54,6 +55,13 @@ int jup_extent_open(struct jup_extent *extent, struct jup_disk *disk, const char
 
 /* Tells which store a file says that it belongs to. */
 int jup_extent_identify(struct jup_disk *disk, const char *path, struct jup_identity *identity);
+
+/*
+ * A bad sector is damage like any other. The first of these gives JUP_ECORRUPT for one, and the
+ * second gives zeros in its place. JUP_EIO is left for a disk that fails as a whole.
+ */
+int jup_extent_read(struct jup_extent *extent, void *data, size_t size, uint32_t offset);
+int jup_extent_salvage(struct jup_extent *extent, void *data, size_t size, uint32_t offset);
 
 int jup_extent_read_header(struct jup_extent *extent, uint32_t offset, struct jup_record *record);
 

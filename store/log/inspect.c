@@ -72,6 +72,12 @@ static bool hides_records(const struct jup_extent *extent, const struct bounds *
     return !expected || bounds->last_serial + 1 != expected;
 }
 
+/* Recovery skips to a round serial when it leaves an extent unsealed for good. */
+static bool was_given_up(const struct bounds *bounds)
+{
+    return bounds->last_serial && (uint32_t)bounds->last_serial == 0;
+}
+
 static int scan_frame(struct jup_log *log, struct jup_extent *extent, const struct bounds *bounds,
                       struct jup_inspection *inspection)
 {
@@ -84,7 +90,7 @@ static int scan_frame(struct jup_log *log, struct jup_extent *extent, const stru
         rc = jup_extent_scan(extent, JUP_EXTENT_START, end, &scan);
 
     /* A file that was cut at the end of a record shows no gap. */
-    if (!rc && end < bounds->end && scan.end == end)
+    if (!rc && end < bounds->end && scan.end == end && !was_given_up(bounds))
         rc = jup_array_push(&scan.gaps, ((struct jup_gap){end, end}));
     if (bounds->active)
         leave_out_torn(log, &scan);

@@ -9,6 +9,8 @@
  * 4. An extent is sealed only after the next one exists. So a sealed last extent shows that one
  *    is missing.
  * 5. Bytes that were cut off are gone from the disk before others take their place.
+ * 6. A bad sector may become readable again. An extent is neither cut nor sealed if that could
+ *    disown a record on one.
  *
  * Appends must come from one thread at a time. Everything else is thread-safe.
  */

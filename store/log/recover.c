@@ -114,6 +114,8 @@ static int find_start(struct jup_log *log, uint64_t size, uint32_t *start, uint3
     if (!rc && record.serial == known->serial && record.time_ns == known->time_ns &&
         jup_score_equal(&record.key, &known->key))
         *start = *durable = jup_record_end(&record);
+    else if (rc == JUP_ECORRUPT) /* it was synced, so this is damage and no torn write */
+        *durable = jup_record_end(known);
     return rc == JUP_ECORRUPT ? 0 : rc;
 }
 
@@ -141,6 +143,10 @@ static int sift_tail(struct jup_log *log, struct jup_scan *scan, uint32_t durabl
         rc = jup_extent_verify(log->active, records->items + first, count, sound);
     records->count = first;
     log->end = JUP_MAX(durable, scan->last_sync_end);
+
+    /* The known record may be from another copy of the store, and end inside one of ours. */
+    if (first > 0)
+        log->end = JUP_MAX(log->end, jup_record_end(&records->items[first - 1]));
     for (size_t i = 0; !rc && i < count; i++) {
         const struct jup_record record = records->items[first + i];
 
@@ -165,6 +171,16 @@ static int sift_tail(struct jup_log *log, struct jup_scan *scan, uint32_t durabl
     return rc;
 }
 
+/* The log goes on in a new extent, and leaves this one as it is. */
+static void give_up_active(struct jup_log *log)
+{
+    jup_shelf_return(log->shelf, log->active);
+    log->active = NULL;
+    log->torn.count = log->table.count = 0;
+    log->nicked = (struct jup_gap){0};
+    log->untidy = false;
+}
+
 static int recover_tail(struct jup_log *log)
 {
     struct jup_scan scan = {0};
@@ -182,7 +198,7 @@ static int recover_tail(struct jup_log *log)
 
     /* A clean end is the sync record that vouches for everything before it. */
     bool clean = size == durable + (scan.last_sync_end > durable ? JUP_HEADER_SIZE : 0) &&
-                 scan.last_mended < durable;
+                 scan.last_mended < durable && scan.end == size;
 
     if (!rc && !clean) {
         jup_scan_free(&scan);
@@ -207,6 +223,11 @@ static int recover_tail(struct jup_log *log)
     log->written_back = log->end;
     log->table = scan.records;
     free(scan.gaps.items);
+    if (!rc && log->active->unreadable_end > durable) {
+        jup_notify(&log->options.notifier, "%s: the disk cannot read its end; run 'jupiter check'",
+                   log->active->fd.path);
+        give_up_active(log);
+    }
     return rc;
 }
 
@@ -228,8 +249,7 @@ static int open_last(struct jup_log *log, uint32_t last)
         log->last_serial = JUP_MAX(log->last_serial, log->active->first_serial - 1);
     if (!sealed)
         return recover_tail(log);
-    jup_shelf_return(log->shelf, log->active);
-    log->active = NULL;
+    give_up_active(log);
     log->next_extent = JUP_MAX(log->next_extent, last + 2);
     return 0;
 }

@@ -22,7 +22,7 @@ static int window_cover(struct window *window, uint32_t offset)
         return 0;
     window->start = offset;
     window->size = JUP_MIN(window->limit - offset, (uint32_t)WINDOW_SIZE);
-    return jup_fd_read(&window->extent->fd, window->bytes, window->size, offset);
+    return jup_extent_salvage(window->extent, window->bytes, window->size, offset);
 }
 
 /* The next offset at which a header could start: one wrong byte leaves half of a mark whole. */

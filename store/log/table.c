@@ -68,8 +68,8 @@ static int read_entries(struct jup_extent *extent, const struct jup_record *seal
                         size_t count, struct jup_record *records)
 {
     uint8_t bytes[ENTRIES_AT_ONCE][JUP_ROW_SIZE];
-    int rc = jup_fd_read(&extent->fd, bytes, count * JUP_ROW_SIZE,
-                         seal->raw_size + first * JUP_ROW_SIZE);
+    int rc = jup_extent_read(extent, bytes, count * JUP_ROW_SIZE,
+                             seal->raw_size + (uint32_t)first * JUP_ROW_SIZE);
 
     for (size_t i = 0; !rc && i < count; i++) {
         struct jup_record *record = &records[i];
