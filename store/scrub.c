@@ -101,8 +101,8 @@ static int scrub_records(struct scrub *scrub, struct jup_extent *extent, const j
 {
     struct jup_pool *pool = scrub->judge.local->store.pool;
     bool verifies = !(scrub->judge.options.flags & JUP_CHECK_QUICK);
-    size_t width = scrub->scheduled ? 1 : jup_pool_workers(pool) + 1, begun = 0, judged = 0,
-           next = 0;
+    size_t workers = scrub->scheduled ? 0 : jup_pool_workers(pool);
+    size_t width = JUP_MIN(workers, JUP_WORKERS_MAX) + 1, begun = 0, judged = 0, next = 0;
     int rc = 0;
 
     while (!rc && (judged < begun || next < records->count)) {

@@ -24,7 +24,8 @@ foreach(source ${units})
   add_executable(${program} ${source})
   target_link_libraries(${program} PRIVATE test_support)
   add_test(NAME ${name} COMMAND ${program})
-  set_tests_properties(${name} PROPERTIES TIMEOUT 300 SKIP_RETURN_CODE 77)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 300 SKIP_RETURN_CODE 77
+    ENVIRONMENT "JUPITER_SANITIZE=${JUPITER_SANITIZE}")
 endforeach()
 
 file(GLOB scripts CONFIGURE_DEPENDS system/test_*.py)

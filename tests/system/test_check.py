@@ -91,6 +91,8 @@ class Finding(Damage):
         self.assertEqual(self.assert_hurt("large", options=["--quick"])["lost"], 1)
         self.spoil_node(self.root)
         self.assert_hurt("", options=["--quick"])
+        self.put_tree()
+        self.assert_hurt()
 
     def check_beside(self, writer):
         """The writer is a command that stores the file `new`."""
