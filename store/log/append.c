@@ -26,21 +26,24 @@ static struct jup_record bookkeeping(const struct jup_log *log, enum jup_record_
     };
 }
 
-/* The sync stands without its record, so a failure here only leaves the file to be tidied. */
-static void note_synced(struct jup_log *log, uint32_t end, uint64_t serial)
+/* The sync stands without its record. A failure here leaves the file to be tidied. */
+static int note_synced(struct jup_log *log, uint32_t end, uint64_t serial)
 {
     struct jup_record record = bookkeeping(log, JUP_RECORD_SYNC, log->end);
 
     log->durable_serial = serial;
     if (log->untidy || log->rolling)
-        return;
+        return 0;
     record.raw_size = end;
-    if (jup_extent_write_header(log->active, &record)) {
+    int rc = jup_extent_write_header(log->active, &record);
+
+    if (rc) {
         log->untidy = true;
-        return;
+        return rc;
     }
     log->end += JUP_HEADER_SIZE;
     log->sync_record_unsynced = true;
+    return 0;
 }
 
 int jup_log_sync(struct jup_log *log)
@@ -62,7 +65,7 @@ int jup_log_sync(struct jup_log *log)
         pthread_mutex_lock(&log->lock);
         log->syncing = false;
         if (!rc)
-            note_synced(log, end, serial);
+            (void)note_synced(log, end, serial);
         pthread_cond_broadcast(&log->sync_done);
     }
     pthread_mutex_unlock(&log->lock);
@@ -90,8 +93,7 @@ int jup_log_tidy(struct jup_log *log)
     log->torn.count = 0;
     log->nicked = (struct jup_gap){0};
     log->untidy = false;
-    note_synced(log, log->end, log->last_serial);
-    return 0;
+    return note_synced(log, log->end, log->last_serial);
 }
 
 int jup_log_finish_recovery(struct jup_log *log)

@@ -1,6 +1,7 @@
 """A full disk refuses writes clearly, loses nothing, and takes writes again once it has room."""
 
 import errno
+import mmap
 import os
 import re
 
@@ -162,6 +163,22 @@ class FilledToTheLastByte(FullDisk, MountCase, wire.Case):
         self.make_room()
         os.fsync(file.fileno())
         self.assertTrue(self.jupiter("get", f"name:{INGEST_NAME}/file").stdout == data)
+
+    def test_no_room_for_the_record_of_a_sync(self):
+        line = self.connect(self.daemon())
+        line.answer(Op.WRITE, b"first")
+        extent = max(self.store.glob("data/*"))
+        size = extent.stat().st_size
+        # The block ends 30 bytes short of a page, where the record of 72 will not fit.
+        block = self.random.randbytes(-(size + 72 + 30) % mmap.PAGESIZE + mmap.PAGESIZE)
+        score = line.answer(Op.WRITE, block, flags=wire.UNPINNED)
+        self.fill()
+        line.answer(Op.SYNC)
+        self.assertEqual(line.ask(Op.WRITE, b"refused").status, Status.FULL)
+        self.assert_sound()
+        self.make_room()
+        self.assert_put_works()
+        self.assertEqual(line.answer(Op.READ, score), block)
 
     def test_a_store_that_could_not_be_made_is_made_later(self):
         self.fill()
