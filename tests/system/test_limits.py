@@ -164,11 +164,11 @@ class LyingNodes(CappedCase, MountCase):
 
     def test_directories_nested_too_deep(self):
         chain = [directory()]
-        while len(chain) < 25_000:
+        while len(chain) < 20_100:
             chain.append(directory(entry(b"d", stat.S_IFDIR, reference(score(chain[-1]), 1))))
         self.write_all(self.line, chain)
         top = self.line.answer(Op.WRITE, chain[-1]).hex()
-        for arguments in ("ls", "-R", top), ("get", top, "copy"):
+        for arguments in ("ls", "-R", top), ("get", top, self.tmpfs("disk", "1M") / "copy"):
             result = self.jupiter(*arguments, status=1, stdout=subprocess.DEVNULL)
             self.assertIn(b"over 10000 directories deep", result.stderr)
         self.assert_refused("too deep", "check")
