@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "fuse/listing.h"
-#include "fuse/stored.h"
+#include "fuse/sweep.h"
 #include "store/object/entry.h"
 #include "store/object/reader.h"
 
@@ -113,6 +113,8 @@ static int add_to_page(struct page *page, struct stored *parent, struct jup_dir 
             return rc;
         page->held.items[page->held.count++] = child;
         described = stored_describe(child);
+        if (child->parent == parent) /* a hard link may have been met elsewhere first */
+            sweep_note_listed(mount_of(page->request), child, (uint64_t)offset - 2);
     }
     page->used +=
         fuse_add_direntry_plus(page->request, page->bytes + page->used, page->size - page->used,
@@ -160,6 +162,9 @@ static void close_file(struct handle *handle)
 
 static void browse_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
 {
+    struct mount *mount = mount_of(request);
+    struct sweep sweep;
+
     if ((info->flags & O_ACCMODE) != O_RDONLY || info->flags & O_TRUNC) {
         fuse_reply_err(request, EROFS);
         return;
@@ -168,14 +173,15 @@ static void browse_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info
 
     if (file)
         *file = (struct open_file){.handle.free = close_file, .lock = PTHREAD_MUTEX_INITIALIZER};
-    if (!file ||
-        jup_file_reader_open(mount_of(request)->store, &entry_of(id)->ref, &file->reader)) {
+    if (!file || jup_file_reader_open(mount->store, &entry_of(id)->ref, &file->reader)) {
         free(file);
         fuse_reply_err(request, ENOMEM);
         return;
     }
     info->keep_cache = info->noflush = true;
+    sweep_plan(mount, pointer_of(id), &sweep);
     handle_reply(request, info, &file->handle);
+    sweep_run(mount, &sweep);
 }
 
 /* All or nothing: the kernel takes a short read for the end of the file. */

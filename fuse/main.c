@@ -9,7 +9,7 @@
 
 #include "fuse/commit.h"
 #include "fuse/session.h"
-#include "fuse/stored.h"
+#include "fuse/sweep.h"
 #include "rpc/program.h"
 #include "rpc/server/server.h"
 #include "store/base/crc.h"
@@ -146,12 +146,13 @@ static int run(const struct options *options, int ready)
 
     if (rc == JUP_EINVAL)
         return jup_program_misuse("", "%s", jup_error_message());
-    bool mounted = !rc && !stored_table_open(&mount.stored) && !attach(&mount, options) &&
-                   !session_mount(mount.session, options);
+    bool mounted = !rc && !stored_table_open(&mount.stored) && !sweeper_open(&mount.sweeper) &&
+                   !attach(&mount, options) && !session_mount(mount.session, options);
 
     if (!mounted || serve(&mount, ready, &signalled))
         status = fail(&mount);
     handles_free(&mount);
+    sweeper_close(mount.sweeper);
     stored_table_close(mount.stored);
     if (committer_close(&mount))
         status = fail(&mount);

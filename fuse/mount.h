@@ -52,6 +52,7 @@ struct mount {
     gid_t gid;
     struct timespec started;
     struct stored_table *stored;
+    struct sweeper *sweeper;
     struct tree *tree;
     struct committer *committer;
 

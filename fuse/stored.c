@@ -157,17 +157,32 @@ static int key_of_link(const struct stored *parent, const struct jup_entry *entr
     return jup_link_key(scope, sizeof scope, entry, key);
 }
 
+static int key_of_child(const struct stored *parent, const struct jup_entry *entry,
+                        struct jup_score *key)
+{
+    if (entry->link.count)
+        return key_of_link(parent, entry, key);
+    *key = key_below(&parent->key, 0, entry->name);
+    return 0;
+}
+
 int stored_get_child(struct mount *mount, struct stored *parent, const struct jup_entry *entry,
                      struct stored **inode)
 {
     struct stored wanted = {.parent = parent};
-    int rc = 0;
+    int rc = key_of_child(parent, entry, &wanted.key);
 
-    if (entry->link.count)
-        rc = key_of_link(parent, entry, &wanted.key);
-    else
-        wanted.key = key_below(&parent->key, 0, entry->name);
     return rc ? rc : hold(mount->stored, &wanted, entry, inode);
+}
+
+struct stored *stored_find_child(struct mount *mount, struct stored *parent,
+                                 const struct jup_entry *entry)
+{
+    struct stored wanted = {0}, *inode;
+
+    return key_of_child(parent, entry, &wanted.key) || hold(mount->stored, &wanted, NULL, &inode)
+               ? NULL
+               : inode;
 }
 
 void stored_drop(struct mount *mount, struct stored *inode, uint64_t holds)

@@ -9,13 +9,20 @@
 
 #include "fuse/mount.h"
 
-/* The table's lock guards link and holds. The rest never changes. */
+/* The table's lock guards link and holds, and the sweeper's the last two. The rest is fixed. */
 struct stored {
     RB_ENTRY(stored) link;
     uint64_t holds; /* the kernel's, and one for each inode whose parent this is */
     struct jup_score key;
     struct stored *parent;
     struct jup_entry *entry;
+    enum {
+        STORED_COLD,
+        STORED_FILLING,
+        STORED_FILLED,
+        STORED_OPENED
+    } warmth;
+    uint64_t sweep_from; /* the place in parent at which opening this starts a sweep, or 0 */
 };
 
 int stored_table_open(struct stored_table **table);
@@ -26,6 +33,10 @@ int stored_get_top(struct mount *mount, fuse_ino_t top, const char *name,
                    const struct jup_score *score, struct stored **inode);
 int stored_get_child(struct mount *mount, struct stored *parent, const struct jup_entry *entry,
                      struct stored **inode);
+
+/* Holds the inode if there is one already, and else gives NULL. */
+struct stored *stored_find_child(struct mount *mount, struct stored *parent,
+                                 const struct jup_entry *entry);
 void stored_drop(struct mount *mount, struct stored *inode, uint64_t holds);
 
 uint64_t stored_number(const struct stored *inode);

@@ -41,12 +41,7 @@ static void empty_batch(void *used)
 /* Whatever is not plainly the file's bytes is left to the restorer, which reads it again. */
 static const void *content_of(const struct step *step)
 {
-    const struct jup_read *read = step->content;
-
-    return read && !read->status && read->size == read->capacity &&
-                   !jup_node_has_magic(read->buffer, read->size)
-               ? read->buffer
-               : NULL;
+    return step->content && jup_read_is_whole_file(step->content) ? step->content->buffer : NULL;
 }
 
 static int take_step(struct jup_restorer *restorer, const struct step *step)

@@ -38,6 +38,13 @@ struct jup_node {
 };
 
 bool jup_node_has_magic(const void *data, size_t size);
+
+/* Whether a read of a file's score, with the file's size as capacity, gave the file's own bytes. */
+static inline bool jup_read_is_whole_file(const struct jup_read *read)
+{
+    return !read->status && read->size == read->capacity &&
+           !jup_node_has_magic(read->buffer, read->size);
+}
 void jup_node_pack_header(uint8_t header[JUP_NODE_HEADER_SIZE], enum jup_type type, unsigned level,
                           size_t count);
 void jup_child_pack(const struct jup_child *child, struct jup_buffer *out);

@@ -1,0 +1,31 @@
+/*
+ * Reading ahead across a directory. Whoever lists one and opens a file in it will probably open the
+ * next. So a sweep reads the small files that follow as one batch, and puts them in the kernel's
+ * cache, which saves a request for each.
+ *
+ * Filling a page waits, unkillably, for any read of it that this process has yet to answer. So only
+ * a file that was never open is swept, and opening one waits until it has been filled.
+ */
+#ifndef JUP_FUSE_SWEEP_H
+#define JUP_FUSE_SWEEP_H
+
+#include "fuse/stored.h"
+
+#define SWEEP_FILES 64
+
+struct sweep {
+    struct stored *files[SWEEP_FILES]; /* held */
+    size_t count, bytes;
+};
+
+int sweeper_open(struct sweeper **sweeper);
+void sweeper_close(struct sweeper *sweeper);
+
+/* Notes the place of an inode in the listing of its parent. */
+void sweep_note_listed(struct mount *mount, struct stored *inode, uint64_t place);
+
+/* Call the first before replying to an open, and the second after. A failure only costs speed. */
+void sweep_plan(struct mount *mount, struct stored *opened, struct sweep *sweep);
+void sweep_run(struct mount *mount, struct sweep *sweep);
+
+#endif
