@@ -12,6 +12,8 @@
 #include "store/object/reader.h"
 
 #define PAGE_BYTES ((size_t)4096)
+#define WRITEBACK_BYTES (8 * JUP_MIB)
+#define CACHED_BYTES (64 * JUP_MIB)
 
 static int fail_write(void)
 {
@@ -42,7 +44,24 @@ struct sparse_file {
     int fd;
     uint64_t offset;  /* of the next byte */
     uint64_t written; /* the file's own offset and size */
+    uint64_t written_back;
 };
+
+/*
+ * Keeps the disk busy during a long file, and lets go of what has reached it, so that a restore
+ * reuses memory instead of pushing everything else out. Both are hints, and hide no write error.
+ */
+static void write_behind(struct sparse_file *file)
+{
+    uint64_t start = file->written_back, end = file->written / WRITEBACK_BYTES * WRITEBACK_BYTES;
+
+    if (end <= start)
+        return;
+    file->written_back = end;
+    (void)sync_file_range(file->fd, (off_t)start, (off_t)(end - start), SYNC_FILE_RANGE_WRITE);
+    if (end > CACHED_BYTES)
+        (void)posix_fadvise(file->fd, 0, (off_t)(end - CACHED_BYTES), POSIX_FADV_DONTNEED);
+}
 
 static int write_run(struct sparse_file *file, const uint8_t *data, size_t size)
 {
@@ -121,6 +140,7 @@ static int copy_out(struct jup_store *store, const struct jup_ref *ref, struct s
             rc = write_sparse(file, data, size);
         else
             file->offset += size;
+        write_behind(file);
         if (!rc)
             rc = jup_report_progress(report, size);
     }
