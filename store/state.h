@@ -37,6 +37,10 @@ struct jup_local {
     struct jup_shard shard;
     atomic_bool reindexing;
 
+    struct jup_task flush; /* a sync in the background; whoever sets `flushing` may submit it */
+    atomic_bool flushing;
+    _Atomic uint64_t unflushed_bytes;
+
     pthread_mutex_t health_lock; /* guards the next two and the file; nothing is taken under it */
     struct jup_health health;
     uint64_t damage_serial; /* the next to become durable when damage was last met */

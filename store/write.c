@@ -9,7 +9,8 @@
 
 enum {
     SLICE_BLOCKS = 256,
-    SLICE_BYTES = 16 * JUP_BLOCK_MAX
+    SLICE_BYTES = 16 * JUP_BLOCK_MAX,
+    FLUSH_BYTES = 32 << 20
 };
 
 /* The blocks of one slice that are to be appended. */
@@ -96,6 +97,30 @@ static int drop_latecomers(struct slice *slice)
     return rc;
 }
 
+/* A failure stays with the disk, which reports it to every later write and sync. */
+static int flush(struct jup_task *task)
+{
+    struct jup_local *local = JUP_CONTAINER(task, struct jup_local, flush);
+    int rc = jup_log_sync(local->shard.log);
+
+    local->flushing = false;
+    return rc;
+}
+
+/* Has the disk empty its cache while writers go on, so that the syncs they wait for are short. */
+static void flush_if_due(struct slice *slice)
+{
+    struct jup_local *local = slice->local;
+
+    for (size_t i = 0; i < slice->count; i++)
+        local->unflushed_bytes += slice->appends[i].record.stored_size;
+    if (local->unflushed_bytes < FLUSH_BYTES || atomic_exchange(&local->flushing, true))
+        return;
+    local->unflushed_bytes = 0;
+    jup_pool_cancel(local->store.pool, &local->flush); /* the last may still be returning */
+    jup_pool_submit(local->store.pool, &local->flush, flush);
+}
+
 static int write_slice(struct slice *slice, struct jup_write *writes, size_t count, size_t bytes)
 {
     struct jup_shard *shard = &slice->local->shard;
@@ -123,6 +148,8 @@ static int write_slice(struct slice *slice, struct jup_write *writes, size_t cou
     if (!rc)
         rc = jup_shard_add(shard, slice->appends, slice->count, slice->flags & JUP_WRITE_RESERVE);
     pthread_mutex_unlock(&shard->write_lock);
+    if (!rc)
+        flush_if_due(slice);
     return rc;
 }
 

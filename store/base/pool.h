@@ -31,7 +31,7 @@ struct jup_task {
 
 int jup_pool_open(struct jup_pool **pool);
 
-/* Every task must have been waited for or canceled. */
+/* Waits for the tasks that are running, and drops those that have not begun. */
 void jup_pool_close(struct jup_pool *pool);
 
 size_t jup_pool_workers(const struct jup_pool *pool);
