@@ -17,6 +17,9 @@ struct jup_local_options {
 int jup_local_open(const char *directory, const struct jup_local_options *options,
                    struct jup_store **store);
 
+/* As jup_store_read(), for a caller that verifies the bytes, and calls that if they are wrong. */
+int jup_local_read_unverified(struct jup_store *store, struct jup_read *reads, size_t count);
+
 /* The settings of a store that jup_local_open() gave, for as long as it is open. */
 const struct jup_config *jup_local_config(struct jup_store *store);
 

@@ -74,7 +74,7 @@ static int read_any_copy(struct jup_local *local, struct jup_desk *desk, struct 
     return rc ? rc : fail_unreadable(&read->score, jup_failure_raise(&failure));
 }
 
-int jup_local_read(struct jup_store *store, struct jup_read *reads, size_t count)
+static int read_blocks(struct jup_store *store, struct jup_read *reads, size_t count, bool verifies)
 {
     struct jup_local *local = jup_local_of(store);
     struct jup_failure failure = {0};
@@ -88,7 +88,8 @@ int jup_local_read(struct jup_store *store, struct jup_read *reads, size_t count
     }
     if (rc)
         return rc;
-    jup_hash_verify(reads, count);
+    if (verifies)
+        jup_hash_verify(reads, count);
     for (size_t i = 0; i < count; i++)
         if (reads[i].status)
             reads[i].status = jup_failure_keep(&failure, read_any_copy(local, desk, &reads[i]));
@@ -97,6 +98,16 @@ int jup_local_read(struct jup_store *store, struct jup_read *reads, size_t count
         if (reads[i].status == JUP_ECORRUPT)
             jup_local_note_damage(local);
     return jup_failure_raise(&failure);
+}
+
+int jup_local_read(struct jup_store *store, struct jup_read *reads, size_t count)
+{
+    return read_blocks(store, reads, count, true);
+}
+
+int jup_local_read_unverified(struct jup_store *store, struct jup_read *reads, size_t count)
+{
+    return read_blocks(store, reads, count, false);
 }
 
 int jup_local_has(struct jup_store *store, const struct jup_score *scores, size_t count,

@@ -24,6 +24,7 @@ struct delivery {
     struct iovec *unsent;
     size_t unsent_count;
     bool has_turn;
+    int (*load)(struct jup_store *store, struct jup_read *reads, size_t count);
 };
 
 /* Takes as many reads as the connection's budget has room for. */
@@ -99,7 +100,7 @@ static int compose(struct delivery *delivery, const struct jup_frame *requests)
     size_t kept = 0, sliced = 0;
 
     jup_failure_keep(&batch,
-                     jup_store_read(connection->server->store, delivery->reads, delivery->count));
+                     delivery->load(connection->server->store, delivery->reads, delivery->count));
     for (size_t i = 0; i < delivery->count; i++) {
         struct jup_read read = delivery->reads[i];
         struct jup_frame reply = {.op = JUP_OP_READ, .tag = requests[i].tag, .size = read.size};
@@ -136,7 +137,7 @@ static int read_again(struct delivery *delivery)
     int rc = make_room(delivery);
 
     if (!rc)
-        rc = jup_store_read(delivery->connection->server->store, delivery->reads, delivery->count);
+        rc = delivery->load(delivery->connection->server->store, delivery->reads, delivery->count);
     for (size_t i = 0; !rc && i < delivery->count; i++) {
         const struct jup_read *read = &delivery->reads[i];
         struct iovec *rest = &delivery->parts[2 * i + 1];
@@ -183,6 +184,8 @@ int jup_handle_read(struct jup_connection *connection, const struct jup_frame *r
 
     delivery.connection = connection;
     delivery.has_turn = false;
+    delivery.load =
+        requests->flags & JUP_FRAME_UNVERIFIED ? jup_local_read_unverified : jup_store_read;
     plan(&delivery, requests, *count);
     *count = delivery.count;
     int rc = make_room(&delivery);

@@ -11,7 +11,7 @@ static const struct operation {
     unsigned flags;
     size_t size_min, size_max;
 } operations[] = {
-    [JUP_OP_READ] = {jup_handle_read, "read", JUP_MAY_READ, 0, SCORE, SCORE + 4},
+    [JUP_OP_READ] = {jup_handle_read, "read", JUP_MAY_READ, JUP_FRAME_UNVERIFIED, SCORE, SCORE + 4},
     [JUP_OP_WRITE] = {jup_handle_write, "write", JUP_MAY_WRITE,
                       JUP_FRAME_UNPINNED | JUP_FRAME_RESERVE, 0, JUP_BLOCK_MAX},
     [JUP_OP_HAS] = {jup_handle_has, "read", JUP_MAY_READ, 0, SCORE, SCORE},

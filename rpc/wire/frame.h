@@ -30,10 +30,11 @@ enum jup_op {
 };
 
 enum jup_frame_flag {
-    JUP_FRAME_MORE = 1,     /* another request follows at once, or another part of this reply */
-    JUP_FRAME_UNPINNED = 2, /* WRITE */
-    JUP_FRAME_RESERVE = 4,  /* WRITE */
-    JUP_FRAME_STAY = 8,     /* HELLO: spare this connection the idle limit */
+    JUP_FRAME_MORE = 1,        /* another request follows at once, or another part of this reply */
+    JUP_FRAME_UNPINNED = 2,    /* WRITE */
+    JUP_FRAME_RESERVE = 4,     /* WRITE */
+    JUP_FRAME_STAY = 8,        /* HELLO: spare this connection the idle limit */
+    JUP_FRAME_UNVERIFIED = 16, /* READ: the client will verify the block, so the server need not */
 };
 
 struct jup_frame {
