@@ -9,7 +9,7 @@
 #include "store/base/error.h"
 
 enum {
-    OPEN_MAX = 64,
+    OPEN_MAX = 256,
     NAME_SIZE = 16
 };
 
@@ -28,6 +28,7 @@ struct jup_shelf {
     jup_extent_numbers numbers;
     TAILQ_HEAD(slots, slot) open; /* most recently used first */
     size_t open_count;
+    struct slot *shortcuts[OPEN_MAX]; /* by extent number, to spare most searches of the list */
 };
 
 static char *name_of(uint32_t number, char name[NAME_SIZE])
@@ -106,6 +107,7 @@ int jup_shelf_open(struct jup_disk *disk, const char *directory,
  */
 static void close_slot(struct jup_shelf *shelf, struct slot *slot)
 {
+    shelf->shortcuts[slot->extent.stamp.extent % OPEN_MAX] = NULL;
     TAILQ_REMOVE(&shelf->open, slot, link);
     shelf->open_count--;
     jup_fd_drop(&slot->extent.fd);
@@ -186,12 +188,14 @@ uint32_t jup_shelf_previous(struct jup_shelf *shelf, uint32_t number)
 
 static struct slot *find_slot(struct jup_shelf *shelf, uint32_t number)
 {
-    struct slot *slot;
+    struct slot **shortcut = &shelf->shortcuts[number % OPEN_MAX], *slot;
 
+    if (*shortcut && (*shortcut)->extent.stamp.extent == number)
+        return *shortcut;
     TAILQ_FOREACH (slot, &shelf->open, link)
         if (slot->extent.stamp.extent == number)
-            break;
-    return slot;
+            return *shortcut = slot;
+    return NULL;
 }
 
 static int open_slot(struct jup_shelf *shelf, uint32_t number, struct slot **out)
