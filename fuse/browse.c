@@ -128,6 +128,7 @@ static void browse_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t
     struct mount *mount = mount_of(request);
     struct stored *inode = pointer_of(id);
     struct page page = {.request = request, .bytes = malloc(size), .size = size};
+    struct sweep sweep = {0};
     struct jup_dir *dir = NULL;
     int rc = page.bytes ? stored_borrow_dir(mount, inode, &dir) : jup_fail_memory();
 
@@ -135,6 +136,8 @@ static void browse_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t
     for (; !rc && !page.full && offset >= 0 && (uint64_t)offset < jup_dir_count(dir) + 2; offset++)
         rc = add_to_page(&page, inode, dir, offset);
     stored_return_dir(mount, inode, dir);
+    if (!rc && page.used == 0)
+        sweep_plan_after_listing(mount, inode, &sweep);
 
     /* A failure after the first entry is met again by the next request. */
     if (rc && page.used == 0)
@@ -144,6 +147,7 @@ static void browse_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t
             stored_drop(mount, page.held.items[i], 1);
     free(page.held.items);
     free(page.bytes);
+    sweep_run(mount, &sweep);
 }
 
 static void browse_opendir(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
@@ -163,7 +167,7 @@ static void close_file(struct handle *handle)
 static void browse_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
 {
     struct mount *mount = mount_of(request);
-    struct sweep sweep;
+    struct sweep sweep = {0};
 
     if ((info->flags & O_ACCMODE) != O_RDONLY || info->flags & O_TRUNC) {
         fuse_reply_err(request, EROFS);
@@ -179,7 +183,7 @@ static void browse_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info
         return;
     }
     info->keep_cache = info->noflush = true;
-    sweep_plan(mount, pointer_of(id), &sweep);
+    sweep_plan_after_open(mount, pointer_of(id), &sweep);
     handle_reply(request, info, &file->handle);
     sweep_run(mount, &sweep);
 }

@@ -9,10 +9,11 @@ enum {
 };
 
 struct sweeper {
-    pthread_mutex_t lock; /* guards the allowance, and each inode's warmth and sweep_from */
+    pthread_mutex_t lock; /* guards what follows, and each inode's warmth and sweep_from */
     pthread_cond_t filled;
     /* Files that may be swept. Each open earns one, so a reader at random wastes no more. */
     size_t allowance;
+    bool paying; /* the last file opened had been swept */
 };
 
 int sweeper_open(struct sweeper **sweeper)
@@ -20,8 +21,9 @@ int sweeper_open(struct sweeper **sweeper)
     *sweeper = malloc(sizeof **sweeper);
     if (!*sweeper)
         return jup_fail_memory();
-    **sweeper =
-        (struct sweeper){PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, ALLOWANCE_MAX};
+    **sweeper = (struct sweeper){.lock = PTHREAD_MUTEX_INITIALIZER,
+                                 .filled = PTHREAD_COND_INITIALIZER,
+                                 .allowance = ALLOWANCE_MAX};
     return 0;
 }
 
@@ -46,8 +48,8 @@ static uint64_t note_opened(struct sweeper *sweeper, struct stored *inode)
         pthread_cond_wait(&sweeper->filled, &sweeper->lock);
     uint64_t place = inode->sweep_from;
 
-    sweeper->allowance += inode->warmth == STORED_FILLED ? 2 : 1;
-    sweeper->allowance = JUP_MIN(sweeper->allowance, ALLOWANCE_MAX);
+    sweeper->paying = inode->warmth == STORED_FILLED;
+    sweeper->allowance = JUP_MIN(sweeper->allowance + 1 + sweeper->paying, ALLOWANCE_MAX);
     inode->warmth = STORED_OPENED;
     inode->sweep_from = 0;
     pthread_mutex_unlock(&sweeper->lock);
@@ -94,22 +96,38 @@ static uint64_t gather(struct mount *mount, struct sweep *sweep, struct stored *
     return place;
 }
 
-void sweep_plan(struct mount *mount, struct stored *opened, struct sweep *sweep)
+static void plan(struct mount *mount, struct sweep *sweep, struct stored *parent, uint64_t place)
 {
-    uint64_t place = note_opened(mount->sweeper, opened);
     struct jup_dir *dir;
 
-    sweep->count = sweep->bytes = 0;
-    if (!place || stored_borrow_dir(mount, opened->parent, &dir))
+    if (stored_borrow_dir(mount, parent, &dir))
         return;
-    place = gather(mount, sweep, opened->parent, dir, place);
+    place = gather(mount, sweep, parent, dir, place);
 
     /* The reader's arrival at this sweep starts the next, which so stays one step ahead. */
     pthread_mutex_lock(&mount->sweeper->lock);
     if (sweep->count && place < jup_dir_count(dir))
         sweep->files[0]->sweep_from = place;
     pthread_mutex_unlock(&mount->sweeper->lock);
-    stored_return_dir(mount, opened->parent, dir);
+    stored_return_dir(mount, parent, dir);
+}
+
+void sweep_plan_after_open(struct mount *mount, struct stored *file, struct sweep *sweep)
+{
+    uint64_t place = note_opened(mount->sweeper, file);
+
+    if (place)
+        plan(mount, sweep, file->parent, place);
+}
+
+void sweep_plan_after_listing(struct mount *mount, struct stored *directory, struct sweep *sweep)
+{
+    pthread_mutex_lock(&mount->sweeper->lock);
+    bool paying = mount->sweeper->paying;
+    pthread_mutex_unlock(&mount->sweeper->lock);
+
+    if (paying)
+        plan(mount, sweep, directory, 0);
 }
 
 /* Whatever is not plainly the file's bytes is left for a read to deal with. */

@@ -24,8 +24,12 @@ void sweeper_close(struct sweeper *sweeper);
 /* Notes the place of an inode in the listing of its parent. */
 void sweep_note_listed(struct mount *mount, struct stored *inode, uint64_t place);
 
-/* Call the first before replying to an open, and the second after. A failure only costs speed. */
-void sweep_plan(struct mount *mount, struct stored *opened, struct sweep *sweep);
+/*
+ * Plan into a zeroed sweep before replying to any open, or to the request that ends a listing. Run
+ * it after the reply. A failure only costs speed.
+ */
+void sweep_plan_after_open(struct mount *mount, struct stored *file, struct sweep *sweep);
+void sweep_plan_after_listing(struct mount *mount, struct stored *directory, struct sweep *sweep);
 void sweep_run(struct mount *mount, struct sweep *sweep);
 
 #endif

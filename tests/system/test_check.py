@@ -77,6 +77,31 @@ class Finding(Damage):
         self.assertEqual(self.jupiter("get", block, status=1).stdout, b"")
         self.assertEqual(self.output("get", "name:tree/whole"), "whole")
 
+    def test_a_client_gets_no_damaged_bytes_from_the_daemon(self):
+        self.spoil(self.small)
+        address = self.daemon().address
+        result = self.jupiter("-s", address, "block", "get", block_score(self.small), status=1)
+        self.assertEqual(result.stdout, b"")
+        self.assertRegex(result.stderr, b"the record at offset .* is damaged")
+
+    def test_a_client_gets_the_older_copy_if_the_newer_is_damaged(self):
+        self.spoil(self.small)
+        self.jupiter("put", "tree/sub/small")
+        self.spoil(self.small)
+        self.overwrite(bytes([self.small[0] ^ 1]) + self.small[1:8], self.small[:1])
+        self.daemon()
+        self.assertEqual(self.jupiter("get", block_score(self.small)).stdout, self.small)
+
+    def test_reading_ahead_in_the_mount_hides_no_damage(self):
+        self.write("tree/sub/first", "first")
+        self.root = self.put_tree()
+        self.spoil(self.small)
+        self.mount()
+        first, small = sorted((self.scores / self.root / "sub").iterdir())
+        self.assertEqual(first.read_bytes(), b"first")
+        with self.assert_errno(errno.EIO):
+            small.read_bytes()
+
     def test_every_version_is_walked(self):
         self.put_tree()
         self.put_tree("--exclude", "large")

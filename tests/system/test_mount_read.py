@@ -1,13 +1,24 @@
 """score/ and name/ behave like a real read-only filesystem."""
 
+import ctypes
 import errno
 import mmap
 import os
 import shutil
 import stat
 
+from forging import MAGIC
 from harness import main, require_programs
 from mounting import MIB, SCORE_XATTR, MountCase, jupiter_mounts
+
+
+def is_cached(file):
+    """Whether the kernel has the first page."""
+    with mmap.mmap(file.fileno(), 1, access=mmap.ACCESS_COPY) as mapped:
+        resident = ctypes.c_ubyte()
+        start = ctypes.c_void_p(ctypes.addressof(ctypes.c_char.from_buffer(mapped)))
+        assert ctypes.CDLL(None).mincore(start, ctypes.c_size_t(1), ctypes.byref(resident)) == 0
+        return bool(resident.value & 1)
 
 
 class Reading(MountCase):
@@ -29,6 +40,31 @@ class Reading(MountCase):
                     start = self.random.randint(0, len(data))
                     self.assertEqual(os.pread(file.fileno(), MIB, start), data[start:][:MIB])
                     self.assertEqual(file.read(), data)
+
+    def test_files_are_read_ahead_across_a_listed_directory(self):
+        files = {f"{number:03}": self.random.randbytes(self.random.choice((0, 1, 4096, 70000)))
+                 for number in range(200)}
+        files["001"] = files["150"] = b"swept"
+        files["002"] = MAGIC + b"a file that is stored under a node"
+        for name, data in files.items():
+            self.write(f"tree/{name}", data)
+        tree = self.put_tree()
+        self.mount()
+        self.assertEqual(sorted(os.listdir(tree)), list(files))
+        for name, data in files.items():
+            with open(tree / name, "rb") as file:
+                if data == b"swept":
+                    self.assertTrue(is_cached(file), name)
+                self.assertEqual(file.read(), data, name)
+
+    def test_readers_in_any_order_share_a_directory(self):
+        for number in range(600):
+            self.write(f"tree/{number % 3}/{number}", self.random.randbytes(number * 20))
+        tree = self.put_tree()
+        self.mount()
+        script = "find . -type f | sort | xargs -P8 -n20 sha256sum | sort"
+        self.assertEqual(self.shell(script, cwd=tree).stdout,
+                         self.shell(script, cwd=self.dir / "tree").stdout)
 
     def test_mmap(self):
         data = self.random.randbytes(MIB + 1)
