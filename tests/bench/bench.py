@@ -1,8 +1,10 @@
 """Runs the benchmark, and prints its medians as Markdown tables. Start it with scripts/bench."""
 
 import argparse
+import math
 import os
 import re
+import signal
 import sys
 from pathlib import Path
 
@@ -55,6 +57,8 @@ RPC = [
 def figure(value: float | None) -> str:
     if value is None:
         return ""
+    if value == math.inf:
+        return f"over {jobs.PATIENCE_SECONDS}"
     return f"{value:,.0f}" if value >= 100 else f"{value:.{1 if value >= 10 else 2}f}"
 
 
@@ -70,7 +74,8 @@ def verdict(medians: dict[str, float], target: float | None) -> list[str]:
     if "jupiter" not in medians or not others:
         return ["", ""]
     ratio = min(others) / medians["jupiter"]
-    return [f"{ratio:.2f}", f"{target:.2g} {'met' if ratio >= target else 'missed'}" if target else ""]
+    outcome = f"{target:.2g} {'met' if ratio >= target else 'missed'}" if target else ""
+    return [f"{ratio:.2f}", outcome]
 
 
 def report(table: Table) -> None:
@@ -79,7 +84,8 @@ def report(table: Table) -> None:
         if medians := table.medians(job):
             if job == "cp R":
                 medians = table.medians("put R") | medians
-            rows.append([label, *(figure(medians.get(who)) for who in TOOLS), *verdict(medians, target)])
+            figures = (figure(medians.get(who)) for who in TOOLS)
+            rows.append([label, *figures, *verdict(medians, target)])
     print_table(["job", *TOOLS, "ratio", "target"], rows)
     print_table(["job (s)", "jupiter", "against", "ratio", "target"], [
         [label, *(figure(medians[who]) for who in sorted(medians)), *verdict(medians, target)]
@@ -107,17 +113,20 @@ def run_part(table: Table, work: Path, part: str, tools: list[str], first: bool)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="scripts/bench", description="Measure Jupiter beside its peers.")
+    parser = argparse.ArgumentParser(prog="scripts/bench",
+                                     description="Measure Jupiter beside its peers.")
     parser.add_argument("--work", type=Path, default=Path("/var/tmp/jupiter-bench"),
-                        help="a directory with 12 GiB free; the inputs stay there for the next run")
+                        help="a directory with 12 GiB free, where the inputs stay")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--tools", default=",".join(TOOLS), help="separated by commas")
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
+    parser.add_argument("parts", nargs="*", metavar="PART",
+                        help=f"of {', '.join(PARTS)}; by default all")
     options = parser.parse_args()
     if unknown := (set(options.parts) - set(PARTS)) | (set(options.tools.split(",")) - set(TOOLS)):
         parser.error(f"unknown: {', '.join(unknown)}")
     options.work.mkdir(parents=True, exist_ok=True)
 
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     table = Table()
     try:
         for run in range(options.runs):

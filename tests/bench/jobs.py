@@ -1,6 +1,7 @@
 """The jobs. Each makes one measurement of a few things, and notes them in a table."""
 
 import json
+import math
 import os
 import random
 import shutil
@@ -13,7 +14,8 @@ from inputs import FILE_NAME, prepare, verify, warm
 from tools import Jupiter, Tool, mounted, run, size_on_disk
 
 RANDOM_READS = 2000
-RANDOM_READ_SECONDS = 5
+RANDOM_READ_SECONDS = 2
+PATIENCE_SECONDS = 45  # for reading through a mount
 
 
 class Table:
@@ -47,17 +49,17 @@ def time_random_reads(path: Path, original: Path) -> float:
 
 def read_through_mount(table: Table, tool: Tool, name: str, source: Path, first: bool) -> None:
     with tool.mount() as top:
-        if name == "D":
-            # Into /dev/null, tar would not read the files.
-            cost = run(["sh", "-c", "tar -cf - . >/dev/zero"], cwd=top)
-        else:
-            cost = run(["sh", "-c", f"cat {FILE_NAME} >/dev/null"], cwd=top)
-        table.note(f"read {name}", tool.name, cost.seconds)
-        if first:
+        # Into /dev/null, tar would not read the files.
+        reader = "tar -cf /dev/zero ." if name == "D" else f"cat {FILE_NAME} >/dev/null"
+        cost = run(["sh", "-c", f"timeout {PATIENCE_SECONDS} {reader} || [ $? = 124 ]"], cwd=top)
+        finished = cost.seconds < PATIENCE_SECONDS
+        table.note(f"read {name}", tool.name, cost.seconds if finished else math.inf)
+        if first and finished:
             verify(top, source)
     if name != "D":
         with tool.mount() as top:
-            table.note(f"seek {name}", tool.name, time_random_reads(top / FILE_NAME, source / FILE_NAME))
+            milliseconds = time_random_reads(top / FILE_NAME, source / FILE_NAME)
+            table.note(f"seek {name}", tool.name, milliseconds)
 
 
 def restore(table: Table, tool: Tool, name: str, source: Path, first: bool) -> None:
@@ -120,7 +122,7 @@ def over_tcp(table: Table, work: Path, name: str) -> None:
         table.note(f"tcp put {name}", who, cost.seconds)
         warm(jupiter.repository / "data")
         copy = jupiter.home / FILE_NAME
-        cost = run(["jupiter", "-s", store, "get", cost.output.strip(), copy], then_sync=jupiter.home)
+        cost = run(["jupiter", "-s", store, "get", cost.output.strip(), copy], then_sync=work)
         table.note(f"tcp get {name}", who, cost.seconds)
         run(["cmp", copy, file])
 
@@ -134,10 +136,10 @@ def over_tcp(table: Table, work: Path, name: str) -> None:
 
 def scale(table: Table, work: Path) -> None:
     jupiter = Jupiter(work)
-    for who, count, capped in ("1M", 10**6, False), ("10M", 10**7, False), ("10M capped", 10**7, True):
+    for who, count in ("1M", 10**6), ("10M", 10**7), ("10M capped", 10**7):
         jupiter.start_afresh()
         jupiter.repository.mkdir()
-        if capped:
+        if who == "10M capped":
             cap = int(table.medians("index_bytes")["10M"]) // 10
             (jupiter.repository / "jupiter.conf").write_text(f"cachesize {cap}\n")
         os.sync()
