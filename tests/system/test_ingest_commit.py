@@ -9,6 +9,8 @@ from pathlib import Path
 from harness import main, wait_for
 from mounting import INGEST_NAME, MIB, SCORE_XATTR, MountCase, block_score
 
+HEADER_SIZE = 72  # of a record
+
 
 class CommitCase(MountCase):
     def committed(self, name):
@@ -167,21 +169,19 @@ class Restarts:
         writer.stdin.write(self.data[:1000])
         writer.stdin.close()
         writer.finish()
-        return writer
 
-    def lose_unsynced(self, write):
+    def write_and_lose(self):
         """Restarts on a copy from before the write. If a commit got in first, it starts over."""
         for _ in range(50):
             self.shell("cp -a store copy")
-            writer = write()
+            self.write_and_close()
             self.server.crash()
             was_committed = b"victim" in self.extent.read_bytes()
             self.shell("rm -r store; mv copy store")
             if not was_committed:
                 self.server = self.daemon(listen=self.server.address)
-                return writer
+                return
             self.crash(self.mounted)
-            writer.stop(signal.SIGKILL, None)
             self.begin()
         self.fail("every write was committed at once")
 
@@ -199,7 +199,13 @@ class Restarts:
         self.unmount(self.mounted)
 
     def test_an_open_file_whose_blocks_are_gone_fails(self):
-        writer = self.lose_unsynced(self.start_writing)
+        writer = self.start_writing()
+        wait_for(lambda: self.data[:1000] in self.extent.read_bytes(), "the first block")
+        self.server.crash()
+        with open(self.extent, "r+b") as extent:
+            extent.seek(extent.read().index(self.data[:1000]) - HEADER_SIZE)
+            extent.write(bytes(HEADER_SIZE))
+        self.server = self.daemon(listen=self.server.address)
         writer.stdin.write(b"the rest")
         writer.stdin.close()
         writer.finish(1)
@@ -209,7 +215,7 @@ class Restarts:
         self.unmount(self.mounted)
 
     def test_a_closed_file_whose_blocks_are_gone_has_no_receipt_until_rewritten(self):
-        self.lose_unsynced(self.write_and_close)
+        self.write_and_lose()
         for name in "victim", "":
             with self.assert_errno(errno.EIO):
                 self.receipt(name)
