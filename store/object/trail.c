@@ -27,6 +27,7 @@ int jup_trail_seek(struct jup_trail *trail, uint64_t position, const char *name,
 {
     const char *limit = NULL;
 
+    assert(trail->steps || trail->depth == 0);
     if (trail->root.level && !trail->steps &&
         !(trail->steps = calloc(trail->root.level, sizeof *trail->steps)))
         return jup_fail_memory();
