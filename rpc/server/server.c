@@ -2,7 +2,6 @@
 #include <errno.h>
 #include <poll.h>
 #include <sys/eventfd.h>
-#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -13,7 +12,7 @@
 #include "store/base/system.h"
 
 enum {
-    DESCRIPTORS_KEPT = 160,
+    DESCRIPTORS_KEPT = 96, /* besides those of extents */
     ACCEPT_PAUSE_MS = 50,
     REAP_EVERY_MS = 1000
 };
@@ -132,13 +131,10 @@ static void *run_acceptor(void *argument)
 /* Clients must never leave the store itself without descriptors. */
 static size_t connection_limit(const struct jup_config *config)
 {
-    struct rlimit limit;
+    size_t limit = jup_descriptor_limit();
+    size_t kept = JUP_MIN(DESCRIPTORS_KEPT + limit / JUP_EXTENT_DESCRIPTOR_SHARE, limit / 2);
 
-    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 ||
-        limit.rlim_cur >= config->max_connections + DESCRIPTORS_KEPT)
-        return config->max_connections;
-    return limit.rlim_cur > (rlim_t)2 * DESCRIPTORS_KEPT ? limit.rlim_cur - DESCRIPTORS_KEPT
-                                                         : limit.rlim_cur / 2;
+    return JUP_MIN(config->max_connections, limit - kept);
 }
 
 static int listen_all(struct jup_server *server, const struct jup_server_options *options)

@@ -4,6 +4,7 @@
 #include <sched.h>
 #include <signal.h>
 #include <sys/random.h>
+#include <sys/resource.h>
 #include <time.h>
 
 #include "store/base/error.h"
@@ -56,6 +57,13 @@ size_t jup_cpu_count(void)
     cpu_set_t cpus;
 
     return sched_getaffinity(0, sizeof cpus, &cpus) ? 1 : (size_t)CPU_COUNT(&cpus);
+}
+
+size_t jup_descriptor_limit(void)
+{
+    struct rlimit limit;
+
+    return getrlimit(RLIMIT_NOFILE, &limit) ? 1024 : (size_t)limit.rlim_cur;
 }
 
 int jup_thread_start(pthread_t *thread, void *(*run)(void *), void *argument)

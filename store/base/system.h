@@ -22,6 +22,10 @@ int jup_random_fill(void *data, size_t size);
 /* The CPUs that this process may use. */
 size_t jup_cpu_count(void);
 
+/* The descriptors that it may have open, and the one part in so many that a log's extents take. */
+#define JUP_EXTENT_DESCRIPTOR_SHARE 8
+size_t jup_descriptor_limit(void);
+
 /* Starts a thread that takes no signals: those are the program's business. */
 int jup_thread_start(pthread_t *thread, void *(*run)(void *), void *argument);
 
