@@ -4,7 +4,6 @@ import errno
 import os
 import signal
 import subprocess
-from pathlib import Path
 
 from harness import main, wait_for
 from mounting import INGEST_NAME, MIB, SCORE_XATTR, MountCase, block_score
@@ -58,8 +57,8 @@ class Commits(CommitCase):
 
     def test_a_signal_does_not_cut_the_last_commit_short(self):
         def has_device_open():
-            return any(os.path.realpath(fd) == "/dev/fuse"
-                       for fd in Path(f"/proc/{mount.pid}/fd").iterdir())
+            return self.command("find", f"/proc/{mount.pid}/fd", "-lname", "/dev/fuse",
+                                status=None).stdout
         daemon, mount = self.daemon(), self.mount()
         (self.ingest / "file").write_bytes(b"last")
         daemon.send_signal(signal.SIGSTOP)
@@ -69,7 +68,8 @@ class Commits(CommitCase):
             mount.terminate()
         finally:
             daemon.send_signal(signal.SIGCONT)
-        mount.finish()
+        mount.finish(None)  # if a tick made the commit, the signal may come after the last use
+        self.assertIn(mount.returncode, (0, -signal.SIGTERM))
         self.assertEqual(self.committed("file"), b"last")
 
     def test_unasked_soon_after_a_change(self):

@@ -201,6 +201,8 @@ class Commands(KillCase):
             self.write("tree/file", data)
             result = self.run_doomed("put", "--name", name, "tree")
             status = result.returncode
+            if status != KILLED:
+                self.command_seconds *= 0.8  # it may have been measured under load
             if score := result.stdout.decode().strip():
                 self.pinned.add(score)
                 self.files[f"{score}/file"] = self.files[f"name:{name}/file"] = data

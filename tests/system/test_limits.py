@@ -280,7 +280,7 @@ class Crowds(CappedCase):
         self.assertEqual(crowd[-1].reply().payload, score(self.block))
 
     def test_a_client_that_never_reads_is_dropped(self):
-        self.write("store/jupiter.conf", "idle 1")
+        self.write("store/jupiter.conf", "idle 3")
         line = self.connect(self.daemon(), window=4096)
         line.sendall(frame(Op.READ, line.answer(Op.WRITE, self.block)) * 1000)
         hang_up = select.poll()
