@@ -25,7 +25,6 @@ struct jup_shelf {
     char *directory;
     struct jup_identity identity;
     enum jup_io_mode mode;
-    size_t open_max;
     pthread_mutex_t lock; /* guards what follows; taken after the log's lock */
     jup_extent_numbers numbers;
     TAILQ_HEAD(slots, slot) open; /* most recently used first */
@@ -98,7 +97,6 @@ int jup_shelf_open(struct jup_disk *disk, const char *directory,
         .directory = strdup(directory),
         .identity = *identity,
         .mode = mode,
-        .open_max = JUP_MIN(jup_descriptor_limit() / JUP_EXTENT_DESCRIPTOR_SHARE, OPEN_MAX),
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .open = TAILQ_HEAD_INITIALIZER(shelf->open),
     };
@@ -203,11 +201,12 @@ static struct slot *find_slot(struct jup_shelf *shelf, uint32_t number)
 
 static int open_slot(struct jup_shelf *shelf, uint32_t number, struct slot **out)
 {
+    size_t most = JUP_MIN(jup_descriptor_limit() / JUP_EXTENT_DESCRIPTOR_SHARE, OPEN_MAX);
     struct slot *idle = TAILQ_LAST(&shelf->open, slots);
 
     while (idle && idle->borrowers)
         idle = TAILQ_PREV(idle, slots, link);
-    if (idle && shelf->open_count >= shelf->open_max)
+    if (idle && shelf->open_count >= most)
         close_slot(shelf, idle);
 
     struct slot *slot = calloc(1, sizeof *slot);
