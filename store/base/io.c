@@ -106,7 +106,7 @@ static int system_lock(const struct jup_io *io UNUSED, int fd)
     return result_of(flock(fd, LOCK_EX | LOCK_NB));
 }
 
-/* Neither call consumes a write error, so the next sync still reports it. */
+/* None of these calls consumes a write error, so the next sync still reports it. */
 static void system_advise(const struct jup_io *io UNUSED, int fd, uint64_t offset, uint64_t size,
                           enum jup_io_advice advice)
 {
@@ -117,6 +117,8 @@ static void system_advise(const struct jup_io *io UNUSED, int fd, uint64_t offse
 
     if (advice == JUP_IO_WRITE_BACK)
         sync_file_range(fd, (off_t)offset, (off_t)size, SYNC_FILE_RANGE_WRITE);
+    else if (advice == JUP_IO_DISCARD)
+        (void)fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)offset, (off_t)size);
     else
         posix_fadvise(fd, (off_t)start, (off_t)(end - start), POSIX_FADV_DONTNEED);
 }

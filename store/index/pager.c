@@ -48,8 +48,29 @@ static void free_resident(struct jup_pager *pager, struct jup_resident *resident
     free(resident);
 }
 
+/* After many writes, most buckets have moved, and the pages that they left would double the file.
+ */
+static void discard_vacated(struct jup_pager *pager)
+{
+    const struct jup_page *pages = pager->pages.items;
+    size_t count = pager->pages.count, vacated = 0;
+
+    for (size_t i = 0; i < count; i++)
+        vacated += pages[i].vacated;
+    if (vacated <= pager->used_pages / 8)
+        return;
+    for (size_t start = 0, end = 0; start < count; start = ++end) {
+        while (end < count && pages[end].vacated)
+            end++;
+        if (end > start)
+            jup_fd_advise(&pager->fd, start * pager->page_size, (end - start) * pager->page_size,
+                          JUP_IO_DISCARD);
+    }
+}
+
 void jup_pager_free(struct jup_pager *pager)
 {
+    discard_vacated(pager);
     for (size_t i = 0; i < pager->pages.count; i++)
         free_resident(pager, pager->pages.items[i].resident);
     free(pager->pages.items);
@@ -243,7 +264,7 @@ void jup_pager_commit(struct jup_pager *pager)
 {
     for (size_t i = 1; i < pager->pages.count; i++)
         if (pager->pages.items[i].state == JUP_PAGE_RETIRED)
-            pager->pages.items[i].state = JUP_PAGE_FREE;
+            pager->pages.items[i] = (struct jup_page){.state = JUP_PAGE_FREE, .vacated = true};
     pager->first_free = 1;
 }
 

@@ -32,6 +32,7 @@ struct jup_page {
     struct jup_resident *resident;
     uint32_t checksum;
     uint8_t state;
+    bool vacated; /* free since a checkpoint of this process, and still taking space */
 };
 
 /* Zero it, then set the first three. Page 0 holds the file's preamble. */

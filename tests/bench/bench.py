@@ -39,7 +39,7 @@ DUELS = [
 ]
 SCALE = [
     ("index_bytes_per_block", "index bytes a block, over a doubling", 1),
-    ("file bytes", "bytes a block in the bucket file, free pages included", 1),
+    ("file bytes", "disk bytes a block in the bucket file, at the end", 1),
     ("writes", "writes a second", 1),
     ("lookups", "lookups a second", 1),
     ("open_clean", "open after a close (ms)", 1000),

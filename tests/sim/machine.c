@@ -180,8 +180,17 @@ static int sim_lock(const struct jup_io *io, int fd)
 static void sim_advise(const struct jup_io *io, int fd, uint64_t offset, uint64_t size,
                        enum jup_io_advice advice)
 {
-    if (advice == JUP_IO_UNCACHE && !machine_of(io)->halt.struck)
-        inode_uncache(descriptor_of(io, fd)->file, offset, size);
+    static const uint8_t zeros[512];
+
+    if (machine_of(io)->halt.struck)
+        return;
+    struct inode *file = descriptor_of(io, fd)->file;
+    size_t end = JUP_MIN(offset + size, file->cache.size);
+
+    if (advice == JUP_IO_UNCACHE)
+        inode_uncache(file, offset, size);
+    for (; advice == JUP_IO_DISCARD && offset < end; offset += sizeof zeros)
+        inode_write(file, zeros, JUP_MIN(end - offset, sizeof zeros), offset);
 }
 
 static int sim_rename(const struct jup_io *io, const char *from, const char *to)

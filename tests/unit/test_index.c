@@ -1,4 +1,6 @@
 /* The index against a model: an array of keys, in which a key's address is its place. */
+#include <sys/stat.h>
+
 #include "store/index/state.h"
 #include "support/test.h"
 
@@ -275,6 +277,22 @@ TEST(checkpoints_reuse_the_pages_that_they_free)
     jup_index_close(subject);
 }
 
+TEST(closing_gives_back_the_pages_that_buckets_left)
+{
+    struct stat status;
+
+    create(4096, 6, SIZE_MAX);
+    insert(10000);
+    checkpoint();
+    insert(1000);
+    checkpoint();
+    assert_ok(reopen());
+    assert_int_equal(stat("buckets", &status), 0);
+    assert_in_range(status.st_blocks * 512, 1, status.st_size * 3 / 4);
+    expect_model();
+    jup_index_close(subject);
+}
+
 TEST(stale_buckets_and_a_damaged_heap_are_noticed)
 {
     size_t cursor = 0;
@@ -309,6 +327,7 @@ int main(void)
         CASE(the_cache_keeps_to_its_cap),
         CASE(a_checkpoint_stands_until_the_next_one_is_whole),
         CASE(checkpoints_reuse_the_pages_that_they_free),
+        CASE(closing_gives_back_the_pages_that_buckets_left),
         CASE(stale_buckets_and_a_damaged_heap_are_noticed),
     };
 
