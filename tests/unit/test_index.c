@@ -257,7 +257,13 @@ TEST(a_checkpoint_stands_until_the_next_one_is_whole)
         insert(300);
         if (round % 2) {
             checkpoint();
-            tree_copy("saved", "heap"); /* as if it had stopped short of the rename */
+
+            /* As if it had stopped short of the rename, and so had never been closed. */
+            tree_copy("buckets", "unclosed");
+            jup_index_close(subject);
+            subject = NULL;
+            tree_copy("unclosed", "buckets");
+            tree_copy("saved", "heap");
         }
         assert_ok(reopen());
         assert_int_equal(model.count, 300 * round);
