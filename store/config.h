@@ -6,6 +6,7 @@
 #include "store/log/codec.h"
 
 #define JUP_CONFIG_NAME "jupiter.conf"
+#define JUP_CONFIG_OFF "off"
 #define JUP_LISTEN_MAX 8
 
 struct jup_config {
@@ -16,7 +17,7 @@ struct jup_config {
     uint64_t level; /* 0 for the codec's default */
     char *listen[JUP_LISTEN_MAX];
     size_t listen_count;
-    char *http;
+    char *http; /* an address, JUP_CONFIG_OFF, or NULL for the default */
     bool insecure;
     uint64_t max_connections, idle_seconds;
     uint64_t scrub_seconds; /* between scheduled scrubs; 0 for none */

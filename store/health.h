@@ -1,4 +1,4 @@
-/* What the scrubs of a store have found, and where the next one starts. It is only a memo. */
+/* A memo of what the log does not tell: what scrubs have found, and what was not stored twice. */
 #ifndef JUP_STORE_HEALTH_H
 #define JUP_STORE_HEALTH_H
 
@@ -14,6 +14,8 @@ struct jup_health {
     uint64_t extents_done, faults_so_far;
 
     int64_t damage_ns; /* when a read or a scrub last met damage */
+
+    uint64_t duplicate_bytes;
 };
 
 /* A file that is missing or damaged gives zeros. */

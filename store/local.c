@@ -2,6 +2,9 @@
 #include "store/base/system.h"
 #include "store/state.h"
 
+/* The most that a crash takes off the count of duplicates. */
+#define UNSAVED_DUPLICATE_BYTES (4 * JUP_GIB)
+
 static void free_desk(struct jup_desk *desk)
 {
     jup_coder_free(&desk->coder);
@@ -35,18 +38,37 @@ void jup_desk_return(struct jup_local *local, struct jup_desk *desk)
     pthread_mutex_unlock(&local->lock);
 }
 
+/* Called with the lock. */
+static const struct jup_claim *find_claim(struct jup_local *local,
+                                          const struct jup_score *name_hash)
+{
+    for (size_t i = 0; i < local->claims.count; i++)
+        if (jup_score_equal(&local->claims.items[i].name_hash, name_hash))
+            return &local->claims.items[i];
+    return NULL;
+}
+
+bool jup_local_is_claimed(struct jup_local *local, const void *bytes, size_t size)
+{
+    struct jup_score name_hash;
+
+    jup_score_compute(bytes, size, &name_hash);
+    pthread_mutex_lock(&local->lock);
+    bool claimed = find_claim(local, &name_hash) != NULL;
+    pthread_mutex_unlock(&local->lock);
+    return claimed;
+}
+
 static int local_claim(struct jup_store *store, const void *holder, const void *bytes, size_t size)
 {
     struct jup_local *local = jup_local_of(store);
     struct jup_claim claim = {.holder = holder};
-    const struct jup_claim *held = NULL;
     int rc = 0;
 
     jup_score_compute(bytes, size, &claim.name_hash);
     pthread_mutex_lock(&local->lock);
-    for (size_t i = 0; i < local->claims.count; i++)
-        if (jup_score_equal(&local->claims.items[i].name_hash, &claim.name_hash))
-            held = &local->claims.items[i];
+    const struct jup_claim *held = find_claim(local, &claim.name_hash);
+
     if (!held)
         rc = jup_array_push(&local->claims, claim);
     else if (held->holder != holder)
@@ -72,9 +94,40 @@ static void local_release(struct jup_store *store, const void *holder, const voi
     pthread_mutex_unlock(&local->lock);
 }
 
+static int count_call(struct jup_store *store, enum jup_call call, int64_t started_ns, int code)
+{
+    return jup_meter_count_call(&jup_local_of(store)->meters[call], started_ns, code);
+}
+
+static int local_write(struct jup_store *store, struct jup_write *writes, size_t count,
+                       unsigned flags)
+{
+    int64_t started_ns = jup_clock_steady_ns();
+
+    return count_call(store, JUP_CALL_WRITE, started_ns,
+                      jup_local_write(store, writes, count, flags));
+}
+
 static int local_sync(struct jup_store *store)
 {
-    return jup_log_sync(jup_local_of(store)->shard.log);
+    int64_t started_ns = jup_clock_steady_ns();
+
+    return count_call(store, JUP_CALL_SYNC, started_ns,
+                      jup_log_sync(jup_local_of(store)->shard.log));
+}
+
+static int local_pin(struct jup_store *store, const struct jup_score *scores, size_t count)
+{
+    int64_t started_ns = jup_clock_steady_ns();
+
+    return count_call(store, JUP_CALL_SYNC, started_ns, jup_local_pin(store, scores, count));
+}
+
+static int local_name_set(struct jup_store *store, struct jup_name *names, size_t count)
+{
+    int64_t started_ns = jup_clock_steady_ns();
+
+    return count_call(store, JUP_CALL_SYNC, started_ns, jup_local_name_set(store, names, count));
 }
 
 static int local_stats(struct jup_store *store, struct jup_stats *stats)
@@ -85,7 +138,27 @@ static int local_stats(struct jup_store *store, struct jup_stats *stats)
     stats->scrubbed_ns = (uint64_t)health.scrubbed_ns;
     stats->clean_scrub_ns = (uint64_t)health.clean_ns;
     stats->damage_ns = (uint64_t)health.damage_ns;
+    stats->duplicate_bytes = jup_local_of(store)->duplicate_bytes;
     return jup_shard_stats(&jup_local_of(store)->shard, stats);
+}
+
+/* A figure is not worth a failure, nor even a notice: the next save makes up for it. */
+static void save_duplicates(struct jup_local *local)
+{
+    pthread_mutex_lock(&local->health_lock);
+    if (!local->home.read_only && local->health.duplicate_bytes != local->duplicate_bytes) {
+        local->health.duplicate_bytes = local->duplicate_bytes;
+        (void)jup_health_save(&local->home, &local->health);
+    }
+    pthread_mutex_unlock(&local->health_lock);
+}
+
+void jup_local_note_duplicates(struct jup_local *local, size_t bytes)
+{
+    uint64_t before = bytes ? atomic_fetch_add(&local->duplicate_bytes, bytes) : 0;
+
+    if (before / UNSAVED_DUPLICATE_BYTES != (before + bytes) / UNSAVED_DUPLICATE_BYTES)
+        save_duplicates(local);
 }
 
 static int local_close(struct jup_store *store)
@@ -93,6 +166,8 @@ static int local_close(struct jup_store *store)
     struct jup_local *local = jup_local_of(store);
     int rc = jup_shard_close(&local->shard);
 
+    if (!rc)
+        save_duplicates(local);
     while (!SLIST_EMPTY(&local->desks)) {
         struct jup_desk *desk = SLIST_FIRST(&local->desks);
 
@@ -109,15 +184,15 @@ static int local_close(struct jup_store *store)
 static const struct jup_backend backend = {
     .close = local_close,
     .read = jup_local_read,
-    .write = jup_local_write,
+    .write = local_write,
     .has = jup_local_has,
     .sync = local_sync,
-    .pin = jup_local_pin,
+    .pin = local_pin,
     .list_pins = jup_local_list_pins,
     .resolve = jup_local_resolve,
     .stats = local_stats,
     .name_get = jup_local_name_get,
-    .name_set = jup_local_name_set,
+    .name_set = local_name_set,
     .name_list = jup_local_name_list,
     .claim = local_claim,
     .release = local_release,
@@ -151,6 +226,7 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
         rc = jup_shard_open(&local->shard, &local->config, &local->home, &options->notifier);
     if (!jup_failure_keep(&failure, rc)) {
         local->health = jup_health_load(&local->home);
+        local->duplicate_bytes = local->health.duplicate_bytes;
         *store = &local->store;
         return 0;
     }
@@ -171,6 +247,17 @@ struct jup_health jup_local_health(struct jup_store *store)
     struct jup_health health = local->health;
     pthread_mutex_unlock(&local->health_lock);
     return health;
+}
+
+void jup_local_vitals(struct jup_store *store, struct jup_vitals *vitals)
+{
+    struct jup_local *local = jup_local_of(store);
+
+    *vitals = (struct jup_vitals){.refused_ns = local->meters[JUP_CALL_WRITE].refused_ns,
+                                  .sync_failed = local->disk.sync_errno != 0};
+    for (size_t call = 0; call < JUP_CALL_KINDS; call++)
+        vitals->traffic[call] = jup_meter_read(&local->meters[call]);
+    jup_shard_add_shape(&local->shard, &vitals->shape);
 }
 
 void jup_local_save_health(struct jup_local *local)

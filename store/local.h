@@ -5,6 +5,8 @@
 #include "store/base/backend.h"
 #include "store/config.h"
 #include "store/health.h"
+#include "store/index/index.h"
+#include "store/meter.h"
 
 struct jup_local_options {
     const struct jup_io *io;
@@ -24,6 +26,16 @@ int jup_local_read_unverified(struct jup_store *store, struct jup_read *reads, s
 const struct jup_config *jup_local_config(struct jup_store *store);
 
 struct jup_health jup_local_health(struct jup_store *store);
+
+/* What only the owner of a store can see of it. All of it is kept, so asking costs no I/O. */
+struct jup_vitals {
+    struct jup_traffic traffic[JUP_CALL_KINDS];
+    struct jup_index_shape shape;
+    int64_t refused_ns; /* on the steady clock: the latest write, if it found the disk full */
+    bool sync_failed;   /* so the store takes no more writes */
+};
+
+void jup_local_vitals(struct jup_store *store, struct jup_vitals *vitals);
 
 /* When the next scheduled scrub is due, on the wall clock. The first call starts the count. */
 int64_t jup_local_scrub_due_ns(struct jup_store *store);

@@ -205,6 +205,8 @@ static int set_one(struct jup_local *local, struct jup_desk *desk, struct jup_na
         .body = body,
     };
 
+    if (jup_local_is_claimed(local, name->bytes, name->size))
+        append.record.flags |= JUP_RECORD_CLAIMED;
     memset(body, 0, NAME_AT);
     if (!removes) {
         memcpy(body + JUP_ORIGIN_SIZE, &name->score, JUP_SCORE_SIZE);

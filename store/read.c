@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "store/base/hash.h"
+#include "store/base/system.h"
 #include "store/state.h"
 
 int jup_local_find(struct jup_local *local, struct jup_desk *desk, const struct jup_score *score)
@@ -100,14 +101,30 @@ static int read_blocks(struct jup_store *store, struct jup_read *reads, size_t c
     return jup_failure_raise(&failure);
 }
 
+static int read_and_count(struct jup_store *store, struct jup_read *reads, size_t count,
+                          bool verifies)
+{
+    struct jup_meter *meter = &jup_local_of(store)->meters[JUP_CALL_READ];
+    int64_t started_ns = jup_clock_steady_ns();
+    int rc = read_blocks(store, reads, count, verifies);
+    size_t blocks = 0, bytes = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        blocks += reads[i].status == 0;
+        bytes += reads[i].status ? 0 : reads[i].size;
+    }
+    jup_meter_count_blocks(meter, blocks, bytes);
+    return jup_meter_count_call(meter, started_ns, rc);
+}
+
 int jup_local_read(struct jup_store *store, struct jup_read *reads, size_t count)
 {
-    return read_blocks(store, reads, count, true);
+    return read_and_count(store, reads, count, true);
 }
 
 int jup_local_read_unverified(struct jup_store *store, struct jup_read *reads, size_t count)
 {
-    return read_blocks(store, reads, count, false);
+    return read_and_count(store, reads, count, false);
 }
 
 int jup_local_has(struct jup_store *store, const struct jup_score *scores, size_t count,

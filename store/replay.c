@@ -18,7 +18,7 @@ int jup_replay_checkpoint(struct jup_shard *shard)
     const uint64_t fields[] = {
         covered->address,       covered->serial, (uint64_t)covered->time_ns, covered->stored_size,
         extents_covered(shard), totals->blocks,  totals->block_bytes,        totals->stored_bytes,
-        totals->pins,           totals->names,
+        totals->pins,           totals->names,   (uint64_t)totals->named_ns,
     };
     struct jup_buffer note = {0};
 
@@ -69,6 +69,7 @@ int jup_replay_load(struct jup_shard *shard, uint64_t *extent_count)
     totals->stored_bytes = jup_cursor_int(&cursor, 8);
     totals->pins = jup_cursor_int(&cursor, 8);
     totals->names = jup_cursor_int(&cursor, 8);
+    totals->named_ns = cursor.left ? (int64_t)jup_cursor_int(&cursor, 8) : 0;
     jup_buffer_free(&note);
     if (!rc && cursor.failed)
         rc = jup_fail(JUP_ECORRUPT, "%s: the log position is malformed",
@@ -137,6 +138,8 @@ static int index_name(struct jup_shard *shard, const struct jup_record *record)
     }
     free(candidates.items);
     shard->totals.names += !(record->flags & JUP_RECORD_REMOVED);
+    if (!(record->flags & (JUP_RECORD_REMOVED | JUP_RECORD_CLAIMED)))
+        shard->totals.named_ns = record->time_ns;
     return rc ? rc : insert(shard, JUP_TREE_NAMES, record);
 }
 

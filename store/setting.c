@@ -19,7 +19,7 @@ enum kind {
     FLAG,
     CODEC,
     LISTEN,
-    ADDRESS
+    ADDRESS_OR_OFF
 };
 
 #define AT(field) offsetof(struct jup_config, field)
@@ -40,7 +40,7 @@ static const struct setting {
     {"codec", CODEC, AT(codec), 0, 0},
     {"level", NUMBER, AT(level), 1, 19},
     {"listen", LISTEN, AT(listen), 0, 0},
-    {"http", ADDRESS, AT(http), 0, 0},
+    {"http", ADDRESS_OR_OFF, AT(http), 0, 0},
     {"insecure", FLAG, AT(insecure), 0, 0},
     {"connections", NUMBER, AT(max_connections), 1, 65536},
     {"idle", DURATION, AT(idle_seconds), 1, 1000000},
@@ -148,7 +148,7 @@ static int parse_value(struct jup_config *config, const struct setting *setting,
     case NUMBER:
         return parse_amount(setting, text, no_units, "a whole number", field);
     case DURATION:
-        if (setting->min == 0 && strcasecmp(text, "off") == 0)
+        if (setting->min == 0 && strcasecmp(text, JUP_CONFIG_OFF) == 0)
             text = "0";
         return parse_amount(setting, text, time_units, "a duration, such as 30s, 5m, 12h or 7d",
                             field);
@@ -166,7 +166,9 @@ static int parse_value(struct jup_config *config, const struct setting *setting,
         if (config->listen_count == JUP_LISTEN_MAX)
             return jup_fail(JUP_EINVAL, "there can be at most %d addresses", JUP_LISTEN_MAX);
         return parse_address(&config->listen[config->listen_count++], text);
-    case ADDRESS:
+    case ADDRESS_OR_OFF:
+        if (strcasecmp(text, JUP_CONFIG_OFF) == 0)
+            return replace_string(field, strdup(JUP_CONFIG_OFF));
         break;
     }
     return parse_address(field, text);

@@ -224,6 +224,7 @@ int jup_shard_stats(struct jup_shard *shard, struct jup_stats *stats)
         stats->stored_bytes = shard->totals.stored_bytes;
         stats->pins = shard->totals.pins;
         stats->names = shard->totals.names;
+        stats->named_ns = (uint64_t)shard->totals.named_ns;
         stats->buckets = index.buckets;
         stats->heap_depth = index.depth;
         stats->index_bytes = index.bytes;
@@ -236,6 +237,14 @@ int jup_shard_stats(struct jup_shard *shard, struct jup_stats *stats)
     stats->disk_bytes = space.total_bytes;
     stats->disk_free_bytes = space.free_bytes;
     return rc;
+}
+
+void jup_shard_add_shape(struct jup_shard *shard, struct jup_index_shape *sum)
+{
+    pthread_mutex_lock(&shard->index_lock);
+    if (shard->index)
+        jup_index_add_shape(shard->index, sum);
+    pthread_mutex_unlock(&shard->index_lock);
 }
 
 int jup_shard_verify_index(struct jup_shard *shard, size_t *cursor)

@@ -24,6 +24,7 @@ enum jup_tree {
 
 struct jup_totals {
     uint64_t blocks, block_bytes, stored_bytes, pins, names;
+    int64_t named_ns; /* of the last name record that is neither removed nor claimed */
 };
 
 struct jup_shard {
@@ -79,6 +80,9 @@ int jup_shard_each(struct jup_shard *shard, enum jup_tree tree, jup_record_fn *e
 int jup_shard_add(struct jup_shard *shard, struct jup_append *appends, size_t count, bool urgent);
 
 int jup_shard_stats(struct jup_shard *shard, struct jup_stats *stats);
+
+/* Adds the shape of the shard's index to a sum. */
+void jup_shard_add_shape(struct jup_shard *shard, struct jup_index_shape *sum);
 
 /* Checks a part of the index against its files. *cursor starts and ends at 0. */
 int jup_shard_verify_index(struct jup_shard *shard, size_t *cursor);

@@ -41,6 +41,9 @@ struct jup_local {
     atomic_bool flushing;
     _Atomic uint64_t unflushed_bytes;
 
+    struct jup_meter meters[JUP_CALL_KINDS];
+    _Atomic uint64_t duplicate_bytes; /* ahead of the memo's, which catches up now and then */
+
     pthread_mutex_t health_lock; /* guards the next two and the file; nothing is taken under it */
     struct jup_health health;
     uint64_t damage_serial; /* the next to become durable when damage was last met */
@@ -92,6 +95,11 @@ void jup_local_save_health(struct jup_local *local);
 
 /* So that whoever skips what is stored already knows to store it again. */
 void jup_local_note_damage(struct jup_local *local);
+
+/* Counts bytes that a writer offered, and that were stored already. */
+void jup_local_note_duplicates(struct jup_local *local, size_t bytes);
+
+bool jup_local_is_claimed(struct jup_local *local, const void *bytes, size_t size);
 
 /* The backend's methods. */
 int jup_local_scrub(struct jup_store *store, const struct jup_check_options *options,

@@ -153,6 +153,14 @@ static int write_slice(struct slice *slice, struct jup_write *writes, size_t cou
     return rc;
 }
 
+static void count_slice(const struct slice *slice, size_t count, size_t bytes)
+{
+    jup_meter_count_blocks(&slice->local->meters[JUP_CALL_WRITE], count, bytes);
+    for (size_t i = 0; i < slice->count; i++)
+        bytes -= slice->appends[i].record.raw_size;
+    jup_local_note_duplicates(slice->local, bytes);
+}
+
 static int pin_all(struct jup_store *store, const struct jup_write *writes, size_t count)
 {
     struct jup_score *scores = calloc(count, sizeof *scores);
@@ -184,6 +192,8 @@ int jup_local_write(struct jup_store *store, struct jup_write *writes, size_t co
         while (end < count && end - start < SLICE_BLOCKS && bytes + writes[end].size <= SLICE_BYTES)
             bytes += writes[end++].size;
         rc = write_slice(&slice, writes + start, end - start, bytes);
+        if (!rc)
+            count_slice(&slice, end - start, bytes);
     }
     jup_desk_return(local, slice.desk);
     if (rc || !(flags & JUP_WRITE_PIN))

@@ -55,7 +55,8 @@ int jup_name_log(struct jup_store *store, const void *bytes, size_t size, jup_na
 
 /*
  * Takes an advisory lock on a name, or fails with JUP_EBUSY. It lasts until it is released, the
- * handle is closed or its epoch ends. Claiming again through the same handle renews it.
+ * handle is closed or its epoch ends. Claiming again through the same handle renews it. A claimed
+ * name is work in progress, such as a mount's ingest tree: setting it does not move named_ns.
  */
 int jup_name_claim(struct jup_store *store, const void *bytes, size_t size);
 void jup_name_release(struct jup_store *store, const void *bytes, size_t size);

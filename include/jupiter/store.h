@@ -138,7 +138,9 @@ struct jup_stats {
     uint64_t scrubbed_ns;     /* when a full scrub last finished; 0 if never */
     uint64_t clean_scrub_ns;  /* and when one last found no fault */
     uint64_t damage_ns;       /* when a read or a scrub last met damage */
-    uint64_t reserved[48];
+    uint64_t duplicate_bytes; /* that writers offered, and that were stored already */
+    uint64_t named_ns;        /* when a name that nobody had claimed was last set */
+    uint64_t reserved[46];
 };
 
 /* A client that may only write gets JUP_EDENIED, but the two figures for the disk all the same. */

@@ -27,6 +27,8 @@ const struct jup_stat_field jup_stat_fields[] = {
     FIELD(scrubbed_ns),
     FIELD(clean_scrub_ns),
     FIELD(damage_ns),
+    FIELD(duplicate_bytes),
+    FIELD(named_ns),
     {0},
 };
 

@@ -27,9 +27,14 @@ int64_t jup_clock_wall_ns(void)
     return clock_ns(CLOCK_REALTIME);
 }
 
+int64_t jup_clock_steady_ns(void)
+{
+    return clock_ns(CLOCK_MONOTONIC);
+}
+
 int64_t jup_clock_steady_ms(void)
 {
-    return clock_ns(CLOCK_MONOTONIC) / 1000000;
+    return jup_clock_steady_ns() / 1000000;
 }
 
 void jup_clock_sleep_ms(int64_t duration_ms)

@@ -11,6 +11,7 @@
 
 /* The time of day, and a clock for intervals that setting the time does not move. */
 int64_t jup_clock_wall_ns(void);
+int64_t jup_clock_steady_ns(void);
 int64_t jup_clock_steady_ms(void);
 void jup_clock_sleep_ms(int64_t duration_ms);
 

@@ -169,6 +169,14 @@ size_t jup_bucket_pages(const struct jup_bucket *bucket, size_t page_size)
     return bucket->count ? (bucket->count - 1) / entries_per_page(bucket, page_size) + 1 : 1;
 }
 
+uint8_t jup_bucket_fill(const struct jup_bucket *bucket, size_t page_size)
+{
+    size_t used = bucket->count * entry_size(bucket), room = page_size - JUP_PAGE_HEADER_SIZE;
+
+    return used > room ? JUP_FILL_STEPS
+                       : (uint8_t)JUP_MIN(used * JUP_FILL_STEPS / room, JUP_FILL_STEPS - 1);
+}
+
 static uint32_t compute_checksum(const uint8_t *page, size_t page_size)
 {
     return jup_crc(0, page + JUP_CRC_SIZE, page_size - JUP_CRC_SIZE);

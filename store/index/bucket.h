@@ -16,6 +16,9 @@
 #define JUP_PAGE_SIZE_MAX 65536
 #define JUP_FP_SIZE_MAX 16
 
+/* A bucket's fill is the whole twentieths of a page that it takes, up to 19; or 20 for a chain. */
+#define JUP_FILL_STEPS 20
+
 typedef JUP_ARRAY(uint64_t) jup_addresses;
 
 struct jup_bucket {
@@ -45,6 +48,7 @@ bool jup_bucket_is_spent(const struct jup_bucket *bucket);
 int jup_bucket_split(struct jup_bucket *bucket, struct jup_bucket *upper);
 
 size_t jup_bucket_pages(const struct jup_bucket *bucket, size_t page_size);
+uint8_t jup_bucket_fill(const struct jup_bucket *bucket, size_t page_size);
 
 /* Packs one page of the chain, and returns its checksum. next is the following page's number. */
 uint32_t jup_bucket_pack(const struct jup_bucket *bucket, size_t page_index, uint32_t next,

@@ -11,7 +11,7 @@ enum {
 
 int jup_heap_init(struct jup_heap *heap, uint32_t bucket)
 {
-    *heap = (struct jup_heap){.nodes = malloc(sizeof *heap->nodes), .leaves = 1};
+    *heap = (struct jup_heap){.nodes = malloc(sizeof *heap->nodes), .leaves = 1, .leaves_at = {1}};
     if (!heap->nodes)
         return jup_fail_memory();
     heap->nodes[0] = bucket;
@@ -56,6 +56,8 @@ int jup_heap_split(struct jup_heap *heap, const struct jup_leaf *leaf, uint32_t 
     heap->nodes[2 * leaf->node + 2] = bucket;
     heap->nodes[leaf->node] = 0;
     heap->leaves++;
+    heap->leaves_at[leaf->depth]--;
+    heap->leaves_at[leaf->depth + 1] += 2;
     return 0;
 }
 
@@ -70,11 +72,13 @@ void jup_heap_pack(const struct jup_heap *heap, struct jup_buffer *out)
         jup_save(bytes + 4 * i, 4, heap->nodes[i]);
 }
 
-/* Counts the leaves under a node; 0 if a path runs off the bottom. */
-static size_t count_leaves(const struct jup_heap *heap, size_t node, unsigned depth)
+/* Counts the leaves under a node, also by depth; 0 if a path runs off the bottom. */
+static size_t count_leaves(struct jup_heap *heap, size_t node, unsigned depth)
 {
-    if (heap->nodes[node])
+    if (heap->nodes[node]) {
+        heap->leaves_at[depth]++;
         return 1;
+    }
     if (depth == heap->depth)
         return 0;
     size_t left = count_leaves(heap, 2 * node + 1, depth + 1);

@@ -13,6 +13,7 @@ struct jup_heap {
     uint32_t *nodes;
     unsigned depth; /* of the deepest leaf */
     size_t leaves;
+    size_t leaves_at[JUP_HEAP_DEPTH_MAX + 1]; /* by depth */
 };
 
 /* A leaf, and the bits that lead to it: the top `depth` bits of prefix. */

@@ -130,9 +130,11 @@ int jup_index_remove(struct jup_index *index, unsigned tree, const struct jup_sc
     struct place place;
     int rc = locate_to_change(index, tree, key, &place);
 
-    if (!rc)
-        jup_bucket_remove(&place.resident->bucket, key, address);
-    return rc;
+    if (rc)
+        return rc;
+    jup_bucket_remove(&place.resident->bucket, key, address);
+    jup_pager_charge(&index->pager, place.resident);
+    return 0;
 }
 
 struct jup_index_stats jup_index_stats(const struct jup_index *index)
@@ -148,4 +150,13 @@ struct jup_index_stats jup_index_stats(const struct jup_index *index)
         stats.bytes += sizeof(uint32_t) * jup_heap_size(index->heaps[tree].depth);
     }
     return stats;
+}
+
+void jup_index_add_shape(const struct jup_index *index, struct jup_index_shape *sum)
+{
+    for (size_t fill = 0; fill < JUP_COUNT(sum->fills); fill++)
+        sum->fills[fill] += index->pager.fills[fill];
+    for (size_t tree = 0; tree < JUP_INDEX_TREES; tree++)
+        for (size_t depth = 0; depth < JUP_COUNT(sum->depths); depth++)
+            sum->depths[depth] += index->heaps[tree].leaves_at[depth];
 }

@@ -10,6 +10,7 @@
 #include "store/base/disk.h"
 #include "store/base/preamble.h"
 #include "store/index/bucket.h"
+#include "store/index/heap.h"
 
 #define JUP_INDEX_TREES 4
 
@@ -71,5 +72,14 @@ struct jup_index_stats {
 };
 
 struct jup_index_stats jup_index_stats(const struct jup_index *index);
+
+/* How many buckets there are of each fill, and at each depth. Zero it to start. */
+struct jup_index_shape {
+    uint64_t fills[JUP_FILL_STEPS + 1];
+    uint64_t depths[JUP_HEAP_DEPTH_MAX + 1];
+};
+
+/* Adds to a sum. The counts are kept, so this loads no bucket. */
+void jup_index_add_shape(const struct jup_index *index, struct jup_index_shape *sum);
 
 #endif

@@ -20,7 +20,9 @@ static int allocate_page(struct jup_pager *pager, uint32_t *number)
     while (pager->pages.count <= free_page)
         if (jup_array_push(&pager->pages, (struct jup_page){0}))
             return JUP_ENOMEM;
-    pager->pages.items[free_page] = (struct jup_page){.state = JUP_PAGE_FRESH};
+    pager->pages.items[free_page] =
+        (struct jup_page){.state = JUP_PAGE_FRESH, .fill = JUP_FILL_NONE};
+    pager->fills[JUP_FILL_NONE]++;
     pager->first_free = free_page + 1;
     pager->used_pages++;
     *number = (uint32_t)free_page;
@@ -31,6 +33,7 @@ static void release_page(struct jup_pager *pager, uint32_t number)
 {
     struct jup_page *page = &pager->pages.items[number];
 
+    pager->fills[page->fill]--;
     *page =
         (struct jup_page){.state = page->state == JUP_PAGE_KEPT ? JUP_PAGE_RETIRED : JUP_PAGE_FREE};
     if (page->state == JUP_PAGE_FREE)
@@ -80,6 +83,11 @@ void jup_pager_free(struct jup_pager *pager)
 
 void jup_pager_charge(struct jup_pager *pager, struct jup_resident *resident)
 {
+    struct jup_page *page = &pager->pages.items[resident->number];
+
+    pager->fills[page->fill]--;
+    page->fill = jup_bucket_fill(&resident->bucket, pager->page_size);
+    pager->fills[page->fill]++;
     pager->resident_bytes -= resident->charged_bytes;
     resident->charged_bytes = sizeof *resident + resident->bucket.entries.capacity;
     pager->resident_bytes += resident->charged_bytes;
@@ -181,6 +189,7 @@ int jup_pager_touch(struct jup_pager *pager, struct jup_resident *resident)
             return rc;
         release_page(pager, old);
         pager->pages.items[resident->number].resident = resident;
+        jup_pager_charge(pager, resident);
     }
     resident->dirty = true;
     return 0;
@@ -255,7 +264,7 @@ void jup_pager_pack(struct jup_pager *pager, struct jup_buffer *out)
         /* Kept from now on: a heap file whose writing failed may reach the disk all the same. */
         if (page->state == JUP_PAGE_FRESH)
             page->state = JUP_PAGE_KEPT;
-        jup_buffer_add_int(out, 1, is_used(page));
+        jup_buffer_add_int(out, 1, is_used(page) ? 1 + page->fill : 0);
         jup_buffer_add_int(out, 4, page->checksum);
     }
 }
@@ -282,11 +291,15 @@ int jup_pager_unpack(struct jup_pager *pager, struct jup_cursor *cursor)
         return rc;
     pager->pages.items[pager->pages.count++] = (struct jup_page){0};
     for (size_t i = 0; i < count; i++, bytes += 5) {
+        uint8_t fill = bytes[0] ? (uint8_t)JUP_MIN(bytes[0] - 1, JUP_FILL_NONE) : 0;
+
         pager->pages.items[pager->pages.count++] = (struct jup_page){
             .state = bytes[0] ? JUP_PAGE_KEPT : JUP_PAGE_FREE,
+            .fill = fill,
             .checksum = (uint32_t)jup_load(bytes + 1, 4),
         };
         pager->used_pages += bytes[0] != 0;
+        pager->fills[fill] += bytes[0] != 0;
     }
     return 0;
 }

@@ -28,10 +28,13 @@ struct jup_resident {
     bool dirty, recently_used;
 };
 
+/* In place of a fill, for a page that does not start a bucket. */
+#define JUP_FILL_NONE (JUP_FILL_STEPS + 1)
+
 struct jup_page {
     struct jup_resident *resident;
     uint32_t checksum;
-    uint8_t state;
+    uint8_t state, fill;
     bool vacated; /* free since a checkpoint of this process, and still taking space */
 };
 
@@ -42,7 +45,8 @@ struct jup_pager {
     size_t cache_bytes;
     JUP_ARRAY(struct jup_page) pages;
     size_t used_pages, resident_bytes;
-    size_t first_free; /* no page below this is free */
+    size_t fills[JUP_FILL_NONE + 1]; /* the used pages, by fill */
+    size_t first_free;               /* no page below this is free */
     size_t clock_hand;
 };
 

@@ -36,6 +36,7 @@ enum jup_record_type {
 enum jup_record_flag {
     JUP_RECORD_PINNED = 1,  /* a block that is its own pin */
     JUP_RECORD_REMOVED = 2, /* a version of a name that removes it */
+    JUP_RECORD_CLAIMED = 4, /* a version of a name that was set while the name was claimed */
 };
 
 struct jup_record {

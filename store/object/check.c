@@ -23,6 +23,8 @@ struct frame {
     struct jup_score claim; /* or zeros, if no entry may refer to the node */
     const char *limit;
     size_t next, path_size;
+    size_t depth;   /* of its directory, where the top's is 1 */
+    size_t deepest; /* the greatest depth met below it */
     struct jup_harm harm;
     struct jup_harm *files; /* at level 0: one for each entry */
 };
@@ -39,12 +41,17 @@ struct check {
     size_t pin_count;
 };
 
+static struct frame *top_frame(struct check *check)
+{
+    return &check->frames.items[check->frames.count - 1];
+}
+
 static int report_hurt(struct check *check, const struct jup_harm *harm)
 {
     struct jup_finding finding = check->root;
 
     if (check->frames.count)
-        jup_harm_add(&check->frames.items[check->frames.count - 1].harm, harm);
+        jup_harm_add(&top_frame(check)->harm, harm);
     finding.kind = JUP_FINDING_HURT;
     finding.message = harm->reason;
     finding.block = harm->first;
@@ -72,6 +79,7 @@ static int push(struct check *check, struct frame *frame, int rc)
     struct jup_harm harm = {0};
 
     frame->path_size = check->path.size;
+    frame->deepest = frame->depth;
     if (rc && !(rc = jup_harm_of_failure(&harm, &frame->node.ref.score, rc)))
         rc = report_hurt(check, &harm);
     if (!rc && !harm.count && frame->node.level == 0)
@@ -85,17 +93,24 @@ static int push(struct check *check, struct frame *frame, int rc)
 static int descend(struct check *check, const struct jup_score *score, const struct frame *parent,
                    size_t child)
 {
+    struct frame *above = top_frame(check);
     const char *limit = parent ? jup_node_child_limit(&parent->node, child, parent->limit) : NULL;
     struct frame frame = {.claim = parent ? jup_claim_of_child(&parent->node, child, limit)
                                           : jup_claim_of_root(JUP_TYPE_DIRECTORY, score, 0),
-                          .limit = limit};
-    const struct jup_harm *known = jup_vetting_recall(&check->vetting, &frame.claim);
+                          .limit = limit,
+                          .depth = above->depth + !parent};
+    const struct jup_vetted *known = jup_vetting_recall(&check->vetting, &frame.claim);
     struct jup_store *store = check->vetting.store;
 
-    if (known && (!known->count || check->revisits++ >= REVISITS_MAX))
-        return known->count ? report_hurt(check, known) : 0;
-    if (check->frames.count >= (size_t)2 * JUP_DEPTH_MAX)
-        return report_hurt(check, &(struct jup_harm){1, *score, "the tree is too deep"});
+    /* A tree that is whole in one place may reach too deep in another. */
+    size_t deepest = frame.depth + (known ? known->nesting : 0);
+
+    if (deepest > JUP_DEPTH_MAX)
+        return report_hurt(check,
+                           &(struct jup_harm){1, *score, "holds directories too deep to be read"});
+    above->deepest = JUP_MAX(above->deepest, deepest);
+    if (known && (!known->harm.count || check->revisits++ >= REVISITS_MAX))
+        return known->harm.count ? report_hurt(check, &known->harm) : 0;
     return push(check, &frame,
                 parent ? jup_node_load_child(&frame.node, store, &parent->node, child, frame.limit)
                        : jup_node_load_dir(&frame.node, store, score));
@@ -104,17 +119,20 @@ static int descend(struct check *check, const struct jup_score *score, const str
 static int ascend(struct check *check)
 {
     struct frame *frame = &check->frames.items[--check->frames.count];
-    int rc = jup_vetting_remember(&check->vetting, &frame->claim, &frame->harm);
+    struct jup_vetted vetted = {frame->harm, frame->deepest - frame->depth};
+    int rc = jup_vetting_remember(&check->vetting, &frame->claim, &vetted);
 
-    if (check->frames.count)
+    if (check->frames.count) {
         jup_harm_add(&frame[-1].harm, &frame->harm);
+        frame[-1].deepest = JUP_MAX(frame[-1].deepest, frame->deepest);
+    }
     free_frame(frame);
     return rc;
 }
 
 static int advance(struct check *check)
 {
-    struct frame *frame = &check->frames.items[check->frames.count - 1];
+    struct frame *frame = top_frame(check);
     size_t child = frame->next++;
 
     if (child == frame->node.children.count)
@@ -132,7 +150,7 @@ static int advance(struct check *check)
 /* Anything may be pinned, so a block that only starts like a node is just a block. */
 static int check_root(struct check *check, const struct jup_read *read)
 {
-    struct frame frame = {.node.ref.score = read->score};
+    struct frame frame = {.node.ref.score = read->score, .depth = 1};
     struct jup_harm harm = {0};
     int rc = jup_path_set(&check->path, 0, "");
 

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "store/base/error.h"
+#include "store/base/io.h"
 #include "store/object/descent.h"
 #include "store/object/reader.h"
 
@@ -53,14 +54,15 @@ struct sparse_file {
  */
 static void write_behind(struct sparse_file *file)
 {
+    const struct jup_io *io = &jup_io_system;
     uint64_t start = file->written_back, end = file->written / WRITEBACK_BYTES * WRITEBACK_BYTES;
 
     if (end <= start)
         return;
     file->written_back = end;
-    (void)sync_file_range(file->fd, (off_t)start, (off_t)(end - start), SYNC_FILE_RANGE_WRITE);
+    io->advise(io, file->fd, start, end - start, JUP_IO_WRITE_BACK);
     if (end > CACHED_BYTES)
-        (void)posix_fadvise(file->fd, 0, (off_t)(end - CACHED_BYTES), POSIX_FADV_DONTNEED);
+        io->advise(io, file->fd, 0, end - CACHED_BYTES, JUP_IO_UNCACHE);
 }
 
 static int write_run(struct sparse_file *file, const uint8_t *data, size_t size)

@@ -8,7 +8,7 @@
 struct jup_memo {
     RB_ENTRY(jup_memo) link;
     struct jup_score claim;
-    struct jup_harm harm;
+    struct jup_vetted vetted;
 };
 
 static int compare_scores(const void *a, const void *b)
@@ -71,23 +71,23 @@ struct jup_score jup_claim_of_child(const struct jup_node *parent, size_t child,
     return hash_claim(&claim);
 }
 
-const struct jup_harm *jup_vetting_recall(struct jup_vetting *vetting,
-                                          const struct jup_score *claim)
+const struct jup_vetted *jup_vetting_recall(struct jup_vetting *vetting,
+                                            const struct jup_score *claim)
 {
     struct jup_memo wanted = {.claim = *claim},
                     *memo = RB_FIND(jup_memos, &vetting->memos, &wanted);
 
-    return memo ? &memo->harm : NULL;
+    return memo ? &memo->vetted : NULL;
 }
 
 int jup_vetting_remember(struct jup_vetting *vetting, const struct jup_score *claim,
-                         const struct jup_harm *harm)
+                         const struct jup_vetted *vetted)
 {
     struct jup_memo *memo = malloc(sizeof *memo);
 
     if (!memo)
         return jup_fail_memory();
-    *memo = (struct jup_memo){.claim = *claim, .harm = *harm};
+    *memo = (struct jup_memo){.claim = *claim, .vetted = *vetted};
     if (RB_INSERT(jup_memos, &vetting->memos, memo))
         free(memo);
     return 0;
@@ -170,12 +170,12 @@ static int vet_stored_node(struct jup_vetting *vetting, const struct jup_ref *re
 {
     struct jup_score claim = parent ? jup_claim_of_child(parent, child, NULL)
                                     : jup_claim_of_root(JUP_TYPE_FILE, &ref->score, ref->size);
-    const struct jup_harm *known = jup_vetting_recall(vetting, &claim);
+    const struct jup_vetted *known = jup_vetting_recall(vetting, &claim);
     struct jup_node node = {0};
     struct jup_harm found = {0};
 
     if (known) {
-        jup_harm_add(harm, known);
+        jup_harm_add(harm, &known->harm);
         return 0;
     }
     int rc = parent ? jup_node_load_child(&node, vetting->store, parent, child, NULL)
@@ -184,7 +184,7 @@ static int vet_stored_node(struct jup_vetting *vetting, const struct jup_ref *re
     if (rc)
         rc = jup_harm_of_failure(&found, &ref->score, rc);
     else if (node.type == JUP_TYPE_FILE && !(rc = jup_vet_file_node(vetting, &node, &found)))
-        rc = jup_vetting_remember(vetting, &claim, &found);
+        rc = jup_vetting_remember(vetting, &claim, &(struct jup_vetted){.harm = found});
     jup_harm_add(harm, &found);
     jup_node_free(&node);
     return rc;

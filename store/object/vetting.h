@@ -13,6 +13,12 @@ struct jup_harm {
     const char *reason; /* for the first; never freed */
 };
 
+/* What is known of a node, wherever it is met. */
+struct jup_vetted {
+    struct jup_harm harm;
+    size_t nesting; /* levels of directories below it */
+};
+
 /* Zero it, set store and damaged, and begin. */
 struct jup_vetting {
     struct jup_store *store;
@@ -31,10 +37,10 @@ struct jup_score jup_claim_of_root(enum jup_type type, const struct jup_score *s
                                    uint64_t size);
 struct jup_score jup_claim_of_child(const struct jup_node *parent, size_t child, const char *limit);
 
-const struct jup_harm *jup_vetting_recall(struct jup_vetting *vetting,
-                                          const struct jup_score *claim);
+const struct jup_vetted *jup_vetting_recall(struct jup_vetting *vetting,
+                                            const struct jup_score *claim);
 int jup_vetting_remember(struct jup_vetting *vetting, const struct jup_score *claim,
-                         const struct jup_harm *harm);
+                         const struct jup_vetted *vetted);
 
 void jup_harm_add(struct jup_harm *harm, const struct jup_harm *more);
 
