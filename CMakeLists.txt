@@ -81,7 +81,12 @@ target_link_libraries(jupiterfs PRIVATE jup_fuse)
 set_source_files_properties(store/base/lanes_avx2.c PROPERTIES COMPILE_OPTIONS -mavx2)
 set_source_files_properties(store/base/lanes_avx512.c PROPERTIES COMPILE_OPTIONS "-mavx512f;-mavx512bw")
 
+# libjupiter holds these layers, and those that they use.
+set(library_layers jup_rpc jup_object)
+
+include(GNUInstallDirs)
 add_subdirectory(man)
+add_subdirectory(scripts/packaging)
 
 pkg_check_modules(cmocka IMPORTED_TARGET cmocka)
 if(JUPITER_TESTS AND cmocka_FOUND)

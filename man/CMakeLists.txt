@@ -16,5 +16,7 @@ foreach(source ${sources})
             -o man${section}/${name} ${source}
     VERBATIM)
   list(APPEND pages man${section}/${name})
+  install(FILES ${CMAKE_CURRENT_BINARY_DIR}/man${section}/${name}
+    DESTINATION ${CMAKE_INSTALL_MANDIR}/man${section})
 endforeach()
 add_custom_target(manual ALL DEPENDS ${pages})
