@@ -30,18 +30,16 @@ static int *read_status(void *items, size_t i)
     return &((struct jup_read *)items)[i].status;
 }
 
-static size_t count_failed(const struct jup_read *reads, size_t count)
+static size_t first_failed(const struct jup_read *reads, size_t count)
 {
-    size_t failed = 0;
+    size_t i = 0;
 
-    for (size_t i = 0; i < count; i++)
-        failed += reads[i].status != 0;
-    return failed;
+    while (i < count && reads[i].status == 0)
+        i++;
+    return i;
 }
 
-/* *wrong tells whether any bytes that came failed verification. */
-static int fetch(struct jup_store *store, struct jup_read *reads, size_t count, unsigned flags,
-                 bool *wrong)
+static int fetch(struct jup_store *store, struct jup_read *reads, size_t count, unsigned flags)
 {
     struct jup_exchange exchange = {
         .op = JUP_OP_READ,
@@ -53,29 +51,26 @@ static int fetch(struct jup_store *store, struct jup_read *reads, size_t count, 
         .status = read_status,
     };
     int rc = jup_client_call(store, &exchange);
-    size_t first_refused = 0;
-
-    while (first_refused < count && reads[first_refused].status == 0)
-        first_refused++;
-    size_t refused = count_failed(reads, count);
+    size_t refused = first_failed(reads, count);
 
     jup_hash_verify(reads, count);
-    *wrong = count_failed(reads, count) > refused;
-    for (size_t i = 0; i < first_refused; i++)
-        if (reads[i].status)
-            return jup_fail(JUP_ECORRUPT, "%s: the server sent wrong bytes for block %s",
-                            jup_client_of(store)->dialer.where, JUP_HEX(&reads[i].score));
+    size_t wrong = first_failed(reads, refused);
+
+    if (wrong < refused)
+        return jup_fail(JUP_ECORRUPT, "%s: the server sent wrong bytes for block %s",
+                        jup_client_of(store)->dialer.where, JUP_HEX(&reads[wrong].score));
     return rc;
 }
 
-/* Hashing once is enough. Only after a miss need the server look for a sound copy, or say why not.
- */
+/* Hashing once is enough. Only after a miss need the server seek a sound copy, or say why not. */
 int jup_client_read(struct jup_store *store, struct jup_read *reads, size_t count)
 {
-    bool wrong;
-    int rc = fetch(store, reads, count, JUP_FRAME_UNVERIFIED, &wrong);
+    int rc = fetch(store, reads, count, JUP_FRAME_UNVERIFIED);
 
-    return wrong ? fetch(store, reads, count, 0, &wrong) : rc;
+    for (size_t i = 0; rc && i < count; i++)
+        if (reads[i].status == JUP_ECORRUPT)
+            return fetch(store, reads, count, 0);
+    return rc;
 }
 
 struct writing {
