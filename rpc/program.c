@@ -58,6 +58,16 @@ static size_t printable_length(const uint8_t *bytes, size_t size)
     return point < lowest[length] || point > 0x10ffff || surrogate || reorders ? 0 : length;
 }
 
+bool jup_needs_escaping(const void *data, size_t size)
+{
+    const uint8_t *bytes = data;
+
+    for (size_t at = 0, length; at < size; at += length)
+        if (!(length = printable_length(bytes + at, size - at)))
+            return true;
+    return false;
+}
+
 void jup_print_escaped(FILE *stream, const void *data, size_t size)
 {
     const uint8_t *bytes = data;
@@ -140,6 +150,8 @@ int jup_program_print(const char *text)
 {
     if (fputs(text, stdout) != EOF && fflush(stdout) == 0)
         return JUP_EXIT_DONE;
+    if (errno == EPIPE)
+        return JUP_EXIT_FAILED;
     jup_error_format(errno, "cannot write to stdout");
     return jup_program_fail();
 }

@@ -2,6 +2,7 @@
 #ifndef JUP_RPC_PROGRAM_H
 #define JUP_RPC_PROGRAM_H
 
+#include <stdbool.h>
 #include <stdio.h>
 
 #include "store/base/error.h"
@@ -31,7 +32,7 @@ int jup_program_misuse(const char *command, const char *format, ...) JUP_PRINTF(
 /* The same, for what getopt_long() returned with an option string that starts with ':'. */
 int jup_program_bad_option(const char *command, int option, char *const *argv);
 
-/* Prints text, and returns the exit status. */
+/* Prints text, and returns the exit status. A closed pipe fails quietly. */
 int jup_program_print(const char *text);
 
 /*
@@ -39,5 +40,6 @@ int jup_program_print(const char *text);
  * failure shows in ferror().
  */
 void jup_print_escaped(FILE *stream, const void *bytes, size_t size);
+bool jup_needs_escaping(const void *bytes, size_t size);
 
 #endif

@@ -124,12 +124,22 @@ static int find_command(struct invocation *invocation, bool wants_help)
         return print_help(first);
     if (is_group && !*second)
         return jup_program_misuse(first, "%s needs a second word", first);
-    const char *typed = is_group ? both : first, *guess = suggest_command(typed);
+    const char *typed = is_group ? both : first, *guess = suggest_command(first, second);
 
     if (!guess)
         return jup_program_misuse(is_group ? first : "", "there is no command '%s'", typed);
     jup_program_say("there is no command '%s'; did you mean '%s'?", typed, guess);
     return JUP_EXIT_USAGE;
+}
+
+/* The synopsis, less the options that it starts with. */
+static const char *operands_of(const struct command *command)
+{
+    const char *rest = command->synopsis;
+
+    while (strncmp(rest, "[-", 2) == 0 && strstr(rest, "] "))
+        rest = strstr(rest, "] ") + 2;
+    return rest;
 }
 
 int parse_arguments(int argc, char **argv, struct invocation *invocation)
@@ -159,7 +169,8 @@ int parse_arguments(int argc, char **argv, struct invocation *invocation)
                                 invocation)) != PARSED)
         return status;
     if (invocation->operand_count < command->operands_min)
-        return jup_program_misuse(command->name, "%s needs %s", command->name, command->synopsis);
+        return jup_program_misuse(command->name, "%s needs %s", command->name,
+                                  operands_of(command));
     if (invocation->operand_count > command->operands_max)
         return jup_program_misuse(command->name, "unexpected argument '%s'",
                                   invocation->operands[command->operands_max]);

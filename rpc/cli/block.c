@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "rpc/cli/key.h"
+#include "rpc/cli/lines.h"
 
 static uint8_t block[JUP_BLOCK_MAX + 1];
 
@@ -10,6 +11,10 @@ int run_block_put(struct invocation *invocation)
 {
     if (invocation->operand_count && strcmp(invocation->operands[0], "-") != 0)
         return jup_program_misuse("block put", "the block comes on stdin");
+    int rc = await_stdin();
+
+    if (rc)
+        return rc;
     struct jup_write write = {.data = block, .size = fread(block, 1, sizeof block, stdin)};
 
     if (ferror(stdin))
@@ -19,8 +24,7 @@ int run_block_put(struct invocation *invocation)
                         "the input is too large for a block, which holds %zu bytes (256 KiB); use "
                         "'jupiter put -'",
                         JUP_BLOCK_MAX);
-    int rc = open_store(invocation, JUP_OPEN_CREATE);
-
+    rc = open_store(invocation, JUP_OPEN_CREATE);
     if (!rc)
         rc = jup_store_write(invocation->store, &write, 1, JUP_WRITE_PIN);
     if (!rc)

@@ -87,8 +87,9 @@ static int print_as_json(const struct jup_check_tally *tally, json_t *findings)
 
 static void print_summary(const struct jup_check_tally *tally, bool quick)
 {
-    printf("checked %" PRIu64 " records (%s%s) and %" PRIu64 " roots: ", tally->records,
-           SIZE_TEXT(tally->bytes), quick ? ", not read" : "", tally->roots);
+    printf("checked %" PRIu64 " record%s (%s%s) and %" PRIu64 " root%s: ", tally->records,
+           plural(tally->records), SIZE_TEXT(tally->bytes), quick ? ", not read" : "", tally->roots,
+           plural(tally->roots));
     if (tally->damaged + tally->lost + tally->hurt == 0)
         printf("no damage");
     else
@@ -147,6 +148,6 @@ int run_reindex(struct invocation *invocation)
     if (!rc && has_option(invocation, OPTION_JSON))
         return json_print(json_pack("{sI}", "records", (json_int_t)tally.records));
     if (!rc)
-        printf("indexed %" PRIu64 " records\n", tally.records);
+        printf("indexed %" PRIu64 " record%s\n", tally.records, plural(tally.records));
     return rc;
 }

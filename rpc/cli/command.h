@@ -64,8 +64,8 @@ int parse_arguments(int argc, char **argv, struct invocation *invocation);
 int print_overview(void);
 int print_help(const char *words);
 
-/* The command whose name is nearest to a mistyped one, or NULL. */
-const char *suggest_command(const char *words);
+/* What was likely meant by a word that is no command and the one after it, or NULL. */
+const char *suggest_command(const char *first, const char *second);
 
 /*
  * Opens the store, and from then on catches Ctrl-C so that it can be closed. Pass JUP_OPEN_SHARE if

@@ -5,15 +5,15 @@
 
 #define MANY SIZE_MAX
 #define FILTERS (OPTION_EXCLUDE | OPTION_ONE_FILE_SYSTEM)
-#define FILTERS_HELP                                                                               \
-    "  --exclude PATTERN      leave out what matches: a name, or with a '/', a path; may repeat\n" \
+#define FILTERS_HELP                                                                 \
+    "  --exclude PATTERN      leave out a name, or with a '/', a path; may repeat\n" \
     "  -x, --one-file-system  store mount points as empty directories\n"
 #define JSON_HELP "  --json                 print JSON, with exact figures\n"
 
 const struct command commands[] = {
     {"put", "[--name N] PATH|-...", "store files, directories or stdin, and print their scores",
-     "  --name N               also point the name N at it; a directory's files are then read\n"
-     "                         only if they changed since N's last version\n"
+     "  --name N               also point the name N at it, and read only the files\n"
+     "                         that changed since N's last version\n"
      "  --reread               with --name, read every file all the same\n" FILTERS_HELP
      "\nexample: jupiter put --name home --exclude .cache ~\n",
      run_put, NULL, OPTION_NAME | OPTION_REREAD | FILTERS, 1, MANY},
@@ -35,8 +35,9 @@ const struct command commands[] = {
                "\nexample: jupiter diff serial:1041 name:home\n",
      run_diff, NULL, OPTION_JSON, 2, 2},
     {"name set", "NAME KEY[/PATH] | -", "point a name at something",
-     "  --expect KEY           only if it now points there; 'none' if it must not be set\n"
-     "\nWith - alone, read lines of a score, two spaces and a name, as put prints them.\n"
+     "  --expect KEY           only if it now points there, or for 'none', is not set\n"
+     "\nWith - alone, read lines of a score, two spaces and a name, as put and name list\n"
+     "print them.\n"
      "\nexample: jupiter name set --expect none release-1 name:home/src\n",
      run_name_set, NULL, OPTION_EXPECT, 1, 2},
     {"name list", "[PREFIX]", "list the names", JSON_HELP "\nexample: jupiter name list release-\n",
@@ -60,8 +61,8 @@ const struct command commands[] = {
      run_stats, NULL, OPTION_JSON, 0, 0},
     {"check", "[--quick]", "verify the store, and name whatever damage hurts",
      "  --quick                read the index and the trees, but not the data\n"
-     "  --accept-loss          write off the damage found, so that it fails no later "
-     "check\n" JSON_HELP "\nexample: jupiter check || echo 'see jupiter-safety(7)'\n",
+     "  --accept-loss          write off the damage found, so later checks pass it\n" JSON_HELP
+     "\nexample: jupiter check || echo 'see jupiter-safety(7)'\n",
      run_check, NULL, OPTION_QUICK | OPTION_ACCEPT_LOSS | OPTION_JSON, 0, 0},
     {"reindex", "", "rebuild the index from the log",
      JSON_HELP "\nexample: jupiter -s /srv/jupiter reindex\n", run_reindex, NULL, OPTION_JSON, 0,
@@ -81,7 +82,8 @@ int print_overview(void)
         print_summary(command);
     return jup_program_print(
         "\nSTORE is a directory or host:port. The default is $JUPITER_STORE, or else\n"
-        "$XDG_DATA_HOME/jupiter. KEY is a score, an OID, name:N or serial:N.\n"
+        "$XDG_DATA_HOME/jupiter, or else ~/.local/share/jupiter.\n"
+        "KEY is a score, an OID, name:N or serial:N.\n"
         "'jupiter COMMAND --help' tells more, and jupiter(1) all.\n"
         "\nexample: jupiter get $(jupiter put /etc/hosts)\n");
 }
@@ -100,43 +102,4 @@ int print_help(const char *words)
         separator = "\n";
     }
     return jup_program_print("");
-}
-
-/* Insertions, deletions, replacements and swaps of neighbours, up to a limit. */
-static bool is_within(const char *a, const char *b, int edits)
-{
-    while (*a && *a == *b) {
-        a++;
-        b++;
-    }
-    if ((!*a && !*b) || edits == 0)
-        return !*a && !*b;
-    return (*a && is_within(a + 1, b, edits - 1)) || (*b && is_within(a, b + 1, edits - 1)) ||
-           (*a && *b && is_within(a + 1, b + 1, edits - 1)) ||
-           (*a && *b && a[0] == b[1] && a[1] == b[0] && is_within(a + 2, b + 2, edits - 1));
-}
-
-const char *suggest_command(const char *words)
-{
-    static const char *const habits[][2] = {
-        {"backup", "put"},       {"add", "put"},    {"restore", "get"},  {"cat", "get"},
-        {"extract", "get"},      {"list", "ls"},    {"status", "stats"}, {"name ls", "name list"},
-        {"name get", "resolve"}, {"hash", "score"}, {"fsck", "check"},   {"verify", "check"},
-        {"scrub", "check"},
-    };
-
-    for (size_t i = 0; i < JUP_COUNT(habits); i++)
-        if (strcmp(words, habits[i][0]) == 0)
-            return habits[i][1];
-    for (int edits = 1; edits <= (strlen(words) > 3 ? 2 : 1); edits++) {
-        for (const struct command *command = commands; command->name; command++) {
-            char first_word[16];
-
-            snprintf(first_word, sizeof first_word, "%.*s", (int)strcspn(command->name, " "),
-                     command->name);
-            if (is_within(words, strchr(words, ' ') ? command->name : first_word, edits))
-                return command->name;
-        }
-    }
-    return NULL;
 }

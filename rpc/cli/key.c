@@ -38,11 +38,13 @@ int key_parse(const char *text, struct key *key)
     key->kind = size == JUP_OID_TEXT_SIZE - 1 ? KEY_OID : KEY_SCORE;
     if (key->kind == KEY_OID)
         return jup_oid_parse(hex, &key->oid);
-    if (size != JUP_SCORE_TEXT_SIZE - 1 || jup_score_parse(hex, &key->oid.score))
-        return jup_fail(JUP_EINVAL,
-                        "'%.100s' is not a score (64 hex digits), an OID, name:N or serial:N",
-                        text);
-    return 0;
+    if (size == JUP_SCORE_TEXT_SIZE - 1 && jup_score_parse(hex, &key->oid.score) == 0)
+        return 0;
+    if (strspn(text, "0123456789abcdefABCDEF") == size)
+        return jup_fail(JUP_EINVAL, "'%.100s' is not a score, which has 64 hex digits", text);
+    return jup_fail(JUP_EINVAL,
+                    "'%.100s' is not a score (64 hex digits); for a name, write 'name:%.100s'",
+                    text, text);
 }
 
 static int resolve_name(struct jup_store *store, struct key *key)

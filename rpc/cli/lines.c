@@ -61,6 +61,8 @@ int await_stdin(void)
 {
     struct pollfd input = {.fd = STDIN_FILENO, .events = POLLIN};
 
+    if (isatty(STDIN_FILENO))
+        jup_program_say("reading from the terminal; Ctrl-D ends the input");
     return TEMP_FAILURE_RETRY(poll(&input, 1, -1)) < 0 ? jup_fail_errno(errno, "cannot read stdin")
                                                        : 0;
 }

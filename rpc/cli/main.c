@@ -11,6 +11,7 @@
 #include "rpc/cli/output.h"
 
 static volatile sig_atomic_t caught_signal;
+static volatile sig_atomic_t calls_restart;
 
 /* A signal just before a read or write of a pipe does not end that. The next nudge does. */
 static void keep_nudging(int number)
@@ -22,6 +23,8 @@ static void keep_nudging(int number)
 static void note_signal(int number)
 {
     caught_signal = number;
+    if (calls_restart)
+        return;
     sigaction(SIGALRM, &(struct sigaction){.sa_handler = keep_nudging}, NULL);
     alarm(1);
 }
@@ -41,8 +44,8 @@ static void catch_signals(void)
                                    .sa_flags = numbers[i] == SIGPIPE ? 0 : (int)SA_RESETHAND},
                          before;
 
-        if (sigaction(numbers[i], NULL, &before) == 0 &&
-            (before.sa_handler != SIG_IGN || numbers[i] == SIGPIPE))
+        action.sa_flags |= calls_restart ? SA_RESTART : 0;
+        if (sigaction(numbers[i], NULL, &before) == 0 && before.sa_handler != SIG_IGN)
             sigaction(numbers[i], &action, NULL);
     }
 }
@@ -85,6 +88,8 @@ int open_store(struct invocation *invocation, unsigned flags)
 
 int open_store_for_upkeep(struct invocation *invocation)
 {
+    /* A call on the store's files that a signal cut short would be taken for damage. */
+    calls_restart = true;
     return open_with(invocation, JUP_OPEN_SHARE);
 }
 
@@ -130,6 +135,16 @@ static int close_standard_streams(void)
     return rc;
 }
 
+static int run_command(struct invocation *invocation)
+{
+    if (!invocation->command->run)
+        return run_program(invocation);
+
+    /* A closed pipe ends a command quietly, even if its parent ignores the signal. */
+    (void)signal(SIGPIPE, SIG_DFL);
+    return invocation->command->run(invocation);
+}
+
 static int status_of(int result)
 {
     if (result >= 0)
@@ -145,8 +160,7 @@ int main(int argc, char **argv)
     int status = parse_arguments(argc, argv, &invocation);
 
     if (status == PARSED) {
-        status = status_of(invocation.command->run ? invocation.command->run(&invocation)
-                                                   : run_program(&invocation));
+        status = status_of(run_command(&invocation));
         int rc = close_standard_streams();
 
         if (rc && status != JUP_EXIT_FAILED)

@@ -1,4 +1,5 @@
 /* name set, rm, list and log. */
+#include <ctype.h>
 #include <inttypes.h>
 #include <string.h>
 
@@ -7,6 +8,14 @@
 #include "rpc/cli/lines.h"
 #include "rpc/cli/output.h"
 #include "store/base/system.h"
+
+/* Elsewhere a name is a key and needs "name:" in front, so that is easily typed here too. */
+static int explain_absence(const char *name, int rc)
+{
+    if (rc != JUP_EABSENT || strncmp(name, "name:", strlen("name:")) != 0)
+        return rc;
+    return jup_fail(rc, "there is no name '%s'; leave out 'name:' here", name);
+}
 
 /* Sets the name in the first operand to target, or removes it if that is NULL. */
 static int update(struct invocation *invocation, struct key *target)
@@ -25,20 +34,34 @@ static int update(struct invocation *invocation, struct key *target)
         rc = key_find_score(invocation->store, target, &name.score);
     if (!rc && expects_key)
         rc = key_find_score(invocation->store, &expected, &name.expected);
-    return rc ? rc : jup_name_set(invocation->store, &name, 1);
+    if (rc)
+        return rc;
+    rc = jup_name_set(invocation->store, &name, 1);
+    return target ? rc : explain_absence(invocation->operands[0], rc);
 }
 
-/* Undoes what put does to a path, in place. */
-static size_t unescape(char *text)
+/* Undoes the escapes of put and name list, in place. */
+static int unescape(char *text, size_t *size)
 {
-    size_t size = 0;
+    static const char letters[] = "\\nrt", meanings[] = "\\\n\r\t";
 
+    *size = 0;
     for (const char *at = text; *at; at++) {
-        const char *escape = at[0] == '\\' && at[1] ? strchr("\\nr", *++at) : NULL;
+        const char *letter = at[1] ? strchr(letters, at[1]) : NULL;
 
-        text[size++] = *(escape && *escape != '\\' ? &"\n\r"[*escape == 'r'] : at);
+        if (*at != '\\') {
+            text[(*size)++] = *at;
+        } else if (letter) {
+            text[(*size)++] = meanings[letter - letters];
+            at++;
+        } else if (at[1] == 'x' && isxdigit((uint8_t)at[2]) && isxdigit((uint8_t)at[3])) {
+            text[(*size)++] = (char)strtoul((char[]){at[2], at[3], '\0'}, NULL, 16);
+            at += 3;
+        } else {
+            return jup_fail(JUP_EINVAL, "a name has a bad escape before '%.20s'", at + 1);
+        }
     }
-    return size;
+    return 0;
 }
 
 static int parse_line(char *line, struct jup_name *name)
@@ -49,9 +72,10 @@ static int parse_line(char *line, struct jup_name *name)
     if (!gap || gap[1] != ' ')
         return jup_fail(JUP_EINVAL, "'%.100s' is not a score, two spaces and a name", line);
     *gap = '\0';
-    *name =
-        (struct jup_name){.bytes = gap + 2, .size = escaped ? unescape(gap + 2) : strlen(gap + 2)};
-    return jup_score_parse(hex, &name->score);
+    *name = (struct jup_name){.bytes = gap + 2, .size = strlen(gap + 2)};
+    int rc = jup_score_parse(hex, &name->score);
+
+    return rc || !escaped ? rc : unescape(gap + 2, &name->size);
 }
 
 static int set_from_lines(void *store, char **lines, size_t count)
@@ -125,8 +149,7 @@ int run_name_list(struct invocation *invocation)
 
             rc = json_print_row(&rows, json_with_bytes(row, "name", name->bytes, name->size));
         } else {
-            printf("%s  ", JUP_HEX(&name->score));
-            rc = output_name(name->bytes, name->size);
+            rc = output_scored_name(&name->score, name->bytes, name->size);
         }
     }
     if (!rc && has_option(invocation, OPTION_JSON))
@@ -155,8 +178,8 @@ int run_name_log(struct invocation *invocation)
     size_t rows = 0;
     int rc = open_store(invocation, JUP_OPEN_SHARE);
 
-    if (!rc)
-        rc = jup_name_log(invocation->store, name, strlen(name), print_version,
-                          as_json ? &rows : NULL);
-    return !rc && as_json ? json_print_end(rows) : rc;
+    if (rc)
+        return rc;
+    rc = jup_name_log(invocation->store, name, strlen(name), print_version, as_json ? &rows : NULL);
+    return !rc && as_json ? json_print_end(rows) : explain_absence(name, rc);
 }

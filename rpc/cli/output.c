@@ -50,6 +50,12 @@ int output_name(const void *bytes, size_t size)
     return output_check();
 }
 
+int output_scored_name(const struct jup_score *score, const void *bytes, size_t size)
+{
+    printf("%s%s  ", jup_needs_escaping(bytes, size) ? "\\" : "", JUP_HEX(score));
+    return output_name(bytes, size);
+}
+
 static int dump(const char *before, json_t *value, size_t flags, const char *after)
 {
     if (!value)

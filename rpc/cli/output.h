@@ -20,6 +20,14 @@ const char *format_time(int64_t seconds, char text[TEXT_SIZE]);
 /* Ends a line with a name, escaped. */
 int output_name(const void *bytes, size_t size);
 
+/* A line that name set reads back. As in sha256sum's, a first backslash tells of escapes. */
+int output_scored_name(const struct jup_score *score, const void *bytes, size_t size);
+
+static inline const char *plural(uint64_t count)
+{
+    return count == 1 ? "" : "s";
+}
+
 /* These take over the value, which is NULL if there was no memory for it. */
 int json_print(json_t *value);
 

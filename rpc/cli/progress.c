@@ -69,9 +69,12 @@ int progress_show(struct progress *progress, uint64_t bytes, uint64_t files)
     return check_interrupt();
 }
 
-static int observe(void *progress, const struct jup_tally *tally)
+static int observe(void *context, const struct jup_tally *tally)
 {
-    return progress_show(progress, tally->bytes, tally->files);
+    struct progress *progress = context;
+
+    return progress_show(progress, progress->earlier_bytes + tally->bytes,
+                         progress->earlier_files + tally->files);
 }
 
 static void warn(void *progress, const char *path, const char *message)

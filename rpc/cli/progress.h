@@ -5,12 +5,15 @@
 #include <jupiter/tree.h>
 
 struct progress {
-    uint64_t total_bytes; /* 0 if unknown */
+    uint64_t total_bytes;                  /* 0 if unknown */
+    uint64_t earlier_bytes, earlier_files; /* of finished parts, which an observer adds on */
     int64_t started_ms, drawn_ms;
     bool enabled, visible;
 };
 
 void progress_begin(struct progress *progress, uint64_t total_bytes);
+
+/* Wipes the bar, to make way for other output. progress_show() brings it back. */
 void progress_end(struct progress *progress);
 
 /* Draws, if it is time to. JUP_ECANCELED if the command was interrupted. */

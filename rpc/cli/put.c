@@ -19,6 +19,7 @@ enum {
 struct run {
     struct invocation *invocation;
     struct jup_put_options options;
+    struct progress progress;
     struct jup_score scores[PENDING_MAX];
     const char *paths[PENDING_MAX];
     size_t pending, done;
@@ -35,10 +36,6 @@ static bool is_stdin(const char *path)
 static void print_line(const struct jup_score *score, const char *path)
 {
     printf("%s%s  ", strpbrk(path, "\\\n\r") ? "\\" : "", JUP_HEX(score));
-    if (isatty(STDOUT_FILENO)) {
-        jup_print_escaped(stdout, path, strlen(path));
-        path = "";
-    }
     for (; *path; path++) {
         const char *special = strchr("\\\n\r", *path);
 
@@ -56,9 +53,12 @@ static int hand_back(struct run *run)
     struct jup_store *store = run->invocation->store;
     int rc = store && run->pending ? jup_store_pin(store, run->scores, run->pending) : 0;
 
+    progress_end(&run->progress);
     for (size_t i = 0; !rc && i < run->pending; i++) {
         if (run->invocation->operand_count == 1)
             puts(JUP_HEX(&run->scores[i]));
+        else if (isatty(STDOUT_FILENO))
+            (void)output_scored_name(&run->scores[i], run->paths[i], strlen(run->paths[i]));
         else
             print_line(&run->scores[i], run->paths[i]);
     }
@@ -102,22 +102,14 @@ static int put_one(struct run *run, const char *path)
 {
     struct jup_store *store = run->invocation->store;
     struct jup_put_result result;
-    struct progress progress;
-    struct stat status;
-    bool sized = (is_stdin(path) ? fstat(STDIN_FILENO, &status) : stat(path, &status)) == 0 &&
-                 S_ISREG(status.st_mode);
-
-    progress_begin(&progress, sized ? (uint64_t)status.st_size : 0);
-    run->options.observer = progress_observer(&progress);
     int rc = is_stdin(path) ? jup_put_fd(store, STDIN_FILENO, &run->options, &result)
                             : jup_put_path(store, path, &run->options, &result);
-
-    run->options.observer = (struct jup_observer){0};
-    progress_end(&progress);
 
     /* Ctrl-C ends the writer of a pipe too, which then looks like the end of the input. */
     if (rc || (rc = check_interrupt()) || (run->invocation->name && (rc = set_name(run, &result))))
         return rc;
+    run->progress.earlier_bytes += result.tally.bytes;
+    run->progress.earlier_files += result.tally.files;
     run->partial |= result.tally.warnings > 0;
     if (run->pending == 0)
         run->pending_since_ms = jup_clock_steady_ms();
@@ -145,6 +137,23 @@ static int prepare_store(struct run *run)
     return rc || !invocation->name ? rc : recall_stamps(run);
 }
 
+/* 0 unless all are regular files: to measure a directory would cost a walk. */
+static uint64_t total_size(const struct invocation *invocation)
+{
+    uint64_t total = 0;
+
+    for (size_t i = 0; i < invocation->operand_count; i++) {
+        const char *path = invocation->operands[i];
+        struct stat status;
+
+        if ((is_stdin(path) ? fstat(STDIN_FILENO, &status) : stat(path, &status)) != 0 ||
+            !S_ISREG(status.st_mode))
+            return 0;
+        total += (uint64_t)status.st_size;
+    }
+    return total;
+}
+
 static int put_all(struct invocation *invocation, bool with_store)
 {
     struct run run = {
@@ -159,6 +168,8 @@ static int put_all(struct invocation *invocation, bool with_store)
     };
     struct jup_failure failure = {0};
 
+    progress_begin(&run.progress, isatty(STDERR_FILENO) ? total_size(invocation) : 0);
+    run.options.observer = progress_observer(&run.progress);
     for (size_t i = 0; !failure.code && i < invocation->operand_count; i++) {
         if (check_readable(invocation->operands[i])) {
             jup_program_fail();

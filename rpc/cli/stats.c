@@ -31,17 +31,17 @@ int run_stats(struct invocation *invocation)
         return print_as_json(&stats);
     printf("blocks   %" PRIu64 ", holding %s\n", stats.blocks, SIZE_TEXT(stats.block_bytes));
     printf("stored   %s in %" PRIu64 " extent%s\n", SIZE_TEXT(stats.stored_bytes), stats.extents,
-           stats.extents == 1 ? "" : "s");
+           plural(stats.extents));
     printf("pins     %" PRIu64 "\n", stats.pins);
     printf("names    %" PRIu64 "\n", stats.names);
     printf("serial   %" PRIu64 "\n", stats.last_serial);
-    printf("index    %s in %" PRIu64 " buckets, %" PRIu64 " deep\n", SIZE_TEXT(stats.index_bytes),
-           stats.buckets, stats.heap_depth);
+    printf("index    %s in %" PRIu64 " bucket%s, %" PRIu64 " deep\n", SIZE_TEXT(stats.index_bytes),
+           stats.buckets, plural(stats.buckets), stats.heap_depth);
     printf("disk     %s free of %s\n", SIZE_TEXT(stats.disk_free_bytes),
            SIZE_TEXT(stats.disk_bytes));
     if (stats.faults)
         printf("damage   %" PRIu64 " fault%s; run 'jupiter check'\n", stats.faults,
-               stats.faults == 1 ? "" : "s");
+               plural(stats.faults));
     printf("checked  %s\n",
            stats.scrubbed_ns
                ? format_time((int64_t)(stats.scrubbed_ns / JUP_NS_PER_SECOND), (char[TEXT_SIZE]){0})

@@ -1,6 +1,7 @@
 /* Storing real files and trees. */
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -109,18 +110,40 @@ static int read_content(struct put *put, struct item *item, int fd)
     return jup_report_progress(&put->report, size);
 }
 
+/*
+ * Without O_NONBLOCK, a FIFO that took the file's place would hang this. With it, a file that is
+ * leased, as by Samba or an NFS server, does not open until its holder has let go.
+ */
+static int open_file(struct put *put, struct item *item, int *fd)
+{
+    enum {
+        PAUSE_MS = 10,
+        PATIENCE_MS = 60000 /* the kernel ends a lease after 45 seconds, by default */
+    };
+    int rc = 0;
+
+    for (int waited_ms = 0; !rc; waited_ms += PAUSE_MS) {
+        *fd = openat(item->found->parent, item->found->name,
+                     O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+        if (*fd >= 0)
+            return 0;
+        if (errno != EWOULDBLOCK || waited_ms >= PATIENCE_MS)
+            return skip(put, item, jup_fail_errno(errno, "cannot open"));
+        (void)poll(NULL, 0, PAUSE_MS);
+        rc = jup_report_progress(&put->report, 0);
+    }
+    return rc;
+}
+
 static int read_file(struct put *put, struct item *item)
 {
     struct jup_found *found = item->found;
     int64_t now_ns = jup_clock_wall_ns();
-    /* Without O_NONBLOCK, a FIFO that took the file's place would hang this. */
-    int fd = openat(found->parent, found->name,
-                    O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+    int fd, rc = open_file(put, item, &fd);
 
     if (fd < 0)
-        return skip(put, item, jup_fail_errno(errno, "cannot open"));
+        return rc;
     struct stat opened;
-    int rc = 0;
 
     item->stampable = jup_stamp_is_trustworthy(&found->status, now_ns);
     if (fstat(fd, &opened) != 0 || !S_ISREG(opened.st_mode))

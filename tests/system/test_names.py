@@ -78,6 +78,26 @@ class Names(harness.Case):
         self.assertEqual(self.output("resolve", "name:x\ny", "name:z\\").split(),
                          [score(b"1").hex(), score(b"2").hex()])
 
+    def test_a_listing_goes_back_into_name_set(self):
+        names = [rb"\n", rb"\x41", b"\xff\xc3", "é\u202e".encode(), b" end ", b"\r",
+                 *(b"<%c>" % byte for byte in range(1, 256))]
+        lines = [b"\\%s  %s\n" % (self.a.encode(), b"".join(rb"\x%02x" % byte for byte in name))
+                 for name in [*names, b"\0"]]
+        self.jupiter("name", "set", "-", input=b"".join(lines))
+        self.assertEqual(self.output("resolve", *(b"name:" + name for name in names)).split(),
+                         [self.a] * len(names))
+        self.jupiter("-s", "other", "put", "-", input=b"a")
+        self.shell("jupiter name list | tee listing | jupiter -s other name set -")
+        self.shell("jupiter -s other name list | cmp - listing")
+        self.assertEqual((self.dir / "listing").read_bytes().count(b"\n"), len(lines))
+        for bad in r"\q", r"\x4", "\\":
+            line = f"\\{self.a}  n{bad}".encode()
+            self.assertIn(b"escape", self.jupiter("name", "set", "-", input=line, status=1).stderr)
+
+    def test_a_key_in_place_of_a_name_is_explained(self):
+        for verb in "log", "rm":
+            self.assertIn(b"leave out", self.jupiter("name", verb, "name:n", status=1).stderr)
+
 
 class ServedNames(Names):
     def setUp(self):

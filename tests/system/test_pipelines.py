@@ -7,6 +7,10 @@ from subprocess import PIPE
 
 import harness
 
+PRINTERS = ["put file", "score file", "get name:n", "block put", "block get name:n", "ls", "stats",
+            "name list --json", "name log n", "resolve name:n", "diff name:n serial:1", "check",
+            "reindex", "--help", "--version", "mount --help", "serve --help"]
+
 
 class Pipelines(harness.Case):
     def setUp(self):
@@ -51,9 +55,16 @@ class Pipelines(harness.Case):
         get.finish(-signal.SIGPIPE)
         self.assertEqual(get.log(), "")
 
+    def test_a_closed_pipe_is_quiet_even_if_the_signal_is_ignored(self):
+        reader, writer = os.pipe()
+        os.close(reader)
+        self.addCleanup(os.close, writer)
+        for words in PRINTERS:
+            result = self.jupiter(*words.split(), stdout=writer, restore_signals=False, status=None)
+            self.assertEqual((result.stderr, bool(result.returncode)), (b"", True), words)
+
     def test_output_that_cannot_be_written_is_a_failure(self):
-        for words in ["put file", "score file", "get name:n", "block get name:n", "ls", "stats",
-                      "name list --json", "name log n", "resolve name:n", "--help"]:
+        for words in PRINTERS:
             self.assertIn(b"No space", self.shell(f"jupiter {words} > /dev/full", status=1).stderr)
         self.assertIn(b"No space", self.jupiter("get", "name:n", "/dev/full", status=1).stderr)
         self.assertIn(b"Bad file", self.shell("jupiter get name:n >&-", status=1).stderr)

@@ -16,25 +16,37 @@ class Usage(harness.Case):
                              rf"^{program} \d+\.\d+\.\d+\n$")
         commands = re.findall(r"^  (block \w+|name \w+|\w+) ", self.output("--help"), re.M)
         self.assertIn("name log", commands)
-        for command in set(commands) - {"mount"}:
+        for command in commands:
             text = self.output(*command.split(), "--help")
-            self.assertRegex(text, f"(?s)^usage: .*jupiter {command}.*example: ")
+            self.assertRegex(text, f"(?s)^usage: .*jupiter {command}.*example: .*jupiter")
             self.assertEqual(self.output("help", *command.split()), text)
         self.assertFalse(self.store.exists())
 
     def test_misuse_is_explained(self):
         for words, cause in [
                 ("", "a command is needed"), ("ptu", "did you mean 'put'"), ("name", "second word"),
-                ("put", "needs"), ("stats x", "unexpected"), ("put --frob", "--frob"),
+                ("put", "needs PATH"), ("stats x", "unexpected"), ("put --frob", "--frob"),
                 ("put --json x", "no option --json"), ("put x --name", "needs a value"),
                 ("--json stats", "after the command"), ("put --name n x y", "one path"),
                 ("get abc", "64 hex digits"), (f"get {'g' * 64}", "64 hex digits"),
-                ("get serial:0", "from 1"), ("resolve --to x", "--to takes"),
-                ("serve --listen x", "not an address")]:
+                ("get notes", "write 'name:notes'"), ("get serial:0", "from 1"),
+                ("resolve --to x", "--to takes"), ("serve --listen x", "not an address")]:
             result = self.jupiter(*words.split(), status=2)
             self.assertRegex(result.stderr.decode(), f"^jupiterd?: .*{cause}.*\n$")
             self.assertEqual(result.stdout, b"")
         self.assertFalse(self.store.exists())
+
+    def test_a_mistyped_command_suggests_the_right_one(self):
+        for typed, meant in [
+                ("ptu x", "put"), ("PUT", "put"), ("stat", "stats"), ("reidnx", "reindex"),
+                ("nmae log n", "name log"), ("blok get", "block get"), ("name lst", "name list"),
+                ("names", "name list"), ("nmae", "name list"), ("log n", "name log"),
+                ("name delete n", "name rm"), ("restore", "get"), ("umount", "fusermount3 -u"),
+                ("hlep", "--help")]:
+            said = self.jupiter(*typed.split(), status=2).stderr.decode()
+            self.assertIn(f"did you mean '{meant}'?", said)
+        for typed in "gc", "init", "frobnicate", "name frob":
+            self.assertNotIn(b"did you mean", self.jupiter(*typed.split(), status=2).stderr)
 
     def test_which_store_is_used(self):
         env = {"JUPITER_STORE": None}

@@ -1,0 +1,86 @@
+/* Guessing what was meant by a command that does not exist. */
+#include <ctype.h>
+#include <string.h>
+
+#include "rpc/cli/command.h"
+
+enum {
+    WORDS_SIZE = 32,
+    EDITS_MAX = 2
+};
+
+/* Words from other programs, and what does their job here. */
+static const char *const habits[][2] = {
+    {"backup", "put"},
+    {"add", "put"},
+    {"restore", "get"},
+    {"cat", "get"},
+    {"extract", "get"},
+    {"list", "ls"},
+    {"status", "stats"},
+    {"hash", "score"},
+    {"fsck", "check"},
+    {"verify", "check"},
+    {"scrub", "check"},
+    {"snapshots", "name list"},
+    {"name ls", "name list"},
+    {"log", "name log"},
+    {"history", "name log"},
+    {"name history", "name log"},
+    {"rm", "name rm"},
+    {"name remove", "name rm"},
+    {"name delete", "name rm"},
+    {"name get", "resolve"},
+    {"umount", "fusermount3 -u"},
+    {"unmount", "fusermount3 -u"},
+    {"help", "--help"},
+    {"version", "--version"},
+};
+
+/* Insertions, deletions, replacements and swaps of neighbours, up to a limit. */
+static bool is_within(const char *a, const char *b, int edits)
+{
+    while (*a && *a == *b) {
+        a++;
+        b++;
+    }
+    if ((!*a && !*b) || edits == 0)
+        return !*a && !*b;
+    return (*a && is_within(a + 1, b, edits - 1)) || (*b && is_within(a, b + 1, edits - 1)) ||
+           (*a && *b && is_within(a + 1, b + 1, edits - 1)) ||
+           (*a && *b && a[0] == b[1] && a[1] == b[0] && is_within(a + 2, b + 2, edits - 1));
+}
+
+/* Compares as many words as the name has. Two edits would turn any short word into any other. */
+static bool resembles(const char *first, const char *second, const char *name, int edits)
+{
+    char typed[WORDS_SIZE];
+
+    snprintf(typed, sizeof typed, strchr(name, ' ') ? "%s %s" : "%s", first, second);
+    for (char *at = typed; *at; at++)
+        *at = (char)tolower((uint8_t)*at);
+    return (edits < EDITS_MAX || strlen(typed) > 4) && is_within(typed, name, edits);
+}
+
+static const char *find_within(const char *first, const char *second, int edits)
+{
+    for (const struct command *command = commands; command->name; command++)
+        if (resembles(first, second, command->name, edits))
+            return command->name;
+    for (size_t i = 0; edits < EDITS_MAX && i < JUP_COUNT(habits); i++)
+        if ((edits == 0 || strlen(habits[i][0]) > 3) &&
+            resembles(first, second, habits[i][0], edits))
+            return habits[i][1];
+    return NULL;
+}
+
+const char *suggest_command(const char *first, const char *second)
+{
+    const char *guess = NULL;
+
+    for (int edits = 0; !guess && edits <= EDITS_MAX; edits++)
+        guess = find_within(first, second, edits);
+
+    /* Such as "nmae" or "names", with nothing after it. */
+    return guess || *second ? guess : find_within(first, "list", 1);
+}
