@@ -59,6 +59,11 @@ install_packages() {
         die "cannot install packages; as root, run: apt-get install ${missing[*]}"
 }
 
+# as_root COMMAND...
+as_root() {
+    if ((EUID == 0)); then "$@"; else sudo "$@"; fi
+}
+
 # list_needs GROUP...: for systems on which nothing is installed automatically.
 list_needs() {
     is_debian ||
