@@ -23,7 +23,8 @@ list(JOIN needs " " needs_text)
 
 # Within one object, all that is not public can be local, so even the archive shows nothing else.
 add_custom_command(OUTPUT libjupiter.o DEPENDS ${layers}
-  COMMAND ${CMAKE_LINKER} -r --force-group-allocation -o libjupiter.o "${objects}"
+  COMMAND ${CMAKE_C_COMPILER} -r -nostdlib -Wl,--force-group-allocation,--build-id=none
+          -o libjupiter.o "${objects}"
   COMMAND ${CMAKE_OBJCOPY} --localize-hidden libjupiter.o
   COMMAND_EXPAND_LISTS VERBATIM)
 add_library(jupiter_static STATIC libjupiter.o)
