@@ -76,6 +76,7 @@ add_executable(jupiterfs fuse/main.c)
 target_link_libraries(jupiter PRIVATE jup_cli)
 target_link_libraries(jupiterd PRIVATE jup_rpc)
 target_link_libraries(jupiterfs PRIVATE jup_fuse)
+include(rpc/server/http/layer.cmake)
 
 # Only these two files may use wider instructions; the CPU is asked before either runs.
 set_source_files_properties(store/base/lanes_avx2.c PROPERTIES COMPILE_OPTIONS -mavx2)

@@ -11,7 +11,7 @@
 #include "fuse/session.h"
 #include "fuse/sweep.h"
 #include "rpc/program.h"
-#include "rpc/server/server.h"
+#include "rpc/server/http/http.h"
 #include "store/base/crc.h"
 #include "store/base/system.h"
 
@@ -73,6 +73,20 @@ static int attach(struct mount *mount, const struct options *options)
             return rc ? rc : closed;
         jup_clock_sleep_ms(CLAIM_PAUSE_MS);
     }
+}
+
+static int start_http(struct mount *mount, const struct options *options, struct jup_http **http)
+{
+    struct jup_watched watched = {.store = mount->store, .server = mount->store->server};
+
+    if (!options->http)
+        return 0;
+    if (!watched.server)
+        return jup_fail(JUP_EBUSY,
+                        "%s: only the store's owner has its statistics; give the http option to "
+                        "the daemon or mount that owns it",
+                        options->store);
+    return jup_http_start(options->http, &watched, &mount->notifier, http);
 }
 
 /* So that a command sees all that was done in ingest/ before it started. A failure is logged. */
@@ -141,16 +155,19 @@ static int run(const struct options *options, int ready)
         .started.tv_sec = time(NULL),
         .lock = PTHREAD_MUTEX_INITIALIZER,
     };
+    struct jup_http *http = NULL;
     bool signalled = false;
     int rc = session_prepare(options, &mount), status = JUP_EXIT_DONE;
 
     if (rc == JUP_EINVAL)
         return jup_program_misuse("", "%s", jup_error_message());
     bool mounted = !rc && !stored_table_open(&mount.stored) && !sweeper_open(&mount.sweeper) &&
-                   !attach(&mount, options) && !session_mount(mount.session, options);
+                   !attach(&mount, options) && !start_http(&mount, options, &http) &&
+                   !session_mount(mount.session, options);
 
     if (!mounted || serve(&mount, ready, &signalled))
         status = fail(&mount);
+    jup_http_stop(http);
     handles_free(&mount);
     sweeper_close(mount.sweeper);
     stored_table_close(mount.stored);

@@ -8,6 +8,7 @@
 
 #include "rpc/open.h"
 #include "rpc/program.h"
+#include "store/base/address.h"
 #include "store/base/disk.h"
 
 static const char help[] =
@@ -21,6 +22,7 @@ static const char help[] =
     "  -f, --foreground    stay until the store is unmounted\n"
     "  -o ingest=NAME      keep ingest/ under this name (default ingest@HOST)\n"
     "  -o spool=DIR        where writes that come out of order wait (default: in the store)\n"
+    "  -o http=ADDRESS     serve the statistics page and /metrics there, as jupiterd does\n"
     "  -o allow_other      let other users in, as far as modes and ACLs allow\n"
     "  -o ro               take no writes\n"
     "\n"
@@ -69,6 +71,8 @@ static int take_mount_option(struct options *options, const char *option)
         return set_string(&options->ingest_name, strdup(value_of(option, "ingest=")));
     if (value_of(option, "spool="))
         return set_path(&options->spool_directory, value_of(option, "spool="));
+    if (value_of(option, "http="))
+        return set_string(&options->http, strdup(value_of(option, "http=")));
     if (value_of(option, "config="))
         return set_path(&options->config, value_of(option, "config="));
     if (is_among(option, idle) || value_of(option, "x-"))
@@ -145,6 +149,8 @@ int options_parse(int argc, char **argv, struct options *options)
     if (options->ingest_name &&
         (!*options->ingest_name || strlen(options->ingest_name) > JUP_NAME_MAX))
         return jup_program_misuse("", "ingest: a name is 1 to %d bytes long", JUP_NAME_MAX);
+    if (options->http && jup_address_parse(options->http, &(struct jup_address){0}))
+        return jup_program_misuse("", "http: %s", jup_error_message());
     return complete(options, store, argv[optind]) ? jup_program_fail() : PARSED;
 }
 
@@ -155,5 +161,6 @@ void options_free(struct options *options)
     free(options->directory);
     free(options->ingest_name);
     free(options->spool_directory);
+    free(options->http);
     free(options->for_fuse);
 }

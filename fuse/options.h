@@ -7,6 +7,7 @@
 /* The paths are absolute, as the mount leaves its working directory. */
 struct options {
     char *store, *config, *directory, *ingest_name, *spool_directory;
+    char *http; /* NULL for no HTTP port */
     bool foreground, read_only, allow_other;
     char *for_fuse; /* the rest of -o */
 };

@@ -5,11 +5,13 @@
 
 #include "rpc/open.h"
 #include "rpc/program.h"
-#include "rpc/server/scrubber.h"
+#include "rpc/server/http/http.h"
+#include "rpc/server/supervisor.h"
 #include "store/base/address.h"
 #include "store/local.h"
 
 #define DEFAULT_ADDRESS "127.0.0.1:17035"
+#define DEFAULT_HTTP_ADDRESS "127.0.0.1:17036"
 
 static const char help[] =
     "usage: jupiterd [-s STORE] [-c FILE] [--listen ADDRESS]... [--http ADDRESS]\n"
@@ -20,7 +22,8 @@ static const char help[] =
     "  -s, --store STORE   the store's directory, which is created if it is missing\n"
     "  -c, --config FILE   read this instead of STORE/jupiter.conf\n"
     "  --listen ADDRESS    host:port or [ipv6]:port (default " DEFAULT_ADDRESS ")\n"
-    "  --http ADDRESS      reserved for the statistics page\n"
+    "  --http ADDRESS      the statistics page and /metrics, or 'off' "
+    "(default " DEFAULT_HTTP_ADDRESS ")\n"
     "\n"
     "example: jupiter -s /srv/jupiter serve --listen [::1]:17035\n";
 
@@ -48,7 +51,9 @@ static int parse_arguments(int argc, char **argv, struct arguments *arguments)
     struct jup_address address;
 
     for (int option; (option = getopt_long(argc, argv, ":s:c:h", options, NULL)) != -1;) {
-        if ((option == 'L' || option == 'H') && jup_address_parse(optarg, &address))
+        bool is_address = option == 'L' || (option == 'H' && strcmp(optarg, JUP_CONFIG_OFF) != 0);
+
+        if (is_address && jup_address_parse(optarg, &address))
             return jup_program_misuse("", "%s", jup_error_message());
         if (option == 'L' && arguments->listen_count == JUP_LISTEN_MAX)
             return jup_program_misuse("", "there can be at most %d addresses", JUP_LISTEN_MAX);
@@ -68,18 +73,41 @@ static int parse_arguments(int argc, char **argv, struct arguments *arguments)
     return optind < argc ? jup_program_misuse("", "unexpected argument '%s'", argv[optind]) : GO_ON;
 }
 
-static int serve(struct jup_store *store, const struct arguments *arguments)
+/* The context is the line's priority. The journal adds the time and the program's name itself. */
+static void log_line(void *priority, const char *message)
 {
-    const struct jup_config *config = jup_local_config(store);
+    if (!jup_supervisor_takes_log()) {
+        jup_program_notice(NULL, message);
+        return;
+    }
+    flockfile(stderr);
+    fputs(priority, stderr);
+    jup_print_escaped(stderr, message, strlen(message));
+    fputc('\n', stderr);
+    funlockfile(stderr);
+}
+
+static const struct jup_notifier errors = {log_line, "<3>"};
+static const struct jup_notifier warnings = {log_line, "<4>"};
+static const struct jup_notifier news = {log_line, "<6>"};
+
+static int fail(void)
+{
+    jup_notify(&errors, "%s", jup_error_message());
+    return JUP_EXIT_FAILED;
+}
+
+static void tell_supervisor(const char *state)
+{
+    if (jup_supervisor_tell(state))
+        jup_notify(&warnings, "%s", jup_error_message());
+}
+
+static int start_server(struct jup_watched *parts, const struct arguments *arguments)
+{
+    const struct jup_config *config = jup_local_config(parts->store);
     struct jup_server_options options = {
-        .addresses = (const char *const[]){DEFAULT_ADDRESS},
-        .address_count = 1,
-        .notifier.notice = jup_program_notice,
-    };
-    struct jup_scrubber *scrubber = NULL;
-    struct jup_server *server;
-    sigset_t stoppers;
-    int signal_number;
+        .addresses = (const char *const[]){DEFAULT_ADDRESS}, .address_count = 1, .notifier = news};
 
     if (arguments->listen_count || config->listen_count) {
         options.addresses =
@@ -87,20 +115,49 @@ static int serve(struct jup_store *store, const struct arguments *arguments)
         options.address_count =
             arguments->listen_count ? arguments->listen_count : config->listen_count;
     }
+    return jup_server_start(parts->store, &options, &parts->server);
+}
+
+/* Another daemon may have the default port. Nobody asked for it, so it is no reason to stop. */
+static int start_http(const struct jup_watched *parts, const struct arguments *arguments,
+                      struct jup_http **http)
+{
+    const char *chosen = arguments->http ? arguments->http : jup_local_config(parts->store)->http;
+
+    if (chosen)
+        return strcmp(chosen, JUP_CONFIG_OFF) == 0 ? 0 : jup_http_start(chosen, parts, &news, http);
+    if (jup_http_start(DEFAULT_HTTP_ADDRESS, parts, &news, http))
+        jup_notify(&warnings, "%s; going on without statistics (see --http)", jup_error_message());
+    return 0;
+}
+
+static int serve(struct jup_store *store, const struct arguments *arguments)
+{
+    struct jup_watched parts = {.store = store};
+    struct jup_http *http = NULL;
+    sigset_t stoppers;
+    int signal_number;
+
     sigemptyset(&stoppers);
     sigaddset(&stoppers, SIGTERM);
     sigaddset(&stoppers, SIGINT);
     pthread_sigmask(SIG_BLOCK, &stoppers, NULL);
-    int rc = jup_server_start(store, &options, &server);
+    bool started = !start_server(&parts, arguments) &&
+                   !jup_scrubber_start(store, &news, &errors, &parts.scrubber) &&
+                   !start_http(&parts, arguments, &http);
+    int status = started ? JUP_EXIT_DONE : fail();
 
-    if (!rc && !(rc = jup_scrubber_start(store, &options.notifier, &scrubber))) {
-        jup_program_say("serving %s", store->directory);
+    if (started) {
+        jup_notify(&news, "serving %s", store->directory);
+        tell_supervisor("READY=1");
         sigwait(&stoppers, &signal_number);
-        jup_program_say("stopping on SIG%s", sigabbrev_np(signal_number));
+        jup_notify(&news, "stopping on SIG%s", sigabbrev_np(signal_number));
+        tell_supervisor("STOPPING=1");
     }
-    jup_scrubber_stop(scrubber);
-    jup_server_stop(server);
-    return rc;
+    jup_http_stop(http);
+    jup_scrubber_stop(parts.scrubber);
+    jup_server_stop(parts.server);
+    return status;
 }
 
 int main(int argc, char **argv)
@@ -110,15 +167,17 @@ int main(int argc, char **argv)
 
     jup_program_start();
     int status = parse_arguments(argc, argv, &arguments);
-    struct jup_open_options options = {
-        .flags = JUP_OPEN_CREATE, .config_path = arguments.config, .notice = jup_program_notice};
+    struct jup_open_options options = {.flags = JUP_OPEN_CREATE,
+                                       .config_path = arguments.config,
+                                       .notice = warnings.notice,
+                                       .context = warnings.context};
 
     if (status != GO_ON)
         return status;
     (void)signal(SIGPIPE, SIG_IGN);
     (void)signal(SIGHUP, SIG_IGN);
     if (jup_store_own(arguments.store, &options, &store))
-        return jup_program_fail();
-    status = serve(store, &arguments) ? jup_program_fail() : JUP_EXIT_DONE;
-    return jup_store_close(store) ? jup_program_fail() : status;
+        return fail();
+    status = serve(store, &arguments);
+    return jup_store_close(store) ? fail() : status;
 }

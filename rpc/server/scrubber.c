@@ -13,7 +13,8 @@ enum {
 
 struct jup_scrubber {
     struct jup_store *store;
-    struct jup_notifier notifier;
+    struct jup_notifier notifier, alarm;
+    atomic_bool running;
     int64_t started_ms; /* of the scrub under way */
     pthread_t thread;
 
@@ -51,7 +52,7 @@ static int log_finding(void *context, const struct jup_finding *finding)
 
     /* A score is the right to read, so none goes into a log. */
     if (finding->kind != JUP_FINDING_WAIVED)
-        jup_notify(&scrubber->notifier, "scrub: %s", finding->message);
+        jup_notify(&scrubber->alarm, "scrub: %s", finding->message);
     return 0;
 }
 
@@ -64,13 +65,15 @@ static int scrub(struct jup_scrubber *scrubber)
     jup_notify(&scrubber->notifier, "scrub %s",
                jup_local_health(scrubber->store).extents_done ? "resumed" : "started");
     scrubber->started_ms = jup_clock_steady_ms();
+    scrubber->running = true;
     int rc = jup_local_scrub_on_schedule(scrubber->store, &options, &tally);
     uint64_t faults = jup_local_health(scrubber->store).faults;
 
+    scrubber->running = false;
     if (rc && rc != JUP_ECANCELED)
-        jup_notify(&scrubber->notifier, "scrub failed: %s", jup_error_message());
+        jup_notify(&scrubber->alarm, "scrub failed: %s", jup_error_message());
     else if (!rc && faults)
-        jup_notify(&scrubber->notifier, "scrub finished: %" PRIu64 " fault%s; run 'jupiter check'",
+        jup_notify(&scrubber->alarm, "scrub finished: %" PRIu64 " fault%s; run 'jupiter check'",
                    faults, faults == 1 ? "" : "s");
     else if (!rc)
         jup_notify(&scrubber->notifier, "scrub finished: no damage");
@@ -93,7 +96,7 @@ static void *run(void *argument)
 }
 
 int jup_scrubber_start(struct jup_store *store, const struct jup_notifier *notifier,
-                       struct jup_scrubber **scrubber)
+                       const struct jup_notifier *alarm, struct jup_scrubber **scrubber)
 {
     *scrubber = NULL;
     if (jup_local_config(store)->scrub_seconds == 0)
@@ -102,6 +105,7 @@ int jup_scrubber_start(struct jup_store *store, const struct jup_notifier *notif
         return jup_fail_memory();
     **scrubber = (struct jup_scrubber){.store = store,
                                        .notifier = *notifier,
+                                       .alarm = *alarm,
                                        .lock = PTHREAD_MUTEX_INITIALIZER,
                                        .stop = PTHREAD_COND_INITIALIZER};
     int rc = jup_thread_start(&(*scrubber)->thread, run, *scrubber);
@@ -111,6 +115,13 @@ int jup_scrubber_start(struct jup_store *store, const struct jup_notifier *notif
         *scrubber = NULL;
     }
     return rc;
+}
+
+struct jup_scrub_plan jup_scrubber_plan(struct jup_scrubber *scrubber)
+{
+    if (!scrubber)
+        return (struct jup_scrub_plan){0};
+    return (struct jup_scrub_plan){scrubber->running, jup_local_scrub_due_ns(scrubber->store)};
 }
 
 void jup_scrubber_stop(struct jup_scrubber *scrubber)

@@ -6,9 +6,17 @@
 
 struct jup_scrubber;
 
-/* Gives NULL if the settings ask for no scrubs. */
+/* Gives NULL if the settings ask for no scrubs. What goes wrong is told to `alarm`. */
 int jup_scrubber_start(struct jup_store *store, const struct jup_notifier *notifier,
-                       struct jup_scrubber **scrubber);
+                       const struct jup_notifier *alarm, struct jup_scrubber **scrubber);
+
+struct jup_scrub_plan {
+    bool running;
+    int64_t due_ns; /* of the next scrub, on the wall clock; 0 if none is planned */
+};
+
+/* NULL plans nothing. */
+struct jup_scrub_plan jup_scrubber_plan(struct jup_scrubber *scrubber);
 
 /* A scrub under way goes on from there at the next start. NULL is harmless. */
 void jup_scrubber_stop(struct jup_scrubber *scrubber);

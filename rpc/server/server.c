@@ -92,6 +92,7 @@ static void admit(struct jup_server *server, int fd, bool is_tcp)
     };
     int rc = start_connection(server, connection);
 
+    atomic_fetch_add(rc ? &server->refused : &server->admitted, 1);
     if (!rc)
         return;
 
@@ -206,6 +207,18 @@ void jup_server_on_greeting(struct jup_server *server, void (*hook)(void *contex
     server->hook = hook;
     server->hook_context = context;
     pthread_mutex_unlock(&server->hook_lock);
+}
+
+struct jup_clients jup_server_clients(struct jup_server *server)
+{
+    struct jup_clients clients = {
+        .limit = server->connections_max, .admitted = server->admitted, .refused = server->refused};
+
+    pthread_mutex_lock(&server->lock);
+    clients.unix_count = server->open_count[0];
+    clients.tcp_count = server->open_count[1];
+    pthread_mutex_unlock(&server->lock);
+    return clients;
 }
 
 bool jup_server_linger(struct jup_server *server, int64_t deadline_ms)

@@ -20,6 +20,14 @@ int jup_server_start(struct jup_store *store, const struct jup_server_options *o
 /* Sets what is called before each new client of the Unix socket is answered. NULL removes it. */
 void jup_server_on_greeting(struct jup_server *server, void (*hook)(void *context), void *context);
 
+struct jup_clients {
+    size_t unix_count, tcp_count; /* connected now */
+    size_t limit;                 /* for each of the two */
+    uint64_t admitted, refused;   /* since the start */
+};
+
+struct jup_clients jup_server_clients(struct jup_server *server);
+
 /* Says that the server is leaving, and waits for its clients to go. False if the time ran out. */
 bool jup_server_linger(struct jup_server *server, int64_t deadline_ms);
 

@@ -58,6 +58,7 @@ struct jup_server {
     bool accepting;
 
     _Atomic enum jup_tenure tenure;
+    _Atomic uint64_t admitted, refused; /* connections */
     atomic_size_t wide_count;
     atomic_size_t waiting_count; /* connections that keep their turn while a client is slow */
 

@@ -151,7 +151,8 @@ class Case(unittest.TestCase):
         self.bin = BIN
         self._credentials = {}
         self.env = dict(os.environ, HOME=str(self.dir), JUPITER_STORE=str(self.store), LC_ALL="C")
-        self.env.pop("XDG_DATA_HOME", None)
+        for name in "XDG_DATA_HOME", "NOTIFY_SOCKET", "JOURNAL_STREAM":
+            self.env.pop(name, None)
         for name in "ASAN_OPTIONS", "UBSAN_OPTIONS", "TSAN_OPTIONS":
             self.env[name] = f"{self.env.get(name, '')}:exitcode={SANITIZER_STATUS}"
 
@@ -201,10 +202,10 @@ class Case(unittest.TestCase):
         self.addCleanup(process.clean_up)
         return process
 
-    def daemon(self, *arguments, listen="127.0.0.1:0", **options):
+    def daemon(self, *arguments, listen="127.0.0.1:0", http="off", **options):
         """Starts jupiterd, and returns it with its `address`, `host` and `port` once it serves."""
-        process = self.start("jupiterd", *(["--listen", listen] if listen else []), *arguments,
-                             **options)
+        process = self.start("jupiterd", *(["--listen", listen] if listen else []),
+                             *(["--http", http] if http else []), *arguments, **options)
         process.wait_for_log("serving ")
         found = process.wait_for_log(r"listening on (\[?([^\s\]]+)\]?:(\d+))\n")
         process.address, process.host, process.port = found[1], found[2], int(found[3])
