@@ -13,6 +13,12 @@ from watching import Port, spoil
 
 PATHS = "/", "/stats.json", "/history.json", "/metrics", "/healthz"
 CLIENTS_MAX = 32
+FAILING_SYNC = """
+#include <errno.h>
+#include <unistd.h>
+int fsync(int fd) { return access("failing", F_OK) ? 0 : (errno = EIO, -1); }
+int fdatasync(int fd) { return fsync(fd); }
+"""
 
 
 class Figures(wire.Case):
@@ -21,10 +27,10 @@ class Figures(wire.Case):
         self.data = self.random.randbytes(5000)
         self.restart()
 
-    def restart(self):
+    def restart(self, **options):
         if hasattr(self, "process"):
             self.process.stop()
-        self.process = self.daemon(http=":0")
+        self.process = self.daemon(http=":0", **options)
         self.port = Port(self.process)
 
     def test_traffic_and_savings_are_counted(self):
@@ -81,6 +87,19 @@ class Figures(wire.Case):
         self.jupiter("check")
         self.assertEqual(self.port.ask("/healthz").status, 200)
 
+    def test_a_failed_sync_is_unhealthy_for_good(self):
+        require_programs("cc")
+        self.command("cc", "-shared", "-fPIC", "-o", "sync.so", self.write("sync.c", FAILING_SYNC))
+        self.restart(env={"LD_PRELOAD": self.dir / "sync.so",
+                          "ASAN_OPTIONS": self.env["ASAN_OPTIONS"] + ":verify_asan_link_order=0"})
+        failing = self.write("failing")
+        self.jupiter("put", "-", input=self.data, status=1)
+        failing.unlink()
+        health = self.port.ask("/healthz")
+        self.assertEqual((health.status, health.body.split(":")[0]), (503, "sync_failed"))
+        self.assertGreater(sum(row["failures"] for row in self.port.stats()["traffic"].values()), 0)
+        self.process.stop(status=1)
+
 
 class Guards(wire.Case):
     def setUp(self):
@@ -99,14 +118,14 @@ class Guards(wire.Case):
             self.assertEqual(self.port.ask(path).status, 404)
         self.assertEqual(self.port.ask("/history.json?span=1y").status, 400)
 
-    def test_a_stranger_s_host_name_is_refused(self):
+    def test_a_foreign_host_name_is_refused(self):
         for host in "localhost", "LOCALHOST:8080", "127.0.0.1:1", "[::1]:1":
             self.assertEqual(self.port.ask("/stats.json", Host=host).status, 200, host)
         for host in "a.test", "localhost.test", "127.0.0.1.test:1", "[", "x" * 1000:
             self.assertEqual(self.port.ask("/stats.json", Host=host).status, 421, host)
 
     def test_bad_requests_are_hung_up_on(self):
-        for request in (b"\0\xff\r\n\r\n", b"GET /" + b"x" * 100_000,
+        for request in (b"\xff\r\n\r\n", b"GET /" + b"x" * 100_000,
                         b"GET / HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\nbody"):
             with self.port.connect() as line, contextlib.suppress(ConnectionError):
                 line.sendall(request)

@@ -6,15 +6,15 @@
 #include "store/base/system.h"
 
 enum {
-    STEPS = 300,
+    SAMPLE_MS = 1000,
+    STEPS = 100,
     RING_SIZE = STEPS + 1
 };
 
-/* Each step is a multiple of the first. */
 static const struct {
     const char *name;
     int64_t step_ms;
-} spans[] = {{"5m", 1000}, {"1h", 12000}, {"24h", 288000}};
+} spans[] = {{"5m", 3000}, {"1h", 36000}, {"24h", 864000}};
 
 /* Running totals. A point of a chart is the difference of two. */
 struct sample {
@@ -42,8 +42,6 @@ int jup_history_open(struct jup_store *store, struct jup_history **history)
     if (!*history)
         return jup_fail_memory();
     (*history)->store = store;
-    for (size_t span = 0; span < JUP_COUNT(spans); span++)
-        (*history)->rings[span].due_ms = jup_clock_steady_ms();
     jup_history_sample(*history);
     return 0;
 }
@@ -65,9 +63,9 @@ static struct sample take_sample(struct jup_store *store)
 
 unsigned jup_history_sample(struct jup_history *history)
 {
-    int64_t wait_ms = history->rings[0].due_ms - jup_clock_steady_ms();
+    int64_t wait_ms = history->latest.time_ms + SAMPLE_MS - jup_clock_steady_ms();
 
-    if (wait_ms > 0)
+    if (wait_ms > 0 && history->rings[0].count > 0)
         return (unsigned)wait_ms;
     history->latest = take_sample(history->store);
     for (size_t span = 0; span < JUP_COUNT(spans); span++) {
@@ -78,7 +76,7 @@ unsigned jup_history_sample(struct jup_history *history)
         ring->samples[ring->count++ % RING_SIZE] = history->latest;
         ring->due_ms = history->latest.time_ms + spans[span].step_ms;
     }
-    return (unsigned)spans[0].step_ms;
+    return SAMPLE_MS;
 }
 
 int jup_history_find_span(const char *name)

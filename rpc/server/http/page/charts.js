@@ -92,9 +92,9 @@ function trace(name, spots, filled) {
 
 function timeAxis(span, xOf) {
   const [step, unit, size] =
-    span <= 300 ? [60, "min", 60] : span <= 3600 ? [900, "min", 60] : [21600, "h", 3600];
+    span <= 300 ? [60, "m", 60] : span <= 3600 ? [900, "m", 60] : [21600, "h", 3600];
   return Array.from({length: span / step + 1}, (_, i) => i * step).map(age => caption(
-    xOf(age), HEIGHT - 4, age ? "middle" : "end", age ? `−${age / size} ${unit}` : "now"));
+    xOf(age), HEIGHT - 4, age ? "middle" : "end", age ? `−${age / size}${unit}` : "now"));
 }
 
 // The legend reads out the point under node.pointerX, or else the latest.

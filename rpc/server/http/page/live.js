@@ -89,7 +89,7 @@ for (const node of document.querySelectorAll(".chart")) {
   node.onpointermove = event => point(event.clientX - node.getBoundingClientRect().left);
   node.onpointerleave = () => point(undefined);
 }
-addEventListener("resize", drawAll);
+new ResizeObserver(() => requestAnimationFrame(drawAll)).observe(document.querySelector("header"));
 document.getElementById("span").addEventListener("change", refresh);
 (function keepFresh() {
   refresh().finally(() => setTimeout(keepFresh, REFRESH_MS));
