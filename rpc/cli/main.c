@@ -11,7 +11,6 @@
 #include "rpc/cli/output.h"
 
 static volatile sig_atomic_t caught_signal;
-static volatile sig_atomic_t calls_restart;
 
 /* A signal just before a read or write of a pipe does not end that. The next nudge does. */
 static void keep_nudging(int number)
@@ -23,8 +22,6 @@ static void keep_nudging(int number)
 static void note_signal(int number)
 {
     caught_signal = number;
-    if (calls_restart)
-        return;
     sigaction(SIGALRM, &(struct sigaction){.sa_handler = keep_nudging}, NULL);
     alarm(1);
 }
@@ -44,7 +41,6 @@ static void catch_signals(void)
                                    .sa_flags = numbers[i] == SIGPIPE ? 0 : (int)SA_RESETHAND},
                          before;
 
-        action.sa_flags |= calls_restart ? SA_RESTART : 0;
         if (sigaction(numbers[i], NULL, &before) == 0 && before.sa_handler != SIG_IGN)
             sigaction(numbers[i], &action, NULL);
     }
@@ -88,8 +84,6 @@ int open_store(struct invocation *invocation, unsigned flags)
 
 int open_store_for_upkeep(struct invocation *invocation)
 {
-    /* A call on the store's files that a signal cut short would be taken for damage. */
-    calls_restart = true;
     return open_with(invocation, JUP_OPEN_SHARE);
 }
 

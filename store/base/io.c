@@ -4,6 +4,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -18,6 +19,20 @@
 static int result_of(int result)
 {
     return result < 0 ? -errno : result;
+}
+
+/* A call that a signal cut short would be taken for damage. */
+#define RETRIED(call) result_of((int)TEMP_FAILURE_RETRY(call))
+
+/* What root makes in somebody's store must not lock them out. Where that fails, it is root's. */
+static void hand_to_owner(const char *path, int fd)
+{
+    char copy[PATH_MAX];
+    struct stat parent;
+
+    if (geteuid() == 0 && snprintf(copy, sizeof copy, "%s", path) < (int)sizeof copy &&
+        stat(dirname(copy), &parent) == 0 && parent.st_uid != 0)
+        (void)!fchown(fd, parent.st_uid, parent.st_gid);
 }
 
 /* Not O_TMPFILE, which network filesystems lack. */
@@ -40,13 +55,21 @@ static int system_open(const struct jup_io *io UNUSED, const char *path, enum ju
     static const int flags[] = {
         [JUP_IO_READ] = O_RDONLY,
         [JUP_IO_UPDATE] = O_RDWR,
-        [JUP_IO_CREATE] = O_RDWR | O_CREAT | O_TRUNC,
+        [JUP_IO_CREATE] = O_RDWR | O_CREAT | O_EXCL,
         [JUP_IO_DIRECTORY] = O_RDONLY | O_DIRECTORY,
     };
 
     if (mode == JUP_IO_SCRATCH)
         return open_scratch(path);
-    return result_of(open(path, flags[mode] | O_CLOEXEC, 0600));
+
+    /* Always a new file: through a link that was left there, root could give away any other. */
+    if (mode == JUP_IO_CREATE)
+        (void)unlink(path);
+    int fd = RETRIED(open(path, flags[mode] | O_CLOEXEC, 0600));
+
+    if (fd >= 0 && mode == JUP_IO_CREATE)
+        hand_to_owner(path, fd);
+    return fd;
 }
 
 static int system_close(const struct jup_io *io UNUSED, int fd)
@@ -72,19 +95,19 @@ static ssize_t system_write(const struct jup_io *io UNUSED, int fd, const struct
 
 static int system_sync(const struct jup_io *io UNUSED, int fd)
 {
-    return result_of(fsync(fd));
+    return RETRIED(fsync(fd));
 }
 
 static int system_truncate(const struct jup_io *io UNUSED, int fd, uint64_t size)
 {
-    return result_of(ftruncate(fd, (off_t)size));
+    return RETRIED(ftruncate(fd, (off_t)size));
 }
 
 static int system_size(const struct jup_io *io UNUSED, int fd, uint64_t *size)
 {
     struct stat status;
 
-    if (fstat(fd, &status) != 0)
+    if (RETRIED(fstat(fd, &status)))
         return -errno;
     *size = (uint64_t)status.st_size;
     return 0;
@@ -93,9 +116,11 @@ static int system_size(const struct jup_io *io UNUSED, int fd, uint64_t *size)
 static int system_space(const struct jup_io *io UNUSED, int fd, struct jup_io_space *space)
 {
     struct statvfs status;
+    struct stat file;
 
-    if (fstatvfs(fd, &status) != 0)
+    if (RETRIED(fstatvfs(fd, &status)) || RETRIED(fstat(fd, &file)))
         return -errno;
+    space->device = file.st_dev;
     space->total_bytes = (uint64_t)status.f_blocks * status.f_frsize;
     space->free_bytes = (uint64_t)status.f_bavail * status.f_frsize;
     return 0;
@@ -103,7 +128,7 @@ static int system_space(const struct jup_io *io UNUSED, int fd, struct jup_io_sp
 
 static int system_lock(const struct jup_io *io UNUSED, int fd)
 {
-    return result_of(flock(fd, LOCK_EX | LOCK_NB));
+    return RETRIED(flock(fd, LOCK_EX | LOCK_NB));
 }
 
 /* None of these calls consumes a write error, so the next sync still reports it. */
@@ -125,17 +150,24 @@ static void system_advise(const struct jup_io *io UNUSED, int fd, uint64_t offse
 
 static int system_rename(const struct jup_io *io UNUSED, const char *from, const char *to)
 {
-    return result_of(rename(from, to));
+    return RETRIED(rename(from, to));
 }
 
 static int system_remove(const struct jup_io *io UNUSED, const char *path)
 {
-    return result_of(unlink(path));
+    return RETRIED(remove(path));
 }
 
 static int system_mkdir(const struct jup_io *io UNUSED, const char *path)
 {
-    return result_of(mkdir(path, 0700));
+    int rc = RETRIED(mkdir(path, 0700));
+    int fd = rc || geteuid() ? -1 : open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+
+    if (fd >= 0) {
+        hand_to_owner(path, fd);
+        close(fd);
+    }
+    return rc;
 }
 
 static int system_list(const struct jup_io *io UNUSED, const char *path, jup_io_entry_fn *each,

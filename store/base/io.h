@@ -26,6 +26,7 @@ enum jup_io_advice {
 
 struct jup_io_space {
     uint64_t total_bytes, free_bytes;
+    uint64_t device; /* the same for all files of one filesystem */
 };
 
 typedef int jup_io_entry_fn(void *context, const char *name);
@@ -45,7 +46,7 @@ struct jup_io {
     void (*advise)(const struct jup_io *io, int fd, uint64_t offset, uint64_t size,
                    enum jup_io_advice advice);
     int (*rename)(const struct jup_io *io, const char *from, const char *to);
-    int (*remove)(const struct jup_io *io, const char *path);
+    int (*remove)(const struct jup_io *io, const char *path); /* or an empty directory */
     int (*mkdir)(const struct jup_io *io, const char *path);
     /* Leaves out "." and "..", and stops early if each returns other than 0. */
     int (*list)(const struct jup_io *io, const char *path, jup_io_entry_fn *each, void *context);
