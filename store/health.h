@@ -10,12 +10,16 @@ struct jup_health {
     int64_t scrubbed_ns, clean_ns;
     uint64_t faults; /* that the last scrub found */
 
-    /* Of a scheduled scrub that was stopped: the extents that it finished, and their faults. */
+    /* Of a scheduled scrub that was stopped: the extents that it finished, and their faults.
+     * The first has the number of the shard in its upper half. */
     uint64_t extents_done, faults_so_far;
 
     int64_t damage_ns; /* when a read or a scrub last met damage */
 
     uint64_t duplicate_bytes;
+
+    int64_t gc_ns; /* when a collection last finished */
+    uint64_t gc_freed_bytes;
 };
 
 /* A file that is missing or damaged gives zeros. */

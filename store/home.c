@@ -1,13 +1,13 @@
 /*
  * The identity file is written last when a store is made, and from then on says that there must be
- * a log. Without it, an extent can still tell the identity.
+ * a log. Without it, the layout or an extent can still tell the identity.
  */
 #include "store/home.h"
 
 #include <string.h>
 
 #include "store/base/system.h"
-#include "store/log/shelf.h"
+#include "store/roster.h"
 
 #define IDENTITY_NAME "identity"
 
@@ -44,13 +44,16 @@ static int restore_identity(struct jup_home *home, const char *data, const char 
     int rc = first ? jup_disk_sync_parent(home->directory.disk, first) : JUP_ENOMEM;
 
     free(first);
-    return rc ? rc : write_identity(home, path);
+    return rc && rc != JUP_EABSENT ? rc : write_identity(home, path);
 }
 
-/* JUP_EABSENT if there is no extent. strangers counts whatever else is in the data directory. */
+/* JUP_EABSENT if there is no extent or layout. strangers counts whatever else is in the data
+ * directory. */
 static int identify_by_log(struct jup_home *home, const char *data, size_t *strangers)
 {
     jup_extent_numbers numbers = {0};
+    struct jup_owner owner = {0};
+
     int rc = jup_shelf_survey(home->directory.disk, data, &numbers, strangers);
 
     if (!rc)
@@ -58,11 +61,18 @@ static int identify_by_log(struct jup_home *home, const char *data, size_t *stra
     for (size_t i = 0; rc == JUP_ECORRUPT && i < numbers.count; i++) {
         char *path = jup_shelf_path(data, numbers.items[i]);
 
-        rc = path ? jup_extent_identify(home->directory.disk, path, &home->identity) : JUP_ENOMEM;
+        rc = path ? jup_extent_identify(home->directory.disk, path, &owner) : JUP_ENOMEM;
         free(path);
     }
+    home->identity = owner.store;
     free(numbers.items);
-    return rc;
+    if (!rc && owner.shard)
+        return jup_fail(JUP_EINVAL,
+                        "%s: this is one shard of a store, not the store's own directory",
+                        home->directory.path);
+    return rc == JUP_EABSENT
+               ? jup_layout_identify(home->directory.disk, home->directory.path, &home->identity)
+               : rc;
 }
 
 struct occupancy {
@@ -122,7 +132,7 @@ static int create_log(struct jup_home *home, const struct jup_config *config)
     if (!rc)
         rc = jup_disk_make_directory(disk, config->data);
     if (!rc)
-        rc = jup_extent_create(disk, path, &home->identity, 1, 1);
+        rc = jup_extent_create(disk, path, &(struct jup_owner){.store = home->identity}, 1, 1);
     home->created = rc == 0;
     free(path);
     return rc;

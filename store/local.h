@@ -5,7 +5,7 @@
 #include "store/base/backend.h"
 #include "store/config.h"
 #include "store/health.h"
-#include "store/index/index.h"
+#include "store/hold.h"
 #include "store/meter.h"
 
 struct jup_local_options {
@@ -21,6 +21,16 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
 
 /* As jup_store_read(), for a caller that verifies the bytes, and calls that if they are wrong. */
 int jup_local_read_unverified(struct jup_store *store, struct jup_read *reads, size_t count);
+
+/* As the public calls, for a server: each of its clients holds blocks as a holder of its own. */
+int jup_local_write_for(struct jup_store *store, struct jup_holder *holder,
+                        struct jup_write *writes, size_t count, unsigned flags);
+int jup_local_has_for(struct jup_store *store, struct jup_holder *holder,
+                      const struct jup_score *scores, size_t count, bool *present);
+void jup_local_let_go_for(struct jup_store *store, struct jup_holder *holder, unsigned flags);
+
+/* The descriptors that the store keeps open for its shards, besides a share for sealed extents. */
+size_t jup_local_descriptors(struct jup_store *store);
 
 /* The settings of a store that jup_local_open() gave, for as long as it is open. */
 const struct jup_config *jup_local_config(struct jup_store *store);

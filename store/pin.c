@@ -2,75 +2,80 @@
  * Pins. A crash may keep any unsynced record and lose the ones before it. So a root, be it a pin or
  * a name, is written only after a sync, and can never point at a tree that is half there.
  */
-#include "store/state.h"
+#include "store/catalog.h"
+#include "store/reach.h"
 
-static int is_pinned(struct jup_local *local, struct jup_desk *desk, const struct jup_score *score,
-                     bool *pinned)
+int jup_pin_find(struct jup_shard *catalog, struct jup_matches *matches,
+                 const struct jup_score *score, bool *pinned)
 {
-    int rc = jup_shard_find(&local->shard, JUP_TREE_PINS, JUP_TREE_PINS, score, &desk->matches);
+    int rc = jup_shard_find(catalog, JUP_TREE_PINS, JUP_TREE_PINS, score, matches);
 
-    *pinned = desk->matches.records.count > 0;
+    *pinned = matches->records.count && matches->records.items->type != JUP_RECORD_UNPIN;
     return rc;
 }
 
-static int add_pin(struct jup_local *local, const struct jup_score *score)
+static int require_pins(struct jup_shard *catalog, struct jup_matches *matches,
+                        const struct jup_score *scores, size_t count)
 {
-    uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_ORIGIN_SIZE)] = {0};
-    struct jup_append append = {
-        .record = {.type = JUP_RECORD_PIN,
-                   .key = *score,
-                   .stored_size = sizeof body,
-                   .raw_size = JUP_ORIGIN_SIZE},
-        .body = body,
-    };
+    int rc = 0;
 
-    jup_payload_pack(score, body, JUP_ORIGIN_SIZE);
-    return jup_shard_add(&local->shard, &append, 1, true);
-}
-
-static int require_all(struct jup_local *local, const struct jup_score *scores, size_t count)
-{
-    struct jup_desk *desk;
-    int rc = jup_desk_borrow(local, &desk);
-
-    for (size_t i = 0; !rc && i < count; i++)
-        rc = jup_local_require(local, desk, &scores[i]);
-    jup_desk_return(local, desk);
-    return rc;
-}
-
-static int add_missing_pins(struct jup_local *local, const struct jup_score *scores, size_t count)
-{
-    struct jup_desk *desk;
-    int rc = jup_desk_borrow(local, &desk);
-
-    pthread_mutex_lock(&local->shard.write_lock);
     for (size_t i = 0; !rc && i < count; i++) {
         bool pinned;
 
-        rc = is_pinned(local, desk, &scores[i], &pinned);
-        if (!rc && !pinned)
-            rc = add_pin(local, &scores[i]);
+        if (!(rc = jup_pin_find(catalog, matches, &scores[i], &pinned)) && !pinned)
+            rc = jup_fail(JUP_EABSENT, "%s is not pinned", JUP_HEX(&scores[i]));
     }
-    pthread_mutex_unlock(&local->shard.write_lock);
-    jup_desk_return(local, desk);
     return rc;
 }
 
-int jup_local_pin(struct jup_store *store, const struct jup_score *scores, size_t count)
+/* Adds a record of the type for each score that it changes anything for, and syncs. */
+static int set_pins(struct jup_local *local, enum jup_record_type type,
+                    const struct jup_score *scores, size_t count)
 {
-    struct jup_local *local = jup_local_of(store);
-    int rc = require_all(local, scores, count);
+    struct jup_matches matches = {0};
+    struct jup_shard *catalog;
 
-    if (!rc)
-        rc = jup_log_sync(local->shard.log);
-    if (!rc)
-        rc = add_missing_pins(local, scores, count);
-    return rc ? rc : jup_log_sync(local->shard.log);
+    pthread_mutex_lock(&local->write_lock);
+    int rc = jup_local_catalog(local, &catalog);
+
+    if (!rc && type == JUP_RECORD_UNPIN)
+        rc = require_pins(catalog, &matches, scores, count);
+    for (size_t i = 0; !rc && i < count; i++) {
+        struct jup_record record = {.type = type, .key = scores[i], .raw_size = JUP_ORIGIN_SIZE};
+        uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_ORIGIN_SIZE)] = {0};
+        bool pinned;
+
+        rc = jup_pin_find(catalog, &matches, &scores[i], &pinned);
+        if (!rc && pinned != (type == JUP_RECORD_PIN))
+            rc = jup_local_add_note(local, catalog, &record, body);
+    }
+    pthread_mutex_unlock(&local->write_lock);
+    jup_matches_free(&matches);
+    return rc ? rc : jup_local_sync(local);
+}
+
+int jup_local_pin(struct jup_local *local, bool whole, const struct jup_score *scores, size_t count)
+{
+    struct jup_holder holder = {0};
+    int rc = 0;
+
+    for (size_t i = 0; !rc && i < count; i++)
+        if (!(rc = jup_reach_hold(local, &holder, &scores[i])) && whole)
+            rc = jup_reach_require(local, &scores[i], NULL);
+    if (!rc && !(rc = jup_local_sync(local)))
+        rc = set_pins(local, JUP_RECORD_PIN, scores, count);
+    jup_holds_let_go(&local->holds, &holder, 0);
+    return rc;
+}
+
+int jup_local_unpin(struct jup_store *store, const struct jup_score *scores, size_t count)
+{
+    return set_pins(jup_local_of(store), JUP_RECORD_UNPIN, scores, count);
 }
 
 struct listing {
-    struct jup_log *log;
+    struct jup_shard *catalog;
+    struct jup_matches matches;
     jup_pin_fn *each;
     void *context;
 };
@@ -78,16 +83,24 @@ struct listing {
 static int list_pin(void *context, const struct jup_record *record)
 {
     struct listing *listing = context;
+    bool pinned;
 
-    return record->serial > jup_log_durable_serial(listing->log)
-               ? 0
+    if (record->serial > jup_log_durable_serial(listing->catalog->log))
+        return 0;
+    int rc = jup_pin_find(listing->catalog, &listing->matches, &record->key, &pinned);
+
+    return rc || !pinned || listing->matches.records.items->address != record->address
+               ? rc
                : listing->each(listing->context, &record->key);
 }
 
 int jup_local_list_pins(struct jup_store *store, jup_pin_fn *each, void *context)
 {
-    struct jup_shard *shard = &jup_local_of(store)->shard;
-    struct listing listing = {.log = shard->log, .each = each, .context = context};
+    struct listing listing = {.each = each, .context = context};
+    int rc = jup_local_catalog(jup_local_of(store), &listing.catalog);
 
-    return jup_shard_each(shard, JUP_TREE_PINS, list_pin, &listing);
+    if (!rc)
+        rc = jup_shard_each(listing.catalog, JUP_TREE_PINS, list_pin, &listing);
+    jup_matches_free(&listing.matches);
+    return rc;
 }

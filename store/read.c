@@ -5,17 +5,57 @@
 #include "store/base/system.h"
 #include "store/state.h"
 
-int jup_local_find(struct jup_local *local, struct jup_desk *desk, const struct jup_score *score)
+static int find_in_set(const struct jup_roster *roster, const struct jup_set *set,
+                       struct jup_desk *desk, const struct jup_score *score)
 {
-    return jup_shard_find(&local->shard, JUP_TREE_BLOCKS, JUP_TREE_PINS, score, &desk->matches);
+    size_t number = jup_set_route(set, score);
+    struct jup_shard *shard = roster->shards.items[number];
+
+    if (!shard->log) {
+        jup_failure_keep(&desk->damage, jup_roster_fail(roster, number));
+        return 0;
+    }
+    int rc = jup_shard_find(shard, JUP_TREE_BLOCKS, shard->id ? JUP_TREE_BLOCKS : JUP_TREE_PINS,
+                            score, &desk->matches);
+
+    if (!rc && desk->matches.damage.code)
+        jup_failure_keep(&desk->damage, jup_failure_raise(&desk->matches.damage));
+    for (size_t i = 0; !rc && i < desk->matches.records.count; i++) {
+        struct jup_copy copy = {desk->matches.records.items[i], shard};
+
+        if (copy.record.type == JUP_RECORD_BLOCK)
+            rc = jup_array_push(&desk->copies, copy);
+        else
+            desk->met_pins = true;
+    }
+    return rc;
 }
 
-static const struct jup_record *newest_copy(const struct jup_matches *matches)
+static int compare_newest_first(const void *a, const void *b)
 {
-    for (size_t i = 0; i < matches->records.count; i++)
-        if (matches->records.items[i].type == JUP_RECORD_BLOCK)
-            return &matches->records.items[i];
-    return NULL;
+    return JUP_COMPARE(((const struct jup_copy *)b)->record.serial,
+                       ((const struct jup_copy *)a)->record.serial);
+}
+
+int jup_local_find(struct jup_local *local, struct jup_desk *desk, const struct jup_score *score,
+                   struct jup_holder *holder)
+{
+    int rc;
+
+    do {
+        uint64_t sweeps = local->holds.sweeps;
+        const struct jup_roster *roster = local->roster;
+
+        desk->copies.count = 0;
+        desk->damage.code = rc = 0;
+        desk->met_pins = false;
+        for (size_t i = 0; !rc && i < roster->sets.count; i++)
+            rc = find_in_set(roster, &roster->sets.items[i], desk, score);
+        jup_array_sort(&desk->copies, compare_newest_first);
+        if (!rc)
+            rc = jup_holds_take(&local->holds, holder, sweeps, &desk->copies);
+    } while (rc == JUP_HOLDS_AGAIN);
+    return rc;
 }
 
 static int fail_unreadable(const struct jup_score *score, int code)
@@ -26,39 +66,37 @@ static int fail_unreadable(const struct jup_score *score, int code)
                     jup_error_message());
 }
 
-int jup_local_require(struct jup_local *local, struct jup_desk *desk, const struct jup_score *score)
+int jup_local_require(struct jup_local *local, struct jup_desk *desk, const struct jup_score *score,
+                      struct jup_holder *holder)
 {
-    int rc = jup_local_find(local, desk, score);
+    int rc = jup_local_find(local, desk, score, holder);
 
-    if (rc || newest_copy(&desk->matches))
+    if (rc || desk->copies.count)
         return rc;
-    if (desk->matches.damage.code)
-        return fail_unreadable(score, jup_failure_raise(&desk->matches.damage));
+    if (desk->damage.code)
+        return fail_unreadable(score, jup_failure_raise(&desk->damage));
     return jup_fail(JUP_EABSENT, "block %s is not in the store", JUP_HEX(score));
 }
 
-static int load_copy(struct jup_local *local, struct jup_desk *desk, const struct jup_record *copy,
-                     struct jup_read *read)
+static int load_copy(struct jup_desk *desk, const struct jup_copy *copy, struct jup_read *read)
 {
-    read->size = copy->raw_size;
+    read->size = copy->record.raw_size;
     if (read->size > read->capacity)
         return jup_fail(JUP_ETOOBIG, "block %s has %zu bytes, not the %zu or fewer expected",
                         JUP_HEX(&read->score), read->size, read->capacity);
-    return jup_log_read_body(local->shard.log, &desk->coder, copy, read->buffer);
+    return jup_log_read_body(copy->shard->log, &desk->coder, &copy->record, read->buffer);
 }
 
 /* The slow way, for a block whose newest copy failed: try each, and say what is wrong. */
 static int read_any_copy(struct jup_local *local, struct jup_desk *desk, struct jup_read *read)
 {
     struct jup_failure failure = {0};
-    int rc = jup_local_require(local, desk, &read->score);
+    int rc = jup_local_require(local, desk, &read->score, NULL);
 
-    for (size_t i = 0; !rc && i < desk->matches.records.count; i++) {
-        const struct jup_record *copy = &desk->matches.records.items[i];
+    for (size_t i = 0; !rc && i < desk->copies.count; i++) {
+        const struct jup_copy *copy = &desk->copies.items[i];
 
-        if (copy->type != JUP_RECORD_BLOCK)
-            continue;
-        read->status = load_copy(local, desk, copy, read);
+        read->status = load_copy(desk, copy, read);
         if (read->status == JUP_ETOOBIG)
             return JUP_ETOOBIG;
         if (jup_failure_keep(&failure, read->status))
@@ -69,13 +107,14 @@ static int read_any_copy(struct jup_local *local, struct jup_desk *desk, struct 
         jup_failure_keep(&failure,
                          jup_fail(JUP_ECORRUPT,
                                   "%s/%06" PRIu32 ": the record at offset %" PRIu32 " is damaged",
-                                  local->config.data, jup_address_extent(copy->address),
-                                  jup_record_offset(copy)));
+                                  copy->shard->data, jup_address_extent(copy->record.address),
+                                  jup_record_offset(&copy->record)));
     }
     return rc ? rc : fail_unreadable(&read->score, jup_failure_raise(&failure));
 }
 
-static int read_blocks(struct jup_store *store, struct jup_read *reads, size_t count, bool verifies)
+int jup_local_read_quietly(struct jup_store *store, struct jup_read *reads, size_t count,
+                           bool verifies)
 {
     struct jup_local *local = jup_local_of(store);
     struct jup_failure failure = {0};
@@ -83,9 +122,9 @@ static int read_blocks(struct jup_store *store, struct jup_read *reads, size_t c
     int rc = jup_desk_borrow(local, &desk);
 
     for (size_t i = 0; i < count; i++) {
-        reads[i].status = rc ? rc : jup_local_require(local, desk, &reads[i].score);
+        reads[i].status = rc ? rc : jup_local_require(local, desk, &reads[i].score, NULL);
         if (reads[i].status == 0)
-            reads[i].status = load_copy(local, desk, newest_copy(&desk->matches), &reads[i]);
+            reads[i].status = load_copy(desk, desk->copies.items, &reads[i]);
     }
     if (rc)
         return rc;
@@ -95,9 +134,6 @@ static int read_blocks(struct jup_store *store, struct jup_read *reads, size_t c
         if (reads[i].status)
             reads[i].status = jup_failure_keep(&failure, read_any_copy(local, desk, &reads[i]));
     jup_desk_return(local, desk);
-    for (size_t i = 0; failure.code && i < count; i++)
-        if (reads[i].status == JUP_ECORRUPT)
-            jup_local_note_damage(local);
     return jup_failure_raise(&failure);
 }
 
@@ -106,10 +142,12 @@ static int read_and_count(struct jup_store *store, struct jup_read *reads, size_
 {
     struct jup_meter *meter = &jup_local_of(store)->meters[JUP_CALL_READ];
     int64_t started_ns = jup_clock_steady_ns();
-    int rc = read_blocks(store, reads, count, verifies);
+    int rc = jup_local_read_quietly(store, reads, count, verifies);
     size_t blocks = 0, bytes = 0;
 
     for (size_t i = 0; i < count; i++) {
+        if (reads[i].status == JUP_ECORRUPT)
+            jup_local_note_damage(jup_local_of(store));
         blocks += reads[i].status == 0;
         bytes += reads[i].status ? 0 : reads[i].size;
     }
@@ -127,77 +165,19 @@ int jup_local_read_unverified(struct jup_store *store, struct jup_read *reads, s
     return read_and_count(store, reads, count, false);
 }
 
-int jup_local_has(struct jup_store *store, const struct jup_score *scores, size_t count,
-                  bool *present)
+int jup_local_has_for(struct jup_store *store, struct jup_holder *holder,
+                      const struct jup_score *scores, size_t count, bool *present)
 {
     struct jup_local *local = jup_local_of(store);
     struct jup_desk *desk;
     int rc = jup_desk_borrow(local, &desk);
 
     for (size_t i = 0; !rc && i < count; i++) {
-        rc = jup_local_find(local, desk, &scores[i]);
-        present[i] = !rc && newest_copy(&desk->matches);
-        if (!rc && !present[i] && desk->matches.damage.code != JUP_ECORRUPT)
-            rc = jup_failure_raise(&desk->matches.damage);
+        rc = jup_local_find(local, desk, &scores[i], holder);
+        present[i] = !rc && desk->copies.count;
+        if (!rc && !present[i] && desk->damage.code != JUP_ECORRUPT)
+            rc = jup_failure_raise(&desk->damage);
     }
     jup_desk_return(local, desk);
     return rc;
-}
-
-static int score_of_serial(struct jup_local *local, struct jup_desk *desk,
-                           struct jup_block_info *info)
-{
-    struct jup_record record;
-    int rc = jup_log_find_serial(local->shard.log, info->serial, &record);
-
-    if (rc)
-        return rc;
-    info->score = record.key;
-    return record.type == JUP_RECORD_NAME
-               ? jup_local_name_target(local, desk, &record, &info->score)
-               : 0;
-}
-
-static int describe(struct jup_local *local, struct jup_desk *desk, struct jup_block_info *info)
-{
-    int rc = info->serial ? score_of_serial(local, desk, info) : 0;
-
-    if (!rc)
-        rc = jup_local_require(local, desk, &info->score);
-
-    /* A record that the disk failed to read may be the pin, or the oldest copy. */
-    if (!rc && desk->matches.damage.code && desk->matches.damage.code != JUP_ECORRUPT)
-        rc = fail_unreadable(&info->score, jup_failure_raise(&desk->matches.damage));
-    info->pinned = false;
-
-    /* The oldest copy comes last. Its serial stays the block's, even once it has been healed. */
-    for (size_t i = 0; !rc && i < desk->matches.records.count; i++) {
-        const struct jup_record *record = &desk->matches.records.items[i];
-
-        info->pinned |= record->type == JUP_RECORD_PIN || record->flags & JUP_RECORD_PINNED;
-        if (record->type == JUP_RECORD_BLOCK) {
-            info->serial = record->serial;
-            info->time_ns = record->time_ns;
-            info->size = record->raw_size;
-        }
-    }
-    return rc;
-}
-
-int jup_local_resolve(struct jup_store *store, struct jup_block_info *infos, size_t count)
-{
-    struct jup_local *local = jup_local_of(store);
-    struct jup_verdict verdict = {0};
-    struct jup_desk *desk;
-    int rc = jup_desk_borrow(local, &desk);
-
-    for (size_t i = 0; i < count; i++)
-        infos[i].status = jup_verdict_keep(&verdict, i, rc ? rc : describe(local, desk, &infos[i]));
-    jup_desk_return(local, desk);
-
-    /* A serial that a crash could give to another block must not get out. */
-    for (size_t i = 0; i < count; i++)
-        if (infos[i].status == 0 && infos[i].serial > jup_log_durable_serial(local->shard.log))
-            infos[i].status = jup_verdict_keep(&verdict, i, jup_log_sync(local->shard.log));
-    return jup_failure_raise(&verdict.failure);
 }

@@ -12,6 +12,7 @@ static int build(struct jup_shard *understudy, const struct jup_check_options *o
 {
     struct jup_shelf *shelf = jup_log_shelf(understudy->log);
     jup_records records = {0};
+    uint64_t earlier_bytes = tally->bytes;
     int rc = jup_shelf_refresh(shelf);
 
     /* No further: the extent being written may still grow after it has been listed. */
@@ -21,7 +22,7 @@ static int build(struct jup_shard *understudy, const struct jup_check_options *o
          number = jup_shelf_next(shelf, number)) {
         rc = jup_replay_extent(understudy, number, &records);
         tally->records += records.count;
-        tally->bytes = understudy->totals.stored_bytes;
+        tally->bytes = earlier_bytes + understudy->totals.stored_bytes;
         if (!rc && options->progress)
             rc = options->progress(options->context, tally);
     }
@@ -40,7 +41,9 @@ static int take_over(struct jup_shard *shard, struct jup_shard *understudy)
         jup_index_close(shard->index);
         shard->index = understudy->index;
         shard->covered = understudy->covered;
+        shard->covered_rank = understudy->covered_rank;
         shard->totals = understudy->totals;
+        jup_replay_note_totals(shard);
         understudy->index = NULL;
         rc = jup_replay_checkpoint(shard);
     }
@@ -48,13 +51,18 @@ static int take_over(struct jup_shard *shard, struct jup_shard *understudy)
     return rc;
 }
 
-static int reindex(struct jup_shard *shard, const char *path,
-                   const struct jup_check_options *options, struct jup_check_tally *tally)
+int jup_local_reindex_shard(struct jup_shard *shard, const struct jup_check_options *options,
+                            struct jup_check_tally *tally)
 {
-    struct jup_shard understudy = {
-        .index_options = shard->index_options, .notifier = shard->notifier, .log = shard->log};
+    struct jup_shard understudy = {.id = shard->id,
+                                   .index_options = shard->index_options,
+                                   .notifier = shard->notifier,
+                                   .log = shard->log};
     struct jup_failure failure = {0};
+    char *path;
 
+    if (asprintf(&path, "%s.next", shard->buckets) < 0)
+        return jup_fail_memory();
     understudy.index_options.buckets_path = path;
     understudy.index_options.heap_path = NULL;
     int rc = jup_index_create(&understudy.index_options, &understudy.index);
@@ -63,6 +71,7 @@ static int reindex(struct jup_shard *shard, const char *path,
         rc = take_over(shard, &understudy);
     if (jup_failure_keep(&failure, rc) && understudy.index)
         jup_index_abandon(understudy.index);
+    free(path);
     return jup_failure_raise(&failure);
 }
 
@@ -71,23 +80,17 @@ int jup_local_reindex(struct jup_store *store, const struct jup_check_options *o
 {
     struct jup_local *local = jup_local_of(store);
     struct jup_stats stats = {0};
-    char *path;
+    int rc = jup_local_begin_upkeep(local, "a reindex");
 
-    if (local->home.read_only)
-        return jup_fail(JUP_EDENIED, "%s: the store is read-only", local->config.directory);
-    if (asprintf(&path, "%s.next", local->config.buckets) < 0)
-        return jup_fail_memory();
-    int rc = atomic_exchange(&local->reindexing, true)
-                 ? jup_fail(JUP_EBUSY, "the index is being rebuilt already")
-                 : 0;
+    if (rc)
+        return rc;
+    const struct jup_roster *roster = local->roster;
 
-    if (!rc) {
-        rc = jup_shard_stats(&local->shard, &stats);
-        tally->total_bytes = stats.stored_bytes;
-        if (!rc)
-            rc = reindex(&local->shard, path, options, tally);
-        local->reindexing = false;
-    }
-    free(path);
+    rc = jup_local_stats(store, &stats);
+    tally->total_bytes = stats.stored_bytes;
+    for (size_t i = 0; !rc && i < jup_roster_size(roster); i++)
+        if (jup_roster_at(roster, i)->log)
+            rc = jup_local_reindex_shard(jup_roster_at(roster, i), options, tally);
+    jup_local_end_upkeep(local);
     return rc;
 }

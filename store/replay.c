@@ -1,7 +1,5 @@
 #include "store/replay.h"
 
-#include <string.h>
-
 /* These bound the replay after a crash, whatever the size of the log. */
 #define CHECKPOINT_RECORDS (UINT64_C(1) << 20)
 #define CHECKPOINT_BYTES (4 * JUP_GIB)
@@ -18,7 +16,8 @@ int jup_replay_checkpoint(struct jup_shard *shard)
     const uint64_t fields[] = {
         covered->address,       covered->serial, (uint64_t)covered->time_ns, covered->stored_size,
         extents_covered(shard), totals->blocks,  totals->block_bytes,        totals->stored_bytes,
-        totals->pins,           totals->names,   (uint64_t)totals->named_ns,
+        totals->pins,           totals->names,   (uint64_t)totals->named_ns, totals->records,
+        shard->covered_rank,    totals->grown,
     };
     struct jup_buffer note = {0};
 
@@ -50,6 +49,12 @@ void jup_replay_checkpoint_if_due(struct jup_shard *shard)
         jup_notify(&shard->notifier, "cannot save the index: %s", jup_error_message());
 }
 
+void jup_replay_note_totals(struct jup_shard *shard)
+{
+    shard->log_bytes =
+        shard->totals.stored_bytes + shard->totals.blocks * (JUP_HEADER_SIZE + JUP_ROW_SIZE);
+}
+
 int jup_replay_load(struct jup_shard *shard, uint64_t *extent_count)
 {
     struct jup_record *covered = &shard->covered;
@@ -69,7 +74,11 @@ int jup_replay_load(struct jup_shard *shard, uint64_t *extent_count)
     totals->stored_bytes = jup_cursor_int(&cursor, 8);
     totals->pins = jup_cursor_int(&cursor, 8);
     totals->names = jup_cursor_int(&cursor, 8);
-    totals->named_ns = cursor.left ? (int64_t)jup_cursor_int(&cursor, 8) : 0;
+    totals->named_ns = (int64_t)jup_cursor_int(&cursor, 8);
+    totals->records = jup_cursor_int(&cursor, 8);
+    shard->covered_rank = jup_cursor_int(&cursor, 8);
+    totals->grown = jup_cursor_int(&cursor, 8);
+    jup_replay_note_totals(shard);
     jup_buffer_free(&note);
     if (!rc && cursor.failed)
         rc = jup_fail(JUP_ECORRUPT, "%s: the log position is malformed",
@@ -98,70 +107,15 @@ void jup_replay_validate(struct jup_shard *shard, uint64_t extent_count)
 
     /* With the extent gone, the index is the one thing that can still tell what was in it. */
     bool missing = jup_shelf_next(jup_log_shelf(shard->log), number - 1) != number;
-    bool anchored =
-        missing || (!jup_log_read_header(shard->log, covered->address, &found) &&
-                    found.serial == covered->serial && found.time_ns == covered->time_ns &&
-                    jup_score_equal(&found.key, &covered->key));
+    int rc = missing ? JUP_EABSENT : jup_log_read_header(shard->log, covered->address, &found);
+    bool anchored = rc == JUP_EABSENT ||
+                    (!rc && found.serial == covered->serial && found.time_ns == covered->time_ns &&
+                     jup_score_equal(&found.key, &covered->key));
 
     if (!anchored || extents_covered(shard) > extent_count) {
         jup_error_format(0, "%s: the index does not match the log", shard->index_options.heap_path);
         jup_replay_discard(shard);
     }
-}
-
-static int insert(struct jup_shard *shard, enum jup_tree tree, const struct jup_record *record)
-{
-    struct jup_score key = jup_tree_key(tree, &record->key);
-
-    return jup_index_insert(shard->index, tree, &key, record->address);
-}
-
-/* The new version takes the place of the latest, which moves to the tree of earlier ones. */
-static int index_name(struct jup_shard *shard, const struct jup_record *record)
-{
-    struct jup_score key = jup_tree_key(JUP_TREE_NAMES, &record->key);
-    jup_addresses candidates = {0};
-    int rc = jup_index_find(shard->index, JUP_TREE_NAMES, &key, &candidates);
-
-    for (size_t i = 0; !rc && i < candidates.count; i++) {
-        struct jup_record earlier;
-
-        rc = jup_log_read_header(shard->log, candidates.items[i], &earlier);
-        if (rc == JUP_ECORRUPT) {
-            rc = 0;
-        } else if (!rc && memcmp(earlier.key.bytes, key.bytes, JUP_NAME_HASH_SIZE) == 0) {
-            shard->totals.names -= !(earlier.flags & JUP_RECORD_REMOVED);
-            rc = jup_index_remove(shard->index, JUP_TREE_NAMES, &key, earlier.address);
-            if (!rc)
-                rc = insert(shard, JUP_TREE_VERSIONS, &earlier);
-        }
-    }
-    free(candidates.items);
-    shard->totals.names += !(record->flags & JUP_RECORD_REMOVED);
-    if (!(record->flags & (JUP_RECORD_REMOVED | JUP_RECORD_CLAIMED)))
-        shard->totals.named_ns = record->time_ns;
-    return rc ? rc : insert(shard, JUP_TREE_NAMES, record);
-}
-
-int jup_replay_record(struct jup_shard *shard, const struct jup_record *record)
-{
-    enum jup_tree tree = jup_tree_of(record);
-
-    if (record->address <= shard->covered.address)
-        return 0;
-    shard->covered = *record;
-    shard->saved = false;
-    shard->unsaved_records++;
-    shard->unsaved_bytes += record->stored_size;
-    if (tree == JUP_TREE_NAMES)
-        return index_name(shard, record);
-    if (record->type == JUP_RECORD_BLOCK) {
-        shard->totals.blocks++;
-        shard->totals.block_bytes += record->raw_size;
-        shard->totals.stored_bytes += record->stored_size;
-    }
-    shard->totals.pins += tree == JUP_TREE_PINS;
-    return insert(shard, tree, record);
 }
 
 int jup_replay_extent(struct jup_shard *shard, uint32_t number, jup_records *records)
@@ -203,6 +157,7 @@ static int rebuild(struct jup_shard *shard)
 {
     shard->covered = (struct jup_record){0};
     shard->totals = (struct jup_totals){0};
+    jup_replay_note_totals(shard);
     shard->saved = false;
     int rc = jup_index_create(&shard->index_options, &shard->index);
 

@@ -17,8 +17,14 @@ int jup_replay_catch_up(struct jup_shard *shard);
 int jup_replay_tail(struct jup_shard *shard);
 int jup_replay_extent(struct jup_shard *shard, uint32_t number, jup_records *records);
 
-/* Indexes the next record, unless that has been done. */
+/* Indexes the next record, unless that has been done. This and the next are in indexer.c. */
 int jup_replay_record(struct jup_shard *shard, const struct jup_record *record);
+
+/* Takes out a record that is no longer in the log, if it is there. */
+int jup_replay_drop(struct jup_shard *shard, const struct jup_record *record);
+
+/* After shard->totals has been set. */
+void jup_replay_note_totals(struct jup_shard *shard);
 
 /* Drops the index, giving the thread's message as the reason. */
 void jup_replay_discard(struct jup_shard *shard);

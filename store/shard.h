@@ -17,32 +17,47 @@
 /* Each record is in exactly one tree. */
 enum jup_tree {
     JUP_TREE_BLOCKS,
-    JUP_TREE_PINS,     /* pin records, and blocks that carry their own pin */
+    JUP_TREE_PINS,     /* pins and their tombstones, and blocks that carry their own pin */
     JUP_TREE_NAMES,    /* the latest version of each name, by the name's hash */
-    JUP_TREE_VERSIONS, /* the earlier ones, and waivers, by the hash of their whole key */
+    JUP_TREE_VERSIONS, /* all else, by the hash of its key; a name's tombstones as its version 0 */
 };
 
 struct jup_totals {
-    uint64_t blocks, block_bytes, stored_bytes, pins, names;
+    uint64_t records, blocks, block_bytes, stored_bytes, pins, names;
     int64_t named_ns; /* of the last name record that is neither removed nor claimed */
+    bool grown;
+};
+
+/* What all the shards of a store have in common. It must outlive them. */
+struct jup_ground {
+    const struct jup_config *config;
+    const struct jup_home *home;
+    struct jup_rack rack;
+    struct jup_notifier notifier;
 };
 
 struct jup_shard {
+    uint32_t id;
+    char *place; /* its directory, as the layout has it; NULL for the shard that a store starts with
+                  */
+    char *directory, *data, *heap, *buckets;
+    struct jup_log *log; /* NULL if the shard is unavailable */
+    char *trouble;       /* and then why */
     struct jup_index_options index_options;
     struct jup_notifier notifier;
-    struct jup_log *log;
+    SLIST_ENTRY(jup_shard) link;
 
-    /* Held from looking for a duplicate until the new record is indexed. Taken first. */
-    pthread_mutex_t write_lock;
+    bool noted_away;         /* the layout says that serials were skipped for its absence */
+    uint64_t copied_address; /* of a mirror: how far it has followed its catalog */
 
-    pthread_mutex_t index_lock; /* guards what follows; taken second */
+    pthread_mutex_t index_lock; /* guards what follows; taken after the store's write lock */
     struct jup_index *index;    /* NULL while it needs rebuilding */
     struct jup_record covered;  /* the last record in the index */
+    size_t covered_rank;        /* the records in its extent up to it */
     struct jup_totals totals;
     uint64_t unsaved_records, unsaved_bytes; /* since a checkpoint was last tried */
     bool saved;                              /* the last checkpoint is up to date */
-
-    _Atomic uint64_t additions; /* how often records were added: a cheap test for "none since" */
+    _Atomic uint64_t log_bytes; /* of the blocks, for the cap; readable without the lock */
 };
 
 /* Records that have a key, newest first. Zero it to start, and reuse it. */
@@ -52,16 +67,43 @@ struct jup_matches {
     jup_addresses candidates;
 };
 
-/* config and home must outlive the shard. Close it even on failure. */
-int jup_shard_open(struct jup_shard *shard, const struct jup_config *config,
-                   const struct jup_home *home, const struct jup_notifier *notifier);
+/* Makes one that is not open yet. place may be relative to the store's directory. */
+int jup_shard_new(const struct jup_config *config, uint32_t id, const char *place,
+                  struct jup_shard **shard);
+
+/* is_copy is as for a log. After a failure the shard is closed, and may be opened again. */
+int jup_shard_open(struct jup_shard *shard, struct jup_ground *ground, bool is_copy);
 int jup_shard_close(struct jup_shard *shard);
+void jup_shard_free(struct jup_shard *shard);
+
+/* For one that is no longer part of the store, but may still be being read: it writes no more. */
+void jup_shard_retire(struct jup_shard *shard);
+
+/* Takes its share of the memory for buckets, after the number of shards has changed. */
+void jup_shard_share_cache(struct jup_shard *shard, const struct jup_ground *ground);
+
+static inline uint64_t jup_record_bytes(const struct jup_record *record)
+{
+    return (uint64_t)JUP_HEADER_SIZE + JUP_ROW_SIZE + record->stored_size;
+}
+
+static inline uint64_t jup_record_version(const struct jup_record *record)
+{
+    return jup_load(record->key.bytes + JUP_NAME_HASH_SIZE, JUP_SCORE_SIZE - JUP_NAME_HASH_SIZE);
+}
+
+static inline struct jup_score jup_key_with_version(struct jup_score key, uint64_t version)
+{
+    jup_save(key.bytes + JUP_NAME_HASH_SIZE, JUP_SCORE_SIZE - JUP_NAME_HASH_SIZE, version);
+    return key;
+}
 
 /* The tree that a record goes into when it is new. */
 enum jup_tree jup_tree_of(const struct jup_record *record);
 
 /* The key under which a tree holds a record. */
-struct jup_score jup_tree_key(enum jup_tree tree, const struct jup_score *record_key);
+struct jup_score jup_tree_key(const struct jup_shard *shard, enum jup_tree tree,
+                              const struct jup_record *record);
 
 /* Searches the trees from first to last, which must key records alike. */
 int jup_shard_find(struct jup_shard *shard, enum jup_tree first, enum jup_tree last,
@@ -76,10 +118,24 @@ typedef int jup_record_fn(void *context, const struct jup_record *record);
  */
 int jup_shard_each(struct jup_shard *shard, enum jup_tree tree, jup_record_fn *each, void *context);
 
-/* Appends and indexes. The caller holds write_lock. */
-int jup_shard_add(struct jup_shard *shard, struct jup_append *appends, size_t count, bool urgent);
+/* Appends and indexes, as jup_log_append() does. The caller holds the store's write lock. */
+int jup_shard_add(struct jup_shard *shard, struct jup_append *appends, size_t count, bool urgent,
+                  size_t *done);
 
-int jup_shard_stats(struct jup_shard *shard, struct jup_stats *stats);
+/* Takes records that compaction has dropped out of the index. */
+void jup_shard_drop(struct jup_shard *shard, const jup_records *records);
+
+/* Brings the checkpoint up to date. */
+int jup_shard_save(struct jup_shard *shard);
+
+struct jup_shard_stats {
+    struct jup_totals totals;
+    struct jup_record covered;
+    struct jup_index_stats index;
+    uint64_t extents;
+};
+
+int jup_shard_stats(struct jup_shard *shard, struct jup_shard_stats *stats);
 
 /* Adds the shape of the shard's index to a sum. */
 void jup_shard_add_shape(struct jup_shard *shard, struct jup_index_shape *sum);
@@ -87,7 +143,7 @@ void jup_shard_add_shape(struct jup_shard *shard, struct jup_index_shape *sum);
 /* Checks a part of the index against its files. *cursor starts and ends at 0. */
 int jup_shard_verify_index(struct jup_shard *shard, size_t *cursor);
 
-/* A record that is still on its way into the index counts as there. */
+/* A record that is still on its way into the index, or that has been collected, counts as there. */
 int jup_shard_is_indexed(struct jup_shard *shard, const struct jup_record *record, bool *indexed);
 int jup_shard_renew_index(struct jup_shard *shard);
 

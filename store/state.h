@@ -4,7 +4,7 @@
 
 #include "store/health.h"
 #include "store/local.h"
-#include "store/shard.h"
+#include "store/roster.h"
 
 /* Pins and names start with the node that made them, which is zeros on a store without peers. */
 #define JUP_ORIGIN_SIZE 8
@@ -19,8 +19,11 @@
 struct jup_desk {
     struct jup_coder coder;
     struct jup_matches matches;
-    struct jup_buffer copy;   /* a stored body, expanded */
-    struct jup_buffer bodies; /* on their way to the log */
+    jup_copies copies;         /* of the block last looked for, newest first */
+    struct jup_failure damage; /* why some place where one may be could not be looked at */
+    bool met_pins;             /* or their tombstones, on the way */
+    struct jup_buffer copy;    /* a stored body, expanded */
+    struct jup_buffer bodies;  /* on their way to the log */
     SLIST_ENTRY(jup_desk) link;
 };
 
@@ -34,8 +37,23 @@ struct jup_local {
     struct jup_config config;
     struct jup_disk disk;
     struct jup_home home;
-    struct jup_shard shard;
-    atomic_bool reindexing;
+    struct jup_ground ground;
+    struct jup_roster *_Atomic roster;
+    struct jup_holds holds;
+    struct jup_holder holder;   /* the handle's own */
+    const char *_Atomic upkeep; /* the work under way that no other such may overlap, or NULL */
+
+    /*
+     * Held from looking for a duplicate until the new record is indexed, and to change the roster.
+     * Taken first. It guards the next three, though the second can be read without.
+     */
+    pthread_mutex_t write_lock;
+    SLIST_HEAD(, jup_shard) shards; /* all that any roster has had */
+    _Atomic uint64_t last_serial;
+    bool layout_unsaved; /* it must say that serials were skipped before any is given out */
+
+    _Atomic uint64_t durable_serial; /* in all shards */
+    pthread_mutex_t mirror_lock;     /* held to add to the mirror; taken second */
 
     struct jup_task flush; /* a sync in the background; whoever sets `flushing` may submit it */
     atomic_bool flushing;
@@ -79,16 +97,49 @@ static inline int jup_verdict_keep(struct jup_verdict *verdict, size_t item, int
 int jup_desk_borrow(struct jup_local *local, struct jup_desk **desk);
 void jup_desk_return(struct jup_local *local, struct jup_desk *desk);
 
-/* Leaves the records about a score in desk->matches: its copies and its pins. */
-int jup_local_find(struct jup_local *local, struct jup_desk *desk, const struct jup_score *score);
+/* Opens all shards that can be opened. */
+int jup_local_assemble(struct jup_local *local);
 
-/* As above, but JUP_EABSENT or the damage met, unless one of them is a copy. */
-int jup_local_require(struct jup_local *local, struct jup_desk *desk,
-                      const struct jup_score *score);
+/* With write_lock: saves a roster and makes it the store's, or else frees it. */
+int jup_local_publish(struct jup_local *local, struct jup_roster *roster);
 
-/* The score that a name record points at. */
-int jup_local_name_target(struct jup_local *local, struct jup_desk *desk,
-                          const struct jup_record *record, struct jup_score *score);
+/* With write_lock: gives the records their serials, and appends them as jup_log_append() does. */
+int jup_local_add(struct jup_local *local, struct jup_shard *shard, struct jup_append *appends,
+                  size_t count, bool urgent, size_t *done);
+
+/* The same, for one record that is no block. Its body has room for JUP_PAYLOAD_BODY_SIZE(). */
+int jup_local_add_note(struct jup_local *local, struct jup_shard *shard, struct jup_record *record,
+                       uint8_t *payload);
+
+/* With write_lock: appends new blocks, each to its shard, and holds them. It reorders appends. */
+int jup_local_place(struct jup_local *local, struct jup_holder *holder, struct jup_append *appends,
+                    size_t count, bool urgent);
+
+/* Makes all shards durable, and then the mirror. */
+int jup_local_sync(struct jup_local *local);
+
+/* JUP_EBUSY if other such work is under way. what is for that message, and is never freed. */
+int jup_local_begin_upkeep(struct jup_local *local, const char *what);
+void jup_local_end_upkeep(struct jup_local *local);
+
+/* Leaves a block's copies in the desk, and holds them unless holder is NULL. */
+int jup_local_find(struct jup_local *local, struct jup_desk *desk, const struct jup_score *score,
+                   struct jup_holder *holder);
+
+/* As above, but JUP_EABSENT or the damage met, unless there is a copy. */
+int jup_local_require(struct jup_local *local, struct jup_desk *desk, const struct jup_score *score,
+                      struct jup_holder *holder);
+
+/* Reads for the store's own purposes: it counts as no traffic, and notes no damage. */
+int jup_local_read_quietly(struct jup_store *store, struct jup_read *reads, size_t count,
+                           bool verifies);
+
+/* Whether a score's newest record in the catalog pins it. That is then the first of matches. */
+int jup_pin_find(struct jup_shard *catalog, struct jup_matches *matches,
+                 const struct jup_score *score, bool *pinned);
+
+int jup_local_reindex_shard(struct jup_shard *shard, const struct jup_check_options *options,
+                            struct jup_check_tally *tally);
 
 /* Called with health_lock. A failure costs only the memo, so it is a notice. */
 void jup_local_save_health(struct jup_local *local);
@@ -99,6 +150,8 @@ void jup_local_note_damage(struct jup_local *local);
 /* Counts bytes that a writer offered, and that were stored already. */
 void jup_local_note_duplicates(struct jup_local *local, size_t bytes);
 
+void jup_local_save_duplicates(struct jup_local *local);
+
 bool jup_local_is_claimed(struct jup_local *local, const void *bytes, size_t size);
 
 /* The backend's methods. */
@@ -107,15 +160,25 @@ int jup_local_scrub(struct jup_store *store, const struct jup_check_options *opt
 int jup_local_reindex(struct jup_store *store, const struct jup_check_options *options,
                       struct jup_check_tally *tally);
 int jup_local_read(struct jup_store *store, struct jup_read *reads, size_t count);
-int jup_local_has(struct jup_store *store, const struct jup_score *scores, size_t count,
-                  bool *present);
 int jup_local_resolve(struct jup_store *store, struct jup_block_info *infos, size_t count);
-int jup_local_write(struct jup_store *store, struct jup_write *writes, size_t count,
-                    unsigned flags);
-int jup_local_pin(struct jup_store *store, const struct jup_score *scores, size_t count);
+int jup_local_write(struct jup_local *local, struct jup_holder *holder, struct jup_write *writes,
+                    size_t count, unsigned flags);
+/* With whole false, it pins the blocks and vouches for no tree. */
+int jup_local_pin(struct jup_local *local, bool whole, const struct jup_score *scores,
+                  size_t count);
 int jup_local_list_pins(struct jup_store *store, jup_pin_fn *each, void *context);
 int jup_local_name_get(struct jup_store *store, struct jup_name *names, size_t count);
 int jup_local_name_set(struct jup_store *store, struct jup_name *names, size_t count);
 int jup_local_name_list(struct jup_store *store, jup_name_fn *each, void *context);
+int jup_local_name_forget(struct jup_store *store, struct jup_name *names, size_t count);
+int jup_local_unpin(struct jup_store *store, const struct jup_score *scores, size_t count);
+int jup_local_claim(struct jup_store *store, const void *holder, const void *bytes, size_t size);
+void jup_local_release(struct jup_store *store, const void *holder, const void *bytes, size_t size);
+int jup_local_stats(struct jup_store *store, struct jup_stats *stats);
+int jup_local_gc(struct jup_store *store, const struct jup_gc_options *options,
+                 struct jup_gc_tally *tally);
+int jup_local_add_set(struct jup_store *store, const struct jup_set_options *options);
+int jup_local_replace_shard(struct jup_store *store, unsigned number, const char *directory);
+int jup_local_list_shards(struct jup_store *store, jup_shard_fn *each, void *context);
 
 #endif

@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "store/survey.h"
+
 static int report(struct jup_judge *judge, struct jup_finding finding, const char *message)
 {
     finding.message = message;
@@ -19,30 +21,17 @@ int jup_judge_remark(struct jup_judge *judge)
 /* Sealed extents never change, so it takes a record of its own to write a fault off. */
 static int find_or_add_waiver(struct jup_judge *judge, uint64_t start, uint64_t end, bool *waived)
 {
-    enum {
-        PAYLOAD_SIZE = 16
-    };
-    struct jup_shard *shard = &judge->local->shard;
-    uint8_t body[JUP_PAYLOAD_BODY_SIZE(PAYLOAD_SIZE)];
-    struct jup_append append = {
-        .record = {.type = JUP_RECORD_WAIVER, .stored_size = sizeof body, .raw_size = PAYLOAD_SIZE},
-        .body = body};
-    struct jup_matches matches = {0};
+    uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_WAIVER_SIZE)];
+    struct jup_record record = {.type = JUP_RECORD_WAIVER,
+                                .key = jup_waiver_pack(start, end, body),
+                                .raw_size = JUP_WAIVER_SIZE};
+    int rc = jup_waiver_find(judge->shard, start, end, waived);
 
-    jup_save(body, 8, start);
-    jup_save(body + 8, 8, end);
-    jup_score_compute(body, PAYLOAD_SIZE, &append.record.key);
-    jup_payload_pack(&append.record.key, body, PAYLOAD_SIZE);
-    int rc =
-        jup_shard_find(shard, JUP_TREE_VERSIONS, JUP_TREE_VERSIONS, &append.record.key, &matches);
-
-    *waived = matches.records.count > 0;
-    jup_matches_free(&matches);
     if (rc || *waived || !(judge->options.flags & JUP_CHECK_ACCEPT_LOSS))
         return rc;
-    pthread_mutex_lock(&shard->write_lock);
-    rc = jup_shard_add(shard, &append, 1, true);
-    pthread_mutex_unlock(&shard->write_lock);
+    pthread_mutex_lock(&judge->local->write_lock);
+    rc = jup_local_add_note(judge->local, judge->shard, &record, body);
+    pthread_mutex_unlock(&judge->local->write_lock);
     return rc;
 }
 
@@ -57,7 +46,7 @@ static int report_fault(struct jup_judge *judge, struct jup_finding finding, uin
 
     if (rc)
         return rc;
-    if (!waived)
+    if (!waived && !judge->is_trial)
         jup_local_note_damage(judge->local);
     if (waived || judge->options.flags & JUP_CHECK_ACCEPT_LOSS)
         finding.kind = JUP_FINDING_WAIVED;
@@ -72,14 +61,25 @@ int jup_judge_loss(struct jup_judge *judge, uint64_t start, uint64_t end)
     return report_fault(judge, (struct jup_finding){.kind = JUP_FINDING_LOST}, start, end);
 }
 
+int jup_judge_absence(struct jup_judge *judge)
+{
+    struct jup_failure kept = {0};
+
+    jup_failure_keep(&kept, JUP_ECORRUPT);
+    jup_local_note_damage(judge->local);
+    judge->tally->lost++;
+    return report(judge, (struct jup_finding){.kind = JUP_FINDING_LOST}, kept.message);
+}
+
 static int has_sound_copy(struct jup_local *local, const struct jup_score *score, bool *sound)
 {
     struct jup_read read = {
         .score = *score, .buffer = malloc(JUP_BLOCK_MAX), .capacity = JUP_BLOCK_MAX};
-    int rc = read.buffer ? jup_local_read(&local->store, &read, 1) : jup_fail_memory();
+    int rc =
+        read.buffer ? jup_local_read_quietly(&local->store, &read, 1, true) : jup_fail_memory();
 
     free(read.buffer);
-    *sound = rc == 0;
+    *sound = rc == 0 || rc == JUP_EABSENT; /* or it has just been collected */
     return rc == JUP_ENOMEM ? rc : 0;
 }
 
@@ -94,7 +94,7 @@ int jup_judge_record(struct jup_judge *judge, const struct jup_record *record)
     if (rc || healed)
         return rc;
     jup_error_format(0, "%s/%06" PRIu32 ": the %s at offset %" PRIu32 " is damaged",
-                     judge->local->config.data, jup_address_extent(record->address),
+                     judge->shard->data, jup_address_extent(record->address),
                      record->type == JUP_RECORD_NAME ? "version of a name" : "record",
                      jup_record_offset(record));
     if (record->type == JUP_RECORD_BLOCK)

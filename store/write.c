@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "store/base/hash.h"
+#include "store/object/node.h"
 #include "store/state.h"
 
 enum {
@@ -17,31 +18,33 @@ enum {
 struct slice {
     struct jup_local *local;
     struct jup_desk *desk;
+    struct jup_holder *holder;
     unsigned flags;
     struct jup_append appends[SLICE_BLOCKS];
     const struct jup_write *sources[SLICE_BLOCKS];
     size_t count;
-    bool met_records; /* some block had a record already, sound or not */
+    bool needs_pins; /* some block does not carry its own */
 };
 
 /* Having a record is not enough: its bytes must be these, or writing again could never heal it. */
 static int find_sound_copy(struct slice *slice, const struct jup_write *write, bool *found)
 {
     struct jup_desk *desk = slice->desk;
-    int rc = jup_local_find(slice->local, desk, &write->score);
+    int rc = jup_local_find(slice->local, desk, &write->score, slice->holder);
 
     *found = false;
-    for (size_t i = 0; !rc && !*found && i < desk->matches.records.count; i++) {
-        const struct jup_record *copy = &desk->matches.records.items[i];
+    for (size_t i = 0; !rc && !*found && i < desk->copies.count; i++) {
+        const struct jup_copy *copy = &desk->copies.items[i];
 
-        if (copy->type != JUP_RECORD_BLOCK || copy->raw_size != write->size)
+        if (copy->record.raw_size != write->size)
             continue;
         rc = jup_buffer_reset(&desk->copy, write->size);
-        *found = !rc &&
-                 !jup_log_read_body(slice->local->shard.log, &desk->coder, copy, desk->copy.data) &&
-                 jup_bytes_compare(desk->copy.data, write->size, write->data, write->size) == 0;
+        *found =
+            !rc &&
+            !jup_log_read_body(copy->shard->log, &desk->coder, &copy->record, desk->copy.data) &&
+            jup_bytes_compare(desk->copy.data, write->size, write->data, write->size) == 0;
     }
-    slice->met_records |= desk->matches.records.count > 0;
+    slice->needs_pins |= desk->copies.count || desk->met_pins;
     return rc;
 }
 
@@ -58,7 +61,8 @@ static int add_to_slice(struct slice *slice, const struct jup_write *write, uint
 {
     const struct jup_config *config = &slice->local->config;
     /* A copy that heals a block does not carry a pin, so that no block has two. */
-    bool pinned = slice->flags & JUP_WRITE_PIN && slice->desk->matches.records.count == 0;
+    bool pinned =
+        slice->flags & JUP_WRITE_PIN && slice->desk->copies.count == 0 && !slice->desk->met_pins;
     size_t packed_size;
     int rc = jup_coder_compress(&slice->desk->coder, config->codec, (int)config->level, write->data,
                                 write->size, *room, &packed_size);
@@ -69,7 +73,8 @@ static int add_to_slice(struct slice *slice, const struct jup_write *write, uint
             {
                 .type = JUP_RECORD_BLOCK,
                 .codec = packed_size ? config->codec : JUP_CODEC_NONE,
-                .flags = pinned ? JUP_RECORD_PINNED : 0,
+                .flags = (pinned ? JUP_RECORD_PINNED : 0) |
+                         (jup_node_has_magic(write->data, write->size) ? 0 : JUP_RECORD_PLAIN),
                 .key = write->score,
                 .stored_size = (uint32_t)(packed_size ? packed_size : write->size),
                 .raw_size = (uint32_t)write->size,
@@ -101,7 +106,7 @@ static int drop_latecomers(struct slice *slice)
 static int flush(struct jup_task *task)
 {
     struct jup_local *local = JUP_CONTAINER(task, struct jup_local, flush);
-    int rc = jup_log_sync(local->shard.log);
+    int rc = jup_local_sync(local);
 
     local->flushing = false;
     return rc;
@@ -123,12 +128,12 @@ static void flush_if_due(struct slice *slice)
 
 static int write_slice(struct slice *slice, struct jup_write *writes, size_t count, size_t bytes)
 {
-    struct jup_shard *shard = &slice->local->shard;
+    struct jup_local *local = slice->local;
     int rc = jup_buffer_reset(&slice->desk->bodies, bytes);
     uint8_t *room = slice->desk->bodies.data;
 
     jup_hash_many(writes, count);
-    uint64_t additions = shard->additions;
+    uint64_t last_serial = local->last_serial;
 
     slice->count = 0;
     for (size_t i = 0; !rc && i < count; i++) {
@@ -142,12 +147,19 @@ static int write_slice(struct slice *slice, struct jup_write *writes, size_t cou
     if (rc || slice->count == 0)
         return rc;
 
-    pthread_mutex_lock(&shard->write_lock);
-    if (shard->additions != additions)
+    pthread_mutex_lock(&local->write_lock);
+    if (local->last_serial != last_serial)
         rc = drop_latecomers(slice);
+
+    /* A pin in a block's header would be lost with that block's shard. */
+    for (size_t i = 0; local->roster->mirror && i < slice->count; i++) {
+        slice->appends[i].record.flags &= (uint8_t)~JUP_RECORD_PINNED;
+        slice->needs_pins = true;
+    }
     if (!rc)
-        rc = jup_shard_add(shard, slice->appends, slice->count, slice->flags & JUP_WRITE_RESERVE);
-    pthread_mutex_unlock(&shard->write_lock);
+        rc = jup_local_place(local, slice->holder, slice->appends, slice->count,
+                             slice->flags & JUP_WRITE_RESERVE);
+    pthread_mutex_unlock(&local->write_lock);
     if (!rc)
         flush_if_due(slice);
     return rc;
@@ -161,7 +173,7 @@ static void count_slice(const struct slice *slice, size_t count, size_t bytes)
     jup_local_note_duplicates(slice->local, bytes);
 }
 
-static int pin_all(struct jup_store *store, const struct jup_write *writes, size_t count)
+static int pin_all(struct jup_local *local, const struct jup_write *writes, size_t count)
 {
     struct jup_score *scores = calloc(count, sizeof *scores);
 
@@ -169,15 +181,16 @@ static int pin_all(struct jup_store *store, const struct jup_write *writes, size
         return jup_fail_memory();
     for (size_t i = 0; i < count; i++)
         scores[i] = writes[i].score;
-    int rc = jup_local_pin(store, scores, count);
+    int rc = jup_local_pin(local, false, scores, count);
 
     free(scores);
     return rc;
 }
 
-int jup_local_write(struct jup_store *store, struct jup_write *writes, size_t count, unsigned flags)
+int jup_local_write(struct jup_local *local, struct jup_holder *holder, struct jup_write *writes,
+                    size_t count, unsigned flags)
 {
-    struct jup_local *local = jup_local_of(store);
+    struct jup_holder until_pinned = {0};
     struct slice slice;
     int rc = jup_disk_status(&local->disk);
 
@@ -185,7 +198,8 @@ int jup_local_write(struct jup_store *store, struct jup_write *writes, size_t co
         return rc;
     slice.local = local;
     slice.flags = flags;
-    slice.met_records = false;
+    slice.holder = flags & JUP_WRITE_PIN ? &until_pinned : holder;
+    slice.needs_pins = false;
     for (size_t start = 0, end = 0; !rc && start < count; start = end) {
         size_t bytes = 0;
 
@@ -196,9 +210,10 @@ int jup_local_write(struct jup_store *store, struct jup_write *writes, size_t co
             count_slice(&slice, end - start, bytes);
     }
     jup_desk_return(local, slice.desk);
-    if (rc || !(flags & JUP_WRITE_PIN))
+    if (!(flags & JUP_WRITE_PIN))
         return rc;
-
-    /* A new block carries its pin, but one that was there may lack it. */
-    return slice.met_records ? pin_all(store, writes, count) : jup_log_sync(local->shard.log);
+    if (!rc)
+        rc = slice.needs_pins ? pin_all(local, writes, count) : jup_local_sync(local);
+    jup_holds_let_go(&local->holds, &until_pinned, 0);
+    return rc;
 }

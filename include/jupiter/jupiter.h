@@ -6,8 +6,10 @@
 #include <jupiter/dir.h>
 #include <jupiter/error.h>
 #include <jupiter/file.h>
+#include <jupiter/gc.h>
 #include <jupiter/name.h>
 #include <jupiter/score.h>
+#include <jupiter/shard.h>
 #include <jupiter/store.h>
 #include <jupiter/tree.h>
 

@@ -13,6 +13,8 @@ enum jup_name_flag {
     JUP_NAME_REMOVED = 1,
     /* Update only if the name now points at `expected`, or is unset if that is all zeros. */
     JUP_NAME_COMPARE = 2,
+    /* For jup_name_forget() alone. */
+    JUP_NAME_EARLIER = 4,
 };
 
 /* One version of a name. */
@@ -27,7 +29,8 @@ struct jup_name {
     uint64_t serial;
     int64_t time_ns;
     int status;
-    uint64_t reserved[2];
+    uint64_t forgotten; /* from jup_name_get(): the versions up to this one are all forgotten */
+    uint64_t reserved[3];
 };
 
 /*
@@ -38,8 +41,9 @@ int jup_name_get(struct jup_store *store, struct jup_name *names, size_t count);
 
 /*
  * Syncs, then applies the updates in order, durably, and fills in version, serial and time_ns. A
- * failed comparison is JUP_ECONFLICT, and a score that is not stored JUP_EABSENT. Each update
- * stands or falls alone.
+ * failed comparison is JUP_ECONFLICT, and a tree that is not all stored JUP_EABSENT. What a tree
+ * shares with the current version is taken to be there, and so is all below the root for a claimed
+ * name. Each update stands or falls alone.
  */
 int jup_name_set(struct jup_store *store, struct jup_name *names, size_t count);
 

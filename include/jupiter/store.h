@@ -70,7 +70,7 @@ struct jup_write {
 };
 
 enum jup_write_flag {
-    /* Pin the blocks, and return once they are durable. */
+    /* Pin the blocks, and return once they are durable. A node's tree is not looked at. */
     JUP_WRITE_PIN = 1,
     /* May use the disk's reserve. For the nodes that make data already written reachable. */
     JUP_WRITE_RESERVE = 2,
@@ -90,7 +90,7 @@ int jup_store_has(struct jup_store *store, const struct jup_score *scores, size_
 /* Returns once every write that finished before the call is durable. */
 int jup_store_sync(struct jup_store *store);
 
-/* Syncs, then makes the scores roots, durably. JUP_EABSENT if one is not stored. */
+/* Syncs, then makes the scores roots, durably. JUP_EABSENT unless all their trees are stored. */
 int jup_store_pin(struct jup_store *store, const struct jup_score *scores, size_t count);
 
 /* A listing stops at the first callback that does not return 0, and returns that value. */
@@ -140,7 +140,12 @@ struct jup_stats {
     uint64_t damage_ns;       /* when a read or a scrub last met damage */
     uint64_t duplicate_bytes; /* that writers offered, and that were stored already */
     uint64_t named_ns;        /* when a name that nobody had claimed was last set */
-    uint64_t reserved[46];
+    uint64_t shards, sets;
+    uint64_t shards_unavailable;
+    uint64_t gc_ns;          /* when a collection last finished */
+    uint64_t gc_freed_bytes; /* by all collections */
+    uint64_t gc_running;     /* 1 while one is */
+    uint64_t reserved[40];
 };
 
 /* A client that may only write gets JUP_EDENIED, but the two figures for the disk all the same. */

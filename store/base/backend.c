@@ -29,6 +29,12 @@ const struct jup_stat_field jup_stat_fields[] = {
     FIELD(damage_ns),
     FIELD(duplicate_bytes),
     FIELD(named_ns),
+    FIELD(shards),
+    FIELD(sets),
+    FIELD(shards_unavailable),
+    FIELD(gc_ns),
+    FIELD(gc_freed_bytes),
+    FIELD(gc_running),
     {0},
 };
 
@@ -111,24 +117,6 @@ int jup_store_stats(struct jup_store *store, struct jup_stats *stats)
     return store->backend->stats(store, stats);
 }
 
-static const struct jup_check_options no_check_options;
-
-int jup_store_scrub(struct jup_store *store, const struct jup_check_options *options,
-                    struct jup_check_tally *tally)
-{
-    *tally = (struct jup_check_tally){0};
-    if (options && options->flags & ~(unsigned)(JUP_CHECK_QUICK | JUP_CHECK_ACCEPT_LOSS))
-        return jup_fail(JUP_EINVAL, "unknown check flags %#x", options->flags);
-    return store->backend->scrub(store, options ? options : &no_check_options, tally);
-}
-
-int jup_store_reindex(struct jup_store *store, const struct jup_check_options *options,
-                      struct jup_check_tally *tally)
-{
-    *tally = (struct jup_check_tally){0};
-    return store->backend->reindex(store, options ? options : &no_check_options, tally);
-}
-
 static int check_name_size(size_t size)
 {
     if (size == 0)
@@ -140,13 +128,13 @@ static int check_name_size(size_t size)
 }
 
 /* One malformed name fails the whole batch. */
-static int check_names(struct jup_name *names, size_t count)
+static int check_names(struct jup_name *names, size_t count, unsigned flags)
 {
     int rc = 0;
 
     for (size_t i = 0; i < count && !rc; i++) {
         rc = check_name_size(names[i].size);
-        if (!rc && names[i].flags & ~(unsigned)(JUP_NAME_REMOVED | JUP_NAME_COMPARE))
+        if (!rc && names[i].flags & ~(flags | JUP_NAME_REMOVED))
             rc = jup_fail(JUP_EINVAL, "unknown name flags %#x", names[i].flags);
     }
     for (size_t i = 0; i < count; i++)
@@ -160,7 +148,7 @@ int jup_name_get(struct jup_store *store, struct jup_name *names, size_t count)
         SLICE = 256
     };
     struct jup_failure first = {0};
-    int rc = check_names(names, count);
+    int rc = check_names(names, count, JUP_NAME_COMPARE);
 
     for (size_t start = 0; !rc && start < count; start += SLICE) {
         struct jup_name *slice = names + start;
@@ -185,9 +173,16 @@ int jup_name_get(struct jup_store *store, struct jup_name *names, size_t count)
 
 int jup_name_set(struct jup_store *store, struct jup_name *names, size_t count)
 {
-    int rc = check_names(names, count);
+    int rc = check_names(names, count, JUP_NAME_COMPARE);
 
     return rc || !count ? rc : store->backend->name_set(store, names, count);
+}
+
+int jup_name_forget(struct jup_store *store, struct jup_name *names, size_t count)
+{
+    int rc = check_names(names, count, JUP_NAME_EARLIER);
+
+    return rc || !count ? rc : store->backend->name_forget(store, names, count);
 }
 
 int jup_name_list(struct jup_store *store, jup_name_fn *each, void *context)
@@ -204,11 +199,12 @@ int jup_name_log(struct jup_store *store, const void *bytes, size_t size, jup_na
 
     if (!rc)
         rc = store->backend->name_get(store, page, 1);
-    for (uint64_t version = page[0].version; !rc && version > 0;) {
+    for (uint64_t version = page[0].version, forgotten = page[0].forgotten;
+         !rc && version > forgotten;) {
         struct jup_failure failure = {0};
         size_t count = 0;
 
-        while (count < JUP_COUNT(page) && version > 0)
+        while (count < JUP_COUNT(page) && version > forgotten)
             page[count++] = (struct jup_name){.bytes = bytes, .size = size, .version = version--};
         jup_failure_keep(&failure, store->backend->name_get(store, page, count));
         for (size_t i = 0; i < count && !rc; i++) {

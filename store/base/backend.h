@@ -3,7 +3,9 @@
 #define JUP_BASE_BACKEND_H
 
 #include <jupiter/check.h>
+#include <jupiter/gc.h>
 #include <jupiter/name.h>
+#include <jupiter/shard.h>
 #include <jupiter/store.h>
 
 #include "store/base/pool.h"
@@ -32,6 +34,14 @@ struct jup_backend {
                  struct jup_check_tally *tally);
     int (*reindex)(struct jup_store *store, const struct jup_check_options *options,
                    struct jup_check_tally *tally);
+    int (*unpin)(struct jup_store *store, const struct jup_score *scores, size_t count);
+    int (*name_forget)(struct jup_store *store, struct jup_name *names, size_t count);
+    int (*let_go)(struct jup_store *store, unsigned flags);
+    int (*gc)(struct jup_store *store, const struct jup_gc_options *options,
+              struct jup_gc_tally *tally);
+    int (*add_set)(struct jup_store *store, const struct jup_set_options *options);
+    int (*replace_shard)(struct jup_store *store, unsigned number, const char *directory);
+    int (*list_shards)(struct jup_store *store, jup_shard_fn *each, void *context);
     /* NULL if writes are never lost under a live handle. */
     uint64_t (*epoch)(struct jup_store *store, bool resume);
 };

@@ -222,7 +222,7 @@ int jup_disk_sync_parent(struct jup_disk *disk, const char *path)
 int jup_disk_replace(struct jup_disk *disk, const char *path, const void *data, size_t size)
 {
     struct jup_fd fd = {0};
-    char *draft = path_concat(path, (int)strlen(path), ".new", "");
+    char *draft = path_concat(path, (int)strlen(path), JUP_DRAFT_SUFFIX, "");
 
     if (!draft)
         return JUP_ENOMEM;

@@ -22,6 +22,9 @@ struct jup_fd {
     int number;
 };
 
+/* A file that is to replace another has its name, and then this. */
+#define JUP_DRAFT_SUFFIX ".new"
+
 /* 0 unless a sync has failed. */
 int jup_disk_status(struct jup_disk *disk);
 

@@ -39,6 +39,11 @@ static int locate_to_change(struct jup_index *index, unsigned tree, const struct
     return rc;
 }
 
+void jup_index_set_cache(struct jup_index *index, size_t cache_bytes)
+{
+    index->options.cache_bytes = index->pager.cache_bytes = cache_bytes;
+}
+
 int jup_index_find(struct jup_index *index, unsigned tree, const struct jup_score *key,
                    jup_addresses *found)
 {

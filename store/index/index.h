@@ -50,6 +50,8 @@ int jup_index_checkpoint(struct jup_index *index, const void *note, size_t note_
 int jup_index_succeed(struct jup_index *index, const struct jup_index_options *options);
 void jup_index_abandon(struct jup_index *index);
 
+void jup_index_set_cache(struct jup_index *index, size_t cache_bytes);
+
 /* Adds the candidates to found. */
 int jup_index_find(struct jup_index *index, unsigned tree, const struct jup_score *key,
                    jup_addresses *found);

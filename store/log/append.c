@@ -32,6 +32,7 @@ static int note_synced(struct jup_log *log, uint32_t end, uint64_t serial)
     struct jup_record record = bookkeeping(log, JUP_RECORD_SYNC, log->end);
 
     log->durable_serial = serial;
+    jup_log_trim_table(log);
     if (log->untidy || log->rolling)
         return 0;
     record.raw_size = end;
@@ -72,6 +73,15 @@ int jup_log_sync(struct jup_log *log)
     return rc;
 }
 
+void jup_log_prepare_sync(struct jup_log *log)
+{
+    pthread_mutex_lock(&log->lock);
+    if (log->durable_serial < log->last_serial && log->written_back < log->end)
+        jup_fd_advise(&log->active->fd, log->written_back, log->end - log->written_back,
+                      JUP_IO_WRITE_BACK);
+    pthread_mutex_unlock(&log->lock);
+}
+
 int jup_log_tidy(struct jup_log *log)
 {
     wait_for_sync_turn(log);
@@ -109,7 +119,9 @@ static int seal_active(struct jup_log *log)
     int rc = jup_log_complete_table(log);
 
     if (!rc && log->active->unreadable_end &&
-        log->active->first_serial + log->table.count != log->last_serial + 1)
+        log->table.count != (jup_log_is_alone(log)
+                                 ? log->last_serial + 1 - log->active->first_serial
+                                 : log->record_count))
         return 0; /* the table may lack records: see rule 6 */
     if (!rc)
         rc = jup_table_write(log->active, log->end, &log->table, log->last_serial);
@@ -144,47 +156,21 @@ static int roll(struct jup_log *log)
     log->active = next;
     log->next_extent++;
     log->end = log->table_start = JUP_EXTENT_START;
-    log->table.count = 0;
+    log->table.count = log->record_count = 0;
     log->written_back = 0;
     log->rolling = log->sync_record_unsynced = false;
     return 0;
 }
 
-/*
- * Data stops short of a full disk, so that there is still room for the nodes, pins, names and
- * checkpoint that make what was written count.
- */
-static uint64_t reserve_bytes(const struct jup_io_space *space)
+int jup_log_seal(struct jup_log *log)
 {
-    return JUP_MIN(JUP_MAX(space->total_bytes / 32, 256 * JUP_KIB), 32 * JUP_MIB);
-}
+    pthread_mutex_lock(&log->lock);
+    int rc = log->untidy ? jup_log_tidy(log) : 0;
 
-int jup_log_space(struct jup_log *log, struct jup_io_space *space)
-{
-    int rc = jup_fd_space(&log->directory, space);
-
-    if (!rc)
-        space->free_bytes -= JUP_MIN(space->free_bytes, reserve_bytes(space));
+    if (!rc && (log->rolling || log->end > JUP_EXTENT_START))
+        rc = roll(log);
+    pthread_mutex_unlock(&log->lock);
     return rc;
-}
-
-static int claim_room(struct jup_log *log, uint64_t bytes)
-{
-    struct jup_io_space space;
-
-    if (log->room_bytes < bytes) {
-        int rc = jup_log_space(log, &space);
-
-        if (rc || space.total_bytes == 0) /* some filesystems do not say */
-            return rc;
-
-        /* Others write to the disk too, so look again before the reserve could be gone. */
-        log->room_bytes = JUP_MIN(space.free_bytes, bytes + reserve_bytes(&space) / 4);
-    }
-    if (log->room_bytes < bytes)
-        return jup_fail(JUP_EFULL, "%s: no space left on the disk", log->directory.path);
-    log->room_bytes -= bytes;
-    return 0;
 }
 
 /* How many of the records fit in the active extent, and in how many bytes. */
@@ -198,7 +184,7 @@ static size_t count_fitting(const struct jup_log *log, const struct jup_append *
         return 0;
     for (; fitting < JUP_MIN(count, WRITE_RECORDS_MAX); fitting++) {
         size_t size = JUP_HEADER_SIZE + appends[fitting].record.stored_size;
-        uint64_t entries = log->last_serial + fitting + 2 - log->active->first_serial;
+        uint64_t entries = log->record_count + fitting + 1;
 
         if (entries > JUP_EXTENT_RECORDS_MAX ||
             log->end + *bytes + size + entries * JUP_ROW_SIZE + CLOSING_BYTES >=
@@ -214,6 +200,7 @@ static int write_records(struct jup_log *log, struct jup_append *appends, size_t
     uint8_t headers[WRITE_RECORDS_MAX][JUP_HEADER_SIZE];
     struct iovec parts[2 * WRITE_RECORDS_MAX];
     int64_t now_ns = jup_clock_wall_ns();
+    uint64_t serial = log->last_serial;
     uint32_t end = log->end;
     int rc = jup_array_reserve(&log->table, log->table.count + count);
 
@@ -224,8 +211,8 @@ static int write_records(struct jup_log *log, struct jup_append *appends, size_t
         struct jup_record *record = &appends[i].record;
 
         record->address = jup_address(log->active->stamp.extent, end);
-        record->serial = log->last_serial + 1 + i;
-        record->time_ns = log->last_time_ns;
+        record->serial = serial = JUP_MAX(appends[i].serial, serial + 1);
+        record->time_ns = appends[i].time_ns ? appends[i].time_ns : log->last_time_ns;
         jup_header_pack(&log->active->stamp, record, headers[i]);
         parts[2 * i] = (struct iovec){headers[i], JUP_HEADER_SIZE};
         parts[2 * i + 1] = (struct iovec){(void *)appends[i].body, record->stored_size};
@@ -238,7 +225,8 @@ static int write_records(struct jup_log *log, struct jup_append *appends, size_t
         return rc;
     }
     log->table.count += count;
-    log->last_serial += count;
+    log->record_count += count;
+    log->last_serial = serial;
     log->end = end;
     return 0;
 }
@@ -263,12 +251,14 @@ static int append_some(struct jup_log *log, struct jup_append *appends, size_t c
 
     if (log->untidy)
         return jup_log_tidy(log);
-    if (log->last_serial > INT64_MAX - count)
+    if (JUP_MAX(log->last_serial, appends->serial) > INT64_MAX - count)
         return jup_fail(JUP_EFULL, "%s: the log has used up its serials", log->directory.path);
     count = count_fitting(log, appends, count, &bytes);
     if (count == 0)
         return roll(log);
-    int rc = urgent ? 0 : claim_room(log, bytes + count * JUP_ROW_SIZE);
+    int rc = appends->record.type == JUP_RECORD_BLOCK
+                 ? jup_log_claim_room(log, bytes + count * JUP_ROW_SIZE, urgent)
+                 : 0;
 
     if (!rc)
         rc = write_records(log, appends, count);

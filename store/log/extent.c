@@ -1,4 +1,4 @@
-/* An extent's header, and single records in it. */
+/* Reading and writing in an extent: bytes, and single records. */
 #include "store/log/extent.h"
 
 #include <inttypes.h>
@@ -7,18 +7,6 @@
 
 #include "store/base/error.h"
 #include "store/base/hash.h"
-#include "store/base/system.h"
-
-static const char magic[] = "JUPITERx";
-
-/* The header's second half, after the preamble. */
-enum {
-    SHARD_AT = 32, /* eight bytes, zero in a store of one shard */
-    NUMBER_AT = 40,
-    MARK_AT = 44,
-    FIRST_SERIAL_AT = 52,
-    SECOND_HALF_SIZE = JUP_EXTENT_START - JUP_PREAMBLE_SIZE,
-};
 
 /* The kernel reads whole pages, so a bad sector takes its page with it. */
 enum {
@@ -49,7 +37,10 @@ static void note_unreadable(struct jup_extent *extent, uint32_t end)
 int jup_extent_read(struct jup_extent *extent, void *data, size_t size, uint32_t offset)
 {
     bool bad_sector;
-    int rc = read_or_blame(extent, data, size, offset, &bad_sector);
+
+    if (size && !jup_map_keeps(&extent->map, offset))
+        return jup_fail(JUP_EABSENT, "%s: the record has been collected", extent->fd.path);
+    int rc = read_or_blame(extent, data, size, jup_map_place(&extent->map, offset), &bad_sector);
 
     if (!bad_sector)
         return rc;
@@ -59,19 +50,20 @@ int jup_extent_read(struct jup_extent *extent, void *data, size_t size, uint32_t
 
 int jup_extent_salvage(struct jup_extent *extent, void *data, size_t size, uint32_t offset)
 {
-    int rc = jup_fd_read(&extent->fd, data, size, offset);
+    uint32_t start = jup_map_place(&extent->map, offset);
+    int rc = jup_fd_read(&extent->fd, data, size, start);
 
     if (rc != JUP_EIO)
         return rc;
-    for (uint32_t at = offset, end = offset + (uint32_t)size, next; at < end; at = next) {
-        uint8_t *piece = (uint8_t *)data + (at - offset);
+    for (uint32_t at = start, end = start + (uint32_t)size, next; at < end; at = next) {
+        uint8_t *piece = (uint8_t *)data + (at - start);
         bool bad_sector;
 
         next = JUP_MIN(at - at % SECTOR_SIZE + SECTOR_SIZE, end);
         rc = read_or_blame(extent, piece, next - at, at, &bad_sector);
         if (bad_sector) {
             memset(piece, 0, next - at);
-            note_unreadable(extent, next);
+            note_unreadable(extent, offset + (next - start));
         } else if (rc) {
             return rc;
         }
@@ -79,103 +71,16 @@ int jup_extent_salvage(struct jup_extent *extent, void *data, size_t size, uint3
     return 0;
 }
 
-static uint32_t seed_of(const struct jup_identity *identity, uint32_t number)
+int jup_extent_write(struct jup_extent *extent, const void *data, size_t size, uint32_t offset)
 {
-    uint8_t bytes[4];
-
-    jup_save(bytes, sizeof bytes, number);
-    return jup_crc(jup_crc(0, identity, sizeof *identity), bytes, sizeof bytes);
+    return jup_fd_write(&extent->fd, data, size, jup_map_place(&extent->map, offset));
 }
 
-int jup_extent_create(struct jup_disk *disk, const char *path, const struct jup_identity *identity,
-                      uint32_t number, uint64_t first_serial)
+int jup_extent_end(struct jup_extent *extent, uint64_t *end)
 {
-    uint8_t header[JUP_EXTENT_START] = {0};
-    int rc = jup_random_fill(header + MARK_AT, JUP_MARK_SIZE);
+    int rc = jup_fd_size(&extent->fd, end);
 
-    jup_preamble_pack(header, magic, identity);
-    jup_save(header + NUMBER_AT, 4, number);
-    jup_save(header + FIRST_SERIAL_AT, 8, first_serial);
-    jup_crc_seal(0, header + SHARD_AT, SECOND_HALF_SIZE);
-    return rc ? rc : jup_disk_replace(disk, path, header, sizeof header);
-}
-
-int jup_extent_identify(struct jup_disk *disk, const char *path, struct jup_identity *identity)
-{
-    uint8_t preamble[JUP_PREAMBLE_SIZE];
-    struct jup_fd fd = {0};
-    bool mended;
-    int rc = jup_fd_open(&fd, disk, path, JUP_IO_READ);
-
-    if (!rc)
-        rc = jup_fd_read(&fd, preamble, sizeof preamble, 0);
-    jup_fd_drop(&fd);
-    return rc ? rc : jup_preamble_unpack(preamble, magic, path, identity, &mended);
-}
-
-/* Any record with a perfect checksum shows the mark, and that the file is the one we want. */
-static int salvage_mark(struct jup_extent *extent)
-{
-    struct jup_buffer start = {0};
-    struct jup_record record;
-    uint64_t size = 0;
-    bool found = false;
-    int rc = jup_fd_size(&extent->fd, &size);
-
-    if (!rc)
-        rc = jup_buffer_reset(&start, JUP_MIN(size, 4 * JUP_BLOCK_MAX));
-    if (!rc)
-        rc = jup_extent_salvage(extent, start.data, start.size, 0);
-    for (uint32_t at = JUP_EXTENT_START; !rc && !found && at + JUP_HEADER_SIZE <= start.size;
-         at++) {
-        memcpy(extent->stamp.mark, start.data + at, JUP_MARK_SIZE);
-        found = jup_header_unpack(&extent->stamp, at, start.data + at, &record) && !record.mended;
-    }
-    jup_buffer_free(&start);
-    if (!rc && !found)
-        return jup_fail(JUP_ECORRUPT,
-                        "%s: the file is destroyed, or is not this store's extent %" PRIu32,
-                        extent->fd.path, extent->stamp.extent);
-    return rc;
-}
-
-static int read_file_header(struct jup_extent *extent, const struct jup_identity *identity)
-{
-    uint8_t header[JUP_EXTENT_START];
-    struct jup_identity owner;
-    bool mended = false;
-    int rc = jup_extent_read(extent, header, sizeof header, 0);
-
-    if (!rc)
-        rc = jup_preamble_unpack(header, magic, extent->fd.path, &owner, &mended);
-    if (rc && rc != JUP_ECORRUPT)
-        return rc;
-    enum jup_crc_verdict verdict =
-        rc ? JUP_CRC_BAD : jup_crc_mend(0, header + SHARD_AT, SECOND_HALF_SIZE);
-
-    if (verdict == JUP_CRC_BAD || memcmp(&owner, identity, sizeof owner) != 0 ||
-        jup_load(header + NUMBER_AT, 4) != extent->stamp.extent) {
-        extent->header_damaged = true;
-        return salvage_mark(extent);
-    }
-    extent->header_damaged = mended || verdict == JUP_CRC_MENDED;
-    extent->first_serial = jup_load(header + FIRST_SERIAL_AT, 8);
-    memcpy(extent->stamp.mark, header + MARK_AT, JUP_MARK_SIZE);
-    return 0;
-}
-
-int jup_extent_open(struct jup_extent *extent, struct jup_disk *disk, const char *path,
-                    enum jup_io_mode mode, const struct jup_identity *identity, uint32_t number)
-{
-    *extent = (struct jup_extent){.stamp = {.seed = seed_of(identity, number), .extent = number}};
-    int rc = jup_fd_open(&extent->fd, disk, path, mode);
-
-    if (rc == JUP_EABSENT)
-        return jup_fail(JUP_ECORRUPT, "%s: the extent is missing", path);
-    if (!rc)
-        rc = read_file_header(extent, identity);
-    if (rc)
-        jup_fd_drop(&extent->fd);
+    *end = rc ? 0 : jup_map_reach(&extent->map, *end);
     return rc;
 }
 
@@ -195,7 +100,7 @@ int jup_extent_write_header(struct jup_extent *extent, const struct jup_record *
     uint8_t bytes[JUP_HEADER_SIZE];
 
     jup_header_pack(&extent->stamp, record, bytes);
-    return jup_fd_write(&extent->fd, bytes, sizeof bytes, jup_record_offset(record));
+    return jup_extent_write(extent, bytes, sizeof bytes, jup_record_offset(record));
 }
 
 static int expand_body(struct jup_coder *coder, const struct jup_record *record, void *out)

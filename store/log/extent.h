@@ -3,8 +3,9 @@
  *
  *     header | record | record | ... | table | seal
  *
- * The table and the seal come when the extent is full, and then it never changes again. Records
- * stand in serial order, and the table repeats their headers in that order.
+ * The table and the seal come when the extent is full, and then the file never changes again,
+ * though a compacted one may take its place: see map.h. Records stand in serial order, and the
+ * table repeats their headers in that order.
  */
 #ifndef JUP_LOG_EXTENT_H
 #define JUP_LOG_EXTENT_H
@@ -12,15 +13,22 @@
 #include "store/base/disk.h"
 #include "store/base/preamble.h"
 #include "store/log/codec.h"
-#include "store/log/record.h"
+#include "store/log/map.h"
 
 #define JUP_EXTENT_START 64 /* where the first record goes */
 #define JUP_EXTENT_SIZE_MIN (512 * JUP_KIB)
 #define JUP_EXTENT_SIZE_MAX JUP_GIB
 #define JUP_EXTENT_RECORDS_MAX ((size_t)1 << 17) /* bounds a table, and so memory */
 
+/* The log that an extent is part of. */
+struct jup_owner {
+    struct jup_identity store;
+    uint32_t shard; /* 0 for the one that a store starts with, or else random */
+};
+
 struct jup_extent {
     struct jup_fd fd;
+    jup_map map;
     struct jup_stamp stamp;
     uint64_t first_serial; /* no record here has a lower one; 0 if the header is lost */
     bool header_damaged;
@@ -45,23 +53,35 @@ struct jup_scan {
     uint32_t last_mended;   /* the offset of the last of those */
 };
 
+void jup_extent_pack_header(const struct jup_extent *extent, const struct jup_owner *owner,
+                            uint8_t header[JUP_EXTENT_START]);
+
 /* Creates the file durably, with its header and nothing else. */
-int jup_extent_create(struct jup_disk *disk, const char *path, const struct jup_identity *identity,
+int jup_extent_create(struct jup_disk *disk, const char *path, const struct jup_owner *owner,
                       uint32_t number, uint64_t first_serial);
 
 /* Works without the header too, if a record proves that the file is this extent. */
 int jup_extent_open(struct jup_extent *extent, struct jup_disk *disk, const char *path,
-                    enum jup_io_mode mode, const struct jup_identity *identity, uint32_t number);
+                    enum jup_io_mode mode, const struct jup_owner *owner, uint32_t number);
 
-/* Tells which store a file says that it belongs to. */
-int jup_extent_identify(struct jup_disk *disk, const char *path, struct jup_identity *identity);
+/* For a file that has nothing unsynced to lose. */
+void jup_extent_drop(struct jup_extent *extent);
+
+/* Tells whose a file says that it is. */
+int jup_extent_identify(struct jup_disk *disk, const char *path, struct jup_owner *owner);
+
+/* The offset at which the file ends. */
+int jup_extent_end(struct jup_extent *extent, uint64_t *end);
 
 /*
  * A bad sector is damage like any other. The first of these gives JUP_ECORRUPT for one, and the
- * second gives zeros in its place. JUP_EIO is left for a disk that fails as a whole.
+ * second gives zeros in its place. JUP_EIO is left for a disk that fails as a whole, and
+ * JUP_EABSENT is for an offset that compaction has dropped.
  */
 int jup_extent_read(struct jup_extent *extent, void *data, size_t size, uint32_t offset);
 int jup_extent_salvage(struct jup_extent *extent, void *data, size_t size, uint32_t offset);
+
+int jup_extent_write(struct jup_extent *extent, const void *data, size_t size, uint32_t offset);
 
 int jup_extent_read_header(struct jup_extent *extent, uint32_t offset, struct jup_record *record);
 

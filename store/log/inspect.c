@@ -4,6 +4,7 @@
 /* What is known of an extent before it is read. */
 struct bounds {
     bool active;
+    bool dense;           /* its serials run on without a break */
     uint32_t end;         /* of its records */
     uint64_t last_serial; /* 0 if unknown */
 };
@@ -57,19 +58,29 @@ static int bound_by_table(struct jup_log *log, struct jup_extent *extent, struct
     return rc == JUP_ENOMEM ? rc : 0;
 }
 
-/* Serials run on without a break, so they tell whether a gap has swallowed a record. */
+/*
+ * Records are lost where serials are skipped. But other shards take serials too, and compaction
+ * drops some: there it also takes more room than a sync record's.
+ */
 static bool hides_records(const struct jup_extent *extent, const struct bounds *bounds,
                           const jup_records *records, struct jup_gap gap, size_t *place)
 {
     while (*place < records->count && jup_record_offset(&records->items[*place]) < gap.start)
         ++*place;
-    uint64_t expected = *place ? records->items[*place - 1].serial + 1 : extent->first_serial;
+    for (size_t i = *place;; i++) {
+        const struct jup_record *before = i ? &records->items[i - 1] : NULL,
+                                *after = i < records->count ? &records->items[i] : NULL;
+        uint32_t start = before ? jup_record_end(before) : JUP_EXTENT_START,
+                 end = after ? jup_record_offset(after) : bounds->end;
+        bool skips = (before ? before->serial + 1 : extent->first_serial) !=
+                     (after ? after->serial : bounds->last_serial + 1);
 
-    for (size_t i = *place; i < records->count; i++, expected++)
-        if (records->items[i].serial != expected ||
-            jup_record_offset(&records->items[i]) >= gap.end)
-            return records->items[i].serial != expected;
-    return !expected || bounds->last_serial + 1 != expected;
+        if (skips && (bounds->dense || jup_map_place(&extent->map, end) >
+                                           jup_map_place(&extent->map, start) + JUP_HEADER_SIZE))
+            return true;
+        if (!after || end >= gap.end)
+            return false;
+    }
 }
 
 /* Recovery skips to a round serial when it leaves an extent unsealed for good. */
@@ -83,14 +94,14 @@ static int scan_frame(struct jup_log *log, struct jup_extent *extent, const stru
 {
     struct jup_scan scan = {0};
     uint64_t size = 0;
-    int rc = jup_fd_size(&extent->fd, &size);
+    int rc = jup_extent_end(extent, &size);
     uint32_t end = (uint32_t)JUP_MIN(size, bounds->end);
 
     if (!rc)
         rc = jup_extent_scan(extent, JUP_EXTENT_START, end, &scan);
 
     /* A file that was cut at the end of a record shows no gap. */
-    if (!rc && end < bounds->end && scan.end == end && !was_given_up(bounds))
+    if (!rc && end < bounds->end && (scan.end == end || extent->map.count) && !was_given_up(bounds))
         rc = jup_array_push(&scan.gaps, ((struct jup_gap){end, end}));
     if (bounds->active)
         leave_out_torn(log, &scan);
@@ -100,6 +111,7 @@ static int scan_frame(struct jup_log *log, struct jup_extent *extent, const stru
         scan.records = (jup_records){0};
     }
     inspection->mended += scan.mended;
+    inspection->end = end;
     for (size_t i = 0, place = 0; !rc && i < scan.gaps.count; i++) {
         if (hides_records(extent, bounds, &inspection->records, scan.gaps.items[i], &place))
             rc = jup_array_push(&inspection->losses, scan.gaps.items[i]);
@@ -118,12 +130,16 @@ int jup_log_inspect(struct jup_log *log, struct jup_extent *extent, bool quick,
 
     pthread_mutex_lock(&log->lock);
     if (extent == log->active)
-        bounds = (struct bounds){true, log->end, log->last_serial};
+        bounds = (struct bounds){.active = true, .end = log->end, .last_serial = log->last_serial};
     pthread_mutex_unlock(&log->lock);
+    bounds.dense = jup_log_is_alone(log) && !extent->map.count;
+    if (extent->map.count)
+        bounds.end = extent->map.items[extent->map.count - 1].start;
 
     *inspection = (struct jup_inspection){.mended = extent->header_damaged};
     if (!bounds.active)
         rc = bound_by_table(log, extent, &bounds, inspection);
+    inspection->end = bounds.end;
     if (!rc && (!quick || bounds.active || inspection->table_lost))
         rc = scan_frame(log, extent, &bounds, inspection);
     return rc;

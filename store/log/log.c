@@ -20,11 +20,13 @@ int jup_log_open(const struct jup_log_options *options, struct jup_log **out)
     if (!rc)
         rc = jup_fd_lock(&log->directory);
     if (!rc)
-        rc = jup_shelf_open(options->disk, options->directory, &options->identity,
+        rc = jup_shelf_open(options->rack, options->disk, options->directory, &options->owner,
                             options->read_only ? JUP_IO_READ : JUP_IO_UPDATE, &log->shelf);
     if (rc == JUP_EABSENT || (!rc && !jup_shelf_next(log->shelf, 0)))
         return jup_fail(JUP_ECORRUPT, "%s: the store's data directory is %s; mount or restore it",
                         options->directory, rc ? "missing" : "empty");
+    if (!rc)
+        rc = jup_log_fit_disk(log);
     return rc ? rc : jup_log_recover(log);
 }
 
@@ -54,6 +56,19 @@ struct jup_shelf *jup_log_shelf(struct jup_log *log)
 uint64_t jup_log_durable_serial(struct jup_log *log)
 {
     return log->durable_serial;
+}
+
+uint64_t jup_log_last_serial(struct jup_log *log)
+{
+    pthread_mutex_lock(&log->lock);
+    uint64_t serial = log->last_serial;
+    pthread_mutex_unlock(&log->lock);
+    return serial;
+}
+
+bool jup_log_has_skipped(struct jup_log *log)
+{
+    return log->skipped;
 }
 
 uint64_t jup_log_end(struct jup_log *log)
@@ -97,7 +112,7 @@ int jup_log_read_header(struct jup_log *log, uint64_t address, struct jup_record
     rc = jup_extent_read_header(extent, jup_address_offset(address), record);
 
     /* A sealed extent has a second copy of every header. */
-    if (jup_failure_keep(&failure, rc) &&
+    if (jup_failure_keep(&failure, rc) && rc != JUP_EABSENT &&
         (!jup_table_find(extent, &(struct jup_record){.address = address}, record) ||
          recall_dropped(log, address, record)))
         failure.code = 0;
@@ -138,6 +153,25 @@ int jup_log_complete_table(struct jup_log *log)
     return rc;
 }
 
+/* The logs of a store keep no more in memory together than one may alone. */
+void jup_log_trim_table(struct jup_log *log)
+{
+    jup_records *table = &log->table;
+    size_t durable = table->count;
+
+    if (table->count <= JUP_EXTENT_RECORDS_MAX / log->options.rack->shard_count || log->torn.count)
+        return;
+    while (durable && table->items[durable - 1].serial > log->durable_serial)
+        durable--;
+    if (durable == 0)
+        return;
+    log->table_start = jup_record_end(&table->items[durable - 1]);
+    table->count -= durable;
+    memmove(table->items, table->items + durable, table->count * sizeof *table->items);
+    if (table->count == 0)
+        jup_array_free(table);
+}
+
 static int list_sealed(struct jup_log *log, uint32_t number, jup_records *records)
 {
     struct jup_extent *extent;
@@ -147,7 +181,7 @@ static int list_sealed(struct jup_log *log, uint32_t number, jup_records *record
         struct jup_scan scan = {.records = *records};
         uint64_t size = 0;
 
-        rc = jup_fd_size(&extent->fd, &size);
+        rc = jup_extent_end(extent, &size);
         if (!rc)
             rc = jup_extent_scan(extent, JUP_EXTENT_START,
                                  (uint32_t)JUP_MIN(size, JUP_EXTENT_SIZE_MAX), &scan);
@@ -163,6 +197,14 @@ static bool is_active(const struct jup_log *log, uint32_t number)
     return log->active && log->active->stamp.extent == number;
 }
 
+bool jup_log_is_writing(struct jup_log *log, uint32_t number)
+{
+    pthread_mutex_lock(&log->lock);
+    bool active = is_active(log, number);
+    pthread_mutex_unlock(&log->lock);
+    return active;
+}
+
 int jup_log_list(struct jup_log *log, uint64_t from, jup_records *records)
 {
     uint32_t number = jup_address_extent(from);
@@ -175,8 +217,13 @@ int jup_log_list(struct jup_log *log, uint64_t from, jup_records *records)
 
     if (active && jup_address_offset(from) < log->table_start)
         rc = jup_log_complete_table(log);
-    for (size_t i = 0; active && !rc && i < log->table.count; i++)
+    size_t first = log->table.count;
+
+    while (active && first > 0 && log->table.items[first - 1].address >= from)
+        first--;
+    for (size_t i = first; !rc && i < log->table.count; i++)
         rc = jup_array_push(records, log->table.items[i]);
+    jup_log_trim_table(log);
     pthread_mutex_unlock(&log->lock);
 
     if (!active)
@@ -217,6 +264,7 @@ static int find_in_extent(struct jup_log *log, uint32_t number, uint64_t serial,
 
     if (active && !(rc = jup_log_complete_table(log)))
         rc = search_records(&log->table, serial, record);
+    jup_log_trim_table(log);
     pthread_mutex_unlock(&log->lock);
     if (active || (rc = jup_shelf_borrow(log->shelf, number, &extent)))
         return rc;

@@ -24,18 +24,23 @@ struct jup_log;
 
 struct jup_log_options {
     struct jup_disk *disk;
+    struct jup_rack *rack;
     const char *directory;
-    struct jup_identity identity;
+    struct jup_owner owner;
     size_t extent_bytes;
     bool read_only;
+    bool is_copy; /* of another log, from which it goes on: so recovery may leave no hole */
     struct jup_notifier notifier;
     /* A record known to have been durable, from which recovery can start; serial 0 if none. */
     struct jup_record known;
+    size_t known_rank; /* the records in its extent up to it, itself too */
 };
 
 struct jup_append {
     struct jup_record record; /* the log sets address, serial and time_ns */
     const void *body;
+    uint64_t serial; /* above all in the log; or 0 for the next */
+    int64_t time_ns; /* 0 for now */
 };
 
 /* Recovers from a crash, if there was one. On failure too, *log must be closed. */
@@ -43,8 +48,8 @@ int jup_log_open(const struct jup_log_options *options, struct jup_log **log);
 int jup_log_close(struct jup_log *log);
 
 /*
- * Appends in order. *done counts the records written, which on failure may be some. Unless urgent,
- * it is JUP_EFULL to go into the disk's reserve.
+ * Appends in order. *done counts the records written, which on failure may be some. It is
+ * JUP_EFULL for a block to go into the disk's reserve, of which urgent ones may use a part.
  */
 int jup_log_append(struct jup_log *log, struct jup_append *appends, size_t count, bool urgent,
                    size_t *done);
@@ -52,6 +57,43 @@ int jup_log_append(struct jup_log *log, struct jup_append *appends, size_t count
 /* Makes all earlier appends durable. Callers that overlap share one sync. */
 int jup_log_sync(struct jup_log *log);
 uint64_t jup_log_durable_serial(struct jup_log *log);
+uint64_t jup_log_last_serial(struct jup_log *log);
+
+/* Has the disk start on what a sync will wait for, so that several logs' disks work at once. */
+void jup_log_prepare_sync(struct jup_log *log);
+
+/* Serials that are lost may have been reported, so the next ones are far past the last known. */
+static inline uint64_t jup_serial_past_loss(uint64_t serial)
+{
+    return ((JUP_MIN(serial, INT64_MAX) >> 32) + 2) << 32;
+}
+
+/* Whether opening found the end of the log lost, and so skipped the serials that it may have had.
+ */
+bool jup_log_has_skipped(struct jup_log *log);
+
+/* Whether the extent is the last, and not yet sealed. */
+bool jup_log_is_writing(struct jup_log *log, uint32_t number);
+
+/* Seals the last extent, if it has anything. Like an append, it is for one thread at a time. */
+int jup_log_seal(struct jup_log *log);
+
+/*
+ * Replaces a sealed extent with one that has only some of its records, at the same addresses. The
+ * others, which must lie before offset `end`, then give JUP_EABSENT. Anything but 0 from go_on,
+ * which is called now and then, leaves the extent as it was.
+ */
+struct jup_compaction {
+    struct jup_extent *extent;
+    const jup_records *kept;
+    uint32_t end;
+    int (*go_on)(void *context);
+    void *context;
+    uint64_t freed_bytes; /* out */
+    bool unreadable;      /* out: it failed as the disk cannot read a record that is to be kept */
+};
+
+int jup_log_compact(struct jup_log *log, struct jup_compaction *compaction);
 
 /*
  * Makes the repairs that opening could not. Recovery does not look behind a known record, so none
@@ -72,6 +114,7 @@ struct jup_inspection {
     JUP_ARRAY(struct jup_gap) losses; /* where records were, of which there is no trace */
     size_t mended;                    /* damage that has cost nothing */
     bool table_lost;
+    uint32_t end; /* of the records, and of whatever else lies between them */
 };
 
 /* Examines all but the bodies, or if quick, only a sound table. Free the result even on failure. */

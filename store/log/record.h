@@ -27,6 +27,9 @@ enum jup_record_type {
     JUP_RECORD_PIN = 2,
     JUP_RECORD_NAME = 3,
     JUP_RECORD_WAIVER = 4, /* writes off a fault in the log */
+    JUP_RECORD_UNPIN = 5,
+    JUP_RECORD_FORGET = 6, /* a version of a name */
+    JUP_RECORD_GROWN = 7,  /* the store has more shards than this one */
     /* The rest are the log's own bookkeeping: they take no serial and are in no table. */
     JUP_RECORD_SYNC = 128, /* everything before offset raw_size is durable */
     JUP_RECORD_PAD = 129,  /* the next stored_size bytes mean nothing */
@@ -34,9 +37,11 @@ enum jup_record_type {
 };
 
 enum jup_record_flag {
-    JUP_RECORD_PINNED = 1,  /* a block that is its own pin */
-    JUP_RECORD_REMOVED = 2, /* a version of a name that removes it */
-    JUP_RECORD_CLAIMED = 4, /* a version of a name that was set while the name was claimed */
+    JUP_RECORD_PINNED = 1,   /* a block that is its own pin */
+    JUP_RECORD_REMOVED = 2,  /* a version of a name that removes it */
+    JUP_RECORD_CLAIMED = 4,  /* a version of a name that was set while the name was claimed */
+    JUP_RECORD_PLAIN = 8,    /* a block that does not start like a tree's node */
+    JUP_RECORD_EARLIER = 16, /* forgets all earlier versions too */
 };
 
 struct jup_record {
@@ -87,6 +92,11 @@ static inline uint32_t jup_record_end(const struct jup_record *record)
 static inline bool jup_record_is_bookkeeping(const struct jup_record *record)
 {
     return record->type >= JUP_RECORD_SYNC;
+}
+
+static inline bool jup_record_may_be_node(const struct jup_record *record)
+{
+    return record->type == JUP_RECORD_BLOCK && !(record->flags & JUP_RECORD_PLAIN);
 }
 
 void jup_header_pack(const struct jup_stamp *stamp, const struct jup_record *record,

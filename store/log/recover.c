@@ -13,8 +13,8 @@ static int probe_seal(struct jup_log *log, struct jup_extent *extent, bool *seal
     if (!rc)
         rc = jup_table_read(extent, &records);
     free(records.items);
-    *sealed = rc == 0;
-    if (*sealed)
+    *sealed = rc == 0 || extent->map.count;
+    if (!rc)
         log->last_serial = JUP_MAX(log->last_serial, seal.serial);
     return rc == JUP_ECORRUPT ? 0 : rc;
 }
@@ -79,7 +79,7 @@ static int undo_unfinished_roll(struct jup_log *log, uint32_t *last)
         rc = settle_cache(log, extent, 0, size);
     if (!rc)
         rc = probe_seal(log, extent, &sealed);
-    if (!rc && sealed && !log->options.read_only && perfect_table(extent))
+    if (!rc && sealed && !log->options.read_only && !extent->map.count && perfect_table(extent))
         jup_notify(&log->options.notifier, "%s", jup_error_message());
     jup_shelf_return(log->shelf, extent);
     if (rc || sealed)
@@ -127,6 +127,15 @@ static int note_torn(struct jup_log *log, uint32_t start, uint32_t end)
     return end >= start + JUP_HEADER_SIZE ? jup_array_push(&log->torn, gap) : 0;
 }
 
+/* A copy is made good from its last record on, so it keeps nothing that comes after a hole. */
+static void cut_at_first_tear(struct jup_log *log, jup_records *records)
+{
+    for (size_t i = 0; i < log->torn.count; i++)
+        log->end = JUP_MIN(log->end, log->torn.items[i].start);
+    while (records->count && jup_record_offset(&records->items[records->count - 1]) >= log->end)
+        records->count--;
+}
+
 /* Keeps the records that were synced, and of the rest those that are whole. */
 static int sift_tail(struct jup_log *log, struct jup_scan *scan, uint32_t durable)
 {
@@ -159,6 +168,8 @@ static int sift_tail(struct jup_log *log, struct jup_scan *scan, uint32_t durabl
     }
     for (size_t i = 0; !rc && i < scan->gaps.count; i++)
         rc = note_torn(log, JUP_MAX(scan->gaps.items[i].start, durable), scan->gaps.items[i].end);
+    if (log->options.is_copy)
+        cut_at_first_tear(log, records);
 
     /* What lies past the end is cut off, and needs no padding. */
     size_t kept = 0;
@@ -179,6 +190,17 @@ static void give_up_active(struct jup_log *log)
     log->torn.count = log->table.count = 0;
     log->nicked = (struct jup_gap){0};
     log->untidy = false;
+}
+
+/* Too many, not too few: a bad sector may hold nothing but headers, and become readable again. */
+static size_t count_records(const struct jup_log *log, const struct jup_scan *scan)
+{
+    size_t count = scan->records.count;
+
+    for (size_t i = 0; i < scan->gaps.count; i++)
+        if (scan->gaps.items[i].start < log->end && log->active->unreadable_end)
+            count += (scan->gaps.items[i].end - scan->gaps.items[i].start) / JUP_HEADER_SIZE;
+    return count + (log->table_start > JUP_EXTENT_START ? log->options.known_rank : 0);
 }
 
 static int recover_tail(struct jup_log *log)
@@ -213,7 +235,8 @@ static int recover_tail(struct jup_log *log)
     log->untidy = !clean;
 
     /* Not the serials that are cut off: nothing durable would be left to tell of them. */
-    log->last_serial = JUP_MAX(log->last_serial, scan.synced_serial);
+    if (!log->options.is_copy)
+        log->last_serial = JUP_MAX(log->last_serial, scan.synced_serial);
     if (scan.records.count) {
         const struct jup_record *last = &scan.records.items[scan.records.count - 1];
 
@@ -222,6 +245,7 @@ static int recover_tail(struct jup_log *log)
     }
     log->written_back = log->end;
     log->table = scan.records;
+    log->record_count = count_records(log, &scan);
     free(scan.gaps.items);
     if (!rc && log->active->unreadable_end > durable) {
         jup_notify(&log->options.notifier, "%s: the disk cannot read its end; run 'jupiter check'",
@@ -254,7 +278,6 @@ static int open_last(struct jup_log *log, uint32_t last)
     return 0;
 }
 
-/* The serials in lost extents may have been reported, so jump 2^32 past the last that is known. */
 static int skip_lost_serials(struct jup_log *log, uint32_t last)
 {
     for (uint32_t number = last; number && !log->active;
@@ -271,7 +294,8 @@ static int skip_lost_serials(struct jup_log *log, uint32_t last)
         if (sealed)
             break;
     }
-    log->last_serial = ((JUP_MIN(log->last_serial, INT64_MAX) >> 32) + 2) << 32;
+    log->last_serial = jup_serial_past_loss(log->last_serial);
+    log->skipped = true;
     return 0;
 }
 

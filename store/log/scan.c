@@ -68,7 +68,7 @@ static int note_record(struct jup_scan *scan, const struct jup_record *record)
     return jup_array_push(&scan->records, *record);
 }
 
-int jup_extent_scan(struct jup_extent *extent, uint32_t start, uint32_t end, struct jup_scan *scan)
+static int scan_run(struct jup_extent *extent, uint32_t start, uint32_t end, struct jup_scan *scan)
 {
     struct window window = {.extent = extent, .limit = end};
     int rc = 0;
@@ -90,6 +90,18 @@ int jup_extent_scan(struct jup_extent *extent, uint32_t start, uint32_t end, str
         }
     }
     return rc ? rc : note_gap(scan, end);
+}
+
+int jup_extent_scan(struct jup_extent *extent, uint32_t start, uint32_t end, struct jup_scan *scan)
+{
+    int rc = extent->map.count ? 0 : scan_run(extent, start, end, scan);
+
+    for (size_t i = 0; !rc && i + 1 < extent->map.count; i++) {
+        struct jup_run run = extent->map.items[i];
+
+        rc = scan_run(extent, JUP_MAX(start, run.start), JUP_MIN(end, run.start + run.size), scan);
+    }
+    return rc;
 }
 
 /* Only the wrong byte is written, so a crash cannot make the header worse. */

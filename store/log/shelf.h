@@ -1,10 +1,23 @@
-/* A log's directory: which extents it holds, and a bounded number of them open. Thread-safe. */
+/* A log's directory: which extents it holds, and which of them are open. Thread-safe. */
 #ifndef JUP_LOG_SHELF_H
 #define JUP_LOG_SHELF_H
+
+#include <bsd/sys/queue.h>
+#include <pthread.h>
 
 #include "store/log/extent.h"
 
 struct jup_shelf;
+
+/* What the shelves of one store share, so that many keep no more files open than one. */
+struct jup_rack {
+    pthread_mutex_t lock;        /* guards this and its shelves; taken after a log's lock */
+    TAILQ_HEAD(, jup_slot) idle; /* open but not borrowed; the longest so comes first */
+    size_t idle_count;
+    atomic_size_t shard_count; /* among which memory and the disks' room are shared out */
+};
+
+void jup_rack_init(struct jup_rack *rack);
 
 typedef JUP_ARRAY(uint32_t) jup_extent_numbers;
 
@@ -15,9 +28,18 @@ int jup_shelf_survey(struct jup_disk *disk, const char *directory, jup_extent_nu
 /* A new string, or NULL. */
 char *jup_shelf_path(const char *directory, uint32_t number);
 
-int jup_shelf_open(struct jup_disk *disk, const char *directory,
-                   const struct jup_identity *identity, enum jup_io_mode mode,
-                   struct jup_shelf **shelf);
+/* Removes what compactions of the extents below a number have left unfinished. */
+int jup_shelf_remove_drafts(struct jup_disk *disk, const char *directory, uint32_t end);
+
+/*
+ * JUP_EABSENT if a directory has no extent, and JUP_ECORRUPT if none is the owner's. *other is then
+ * whose they say that they are, or the owner if they cannot be read.
+ */
+int jup_shelf_recognize(struct jup_disk *disk, const char *directory, const struct jup_owner *owner,
+                        struct jup_owner *other);
+
+int jup_shelf_open(struct jup_rack *rack, struct jup_disk *disk, const char *directory,
+                   const struct jup_owner *owner, enum jup_io_mode mode, struct jup_shelf **shelf);
 void jup_shelf_close(struct jup_shelf *shelf);
 
 /* Lists the directory again, and closes idle extents, whose files may be gone or replaced. */
@@ -37,5 +59,8 @@ void jup_shelf_return(struct jup_shelf *shelf, struct jup_extent *extent);
 /* Both are durable. The extent must not be borrowed. */
 int jup_shelf_create(struct jup_shelf *shelf, uint32_t number, uint64_t first_serial);
 int jup_shelf_remove(struct jup_shelf *shelf, uint32_t number);
+
+/* For an extent whose file has been replaced. Those who have borrowed it keep the old one. */
+void jup_shelf_reopen(struct jup_shelf *shelf, uint32_t number);
 
 #endif

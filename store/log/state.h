@@ -11,6 +11,7 @@ struct jup_log {
     struct jup_fd directory; /* locked */
     struct jup_shelf *shelf;
     _Atomic uint64_t durable_serial;
+    bool skipped;
 
     pthread_mutex_t lock; /* guards what follows; taken after the shard's locks */
 
@@ -31,6 +32,7 @@ struct jup_log {
     /* The active extent's records from table_start on. Earlier ones are read in when needed. */
     jup_records table;
     uint32_t table_start;
+    size_t record_count; /* in the active extent; or more, if some are lost */
 
     /* Until the file has been put in order, it may hold junk: past end, and in the torn gaps. */
     bool untidy;
@@ -46,5 +48,14 @@ struct jup_log {
 int jup_log_recover(struct jup_log *log);
 int jup_log_tidy(struct jup_log *log);
 int jup_log_complete_table(struct jup_log *log);
+void jup_log_trim_table(struct jup_log *log);
+int jup_log_fit_disk(struct jup_log *log);
+int jup_log_claim_room(struct jup_log *log, uint64_t bytes, bool urgent);
+
+/* Serials run on without a break in the only log of a store. */
+static inline bool jup_log_is_alone(const struct jup_log *log)
+{
+    return log->options.owner.shard == 0 && log->options.rack->shard_count == 1;
+}
 
 #endif

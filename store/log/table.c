@@ -19,7 +19,7 @@ int jup_table_write(struct jup_extent *extent, uint32_t end, const jup_records *
 
         for (size_t i = 0; i < count; i++)
             jup_row_pack(&extent->stamp, &records->items[done + i], bytes[i]);
-        rc = jup_fd_write(&extent->fd, bytes, count * JUP_ROW_SIZE, offset);
+        rc = jup_extent_write(extent, bytes, count * JUP_ROW_SIZE, offset);
         offset += (uint32_t)(count * JUP_ROW_SIZE);
     }
 
@@ -48,16 +48,17 @@ static size_t entry_count(const struct jup_record *seal)
 int jup_table_read_seal(struct jup_extent *extent, struct jup_record *seal)
 {
     uint64_t size = 0;
-    int rc = jup_fd_size(&extent->fd, &size);
+    int rc = jup_extent_end(extent, &size);
 
     if (rc)
         return rc;
     if (size < JUP_EXTENT_START + JUP_HEADER_SIZE || size > JUP_EXTENT_SIZE_MAX)
         return fail_damaged(extent);
     rc = jup_extent_read_header(extent, (uint32_t)size - JUP_HEADER_SIZE, seal);
-    if (rc && rc != JUP_ECORRUPT)
+    if (rc && rc != JUP_ECORRUPT && rc != JUP_EABSENT)
         return rc;
     if (rc || seal->type != JUP_RECORD_SEAL || seal->raw_size < JUP_EXTENT_START ||
+        !jup_map_keeps(&extent->map, seal->raw_size) ||
         entry_count(seal) > JUP_EXTENT_RECORDS_MAX ||
         seal->raw_size + entry_count(seal) * JUP_ROW_SIZE != jup_record_offset(seal))
         return fail_damaged(extent);

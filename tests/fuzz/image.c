@@ -34,8 +34,8 @@ int image_open(const struct image *image, struct jup_extent *extent)
     scratch_clear();
     require_ok(jup_disk_make_directory(quick_disk(), SCRATCH("data")));
     file_save(path, &image->bytes);
-    return jup_extent_open(extent, quick_disk(), path, JUP_IO_UPDATE, &the_identity,
-                           image->stamp.extent);
+    return jup_extent_open(extent, quick_disk(), path, JUP_IO_UPDATE,
+                           &(struct jup_owner){.store = the_identity}, image->stamp.extent);
 }
 
 struct jup_record fields_take(struct jup_cursor *input)

@@ -66,7 +66,7 @@ static void open_store(void)
 
 static struct jup_shard *shard(void)
 {
-    return &jup_local_of(store)->shard;
+    return jup_local_of(store)->roster->catalog;
 }
 
 static const struct jup_score *target_in(size_t extent)

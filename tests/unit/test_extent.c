@@ -21,7 +21,8 @@ struct fixture {
 static int open_as(struct fixture *f, const struct jup_identity *owner, uint32_t number)
 {
     jup_fd_drop(&f->extent.fd);
-    return jup_extent_open(&f->extent, &disk, PATH, JUP_IO_UPDATE, owner, number);
+    return jup_extent_open(&f->extent, &disk, PATH, JUP_IO_UPDATE,
+                           &(struct jup_owner){.store = *owner}, number);
 }
 
 static void append(struct fixture *f, const void *data, size_t size)
@@ -46,7 +47,8 @@ static struct fixture create(size_t count, size_t size_max)
     struct fixture f = {.end = JUP_EXTENT_START};
     uint8_t *data = must_allocate(size_max);
 
-    assert_ok(jup_extent_create(&disk, PATH, &identity, NUMBER, FIRST_SERIAL));
+    assert_ok(jup_extent_create(&disk, PATH, &(struct jup_owner){.store = identity}, NUMBER,
+                                FIRST_SERIAL));
     assert_ok(open_as(&f, &identity, NUMBER));
     for (size_t i = 0; i < count; i++) {
         random_fill(data, size_max);

@@ -146,8 +146,8 @@ TEST(colliding_fingerprints_are_told_apart)
         struct jup_score absent = random_score();
 
         assert_false(store_has(store, &absent));
-        assert_ok(jup_shard_find(&jup_local_of(store)->shard, JUP_TREE_BLOCKS, JUP_TREE_BLOCKS,
-                                 &absent, &matches));
+        assert_ok(jup_shard_find(jup_local_of(store)->roster->catalog, JUP_TREE_BLOCKS,
+                                 JUP_TREE_BLOCKS, &absent, &matches));
         false_candidates += matches.candidates.count;
     }
     assert_true(false_candidates > 20);

@@ -1,0 +1,166 @@
+/* Adding records to a store: their serials, their shards, and making them durable. */
+#include "store/catalog.h"
+#include "store/site.h"
+
+int jup_local_add(struct jup_local *local, struct jup_shard *shard, struct jup_append *appends,
+                  size_t count, bool urgent, size_t *done)
+{
+    int rc = jup_local_save_layout(local);
+
+    *done = 0;
+    if (rc || count == 0)
+        return rc;
+    for (size_t i = 0; i < count; i++)
+        appends[i].serial = local->last_serial + 1 + i;
+    rc = jup_shard_add(shard, appends, count, urgent, done);
+    if (*done)
+        local->last_serial = appends[*done - 1].record.serial;
+    return rc;
+}
+
+int jup_local_add_note(struct jup_local *local, struct jup_shard *shard, struct jup_record *record,
+                       uint8_t *payload)
+{
+    struct jup_append append = {.record = *record, .body = payload, .time_ns = record->time_ns};
+    size_t done;
+
+    append.record.stored_size = (uint32_t)JUP_PAYLOAD_BODY_SIZE(record->raw_size);
+    jup_payload_pack(&record->key, payload, record->raw_size);
+    int rc = jup_local_add(local, shard, &append, 1, true, &done);
+
+    *record = append.record;
+    return rc;
+}
+
+/* The blocks that have found no shard yet, and why the last one did not. */
+struct placing {
+    struct jup_local *local;
+    const struct jup_roster *roster;
+    struct jup_holder *holder;
+    struct jup_append *appends;
+    size_t count;
+    bool urgent;
+    struct jup_failure refusal;
+};
+
+static size_t count_under_cap(const struct jup_set *set, const struct jup_shard *shard,
+                              const struct jup_append *appends, size_t count)
+{
+    uint64_t bytes = shard->log_bytes;
+    size_t fitting = 0;
+
+    while (fitting < count &&
+           (bytes += jup_record_bytes(&appends[fitting].record)) <= set->shard_bytes)
+        fitting++;
+    return fitting;
+}
+
+/* To be full or unavailable is no failure yet. */
+static int offer(struct placing *placing, const struct jup_set *set, size_t number,
+                 struct jup_append *appends, size_t count, size_t *done)
+{
+    struct jup_local *local = placing->local;
+    struct jup_shard *shard = placing->roster->shards.items[number];
+    size_t fitting =
+        set->shard_bytes && !placing->urgent ? count_under_cap(set, shard, appends, count) : count;
+
+    *done = 0;
+    int rc = shard->log ? jup_local_add(local, shard, appends, fitting, placing->urgent, done)
+                        : jup_roster_fail(placing->roster, number);
+
+    if (!rc && fitting < count)
+        rc = jup_fail(JUP_EFULL, "shard %zu (%s) is full", number, shard->directory);
+    if (rc && (rc == JUP_EFULL || !shard->log)) {
+        placing->refusal.code = 0;
+        jup_failure_keep(&placing->refusal, rc);
+        rc = 0;
+    }
+    return rc ? rc : jup_holds_take_new(&local->holds, placing->holder, appends, *done);
+}
+
+/* Moves the blocks that go to one shard to the front, in their order, and counts them. */
+static size_t gather(const struct jup_set *set, size_t number, struct jup_append *appends,
+                     size_t count)
+{
+    size_t gathered = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        if (jup_set_route(set, &appends[i].record.key) != number)
+            continue;
+        const struct jup_append other = appends[gathered];
+
+        appends[gathered++] = appends[i];
+        appends[i] = other;
+    }
+    return gathered;
+}
+
+static int offer_to_set(struct placing *placing, const struct jup_set *set)
+{
+    struct jup_append *appends = placing->appends;
+    size_t left = 0;
+    int rc = 0;
+
+    for (size_t start = 0, count, done; !rc && start < placing->count; start += count) {
+        size_t number = jup_set_route(set, &appends[start].record.key);
+
+        count = gather(set, number, appends + start, placing->count - start);
+        rc = offer(placing, set, number, appends + start, count, &done);
+        for (size_t i = start + done; i < start + count; i++) {
+            const struct jup_append other = appends[left];
+
+            appends[left++] = appends[i];
+            appends[i] = other;
+        }
+    }
+    placing->count = left;
+    return rc;
+}
+
+int jup_local_place(struct jup_local *local, struct jup_holder *holder, struct jup_append *appends,
+                    size_t count, bool urgent)
+{
+    const struct jup_roster *roster = local->roster;
+    struct placing placing = {local, roster, holder, appends, count, false, {0}};
+    int rc = 0;
+
+    for (size_t i = 0; !rc && placing.count && i < roster->sets.count; i++)
+        rc = offer_to_set(&placing, &roster->sets.items[i]);
+
+    /* A reserve is touched only when no set has room. */
+    placing.urgent = true;
+    for (size_t i = roster->sets.count; !rc && urgent && placing.count && i-- > 0;)
+        rc = offer_to_set(&placing, &roster->sets.items[i]);
+    if (rc || placing.count == 0)
+        return rc;
+    return jup_fail(placing.refusal.code, "%s%s", placing.refusal.message,
+                    placing.refusal.code == JUP_EFULL
+                        ? "; add room with 'jupiter shard add', or free some with 'jupiter forget' "
+                          "and 'jupiter gc'"
+                        : "");
+}
+
+static void raise_to(_Atomic uint64_t *serial, uint64_t value)
+{
+    for (uint64_t known = *serial;
+         known < value && !atomic_compare_exchange_weak(serial, &known, value);)
+        continue;
+}
+
+int jup_local_sync(struct jup_local *local)
+{
+    uint64_t serial = local->last_serial;
+    const struct jup_roster *roster = local->roster;
+    size_t count = jup_roster_size(roster) - (roster->mirror != NULL);
+    int rc = 0;
+
+    for (size_t i = 0; roster->mirror && i < count; i++)
+        if (jup_roster_at(roster, i)->log)
+            jup_log_prepare_sync(jup_roster_at(roster, i)->log);
+    for (size_t i = 0; !rc && i < count; i++)
+        if (jup_roster_at(roster, i)->log)
+            rc = jup_log_sync(jup_roster_at(roster, i)->log);
+    if (!rc)
+        raise_to(&local->durable_serial, serial);
+    return rc || !roster->mirror ? rc : jup_catalog_mirror(local);
+}

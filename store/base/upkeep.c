@@ -1,0 +1,86 @@
+/* The public face of looking after a store: checks arguments, then calls the backend. */
+#include <inttypes.h>
+#include <limits.h>
+#include <string.h>
+
+#include "store/base/array.h"
+#include "store/base/backend.h"
+
+static const struct jup_check_options no_check_options;
+
+int jup_store_scrub(struct jup_store *store, const struct jup_check_options *options,
+                    struct jup_check_tally *tally)
+{
+    *tally = (struct jup_check_tally){0};
+    if (options && options->flags & ~(unsigned)(JUP_CHECK_QUICK | JUP_CHECK_ACCEPT_LOSS))
+        return jup_fail(JUP_EINVAL, "unknown check flags %#x", options->flags);
+    return store->backend->scrub(store, options ? options : &no_check_options, tally);
+}
+
+int jup_store_reindex(struct jup_store *store, const struct jup_check_options *options,
+                      struct jup_check_tally *tally)
+{
+    *tally = (struct jup_check_tally){0};
+    return store->backend->reindex(store, options ? options : &no_check_options, tally);
+}
+
+int jup_store_unpin(struct jup_store *store, const struct jup_score *scores, size_t count)
+{
+    return count ? store->backend->unpin(store, scores, count) : 0;
+}
+
+int jup_store_let_go(struct jup_store *store, unsigned flags)
+{
+    if (flags & ~(unsigned)JUP_LET_GO_EARLIER)
+        return jup_fail(JUP_EINVAL, "unknown flags %#x for letting go", flags);
+    return store->backend->let_go(store, flags);
+}
+
+int jup_store_gc(struct jup_store *store, const struct jup_gc_options *options,
+                 struct jup_gc_tally *tally)
+{
+    *tally = (struct jup_gc_tally){0};
+    if (options && options->flags & ~(unsigned)(JUP_GC_DRY_RUN | JUP_GC_ALL))
+        return jup_fail(JUP_EINVAL, "unknown gc flags %#x", options->flags);
+    return store->backend->gc(store, options ? options : &(struct jup_gc_options){0}, tally);
+}
+
+static int check_directory(const char *path)
+{
+    if (path[0] != '/')
+        return jup_fail(JUP_EINVAL, "'%.200s' is not an absolute path", path);
+    return strlen(path) < PATH_MAX / 2 ? 0 : jup_fail(JUP_ETOOBIG, "'%.200s...' is too long", path);
+}
+
+int jup_store_add_set(struct jup_store *store, const struct jup_set_options *options)
+{
+    int rc = 0;
+
+    if (options->flags & ~(unsigned)JUP_SET_FIRST)
+        return jup_fail(JUP_EINVAL, "unknown flags %#x for a set", options->flags);
+    if (options->shards == 0 || options->shards > JUP_SET_SHARDS_MAX)
+        return jup_fail(JUP_EINVAL, "a set has 1 to %d shards", JUP_SET_SHARDS_MAX);
+    if (options->directory_count > options->shards)
+        return jup_fail(JUP_EINVAL, "%zu directories need at least as many shards",
+                        options->directory_count);
+    if (options->shard_bytes &&
+        (options->shard_bytes < JUP_MIB || options->shard_bytes > INT64_MAX))
+        return jup_fail(JUP_EINVAL,
+                        "a shard cannot be capped at %" PRIu64 " bytes; 1 MiB is the least",
+                        options->shard_bytes);
+    for (size_t i = 0; !rc && i < options->directory_count; i++)
+        rc = check_directory(options->directories[i]);
+    return rc ? rc : store->backend->add_set(store, options);
+}
+
+int jup_store_replace_shard(struct jup_store *store, unsigned number, const char *directory)
+{
+    int rc = directory ? check_directory(directory) : 0;
+
+    return rc ? rc : store->backend->replace_shard(store, number, directory);
+}
+
+int jup_store_list_shards(struct jup_store *store, jup_shard_fn *each, void *context)
+{
+    return store->backend->list_shards(store, each, context);
+}

@@ -1,0 +1,74 @@
+#include "store/gc.h"
+
+#include "store/base/system.h"
+#include "store/catalog.h"
+
+int jup_gc_tell_progress(void *context)
+{
+    const struct jup_collection *collection = context;
+    const struct jup_gc_options *options = collection->options;
+
+    return options->progress ? options->progress(options->context, collection->tally) : 0;
+}
+
+static int collect(struct jup_collection *collection)
+{
+    struct jup_local *local = collection->local;
+    const struct jup_roster *roster = local->roster;
+    int rc = jup_gc_mark(collection);
+
+    if (rc)
+        return rc == JUP_ECORRUPT ? jup_fail(rc, "nothing was freed: %s", jup_error_message()) : rc;
+
+    /* A tombstone that has been heeded must outlast a crash, as what it frees stays freed. */
+    if ((rc = jup_local_sync(local)))
+        return rc;
+    for (size_t i = 0; !rc && i < jup_roster_size(roster); i++)
+        if (jup_roster_at(roster, i)->log)
+            rc = jup_gc_sweep(collection, jup_roster_at(roster, i));
+    if (!rc && !(collection->options->flags & JUP_GC_DRY_RUN))
+        rc = jup_catalog_erase_strays(local);
+    return rc ? rc : jup_failure_raise(&collection->skipped);
+}
+
+static void record_outcome(struct jup_local *local, const struct jup_gc_tally *tally, bool finished)
+{
+    pthread_mutex_lock(&local->health_lock);
+    local->health.gc_freed_bytes += tally->freed_bytes;
+    if (finished)
+        local->health.gc_ns = jup_clock_wall_ns();
+    if (finished || tally->freed_bytes)
+        jup_local_save_health(local);
+    pthread_mutex_unlock(&local->health_lock);
+}
+
+int jup_local_gc(struct jup_store *store, const struct jup_gc_options *options,
+                 struct jup_gc_tally *tally)
+{
+    struct jup_local *local = jup_local_of(store);
+    struct jup_collection collection = {
+        .local = local,
+        .options = options,
+        .tally = tally,
+        .reach = {.local = local, .go_on = jup_gc_tell_progress, .context = &collection},
+    };
+    struct jup_failure failure = {0};
+    int rc = jup_local_begin_upkeep(local, "a collection");
+
+    if (rc)
+        return rc;
+    pthread_mutex_lock(&local->write_lock);
+    collection.horizon = local->last_serial;
+    rc = jup_holds_begin(&local->holds);
+    pthread_mutex_unlock(&local->write_lock);
+    jup_failure_keep(&failure, rc ? rc : collect(&collection));
+    jup_holds_end(&local->holds);
+    if (!(options->flags & JUP_GC_DRY_RUN))
+        record_outcome(local, tally, failure.code == 0);
+    jup_local_end_upkeep(local);
+    jup_serials_free(&collection.live);
+    jup_serials_free(&collection.held);
+    jup_reach_free(&collection.reach);
+    free(collection.unwalked.items);
+    return jup_failure_raise(&failure);
+}

@@ -1,0 +1,31 @@
+/*
+ * Garbage collection: mark what the roots and the holds reach, then compact extents. hold.h says
+ * how that is safe beside writers.
+ */
+#ifndef JUP_STORE_GC_H
+#define JUP_STORE_GC_H
+
+#include "store/reach.h"
+
+struct jup_collection {
+    struct jup_local *local;
+    const struct jup_gc_options *options;
+    struct jup_gc_tally *tally;
+    uint64_t horizon;              /* later serials are kept */
+    struct jup_serials live, held; /* reached from roots, and from holds */
+    struct jup_reach reach;
+    jup_scores unwalked;        /* held nodes */
+    struct jup_failure skipped; /* why an extent could not be compacted */
+};
+
+/* Takes the collection as its context. */
+int jup_gc_tell_progress(void *context);
+
+/* Looks at every shard, and marks. */
+int jup_gc_mark(struct jup_collection *collection);
+int jup_gc_walk_held(struct jup_collection *collection);
+
+/* Compacts the extents of a shard that are worth it. */
+int jup_gc_sweep(struct jup_collection *collection, struct jup_shard *shard);
+
+#endif

@@ -1,0 +1,127 @@
+/* What each type of record does to a shard's index and totals. */
+#include <string.h>
+
+#include "store/replay.h"
+
+static int insert(struct jup_shard *shard, enum jup_tree tree, const struct jup_record *record)
+{
+    struct jup_score key = jup_tree_key(shard, tree, record);
+
+    return jup_index_insert(shard->index, tree, &key, record->address);
+}
+
+/* Finds the newest record in a tree that is about the same thing. Its serial is 0 if there is none.
+ */
+static int find_forerunner(struct jup_shard *shard, enum jup_tree tree,
+                           const struct jup_record *record, struct jup_record *newest)
+{
+    struct jup_score key = jup_tree_key(shard, tree, record);
+    jup_addresses candidates = {0};
+    int rc = jup_index_find(shard->index, tree, &key, &candidates);
+
+    *newest = (struct jup_record){0};
+    for (size_t i = 0; !rc && i < candidates.count; i++) {
+        struct jup_record other;
+
+        rc = jup_log_read_header(shard->log, candidates.items[i], &other);
+        if (rc == JUP_ECORRUPT || rc == JUP_EABSENT)
+            rc = 0;
+        else if (!rc && other.serial > newest->serial &&
+                 memcmp(jup_tree_key(shard, tree, &other).bytes, key.bytes, sizeof key) == 0)
+            *newest = other;
+    }
+    free(candidates.items);
+    return rc;
+}
+
+/* A name's latest version moves among the earlier ones when another follows, or it is forgotten. */
+static int retire_latest(struct jup_shard *shard, const struct jup_record *record)
+{
+    struct jup_record latest;
+    int rc = find_forerunner(shard, JUP_TREE_NAMES, record, &latest);
+
+    if (rc || !latest.serial ||
+        (record->type == JUP_RECORD_FORGET &&
+         jup_record_version(record) < jup_record_version(&latest)))
+        return rc;
+    struct jup_score key = jup_tree_key(shard, JUP_TREE_NAMES, &latest);
+
+    shard->totals.names -= !(latest.flags & JUP_RECORD_REMOVED);
+    rc = jup_index_remove(shard->index, JUP_TREE_NAMES, &key, latest.address);
+    return rc ? rc : insert(shard, JUP_TREE_VERSIONS, &latest);
+}
+
+static int count_pin(struct jup_shard *shard, const struct jup_record *record)
+{
+    struct jup_record before;
+    int rc = find_forerunner(shard, JUP_TREE_PINS, record, &before);
+
+    shard->totals.pins -= before.serial && before.type != JUP_RECORD_UNPIN;
+    shard->totals.pins += record->type != JUP_RECORD_UNPIN;
+    return rc;
+}
+
+static void count_record(struct jup_shard *shard, const struct jup_record *record, int sign)
+{
+    struct jup_totals *totals = &shard->totals;
+
+    shard->saved = false;
+    totals->records += (uint64_t)sign;
+    if (record->type != JUP_RECORD_BLOCK)
+        return;
+    totals->blocks += (uint64_t)sign;
+    totals->block_bytes += (uint64_t)sign * record->raw_size;
+    totals->stored_bytes += (uint64_t)sign * record->stored_size;
+    jup_replay_note_totals(shard);
+}
+
+int jup_replay_record(struct jup_shard *shard, const struct jup_record *record)
+{
+    enum jup_tree tree = jup_tree_of(record);
+    int rc = 0;
+
+    if (record->address <= shard->covered.address)
+        return 0;
+    if (jup_address_extent(record->address) != jup_address_extent(shard->covered.address))
+        shard->covered_rank = 0;
+    shard->covered = *record;
+    shard->covered_rank++;
+    shard->unsaved_records++;
+    shard->unsaved_bytes += record->stored_size;
+    shard->totals.grown |= record->type == JUP_RECORD_GROWN;
+    count_record(shard, record, 1);
+    if (tree == JUP_TREE_PINS)
+        rc = count_pin(shard, record);
+    else if (tree == JUP_TREE_NAMES || record->type == JUP_RECORD_FORGET)
+        rc = retire_latest(shard, record);
+    if (tree == JUP_TREE_NAMES) {
+        shard->totals.names += !(record->flags & JUP_RECORD_REMOVED);
+        if (!(record->flags & (JUP_RECORD_REMOVED | JUP_RECORD_CLAIMED)))
+            shard->totals.named_ns = record->time_ns;
+    }
+    return rc ? rc : insert(shard, tree, record);
+}
+
+static int drop_from(struct jup_shard *shard, enum jup_tree tree, const struct jup_record *record)
+{
+    struct jup_score key = jup_tree_key(shard, tree, record);
+    jup_addresses candidates = {0};
+    int rc = jup_index_find(shard->index, tree, &key, &candidates);
+
+    for (size_t i = 0; !rc && i < candidates.count; i++) {
+        if (candidates.items[i] == record->address) {
+            count_record(shard, record, -1);
+            rc = jup_index_remove(shard->index, tree, &key, record->address);
+        }
+    }
+    free(candidates.items);
+    return rc;
+}
+
+/* Only dead records are dropped, so the counts of pins and names stay as they are. */
+int jup_replay_drop(struct jup_shard *shard, const struct jup_record *record)
+{
+    int rc = drop_from(shard, jup_tree_of(record), record);
+
+    return rc || record->type != JUP_RECORD_NAME ? rc : drop_from(shard, JUP_TREE_VERSIONS, record);
+}

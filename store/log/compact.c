@@ -1,0 +1,175 @@
+/*
+ * Compacting an extent. The copy is made beside it, synced, read back from the disk and verified,
+ * and only then renamed over it. No address changes, so a crash at any point finds the index right
+ * for either file.
+ */
+#include <stdio.h>
+
+#include "store/log/state.h"
+
+enum {
+    CHUNK_BYTES = 2 << 20,
+    VERIFY_RECORDS = 64
+};
+
+struct copy {
+    struct jup_log *log;
+    struct jup_compaction *order;
+    struct jup_extent draft;
+    char *path;
+    struct jup_buffer chunk;
+    uint64_t written;
+};
+
+static int draw_map(struct copy *copy)
+{
+    const jup_records *kept = copy->order->kept;
+    jup_map *map = &copy->draft.map;
+    int rc = jup_array_reserve(map, kept->count + 1);
+
+    if (rc)
+        return rc;
+    for (size_t i = 0; i < kept->count; i++) {
+        uint32_t start = jup_record_offset(&kept->items[i]);
+
+        if (i == 0 || start != jup_record_end(&kept->items[i - 1]))
+            map->items[map->count++] = (struct jup_run){.start = start};
+        map->items[map->count - 1].size += JUP_HEADER_SIZE + kept->items[i].stored_size;
+    }
+    map->items[map->count++] = (struct jup_run){
+        .start = copy->order->end, .size = (uint32_t)kept->count * JUP_ROW_SIZE + JUP_HEADER_SIZE};
+    jup_map_lay_out(map);
+    return 0;
+}
+
+static int write_chunk(struct copy *copy)
+{
+    int rc = jup_buffer_status(&copy->chunk);
+
+    if (!rc)
+        rc = jup_fd_write(&copy->draft.fd, copy->chunk.data, copy->chunk.size, copy->written);
+
+    /* Left to pile up, the copy would hold up the next sync of any writer. */
+    if (!rc)
+        jup_fd_advise(&copy->draft.fd, copy->written, copy->chunk.size, JUP_IO_WRITE_BACK);
+    copy->written += copy->chunk.size;
+    copy->chunk.size = 0;
+    return rc ? rc : copy->order->go_on(copy->order->context);
+}
+
+static int copy_record(struct copy *copy, const struct jup_record *record)
+{
+    uint8_t *bytes = jup_buffer_extend(&copy->chunk, JUP_HEADER_SIZE + record->stored_size);
+
+    if (!bytes)
+        return jup_fail_memory();
+    jup_header_pack(&copy->draft.stamp, record, bytes);
+    int rc = jup_extent_read(copy->order->extent, bytes + JUP_HEADER_SIZE, record->stored_size,
+                             jup_record_offset(record) + JUP_HEADER_SIZE);
+
+    copy->order->unreadable = rc == JUP_ECORRUPT;
+    return rc || copy->chunk.size < CHUNK_BYTES ? rc : write_chunk(copy);
+}
+
+/* The seal goes on telling of the serials that are dropped, so that none is given out again. */
+static int find_last_serial(const struct copy *copy, uint64_t *serial)
+{
+    const jup_records *kept = copy->order->kept;
+    struct jup_record seal;
+    int rc = jup_table_read_seal(copy->order->extent, &seal);
+
+    *serial = JUP_MAX(rc ? 0 : seal.serial, kept->count ? kept->items[kept->count - 1].serial : 0);
+    return rc == JUP_ECORRUPT ? 0 : rc;
+}
+
+static int write_draft(struct copy *copy)
+{
+    const jup_records *kept = copy->order->kept;
+    struct jup_extent *draft = &copy->draft;
+    uint8_t header[JUP_EXTENT_START];
+    uint64_t last_serial;
+    int rc = find_last_serial(copy, &last_serial);
+
+    if (rc || (rc = draw_map(copy)) ||
+        (rc = jup_fd_open(&draft->fd, copy->log->options.disk, copy->path, JUP_IO_CREATE)))
+        return rc;
+    jup_extent_pack_header(draft, &copy->log->options.owner, header);
+    jup_buffer_add(&copy->chunk, header, sizeof header);
+    jup_map_pack(&draft->map, &draft->stamp, &copy->chunk);
+    for (size_t i = 0; !rc && i < kept->count; i++)
+        rc = copy_record(copy, &kept->items[i]);
+    if (rc || (rc = write_chunk(copy)) ||
+        (rc = jup_table_write(draft, copy->order->end, kept, last_serial)))
+        return rc;
+    copy->written += draft->map.items[draft->map.count - 1].size;
+    jup_map_pack(&draft->map, &draft->stamp, &copy->chunk);
+    if (!(rc = write_chunk(copy)))
+        rc = jup_fd_sync(&draft->fd);
+    return rc ? rc : jup_fd_close(&draft->fd);
+}
+
+static int fail_unfaithful(const struct copy *copy)
+{
+    return jup_fail(JUP_EIO, "%s: the copy does not read back as it was written", copy->path);
+}
+
+/* A record that was damaged before stays so: it keeps its serial for the copy that heals it. */
+static int verify_records(struct copy *copy, const struct jup_record *records, size_t count)
+{
+    bool sound[VERIFY_RECORDS], was_sound = false;
+    int rc = jup_extent_verify(&copy->draft, records, count, sound);
+
+    for (size_t i = 0; !rc && !was_sound && i < count; i++)
+        if (!sound[i])
+            rc = jup_extent_verify(copy->order->extent, &records[i], 1, &was_sound);
+    if (rc || was_sound)
+        return rc ? rc : fail_unfaithful(copy);
+    return copy->order->go_on(copy->order->context);
+}
+
+static int verify_draft(struct copy *copy)
+{
+    const struct jup_log_options *options = &copy->log->options;
+    jup_records rows = {0};
+    int rc = jup_extent_open(&copy->draft, options->disk, copy->path, JUP_IO_READ, &options->owner,
+                             copy->order->extent->stamp.extent);
+
+    if (!rc) {
+        jup_fd_advise(&copy->draft.fd, 0, copy->written, JUP_IO_UNCACHE);
+        rc = jup_table_read(&copy->draft, &rows);
+    }
+    if (!rc && (copy->draft.header_damaged || rows.count != copy->order->kept->count))
+        rc = fail_unfaithful(copy);
+    for (size_t i = 0; !rc && i < rows.count; i += VERIFY_RECORDS)
+        rc = verify_records(copy, rows.items + i, JUP_MIN(rows.count - i, VERIFY_RECORDS));
+    free(rows.items);
+    return rc;
+}
+
+int jup_log_compact(struct jup_log *log, struct jup_compaction *order)
+{
+    struct jup_extent *extent = order->extent;
+    struct jup_disk *disk = log->options.disk;
+    struct copy copy = {.log = log,
+                        .order = order,
+                        .draft = {.stamp = extent->stamp, .first_serial = extent->first_serial}};
+    struct jup_failure failure = {0};
+    uint64_t size;
+    int rc = jup_fd_size(&extent->fd, &size);
+
+    if (rc || asprintf(&copy.path, "%s" JUP_DRAFT_SUFFIX, extent->fd.path) < 0)
+        return rc ? rc : jup_fail_memory();
+    rc = write_draft(&copy);
+    jup_extent_drop(&copy.draft);
+    if (!rc && !(rc = verify_draft(&copy))) {
+        rc = jup_disk_rename(disk, copy.path, extent->fd.path);
+        jup_shelf_reopen(log->shelf, extent->stamp.extent);
+    }
+    jup_extent_drop(&copy.draft);
+    if (jup_failure_keep(&failure, rc))
+        (void)jup_disk_remove(disk, copy.path); /* or else the next collection does */
+    order->freed_bytes = rc ? 0 : size - JUP_MIN(copy.written, size);
+    jup_buffer_free(&copy.chunk);
+    free(copy.path);
+    return jup_failure_raise(&failure);
+}

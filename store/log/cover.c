@@ -1,0 +1,190 @@
+/* What says which extent a file is: its header, and the two copies of a compacted one's map. */
+#include <inttypes.h>
+#include <string.h>
+
+#include "store/base/error.h"
+#include "store/base/system.h"
+#include "store/log/extent.h"
+
+static const char magic[] = "JUPITERx";
+
+/* The header's second half, after the preamble. */
+enum {
+    MAP_SIZE_AT = 32,
+    SHARD_AT = 36,
+    NUMBER_AT = 40,
+    MARK_AT = 44,
+    FIRST_SERIAL_AT = 52,
+    SECOND_HALF_SIZE = JUP_EXTENT_START - JUP_PREAMBLE_SIZE,
+};
+
+static uint32_t seed_of(const struct jup_owner *owner, uint32_t number)
+{
+    uint8_t bytes[4];
+
+    jup_save(bytes, sizeof bytes, number);
+    return jup_crc(jup_crc(owner->shard, &owner->store, sizeof owner->store), bytes, sizeof bytes);
+}
+
+void jup_extent_pack_header(const struct jup_extent *extent, const struct jup_owner *owner,
+                            uint8_t header[JUP_EXTENT_START])
+{
+    jup_preamble_pack(header, magic, &owner->store);
+    jup_save(header + MAP_SIZE_AT, 4, extent->map.count ? jup_map_size(extent->map.count) : 0);
+    jup_save(header + SHARD_AT, 4, owner->shard);
+    jup_save(header + NUMBER_AT, 4, extent->stamp.extent);
+    memcpy(header + MARK_AT, extent->stamp.mark, JUP_MARK_SIZE);
+    jup_save(header + FIRST_SERIAL_AT, 8, extent->first_serial);
+    jup_crc_seal(0, header + JUP_PREAMBLE_SIZE, SECOND_HALF_SIZE);
+}
+
+int jup_extent_create(struct jup_disk *disk, const char *path, const struct jup_owner *owner,
+                      uint32_t number, uint64_t first_serial)
+{
+    struct jup_extent extent = {.stamp.extent = number, .first_serial = first_serial};
+    uint8_t header[JUP_EXTENT_START];
+    int rc = jup_random_fill(extent.stamp.mark, JUP_MARK_SIZE);
+
+    jup_extent_pack_header(&extent, owner, header);
+    return rc ? rc : jup_disk_replace(disk, path, header, sizeof header);
+}
+
+int jup_extent_identify(struct jup_disk *disk, const char *path, struct jup_owner *owner)
+{
+    uint8_t start[NUMBER_AT] = {0};
+    struct jup_fd fd = {0};
+    bool mended;
+    int rc = jup_fd_open(&fd, disk, path, JUP_IO_READ);
+
+    if (!rc)
+        rc = jup_fd_read(&fd, start, sizeof start, 0);
+    jup_fd_drop(&fd);
+    owner->shard = (uint32_t)jup_load(start + SHARD_AT, 4);
+    return rc ? rc : jup_preamble_unpack(start, magic, path, &owner->store, &mended);
+}
+
+static int fail_destroyed(const struct jup_extent *extent)
+{
+    return jup_fail(JUP_ECORRUPT,
+                    "%s: the file is destroyed, or is not this store's extent %" PRIu32,
+                    extent->fd.path, extent->stamp.extent);
+}
+
+/* Any record with a perfect checksum shows the mark, and that the file is the one we want. */
+static int salvage_mark(struct jup_extent *extent)
+{
+    struct jup_buffer start = {0};
+    struct jup_record record;
+    uint64_t size = 0;
+    bool found = false;
+    int rc = jup_fd_size(&extent->fd, &size);
+
+    if (!rc)
+        rc = jup_buffer_reset(&start, JUP_MIN(size, 4 * JUP_BLOCK_MAX));
+    if (!rc)
+        rc = jup_extent_salvage(extent, start.data, start.size, 0);
+    for (uint32_t at = JUP_EXTENT_START; !rc && !found && at + JUP_HEADER_SIZE <= start.size;
+         at++) {
+        memcpy(extent->stamp.mark, start.data + at, JUP_MARK_SIZE);
+        found = jup_header_unpack(&extent->stamp, at, start.data + at, &record) && !record.mended;
+    }
+    jup_buffer_free(&start);
+    return rc || found ? rc : fail_destroyed(extent);
+}
+
+/* Call these two while the extent has no map yet, so that offsets are those of the file. */
+static int read_map(struct jup_extent *extent, uint64_t at, size_t size, jup_map *map)
+{
+    struct jup_buffer bytes = {0};
+    int rc = size > jup_map_size(JUP_EXTENT_RECORDS_MAX + 1) || at > UINT32_MAX
+                 ? JUP_ECORRUPT
+                 : jup_buffer_reset(&bytes, size);
+
+    if (!rc)
+        rc = jup_extent_read(extent, bytes.data, size, (uint32_t)at);
+    if (!rc)
+        rc = jup_map_unpack(map, &extent->stamp, bytes.data, size);
+    jup_buffer_free(&bytes);
+    return rc;
+}
+
+static int read_last_map(struct jup_extent *extent, jup_map *map)
+{
+    uint8_t trailer[JUP_MAP_TRAILER_SIZE];
+    uint64_t end = 0;
+    int rc = jup_fd_size(&extent->fd, &end);
+
+    if (!rc)
+        rc = jup_extent_read(extent, trailer, sizeof trailer, (uint32_t)(end - sizeof trailer));
+    if (rc)
+        return rc;
+    size_t size = jup_map_size_by_trailer(trailer);
+
+    return read_map(extent, end - size, size, map);
+}
+
+/* With size 0, there is no header to tell of the first copy. */
+static int load_map(struct jup_extent *extent, size_t size)
+{
+    jup_map first = {0}, last = {0};
+    int rc = size ? read_map(extent, JUP_EXTENT_START, size, &first) : 0;
+
+    if (!rc || rc == JUP_ECORRUPT)
+        rc = read_last_map(extent, &last);
+    extent->header_damaged |= !first.count || !last.count;
+    extent->map = first.count ? first : last;
+    if (first.count)
+        free(last.items);
+    if (rc && rc != JUP_ECORRUPT)
+        return rc;
+    return extent->map.count ? 0 : fail_destroyed(extent);
+}
+
+static int read_cover(struct jup_extent *extent, const struct jup_owner *owner)
+{
+    uint8_t header[JUP_EXTENT_START];
+    struct jup_identity store;
+    bool mended = false;
+    int rc = jup_extent_read(extent, header, sizeof header, 0);
+
+    if (!rc)
+        rc = jup_preamble_unpack(header, magic, extent->fd.path, &store, &mended);
+    if (rc && rc != JUP_ECORRUPT)
+        return rc;
+    enum jup_crc_verdict verdict =
+        rc ? JUP_CRC_BAD : jup_crc_mend(0, header + JUP_PREAMBLE_SIZE, SECOND_HALF_SIZE);
+
+    if (verdict == JUP_CRC_BAD || memcmp(&store, &owner->store, sizeof store) != 0 ||
+        jup_load(header + SHARD_AT, 4) != owner->shard ||
+        jup_load(header + NUMBER_AT, 4) != extent->stamp.extent) {
+        rc = load_map(extent, 0);
+        return rc == JUP_ECORRUPT ? salvage_mark(extent) : rc;
+    }
+    size_t map_size = jup_load(header + MAP_SIZE_AT, 4);
+
+    extent->header_damaged = mended || verdict == JUP_CRC_MENDED;
+    extent->first_serial = jup_load(header + FIRST_SERIAL_AT, 8);
+    memcpy(extent->stamp.mark, header + MARK_AT, JUP_MARK_SIZE);
+    return map_size ? load_map(extent, map_size) : 0;
+}
+
+int jup_extent_open(struct jup_extent *extent, struct jup_disk *disk, const char *path,
+                    enum jup_io_mode mode, const struct jup_owner *owner, uint32_t number)
+{
+    *extent = (struct jup_extent){.stamp = {.seed = seed_of(owner, number), .extent = number}};
+    int rc = jup_fd_open(&extent->fd, disk, path, mode);
+
+    if (rc == JUP_EABSENT)
+        return jup_fail(JUP_ECORRUPT, "%s: the extent is missing", path);
+    if (!rc)
+        rc = read_cover(extent, owner);
+    if (rc)
+        jup_extent_drop(extent);
+    return rc;
+}
+
+void jup_extent_drop(struct jup_extent *extent)
+{
+    jup_fd_drop(&extent->fd);
+    jup_array_free(&extent->map);
+}

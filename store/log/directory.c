@@ -1,0 +1,117 @@
+/* A log's directory as it is on the disk, whether or not the log is open. */
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "store/base/error.h"
+#include "store/log/shelf.h"
+
+enum {
+    NAME_SIZE = 16
+};
+
+static char *name_of(uint32_t number, char name[NAME_SIZE])
+{
+    snprintf(name, NAME_SIZE, "%06" PRIu32, number);
+    return name;
+}
+
+char *jup_shelf_path(const char *directory, uint32_t number)
+{
+    char name[NAME_SIZE];
+
+    return jup_path_join(directory, name_of(number, name));
+}
+
+struct survey {
+    jup_extent_numbers *numbers;
+    size_t strangers;
+    int rc;
+};
+
+static int survey_entry(void *context, const char *entry)
+{
+    struct survey *survey = context;
+    char name[NAME_SIZE], *rest;
+    uint32_t number = (uint32_t)strtoul(entry, &rest, 10);
+    bool numbered = number && number < INT32_MAX &&
+                    strlen(name_of(number, name)) == (size_t)(rest - entry) &&
+                    strncmp(entry, name, strlen(name)) == 0;
+
+    if (numbered && !*rest)
+        survey->rc = jup_array_push(survey->numbers, number);
+    else if (!(numbered && strcmp(rest, JUP_DRAFT_SUFFIX) == 0) && strcmp(entry, "lost+found") != 0)
+        survey->strangers++;
+    return survey->rc;
+}
+
+static int compare_numbers(const void *a, const void *b)
+{
+    return JUP_COMPARE(*(const uint32_t *)a, *(const uint32_t *)b);
+}
+
+int jup_shelf_survey(struct jup_disk *disk, const char *directory, jup_extent_numbers *numbers,
+                     size_t *strangers)
+{
+    struct survey survey = {.numbers = numbers};
+    int rc = jup_disk_list(disk, directory, survey_entry, &survey);
+
+    jup_array_sort(numbers, compare_numbers);
+    if (strangers)
+        *strangers = survey.strangers;
+    return rc ? rc : survey.rc;
+}
+
+int jup_shelf_recognize(struct jup_disk *disk, const char *directory, const struct jup_owner *owner,
+                        struct jup_owner *other)
+{
+    jup_extent_numbers numbers = {0};
+    int rc = jup_shelf_survey(disk, directory, &numbers, NULL);
+
+    *other = *owner;
+    if (!rc)
+        rc = numbers.count ? JUP_ECORRUPT : JUP_EABSENT;
+    for (size_t i = numbers.count; rc == JUP_ECORRUPT && i-- > 0;) {
+        char *path = jup_shelf_path(directory, numbers.items[i]);
+        struct jup_extent extent = {0};
+        struct jup_owner claimed;
+
+        rc = path ? jup_extent_open(&extent, disk, path, JUP_IO_READ, owner, numbers.items[i])
+                  : JUP_ENOMEM;
+        if (rc == JUP_ECORRUPT && !jup_extent_identify(disk, path, &claimed))
+            *other = claimed;
+        jup_extent_drop(&extent);
+        free(path);
+    }
+    free(numbers.items);
+    return rc;
+}
+
+struct sweep {
+    struct jup_disk *disk;
+    const char *directory;
+    uint32_t end;
+    int rc;
+};
+
+static int remove_draft(void *context, const char *entry)
+{
+    struct sweep *sweep = context;
+    char *rest, *path = NULL;
+    uint64_t number = strtoull(entry, &rest, 10);
+
+    if (number && number < sweep->end && strcmp(rest, JUP_DRAFT_SUFFIX) == 0)
+        sweep->rc = (path = jup_path_join(sweep->directory, entry))
+                        ? jup_disk_remove(sweep->disk, path)
+                        : JUP_ENOMEM;
+    free(path);
+    return sweep->rc;
+}
+
+int jup_shelf_remove_drafts(struct jup_disk *disk, const char *directory, uint32_t end)
+{
+    struct sweep sweep = {.disk = disk, .directory = directory, .end = end};
+    int rc = jup_disk_list(disk, directory, remove_draft, &sweep);
+
+    return sweep.rc ? sweep.rc : rc;
+}

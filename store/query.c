@@ -1,0 +1,170 @@
+/* Asking a shard's index, and checking its answers against the log. */
+#include <string.h>
+
+#include "store/replay.h"
+
+enum jup_tree jup_tree_of(const struct jup_record *record)
+{
+    if (record->type == JUP_RECORD_BLOCK)
+        return record->flags & JUP_RECORD_PINNED ? JUP_TREE_PINS : JUP_TREE_BLOCKS;
+    if (record->type == JUP_RECORD_PIN || record->type == JUP_RECORD_UNPIN)
+        return JUP_TREE_PINS;
+    return record->type == JUP_RECORD_NAME ? JUP_TREE_NAMES : JUP_TREE_VERSIONS;
+}
+
+/* What a record is asked for by. */
+static struct jup_score subject_of(enum jup_tree tree, const struct jup_record *record)
+{
+    return tree == JUP_TREE_NAMES || record->type == JUP_RECORD_FORGET
+               ? jup_key_with_version(record->key, 0)
+               : record->key;
+}
+
+struct jup_score jup_tree_key(const struct jup_shard *shard, enum jup_tree tree,
+                              const struct jup_record *record)
+{
+    enum {
+        ROUTING_SIZE = 4
+    };
+    struct jup_score subject = subject_of(tree, record), key = subject;
+
+    if (tree == JUP_TREE_VERSIONS) {
+        jup_score_compute(subject.bytes, JUP_SCORE_SIZE, &key);
+    } else if (tree != JUP_TREE_NAMES && shard->id) {
+        /* The scores in one shard of a set all start alike, which would make the heap lopsided. */
+        memcpy(key.bytes, subject.bytes + ROUTING_SIZE, JUP_SCORE_SIZE - ROUTING_SIZE);
+        memcpy(key.bytes + JUP_SCORE_SIZE - ROUTING_SIZE, subject.bytes, ROUTING_SIZE);
+    }
+    return key;
+}
+
+/* The index may still name a record that has been collected. That is no damage. */
+static bool read_candidate(struct jup_shard *shard, uint64_t address, struct jup_record *record,
+                           struct jup_failure *damage)
+{
+    int rc = jup_log_read_header(shard->log, address, record);
+
+    return rc != JUP_EABSENT && !jup_failure_keep(damage, rc);
+}
+
+/* A question to the index: a key to find in some trees, or else a cursor to scan one from. */
+struct query {
+    enum jup_tree first, last;
+    const struct jup_score *key;
+    uint64_t *cursor;
+};
+
+static int ask_once(struct jup_shard *shard, const struct query *query, jup_addresses *found)
+{
+    int rc = 0;
+
+    found->count = 0;
+    if (!query->key)
+        return jup_index_scan(shard->index, query->first, query->cursor, found);
+    for (unsigned tree = query->first; !rc && tree <= query->last; tree++)
+        rc = jup_index_find(shard->index, tree, query->key, found);
+    return rc;
+}
+
+static int ask(struct jup_shard *shard, const struct query *query, jup_addresses *found)
+{
+    int rc = 0;
+
+    pthread_mutex_lock(&shard->index_lock);
+    if (shard->index && (rc = ask_once(shard, query, found)) && rc != JUP_ENOMEM)
+        jup_replay_discard(shard);
+    if (!shard->index && !(rc = jup_replay_catch_up(shard)))
+        rc = ask_once(shard, query, found);
+    pthread_mutex_unlock(&shard->index_lock);
+    return rc;
+}
+
+static int compare_descending(const void *a, const void *b)
+{
+    return JUP_COMPARE(*(const uint64_t *)b, *(const uint64_t *)a);
+}
+
+int jup_shard_find(struct jup_shard *shard, enum jup_tree first, enum jup_tree last,
+                   const struct jup_score *key, struct jup_matches *matches)
+{
+    const struct jup_record asked = {.key = *key};
+    struct jup_score wanted = jup_tree_key(shard, first, &asked),
+                     subject = subject_of(first, &asked);
+    int rc = ask(shard, &(struct query){.first = first, .last = last, .key = &wanted},
+                 &matches->candidates);
+
+    matches->records.count = 0;
+    matches->damage.code = 0;
+    jup_array_sort(&matches->candidates, compare_descending);
+    for (size_t i = 0; !rc && i < matches->candidates.count; i++) {
+        struct jup_record record;
+
+        if (!read_candidate(shard, matches->candidates.items[i], &record, &matches->damage))
+            continue;
+        struct jup_score found = subject_of(first, &record);
+
+        if (jup_score_equal(&found, &subject))
+            rc = jup_array_push(&matches->records, record);
+    }
+    return rc;
+}
+
+void jup_matches_free(struct jup_matches *matches)
+{
+    jup_array_free(&matches->records);
+    jup_array_free(&matches->candidates);
+}
+
+int jup_shard_each(struct jup_shard *shard, enum jup_tree tree, jup_record_fn *each, void *context)
+{
+    struct jup_failure damage = {0};
+    jup_addresses found = {0};
+    uint64_t cursor = 0;
+    int rc;
+
+    do {
+        uint64_t start = cursor;
+
+        rc = ask(shard, &(struct query){.first = tree, .cursor = &cursor}, &found);
+        for (size_t i = 0; !rc && i < found.count; i++) {
+            struct jup_record record;
+
+            if (!read_candidate(shard, found.items[i], &record, &damage))
+                continue;
+
+            /* After a rebuild, a bucket may reach back over keys that have been visited. */
+            if (jup_load(jup_tree_key(shard, tree, &record).bytes, 8) >= start)
+                rc = each(context, &record);
+        }
+    } while (!rc && cursor);
+    free(found.items);
+    return rc ? rc : jup_failure_raise(&damage);
+}
+
+static int holds(struct jup_shard *shard, enum jup_tree tree, const struct jup_record *record,
+                 bool *held)
+{
+    struct jup_score key = jup_tree_key(shard, tree, record);
+    jup_addresses found = {0};
+    int rc = ask(shard, &(struct query){.first = tree, .last = tree, .key = &key}, &found);
+
+    for (size_t i = 0; i < found.count; i++)
+        *held |= found.items[i] == record->address;
+    free(found.items);
+    return rc;
+}
+
+int jup_shard_is_indexed(struct jup_shard *shard, const struct jup_record *record, bool *indexed)
+{
+    pthread_mutex_lock(&shard->index_lock);
+    *indexed = record->address > shard->covered.address;
+    pthread_mutex_unlock(&shard->index_lock);
+    int rc = *indexed ? 0 : holds(shard, jup_tree_of(record), record, indexed);
+
+    if (!rc && !*indexed && record->type == JUP_RECORD_NAME)
+        rc = holds(shard, JUP_TREE_VERSIONS, record, indexed);
+    if (!rc && !*indexed)
+        *indexed = jup_log_read_header(shard->log, record->address, &(struct jup_record){0}) ==
+                   JUP_EABSENT;
+    return rc;
+}

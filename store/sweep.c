@@ -1,0 +1,254 @@
+/* Choosing the extents of a shard to compact, and dropping their dead records. */
+#include <inttypes.h>
+
+#include "store/gc.h"
+#include "store/survey.h"
+
+/* An extent that is mostly live is left alone once the dead are this small a part of the live. */
+enum {
+    SLACK_DIVISOR = 20
+};
+
+struct candidate {
+    uint32_t number;
+    uint64_t bytes, dead_bytes, dead_blocks;
+    bool has_junk;
+};
+
+struct sweep {
+    struct jup_collection *collection;
+    struct jup_shard *shard;
+    JUP_ARRAY(struct candidate) candidates;
+    uint64_t live_bytes, dead_bytes;
+    jup_records dead, kept;
+    bool unreadable; /* the extent that was last tried */
+};
+
+/* A record of any type that marking does not know stays. */
+static bool is_live(const struct jup_collection *collection, const struct jup_record *record)
+{
+    return jup_serials_has(&collection->live, record->serial) ||
+           (jup_tree_of(record) == JUP_TREE_VERSIONS && record->type != JUP_RECORD_FORGET);
+}
+
+static bool is_held(const struct jup_collection *collection, const struct jup_record *record)
+{
+    return record->serial > collection->horizon ||
+           (record->type == JUP_RECORD_BLOCK &&
+            (jup_serials_has(&collection->held, record->serial) ||
+             jup_holds_keep(&collection->local->holds, record->serial)));
+}
+
+static bool is_dead(const struct jup_collection *collection, const struct jup_record *record)
+{
+    return !is_live(collection, record) && !is_held(collection, record);
+}
+
+/* Anything between records but a sync record may be what a crash left of somebody's data. */
+static bool is_junk(const struct jup_extent *extent, uint32_t start, uint32_t end)
+{
+    uint32_t size = jup_map_place(&extent->map, end) - jup_map_place(&extent->map, start);
+
+    return size != 0 && size != JUP_HEADER_SIZE;
+}
+
+static int weigh(void *context, struct jup_extent *extent, const struct jup_inspection *inspection)
+{
+    struct sweep *sweep = context;
+    struct jup_collection *collection = sweep->collection;
+    struct candidate candidate = {.number = extent->stamp.extent};
+    uint32_t end = JUP_EXTENT_START;
+
+    for (size_t i = 0; i < inspection->records.count; i++) {
+        const struct jup_record *record = &inspection->records.items[i];
+        uint64_t bytes = jup_record_bytes(record);
+
+        candidate.bytes += bytes;
+        candidate.has_junk |= is_junk(extent, end, jup_record_offset(record));
+        end = jup_record_end(record);
+        if (is_live(collection, record)) {
+            collection->tally->live_bytes += bytes;
+        } else if (is_held(collection, record)) {
+            collection->tally->held_bytes += bytes;
+        } else {
+            candidate.dead_bytes += bytes;
+            candidate.dead_blocks += record->type == JUP_RECORD_BLOCK;
+        }
+    }
+    candidate.has_junk |= is_junk(extent, end, inspection->end);
+    collection->tally->dead_bytes += candidate.dead_bytes;
+    sweep->dead_bytes += candidate.dead_bytes;
+    sweep->live_bytes += candidate.bytes - candidate.dead_bytes;
+    int rc = candidate.dead_bytes || candidate.has_junk
+                 ? jup_array_push(&sweep->candidates, candidate)
+                 : 0;
+
+    return rc ? rc : jup_gc_tell_progress(collection);
+}
+
+static int compare_deadest_first(const void *first, const void *second)
+{
+    const struct candidate *a = first, *b = second;
+    int order = JUP_COMPARE(b->dead_bytes * (a->bytes + 1), a->dead_bytes * (b->bytes + 1));
+
+    return order ? order : JUP_COMPARE(a->number, b->number);
+}
+
+/* The deadest cost least to copy, and so make room on a full disk for the others. */
+static void choose(struct sweep *sweep)
+{
+    bool takes_all = sweep->collection->options->flags & JUP_GC_ALL;
+    size_t chosen = 0;
+
+    jup_array_sort(&sweep->candidates, compare_deadest_first);
+    for (; chosen < sweep->candidates.count; chosen++) {
+        const struct candidate *candidate = &sweep->candidates.items[chosen];
+
+        if (!takes_all && 2 * candidate->dead_bytes <= candidate->bytes &&
+            sweep->dead_bytes <= sweep->live_bytes / SLACK_DIVISOR)
+            break;
+        sweep->dead_bytes -= candidate->dead_bytes;
+        sweep->collection->tally->planned_bytes += candidate->dead_bytes;
+    }
+    sweep->candidates.count = chosen;
+}
+
+/* Marking cannot have found a block that the index lacks, however live it is. */
+static int list_dead(struct sweep *sweep, const jup_records *records)
+{
+    int rc = 0;
+
+    sweep->dead.count = 0;
+    for (size_t i = 0; !rc && i < records->count; i++) {
+        bool indexed;
+
+        if (!is_dead(sweep->collection, &records->items[i]) ||
+            (rc = jup_shard_is_indexed(sweep->shard, &records->items[i], &indexed)))
+            continue;
+        rc = indexed ? jup_array_push(&sweep->dead, records->items[i])
+                     : jup_fail(JUP_ECORRUPT, "%s: the index lacks records; run 'jupiter check'",
+                                sweep->shard->heap);
+    }
+    return rc;
+}
+
+static int doom(struct sweep *sweep, const jup_records *records)
+{
+    struct jup_collection *collection = sweep->collection;
+    int rc = list_dead(sweep, records);
+
+    while (!rc &&
+           !(rc = jup_holds_doom(&collection->local->holds, &sweep->dead, &collection->unwalked)) &&
+           collection->unwalked.count && !(rc = jup_gc_walk_held(collection))) {
+        size_t left = 0;
+
+        for (size_t i = 0; i < sweep->dead.count; i++)
+            if (!jup_serials_has(&collection->held, sweep->dead.items[i].serial))
+                sweep->dead.items[left++] = sweep->dead.items[i];
+        sweep->dead.count = left;
+    }
+    sweep->kept.count = 0;
+    for (size_t i = 0, next = 0; !rc && i < records->count; i++) {
+        if (next < sweep->dead.count &&
+            sweep->dead.items[next].address == records->items[i].address)
+            next++;
+        else
+            rc = jup_array_push(&sweep->kept, records->items[i]);
+    }
+    return rc;
+}
+
+/* The table goes after every record that the extent has ever had, so no old address leads to it. */
+static uint32_t table_offset(const struct jup_extent *extent, const jup_records *records)
+{
+    if (extent->map.count)
+        return extent->map.items[extent->map.count - 1].start;
+    return records->count ? jup_record_end(&records->items[records->count - 1]) : JUP_EXTENT_START;
+}
+
+static int compact(void *context, struct jup_extent *extent,
+                   const struct jup_inspection *inspection)
+{
+    struct sweep *sweep = context;
+    struct jup_collection *collection = sweep->collection;
+    struct jup_compaction order = {.extent = extent,
+                                   .kept = &sweep->kept,
+                                   .end = table_offset(extent, &inspection->records),
+                                   .go_on = jup_gc_tell_progress,
+                                   .context = collection};
+    int rc = doom(sweep, &inspection->records);
+
+    if (!rc && !(rc = jup_log_compact(sweep->shard->log, &order))) {
+        jup_shard_drop(sweep->shard, &sweep->dead);
+        collection->tally->extents++;
+        collection->tally->freed_bytes += order.freed_bytes;
+        for (size_t i = 0; i < sweep->dead.count; i++)
+            collection->tally->freed_blocks += sweep->dead.items[i].type == JUP_RECORD_BLOCK;
+    }
+    sweep->unreadable = order.unreadable;
+    jup_holds_lift_doom(&collection->local->holds);
+    return rc;
+}
+
+static int seal_if_last(struct sweep *sweep, uint32_t number)
+{
+    struct jup_local *local = sweep->collection->local;
+    struct jup_log *log = sweep->shard->log;
+
+    if (!jup_log_is_writing(log, number))
+        return 0;
+    int rc = jup_log_sync(log); /* so that those under the locks are short */
+
+    pthread_mutex_lock(&local->write_lock);
+    pthread_mutex_lock(&local->mirror_lock);
+    if (!rc && jup_log_is_writing(log, number))
+        rc = jup_log_seal(log);
+    pthread_mutex_unlock(&local->mirror_lock);
+    pthread_mutex_unlock(&local->write_lock);
+    return rc;
+}
+
+static int sweep_extent(struct sweep *sweep, const struct candidate *candidate)
+{
+    struct jup_collection *collection = sweep->collection;
+
+    if (collection->options->flags & JUP_GC_DRY_RUN) {
+        collection->tally->extents++;
+        collection->tally->freed_bytes += candidate->dead_bytes;
+        collection->tally->freed_blocks += candidate->dead_blocks;
+        return 0;
+    }
+    int rc = seal_if_last(sweep, candidate->number);
+
+    sweep->unreadable = false;
+    if (!rc)
+        rc = jup_survey_extent(sweep->shard, candidate->number, compact, sweep);
+    if (rc != JUP_EFULL && !sweep->unreadable)
+        return rc;
+
+    /* Another extent, or another disk, may do better. */
+    jup_failure_keep(&collection->skipped,
+                     jup_fail(rc, "%s/%06" PRIu32 " was left as it is: %s", sweep->shard->data,
+                              candidate->number, jup_error_message()));
+    return 0;
+}
+
+int jup_gc_sweep(struct jup_collection *collection, struct jup_shard *shard)
+{
+    struct sweep sweep = {.collection = collection, .shard = shard};
+    bool is_dry = collection->options->flags & JUP_GC_DRY_RUN;
+    int rc = is_dry ? 0
+                    : jup_shelf_remove_drafts(&collection->local->disk, shard->data,
+                                              jup_address_extent(jup_log_end(shard->log)));
+
+    if (!rc && !(rc = jup_survey(shard, weigh, &sweep)))
+        choose(&sweep);
+    for (size_t i = 0; !rc && i < sweep.candidates.count; i++)
+        rc = sweep_extent(&sweep, &sweep.candidates.items[i]);
+    if (!rc && !is_dry && sweep.candidates.count && jup_shard_save(shard))
+        jup_notify(&shard->notifier, "cannot save the index: %s", jup_error_message());
+    free(sweep.candidates.items);
+    free(sweep.dead.items);
+    free(sweep.kept.items);
+    return rc;
+}
