@@ -60,6 +60,8 @@ static void note_own_files(struct jup_store *store)
 
 static void unshare_store(void *server)
 {
+    /* The owner is done, and what it held must not outlast a guest's collection. */
+    (void)jup_store_let_go(jup_server_store(server), 0);
     jup_server_linger(server, JUP_NO_DEADLINE);
     jup_server_stop(server);
 }

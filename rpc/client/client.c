@@ -57,6 +57,13 @@ static const struct jup_backend backend = {
     .release = jup_client_release,
     .scrub = jup_client_scrub,
     .reindex = jup_client_reindex,
+    .unpin = jup_client_unpin,
+    .name_forget = jup_client_name_forget,
+    .let_go = jup_client_let_go,
+    .gc = jup_client_gc,
+    .add_set = jup_client_add_set,
+    .replace_shard = jup_client_replace_shard,
+    .list_shards = jup_client_list_shards,
     .epoch = client_epoch,
 };
 

@@ -20,16 +20,22 @@ void jup_line_close(struct jup_line *line)
     free(line);
 }
 
+struct greeting {
+    const struct jup_token *token;
+    struct jup_welcome *welcome;
+};
+
 static void pack_hello(void *items, size_t i, struct jup_buffer *out, struct iovec *bulk)
 {
-    (void)items, (void)i, (void)bulk;
+    (void)i, (void)bulk;
     jup_hello_pack(out);
+    jup_buffer_add(out, ((struct greeting *)items)->token, sizeof(struct jup_token));
 }
 
-static int unpack_welcome(void *welcome, size_t i, struct jup_cursor *reply)
+static int unpack_welcome(void *items, size_t i, struct jup_cursor *reply)
 {
     (void)i;
-    return jup_welcome_unpack(reply, welcome);
+    return jup_welcome_unpack(reply, ((struct greeting *)items)->welcome);
 }
 
 static int greet(struct jup_dialer *dialer, struct jup_line *line)
@@ -39,7 +45,7 @@ static int greet(struct jup_dialer *dialer, struct jup_line *line)
         .op = JUP_OP_HELLO,
         .flags = JUP_FRAME_STAY,
         .count = 1,
-        .items = &welcome,
+        .items = &(struct greeting){&dialer->token, &welcome},
         .pack = pack_hello,
         .unpack = unpack_welcome,
         .timeout_ms = dialer->is_tcp ? HELLO_TIMEOUT_MS : 0,
@@ -165,6 +171,18 @@ static void count(struct jup_dialer *dialer, uint64_t *counter, uint64_t at_leas
     pthread_mutex_unlock(&dialer->lock);
 }
 
+/* Holds end with a client's last connection, so one that is given up first needs a successor. */
+static void keep_session(struct jup_dialer *dialer)
+{
+    struct jup_failure why = {0};
+    struct jup_line *line = NULL;
+
+    jup_failure_keep(&why, JUP_ECANCELED);
+    if (ensure_line(dialer, &line) == 0)
+        put_idle(dialer, line);
+    (void)jup_failure_raise(&why);
+}
+
 static int attempt(struct jup_dialer *dialer, struct jup_line **line, struct jup_exchange *exchange)
 {
     bool leaves_unsynced = exchange->op == JUP_OP_WRITE && exchange->flags & JUP_FRAME_UNPINNED;
@@ -173,6 +191,8 @@ static int attempt(struct jup_dialer *dialer, struct jup_line **line, struct jup
 
     if (rc)
         return rc;
+    if (leaves_unsynced || exchange->op == JUP_OP_HAS)
+        dialer->holding = true;
     if (leaves_unsynced)
         count(dialer, &dialer->writes_begun, 0, true);
     rc = jup_exchange_run(exchange, &(*line)->channel);
@@ -182,6 +202,8 @@ static int attempt(struct jup_dialer *dialer, struct jup_line **line, struct jup
         count(dialer, &dialer->writes_synced, covered, false);
     if (!rc)
         return 0;
+    if (rc != JUP_EOFFLINE && rc != JUP_EPROTOCOL && dialer->holding)
+        keep_session(dialer);
     jup_line_close(*line);
     *line = NULL;
     return rc == JUP_EOFFLINE || rc == JUP_EPROTOCOL
@@ -235,15 +257,44 @@ int jup_dialer_open(struct jup_dialer *dialer, const struct jup_client_options *
         .patience_ms = options->patience_ms,
         .lock = PTHREAD_MUTEX_INITIALIZER,
     };
-    int rc = dialer->where ? dial(dialer, &line) : jup_fail_memory();
+    int rc =
+        dialer->where ? jup_random_fill(&dialer->token, sizeof dialer->token) : jup_fail_memory();
 
+    if (!rc)
+        rc = dial(dialer, &line);
     if (!rc)
         put_idle(dialer, line);
     return rc;
 }
 
+static void pack_no_flags(void *items, size_t i, struct jup_buffer *out, struct iovec *bulk)
+{
+    (void)items, (void)i, (void)bulk;
+    jup_buffer_add_int(out, 1, 0);
+}
+
+/*
+ * The server would see the connections end, but perhaps only after whatever is run next has asked
+ * it to collect. And if it hung up on an idle client, it would see nothing.
+ */
+static void let_go_at_last(struct jup_dialer *dialer)
+{
+    struct jup_failure earlier = {0};
+
+    jup_failure_keep(&earlier, JUP_ECANCELED);
+    dialer->holding = false;
+    dialer->patience_ms = 0;
+    (void)jup_dialer_call(dialer, &(struct jup_exchange){.op = JUP_OP_LET_GO,
+                                                         .count = 1,
+                                                         .pack = pack_no_flags,
+                                                         .timeout_ms = HELLO_TIMEOUT_MS});
+    (void)jup_failure_raise(&earlier);
+}
+
 void jup_dialer_close(struct jup_dialer *dialer)
 {
+    if (dialer->holding && !dialer->away_since_ms)
+        let_go_at_last(dialer);
     for (struct jup_line *line; (line = take_idle(dialer));)
         jup_line_close(line);
     free(dialer->where);

@@ -6,6 +6,7 @@
 #define JUP_CLIENT_DIALER_H
 
 #include <pthread.h>
+#include <stdatomic.h>
 
 #include "rpc/client/client.h"
 #include "rpc/client/exchange.h"
@@ -20,6 +21,8 @@ struct jup_dialer {
     char *where; /* the address or the directory */
     bool is_tcp;
     int64_t patience_ms;
+    struct jup_token token;
+    atomic_bool holding; /* the server may be holding blocks for this client */
 
     pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
     SLIST_HEAD(, jup_line) idle;

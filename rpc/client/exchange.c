@@ -62,7 +62,7 @@ static int raise_reply(const struct jup_frame *reply)
 static bool may_have_parts(enum jup_op op)
 {
     return op == JUP_OP_LIST_PINS || op == JUP_OP_NAME_LIST || op == JUP_OP_SCRUB ||
-           op == JUP_OP_REINDEX;
+           op == JUP_OP_REINDEX || op == JUP_OP_GC || op == JUP_OP_LIST_SHARDS;
 }
 
 static int take_reply(struct jup_exchange *exchange, const struct jup_frame *reply)

@@ -116,7 +116,7 @@ static int call_with_names(struct jup_store *store, enum jup_op op, struct jup_n
         .unpack = unpack_name,
         .status = name_status,
         .vouches = op == JUP_OP_NAME_SET,
-        .unrepeatable = op == JUP_OP_NAME_SET,
+        .unrepeatable = op != JUP_OP_NAME_GET,
     };
 
     return jup_client_call(store, &exchange);
@@ -132,10 +132,51 @@ int jup_client_name_set(struct jup_store *store, struct jup_name *names, size_t 
     return call_with_names(store, JUP_OP_NAME_SET, names, count);
 }
 
+int jup_client_name_forget(struct jup_store *store, struct jup_name *names, size_t count)
+{
+    return call_with_names(store, JUP_OP_NAME_FORGET, names, count);
+}
+
 static void pack_bytes(void *bytes, size_t i, struct jup_buffer *out, struct iovec *bulk)
 {
     (void)i, (void)out;
     *bulk = *(struct iovec *)bytes;
+}
+
+/* The server checks the scores of one request together, but those of several must be checked here.
+ */
+static int require_pins(struct jup_store *store, const struct jup_score *scores, size_t count)
+{
+    struct jup_block_info *infos = calloc(count, sizeof *infos);
+    int rc = 0;
+
+    if (!infos)
+        return jup_fail_memory();
+    for (size_t i = 0; i < count; i++)
+        infos[i].score = scores[i];
+    (void)jup_client_resolve(store, infos, count); /* a pin outlives a block that is lost */
+    for (size_t i = 0; !rc && i < count; i++)
+        if (infos[i].status == 0 && !infos[i].pinned)
+            rc = jup_fail(JUP_EABSENT, "%s is not pinned", JUP_HEX(&scores[i]));
+    free(infos);
+    return rc;
+}
+
+int jup_client_unpin(struct jup_store *store, const struct jup_score *scores, size_t count)
+{
+    int rc = count > JUP_UNPIN_MAX ? require_pins(store, scores, count) : 0;
+
+    for (size_t i = 0; !rc && i < count; i += JUP_UNPIN_MAX) {
+        struct iovec some = {(void *)&scores[i],
+                             JUP_MIN(count - i, JUP_UNPIN_MAX) * sizeof *scores};
+
+        rc = jup_client_call(store, &(struct jup_exchange){.op = JUP_OP_UNPIN,
+                                                           .count = 1,
+                                                           .items = &some,
+                                                           .pack = pack_bytes,
+                                                           .unrepeatable = true});
+    }
+    return rc;
 }
 
 static int call_about_claim(struct jup_store *store, enum jup_op op, const void *bytes, size_t size)

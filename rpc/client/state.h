@@ -39,6 +39,14 @@ int jup_client_scrub(struct jup_store *store, const struct jup_check_options *op
                      struct jup_check_tally *tally);
 int jup_client_reindex(struct jup_store *store, const struct jup_check_options *options,
                        struct jup_check_tally *tally);
+int jup_client_unpin(struct jup_store *store, const struct jup_score *scores, size_t count);
+int jup_client_name_forget(struct jup_store *store, struct jup_name *names, size_t count);
+int jup_client_let_go(struct jup_store *store, unsigned flags);
+int jup_client_gc(struct jup_store *store, const struct jup_gc_options *options,
+                  struct jup_gc_tally *tally);
+int jup_client_add_set(struct jup_store *store, const struct jup_set_options *options);
+int jup_client_replace_shard(struct jup_store *store, unsigned number, const char *directory);
+int jup_client_list_shards(struct jup_store *store, jup_shard_fn *each, void *context);
 int jup_client_claim(struct jup_store *store, const void *holder, const void *bytes, size_t size);
 void jup_client_release(struct jup_store *store, const void *holder, const void *bytes,
                         size_t size);

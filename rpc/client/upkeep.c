@@ -1,4 +1,5 @@
-/* Having the server scrub or reindex. */
+/* Having the server look after its store. */
+#include "rpc/wire/upkeep.h"
 #include "rpc/client/state.h"
 #include "rpc/wire/finding.h"
 
@@ -41,4 +42,109 @@ int jup_client_reindex(struct jup_store *store, const struct jup_check_options *
                        struct jup_check_tally *tally)
 {
     return call(store, JUP_OP_REINDEX, (struct upkeep){options, tally});
+}
+
+/* A request that is packed beforehand, and what takes its reply. */
+struct errand {
+    struct jup_buffer payload;
+    const struct jup_gc_options *options;
+    struct jup_gc_tally *tally;
+    jup_shard_fn *each;
+    void *context;
+};
+
+static void pack_errand(void *items, size_t i, struct jup_buffer *out, struct iovec *bulk)
+{
+    const struct errand *errand = items;
+
+    (void)i, (void)out;
+    *bulk = (struct iovec){errand->payload.data, errand->payload.size};
+}
+
+/* Frees the payload. */
+static int run(struct jup_store *store, enum jup_op op, struct errand *errand,
+               int (*unpack)(void *items, size_t i, struct jup_cursor *reply))
+{
+    int rc = jup_buffer_status(&errand->payload);
+
+    if (!rc && errand->payload.size > JUP_PAYLOAD_MAX)
+        rc = jup_fail(JUP_ETOOBIG, "the paths are too long to be sent together");
+    if (!rc)
+        rc = jup_client_call(store, &(struct jup_exchange){.op = op,
+                                                           .count = 1,
+                                                           .items = errand,
+                                                           .pack = pack_errand,
+                                                           .unpack = unpack,
+                                                           .unrepeatable = true});
+    jup_buffer_free(&errand->payload);
+    return rc;
+}
+
+int jup_client_let_go(struct jup_store *store, unsigned flags)
+{
+    struct errand errand = {0};
+
+    if (!jup_client_of(store)->dialer.holding)
+        return 0;
+    jup_buffer_add_int(&errand.payload, 1, flags);
+    return run(store, JUP_OP_LET_GO, &errand, NULL);
+}
+
+static int unpack_gc_tally(void *items, size_t i, struct jup_cursor *reply)
+{
+    const struct errand *errand = items;
+    const struct jup_gc_options *options = errand->options;
+
+    (void)i;
+    jup_gc_tally_unpack(reply, errand->tally);
+    return options->progress && !reply->failed ? options->progress(options->context, errand->tally)
+                                               : 0;
+}
+
+int jup_client_gc(struct jup_store *store, const struct jup_gc_options *options,
+                  struct jup_gc_tally *tally)
+{
+    struct errand errand = {.options = options, .tally = tally};
+
+    jup_buffer_add_int(&errand.payload, 1, options->flags);
+    return run(store, JUP_OP_GC, &errand, unpack_gc_tally);
+}
+
+int jup_client_add_set(struct jup_store *store, const struct jup_set_options *options)
+{
+    struct errand errand = {0};
+
+    jup_set_pack(options, &errand.payload);
+    return run(store, JUP_OP_ADD_SET, &errand, NULL);
+}
+
+int jup_client_replace_shard(struct jup_store *store, unsigned number, const char *directory)
+{
+    struct errand errand = {0};
+
+    jup_buffer_add_int(&errand.payload, 4, number);
+    jup_text_pack(directory, &errand.payload);
+    return run(store, JUP_OP_REPLACE_SHARD, &errand, NULL);
+}
+
+static int unpack_shards(void *items, size_t i, struct jup_cursor *reply)
+{
+    const struct errand *errand = items;
+    int rc = 0;
+
+    (void)i;
+    while (!rc && reply->left && !reply->failed) {
+        struct jup_shard_info shard;
+
+        jup_shard_info_unpack(reply, &shard);
+        if (!reply->failed)
+            rc = errand->each(errand->context, &shard);
+    }
+    return rc;
+}
+
+int jup_client_list_shards(struct jup_store *store, jup_shard_fn *each, void *context)
+{
+    return run(store, JUP_OP_LIST_SHARDS, &(struct errand){.each = each, .context = context},
+               unpack_shards);
 }

@@ -35,7 +35,8 @@ int jup_handle_write(struct jup_connection *connection, const struct jup_frame *
 
     for (size_t i = 0; i < *count; i++)
         writes[i] = (struct jup_write){.data = requests[i].payload, .size = requests[i].size};
-    int status = jup_store_write(connection->server->store, writes, *count, flags);
+    int status = jup_local_write_for(connection->server->store, &connection->session->holder,
+                                     writes, *count, flags);
 
     return reply_to_all(connection, requests, *count, status, &writes->score, sizeof *writes,
                         JUP_SCORE_SIZE);
@@ -50,7 +51,8 @@ int jup_handle_has(struct jup_connection *connection, const struct jup_frame *re
     _Static_assert(sizeof(bool) == 1, "a bool is sent as it is");
     for (size_t i = 0; i < *count; i++)
         scores[i] = score_in(&requests[i]);
-    int status = jup_store_has(connection->server->store, scores, *count, present);
+    int status = jup_local_has_for(connection->server->store, &connection->session->holder, scores,
+                                   *count, present);
 
     return reply_to_all(connection, requests, *count, status, present, 1, 1);
 }
@@ -77,4 +79,23 @@ int jup_handle_pin(struct jup_connection *connection, const struct jup_frame *re
         status = jup_store_pin(connection->server->store, scores, 1);
     }
     return reply_to_all(connection, requests, *count, status, NULL, 0, 0);
+}
+
+int jup_handle_unpin(struct jup_connection *connection, const struct jup_frame *requests,
+                     size_t *count)
+{
+    _Static_assert(_Alignof(struct jup_score) == 1, "scores are used where they were received");
+    int status =
+        jup_store_unpin(connection->server->store, (const struct jup_score *)requests->payload,
+                        requests->size / JUP_SCORE_SIZE);
+
+    return reply_to_all(connection, requests, *count = 1, status, NULL, 0, 0);
+}
+
+int jup_handle_let_go(struct jup_connection *connection, const struct jup_frame *requests,
+                      size_t *count)
+{
+    jup_local_let_go_for(connection->server->store, &connection->session->holder,
+                         requests->payload[0]);
+    return reply_to_all(connection, requests, *count = 1, 0, NULL, 0, 0);
 }

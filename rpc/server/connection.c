@@ -148,6 +148,10 @@ static int greet(struct jup_connection *connection, int64_t idle_ms)
 
     if ((rc = jup_hello_check(&cursor)))
         return rc;
+    struct jup_token token = jup_token_unpack(&cursor);
+
+    if ((rc = jup_session_join(connection, &token)))
+        return rc;
     if (!connection->is_tcp) {
         connection->stays = hello.flags & JUP_FRAME_STAY;
         pthread_mutex_lock(&server->hook_lock);
@@ -210,6 +214,7 @@ void jup_connection_serve(struct jup_connection *connection)
     while (!rc && !server->stopping)
         rc = serve_run(connection, idle_ms);
     server->store->backend->release(server->store, connection, NULL, 0);
+    jup_session_leave(connection, rc == JUP_ECANCELED);
 
     bool explains = rc == JUP_EPROTOCOL || rc == JUP_EVERSION;
 

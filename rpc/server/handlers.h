@@ -14,7 +14,10 @@ typedef int jup_handler_fn(struct jup_connection *connection, const struct jup_f
 jup_handler_fn jup_handle_read, jup_handle_write, jup_handle_has, jup_handle_sync, jup_handle_pin;
 jup_handler_fn jup_handle_stats, jup_handle_list, jup_handle_resolve, jup_handle_names,
     jup_handle_claim;
-jup_handler_fn jup_handle_upkeep;
+jup_handler_fn jup_handle_unpin, jup_handle_let_go;
+jup_handler_fn jup_handle_upkeep, jup_handle_gc, jup_handle_add_set, jup_handle_replace_shard;
+
+int jup_request_fail_malformed(const struct jup_frame *request);
 
 /* Answers an item that failed. The batch's message is that of its first, and is used only once. */
 void jup_reply_failed_item(struct jup_connection *connection, const struct jup_frame *request,

@@ -1,5 +1,6 @@
-/* The requests about pins, serials, names and statistics. */
+/* The requests about pins, serials, names and statistics, and the listings. */
 #include "rpc/server/handlers.h"
+#include "rpc/wire/upkeep.h"
 
 enum {
     PART_BYTES = 64 * 1024
@@ -62,13 +63,23 @@ static int list_name(void *context, const struct jup_name *name)
     return send_part_if_full(listing);
 }
 
+static int list_shard(void *context, const struct jup_shard_info *shard)
+{
+    struct listing *listing = context;
+
+    jup_shard_info_pack(shard, &listing->connection->output);
+    return send_part_if_full(listing);
+}
+
 int jup_handle_list(struct jup_connection *connection, const struct jup_frame *requests,
                     size_t *count)
 {
     struct jup_store *store = connection->server->store;
     struct listing listing = {connection, requests, jup_reply_begin(connection), 0};
     int status = requests->op == JUP_OP_LIST_PINS ? jup_store_list_pins(store, list_pin, &listing)
-                                                  : jup_name_list(store, list_name, &listing);
+                 : requests->op == JUP_OP_NAME_LIST
+                     ? jup_name_list(store, list_name, &listing)
+                     : jup_store_list_shards(store, list_shard, &listing);
 
     *count = 1;
     jup_reply_end(connection, listing.start, requests, status ? JUP_FRAME_MORE : 0);
@@ -117,9 +128,10 @@ int jup_handle_names(struct jup_connection *connection, const struct jup_frame *
 
         jup_name_unpack(&cursor, &names[i]);
     }
-    jup_failure_keep(&batch, requests->op == JUP_OP_NAME_GET
-                                 ? store->backend->name_get(store, names, *count)
-                                 : jup_name_set(store, names, *count));
+    jup_failure_keep(
+        &batch, requests->op == JUP_OP_NAME_GET   ? store->backend->name_get(store, names, *count)
+                : requests->op == JUP_OP_NAME_SET ? jup_name_set(store, names, *count)
+                                                  : jup_name_forget(store, names, *count));
     for (size_t i = 0; i < *count; i++) {
         if (names[i].status) {
             jup_reply_failed_item(connection, &requests[i], names[i].status, &batch);

@@ -28,7 +28,21 @@ static const struct operation {
     [JUP_OP_RELEASE] = {jup_handle_claim, "use names", JUP_MAY_NAME, 0, 1, JUP_NAME_MAX},
     [JUP_OP_SCRUB] = {jup_handle_upkeep, "check the store", JUP_MAY_ADMINISTER, 0, 1, 1},
     [JUP_OP_REINDEX] = {jup_handle_upkeep, "reindex", JUP_MAY_ADMINISTER, 0, 1, 1},
+    [JUP_OP_UNPIN] = {jup_handle_unpin, "forget", JUP_MAY_FORGET, 0, SCORE, JUP_BLOCK_MAX},
+    [JUP_OP_NAME_FORGET] = {jup_handle_names, "forget", JUP_MAY_FORGET, 0, 0, JUP_PAYLOAD_MAX},
+    [JUP_OP_LET_GO] = {jup_handle_let_go, "write", JUP_MAY_WRITE, 0, 1, 1},
+    [JUP_OP_GC] = {jup_handle_gc, "collect garbage", JUP_MAY_ADMINISTER, 0, 1, 1},
+    [JUP_OP_ADD_SET] = {jup_handle_add_set, "add shards", JUP_MAY_ADMINISTER, 0, 0,
+                        JUP_PAYLOAD_MAX},
+    [JUP_OP_REPLACE_SHARD] = {jup_handle_replace_shard, "replace shards", JUP_MAY_ADMINISTER, 0, 0,
+                              JUP_PAYLOAD_MAX},
+    [JUP_OP_LIST_SHARDS] = {jup_handle_list, "list shards", JUP_MAY_ADMINISTER, 0, 0, 0},
 };
+
+int jup_request_fail_malformed(const struct jup_frame *request)
+{
+    return jup_fail(JUP_EINVAL, "request %d has a malformed payload", request->op);
+}
 
 static bool is_well_formed(const struct jup_frame *request, const struct operation *operation)
 {
@@ -39,11 +53,17 @@ static bool is_well_formed(const struct jup_frame *request, const struct operati
         return false;
     if (request->op == JUP_OP_READ || request->op == JUP_OP_RESOLVE)
         return request->size == operation->size_min || request->size == operation->size_max;
+    if (request->op == JUP_OP_UNPIN)
+        return request->size % SCORE == 0;
+    if (request->op == JUP_OP_LET_GO)
+        return !(request->payload[0] & ~JUP_LET_GO_EARLIER);
     if (operation->handle != jup_handle_names)
         return true;
+    unsigned flags =
+        request->op == JUP_OP_NAME_FORGET ? JUP_NAME_EARLIER : JUP_NAME_REMOVED | JUP_NAME_COMPARE;
+
     jup_name_unpack(&cursor, &name);
-    return jup_cursor_done(&cursor) &&
-           !(name.flags & ~(unsigned)(JUP_NAME_REMOVED | JUP_NAME_COMPARE));
+    return jup_cursor_done(&cursor) && !(name.flags & ~flags);
 }
 
 static int vet(const struct jup_connection *connection, const struct jup_frame *request)
@@ -64,9 +84,7 @@ static int vet(const struct jup_connection *connection, const struct jup_frame *
     if (request->op == JUP_OP_WRITE && request->size > JUP_BLOCK_MAX)
         return jup_fail(JUP_ETOOBIG, "a block of %zu bytes is over the limit of %zu (256 KiB)",
                         request->size, JUP_BLOCK_MAX);
-    return is_well_formed(request, operation)
-               ? 0
-               : jup_fail(JUP_EINVAL, "request %d has a malformed payload", request->op);
+    return is_well_formed(request, operation) ? 0 : jup_request_fail_malformed(request);
 }
 
 int jup_requests_answer(struct jup_connection *connection, const struct jup_frame *requests,

@@ -12,7 +12,8 @@
 #include "store/base/system.h"
 
 enum {
-    DESCRIPTORS_KEPT = 96, /* besides those of extents */
+    DESCRIPTORS_KEPT = 96, /* besides those of shards and extents */
+    CONNECTIONS_MIN = 8,
     ACCEPT_PAUSE_MS = 50,
     REAP_EVERY_MS = 1000
 };
@@ -57,9 +58,20 @@ static bool is_owner(const struct jup_server *server, int fd)
            (stat(server->store->directory, &home) == 0 && peer.uid == home.st_uid);
 }
 
+/* Clients must never leave the store itself without descriptors. Its need grows with its shards. */
+static size_t connection_limit(const struct jup_server *server)
+{
+    size_t limit = jup_descriptor_limit();
+    size_t kept = JUP_MIN(DESCRIPTORS_KEPT + limit / JUP_EXTENT_DESCRIPTOR_SHARE, limit / 2) +
+                  jup_local_descriptors(server->store);
+
+    return JUP_MIN(server->config->max_connections, JUP_MAX(limit, kept + CONNECTIONS_MIN) - kept);
+}
+
 static int start_connection(struct jup_server *server, struct jup_connection *connection)
 {
     size_t *count = &server->open_count[connection->is_tcp];
+    size_t limit = connection_limit(server);
     int rc;
 
     if (!connection->is_tcp && !is_owner(server, connection->channel.fd))
@@ -67,9 +79,8 @@ static int start_connection(struct jup_server *server, struct jup_connection *co
     pthread_mutex_lock(&server->lock);
     if (server->closed)
         rc = jup_fail(JUP_EOFFLINE, "the server is stopping");
-    else if (*count >= server->connections_max)
-        rc = jup_fail(JUP_EBUSY, "the server is at its limit of %zu connections",
-                      server->connections_max);
+    else if (*count >= limit)
+        rc = jup_fail(JUP_EBUSY, "the server is at its limit of %zu connections", limit);
     else if (!(rc = jup_thread_start(&connection->thread, run_connection, connection)))
         ++*count;
     pthread_mutex_unlock(&server->lock);
@@ -115,6 +126,7 @@ static void *run_acceptor(void *argument)
         int ready = poll(fds, 1 + server->listener_count, REAP_EVERY_MS);
 
         reap(server);
+        jup_sessions_expire(server, jup_clock_steady_ms());
         for (size_t i = 0; ready > 0 && i < server->listener_count; i++) {
             if (!fds[1 + i].revents)
                 continue;
@@ -127,15 +139,6 @@ static void *run_acceptor(void *argument)
         }
     }
     return NULL;
-}
-
-/* Clients must never leave the store itself without descriptors. */
-static size_t connection_limit(const struct jup_config *config)
-{
-    size_t limit = jup_descriptor_limit();
-    size_t kept = JUP_MIN(DESCRIPTORS_KEPT + limit / JUP_EXTENT_DESCRIPTOR_SHARE, limit / 2);
-
-    return JUP_MIN(config->max_connections, limit - kept);
 }
 
 static int listen_all(struct jup_server *server, const struct jup_server_options *options)
@@ -175,12 +178,12 @@ int jup_server_start(struct jup_store *store, const struct jup_server_options *o
         .store = store,
         .config = jup_local_config(store),
         .notifier = options->notifier,
-        .connections_max = connection_limit(jup_local_config(store)),
         .listeners = {-1},
         .listener_count = 1,
         .alarm = eventfd(0, EFD_CLOEXEC),
         .tenure = options->tenure,
         .hook_lock = PTHREAD_MUTEX_INITIALIZER,
+        .session_lock = PTHREAD_MUTEX_INITIALIZER,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .connection_ended = PTHREAD_COND_INITIALIZER,
         .turn_ended = PTHREAD_COND_INITIALIZER,
@@ -201,6 +204,11 @@ int jup_server_start(struct jup_store *store, const struct jup_server_options *o
     return rc;
 }
 
+struct jup_store *jup_server_store(const struct jup_server *server)
+{
+    return server->store;
+}
+
 void jup_server_on_greeting(struct jup_server *server, void (*hook)(void *context), void *context)
 {
     pthread_mutex_lock(&server->hook_lock);
@@ -211,8 +219,9 @@ void jup_server_on_greeting(struct jup_server *server, void (*hook)(void *contex
 
 struct jup_clients jup_server_clients(struct jup_server *server)
 {
-    struct jup_clients clients = {
-        .limit = server->connections_max, .admitted = server->admitted, .refused = server->refused};
+    struct jup_clients clients = {.limit = connection_limit(server),
+                                  .admitted = server->admitted,
+                                  .refused = server->refused};
 
     pthread_mutex_lock(&server->lock);
     clients.unix_count = server->open_count[0];
@@ -250,6 +259,7 @@ void jup_server_stop(struct jup_server *server)
             close(server->listeners[i]);
     jup_server_linger(server, JUP_NO_DEADLINE);
     reap(server);
+    jup_sessions_expire(server, JUP_NO_DEADLINE);
     if (server->alarm >= 0)
         close(server->alarm);
     free(server);

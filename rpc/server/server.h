@@ -17,6 +17,8 @@ struct jup_server_options {
 int jup_server_start(struct jup_store *store, const struct jup_server_options *options,
                      struct jup_server **server);
 
+struct jup_store *jup_server_store(const struct jup_server *server);
+
 /* Sets what is called before each new client of the Unix socket is answered. NULL removes it. */
 void jup_server_on_greeting(struct jup_server *server, void (*hook)(void *context), void *context);
 

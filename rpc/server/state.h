@@ -25,13 +25,24 @@ enum jup_right {
     JUP_MAY_LIST = 4, /* learn of scores, serials and names */
     JUP_MAY_NAME = 8,
     JUP_MAY_ADMINISTER = 16,
+    JUP_MAY_FORGET = 32,
 };
 
 #define JUP_RIGHTS_PLAIN (JUP_MAY_READ | JUP_MAY_WRITE)
-#define JUP_RIGHTS_OWNER (JUP_RIGHTS_PLAIN | JUP_MAY_LIST | JUP_MAY_NAME | JUP_MAY_ADMINISTER)
+#define JUP_RIGHTS_OWNER \
+    (JUP_RIGHTS_PLAIN | JUP_MAY_LIST | JUP_MAY_NAME | JUP_MAY_ADMINISTER | JUP_MAY_FORGET)
+
+struct jup_session {
+    struct jup_token token;
+    struct jup_holder holder;
+    size_t connection_count;
+    int64_t expires_ms; /* if it has no connection */
+    LIST_ENTRY(jup_session) link;
+};
 
 struct jup_connection {
     struct jup_server *server;
+    struct jup_session *session; /* from the greeting on */
     struct jup_channel channel;
     unsigned rights;
     bool is_tcp;
@@ -48,7 +59,6 @@ struct jup_server {
     const struct jup_config *config;
     struct jup_notifier notifier;
     uint64_t instance;
-    size_t connections_max;
 
     int listeners[1 + 2 * JUP_LISTEN_MAX]; /* the first is the Unix socket, or -1 */
     size_t listener_count;
@@ -66,6 +76,9 @@ struct jup_server {
     void (*hook)(void *context);
     void *hook_context;
 
+    pthread_mutex_t session_lock; /* guards the sessions; taken before the store's locks */
+    LIST_HEAD(, jup_session) sessions;
+
     pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
     pthread_cond_t connection_ended, turn_ended;
     size_t turn_count;                 /* turns to have blocks in memory; see reads.c */
@@ -76,6 +89,12 @@ struct jup_server {
 
 /* Serves a connection until it ends. */
 void jup_connection_serve(struct jup_connection *connection);
+
+int jup_session_join(struct jup_connection *connection, const struct jup_token *token);
+
+/* A client that was only slow may come back, so if the server found it idle its session lingers. */
+void jup_session_leave(struct jup_connection *connection, bool was_idle);
+void jup_sessions_expire(struct jup_server *server, int64_t now_ms);
 
 /* The most bytes that the connection should buffer. wanted tries for a wide buffer. */
 size_t jup_connection_budget(struct jup_connection *connection, bool wanted);

@@ -1,4 +1,5 @@
-/* The requests to scrub and to reindex. They stop when their client goes. */
+/* The requests that look after the store. The long ones stop when their client goes. */
+#include "rpc/wire/upkeep.h"
 #include "rpc/server/handlers.h"
 #include "rpc/wire/finding.h"
 #include "store/base/system.h"
@@ -29,17 +30,28 @@ static int send_finding(void *context, const struct jup_finding *finding)
     return send_part(upkeep, start);
 }
 
+/* Progress is not sent at every step, but a stopping server does not wait for the next report. */
+static bool is_progress_due(struct upkeep *upkeep, int *rc)
+{
+    int64_t now_ms = jup_clock_steady_ms();
+
+    *rc = upkeep->connection->server->stopping ? jup_fail(JUP_ECANCELED, "the server is stopping")
+                                               : 0;
+    if (*rc || now_ms - upkeep->told_ms < PROGRESS_MS)
+        return false;
+    upkeep->told_ms = now_ms;
+    return true;
+}
+
 static int send_progress(void *context, const struct jup_check_tally *tally)
 {
     struct upkeep *upkeep = context;
+    int rc;
 
-    if (upkeep->connection->server->stopping)
-        return jup_fail(JUP_ECANCELED, "the server is stopping");
-    if (jup_clock_steady_ms() - upkeep->told_ms < PROGRESS_MS)
-        return 0;
+    if (!is_progress_due(upkeep, &rc))
+        return rc;
     size_t start = jup_reply_begin(upkeep->connection);
 
-    upkeep->told_ms = jup_clock_steady_ms();
     jup_tally_pack(tally, &upkeep->connection->output);
     return send_part(upkeep, start);
 }
@@ -66,5 +78,68 @@ int jup_handle_upkeep(struct jup_connection *connection, const struct jup_frame 
 
     jup_tally_pack(&tally, &connection->output);
     jup_reply_end(connection, start, requests, 0);
+    return 0;
+}
+
+static int send_gc_progress(void *context, const struct jup_gc_tally *tally)
+{
+    struct upkeep *upkeep = context;
+    int rc;
+
+    if (!is_progress_due(upkeep, &rc))
+        return rc;
+    size_t start = jup_reply_begin(upkeep->connection);
+
+    jup_gc_tally_pack(tally, &upkeep->connection->output);
+    return send_part(upkeep, start);
+}
+
+/* What was freed stays freed, so even a collection that fails sends its tally. */
+int jup_handle_gc(struct jup_connection *connection, const struct jup_frame *requests,
+                  size_t *count)
+{
+    struct upkeep upkeep = {.connection = connection, .request = requests};
+    struct jup_gc_options options = {
+        .flags = requests->payload[0], .progress = send_gc_progress, .context = &upkeep};
+    struct jup_gc_tally tally;
+    int status = jup_store_gc(connection->server->store, &options, &tally);
+    size_t start = jup_reply_begin(connection);
+
+    *count = 1;
+    jup_gc_tally_pack(&tally, &connection->output);
+    jup_reply_end(connection, start, requests, status ? JUP_FRAME_MORE : 0);
+    if (status)
+        jup_reply_status(connection, requests, status, jup_error_message());
+    return upkeep.broken;
+}
+
+int jup_handle_add_set(struct jup_connection *connection, const struct jup_frame *requests,
+                       size_t *count)
+{
+    struct jup_cursor cursor = jup_cursor_over(requests->payload, requests->size);
+    const char *directories[JUP_SET_SHARDS_MAX];
+    struct jup_set_options set;
+
+    jup_set_unpack(&cursor, &set, directories);
+    int status = jup_cursor_done(&cursor) ? jup_store_add_set(connection->server->store, &set)
+                                          : jup_request_fail_malformed(requests);
+
+    *count = 1;
+    jup_reply_status(connection, requests, status, jup_error_message());
+    return 0;
+}
+
+int jup_handle_replace_shard(struct jup_connection *connection, const struct jup_frame *requests,
+                             size_t *count)
+{
+    struct jup_cursor cursor = jup_cursor_over(requests->payload, requests->size);
+    unsigned number = (unsigned)jup_cursor_int(&cursor, 4);
+    const char *directory = jup_text_unpack(&cursor);
+    int status = jup_cursor_done(&cursor)
+                     ? jup_store_replace_shard(connection->server->store, number, directory)
+                     : jup_request_fail_malformed(requests);
+
+    *count = 1;
+    jup_reply_status(connection, requests, status, jup_error_message());
     return 0;
 }

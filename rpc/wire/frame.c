@@ -61,6 +61,15 @@ int jup_hello_check(struct jup_cursor *cursor)
     return version ? 0 : jup_fail(JUP_EVERSION, "there is no protocol version 0");
 }
 
+struct jup_token jup_token_unpack(struct jup_cursor *cursor)
+{
+    struct jup_token token = {0};
+
+    if (cursor->left >= sizeof token)
+        memcpy(&token, jup_cursor_take(cursor, sizeof token), sizeof token);
+    return token;
+}
+
 void jup_welcome_pack(const struct jup_welcome *welcome, struct jup_buffer *out)
 {
     jup_hello_pack(out);

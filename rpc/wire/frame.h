@@ -8,6 +8,7 @@
 #define JUP_PROTOCOL_VERSION 1
 #define JUP_FRAME_HEADER_SIZE 12
 #define JUP_PAYLOAD_MAX (JUP_BLOCK_MAX + 4096)
+#define JUP_UNPIN_MAX (JUP_BLOCK_MAX / JUP_SCORE_SIZE) /* the scores in one request */
 
 enum jup_op {
     JUP_OP_HELLO = 1,
@@ -27,6 +28,13 @@ enum jup_op {
     JUP_OP_RELEASE = 15,
     JUP_OP_SCRUB = 16,
     JUP_OP_REINDEX = 17,
+    JUP_OP_UNPIN = 18,
+    JUP_OP_NAME_FORGET = 19,
+    JUP_OP_LET_GO = 20,
+    JUP_OP_GC = 21,
+    JUP_OP_ADD_SET = 22,
+    JUP_OP_REPLACE_SHARD = 23,
+    JUP_OP_LIST_SHARDS = 24,
 };
 
 enum jup_frame_flag {
@@ -61,6 +69,11 @@ enum jup_tenure {
     JUP_TENURE_LEAVING = 2, /* until its last client has gone */
 };
 
+/* What the connections of one client have in common. It is random, or all zeros for none. */
+struct jup_token {
+    uint8_t bytes[16];
+};
+
 struct jup_welcome {
     enum jup_tenure tenure;
     uint64_t instance; /* changes when the server restarts */
@@ -70,6 +83,7 @@ struct jup_welcome {
 /* Unpacking sets the cursor's failed flag, and leaves what later versions may add. */
 void jup_hello_pack(struct jup_buffer *out);
 int jup_hello_check(struct jup_cursor *cursor);
+struct jup_token jup_token_unpack(struct jup_cursor *cursor);
 void jup_welcome_pack(const struct jup_welcome *welcome, struct jup_buffer *out);
 int jup_welcome_unpack(struct jup_cursor *cursor, struct jup_welcome *welcome);
 

@@ -16,6 +16,24 @@ enum {
     STREAM_MAX = 64 * 1024 /* fits in a socket's buffer */
 };
 
+/* Shards must not be made outside the scratch store, so no path may be absolute. */
+static void confine(uint8_t *payload, size_t size)
+{
+    for (size_t i = 0; i < size; i++)
+        if (payload[i] == '/')
+            payload[i] = '_';
+}
+
+static bool asks_for_gc(struct jup_cursor requests)
+{
+    struct jup_frame frame;
+
+    while (frame_take(&requests, &frame))
+        if (frame.op == JUP_OP_GC)
+            return true;
+    return false;
+}
+
 static void follow_links(uint8_t *bytes, size_t size)
 {
     struct jup_score scores[UINT8_MAX + 1];
@@ -29,6 +47,8 @@ static void follow_links(uint8_t *bytes, size_t size)
         for (size_t at = 0; at + JUP_SCORE_SIZE <= frame.size; at++)
             if (payload[at] == '@' && payload[at + 1] == '@' && payload[at + 2] < count)
                 memcpy(payload + at, &scores[payload[at + 2]], JUP_SCORE_SIZE);
+        if (frame.op == JUP_OP_ADD_SET || frame.op == JUP_OP_REPLACE_SHARD)
+            confine(payload, frame.size);
         if (frame.op == JUP_OP_WRITE && count < JUP_COUNT(scores))
             jup_score_compute(payload, frame.size, &scores[count++]);
     }
@@ -47,6 +67,7 @@ static struct jup_buffer converse(struct jup_store *store, struct jup_cursor req
                                 .instance = 1,
                                 .alarm = -1,
                                 .hook_lock = PTHREAD_MUTEX_INITIALIZER,
+                                .session_lock = PTHREAD_MUTEX_INITIALIZER,
                                 .lock = PTHREAD_MUTEX_INITIALIZER};
     struct jup_connection connection = {.server = &server,
                                         .rights = as_tcp ? JUP_RIGHTS_PLAIN : JUP_RIGHTS_OWNER,
@@ -66,7 +87,7 @@ static struct jup_buffer converse(struct jup_store *store, struct jup_cursor req
     require(got == 0 || errno == ECONNRESET);
     require_ok(pthread_join(connection.thread, NULL));
     require_ok(close(ends[0]));
-    require(server.wide_count == 0);
+    require(server.wide_count == 0 && LIST_EMPTY(&server.sessions));
     return replies;
 }
 
@@ -78,8 +99,9 @@ static bool is_stored(struct jup_store *store, const struct jup_score *score)
     return present;
 }
 
-static void check_success(struct jup_store *store, const struct jup_frame *request,
-                          const struct jup_frame *reply)
+/* Gives the score that the reply says is stored, or zeros. */
+static struct jup_score check_success(const struct jup_frame *request,
+                                      const struct jup_frame *reply)
 {
     struct jup_cursor asked = jup_cursor_over(request->payload, request->size);
     struct jup_cursor answer = jup_cursor_over(reply->payload, reply->size);
@@ -114,7 +136,7 @@ static void check_success(struct jup_store *store, const struct jup_frame *reque
             jup_name_unpack(&answer, &name);
         require(!answer.failed);
     }
-    require(jup_score_is_zero(&score) || is_stored(store, &score));
+    return score;
 }
 
 static bool is_farewell(const struct jup_frame *reply)
@@ -128,7 +150,7 @@ static bool check_replies(struct jup_store *store, struct jup_cursor requests,
                           struct jup_cursor replies, bool as_tcp)
 {
     struct jup_frame request, reply;
-    bool all_done = true;
+    bool all_done = true, collects = asks_for_gc(requests);
 
     for (bool first = true; frame_take(&requests, &request); first = false) {
         do {
@@ -147,8 +169,10 @@ static bool check_replies(struct jup_store *store, struct jup_cursor requests,
             continue;
         }
         require(first == (request.op == JUP_OP_HELLO));
-        require(!as_tcp || request.op <= JUP_OP_SPACE);
-        check_success(store, &request, &reply);
+        require(!as_tcp || request.op <= JUP_OP_SPACE || request.op == JUP_OP_LET_GO);
+        struct jup_score stored = check_success(&request, &reply);
+
+        require(collects || jup_score_is_zero(&stored) || is_stored(store, &stored));
     }
     if (requests.left >= JUP_FRAME_HEADER_SIZE && request.size > JUP_PAYLOAD_MAX)
         require(frame_take(&replies, &reply) && is_farewell(&reply));
@@ -230,5 +254,15 @@ void requests_seed(struct jup_buffer *seed)
               (struct jup_name){.expected = link, .flags = JUP_NAME_COMPARE | JUP_NAME_REMOVED});
     seed_name(seed, JUP_OP_NAME_GET, (struct jup_name){.version = 1});
     seed_request(seed, JUP_OP_NAME_LIST, NULL, 0);
+    seed_emit(seed);
+
+    seed_start(seed, 0);
+    seed_request(seed, JUP_OP_ADD_SET, (uint8_t[11]){[2] = 2}, 11);
+    seed_request(seed, JUP_OP_LIST_SHARDS, NULL, 0);
+    seed_name(seed, JUP_OP_NAME_SET, (struct jup_name){.score = link});
+    seed_name(seed, JUP_OP_NAME_FORGET, (struct jup_name){.flags = JUP_NAME_EARLIER});
+    seed_request(seed, JUP_OP_UNPIN, &link, sizeof link);
+    seed_request(seed, JUP_OP_LET_GO, "", 1);
+    seed_request(seed, JUP_OP_GC, (uint8_t[]){JUP_GC_ALL}, 1);
     seed_emit(seed);
 }

@@ -1,0 +1,24 @@
+/* The messages about shards and garbage collection. Unpacking sets the cursor's failed flag. */
+#ifndef JUP_WIRE_UPKEEP_H
+#define JUP_WIRE_UPKEEP_H
+
+#include <jupiter/gc.h>
+#include <jupiter/shard.h>
+
+#include "store/base/bytes.h"
+
+/* A text ends in a zero byte, so an unpacked one stays in the cursor's bytes. Empty is NULL. */
+void jup_text_pack(const char *text, struct jup_buffer *out);
+const char *jup_text_unpack(struct jup_cursor *cursor);
+
+void jup_gc_tally_pack(const struct jup_gc_tally *tally, struct jup_buffer *out);
+void jup_gc_tally_unpack(struct jup_cursor *cursor, struct jup_gc_tally *tally);
+
+void jup_set_pack(const struct jup_set_options *set, struct jup_buffer *out);
+void jup_set_unpack(struct jup_cursor *cursor, struct jup_set_options *set,
+                    const char *directories[JUP_SET_SHARDS_MAX]);
+
+void jup_shard_info_pack(const struct jup_shard_info *shard, struct jup_buffer *out);
+void jup_shard_info_unpack(struct jup_cursor *cursor, struct jup_shard_info *shard);
+
+#endif
