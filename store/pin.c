@@ -11,7 +11,9 @@ int jup_pin_find(struct jup_shard *catalog, struct jup_matches *matches,
     int rc = jup_shard_find(catalog, JUP_TREE_PINS, JUP_TREE_PINS, score, matches);
 
     *pinned = matches->records.count && matches->records.items->type != JUP_RECORD_UNPIN;
-    return rc;
+
+    /* A record that the disk failed to read may be the newest. */
+    return rc || matches->damage.code == JUP_ECORRUPT ? rc : jup_failure_raise(&matches->damage);
 }
 
 static int require_pins(struct jup_shard *catalog, struct jup_matches *matches,

@@ -40,7 +40,7 @@ static int score_of_serial(struct jup_local *local, struct jup_desk *desk,
                : jup_fail(JUP_EABSENT, "serial %" PRIu64 " stands for no block", info->serial);
 }
 
-/* A record that the disk failed to read may be the pin, or the oldest copy. */
+/* A record that the disk failed to read may be the oldest copy. */
 static int check_seen_all(const struct jup_failure *damage)
 {
     return damage->code == JUP_ECORRUPT ? 0 : jup_failure_raise(damage);
@@ -62,10 +62,8 @@ static int describe(struct jup_local *local, struct jup_desk *desk, struct jup_b
     info->serial = oldest->serial;
     info->time_ns = oldest->time_ns;
     info->size = oldest->raw_size;
-    if ((rc = jup_local_catalog(local, &catalog)) ||
-        (rc = jup_pin_find(catalog, &desk->matches, &info->score, &info->pinned)))
-        return rc;
-    return check_seen_all(&desk->matches.damage);
+    rc = jup_local_catalog(local, &catalog);
+    return rc ? rc : jup_pin_find(catalog, &desk->matches, &info->score, &info->pinned);
 }
 
 int jup_local_resolve(struct jup_store *store, struct jup_block_info *infos, size_t count)
