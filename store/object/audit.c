@@ -35,8 +35,13 @@ static int audit_node(struct jup_store *store, const struct jup_node *node)
 int jup_file_audit(struct jup_store *store, const struct jup_ref *file)
 {
     struct jup_node root = {0};
-    int rc = jup_node_load_file(&root, store, file);
+    bool present;
 
+    /* Reading a node does not hold it, so it could be collected right after it was seen. */
+    int rc = jup_store_has(store, &file->score, 1, &present);
+
+    if (!rc)
+        rc = jup_node_load_file(&root, store, file);
     if (!rc)
         rc = audit_node(store, &root);
     jup_node_free(&root);

@@ -4,7 +4,7 @@
 
 #include <jupiter/file.h>
 
-/* JUP_ECORRUPT if a block of it is missing. */
+/* Holds the file. JUP_ECORRUPT if a block of it is missing. */
 int jup_file_audit(struct jup_store *store, const struct jup_ref *file);
 
 #endif
