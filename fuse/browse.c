@@ -3,15 +3,15 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "fuse/listing.h"
+#include "fuse/keeper.h"
 #include "fuse/sweep.h"
 #include "store/object/entry.h"
-#include "store/object/reader.h"
 
 struct open_file {
     struct handle handle;
-    pthread_mutex_t lock; /* guards the reader, and the bytes that it shows */
-    struct jup_file_reader *reader;
+    struct kept *tree;
+    pthread_mutex_t lock;           /* guards the reader */
+    struct jup_file_reader *reader; /* NULL for a directory */
 };
 
 static const struct jup_entry *entry_of(fuse_ino_t id)
@@ -150,36 +150,59 @@ static void browse_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t
     sweep_run(mount, &sweep);
 }
 
-static void browse_opendir(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
-{
-    info->cache_readdir = info->keep_cache = true;
-    listing_open(request, id, info);
-}
-
 static void close_file(struct handle *handle)
 {
     struct open_file *file = JUP_CONTAINER(handle, struct open_file, handle);
 
     jup_file_reader_close(file->reader);
+    keeper_give_back(file->tree);
     free(file);
+}
+
+/* Keeps the whole tree that the inode was found in, which covers whatever is opened next. */
+static int open_inode(struct mount *mount, const struct stored *inode, struct open_file **out)
+{
+    struct open_file *file = *out = malloc(sizeof *file);
+    const struct stored *top = inode;
+
+    if (!file)
+        return ENOMEM;
+    *file = (struct open_file){.handle.free = close_file, .lock = PTHREAD_MUTEX_INITIALIZER};
+    while (top->parent)
+        top = top->parent;
+    int rc = keeper_take(mount, &top->entry->ref.score, &file->tree);
+
+    if (!rc && !S_ISDIR(inode->entry->mode))
+        rc = jup_file_reader_open(mount->store, &inode->entry->ref, &file->reader);
+    if (rc)
+        close_file(&file->handle);
+
+    /* At ESTALE the kernel looks the path up again, and so drops what it has cached of it. */
+    return rc == JUP_EABSENT ? ESTALE : errno_of(mount, rc);
+}
+
+static void browse_opendir(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
+{
+    struct open_file *file;
+    int errnum = open_inode(mount_of(request), pointer_of(id), &file);
+
+    info->cache_readdir = info->keep_cache = true;
+    if (errnum)
+        fuse_reply_err(request, errnum);
+    else
+        handle_reply(request, info, &file->handle);
 }
 
 static void browse_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
 {
     struct mount *mount = mount_of(request);
+    bool only_reads = (info->flags & O_ACCMODE) == O_RDONLY && !(info->flags & O_TRUNC);
     struct sweep sweep = {0};
+    struct open_file *file;
+    int errnum = only_reads ? open_inode(mount, pointer_of(id), &file) : EROFS;
 
-    if ((info->flags & O_ACCMODE) != O_RDONLY || info->flags & O_TRUNC) {
-        fuse_reply_err(request, EROFS);
-        return;
-    }
-    struct open_file *file = malloc(sizeof *file);
-
-    if (file)
-        *file = (struct open_file){.handle.free = close_file, .lock = PTHREAD_MUTEX_INITIALIZER};
-    if (!file || jup_file_reader_open(mount->store, &entry_of(id)->ref, &file->reader)) {
-        free(file);
-        fuse_reply_err(request, ENOMEM);
+    if (errnum) {
+        fuse_reply_err(request, errnum);
         return;
     }
     info->keep_cache = info->noflush = true;
@@ -189,35 +212,22 @@ static void browse_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info
 }
 
 /* All or nothing: the kernel takes a short read for the end of the file. */
-static int reply_with_bytes(fuse_req_t request, struct jup_file_reader *reader, uint64_t offset,
-                            size_t size)
-{
-    const uint8_t *shown = NULL;
-    uint8_t *copy = NULL;
-    uint64_t shown_size = size;
-    int rc = size ? jup_reader_view(reader, offset, &shown, &shown_size) : 0;
-
-    if (!rc && size && (!shown || shown_size < size)) {
-        shown = copy = malloc(size);
-        rc = copy ? jup_file_read(reader, offset, copy, size, &size) : jup_fail_memory();
-    }
-    if (!rc)
-        fuse_reply_buf(request, (const char *)shown, size);
-    free(copy);
-    return rc;
-}
-
 static void browse_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
                         struct fuse_file_info *info)
 {
     struct open_file *file = pointer_of(info->fh);
-    uint64_t file_size = entry_of(id)->ref.size, start = JUP_MIN((uint64_t)offset, file_size);
+    char *data = malloc(size + 1);
 
+    (void)id;
     pthread_mutex_lock(&file->lock);
-    int rc = reply_with_bytes(request, file->reader, start, JUP_MIN(size, file_size - start));
+    int rc =
+        data ? jup_file_read(file->reader, (uint64_t)offset, data, size, &size) : jup_fail_memory();
     pthread_mutex_unlock(&file->lock);
     if (rc)
         reply_code(request, rc);
+    else
+        fuse_reply_buf(request, data, size);
+    free(data);
 }
 
 static void browse_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int whence,
@@ -237,16 +247,6 @@ static void browse_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int wh
         fuse_reply_lseek(request, (off_t)found);
 }
 
-/* The kernel can release a file as soon as a read is answered, while that still holds the lock. */
-static void browse_release(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
-{
-    struct open_file *file = pointer_of(info->fh);
-
-    pthread_mutex_lock(&file->lock);
-    pthread_mutex_unlock(&file->lock);
-    handle_release(request, id, info);
-}
-
 const struct fuse_lowlevel_ops stored_face = {
     .lookup = browse_lookup,
     .forget = browse_forget,
@@ -260,5 +260,5 @@ const struct fuse_lowlevel_ops stored_face = {
     .open = browse_open,
     .read = browse_read,
     .lseek = browse_lseek,
-    .release = browse_release,
+    .release = handle_release,
 };

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "fuse/content.h"
+#include "fuse/keeper.h"
 #include "fuse/snapshot.h"
 #include "store/base/system.h"
 
@@ -29,7 +30,10 @@ struct committer {
     bool stopping;
 };
 
-/* A restart ends all claims, and since then another mount may have come, and even gone again. */
+/*
+ * A restart ends all claims. Since then another mount may have come, and even gone again, or the
+ * name may have been forgotten, and the tree that we build on collected.
+ */
 static int renew_claim(struct mount *mount)
 {
     struct committer *committer = mount->committer;
@@ -39,7 +43,11 @@ static int renew_claim(struct mount *mount)
 
     if (!rc && epoch != committer->claim_epoch) {
         rc = jup_name_get(mount->store, &now, 1);
-        if (rc == JUP_EABSENT)
+        if (rc == JUP_EABSENT && committer->version)
+            rc = jup_fail(JUP_ECORRUPT,
+                          "the ingest name '%s' has gone since the server restarted; mount again",
+                          committer->name);
+        else if (rc == JUP_EABSENT)
             rc = 0;
         else if (!rc && now.version > committer->version &&
                  !jup_score_equal(&now.score, &committer->offered))
@@ -56,12 +64,9 @@ static int renew_claim(struct mount *mount)
                     committer->name);
 }
 
-static int publish(struct mount *mount, const struct jup_score *root)
+static int set_name(struct mount *mount, const struct jup_score *root)
 {
     struct committer *committer = mount->committer;
-
-    if (!committer->name)
-        return jup_store_sync(mount->store);
     struct jup_name name = {
         .bytes = committer->name, .size = strlen(committer->name), .score = *root};
     int rc = renew_claim(mount);
@@ -71,6 +76,19 @@ static int publish(struct mount *mount, const struct jup_score *root)
     committer->offered = *root;
     if (!(rc = jup_name_set(mount->store, &name, 1)))
         committer->version = name.version;
+    return rc;
+}
+
+static int publish(struct mount *mount, const struct jup_score *root)
+{
+    struct committer *committer = mount->committer;
+
+    if (jup_score_equal(root, &committer->committed))
+        return 0;
+    int rc = committer->name ? set_name(mount, root) : jup_store_sync(mount->store);
+
+    if (!rc)
+        committer->committed = *root;
     return rc;
 }
 
@@ -94,11 +112,10 @@ struct verdict {
 
 static int commit_once(struct mount *mount, struct verdict *verdict)
 {
-    struct committer *committer = mount->committer;
     struct tree *tree = mount->tree;
 
     pthread_mutex_lock(&tree->lock);
-    int rc = tree_snapshot(mount);
+    int rc = tree_snapshot(mount, publish);
     struct jup_score root = tree->root->safe.score;
 
     if (verdict) {
@@ -108,9 +125,7 @@ static int commit_once(struct mount *mount, struct verdict *verdict)
             verdict->score = (struct jup_score){0};
     }
     pthread_mutex_unlock(&tree->lock);
-    if (!rc && !jup_score_equal(&root, &committer->committed) && !(rc = publish(mount, &root)))
-        committer->committed = root;
-    return rc;
+    return rc ? rc : publish(mount, &root);
 }
 
 static int commit(struct mount *mount, struct verdict *verdict, bool pin)
@@ -136,7 +151,7 @@ int commit_tree(struct mount *mount)
 int commit_node(struct mount *mount, struct node *node, struct jup_score *score)
 {
     struct verdict verdict = {.node = node};
-    int errnum = node->folder ? contents_store(mount, node, false) : node_store(mount, node);
+    int errnum = node->folder ? contents_store(mount, node) : node_store(mount, node);
 
     /* A new tree is not committed until it is changed, or its score is wanted. */
     pthread_mutex_lock(&mount->tree->lock);
@@ -160,9 +175,11 @@ static void *run(void *argument)
         if (jup_cond_wait_until(&committer->stop, &committer->stop_lock, next_ms))
             continue;
         pthread_mutex_unlock(&committer->stop_lock);
-        int stored = contents_store(mount, mount->tree->root, true);
+        int stored = contents_store(mount, NULL);
+        int committed = commit_tree(mount);
 
-        next_ms = (commit_tree(mount) || stored ? RETRY_MS : TICK_MS) + jup_clock_steady_ms();
+        keeper_renew(mount);
+        next_ms = (stored || committed ? RETRY_MS : TICK_MS) + jup_clock_steady_ms();
         pthread_mutex_lock(&committer->stop_lock);
     }
     pthread_mutex_unlock(&committer->stop_lock);
@@ -210,8 +227,10 @@ int committer_open(struct mount *mount, const char *name, const char *spool_dire
     };
     int rc = open_tree(mount, name, spool_directory, read_only);
 
-    if (!rc)
-        rc = jup_thread_start(&committer->thread, run, mount);
+    if (rc || (rc = keeper_open(committer->name != NULL, &mount->keeper)))
+        return rc;
+    keeper_renew(mount);
+    rc = jup_thread_start(&committer->thread, run, mount);
     committer->running = rc == 0;
     return rc;
 }
@@ -227,14 +246,16 @@ int committer_close(struct mount *mount)
         pthread_cond_signal(&committer->stop);
         pthread_mutex_unlock(&committer->stop_lock);
         pthread_join(committer->thread, NULL);
-        int stored = contents_store(mount, mount->tree->root, false);
+        int stored = contents_store(mount, mount->tree->root);
 
         contents_close(mount);
         errnum = commit_tree(mount);
         errnum = errnum ? errnum : stored;
     }
+    keeper_close(mount->keeper);
     tree_close(mount->tree);
     free(committer);
+    mount->keeper = NULL;
     mount->tree = NULL;
     mount->committer = NULL;
     return errnum ? jup_fail_errno(errnum, "the last changes to ingest/ could not be stored") : 0;

@@ -45,6 +45,7 @@ static int create_content(struct tree *tree, struct node *node)
         return ENOMEM;
     }
     LIST_INSERT_HEAD(&tree->contents, content, link);
+    tree->was_open = true;
     node->content = content;
     node->holds++;
     return 0;
@@ -66,6 +67,18 @@ static int lost_errno(struct tree *tree, const struct node *node)
 {
     pthread_mutex_lock(&tree->lock);
     int errnum = node->lost;
+    pthread_mutex_unlock(&tree->lock);
+    return errnum;
+}
+
+/* A write counts as unstored from its start, so that the keeper holds its first blocks. */
+static int begin_write(struct tree *tree, struct content *content)
+{
+    pthread_mutex_lock(&tree->lock);
+    int errnum = content->node->lost;
+
+    if (!errnum && !content->unstored_since_ms)
+        content->unstored_since_ms = content->changed_ms = jup_clock_steady_ms();
     pthread_mutex_unlock(&tree->lock);
     return errnum;
 }
@@ -95,7 +108,7 @@ int content_write(struct mount *mount, struct content *content, uint64_t offset,
                   size_t size, size_t *done)
 {
     pthread_mutex_lock(&content->lock);
-    int errnum = lost_errno(mount->tree, content->node);
+    int errnum = begin_write(mount->tree, content);
 
     *done = size;
     if (!errnum) {
@@ -169,12 +182,18 @@ static int store_and_audit(struct mount *mount, struct content *content)
     return errnum;
 }
 
+static bool is_overdue(const struct content *content)
+{
+    return content_is_unstored_since(content, jup_clock_steady_ms() - UNSTORED_MAX_MS);
+}
+
+/* A file with no name can never get one. It is stored only so as not to hold up the keeper. */
 int content_store(struct mount *mount, struct content *content)
 {
     pthread_mutex_lock(&content->lock);
     pthread_mutex_lock(&mount->tree->lock);
     int errnum = content->node->lost;
-    bool wanted = content->node->link_count > 0; /* a file with no name can never get one */
+    bool wanted = content->node->link_count > 0 || is_overdue(content);
     pthread_mutex_unlock(&mount->tree->lock);
 
     if (!errnum && wanted)
@@ -247,23 +266,38 @@ bool node_is_below(const struct node *node, const struct node *directory)
     return false;
 }
 
-static bool is_due(const struct content *content, int64_t now_ms)
+const struct content *content_next(const struct tree *tree, const struct content *content)
 {
-    return now_ms - content->changed_ms >= RESTING_MS ||
-           now_ms - content->unstored_since_ms >= UNSTORED_MAX_MS;
+    return content ? LIST_NEXT(content, link) : LIST_FIRST(&tree->contents);
 }
 
-int contents_store(struct mount *mount, const struct node *directory, bool only_due)
+const struct node *content_node(const struct content *content)
+{
+    return content->node;
+}
+
+bool content_is_unstored_since(const struct content *content, int64_t then_ms)
+{
+    return content->unstored_since_ms && content->unstored_since_ms <= then_ms &&
+           !content->node->lost;
+}
+
+static bool is_due(const struct content *content)
+{
+    return is_overdue(content) ||
+           (has_unstored(content) && jup_clock_steady_ms() - content->changed_ms >= RESTING_MS);
+}
+
+int contents_store(struct mount *mount, const struct node *directory)
 {
     JUP_ARRAY(struct content *) chosen = {0};
     struct content *content;
-    int64_t now_ms = jup_clock_steady_ms();
     int errnum = 0;
 
     pthread_mutex_lock(&mount->tree->lock);
     LIST_FOREACH (content, &mount->tree->contents, link) {
-        if (!has_unstored(content) || (only_due && !is_due(content, now_ms)) ||
-            !node_is_below(content->node, directory))
+        if (directory ? !has_unstored(content) || !node_is_below(content->node, directory)
+                      : !is_due(content))
             continue;
         if (jup_array_push(&chosen, content))
             errnum = ENOMEM;

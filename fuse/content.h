@@ -25,15 +25,24 @@ int content_store(struct mount *mount, struct content *content);
 int node_store(struct mount *mount, struct node *node);
 
 /*
- * Stores the open files below a directory. With only_due, just those that are resting or have gone
- * unstored for long: each store of a file that is still growing leaves its last chunk as waste.
+ * Stores the open files below a directory. With NULL, any that are resting or have gone unstored
+ * for long: each store of a file that is still growing leaves its last chunk as waste.
  */
-int contents_store(struct mount *mount, const struct node *directory, bool only_due);
+int contents_store(struct mount *mount, const struct node *directory);
 
 /* Ends the uses that the kernel never released. */
 void contents_close(struct mount *mount);
 
-/* Whether any link of the node is below the directory. Called with the tree's lock. */
+/* The rest are called with the tree's lock. */
+
+/* Whether any link of the node is below the directory. */
 bool node_is_below(const struct node *node, const struct node *directory);
+
+/* Goes through all contents, from NULL to NULL. */
+const struct content *content_next(const struct tree *tree, const struct content *content);
+const struct node *content_node(const struct content *content);
+
+/* Whether it may need blocks that were written by then, and that node->ref does not lead to. */
+bool content_is_unstored_since(const struct content *content, int64_t then_ms);
 
 #endif

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "fuse/commit.h"
+#include "fuse/keeper.h"
 #include "fuse/session.h"
 #include "fuse/sweep.h"
 #include "rpc/program.h"
@@ -89,10 +90,14 @@ static int start_http(struct mount *mount, const struct options *options, struct
     return jup_http_start(options->http, &watched, &mount->notifier, http);
 }
 
-/* So that a command sees all that was done in ingest/ before it started. A failure is logged. */
+/*
+ * So that a command sees all that was done in ingest/ before it started, and can collect all that
+ * the mount has done with. A failure is logged.
+ */
 static void commit_for_guest(void *mount)
 {
     (void)commit_tree(mount);
+    keeper_renew(mount);
 }
 
 /* Lets the waiting parent go. */

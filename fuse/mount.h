@@ -2,8 +2,8 @@
  * A mount, and the faces that it shows. Each face is a table of FUSE operations for one kind of
  * inode, and the low bits of an inode's id say which.
  *
- * Locks, in the order that they are taken: the committer's, a file's content's, the ingest tree's.
- * The others are taken last, with nothing under them but the store's.
+ * Locks, in the order that they are taken: the committer's or that of the keeper's rounds, a file's
+ * content's, the ingest tree's. The others are taken last, with nothing under them but the store's.
  */
 #ifndef JUP_FUSE_MOUNT_H
 #define JUP_FUSE_MOUNT_H
@@ -55,6 +55,7 @@ struct mount {
     struct sweeper *sweeper;
     struct tree *tree;
     struct committer *committer;
+    struct keeper *keeper;
 
     pthread_mutex_t lock; /* guards handles */
     LIST_HEAD(, handle) handles;
@@ -94,7 +95,8 @@ void reply_code(fuse_req_t request, int code);
 
 /*
  * Replies with at most 64 KiB that belong to an inode or a handle. The kernel may have those freed
- * as soon as it has the reply, which is before the call that sends it returns.
+ * as soon as it has a reply, before the call that sends it returns, so no reply is made from them
+ * or under their locks.
  */
 void reply_copy(fuse_req_t request, const void *data, size_t size);
 

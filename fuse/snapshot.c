@@ -103,7 +103,7 @@ static void forget_changes(struct tree *tree, struct node *directory)
     folder_unload_if_idle(tree, directory);
 }
 
-int tree_snapshot(struct mount *mount)
+int tree_snapshot(struct mount *mount, publish_fn *publish)
 {
     struct tree *tree = mount->tree;
     nodes dirty = {0};
@@ -120,10 +120,8 @@ int tree_snapshot(struct mount *mount)
     }
     for (size_t i = dirty.count; !rc && i-- > 0;)
         rc = store_directory(tree, dirty.items[i]);
-
-    /* A server could still lose these writes, so the changes are kept until it no longer can. */
     if (!rc && mount->store->backend->epoch)
-        rc = jup_store_sync(mount->store);
+        rc = publish(mount, &tree->root->ref.score);
     if (jup_store_epoch(mount->store) != epoch)
         rc = jup_fail(JUP_ELOST, "the server restarted during a commit");
     for (size_t i = dirty.count; !rc && i-- > 0;)

@@ -127,9 +127,13 @@ int stored_get_top(struct mount *mount, fuse_ino_t top, const char *name,
 {
     struct stored wanted = {.key = key_below(score, (uint8_t)top, name)};
     struct jup_entry *entry = NULL;
-    int rc = hold(mount->stored, &wanted, NULL, inode);
 
-    if (rc || *inode || (rc = jup_tree_find(mount->store, score, "", &entry)))
+    /* A name keeps its tree. A score may have been collected since it was last looked up. */
+    if (top == TOP_NAMES && !hold(mount->stored, &wanted, NULL, inode) && *inode)
+        return 0;
+    int rc = jup_tree_find(mount->store, score, "", &entry);
+
+    if (rc)
         return rc;
     if (S_ISREG(entry->mode)) {
         entry->mode |= looks_like_program(mount->store, &entry->ref) ? 0555 : 0444;
