@@ -1,5 +1,5 @@
 # The programs that scripts/bench runs. They are built with the tests so that they cannot rot.
-foreach(program scale load)
+foreach(program scale load bystander)
   add_executable(${program} ${program}.c)
   target_link_libraries(${program} PRIVATE jup_rpc)
 endforeach()

@@ -9,11 +9,12 @@ import sys
 from pathlib import Path
 
 import jobs
+import upkeep
 from jobs import Table
 from tools import Borg, Casync, Jupiter, Restic
 
 TOOLS = {tool.name: tool for tool in (Jupiter, Restic, Borg, Casync)}
-PARTS = ["R", "T", "D", "ingest", "tcp", "scale", "rpc"]
+PARTS = ["R", "T", "D", "ingest", "tcp", "scale", "rpc", "gc", "shards"]
 
 # The job, its label, and how many times better than the best of the others Jupiter should be.
 CONTESTS: list[tuple[str, str, float | None]] = [
@@ -51,6 +52,21 @@ RPC = [
     ("rpc read_p99", "p99 of reads (ms)", 1000),
     ("rpc writes", "durable writes a second", 1),
     ("rpc write_p99", "p99 of writes (ms)", 1000),
+]
+GC = [
+    ("gc", "gc or prune (s)", 1),
+    ("gc freed", "dead bytes freed on disk (%; target 90)", 100),
+    ("gc writer share", "speed that a writer keeps (%; target 50; 0 is refused)", 100),
+    ("gc beside writer", "gc beside that writer (s)", 1),
+]
+BYSTANDERS = [
+    ("bystander writer", "writer (MiB/s)", 1),
+    *((f"bystander {kind}", f"longest {kind} (ms; target 100 more)", 1000)
+      for kind in ("read", "write", "durable write")),
+]
+SHARDS = [
+    *((f"shards {verb}", f"{verb} (s)", 1) for verb in ("put", "get")),
+    *((f"shards {verb} memory", f"peak memory of {verb} (MiB)", 1) for verb in ("put", "get")),
 ]
 
 
@@ -90,14 +106,16 @@ def report(table: Table) -> None:
     print_table(["job (s)", "jupiter", "against", "ratio", "target"], [
         [label, *(figure(medians[who]) for who in sorted(medians)), *verdict(medians, target)]
         for job, label, target in DUELS if (medians := table.medians(job))])
-    for corner, lines in ("blocks of 64 bytes", SCALE), ("clients", RPC):
+    for corner, lines in [("blocks of 64 bytes", SCALE), ("clients", RPC), ("half forgotten", GC),
+                          ("a client of the daemon", BYSTANDERS), ("shards", SHARDS)]:
         columns = list(table.medians(lines[0][0]))
         print_table([corner, *columns], [
-            [label, *(figure(table.medians(job)[who] * unit) for who in columns)]
-            for job, label, unit in lines if columns])
+            [label, *(figure(medians[who] * unit) if who in medians else "" for who in columns)]
+            for job, label, unit in lines if (medians := table.medians(job))])
 
 
-def run_part(table: Table, work: Path, part: str, tools: list[str], first: bool) -> None:
+def run_part(table: Table, options: argparse.Namespace, part: str, first: bool) -> None:
+    work, tools = options.work.resolve(), options.tools.split(",")
     if part == "ingest":
         jobs.ingest(table, work)
     elif part == "tcp":
@@ -107,6 +125,10 @@ def run_part(table: Table, work: Path, part: str, tools: list[str], first: bool)
         jobs.scale(table, work)
     elif part == "rpc":
         jobs.load(table, work)
+    elif part == "gc":
+        upkeep.gc(table, work, options.size, tools)
+    elif part == "shards":
+        upkeep.shards(table, work, options.size)
     else:
         for tool in tools:
             jobs.round_trip(table, work, TOOLS[tool](work), part, first)
@@ -116,14 +138,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench",
                                      description="Measure Jupiter beside its peers.")
     parser.add_argument("--work", type=Path, default=Path("/var/tmp/jupiter-bench"),
-                        help="a directory with 12 GiB free, where the inputs stay")
+                        help="a directory with 30 GiB free, where the inputs stay")
     parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--size", type=int, default=4096, metavar="MIB",
+                        help="of the store for gc; shards takes half as much")
     parser.add_argument("--tools", default=",".join(TOOLS), help="separated by commas")
     parser.add_argument("parts", nargs="*", metavar="PART",
                         help=f"of {', '.join(PARTS)}; by default all")
     options = parser.parse_args()
     if unknown := (set(options.parts) - set(PARTS)) | (set(options.tools.split(",")) - set(TOOLS)):
         parser.error(f"unknown: {', '.join(unknown)}")
+    if options.size < 2:
+        parser.error("the size must be at least 2")
     options.work.mkdir(parents=True, exist_ok=True)
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -132,7 +158,7 @@ def main() -> None:
         for run in range(options.runs):
             for part in options.parts or PARTS:
                 print(f"run {run + 1} of {options.runs}: {part}", file=sys.stderr, flush=True)
-                run_part(table, options.work.resolve(), part, options.tools.split(","), run == 0)
+                run_part(table, options, part, run == 0)
     finally:
         cpu = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
         print(f"{len(os.sched_getaffinity(0))} cores of {cpu[1] if cpu else os.uname().machine}, "

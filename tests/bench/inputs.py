@@ -47,6 +47,23 @@ def prepare(work: Path, name: str) -> Path:
     return draft.rename(directory)
 
 
+def prepare_halves(work: Path, mebibytes: int) -> tuple[Path, Path]:
+    """Gives a directory of random files of 1 MiB, and one with every other of those files."""
+    directory = work / "inputs" / f"G{mebibytes}"
+    if not directory.exists():
+        draft, generator = directory.with_suffix(".new"), random.Random(4)
+        shutil.rmtree(draft, ignore_errors=True)
+        for name in "whole", "half":
+            (draft / name).mkdir(parents=True)
+        for number in range(mebibytes):
+            path = draft / "whole" / f"{number:06}"
+            path.write_bytes(generator.randbytes(1 << 20))
+            if number % 2:
+                os.link(path, draft / "half" / path.name)
+        draft.rename(directory)
+    return directory / "whole", directory / "half"
+
+
 def warm(directory: Path) -> None:
     """Brings every file below into the page cache, and leaves no writes pending."""
     run(["sh", "-c", "find . -type f -print0 | xargs -0r cat >/dev/null"], cwd=directory)
