@@ -206,16 +206,23 @@ int jup_disk_load(struct jup_disk *disk, const char *path, size_t limit, struct 
     return rc;
 }
 
+static int open_parent(struct jup_fd *fd, struct jup_disk *disk, const char *path)
+{
+    char *parent = jup_path_parent(path);
+    int rc = parent ? jup_fd_open(fd, disk, parent, JUP_IO_DIRECTORY) : JUP_ENOMEM;
+
+    free(parent);
+    return rc;
+}
+
 int jup_disk_sync_parent(struct jup_disk *disk, const char *path)
 {
     struct jup_fd fd = {0};
-    char *parent = jup_path_parent(path);
-    int rc = parent ? jup_fd_open(&fd, disk, parent, JUP_IO_DIRECTORY) : JUP_ENOMEM;
+    int rc = open_parent(&fd, disk, path);
 
     if (!rc)
         rc = jup_fd_sync(&fd);
     jup_fd_drop(&fd);
-    free(parent);
     return rc;
 }
 
@@ -235,21 +242,28 @@ int jup_disk_replace(struct jup_disk *disk, const char *path, const void *data, 
     if (!rc)
         rc = jup_fd_close(&fd);
     if (!rc)
-        rc = checked(disk->io->rename(disk->io, draft, path), "rename", draft);
+        rc = jup_disk_rename(disk, draft, path);
     jup_fd_drop(&fd);
     if (rc)
         disk->io->remove(disk->io, draft); /* if it stays, the next attempt overwrites it */
     free(draft);
-    return rc ? rc : jup_disk_sync_parent(disk, path);
+    return rc;
 }
 
+/* The directory is opened first, so that a failure either changes nothing or ends all writes. */
 int jup_disk_rename(struct jup_disk *disk, const char *from, const char *to)
 {
+    struct jup_fd parent = {0};
     int rc = jup_disk_status(disk);
 
     if (!rc)
+        rc = open_parent(&parent, disk, to);
+    if (!rc)
         rc = checked(disk->io->rename(disk->io, from, to), "rename", from);
-    return rc ? rc : jup_disk_sync_parent(disk, to);
+    if (!rc)
+        rc = jup_fd_sync(&parent);
+    jup_fd_drop(&parent);
+    return rc;
 }
 
 int jup_disk_remove(struct jup_disk *disk, const char *path)
