@@ -189,6 +189,33 @@ int jup_layout_load(const struct jup_ground *ground, struct jup_roster **roster,
     return jup_fail(own.code, "%s; put any shard's copy of it in its place", own.message);
 }
 
+static bool has_copy(struct jup_disk *disk, const char *directory, const struct jup_buffer *file)
+{
+    struct jup_buffer copy = {0};
+    char *path;
+    bool same = !load_file(disk, directory, &path, &copy) &&
+                jup_bytes_compare(copy.data, copy.size, file->data, file->size) == 0;
+
+    jup_buffer_free(&copy);
+    free(path);
+    return same;
+}
+
+int jup_layout_settle(const struct jup_ground *ground, const struct jup_roster *roster, bool *stale)
+{
+    struct jup_fd directory = ground->home->directory;
+    struct jup_buffer file = {0};
+    int rc = jup_fd_sync(&directory);
+
+    if (!rc)
+        rc = pack(ground, roster, &file);
+    for (size_t i = 0; !rc && !*stale && i < roster->shards.count; i++)
+        *stale = roster->shards.items[i]->log &&
+                 !has_copy(directory.disk, roster->shards.items[i]->directory, &file);
+    jup_buffer_free(&file);
+    return rc;
+}
+
 static int save_file(struct jup_disk *disk, const char *directory, const struct jup_buffer *file)
 {
     char *path = jup_path_join(directory, LAYOUT_NAME);
