@@ -111,7 +111,13 @@ static int remove_draft(void *context, const char *entry)
 int jup_shelf_remove_drafts(struct jup_disk *disk, const char *directory, uint32_t end)
 {
     struct sweep sweep = {.disk = disk, .directory = directory, .end = end};
-    int rc = jup_disk_list(disk, directory, remove_draft, &sweep);
+    struct jup_fd fd = {0};
+    int rc = jup_fd_open(&fd, disk, directory, JUP_IO_DIRECTORY);
 
+    if (!rc)
+        rc = jup_fd_sync(&fd);
+    jup_fd_drop(&fd);
+    if (!rc)
+        rc = jup_disk_list(disk, directory, remove_draft, &sweep);
     return sweep.rc ? sweep.rc : rc;
 }

@@ -28,7 +28,10 @@ int jup_shelf_survey(struct jup_disk *disk, const char *directory, jup_extent_nu
 /* A new string, or NULL. */
 char *jup_shelf_path(const char *directory, uint32_t number);
 
-/* Removes what compactions of the extents below a number have left unfinished. */
+/*
+ * Removes what compactions of the extents below a number have left unfinished. One that died just
+ * after its rename is made durable, or a power cut could bring the old extent back.
+ */
 int jup_shelf_remove_drafts(struct jup_disk *disk, const char *directory, uint32_t end);
 
 /*
