@@ -62,6 +62,7 @@ int jup_local_stats(struct jup_store *store, struct jup_stats *stats)
     int rc = 0;
 
     *stats = (struct jup_stats){
+        .last_serial = JUP_MIN(roster->last_serial, local->durable_serial), /* if a shard is away */
         .faults = health.faults,
         .scrubbed_ns = (uint64_t)health.scrubbed_ns,
         .clean_scrub_ns = (uint64_t)health.clean_ns,
