@@ -150,10 +150,12 @@ class Restarts(GcCase):
         self.collect_all_that_is_let_go()
         self.assertTrue(self.is_on_disk(data))
         self.restart_behind(mount, self.collect)
-        with self.assert_errno(errno.EIO):
-            self.receipt("file")
+        (self.ingest / "late").touch()
+        for name in "file", "":
+            with self.assert_errno(errno.EIO):
+                self.receipt(name)
         self.assertEqual(self.output("ls"), "")
-        self.unmount(mount)
+        self.unmount(mount, status=1)
 
     def test_a_forgotten_ingest_name_is_not_built_on(self):
         mount = self.mount()
