@@ -180,7 +180,8 @@ int jup_reach_require(struct jup_local *local, const struct jup_score *root,
     struct jup_reach reach = {.local = local};
     int rc = walk(&reach, root, ROLE_TREE, known ? known : &unknown);
 
-    if (!rc)
+    /* What was taken on trust has not been seen, and a pin must not rest on it. */
+    if (!rc && !known)
         rc = jup_holds_note_whole(&local->holds, &reach.walked);
     jup_reach_free(&reach);
     return rc == JUP_EABSENT ? jup_fail(rc, "%s is not all there: %s; store the data again",

@@ -1,5 +1,6 @@
 #include "support/store.h"
 
+#include <jupiter/shard.h>
 #include <limits.h>
 #include <pthread.h>
 
@@ -77,6 +78,35 @@ int store_try_read(struct jup_store *store, const struct jup_score *score)
     assert_int_equal(read.status, rc);
     free(read.buffer);
     return rc;
+}
+
+struct jup_gc_tally store_collect(struct jup_store *store, unsigned flags)
+{
+    struct jup_gc_tally tally;
+
+    assert_ok(jup_store_gc(store, &(struct jup_gc_options){.flags = flags}, &tally));
+    return tally;
+}
+
+struct jup_check_tally store_check(struct jup_store *store, unsigned flags)
+{
+    struct jup_check_tally tally;
+
+    assert_ok(jup_store_check(store, &(struct jup_check_options){.flags = flags}, &tally));
+    return tally;
+}
+
+void store_expect_sound(struct jup_store *store)
+{
+    struct jup_check_tally tally = store_check(store, 0);
+
+    assert_int_equal(tally.damaged + tally.lost + tally.hurt, 0);
+}
+
+void store_add_set(struct jup_store *store, unsigned shards, unsigned flags)
+{
+    assert_ok(
+        jup_store_add_set(store, &(struct jup_set_options){.flags = flags, .shards = shards}));
 }
 
 struct blocks blocks_make(size_t count, size_t size_max)

@@ -2,6 +2,9 @@
 #ifndef TEST_SUPPORT_STORE_H
 #define TEST_SUPPORT_STORE_H
 
+#include <jupiter/check.h>
+#include <jupiter/gc.h>
+
 #include "store/local.h"
 #include "support/test.h"
 
@@ -20,6 +23,15 @@ bool store_has(struct jup_store *store, const struct jup_score *score);
 
 /* Reads a block and throws it away. */
 int store_try_read(struct jup_store *store, const struct jup_score *score);
+
+struct jup_gc_tally store_collect(struct jup_store *store, unsigned flags);
+struct jup_check_tally store_check(struct jup_store *store, unsigned flags);
+
+/* Asserts that a check finds no fault. */
+void store_expect_sound(struct jup_store *store);
+
+/* Adds a set of shards in the store's own directory. */
+void store_add_set(struct jup_store *store, unsigned shards, unsigned flags);
 
 /* Distinct blocks of 16 to size_max bytes, with their scores. Every second one compresses. */
 struct blocks {
