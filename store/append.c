@@ -5,6 +5,9 @@
 int jup_local_add(struct jup_local *local, struct jup_shard *shard, struct jup_append *appends,
                   size_t count, bool urgent, size_t *done)
 {
+    /* A shard that had lost its end is to have the last serials again. */
+    local->layout_unsaved |= shard->noted_away;
+    shard->noted_away = false;
     int rc = jup_local_save_layout(local);
 
     *done = 0;
