@@ -59,7 +59,7 @@ static int unpack_shard(const struct jup_config *config, struct jup_cursor *curs
     uint64_t flags = jup_cursor_int(cursor, 1), size = jup_cursor_int(cursor, 2);
     const uint8_t *bytes = jup_cursor_take(cursor, size);
 
-    if (cursor->failed || size >= sizeof place || !size != !id)
+    if (cursor->failed || size >= sizeof place || !size != !id || (size && memchr(bytes, 0, size)))
         return JUP_ECORRUPT;
     snprintf(place, sizeof place, "%.*s", (int)size, (const char *)bytes);
     int rc = jup_shard_new(config, id, size ? place : NULL, shard);
