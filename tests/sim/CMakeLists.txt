@@ -11,7 +11,7 @@ foreach(hook random_fill clock_wall_ns cpu_count thread_start config_load replay
   target_link_options(sim PRIVATE LINKER:--wrap=jup_${hook})
 endforeach()
 
-foreach(test cuts faults damage seal loss replay)
+foreach(test cuts faults damage seal loss gc growth outage replay)
   add_test(NAME sim.${test} COMMAND sim ${test})
   set_tests_properties(sim.${test} PROPERTIES TIMEOUT 600)
 endforeach()

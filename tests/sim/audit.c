@@ -3,17 +3,24 @@
 #include "sim/require.h"
 #include "sim/workload.h"
 
-void audit_reads(struct world *world)
+void audit_roots(struct world *world)
 {
-    struct ledger *ledger = &world->ledger;
+    const struct ledger *ledger = &world->ledger;
 
-    /* Roots come first: any that shows makes its whole tree owed, acknowledged or not. */
     workload_list_roots(world);
     for (size_t number = 0; number < NAMES; number++) {
         workload_get_name(world, number, 0);
         for (uint64_t version = 1; version < ledger->names[number].latest; version++)
             workload_get_name(world, number, version);
     }
+}
+
+void audit_reads(struct world *world)
+{
+    struct ledger *ledger = &world->ledger;
+
+    /* Roots come first: any that shows makes its whole tree owed, acknowledged or not. */
+    audit_roots(world);
     for (size_t i = 0; i < ledger->count; i++) {
         workload_read(world, &ledger->items[i]);
         workload_resolve(world, &ledger->items[i]);
@@ -27,6 +34,7 @@ static void write_the_rest_again(struct world *world)
 
         if (item->durable)
             continue;
+        workload_read(world, item); /* the check has brought to light any that is back */
         workload_store(world, item, 0);
         workload_read(world, item);
         workload_resolve(world, item);

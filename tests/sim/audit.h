@@ -4,6 +4,9 @@
 
 #include "sim/world.h"
 
+/* Requires every pin and every version of a name that is owed, and none that is forgotten. */
+void audit_roots(struct world *world);
+
 /* Reads back every root, score, serial and version from the open store. */
 void audit_reads(struct world *world);
 

@@ -61,6 +61,50 @@ void ledger_new_process(struct ledger *ledger)
 {
     for (size_t i = 0; i < ledger->count; i++)
         ledger->items[i].written = false;
+    ledger_let_go(ledger);
+}
+
+void ledger_let_go(struct ledger *ledger)
+{
+    for (size_t i = 0; i < ledger->count; i++)
+        ledger->items[i].held = false;
+}
+
+void ledger_reach(struct ledger *ledger, bool surely, bool reached[ITEMS_MAX])
+{
+    for (size_t i = 0; i < ledger->count; i++) {
+        const struct item *item = &ledger->items[i];
+
+        reached[i] = item->held || (surely ? item->pinned : item->pin_asked);
+    }
+    for (size_t i = 0; i < NAMES; i++) {
+        for (size_t number = 1; number <= ledger->names[i].latest; number++) {
+            const struct version *version = &ledger->names[i].versions[number];
+
+            if (version->serial && !version->removed &&
+                !(surely ? version->forget_asked : version->forgotten))
+                reached[ledger_find(ledger, &version->score) - ledger->items] = true;
+        }
+    }
+    for (size_t i = ledger->count; i-- > 0;)
+        for (size_t child = 0; reached[i] && child < ledger->items[i].child_count; child++)
+            reached[ledger->items[i].children[child]] = true;
+}
+
+void ledger_expose(struct ledger *ledger)
+{
+    bool reached[ITEMS_MAX] = {0};
+
+    ledger_reach(ledger, true, reached);
+    for (size_t i = 0; i < ledger->count; i++) {
+        struct item *item = &ledger->items[i];
+
+        if (reached[i])
+            continue;
+        item->written = item->durable = false;
+        item->unsettled = !item->gone;
+        item->serial = 0;
+    }
 }
 
 void ledger_note_sync(struct ledger *ledger)
@@ -76,25 +120,19 @@ void ledger_note_root(struct ledger *ledger, struct item *item)
         ledger_note_root(ledger, &ledger->items[item->children[i]]);
 }
 
-static bool is_taken(const struct ledger *ledger, uint64_t serial)
-{
-    for (size_t i = 0; i < ledger->count; i++)
-        if (ledger->items[i].serial == serial)
-            return true;
-    for (size_t i = 0; i < NAMES; i++)
-        for (size_t version = 1; version <= ledger->names[i].latest; version++)
-            if (ledger->names[i].versions[version].serial == serial)
-                return true;
-    return false;
-}
-
 static void note_serial(struct ledger *ledger, uint64_t *known, uint64_t serial)
 {
-    if (*known)
-        require(serial == *known, "serial %" PRIu64 " has become %" PRIu64, *known, serial);
-    else
-        require(serial && !is_taken(ledger, serial), "serial %" PRIu64 " is used again", serial);
-    *known = serial;
+    size_t owner = (size_t)((char *)known - (char *)ledger), i = 0;
+
+    require(!*known || serial == *known, "serial %" PRIu64 " has become %" PRIu64, *known, serial);
+    while (i < ledger->serial_count && ledger->serials[i].serial != serial)
+        i++;
+    require(serial && (i == ledger->serial_count || ledger->serials[i].owner == owner),
+            "serial %" PRIu64 " is used again", serial);
+    require(i < SERIALS_MAX, "the ledger is out of room for serials");
+    ledger->serials[i].serial = *known = serial;
+    ledger->serials[i].owner = owner;
+    ledger->serial_count = JUP_MAX(ledger->serial_count, i + 1);
     ledger->last_serial = JUP_MAX(ledger->last_serial, serial);
 }
 
@@ -105,6 +143,8 @@ void ledger_note_info(struct ledger *ledger, struct item *item, const struct jup
     require(info->pinned || !item->pinned, "the pin of %s is lost", JUP_HEX(&info->score));
     require(!info->pinned || item->pin_asked, "%s is pinned unasked", JUP_HEX(&info->score));
     note_serial(ledger, &item->serial, info->serial);
+    if (item->unsettled)
+        item->serial = 0;
     item->durable = true;
 }
 
@@ -118,6 +158,7 @@ void ledger_note_version(struct ledger *ledger, const struct jup_name *name)
     struct history *history = &ledger->names[number];
     struct version *known = &history->versions[name->version];
 
+    require(!known->forgotten, "version %" PRIu64 " of name %zu is back", name->version, number);
     require(!known->serial || (known->removed == removed &&
                                (removed || jup_score_equal(&known->score, &name->score))),
             "version %" PRIu64 " of name %zu has changed", name->version, number);

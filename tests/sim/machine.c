@@ -30,6 +30,13 @@ static bool strikes(struct fault *fault, enum effect effect)
     return fault->struck && fault->lasting;
 }
 
+bool machine_is_away(const struct machine *machine, const char *path)
+{
+    size_t size = strlen(machine->away);
+
+    return size && strncmp(path, machine->away, size) == 0 && (!path[size] || path[size] == '/');
+}
+
 /* Every call starts here. Gives 0 if it may go ahead, or else its result. */
 static int enter(const struct jup_io *io, const char *call, const char *path, enum effect effect)
 {
@@ -46,7 +53,7 @@ static int enter(const struct jup_io *io, const char *call, const char *path, en
               !errnum                ? ""
               : machine->halt.struck ? ": dead"
                                      : ": fails");
-    return -errnum;
+    return !errnum && machine_is_away(machine, path) ? -ENOENT : -errnum;
 }
 
 static int enter_fd(const struct jup_io *io, const char *call, int fd, enum effect effect)
@@ -168,7 +175,7 @@ static int sim_space(const struct jup_io *io, int fd, struct jup_io_space *space
     int rc = enter_fd(io, "space", fd, LOOKS);
 
     if (!rc)
-        *space = (struct jup_io_space){.total_bytes = JUP_GIB, .free_bytes = JUP_GIB};
+        *space = (struct jup_io_space){.total_bytes = JUP_GIB, .free_bytes = JUP_GIB, .device = 1};
     return rc;
 }
 
@@ -197,6 +204,8 @@ static int sim_rename(const struct jup_io *io, const char *from, const char *to)
 {
     int rc = enter(io, to ? "rename" : "remove", from, CHANGES);
 
+    if (!rc && volume_has_entries(&machine_of(io)->volume, from))
+        return -ENOTEMPTY;
     return rc || volume_move(&machine_of(io)->volume, from, to) ? rc : -ENOENT;
 }
 

@@ -5,7 +5,7 @@
 #include "sim/volume.h"
 #include "store/base/io.h"
 
-#define FDS_MAX 128
+#define FDS_MAX 320
 
 struct fault {
     uint64_t countdown; /* 1 strikes at the next call; 0 is off */
@@ -19,6 +19,7 @@ struct machine {
     struct jup_io io;
     struct volume volume;
     bool short_transfers;
+    char away[PATH_SIZE]; /* a directory whose disk is unplugged, or empty */
     struct fault fault;
 
     /* Once this strikes, the process is as good as dead: every call fails, and does nothing. */
@@ -38,6 +39,8 @@ struct machine {
 
 /* Takes over the volume. */
 void machine_start(struct machine *machine, struct volume volume);
+
+bool machine_is_away(const struct machine *machine, const char *path);
 
 /* For a new process on the same cache. Requires that the last one closed all that it opened. */
 void machine_new_process(struct machine *machine);

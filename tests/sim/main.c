@@ -6,6 +6,9 @@
  *     sim damage [N]   N times: damage at the very end of a closed log is not taken for a torn tail
  *     sim seal [N]     N times: a seal that is torn by one byte is mended for good
  *     sim loss [N]     N times: what is acknowledged after the loss of an extent survives
+ *     sim gc [N]       stops forgetting and collecting at each I/O call in N worlds, in each way
+ *     sim growth [N]   the same for adding a set of shards
+ *     sim outage [N]   in N worlds, each shard is away in turn, and then comes back or is replaced
  *     sim replay [N]   N worlds run twice, and do the same to the last byte
  *
  * JUPITER_SEED is the seed of the first world. JUPITER_TRACE=1 prints all that happens.
@@ -47,6 +50,7 @@ int main(int argc, char **argv)
     } tests[] = {
         {"cuts", test_cuts, 10000}, {"faults", test_faults, 2}, {"damage", test_damage, 100},
         {"seal", test_seal, 100},   {"loss", test_loss, 1000},  {"replay", test_replay, 10},
+        {"gc", test_gc, 2},         {"growth", test_growth, 2}, {"outage", test_outage, 40},
     };
 
     /* Each open takes large buffers, and fresh pages for them would cost most of the time. */
@@ -62,11 +66,12 @@ int main(int argc, char **argv)
         fflush(stdout);
         tests[i].run(seed, argc > 2 ? number_of(argv[2]) : tests[i].count);
         printf("passed: %" PRIu64 " cuts, %" PRIu64 " crashes, %" PRIu64 " rolls, %" PRIu64
-               " splits, %" PRIu64 " evictions, %" PRIu64 " checkpoints\n",
+               " splits, %" PRIu64 " evictions, %" PRIu64 " checkpoints, %" PRIu64
+               " compactions, %" PRIu64 " sets\n",
                progress.cuts, progress.crashes, progress.rolls, progress.splits, progress.evictions,
-               progress.checkpoints);
+               progress.checkpoints, progress.compactions, progress.sets);
         return 0;
     }
-    fputs("usage: sim cuts|faults|damage|seal|loss|replay [COUNT]\n", stderr);
+    fputs("usage: sim cuts|faults|damage|seal|loss|gc|growth|outage|replay [COUNT]\n", stderr);
     return 2;
 }

@@ -4,6 +4,7 @@
 #include "sim/audit.h"
 #include "sim/require.h"
 #include "sim/tests.h"
+#include "sim/upkeep.h"
 #include "sim/workload.h"
 
 enum {
@@ -49,6 +50,10 @@ static uint64_t run_world(uint64_t seed)
     struct world *world = world_make(seed);
 
     world->only_cuts = one_in(3);
+    world->collects = one_in(2);
+    world->grows = one_in(4);
+    if (world->grows && one_in(2) && world_open(world)) /* few get this far between two cuts */
+        upkeep_add_set(world);
     for (size_t cuts = 0; cuts < CUTS_PER_WORLD;) {
         run_until_halted(world);
         if (!world->only_cuts && one_in(2)) {

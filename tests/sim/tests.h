@@ -9,6 +9,9 @@ void test_faults(uint64_t seed, uint64_t count);
 void test_damage(uint64_t seed, uint64_t count);
 void test_seal(uint64_t seed, uint64_t count);
 void test_loss(uint64_t seed, uint64_t count);
+void test_gc(uint64_t seed, uint64_t count);
+void test_growth(uint64_t seed, uint64_t count);
+void test_outage(uint64_t seed, uint64_t count);
 void test_replay(uint64_t seed, uint64_t count);
 
 #endif

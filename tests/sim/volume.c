@@ -113,6 +113,14 @@ bool volume_move(struct volume *volume, const char *from, const char *to)
     return true;
 }
 
+bool volume_has_entries(const struct volume *volume, const char *directory)
+{
+    for (size_t i = 0; i < volume->links.count; i++)
+        if (volume->links.items[i]->live && link_name_in(volume->links.items[i], directory))
+            return true;
+    return false;
+}
+
 void volume_sync_directory(struct volume *volume, const char *path)
 {
     size_t left = 0;

@@ -4,7 +4,7 @@
 
 #include "sim/inode.h"
 
-#define PATH_SIZE 48
+#define PATH_SIZE 96
 
 /* A path, and the file that it names: now, and on the disk. Either may be NULL. */
 struct link {
@@ -37,6 +37,7 @@ struct inode *volume_create(struct volume *volume, const char *path);
 
 /* Renames within a directory, or with `to` NULL, removes. False if there is no such file. */
 bool volume_move(struct volume *volume, const char *from, const char *to);
+bool volume_has_entries(const struct volume *volume, const char *directory);
 void volume_sync_directory(struct volume *volume, const char *path);
 
 /* The last part of the link's path, or NULL if the link is not in that directory. */

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "sim/require.h"
+#include "sim/upkeep.h"
 
 enum {
     BATCH_MAX = 4
@@ -12,6 +13,7 @@ enum {
 static void note_pin(struct world *world, struct item *item)
 {
     item->pinned = true;
+    item->unpin_asked = false;
     ledger_note_root(&world->ledger, item);
 }
 
@@ -25,6 +27,7 @@ static bool store_blocks(struct world *world, struct item **items, size_t count,
         item_bytes(items[i], bytes[i]);
         writes[i] = (struct jup_write){.data = bytes[i], .size = items[i]->ref.size};
         items[i]->pin_asked |= pins;
+        items[i]->gone = false;
     }
     if (!CALL(world, pins ? CALL_COMMITS : CALL_CHANGES,
               jup_store_write(world->store, writes, count, flags)))
@@ -32,6 +35,7 @@ static bool store_blocks(struct world *world, struct item **items, size_t count,
     for (size_t i = 0; i < count; i++) {
         require(jup_score_equal(&writes[i].score, &items[i]->ref.score), "a wrong score");
         items[i]->written = true;
+        items[i]->held |= !pins;
         if (pins)
             note_pin(world, items[i]);
     }
@@ -55,11 +59,12 @@ bool workload_store(struct world *world, struct item *item, unsigned flags)
         entries[1 + i] = (struct jup_entry){
             .name = names[i], .mode = child->child_count ? S_IFDIR : S_IFREG, .ref = child->ref};
     }
+    item->gone = false;
     if (!CALL(world, CALL_CHANGES,
               jup_dir_update(world->store, NULL, entries, 1 + item->child_count, &ref)))
         return false;
     item->ref = ref;
-    return item->written = true;
+    return item->held = item->written = true;
 }
 
 bool workload_sync(struct world *world)
@@ -83,6 +88,8 @@ void workload_read(struct world *world, const struct item *item)
     struct jup_read read = {.score = item->ref.score, .buffer = bytes, .capacity = sizeof bytes};
     struct jup_score score;
 
+    require(!item->gone || jup_store_read(world->store, &read, 1), "%s is back",
+            JUP_HEX(&read.score));
     if (!is_owed(world, item) || !CALL(world, CALL_READS, jup_store_read(world->store, &read, 1)))
         return;
     jup_score_compute(bytes, read.size, &score);
@@ -102,14 +109,18 @@ void workload_resolve(struct world *world, struct item *item)
 
 bool workload_get_name(struct world *world, size_t number, uint64_t version)
 {
-    const struct history *history = &world->ledger.names[number];
+    struct history *history = &world->ledger.names[number];
     struct jup_name name = ledger_name(number);
 
     name.version = version;
     call_begin(world, "jup_name_get");
     int rc = jup_name_get(world->store, &name, 1);
 
-    if (rc == JUP_EABSENT && !version && !name.serial && !history->latest)
+    uint64_t meant = version ? version : history->latest;
+
+    if (!version)
+        history->is_set = rc == 0;
+    if (rc == JUP_EABSENT && !name.serial && (!meant || history->versions[meant].forget_asked))
         return true;
     if (!call_end(world, CALL_READS, rc == JUP_EABSENT && name.serial ? 0 : rc))
         return false;
@@ -119,13 +130,22 @@ bool workload_get_name(struct world *world, size_t number, uint64_t version)
     return true;
 }
 
+/* An update that failed may stand all the same, and shows once it is durable. */
+bool workload_settle_name(struct world *world, size_t number)
+{
+    return (!world->machine.fault.struck || workload_sync(world)) &&
+           workload_get_name(world, number, 0);
+}
+
 static int take_pin(void *context, const struct jup_score *score)
 {
     struct world *world = context;
     struct item *item = ledger_find(&world->ledger, score);
 
     require(item->pin_asked, "%s is pinned unasked", JUP_HEX(score));
-    note_pin(world, item);
+    item->listed = true;
+    item->pinned = !item->unpin_asked;
+    ledger_note_root(&world->ledger, item);
     return 0;
 }
 
@@ -135,11 +155,24 @@ static int take_name(void *context, const struct jup_name *name)
     return 0;
 }
 
+static void list_pins(struct world *world)
+{
+    struct ledger *ledger = &world->ledger;
+
+    for (size_t i = 0; i < ledger->count; i++)
+        ledger->items[i].listed = false;
+    if (!CALL(world, CALL_READS, jup_store_list_pins(world->store, take_pin, world)))
+        return;
+    for (const struct item *item = ledger->items; item < ledger->items + ledger->count; item++)
+        require(item->listed || !item->pinned, "the pin of %s is not listed",
+                JUP_HEX(&item->ref.score));
+}
+
 void workload_list_roots(struct world *world)
 {
     struct jup_stats stats;
 
-    CALL(world, CALL_READS, jup_store_list_pins(world->store, take_pin, world));
+    list_pins(world);
     CALL(world, CALL_READS, jup_name_list(world->store, take_name, world));
     if (!CALL(world, CALL_READS, jup_store_stats(world->store, &stats)))
         return;
@@ -231,12 +264,10 @@ static void step_name(struct world *world)
     struct item *item = stored_root(world);
     struct jup_name name = ledger_name(number);
 
-    /* An update that failed may stand all the same, and shows once it is durable. */
-    if (!item || (world->machine.fault.struck && !workload_sync(world)) ||
-        !workload_get_name(world, number, 0))
+    if (!item || !workload_settle_name(world, number))
         return;
     const struct version *current = &history->versions[history->latest];
-    bool exists = history->latest && !current->removed, loses = one_in(8);
+    bool exists = history->is_set, loses = one_in(8);
 
     name.score = item->ref.score;
     name.flags = exists && one_in(4) ? JUP_NAME_REMOVED : 0;
@@ -308,6 +339,13 @@ static void step_delete_index(struct world *world)
         volume_move(&world->machine.volume, STORE_PATH "/buckets", NULL);
 }
 
+void workload_use(struct world *world)
+{
+    static void (*const steps[])(struct world *) = {step_write, step_pin, step_name, step_look_up};
+
+    steps[random_below(JUP_COUNT(steps))](world);
+}
+
 void workload_step(struct world *world)
 {
     static const struct {
@@ -322,8 +360,12 @@ void workload_step(struct world *world)
 
     while (draw >= steps[i].percent)
         draw -= steps[i++].percent;
-    if (world->store)
-        steps[i].take(world);
-    else
+    if (!world->store)
         world_open(world);
+    else if (world->grows && one_in(12))
+        upkeep_add_set(world);
+    else if (world->collects && one_in(4))
+        (one_in(3) ? upkeep_collect : upkeep_forget)(world);
+    else
+        steps[i].take(world);
 }

@@ -4,7 +4,7 @@
 
 #include "sim/hooks.h"
 #include "sim/require.h"
-#include "store/local.h"
+#include "store/state.h"
 
 struct world *world_make(uint64_t seed)
 {
@@ -31,6 +31,9 @@ struct world *world_fork(const struct world *world)
     fork->ledger = world->ledger;
     fork->created = world->created;
     fork->only_cuts = world->only_cuts;
+    fork->capped = world->capped;
+    fork->damaged = world->damaged;
+    memcpy(fork->machine.away, world->machine.away, PATH_SIZE);
     return fork;
 }
 
@@ -57,6 +60,9 @@ bool call_end(struct world *world, enum call_kind kind, int rc)
                 name);
         return true;
     }
+    if ((rc == JUP_EFULL && world->capped && strstr(jup_error_message(), ") is full")) ||
+        (rc == JUP_ECORRUPT && *machine->away && strstr(jup_error_message(), "shard replace")))
+        return false;
     bool excused = kind == CALL_READS ? machine->read_failures > world->call.read_failures
                                       : !call_was_untroubled(world);
     bool full = machine->fault.struck && machine->fault.errnum == ENOSPC;
@@ -80,6 +86,16 @@ static void hear_notice(void *context, const char *message)
             message);
 }
 
+static bool lacks_a_shard(struct world *world)
+{
+    const struct jup_roster *roster = jup_local_of(world->store)->roster;
+
+    for (size_t i = 0; i < jup_roster_size(roster); i++)
+        if (!jup_roster_at(roster, i)->log)
+            return true;
+    return false;
+}
+
 bool world_open(struct world *world)
 {
     struct jup_local_options options = {
@@ -90,7 +106,13 @@ bool world_open(struct world *world)
     bool opened = CALL(world, CALL_CHANGES, jup_local_open(STORE_PATH, &options, &world->store));
 
     world->created |= opened;
-    return opened;
+    if (opened && lacks_a_shard(world)) {
+        if (call_was_untroubled(world))
+            require(*world->machine.away, "a shard is unavailable without cause");
+        else
+            world_close(world);
+    }
+    return world->store;
 }
 
 void world_close(struct world *world)

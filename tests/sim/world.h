@@ -15,7 +15,9 @@ struct world {
 
     /* After nothing but power cuts, not even a repair that costs no data may be called for. */
     bool only_cuts;
-    bool damaged; /* on purpose, so the store is right to complain */
+    bool collects, grows; /* its workload includes these */
+    bool capped;          /* so it may run out of shards */
+    bool damaged;         /* on purpose, so the store is right to complain */
 
     struct call {
         const char *name;
@@ -29,6 +31,7 @@ void world_free(struct world *world);
 /* Another world, with the same ledger and a copy of the volume as a power cut might leave it. */
 struct world *world_fork(const struct world *world);
 
+/* False also if a failing call has left a shard unavailable, and the store is then closed again. */
 bool world_open(struct world *world);
 void world_close(struct world *world);
 
