@@ -1,4 +1,6 @@
 /* The command line. The options for the store may come before the command or after it. */
+#include <ctype.h>
+#include <errno.h>
 #include <getopt.h>
 #include <string.h>
 
@@ -24,6 +26,12 @@ static const struct option long_options[] = {
     {"to", required_argument, NULL, CODE(OPTION_TO)},
     {"quick", no_argument, NULL, CODE(OPTION_QUICK)},
     {"accept-loss", no_argument, NULL, CODE(OPTION_ACCEPT_LOSS)},
+    {"shards", required_argument, NULL, CODE(OPTION_SHARDS)},
+    {"shard-size", required_argument, NULL, CODE(OPTION_SHARD_SIZE)},
+    {"keep-last", required_argument, NULL, CODE(OPTION_KEEP_LAST)},
+    {"pins", no_argument, NULL, CODE(OPTION_PINS)},
+    {"dry-run", no_argument, NULL, CODE(OPTION_DRY_RUN)},
+    {"all", no_argument, NULL, CODE(OPTION_ALL)},
     {0},
 };
 
@@ -63,6 +71,12 @@ static int take_command_option(struct invocation *invocation, int option)
         invocation->expect = optarg;
     else if (bit == OPTION_TO)
         invocation->to = optarg;
+    else if (bit == OPTION_SHARDS)
+        invocation->shards = optarg;
+    else if (bit == OPTION_SHARD_SIZE)
+        invocation->shard_size = optarg;
+    else if (bit == OPTION_KEEP_LAST)
+        invocation->keep_last = optarg;
     else if (bit == OPTION_EXCLUDE && jup_array_push(&invocation->excludes, optarg))
         return jup_program_fail();
     return PARSED;
@@ -175,4 +189,34 @@ int parse_arguments(int argc, char **argv, struct invocation *invocation)
         return jup_program_misuse(command->name, "unexpected argument '%s'",
                                   invocation->operands[command->operands_max]);
     return PARSED;
+}
+
+/* Gives what follows the digits, or NULL if there are none or too many. */
+static const char *parse_digits(const char *text, uint64_t *number)
+{
+    char *rest;
+
+    errno = 0;
+    *number = strtoull(text, &rest, 10);
+    return errno || !isdigit((uint8_t)*text) ? NULL : rest;
+}
+
+bool parse_count(const char *text, uint64_t *count)
+{
+    const char *rest = parse_digits(text, count);
+
+    return rest && !*rest;
+}
+
+bool parse_size(const char *text, uint64_t *bytes)
+{
+    static const char prefixes[] = "kmgt";
+    const char *rest = parse_digits(text, bytes);
+    const char *prefix = rest && *rest ? strchr(prefixes, tolower((uint8_t)*rest)) : NULL;
+    int shift = prefix ? 10 * (int)(prefix - prefixes + 1) : 0;
+
+    if (!rest || *bytes > (uint64_t)INT64_MAX >> shift)
+        return false;
+    *bytes <<= shift;
+    return prefix ? !rest[1] || strcasecmp(rest + 1, "iB") == 0 : !*rest;
 }

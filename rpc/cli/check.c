@@ -1,6 +1,7 @@
 /* check and reindex. */
 #include <inttypes.h>
 #include <jupiter/check.h>
+#include <jupiter/shard.h>
 #include <string.h>
 
 #include "rpc/cli/command.h"
@@ -100,6 +101,41 @@ static void print_summary(const struct jup_check_tally *tally, bool quick)
     putchar('\n');
 }
 
+struct shard_count {
+    size_t all, unavailable;
+    unsigned first_unavailable;
+};
+
+static int count_shard(void *context, const struct jup_shard_info *shard)
+{
+    struct shard_count *count = context;
+
+    count->all++;
+    if (shard->trouble && count->unavailable++ == 0)
+        count->first_unavailable = shard->number;
+    return 0;
+}
+
+/* Always fails. A shard that went while the store was open is found lost, but not listed so. */
+static int advise(struct jup_store *store, const struct jup_check_tally *tally)
+{
+    struct shard_count count = {0};
+
+    (void)jup_store_list_shards(store, count_shard, &count);
+    if (count.unavailable)
+        return jup_fail(JUP_ECORRUPT,
+                        "shard %u is unavailable%s; put it back, or run 'jupiter shard replace %u' "
+                        "and store the same data again: see jupiter-safety(7)",
+                        count.first_unavailable, count.unavailable > 1 ? ", among others" : "",
+                        count.first_unavailable);
+    return jup_fail(
+        JUP_ECORRUPT,
+        "the store is damaged; %sstoring the same data again heals it: see jupiter-safety(7)",
+        count.all > 1 && tally->lost
+            ? "put back any lost shard, or run 'jupiter shard replace'; then "
+            : "");
+}
+
 int run_check(struct invocation *invocation)
 {
     bool quick = has_option(invocation, OPTION_QUICK);
@@ -128,9 +164,7 @@ int run_check(struct invocation *invocation)
     json_decref(checking.findings);
     if (rc || (rc = output_flush()) || tally.damaged + tally.lost + tally.hurt == 0)
         return rc;
-    return jup_fail(
-        JUP_ECORRUPT,
-        "the store is damaged; storing the same data again heals it: see jupiter-safety(7)");
+    return advise(invocation->store, &tally);
 }
 
 int run_reindex(struct invocation *invocation)

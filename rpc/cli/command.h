@@ -21,13 +21,19 @@ enum option_bit {
     OPTION_TO = 1 << 9,
     OPTION_QUICK = 1 << 10,
     OPTION_ACCEPT_LOSS = 1 << 11,
+    OPTION_SHARDS = 1 << 12,
+    OPTION_SHARD_SIZE = 1 << 13,
+    OPTION_KEEP_LAST = 1 << 14,
+    OPTION_PINS = 1 << 15,
+    OPTION_DRY_RUN = 1 << 16,
+    OPTION_ALL = 1 << 17,
 };
 
 struct invocation {
     const struct command *command;
     const char *location, *config;
     unsigned options; /* the ones given */
-    const char *name, *expect, *to;
+    const char *name, *expect, *to, *shards, *shard_size, *keep_last;
     JUP_ARRAY(const char *) excludes;
     char **operands;
     size_t operand_count;
@@ -53,13 +59,18 @@ extern const struct command commands[];
 
 command_fn run_put, run_score, run_get, run_block_put, run_block_get, run_stats, run_ls, run_diff;
 command_fn run_name_set, run_name_rm, run_name_list, run_name_log, run_resolve;
-command_fn run_check, run_reindex;
+command_fn run_check, run_reindex, run_forget, run_gc;
+command_fn run_init, run_shard_add, run_shard_list, run_shard_replace;
 
 /* Sorts out the command line. Returns an exit status, or PARSED if there is a command to run. */
 enum {
     PARSED = -1
 };
 int parse_arguments(int argc, char **argv, struct invocation *invocation);
+
+/* Plain digits; and digits that may end in k, M, G or T, for powers of 1024. */
+bool parse_count(const char *text, uint64_t *count);
+bool parse_size(const char *text, uint64_t *bytes);
 
 int print_overview(void);
 int print_help(const char *words);

@@ -1,4 +1,5 @@
 /* The table of commands, and the help that is made from it. */
+#include <jupiter/shard.h>
 #include <string.h>
 
 #include "rpc/cli/command.h"
@@ -8,6 +9,10 @@
 #define FILTERS_HELP                                                                 \
     "  --exclude PATTERN      leave out a name, or with a '/', a path; may repeat\n" \
     "  -x, --one-file-system  store mount points as empty directories\n"
+#define SET (OPTION_SHARDS | OPTION_SHARD_SIZE | OPTION_JSON)
+#define SET_HELP                                                                         \
+    "  --shards N             1 to 256, dealt out among the DIRs; by default one each\n" \
+    "  --shard-size S         cap each shard, at such as 500G\n"
 #define JSON_HELP "  --json                 print JSON, with exact figures\n"
 
 const struct command commands[] = {
@@ -67,12 +72,43 @@ const struct command commands[] = {
     {"reindex", "", "rebuild the index from the log",
      JSON_HELP "\nexample: jupiter -s /srv/jupiter reindex\n", run_reindex, NULL, OPTION_JSON, 0,
      0},
+    {"forget", "[--keep-last N] [--pins] KEY...",
+     "drop pins, names or versions, so that gc can free their data",
+     "  --keep-last N          of each name, keep the newest N versions\n"
+     "  --pins                 also drop the pins that put gave to the versions dropped\n" JSON_HELP
+     "\nA score stands for its pin, name:N for the name with all its history, and serial:N\n"
+     "for one version as name log shows it, or else for a pin.\n"
+     "\nexample: jupiter forget --keep-last 30 --pins name:home\n",
+     run_forget, NULL, OPTION_KEEP_LAST | OPTION_PINS | OPTION_JSON, 1, MANY},
+    {"gc", "[--dry-run] [--all]", "free what no pin or name reaches, while the store stays in use",
+     "  --dry-run              change nothing, and tell what would be freed\n"
+     "  --all                  leave no dead byte, however much has to be copied\n" JSON_HELP
+     "\nexample: jupiter forget --pins name:old && jupiter gc\n",
+     run_gc, NULL, OPTION_DRY_RUN | OPTION_ALL | OPTION_JSON, 0, 0},
+    {"init", "[--shards N] [--shard-size S] [DIR...]",
+     "create a store, which may be spread over shards",
+     SET_HELP JSON_HELP
+     "\nThe store is where -s says. Each DIR is a place for its shards.\n"
+     "\nexample: jupiter -s /srv/jupiter init --shards 16 /disk1/jupiter /disk2/jupiter\n",
+     run_init, NULL, SET, 0, JUP_SET_SHARDS_MAX},
+    {"shard add", "[--shards N] [--shard-size S] [DIR...]",
+     "add a set of shards, for when the others are full",
+     SET_HELP JSON_HELP
+     "\nexample: jupiter shard add --shard-size 4T /disk3/jupiter /disk4/jupiter\n",
+     run_shard_add, NULL, SET, 0, JUP_SET_SHARDS_MAX},
+    {"shard list", "", "list the shards, and fail if one is unavailable",
+     JSON_HELP "\nexample: jupiter shard list\n", run_shard_list, NULL, OPTION_JSON, 0, 0},
+    {"shard replace", "NUMBER [DIR]", "put an empty shard in the place of one that is lost",
+     JSON_HELP
+     "\nStoring the data again then heals it. If DIR holds the lost shard, that is taken.\n"
+     "\nexample: jupiter shard replace 3 /disk5/jupiter\n",
+     run_shard_replace, NULL, OPTION_JSON, 1, 2},
     {0},
 };
 
 static void print_summary(const struct command *command)
 {
-    printf("  %-10s %s\n", command->name, command->summary);
+    printf("  %-14s %s\n", command->name, command->summary);
 }
 
 int print_overview(void)

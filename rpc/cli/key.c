@@ -68,7 +68,7 @@ static int resolve_name(struct jup_store *store, struct key *key)
     return jup_failure_raise(&whole);
 }
 
-int key_resolve(struct jup_store *store, struct key *key)
+static int find_root(struct jup_store *store, struct key *key)
 {
     struct jup_block_info info = {.serial = key->serial};
 
@@ -80,6 +80,17 @@ int key_resolve(struct jup_store *store, struct key *key)
 
     key->oid.score = info.score;
     return rc;
+}
+
+int key_resolve(struct jup_store *store, struct key *key)
+{
+    bool present;
+    int rc = find_root(store, key);
+
+    if (rc)
+        return rc;
+    rc = jup_store_has(store, &key->oid.score, 1, &present);
+    return rc == JUP_ECORRUPT ? 0 : rc; /* reading it tells more of the damage */
 }
 
 int key_check_type(struct jup_store *store, const struct key *key)

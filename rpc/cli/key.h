@@ -20,7 +20,10 @@ struct key {
 /* The key points into text. */
 int key_parse(const char *text, struct key *key);
 
-/* Of the names that name:a/b/c could start with, this takes the longest that is set. */
+/*
+ * Of the names that name:a/b/c could start with, this takes the longest that is set. It holds the
+ * tree, which can then be read even if it is forgotten and the store collected.
+ */
 int key_resolve(struct jup_store *store, struct key *key);
 
 /* JUP_EINVAL if an OID's type is not that of its block. */

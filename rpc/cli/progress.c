@@ -53,18 +53,31 @@ static void describe(const struct progress *progress, uint64_t bytes, uint64_t f
              left / 60, left % 60, count);
 }
 
-int progress_show(struct progress *progress, uint64_t bytes, uint64_t files)
+bool progress_is_due(struct progress *progress)
+{
+    if (!progress->enabled || jup_clock_steady_ms() - progress->drawn_ms < REDRAW_MS)
+        return false;
+    progress->drawn_ms = jup_clock_steady_ms();
+    return true;
+}
+
+void progress_draw(struct progress *progress, const char *line)
 {
     struct winsize window = {0};
+
+    progress->visible = true;
+    (void)ioctl(STDERR_FILENO, TIOCGWINSZ, &window);
+    fprintf(stderr, "\r%.*s\033[K", window.ws_col ? window.ws_col - 1 : 79, line);
+    fflush(stderr);
+}
+
+int progress_show(struct progress *progress, uint64_t bytes, uint64_t files)
+{
     char line[256];
 
-    if (progress->enabled && jup_clock_steady_ms() - progress->drawn_ms >= REDRAW_MS) {
-        progress->drawn_ms = jup_clock_steady_ms();
-        progress->visible = true;
+    if (progress_is_due(progress)) {
         describe(progress, bytes, files, line, sizeof line);
-        (void)ioctl(STDERR_FILENO, TIOCGWINSZ, &window);
-        fprintf(stderr, "\r%.*s\033[K", window.ws_col ? window.ws_col - 1 : 79, line);
-        fflush(stderr);
+        progress_draw(progress, line);
     }
     return check_interrupt();
 }

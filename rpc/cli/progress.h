@@ -19,6 +19,10 @@ void progress_end(struct progress *progress);
 /* Draws, if it is time to. JUP_ECANCELED if the command was interrupted. */
 int progress_show(struct progress *progress, uint64_t bytes, uint64_t files);
 
+/* For work that has a line of its own to show: draw it whenever it is due. */
+bool progress_is_due(struct progress *progress);
+void progress_draw(struct progress *progress, const char *line);
+
 /* Shows the work's progress, and says its warnings. */
 struct jup_observer progress_observer(struct progress *progress);
 

@@ -72,6 +72,16 @@ static struct jup_name name_of(const struct invocation *invocation)
     return (struct jup_name){.bytes = invocation->name, .size = strlen(invocation->name)};
 }
 
+/* Skipped files are not written, so only this holds them. Until it does, the version may go. */
+static bool hold_version(struct jup_store *store, const struct jup_name *name)
+{
+    struct jup_name again = {.bytes = name->bytes, .size = name->size, .version = name->version};
+    bool present[2];
+
+    return !jup_store_has(store, (struct jup_score[]){name->score, name->attachment}, 2, present) &&
+           present[0] && present[1] && !jup_name_get(store, &again, 1);
+}
+
 /* Also finds out, before any work is done, whether names may be used. */
 static int recall_stamps(struct run *run)
 {
@@ -84,7 +94,7 @@ static int recall_stamps(struct run *run)
     /* A file that is skipped is not healed, so none is while damage is known or newly met. */
     if (!rc && !has_option(run->invocation, OPTION_REREAD) &&
         !(rc = jup_store_stats(run->invocation->store, &stats)) && !stats.faults &&
-        (int64_t)stats.damage_ns < name.time_ns)
+        (int64_t)stats.damage_ns < name.time_ns && hold_version(run->invocation->store, &name))
         run->options.stamps = name.attachment;
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
 }

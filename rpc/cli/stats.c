@@ -6,6 +6,29 @@
 #include "store/base/backend.h"
 #include "store/base/system.h"
 
+static const char *format_moment(uint64_t time_ns, char text[TEXT_SIZE])
+{
+    return time_ns ? format_time((int64_t)(time_ns / JUP_NS_PER_SECOND), text) : "never";
+}
+
+static void print_upkeep(const struct jup_stats *stats)
+{
+    char time[TEXT_SIZE];
+
+    printf("shards   %" PRIu64 " in %" PRIu64 " set%s", stats->shards, stats->sets,
+           plural(stats->sets));
+    if (stats->shards_unavailable)
+        printf(", %" PRIu64 " unavailable; run 'jupiter shard list'", stats->shards_unavailable);
+    printf("\ngc       %s", stats->gc_running ? "under way" : format_moment(stats->gc_ns, time));
+    if (stats->gc_freed_bytes)
+        printf("; %s freed in all", SIZE_TEXT(stats->gc_freed_bytes));
+    putchar('\n');
+    if (stats->faults)
+        printf("damage   %" PRIu64 " fault%s; run 'jupiter check'\n", stats->faults,
+               plural(stats->faults));
+    printf("checked  %s\n", format_moment(stats->scrubbed_ns, time));
+}
+
 static int print_as_json(struct jup_stats *stats)
 {
     json_t *object = json_object();
@@ -39,12 +62,6 @@ int run_stats(struct invocation *invocation)
            stats.buckets, plural(stats.buckets), stats.heap_depth);
     printf("disk     %s free of %s\n", SIZE_TEXT(stats.disk_free_bytes),
            SIZE_TEXT(stats.disk_bytes));
-    if (stats.faults)
-        printf("damage   %" PRIu64 " fault%s; run 'jupiter check'\n", stats.faults,
-               plural(stats.faults));
-    printf("checked  %s\n",
-           stats.scrubbed_ns
-               ? format_time((int64_t)(stats.scrubbed_ns / JUP_NS_PER_SECOND), (char[TEXT_SIZE]){0})
-               : "never");
+    print_upkeep(&stats);
     return 0;
 }

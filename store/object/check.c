@@ -39,6 +39,8 @@ struct check {
     struct jup_finding root; /* the fields that name it */
     struct jup_score pins[PINS_AT_ONCE];
     size_t pin_count;
+    bool forgotten; /* the root in hand has been, since it was listed */
+    JUP_ARRAY(struct jup_score) absent_pins;
 };
 
 static struct frame *top_frame(struct check *check)
@@ -46,12 +48,27 @@ static struct frame *top_frame(struct check *check)
     return &check->frames.items[check->frames.count - 1];
 }
 
-static int report_hurt(struct check *check, const struct jup_harm *harm)
+/* A root that is forgotten and collected while it is walked only seems to be hurt. */
+static bool is_forgotten(struct check *check)
+{
+    const struct jup_name *name = check->root.name;
+    struct jup_block_info info = {.score = check->root.root};
+
+    if (name) {
+        struct jup_name again = {
+            .bytes = name->bytes, .size = name->size, .version = name->version};
+
+        return jup_name_get(check->vetting.store, &again, 1) == JUP_EABSENT;
+    }
+    int rc = jup_store_resolve(check->vetting.store, &info, 1);
+
+    return rc == JUP_EABSENT || (!rc && !info.pinned);
+}
+
+static int report(struct check *check, const struct jup_harm *harm)
 {
     struct jup_finding finding = check->root;
 
-    if (check->frames.count)
-        jup_harm_add(&top_frame(check)->harm, harm);
     finding.kind = JUP_FINDING_HURT;
     finding.message = harm->reason;
     finding.block = harm->first;
@@ -59,6 +76,14 @@ static int report_hurt(struct check *check, const struct jup_harm *harm)
     finding.path = jup_path_text(&check->path);
     check->tally->hurt++;
     return check->options.report ? check->options.report(check->options.context, &finding) : 0;
+}
+
+static int report_hurt(struct check *check, const struct jup_harm *harm)
+{
+    if (check->frames.count)
+        jup_harm_add(&top_frame(check)->harm, harm);
+    check->forgotten = check->forgotten || is_forgotten(check);
+    return check->forgotten ? 0 : report(check, harm);
 }
 
 static int tell_progress(struct check *check)
@@ -156,6 +181,8 @@ static int check_root(struct check *check, const struct jup_read *read)
 
     check->root.root = read->score;
     check->tally->roots++;
+    if (!rc && read->status == JUP_EABSENT && !check->root.name)
+        return jup_array_push(&check->absent_pins, read->score);
     if (!rc && read->status)
         rc = jup_harm_of_failure(&harm, &read->score, read->status);
     if (!rc && !read->status && jup_node_has_magic(read->buffer, read->size)) {
@@ -192,6 +219,9 @@ static int check_roots(struct check *check, const struct jup_score *scores, size
         if (reads[i].status)
             jup_failure_raise(&failure);
         rc = check_root(check, &reads[i]);
+        if (check->forgotten)
+            jup_vetting_reset(&check->vetting); /* what it lacked may yet be stored again */
+        check->forgotten = false;
     }
     free(room);
     return rc ? rc : tell_progress(check);
@@ -206,6 +236,36 @@ static int check_pin(void *context, const struct jup_score *score)
         return 0;
     check->pin_count = 0;
     return check_roots(check, check->pins, PINS_AT_ONCE);
+}
+
+static int compare_scores(const void *a, const void *b)
+{
+    return memcmp(a, b, JUP_SCORE_SIZE);
+}
+
+static int report_if_absent(void *context, const struct jup_score *score)
+{
+    struct check *check = context;
+    struct jup_harm harm = {0};
+
+    if (!bsearch(score, check->absent_pins.items, check->absent_pins.count, sizeof *score,
+                 compare_scores))
+        return 0;
+    check->root.root = *score;
+    int rc = jup_harm_of_failure(&harm, score, JUP_EABSENT);
+
+    return rc || (rc = jup_path_set(&check->path, 0, "")) ? rc : report(check, &harm);
+}
+
+/* Only a listing tells whether a block that is gone is still pinned, so one serves for them all. */
+static int report_absent_pins(struct check *check)
+{
+    jup_array_sort(&check->absent_pins, compare_scores);
+    int rc = check->absent_pins.count
+                 ? jup_store_list_pins(check->vetting.store, report_if_absent, check)
+                 : 0;
+
+    return rc == JUP_ECORRUPT ? 0 : rc; /* as the first listing has told */
 }
 
 static int check_version(void *context, const struct jup_name *name)
@@ -235,8 +295,9 @@ static int check_name(void *context, const struct jup_name *name)
 
     if (name->version == 1)
         return check_version(check, name);
-    return report_incomplete(
-        check, jup_name_log(check->vetting.store, name->bytes, name->size, check_version, check));
+    int rc = jup_name_log(check->vetting.store, name->bytes, name->size, check_version, check);
+
+    return rc == JUP_EABSENT ? 0 : report_incomplete(check, rc);
 }
 
 static int relay_finding(void *context, const struct jup_finding *finding)
@@ -275,10 +336,13 @@ int jup_store_check(struct jup_store *store, const struct jup_check_options *opt
     if (!rc)
         rc = check_roots(&check, check.pins, check.pin_count);
     if (!rc)
+        rc = report_absent_pins(&check);
+    if (!rc)
         rc = report_incomplete(&check, jup_name_list(store, check_name, &check));
     while (check.frames.count)
         free_frame(&check.frames.items[--check.frames.count]);
     free(check.frames.items);
+    free(check.absent_pins.items);
     jup_buffer_free(&check.path);
     jup_vetting_free(&check.vetting);
     return rc;

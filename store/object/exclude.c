@@ -6,9 +6,6 @@
 #include <string.h>
 #include <sys/sysmacros.h>
 
-#include "store/base/array.h"
-#include "store/base/backend.h"
-
 static bool matches(const char *pattern, const char *path, const char *relative_path,
                     const char *name)
 {
@@ -39,11 +36,33 @@ bool jup_is_excluded(const struct jup_put_options *options, const char *path,
     return false;
 }
 
-bool jup_is_store_file(const struct jup_store *store, const struct stat *status)
+/* A relative path is within the store's directory, and so is left out with that. */
+static int add_shard(void *files, const struct jup_shard_info *shard)
 {
-    for (size_t i = 0; i < JUP_OWN_FILES; i++)
-        if (store->own_files[i].inode && store->own_files[i].inode == status->st_ino &&
-            store->own_files[i].device == status->st_dev)
+    struct stat status;
+
+    if (shard->path[0] != '/' || stat(shard->path, &status) != 0)
+        return 0;
+    return jup_array_push((jup_file_ids *)files,
+                          ((struct jup_file_id){status.st_dev, status.st_ino}));
+}
+
+int jup_store_files_list(struct jup_store *store, jup_file_ids *files)
+{
+    int rc = 0;
+
+    for (size_t i = 0; !rc && i < JUP_OWN_FILES; i++)
+        if (store->own_files[i].inode)
+            rc = jup_array_push(files, store->own_files[i]);
+    if (!rc && files->count)
+        rc = jup_store_list_shards(store, add_shard, files);
+    return rc == JUP_EDENIED ? 0 : rc;
+}
+
+bool jup_is_store_file(const jup_file_ids *files, const struct stat *status)
+{
+    for (size_t i = 0; i < files->count; i++)
+        if (files->items[i].inode == status->st_ino && files->items[i].device == status->st_dev)
             return true;
     return false;
 }

@@ -17,7 +17,7 @@ struct listing {
 };
 
 struct jup_source {
-    struct jup_store *store;
+    jup_file_ids store_files;
     const struct jup_put_options *options;
     struct jup_report *report;
     jup_descent descent;
@@ -34,9 +34,10 @@ int jup_source_open(struct jup_store *store, const char *path,
     *source = malloc(sizeof **source);
     if (!*source)
         return jup_fail_memory();
-    **source = (struct jup_source){
-        .store = store, .options = options, .report = report, .top_size = strlen(path)};
-    return jup_path_set(&(*source)->path, 0, path);
+    **source = (struct jup_source){.options = options, .report = report, .top_size = strlen(path)};
+    int rc = jup_store_files_list(store, &(*source)->store_files);
+
+    return rc ? rc : jup_path_set(&(*source)->path, 0, path);
 }
 
 static void drop_listing(struct jup_source *source)
@@ -54,6 +55,7 @@ void jup_source_close(struct jup_source *source)
     while (source->listings.count)
         drop_listing(source);
     free(source->listings.items);
+    free(source->store_files.items);
     jup_descent_free(&source->descent);
     jup_buffer_free(&source->path);
     free(source);
@@ -120,8 +122,8 @@ static int enter_top(struct jup_source *source, struct jup_found *found)
                  ? jup_fail_errno(errno, "%s: cannot open", path)
                  : 0;
 
-    if (!rc &&
-        (jup_is_store_file(source->store, &found->status) || jup_is_mount_root(&found->status)))
+    if (!rc && (jup_is_store_file(&source->store_files, &found->status) ||
+                jup_is_mount_root(&found->status)))
         rc = jup_fail(JUP_EINVAL, "%s: a store or its mount cannot be put into a store", path);
     if (rc && found->fd >= 0)
         close(found->fd);
@@ -163,7 +165,7 @@ static bool examine(struct jup_source *source, struct jup_found *found)
     }
     bool crosses = status->st_dev != source->descent.items[source->descent.count - 1].device;
 
-    if (!jup_is_store_file(source->store, status) && !(crosses && jup_is_mount_root(status)))
+    if (!jup_is_store_file(&source->store_files, status) && !(crosses && jup_is_mount_root(status)))
         return true;
     jup_error_format(0, "left out, as it is the store or a mount of one");
     if (source->report)

@@ -28,11 +28,16 @@ void jup_vetting_begin(struct jup_vetting *vetting)
     jup_array_sort(&vetting->damaged, compare_scores);
 }
 
-void jup_vetting_free(struct jup_vetting *vetting)
+void jup_vetting_reset(struct jup_vetting *vetting)
 {
     while (!RB_EMPTY(&vetting->memos))
         // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it misses that removal changes the root.
         free(RB_REMOVE(jup_memos, &vetting->memos, RB_ROOT(&vetting->memos)));
+}
+
+void jup_vetting_free(struct jup_vetting *vetting)
+{
+    jup_vetting_reset(vetting);
     jup_array_free(&vetting->damaged);
 }
 

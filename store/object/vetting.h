@@ -27,6 +27,9 @@ struct jup_vetting {
 };
 
 void jup_vetting_begin(struct jup_vetting *vetting);
+
+/* Forgets the verdicts so far. */
+void jup_vetting_reset(struct jup_vetting *vetting);
 void jup_vetting_free(struct jup_vetting *vetting);
 
 /*

@@ -1,0 +1,154 @@
+/* forget. */
+#include <inttypes.h>
+#include <jupiter/gc.h>
+
+#include "rpc/cli/output.h"
+#include "rpc/cli/plan.h"
+
+struct forgetting {
+    struct plan plan;
+    bool with_pins, as_json;
+    size_t rows;
+    size_t pins_left; /* that --pins would have forgotten */
+};
+
+static int print_pin(struct forgetting *forgetting, const struct jup_score *score)
+{
+    if (forgetting->as_json)
+        return json_print_row(&forgetting->rows,
+                              json_pack("{ss ss}", "kind", "pin", "score", JUP_HEX(score)));
+    printf("pin      %s\n", JUP_HEX(score));
+    return output_check();
+}
+
+static int print_version(struct forgetting *forgetting, const struct dropped *dropped)
+{
+    const struct jup_name *name = &forgetting->plan.cuts.items[dropped->cut];
+    const char *score = jup_score_is_zero(&dropped->score) ? NULL : JUP_HEX(&dropped->score);
+
+    if (name->status)
+        return 0;
+    if (forgetting->as_json) {
+        json_t *row =
+            json_pack("{ss ss? sI sI}", "kind", "version", "score", score, "version",
+                      (json_int_t)dropped->version, "serial", (json_int_t)dropped->serial);
+
+        return json_print_row(&forgetting->rows,
+                              json_with_bytes(row, "name", name->bytes, name->size));
+    }
+    printf("version  %-64s  serial:%" PRIu64 "  name:", score ? score : "(removed)",
+           dropped->serial);
+    return output_name(name->bytes, name->size);
+}
+
+/* A name that is in use will be refused, and its pins must not have gone by then. */
+static int check_unclaimed(const struct plan *plan)
+{
+    int rc = 0;
+
+    for (size_t i = 0; !rc && i < plan->cuts.count; i++) {
+        const struct jup_name *cut = &plan->cuts.items[i];
+        struct jup_name latest = {.bytes = cut->bytes, .size = cut->size};
+
+        if (jup_name_get(plan->store, &latest, 1) == 0 && latest.version == cut->version &&
+            !(rc = jup_name_claim(plan->store, cut->bytes, cut->size)))
+            jup_name_release(plan->store, cut->bytes, cut->size);
+    }
+    return rc;
+}
+
+static int forget_pins(struct forgetting *forgetting)
+{
+    const struct plan *plan = &forgetting->plan;
+    JUP_ARRAY(struct jup_score) pins = {0};
+    int rc = 0;
+
+    for (size_t i = 0; !rc && i < plan->scores.count; i++) {
+        const struct loose_score *loose = &plan->scores.items[i];
+        bool is_spare = loose->pinned && !loose->named;
+
+        if (loose->given || (is_spare && forgetting->with_pins))
+            rc = jup_array_push(&pins, loose->score);
+        else
+            forgetting->pins_left += is_spare;
+    }
+    if (!rc && pins.count && !(rc = check_unclaimed(plan)))
+        rc = jup_store_unpin(plan->store, pins.items, pins.count);
+    for (size_t i = 0; !rc && i < pins.count; i++)
+        rc = print_pin(forgetting, &pins.items[i]);
+    free(pins.items);
+    return rc;
+}
+
+static int forget_versions(struct forgetting *forgetting)
+{
+    struct plan *plan = &forgetting->plan;
+    struct jup_failure failure = {0};
+    int rc = 0;
+
+    jup_failure_keep(&failure, jup_name_forget(plan->store, plan->cuts.items, plan->cuts.count));
+    for (size_t i = 0; !rc && i < plan->versions.count; i++)
+        rc = print_version(forgetting, &plan->versions.items[i]);
+    return failure.code ? jup_failure_raise(&failure) : rc;
+}
+
+/* Pins go first. If this is cut short, the versions still lead a second try to those that are left.
+ */
+static int forget(struct forgetting *forgetting)
+{
+    struct jup_failure failure = {0};
+
+    if (!jup_failure_keep(&failure, forget_pins(forgetting)))
+        jup_failure_keep(&failure, forget_versions(forgetting));
+    if (forgetting->as_json && (forgetting->rows || !failure.code))
+        jup_failure_keep(&failure, json_print_end(forgetting->rows));
+    if (!jup_failure_keep(&failure, output_flush()) && !failure.code && forgetting->pins_left)
+        jup_program_say("%zu of these scores stay%s pinned, so gc keeps the data; forget %s too, "
+                        "or next time use --pins",
+                        forgetting->pins_left, forgetting->pins_left == 1 ? "s" : "",
+                        forgetting->pins_left == 1 ? "it" : "them");
+    return jup_failure_raise(&failure);
+}
+
+/* Returns an exit status. */
+static int parse(const struct invocation *invocation, struct key *keys, uint64_t *keep)
+{
+    int status = key_parse_operands(invocation, 0, invocation->operand_count, keys);
+
+    if (!status && invocation->keep_last &&
+        (!parse_count(invocation->keep_last, keep) || *keep == 0))
+        status = jup_program_misuse("forget", "--keep-last takes a number from 1 up, not '%s'",
+                                    invocation->keep_last);
+    for (size_t i = 0; !status && i < invocation->operand_count; i++) {
+        if (*keys[i].path)
+            status =
+                jup_program_misuse("forget", "a tree is forgotten whole, so '%s' can have no path",
+                                   invocation->operands[i]);
+        else if (*keep && keys[i].kind != KEY_NAME)
+            status = jup_program_misuse("forget", "--keep-last goes with keys of the form name:N");
+    }
+    return status;
+}
+
+int run_forget(struct invocation *invocation)
+{
+    struct forgetting forgetting = {.with_pins = has_option(invocation, OPTION_PINS),
+                                    .as_json = has_option(invocation, OPTION_JSON)};
+    struct key *keys = calloc(invocation->operand_count, sizeof *keys);
+    uint64_t keep = 0;
+
+    if (!keys)
+        return jup_fail_memory();
+    int rc = parse(invocation, keys, &keep);
+
+    if (!rc)
+        rc = open_store(invocation, JUP_OPEN_SHARE);
+    forgetting.plan.store = invocation->store;
+    for (size_t i = 0; !rc && i < invocation->operand_count; i++)
+        rc = plan_add(&forgetting.plan, &keys[i], keep);
+    if (!rc && !(rc = plan_finish(&forgetting.plan)))
+        rc = forget(&forgetting);
+    plan_free(&forgetting.plan);
+    free(keys);
+    return rc;
+}

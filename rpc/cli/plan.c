@@ -1,0 +1,210 @@
+#include "rpc/cli/plan.h"
+
+#include <string.h>
+
+enum {
+    FOUND = 1
+};
+
+static int add_cut(struct plan *plan, const struct jup_name *name, unsigned flags)
+{
+    void *bytes = malloc(name->size);
+    struct jup_name cut = {
+        .bytes = bytes, .size = name->size, .version = name->version, .flags = flags};
+
+    if (!bytes || jup_array_push(&plan->cuts, cut)) {
+        free(bytes);
+        return jup_fail_memory();
+    }
+    memcpy(bytes, name->bytes, name->size);
+    return 0;
+}
+
+/* It goes with the last cut. */
+static int add_version(struct plan *plan, const struct jup_name *name)
+{
+    struct dropped dropped = {plan->cuts.count - 1, name->score, name->version, name->serial};
+    int rc = jup_array_push(&plan->versions, dropped);
+
+    return rc || name->flags & JUP_NAME_REMOVED
+               ? rc
+               : jup_array_push(&plan->scores, (struct loose_score){.score = name->score});
+}
+
+static int add_pin(struct plan *plan, const struct jup_score *score)
+{
+    struct loose_score loose = {.score = *score, .given = true};
+
+    return jup_array_push(&plan->scores, loose);
+}
+
+struct thinning {
+    struct plan *plan;
+    uint64_t keep;
+    bool cut;
+};
+
+/* The cut names its version, so one that is added meanwhile is not forgotten unseen. */
+static int thin(void *context, const struct jup_name *name)
+{
+    struct thinning *thinning = context;
+
+    if (thinning->keep) {
+        thinning->keep -= !(name->flags & JUP_NAME_REMOVED);
+        return 0;
+    }
+    int rc = thinning->cut ? 0 : add_cut(thinning->plan, name, JUP_NAME_EARLIER);
+
+    thinning->cut = true;
+    return rc ? rc : add_version(thinning->plan, name);
+}
+
+static int add_history(struct plan *plan, const char *text, uint64_t keep)
+{
+    struct jup_name whole = {.bytes = text, .size = strlen(text)};
+    int rc =
+        jup_name_log(plan->store, text, whole.size, thin, &(struct thinning){plan, keep, false});
+
+    /* A damaged version stops every collection, so it must be possible to be rid of it. */
+    return rc == JUP_ECORRUPT && keep == 0 ? add_cut(plan, &whole, JUP_NAME_EARLIER) : rc;
+}
+
+struct search {
+    struct plan *plan;
+    jup_name_fn *each;
+    uint64_t serial; /* histories that end before it are skipped */
+    struct jup_failure damage;
+};
+
+static int search_history(void *context, const struct jup_name *latest)
+{
+    struct search *search = context;
+
+    if (latest->serial < search->serial)
+        return check_interrupt();
+    int rc = latest->version == 1 ? search->each(search, latest)
+                                  : jup_name_log(search->plan->store, latest->bytes, latest->size,
+                                                 search->each, search);
+
+    if (rc == JUP_ECORRUPT)
+        jup_failure_keep(&search->damage, rc);
+    return rc && rc != JUP_EABSENT && rc != JUP_ECORRUPT ? rc : check_interrupt();
+}
+
+static int take_if_sought(void *context, const struct jup_name *name)
+{
+    struct search *search = context;
+    int rc;
+
+    if (name->serial != search->serial)
+        return 0;
+    return (rc = add_cut(search->plan, name, 0)) || (rc = add_version(search->plan, name)) ? rc
+                                                                                           : FOUND;
+}
+
+/* A version must be found even if its block is lost, and then it does not resolve. */
+static int add_serial(struct plan *plan, uint64_t serial)
+{
+    struct jup_block_info info = {.serial = serial};
+    struct search search = {.plan = plan, .each = take_if_sought, .serial = serial};
+    struct jup_failure unresolved = {0};
+    int rc = jup_failure_keep(&unresolved, jup_store_resolve(plan->store, &info, 1));
+
+    if (rc || info.serial != serial)
+        rc = jup_name_list(plan->store, search_history, &search);
+    if (rc || (rc = jup_failure_raise(&unresolved)) || (rc = jup_failure_raise(&search.damage)))
+        return rc == FOUND ? 0 : rc;
+    return add_pin(plan, &info.score);
+}
+
+int plan_add(struct plan *plan, const struct key *key, uint64_t keep)
+{
+    if (key->kind == KEY_NAME)
+        return add_history(plan, key->name, keep);
+    if (key->kind == KEY_SERIAL)
+        return add_serial(plan, key->serial);
+    int rc = key_check_type(plan->store, key);
+
+    return rc ? rc : add_pin(plan, &key->oid.score);
+}
+
+static int compare_scores(const void *a, const void *b)
+{
+    return memcmp(a, b, JUP_SCORE_SIZE);
+}
+
+static int compare_versions(const void *a, const void *b)
+{
+    return JUP_COMPARE(((const struct dropped *)a)->serial, ((const struct dropped *)b)->serial);
+}
+
+static void drop_repeats(struct plan *plan)
+{
+    struct loose_score *scores = plan->scores.items;
+    struct dropped *versions = plan->versions.items;
+    size_t score_count = 0, version_count = 0;
+
+    jup_array_sort(&plan->scores, compare_scores);
+    for (size_t i = 0; i < plan->scores.count; i++) {
+        if (score_count && compare_scores(&scores[score_count - 1], &scores[i]) == 0)
+            scores[score_count - 1].given |= scores[i].given;
+        else
+            scores[score_count++] = scores[i];
+    }
+    plan->scores.count = score_count;
+    jup_array_sort(&plan->versions, compare_versions);
+    for (size_t i = 0; i < plan->versions.count; i++)
+        if (!version_count || versions[version_count - 1].serial != versions[i].serial)
+            versions[version_count++] = versions[i];
+    plan->versions.count = version_count;
+}
+
+static struct loose_score *find_score(const struct plan *plan, const struct jup_score *score)
+{
+    return bsearch(score, plan->scores.items, plan->scores.count, sizeof *plan->scores.items,
+                   compare_scores);
+}
+
+static int note_pin(void *plan, const struct jup_score *score)
+{
+    struct loose_score *loose = find_score(plan, score);
+
+    if (loose)
+        loose->pinned = true;
+    return check_interrupt();
+}
+
+static int note_version(void *context, const struct jup_name *name)
+{
+    const struct plan *plan = ((struct search *)context)->plan;
+    struct loose_score *loose = find_score(plan, &name->score);
+
+    if (loose && !bsearch(&(struct dropped){.serial = name->serial}, plan->versions.items,
+                          plan->versions.count, sizeof *plan->versions.items, compare_versions))
+        loose->named = true;
+    return 0;
+}
+
+int plan_finish(struct plan *plan)
+{
+    drop_repeats(plan);
+    if (plan->versions.count == 0 || plan->scores.count == 0)
+        return 0;
+    int rc = jup_store_list_pins(plan->store, note_pin, plan);
+
+    if (!rc)
+        rc = jup_name_list(plan->store, search_history,
+                           &(struct search){.plan = plan, .each = note_version});
+
+    /* Damage elsewhere must not stand in the way: a version keeps its tree without a pin. */
+    return rc == JUP_ECORRUPT ? 0 : rc;
+}
+
+void plan_free(struct plan *plan)
+{
+    for (size_t i = 0; i < plan->cuts.count; i++)
+        free((void *)plan->cuts.items[i].bytes);
+    jup_array_free(&plan->cuts);
+    jup_array_free(&plan->versions);
+    jup_array_free(&plan->scores);
+}
