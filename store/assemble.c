@@ -91,8 +91,7 @@ static int assemble_many(struct jup_local *local)
     local->ground.rack.shard_count = jup_roster_size(roster);
     for (size_t i = 0; !rc && i < jup_roster_size(roster); i++)
         rc = open_or_note(local, i,
-                          jup_roster_at(roster, i) == roster->mirror &&
-                              jup_catalog_is_complete(roster->catalog));
+                          i > roster->shards.count && jup_catalog_is_complete(roster->catalog));
     if (rc)
         return rc;
     if (!local->home.read_only && jup_layout_settle(&local->ground, roster, &local->layout_unsaved))

@@ -27,7 +27,7 @@ static int score_of_serial(struct jup_local *local, struct jup_desk *desk,
                            struct jup_block_info *info)
 {
     const struct jup_roster *roster = local->roster;
-    struct jup_record record;
+    struct jup_record record = {0};
     int rc = find_serial(roster, info->serial, &record);
 
     if (rc)
