@@ -94,8 +94,7 @@ static int assemble_many(struct jup_local *local)
                           i > roster->shards.count && jup_catalog_is_complete(roster->catalog));
     if (rc)
         return rc;
-    if (!local->home.read_only && jup_layout_settle(&local->ground, roster, &local->layout_unsaved))
-        jup_notify(&local->ground.notifier, "%s", jup_error_message());
+    local->layout_unsaved |= !jup_layout_is_spread(&local->ground, roster);
     count_serials(local);
     for (size_t i = 0; i < roster->shards.count; i++)
         if (!roster->shards.items[i]->log)

@@ -201,19 +201,17 @@ static bool has_copy(struct jup_disk *disk, const char *directory, const struct 
     return same;
 }
 
-int jup_layout_settle(const struct jup_ground *ground, const struct jup_roster *roster, bool *stale)
+bool jup_layout_is_spread(const struct jup_ground *ground, const struct jup_roster *roster)
 {
-    struct jup_fd directory = ground->home->directory;
+    struct jup_disk *disk = ground->home->directory.disk;
     struct jup_buffer file = {0};
-    int rc = jup_fd_sync(&directory);
+    bool spread = pack(ground, roster, &file) == 0;
 
-    if (!rc)
-        rc = pack(ground, roster, &file);
-    for (size_t i = 0; !rc && !*stale && i < roster->shards.count; i++)
-        *stale = roster->shards.items[i]->log &&
-                 !has_copy(directory.disk, roster->shards.items[i]->directory, &file);
+    for (size_t i = 0; spread && i < roster->shards.count; i++)
+        spread = !roster->shards.items[i]->log ||
+                 has_copy(disk, roster->shards.items[i]->directory, &file);
     jup_buffer_free(&file);
-    return rc;
+    return spread;
 }
 
 static int save_file(struct jup_disk *disk, const char *directory, const struct jup_buffer *file)

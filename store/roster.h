@@ -70,12 +70,8 @@ int jup_layout_unpack(const struct jup_ground *ground, const char *path,
  */
 int jup_layout_load(const struct jup_ground *ground, struct jup_roster **roster, bool *stale);
 
-/*
- * For a store that has just been opened. The last run may have died while saving: this makes the
- * store's own copy durable, and sets *stale if an open shard's copy differs.
- */
-int jup_layout_settle(const struct jup_ground *ground, const struct jup_roster *roster,
-                      bool *stale);
+/* Whether every open shard has this layout. If not, the store's own copy may not be durable. */
+bool jup_layout_is_spread(const struct jup_ground *ground, const struct jup_roster *roster);
 
 /* The copy in the store's directory is the one that must succeed. */
 int jup_layout_save(const struct jup_ground *ground, const struct jup_roster *roster);
