@@ -30,6 +30,10 @@ class Page(Case):
             "document.querySelector('[data-draw=latency] .write .line').getAttribute('d')"),
             "the writes to be charted")
 
+        self.jupiter("shard", "add", "--shards", "70", "--shard-size", "1M")
+        browser.wait_for_text("[data-draw=shards]", "Set 1: 0 B of 70 MiB")
+        self.assertEqual(browser.value("document.querySelectorAll('.gauges > *').length"), 71)
+
         with self.subTest("every figure that the page asks for exists"):
             self.assertEqual(browser.value(
                 "[...document.querySelectorAll('[data-show]:not([data-rows] *)')]"

@@ -38,8 +38,20 @@ static const struct metric {
     {"last_named_put_age_seconds", AGE, "store.last_named_put", NULL,
      "Since a name was set, other than by a mount; +Inf if never."},
 
-    {"disk_size_bytes", GAUGE, "disk.size_bytes", NULL, "The size of the log's filesystem."},
-    {"disk_free_bytes", GAUGE, "disk.free_bytes", NULL, "Its free space, less the reserve."},
+    {"disk_size_bytes", GAUGE, "disk.size_bytes", NULL, "The size of the shards' filesystems."},
+    {"disk_free_bytes", GAUGE, "disk.free_bytes", NULL, "Their free space, less the reserve."},
+
+    {"shard_unavailable", FLAG, "shards.*.trouble", "shard",
+     "Whether the shard could not be opened."},
+    {"shard_blocks", GAUGE, "shards.*.blocks", "shard", "Blocks in the shard."},
+    {"shard_bytes", GAUGE, "shards.*.bytes", "shard", "The size of its log."},
+    {"shard_cap_bytes", GAUGE, "shards.*.cap_bytes", "shard", "The cap on that; 0 for none."},
+    {"shard_disk_free_bytes", GAUGE, "shards.*.disk_free_bytes", "shard",
+     "The free space where it is, less the reserve."},
+
+    {"gc_running", FLAG, "gc.running", NULL, "Whether a collection is under way."},
+    {"gc_freed_bytes_total", COUNTER, "gc.freed_bytes", NULL, "What all collections have freed."},
+    {"last_gc_age_seconds", AGE, "gc.last", NULL, "Since a collection finished; +Inf if never."},
 
     {"scrub_faults", GAUGE, "scrub.faults", NULL, "Damage and loss that the last scrub found."},
     {"scrub_running", FLAG, "scrub.running", NULL, "Whether a scheduled scrub is under way."},

@@ -20,6 +20,7 @@ struct facts {
     int status; /* of getting the stats */
     struct jup_stats stats;
     struct jup_vitals vitals;
+    json_t *shards;
 };
 
 const char *const jup_call_names[JUP_CALL_KINDS] = {"read", "write", "sync"};
@@ -85,8 +86,15 @@ static json_t *describe_problems(const struct facts *facts)
 {
     const struct jup_stats *stats = &facts->stats;
     char damage[80] = "Damage has been met since the last full scrub.";
+    char shards[80];
     json_t *out = json_object();
 
+    snprintf(shards, sizeof shards, "%" PRIu64 " shard%s unavailable, so some data cannot be read.",
+             stats->shards_unavailable, stats->shards_unavailable == 1 ? " is" : "s are");
+    jup_json_put(&out, "shard_unavailable",
+                 problem(stats->shards_unavailable, shards,
+                         "Run 'jupiter shard list'. Put the shard back and restart, or see "
+                         "'jupiter shard replace'."));
     if (stats->faults)
         snprintf(damage, sizeof damage, "Data is damaged: a scrub found %" PRIu64 " fault%s.",
                  stats->faults, stats->faults == 1 ? "" : "s");
@@ -98,7 +106,8 @@ static json_t *describe_problems(const struct facts *facts)
                  problem(facts->vitals.sync_failed, "A sync failed, so the store takes no writes.",
                          "Look at the disk, then restart the daemon or the mount."));
     jup_json_put(&out, "disk_full",
-                 problem(is_full(facts), "The disk is full.", "Make room, and writes will go on."));
+                 problem(is_full(facts), "The disk is full.",
+                         "Make room or add shards, and writes will go on."));
     jup_json_put(&out, "unreadable",
                  problem(facts->status != 0, "The store cannot give its figures.",
                          "Run 'jupiter stats' to see why."));
@@ -142,6 +151,40 @@ static json_t *describe_disk(const struct facts *facts)
 
     put_count(&out, "size_bytes", facts->stats.disk_bytes);
     put_count(&out, "free_bytes", facts->stats.disk_free_bytes);
+    return out;
+}
+
+/* The rest of a trouble, after a colon, is a message of the store. */
+static int describe_shard(void *shards, const struct jup_shard_info *shard)
+{
+    json_t *out = json_object();
+
+    put_count(&out, "set", shard->set);
+    put_text(&out, "path", shard->path);
+    jup_json_put(&out, "trouble",
+                 shard->trouble ? json_stringn(shard->trouble, strcspn(shard->trouble, ":"))
+                                : json_null());
+    put_count(&out, "blocks", shard->blocks);
+    put_count(&out, "bytes", shard->bytes);
+    put_count(&out, "cap_bytes", shard->cap_bytes);
+    put_count(&out, "disk_size_bytes", shard->disk_bytes);
+    put_count(&out, "disk_free_bytes", shard->disk_free_bytes);
+    jup_json_put(shards, NULL, out);
+    return 0;
+}
+
+static json_t *describe_shards(const struct facts *facts)
+{
+    return json_incref(facts->shards);
+}
+
+static json_t *describe_gc(const struct facts *facts)
+{
+    json_t *out = json_object();
+
+    put_moment(&out, "last", facts, facts->stats.gc_ns);
+    put_count(&out, "freed_bytes", facts->stats.gc_freed_bytes);
+    jup_json_put(&out, "running", json_boolean(facts->stats.gc_running));
     return out;
 }
 
@@ -240,14 +283,17 @@ static const struct section {
     {"owner", describe_owner, false},     {"store", describe_store, true},
     {"disk", describe_disk, true},        {"scrub", describe_scrubs, false},
     {"clients", describe_clients, false}, {"index", describe_index, true},
-    {"traffic", describe_traffic, false},
+    {"traffic", describe_traffic, false}, {"gc", describe_gc, false},
+    {"shards", describe_shards, true},
 };
 
 json_t *jup_snapshot_take(const struct jup_watched *watched, int64_t started_ns)
 {
-    struct facts facts = {.watched = watched, .started_ns = started_ns};
+    struct facts facts = {.watched = watched, .started_ns = started_ns, .shards = json_array()};
 
     facts.status = jup_store_stats(watched->store, &facts.stats);
+    if (!facts.status)
+        facts.status = jup_store_list_shards(watched->store, describe_shard, &facts.shards);
     jup_local_vitals(watched->store, &facts.vitals);
     facts.now_ns = jup_clock_wall_ns();
     json_t *out = json_object(), *problems = describe_problems(&facts);
@@ -260,5 +306,6 @@ json_t *jup_snapshot_take(const struct jup_watched *watched, int64_t started_ns)
     for (size_t i = 0; i < JUP_COUNT(sections); i++)
         if (!facts.status || !sections[i].needs_stats)
             jup_json_put(&out, sections[i].key, sections[i].describe(&facts));
+    json_decref(facts.shards);
     return out;
 }

@@ -12,9 +12,10 @@ function scaled(amount, factor, units) {
 function interval(seconds) {
   const units = [[86400, "day"], [3600, "hour"], [60, "minute"]];
   const [size, unit] = units.find(([size]) => seconds >= 2 * size) ?? [1, "second"];
-  const count = Math.round(seconds / size);
-  return `${count} ${unit}${count === 1 ? "" : "s"}`;
+  return counted(Math.round(seconds / size), unit);
 }
+
+const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 const formats = {
   text: String,
@@ -23,6 +24,8 @@ const formats = {
   rate: bytes => `${formats.bytes(Math.round(bytes))}/s`,
   seconds: seconds => scaled(seconds * 1e6, 1000, ["µs", "ms", "s"]),
   moment: moment => moment ? `${interval(Math.max(0, moment.age_seconds))} ago` : "never",
+  activity: running => running ? "under way" : "idle",
+  sets: shards => `${shards.length} in ${counted(shards.at(-1).set + 1, "set")}`,
   mean: ({count, sum}) => count ? formats.seconds(sum / count) : NOTHING,
 
   slowest({count, within}) {

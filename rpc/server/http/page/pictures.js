@@ -13,6 +13,8 @@ const pictures = {
     node.nextElementSibling.firstElementChild.className = kind;
   },
 
+  shards: (node, {shards = []}) => drawShards(node, shards),
+
   throughput: (node, _, history) => drawTimeline(node, history, {
     label: "Bytes read and written in a second, over time",
     names: ["read", "write"],
