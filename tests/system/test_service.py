@@ -1,6 +1,5 @@
 """The installed systemd unit and mount helper."""
 
-import pwd
 import re
 import shlex
 import socket
@@ -22,12 +21,9 @@ class Unit(MountCase):
         self.command("systemd-analyze", "security", "--offline=yes", "--threshold=15", self.unit)
 
     def command_of(self, key):
-        """The unit's command, for this test's store and user."""
-        line = re.search(f"(?m)^{key}=\\+?(.*)", self.unit.read_text().replace("\\\n", ""))[1]
-        user = pwd.getpwnam("nobody")
-        return [word.replace("/var/lib/jupiter", str(self.store))
-                .replace("jupiter:jupiter", f"{user.pw_uid}:{user.pw_gid}")
-                for word in shlex.split(line)]
+        """The unit's command, for this test's store."""
+        line = re.search(f"(?m)^{key}=(.*)", self.unit.read_text())[1]
+        return [word.replace("/var/lib/jupiter", str(self.store)) for word in shlex.split(line)]
 
     def test_the_daemon_starts_after_root_has_used_the_store(self):
         self.require_root()
@@ -40,9 +36,10 @@ class Unit(MountCase):
 
         data, root = self.random.randbytes(MIB), {"user": 0, "group": 0}
         self.jupiter("put", "--name", "late", "-", input=data, **root)
-        (self.store / "link").symlink_to(self.write("outside"))
-        self.command(*self.command_of("ExecStartPre"), **root)
-        self.assertEqual((self.dir / "outside").stat().st_uid, 0)
+        self.jupiter("shard", "add", "--shards", "2", **root)
+        self.jupiter("forget", self.output("put", "-", input=b"dead", **root), **root)
+        for upkeep in ["gc", "--all"], ["reindex"], ["check"]:
+            self.jupiter(*upkeep, **root)
 
         daemon = self.start(*self.command_of("ExecStart"),
                             env={"NOTIFY_SOCKET": self.dir / "notify"})
