@@ -11,6 +11,7 @@
 
 #include "fuzz/frames.h"
 #include "rpc/client/client.h"
+#include "rpc/wire/upkeep.h"
 
 enum {
     CALLS_MAX = 8,
@@ -132,6 +133,13 @@ static int count_name(void *unread, const struct jup_name *name)
     return 0;
 }
 
+static int count_shard(void *unread, const struct jup_shard_info *shard)
+{
+    require(jup_cursor_take(unread, strlen(shard->path)));
+    require(!shard->trouble || jup_cursor_take(unread, strlen(shard->trouble)));
+    return 0;
+}
+
 static int call(struct jup_store *store, enum jup_op op, bool as_tcp)
 {
     struct jup_score scores[BATCH] = {score_of(0), score_of(1)};
@@ -161,6 +169,10 @@ static int call(struct jup_store *store, enum jup_op op, bool as_tcp)
         return jup_name_list(store, count_name, &unread);
     case JUP_OP_CLAIM:
         return jup_name_claim(store, "name", 4);
+    case JUP_OP_GC:
+        return jup_store_gc(store, NULL, &(struct jup_gc_tally){0});
+    case JUP_OP_LIST_SHARDS:
+        return jup_store_list_shards(store, count_shard, &unread);
     default:
         return call_write(store, JUP_WRITE_PIN, as_tcp);
     }
@@ -208,11 +220,15 @@ static void pack_answer(enum jup_op op, uint32_t i, struct jup_buffer *out)
         jup_info_pack(&(struct jup_block_info){.serial = i + 1, .score = name.score}, out);
     else if (op >= JUP_OP_NAME_GET && op <= JUP_OP_NAME_LIST)
         jup_name_pack(&name, out);
+    else if (op == JUP_OP_GC)
+        jup_gc_tally_pack(&(struct jup_gc_tally){.roots = i}, out);
+    else if (op == JUP_OP_LIST_SHARDS)
+        jup_shard_info_pack(&(struct jup_shard_info){.path = "a", .trouble = texts[i]}, out);
 }
 
 static void seed_packet(struct jup_buffer *packets, enum jup_op op, uint32_t count)
 {
-    bool in_parts = op == JUP_OP_LIST_PINS || op == JUP_OP_NAME_LIST;
+    bool in_parts = op == JUP_OP_LIST_PINS || op == JUP_OP_NAME_LIST || op >= JUP_OP_GC;
     struct jup_buffer packet = {0}, payload = {0};
 
     for (uint32_t i = 0; i < count; i++) {
@@ -228,10 +244,11 @@ static void seed_packet(struct jup_buffer *packets, enum jup_op op, uint32_t cou
 
 void replies_seed(struct jup_buffer *seed)
 {
-    for (unsigned op = JUP_OP_READ; op <= JUP_OP_CLAIM; op++) {
+    for (unsigned op = JUP_OP_READ; op <= JUP_OP_LIST_SHARDS; op++) {
         struct jup_buffer packets = {0};
 
-        if (op == JUP_OP_SPACE)
+        if (op == JUP_OP_SPACE ||
+            (op > JUP_OP_CLAIM && op != JUP_OP_GC && op != JUP_OP_LIST_SHARDS))
             continue;
         jup_buffer_add_int(seed, 1, FOR_CLIENT | (op % 2 ? AS_TCP : 0));
         piece_add(seed, &(uint8_t){op}, 1);

@@ -50,14 +50,21 @@ class Protocol(wire.Case):
         block = owner.answer(Op.WRITE, b"secret")
         record = wire.name_record(b"n", block)
         anyone = {Op.READ: block, Op.WRITE: b"x", Op.HAS: block, Op.SYNC: b"", Op.PIN: block,
-                  Op.SPACE: b""}
+                  Op.SPACE: b"", Op.LET_GO: b"\0"}
         only_owner = {Op.STATS: b"", Op.LIST_PINS: b"", Op.RESOLVE: block, Op.NAME_SET: record,
-                      Op.NAME_GET: record, Op.NAME_LIST: b"", Op.CLAIM: b"n", Op.RELEASE: b"n"}
+                      Op.NAME_GET: record, Op.NAME_LIST: b"", Op.CLAIM: b"n", Op.RELEASE: b"n",
+                      Op.SCRUB: b"\0", Op.REINDEX: b"\0", Op.UNPIN: block, Op.NAME_FORGET: record,
+                      Op.GC: b"\1", Op.ADD_SET: b"\0\0\1" + bytes(8), Op.LIST_SHARDS: b"",
+                      Op.REPLACE_SHARD: bytes(5)}
         self.assertEqual({Op.HELLO, *anyone, *only_owner}, set(Op))
         for op, payload in {**anyone, **only_owner}.items():
             self.assertEqual(plain.ask(op, payload).status,
                              Status.DONE if op in anyone else Status.DENIED, op)
-            owner.answer(op, payload)
+            reply = owner.ask(op, payload)
+            while reply.flags & wire.MORE:
+                reply = owner.reply()
+            self.assertEqual(reply.status,
+                             Status.CONFLICT if op == Op.REPLACE_SHARD else Status.DONE, op)
         self.assertIn(b"\6blocks" + bytes(8), plain.answer(Op.SPACE))
         self.assertIn(b"\6blocks" + (2).to_bytes(8, "big"), owner.answer(Op.STATS))
 
@@ -68,7 +75,11 @@ class Protocol(wire.Case):
                frame(Op.WRITE, status=1), frame(Op.RESOLVE, bytes(9)), frame(Op.CLAIM),
                frame(Op.NAME_GET, wire.name_record(b"")),
                frame(Op.NAME_SET, wire.name_record(b"n" * 1025)),
-               frame(Op.NAME_SET, wire.name_record(b"n", flags=4))]
+               frame(Op.NAME_SET, wire.name_record(b"n", flags=4)),
+               frame(Op.NAME_FORGET, wire.name_record(b"n", flags=1)), frame(Op.UNPIN, bytes(33)),
+               frame(Op.LET_GO, b"\2"), frame(Op.GC, b"\4"), frame(Op.ADD_SET, bytes(10)),
+               frame(Op.ADD_SET, b"\0\0\1" + bytes(8) + b"relative\0"),
+               frame(Op.REPLACE_SHARD, bytes(4) + b"unended")]
         for request in bad:
             line.sendall(request + frame(Op.WRITE, b"fine"))
             self.assertEqual(line.reply().status, Status.INVAL, request)

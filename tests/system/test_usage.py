@@ -14,7 +14,7 @@ class Usage(harness.Case):
         for program in "jupiter", "jupiterd":
             self.assertRegex(self.command(program, "--version").stdout.decode(),
                              rf"^{program} \d+\.\d+\.\d+\n$")
-        commands = re.findall(r"^  (block \w+|name \w+|\w+) ", self.output("--help"), re.M)
+        commands = re.findall(r"^  ((?:block|name|shard) \w+|\w+) ", self.output("--help"), re.M)
         self.assertIn("name log", commands)
         for command in commands:
             text = self.output(*command.split(), "--help")
@@ -45,7 +45,7 @@ class Usage(harness.Case):
                 ("hlep", "--help")]:
             said = self.jupiter(*typed.split(), status=2).stderr.decode()
             self.assertIn(f"did you mean '{meant}'?", said)
-        for typed in "gc", "init", "frobnicate", "name frob":
+        for typed in "frobnicate", "name frob":
             self.assertNotIn(b"did you mean", self.jupiter(*typed.split(), status=2).stderr)
 
     def test_which_store_is_used(self):
@@ -62,7 +62,8 @@ class Usage(harness.Case):
 
     def test_reading_creates_no_store(self):
         for words in [f"get {KEY}", f"block get {KEY}", "ls", f"diff {KEY} {KEY}", "stats",
-                      "name list", "name log n", "name rm n", f"resolve {KEY}"]:
+                      "name list", "name log n", "name rm n", f"resolve {KEY}", "gc",
+                      f"forget {KEY}", "shard list"]:
             self.assertIn(bytes(self.store), self.jupiter(*words.split(), status=1).stderr)
         self.assertEqual(os.listdir(self.dir), [])
 

@@ -337,6 +337,51 @@ TEST(pipelined_writes_share_a_sync)
     assert_ok(jup_store_close(client));
 }
 
+static int stop_listing(void *context, const struct jup_score *score)
+{
+    (void)context, (void)score;
+    return 1;
+}
+
+TEST(holds_outlast_a_connection_that_the_client_gives_up)
+{
+    struct jup_store *client = connect_by(UNIX_SOCKET);
+
+    store_put(client, "pinned", 6, JUP_WRITE_PIN);
+    store_put(client, "held", 4, 0);
+    assert_int_equal(jup_store_list_pins(client, stop_listing, NULL), 1);
+    while (jup_server_clients(server).unix_count > 1)
+        jup_clock_sleep_ms(1);
+    assert_int_equal(jup_server_clients(server).unix_count, 1);
+    assert_int_equal(store_collect(local, JUP_GC_ALL).freed_blocks, 0);
+    assert_ok(jup_store_close(client));
+    assert_int_equal(store_collect(local, JUP_GC_ALL).freed_blocks, 1);
+}
+
+TEST(more_pins_than_fit_a_request_are_forgotten_all_or_none)
+{
+    enum {
+        COUNT = JUP_UNPIN_MAX + 1
+    };
+    static uint64_t numbers[COUNT];
+    static struct jup_write writes[COUNT];
+    static struct jup_score scores[COUNT + 1];
+    struct jup_store *client = connect_by(UNIX_SOCKET);
+
+    for (size_t i = 0; i < COUNT; i++) {
+        numbers[i] = i;
+        writes[i] = (struct jup_write){.data = &numbers[i], .size = sizeof *numbers};
+    }
+    assert_ok(jup_store_write(client, writes, COUNT, JUP_WRITE_PIN));
+    for (size_t i = 0; i < COUNT; i++)
+        scores[i] = writes[i].score;
+    scores[COUNT] = store_put(client, "loose", 5, 0);
+    assert_int_equal(jup_store_unpin(client, scores, COUNT + 1), JUP_EABSENT);
+    assert_ok(jup_store_unpin(client, scores, COUNT));
+    assert_int_equal(store_stats(client).pins, 0);
+    assert_ok(jup_store_close(client));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -350,6 +395,8 @@ int main(void)
         SERVED(threads_share_a_client),
         SERVED(connections_share_a_sync),
         SERVED(pipelined_writes_share_a_sync),
+        SERVED(holds_outlast_a_connection_that_the_client_gives_up),
+        SERVED(more_pins_than_fit_a_request_are_forgotten_all_or_none),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
