@@ -57,6 +57,8 @@ static bool is_well_formed(const struct jup_frame *request, const struct operati
         return request->size % SCORE == 0;
     if (request->op == JUP_OP_LET_GO)
         return !(request->payload[0] & ~JUP_LET_GO_EARLIER);
+    if (request->op == JUP_OP_GC)
+        return !(request->payload[0] & ~(JUP_GC_DRY_RUN | JUP_GC_ALL));
     if (operation->handle != jup_handle_names)
         return true;
     unsigned flags =
