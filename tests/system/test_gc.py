@@ -253,7 +253,7 @@ class Served(Owned):
         self.init()
         self.tree("kept", 20)
         wait_for(lambda: time.time() > (self.dir / "kept/0019").stat().st_ctime + 0.05, "old files")
-        for op in Op.NAME_GET, Op.WRITE:
+        for op in Op.NAME_GET, Op.READ:
             self.jupiter("put", "--name", "kept", "kept")
             with self.collected_after(op, ["--pins", "name:kept"]) as store:
                 self.jupiter("-s", store, "put", "--name", "kept", "kept")
