@@ -89,8 +89,8 @@ def peak_memory(process):
 
 
 @contextlib.contextmanager
-def interposed(case, op, action):
-    """Gives a stand-in for a served store, which acts before it passes on the first reply to op."""
+def interposed(case, op, action, nth=1):
+    """Gives a stand-in for a served store, which acts before it passes on the nth reply to op."""
     directory = tempfile.mkdtemp(dir=case.dir)
     lock = os.open(directory, os.O_RDONLY)
     case.addCleanup(os.close, lock)
@@ -98,7 +98,7 @@ def interposed(case, op, action):
     listener, (stop, stopped) = socket.socket(socket.AF_UNIX), socket.socketpair()
     listener.bind(f"{directory}/socket")
     listener.listen()
-    peers, pending = {}, [action]
+    peers, pending = {}, [action] + [lambda: None] * (nth - 1)
 
     def pass_on(source):
         data = source.recv(1 << 20)

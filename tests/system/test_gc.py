@@ -253,15 +253,15 @@ class Served(Owned):
         self.init()
         self.tree("kept", 20)
         wait_for(lambda: time.time() > (self.dir / "kept/0019").stat().st_ctime + 0.05, "old files")
-        for op in Op.NAME_GET, Op.READ:
+        for op, nth in (Op.NAME_GET, 1), (Op.READ, 1), (Op.READ, 2):
             self.jupiter("put", "--name", "kept", "kept")
-            with self.collected_after(op, ["--pins", "name:kept"]) as store:
+            with self.collected_after(op, ["--pins", "name:kept"], nth) as store:
                 self.jupiter("-s", store, "put", "--name", "kept", "kept")
             self.assert_kept()
 
-    def collected_after(self, op, keys):
+    def collected_after(self, op, keys, nth=1):
         return interposed(self, op, lambda: (self.jupiter("forget", *keys),
-                                             self.jupiter("gc", "--all")))
+                                             self.jupiter("gc", "--all")), nth)
 
 
 class Sessions(StoreCase):
