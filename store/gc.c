@@ -61,7 +61,13 @@ int jup_local_gc(struct jup_store *store, const struct jup_gc_options *options,
     collection.horizon = local->last_serial;
     rc = jup_holds_begin(&local->holds);
     pthread_mutex_unlock(&local->write_lock);
-    jup_failure_keep(&failure, rc ? rc : collect(&collection));
+    if (!rc)
+        rc = collect(&collection);
+
+    /* The records that a failed sync has dropped would pass for a loss. */
+    if (rc == JUP_ECORRUPT)
+        jup_failure_keep(&failure, jup_disk_status(&local->disk));
+    jup_failure_keep(&failure, rc);
     jup_holds_end(&local->holds);
     if (!(options->flags & JUP_GC_DRY_RUN))
         record_outcome(local, tally, failure.code == 0);
