@@ -106,7 +106,7 @@ static int drop_latecomers(struct slice *slice)
 static int flush(struct jup_task *task)
 {
     struct jup_local *local = JUP_CONTAINER(task, struct jup_local, flush);
-    int rc = jup_local_sync(local);
+    int rc = jup_local_sync(local); /* so that later ones are short */
 
     local->flushing = false;
     return rc;

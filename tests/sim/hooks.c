@@ -5,6 +5,7 @@
 #include "store/index/heap.h"
 #include "store/index/pager.h"
 #include "store/replay.h"
+#include "store/state.h"
 
 /* Each name needs its --wrap in CMakeLists.txt. */
 #define HOOK(name)                                         \
@@ -17,6 +18,7 @@ HOOK(jup_cpu_count);
 HOOK(jup_thread_start);
 HOOK(jup_config_load);
 HOOK(jup_replay_checkpoint_if_due);
+HOOK(jup_local_sync);
 HOOK(jup_table_write);
 HOOK(jup_heap_split);
 HOOK(jup_pager_trim);
@@ -24,6 +26,8 @@ HOOK(jup_index_checkpoint);
 
 static int64_t now_ns;
 static struct jup_config settings;
+static void (*interposed)(void *context);
+static void *interposed_context;
 
 void hooks_restart(uint64_t seed)
 {
@@ -86,6 +90,22 @@ void hook_jup_replay_checkpoint_if_due(struct jup_shard *shard)
     if (one_in(16))
         shard->unsaved_records = UINT32_MAX;
     real_jup_replay_checkpoint_if_due(shard);
+}
+
+void hooks_interpose(void (*run)(void *context), void *context)
+{
+    interposed = run;
+    interposed_context = context;
+}
+
+int hook_jup_local_sync(struct jup_local *local)
+{
+    void (*run)(void *context) = interposed;
+
+    interposed = NULL;
+    if (run)
+        run(interposed_context);
+    return real_jup_local_sync(local);
 }
 
 /* The rest only count. */

@@ -21,7 +21,7 @@ static void halt_soon(struct world *world, size_t calls)
     world->machine.halt = (struct fault){1 + random_below(calls), .changes_only = true};
 }
 
-static struct world *sharded_world(uint64_t seed, struct places *places)
+static struct world *sharded_world(uint64_t seed)
 {
     struct world *world = world_make(seed);
 
@@ -32,16 +32,30 @@ static struct world *sharded_world(uint64_t seed, struct places *places)
             workload_use(world);
         upkeep_add_set(world);
     }
-    const struct jup_roster *roster = jup_local_of(world->store)->roster;
+    for (halt_soon(world, 256); !world->machine.halt.struck;)
+        (one_in(12) ? upkeep_collect : one_in(4) ? upkeep_forget : workload_use)(world);
+    world_cut(world);
+
+    /* A root that was never acknowledged is owed too, once it has been seen. */
+    if (one_in(2) && world_open(world)) {
+        audit_roots(world);
+        world_cut(world);
+    }
+    return world;
+}
+
+static void list_places(const struct world *world, struct places *places)
+{
+    struct world *fork = world_fork(world);
+
+    world_open(fork);
+    const struct jup_roster *roster = jup_local_of(fork->store)->roster;
 
     *places =
         (struct places){.count = jup_roster_size(roster), .shard_count = roster->shards.count};
     for (size_t i = 0; i < places->count; i++)
         snprintf(places->paths[i], PATH_SIZE, "%s", jup_roster_at(roster, i)->directory);
-    for (halt_soon(world, 256); !world->machine.halt.struck;)
-        (one_in(12) ? upkeep_collect : one_in(4) ? upkeep_forget : workload_use)(world);
-    world_cut(world);
-    return world;
+    world_free(fork);
 }
 
 static void go_on_without(struct world *world)
@@ -121,8 +135,9 @@ void test_outage(uint64_t seed, uint64_t count)
 {
     for (; count--; seed++) {
         struct places places;
-        struct world *world = sharded_world(seed, &places);
+        struct world *world = sharded_world(seed);
 
+        list_places(world, &places);
         for (size_t number = 0; number < places.count; number++)
             unplug(world, &places, number);
         world_free(world);

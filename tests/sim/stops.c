@@ -6,6 +6,7 @@
 #include "sim/tests.h"
 #include "sim/upkeep.h"
 #include "sim/workload.h"
+#include "store/local.h"
 
 enum {
     FILLING_STEPS = 16
@@ -105,9 +106,26 @@ static void write_and_grow(struct world *world)
     upkeep_add_set(world);
 }
 
+/* Even right after a cut, the first shard must not pass for the whole store. */
+static void grow_and_lose_layout(struct world *world)
+{
+    world_open(world);
+    upkeep_add_set(world);
+    world_cut(world);
+    volume_move(&world->machine.volume, STORE_PATH "/layout", NULL);
+    volume_move(&world->machine.volume, STORE_PATH "/data/layout", NULL);
+    int rc = jup_local_open(STORE_PATH, &(struct jup_local_options){.io = &world->machine.io},
+                            &world->store);
+
+    require(rc == JUP_ECORRUPT, "a grown store opens without its layout");
+    world_free(world);
+}
+
 void test_growth(uint64_t seed, uint64_t count)
 {
-    for (; count--; seed++)
+    for (; count--; seed++) {
+        grow_and_lose_layout(filled_world(seed, 0));
         stop_everywhere(filled_world(seed, seed % 2), write_and_grow);
+    }
     require(progress.sets, "the workload is too light");
 }

@@ -1,9 +1,10 @@
 #include "sim/upkeep.h"
 
 #include "sim/audit.h"
+#include "sim/hooks.h"
 #include "sim/require.h"
 #include "sim/workload.h"
-#include "store/state.h"
+#include "store/catalog.h"
 
 enum {
     SETS_MAX = 3,
@@ -14,6 +15,38 @@ static void let_go(struct world *world)
 {
     require_ok(jup_store_let_go(world->store, 0));
     ledger_let_go(&world->ledger);
+}
+
+static bool collect(struct world *world, const struct jup_gc_options *options)
+{
+    struct jup_gc_tally tally;
+
+    ledger_expose(&world->ledger);
+    call_begin(world, "jup_store_gc");
+    int rc = jup_store_gc(world->store, options, &tally);
+
+    progress.compactions += tally.extents;
+    return rc != JUP_ECANCELED && call_end(world, CALL_CHANGES, rc);
+}
+
+/* While a tombstone is not yet synced: a collection, a scrub's repair of the catalog, or growth. */
+static void overtake(void *context)
+{
+    struct world *world = context;
+    struct jup_local *local = jup_local_of(world->store);
+    struct call unpin = world->call;
+    bool damaged = world->damaged;
+
+    if (one_in(2)) {
+        collect(world, &(struct jup_gc_options){.flags = JUP_GC_ALL});
+    } else if (local->roster->mirror) {
+        world->damaged = true;
+        CALL(world, CALL_CHANGES, jup_catalog_renew(local, local->roster->mirror));
+        world->damaged = damaged;
+    } else {
+        upkeep_add_set(world);
+    }
+    world->call = unpin;
 }
 
 static void forget_pin(struct world *world)
@@ -27,8 +60,11 @@ static void forget_pin(struct world *world)
             continue;
         item->pinned = false;
         item->unpin_asked = true;
+        if (!jup_local_of(world->store)->upkeep && one_in(2))
+            hooks_interpose(overtake, world);
         if (CALL(world, CALL_COMMITS, jup_store_unpin(world->store, &item->ref.score, 1)))
             item->pin_asked = item->unpin_asked = false;
+        hooks_interpose(NULL, NULL);
         return;
     }
 }
@@ -70,18 +106,6 @@ static int meanwhile(void *context, const struct jup_gc_tally *tally)
     }
     world->call = collection;
     return one_in(128) ? JUP_ECANCELED : 0;
-}
-
-static bool collect(struct world *world, const struct jup_gc_options *options)
-{
-    struct jup_gc_tally tally;
-
-    ledger_expose(&world->ledger);
-    call_begin(world, "jup_store_gc");
-    int rc = jup_store_gc(world->store, options, &tally);
-
-    progress.compactions += tally.extents;
-    return rc != JUP_ECANCELED && call_end(world, CALL_CHANGES, rc);
 }
 
 void upkeep_collect_in_use(struct world *world)

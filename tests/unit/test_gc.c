@@ -108,6 +108,30 @@ TEST(a_tree_that_is_asked_for_at_any_step_is_kept_or_absent)
     assert_true(outcomes[true] >= 2);
 }
 
+TEST(a_block_is_held_in_time_or_hidden)
+{
+    struct jup_holds holds = {.lock = PTHREAD_MUTEX_INITIALIZER};
+    struct jup_record records[] = {
+        {.type = JUP_RECORD_BLOCK, .flags = JUP_RECORD_PLAIN, .serial = 1},
+        {.type = JUP_RECORD_BLOCK, .flags = JUP_RECORD_PLAIN, .serial = 2}};
+    struct jup_copy early = {.record = records[0]}, late = {.record = records[1]};
+    jup_copies in_time = {.items = &early, .count = 1}, too_late = {.items = &late, .count = 1};
+    jup_records dead = {.items = records, .count = JUP_COUNT(records)};
+    struct jup_holder holder = {0};
+
+    assert_ok(jup_holds_begin(&holds));
+    assert_ok(jup_holds_take(&holds, &holder, 0, &in_time));
+    assert_ok(jup_holds_doom(&holds, &dead, &(jup_scores){0}));
+    assert_int_equal(dead.count, 1);
+    assert_int_equal(dead.items->serial, 2);
+    assert_ok(jup_holds_take(&holds, &holder, 0, &too_late));
+    assert_int_equal(too_late.count, 0);
+    jup_holds_lift_doom(&holds);
+    assert_int_equal(jup_holds_take(&holds, &holder, 0, &in_time), JUP_HOLDS_AGAIN);
+    jup_holds_end(&holds);
+    jup_holds_let_go(&holds, &holder, 0);
+}
+
 TEST(a_tree_with_a_gone_block_is_neither_pinned_nor_named)
 {
     struct jup_entry file = entry_file("file", "text");
@@ -279,6 +303,7 @@ int main(void)
         LOCAL_CASE(holds_last_until_they_are_let_go),
         LOCAL_CASE(a_held_node_holds_its_tree_for_its_holder),
         LOCAL_CASE(a_tree_that_is_asked_for_at_any_step_is_kept_or_absent),
+        CASE(a_block_is_held_in_time_or_hidden),
         LOCAL_CASE(a_tree_with_a_gone_block_is_neither_pinned_nor_named),
         LOCAL_CASE(what_a_name_takes_on_trust_is_not_whole_for_a_pin),
         LOCAL_CASE(files_keep_their_chunks_and_attachments_stay),
