@@ -161,8 +161,9 @@ int jup_shard_is_indexed(struct jup_shard *shard, const struct jup_record *recor
     pthread_mutex_unlock(&shard->index_lock);
     int rc = *indexed ? 0 : holds(shard, jup_tree_of(record), record, indexed);
 
-    if (!rc && !*indexed && record->type == JUP_RECORD_NAME)
-        rc = holds(shard, JUP_TREE_VERSIONS, record, indexed);
+    /* A rebuild in between may make a version the latest again, in a shard that is no catalog. */
+    for (int i = 0; i < 2 && !rc && !*indexed && record->type == JUP_RECORD_NAME; i++)
+        rc = holds(shard, i ? JUP_TREE_NAMES : JUP_TREE_VERSIONS, record, indexed);
     if (!rc && !*indexed)
         *indexed = jup_log_read_header(shard->log, record->address, &(struct jup_record){0}) ==
                    JUP_EABSENT;
