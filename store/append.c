@@ -25,8 +25,14 @@ int jup_local_add_note(struct jup_local *local, struct jup_shard *shard, struct 
                        uint8_t *payload)
 {
     struct jup_append append = {.record = *record, .body = payload, .time_ns = record->time_ns};
+    const struct jup_roster *roster = local->roster;
     size_t done;
 
+    /* If the mirror came back and this one went, what it alone had acknowledged would be lost. */
+    if (shard == roster->catalog && roster->mirror && !roster->mirror->log &&
+        jup_catalog_is_complete(shard))
+        return jup_fail(JUP_ECORRUPT, "the pins and names have only one copy, as no second could "
+                                      "be made; run 'jupiter check'");
     append.record.stored_size = (uint32_t)JUP_PAYLOAD_BODY_SIZE(record->raw_size);
     jup_payload_pack(&record->key, payload, record->raw_size);
     int rc = jup_local_add(local, shard, &append, 1, true, &done);
@@ -141,6 +147,15 @@ int jup_local_place(struct jup_local *local, struct jup_holder *holder, struct j
                         ? "; add room with 'jupiter shard add', or free some with 'jupiter forget' "
                           "and 'jupiter gc'"
                         : "");
+}
+
+void jup_local_make_room(struct jup_local *local)
+{
+    const struct jup_roster *roster = local->roster;
+
+    for (size_t i = 0; i < roster->shards.count; i++)
+        if (roster->shards.items[i]->log)
+            jup_log_drop_ballast_if_full(roster->shards.items[i]->log);
 }
 
 static void raise_to(_Atomic uint64_t *serial, uint64_t value)

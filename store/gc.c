@@ -23,11 +23,16 @@ static int collect(struct jup_collection *collection)
     /* A tombstone that has been heeded must outlast a crash, as what it frees stays freed. */
     if ((rc = jup_local_sync(local)))
         return rc;
+    if (!(collection->options->flags & JUP_GC_DRY_RUN))
+        jup_local_make_room(local);
     for (size_t i = 0; !rc && i < jup_roster_size(roster); i++)
         if (jup_roster_at(roster, i)->log)
             rc = jup_gc_sweep(collection, jup_roster_at(roster, i));
-    if (!rc && !(collection->options->flags & JUP_GC_DRY_RUN))
-        rc = jup_catalog_erase_strays(local);
+    if (rc || collection->options->flags & JUP_GC_DRY_RUN)
+        return rc;
+    for (size_t i = 0; i < roster->shards.count; i++)
+        jup_log_take_ballast(roster->shards.items[i]->log);
+    rc = jup_catalog_erase_strays(local);
     return rc ? rc : jup_failure_raise(&collection->skipped);
 }
 

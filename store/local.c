@@ -78,6 +78,18 @@ static int local_name_set(struct jup_store *store, struct jup_name *names, size_
     return count_call(store, JUP_CALL_SYNC, started_ns, jup_local_name_set(store, names, count));
 }
 
+static int local_unpin(struct jup_store *store, const struct jup_score *scores, size_t count)
+{
+    jup_local_make_room(jup_local_of(store));
+    return jup_local_unpin(store, scores, count);
+}
+
+static int local_name_forget(struct jup_store *store, struct jup_name *names, size_t count)
+{
+    jup_local_make_room(jup_local_of(store));
+    return jup_local_name_forget(store, names, count);
+}
+
 static int local_has(struct jup_store *store, const struct jup_score *scores, size_t count,
                      bool *present)
 {
@@ -166,8 +178,8 @@ static const struct jup_backend backend = {
     .scrub = jup_local_scrub,
     .reindex = jup_local_reindex,
     .let_go = local_let_go,
-    .unpin = jup_local_unpin,
-    .name_forget = jup_local_name_forget,
+    .unpin = local_unpin,
+    .name_forget = local_name_forget,
     .gc = jup_local_gc,
     .add_set = jup_local_add_set,
     .replace_shard = jup_local_replace_shard,

@@ -118,6 +118,9 @@ int jup_local_place(struct jup_local *local, struct jup_holder *holder, struct j
 /* Makes all shards durable, and then the mirror. */
 int jup_local_sync(struct jup_local *local);
 
+/* For work that frees space, and must not fail for the lack of it. */
+void jup_local_make_room(struct jup_local *local);
+
 /* JUP_EBUSY if other such work is under way. what is for that message, and is never freed. */
 int jup_local_begin_upkeep(struct jup_local *local, const char *what);
 void jup_local_end_upkeep(struct jup_local *local);

@@ -144,6 +144,8 @@ static void system_advise(const struct jup_io *io UNUSED, int fd, uint64_t offse
         sync_file_range(fd, (off_t)offset, (off_t)size, SYNC_FILE_RANGE_WRITE);
     else if (advice == JUP_IO_DISCARD)
         (void)fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)offset, (off_t)size);
+    else if (advice == JUP_IO_ALLOCATE)
+        (void)fallocate(fd, FALLOC_FL_KEEP_SIZE, (off_t)offset, (off_t)size);
     else
         posix_fadvise(fd, (off_t)start, (off_t)(end - start), POSIX_FADV_DONTNEED);
 }

@@ -22,6 +22,7 @@ enum jup_io_advice {
     JUP_IO_WRITE_BACK, /* start writing the range to the disk */
     JUP_IO_UNCACHE,    /* let the next read of the range come from the disk */
     JUP_IO_DISCARD,    /* the range may become zeros, and its space be given back */
+    JUP_IO_ALLOCATE,   /* set space aside for the range, and leave the size as it is */
 };
 
 struct jup_io_space {

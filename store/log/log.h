@@ -127,6 +127,10 @@ struct jup_shelf *jup_log_shelf(struct jup_log *log);
 /* The address at which the next record would go. Extents below it that are absent are missing. */
 uint64_t jup_log_end(struct jup_log *log);
 
+/* A ballast is taken only on a disk that has room, and dropped only on one that has none. */
+void jup_log_take_ballast(struct jup_log *log);
+void jup_log_drop_ballast_if_full(struct jup_log *log);
+
 /* Free space is given less the reserve. */
 int jup_log_space(struct jup_log *log, struct jup_io_space *space);
 

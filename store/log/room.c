@@ -2,8 +2,13 @@
  * How much of its disk a log may take. Data stops short of a full disk, by a reserve of two parts.
  * One is for the nodes, pins, names and checkpoint that make what was written count. The other is
  * the size of an extent, and lets compaction make its copy.
+ *
+ * Other programs know nothing of that. So a log that has filled an extent also keeps a ballast: an
+ * empty file that takes up space, to be dropped when they have left none.
  */
 #include "store/log/state.h"
+
+#define BALLAST_NAME "ballast"
 
 static uint64_t urgent_bytes(const struct jup_io_space *space)
 {
@@ -57,4 +62,35 @@ int jup_log_claim_room(struct jup_log *log, uint64_t bytes, bool urgent)
                              : JUP_MIN(space.free_bytes - bytes,
                                        urgent_bytes(&space) / 4 / log->options.rack->shard_count);
     return 0;
+}
+
+/* It is only a precaution, so a failure is passed over. */
+static void set_ballast(struct jup_log *log, uint64_t bytes)
+{
+    char *path = jup_path_join(log->options.directory, BALLAST_NAME);
+    struct jup_fd fd = {0};
+
+    if (path && !jup_fd_open(&fd, log->options.disk, path, JUP_IO_CREATE) && bytes)
+        jup_fd_advise(&fd, 0, bytes, JUP_IO_ALLOCATE);
+    jup_fd_drop(&fd);
+    free(path);
+}
+
+void jup_log_take_ballast(struct jup_log *log)
+{
+    uint64_t extent_bytes = log->options.extent_bytes;
+    uint64_t extents = jup_shelf_count(log->shelf, UINT32_MAX);
+    struct jup_io_space space;
+
+    if (extents > 1 && !jup_log_space(log, &space) && space.free_bytes)
+        set_ballast(log, JUP_MIN(extent_bytes, JUP_MAX(extents * extent_bytes / 64, 4 * JUP_MIB)));
+}
+
+void jup_log_drop_ballast_if_full(struct jup_log *log)
+{
+    struct jup_io_space space;
+
+    if (!log->options.read_only && !measure(log, true, &space) && space.total_bytes &&
+        !space.free_bytes)
+        set_ballast(log, 0);
 }

@@ -74,7 +74,7 @@ class StoreCase(MountCase, wire.Case):
 
     def extents(self):
         """The bytes of every extent, wherever its shard is."""
-        return {path: path.read_bytes() for path in self.dir.glob("**/data/*")}
+        return {path: path.read_bytes() for path in self.dir.glob("**/data/0*")}
 
     def write_blocks(self, line, blocks):
         for start in range(0, len(blocks), 256):

@@ -28,7 +28,7 @@ class Damage(MountCase):
         return self.output("put", "--name", "tree", *options, "tree")
 
     def extents(self):
-        return sorted((self.store / "data").iterdir())
+        return sorted((self.store / "data").glob("0*"))
 
     def overwrite(self, needle, data, shift=0):
         """Writes over the first place in the log that holds the needle."""

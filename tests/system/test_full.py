@@ -167,7 +167,7 @@ class FilledToTheLastByte(FullDisk, MountCase, wire.Case):
     def test_no_room_for_the_record_of_a_sync(self):
         line = self.connect(self.daemon())
         line.answer(Op.WRITE, b"first")
-        extent = max(self.store.glob("data/*"))
+        extent = max(self.store.glob("data/0*"))
         size = extent.stat().st_size
         # The block ends 30 bytes short of a page, where the record of 72 will not fit.
         block = self.random.randbytes(-(size + 72 + 30) % mmap.PAGESIZE + mmap.PAGESIZE)

@@ -135,6 +135,18 @@ class Owned(StoreCase):
         self.jupiter("check")
         self.shell("rm -rf out; jupiter get name:kept out; diff -r kept out")
 
+    def test_a_disk_that_another_program_has_filled(self):
+        disk = self.tmpfs("small", "24M")
+        self.use_store(disk / "store")
+        self.init()
+        both = self.interleave(60)
+        with self.assertRaises(OSError), open(disk / "filler", "wb", buffering=0) as filler:
+            while True:
+                filler.write(bytes(64 * KIB))
+        self.jupiter("forget", both)
+        self.assertGreater(self.report("gc")["freed_bytes"], 0.9 * 60 * 48 * KIB)
+        self.assert_kept()
+
     def test_a_full_disk(self):
         self.use_store(self.tmpfs("small", "12M") / "store")
         self.init()
@@ -153,7 +165,7 @@ class Owned(StoreCase):
         self.jupiter("forget", self.interleave(300))
 
         def size():
-            return sum(self.size_of(path) for path in self.store.glob("shards/*/data/*"))
+            return sum(self.size_of(path) for path in self.store.glob("shards/*/data/0*"))
 
         for _ in range(3):
             goal = size() - self.random.randrange(MIB)

@@ -105,7 +105,7 @@ class Receipts(MountCase):
 class Sharing(MountCase):
     def test_a_second_copy_takes_almost_no_room(self):
         def log_size():
-            return sum(extent.stat().st_size for extent in (self.store / "data").iterdir())
+            return sum(extent.stat().st_size for extent in (self.store / "data").glob("0*"))
         self.write("big", self.random.randbytes(16 * MIB))
         self.mount()
         self.shell("cp big mnt/ingest/first; cat mnt/receipt/first")

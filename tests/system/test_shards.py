@@ -63,7 +63,7 @@ class Owned(StoreCase):
 
         def destroy():
             shutil.copytree(away, lost)
-            for extent in lost.glob("data/*"):
+            for extent in lost.glob("data/0*"):
                 extent.write_bytes(bytes(extent.stat().st_size))
 
         for trouble, mishap in [

@@ -1,4 +1,5 @@
 /* Stores of several shards: caps, and the loss of a catalog, a layout or the end of a shard. */
+#include <errno.h>
 #include <jupiter/shard.h>
 #include <limits.h>
 #include <unistd.h>
@@ -113,6 +114,30 @@ TEST(catalogs_that_are_lost_in_turn_are_made_again)
         open_and_expect_all();
         assert_contains(store_notices(), "have been copied");
     }
+}
+
+static int refuse_mkdir(const struct jup_io *io, const char *path)
+{
+    (void)io, (void)path;
+    return -ENOSPC;
+}
+
+TEST(nothing_is_acknowledged_that_only_one_catalog_has)
+{
+    const char *path = PATH_IN(MIRROR, "");
+    struct jup_io io = jup_io_system;
+
+    io.mkdir = refuse_mkdir;
+    close_store();
+    tree_remove(path);
+    assert_ok(jup_local_open("store", &(struct jup_local_options){.io = &io}, &store));
+    expect_roots();
+    assert_fails(JUP_ECORRUPT, jup_store_unpin(store, &blocks.items->score, 1));
+    assert_message("only one copy");
+    io.mkdir = jup_io_system.mkdir;
+    store_expect_sound(store);
+    assert_ok(jup_store_unpin(store, &blocks.items->score, 1));
+    close_store();
 }
 
 TEST(a_check_repairs_a_damaged_catalog)
@@ -253,6 +278,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         SHARDED_CASE(a_full_set_overflows_into_the_next),
         SHARDED_CASE(catalogs_that_are_lost_in_turn_are_made_again),
+        SHARDED_CASE(nothing_is_acknowledged_that_only_one_catalog_has),
         SHARDED_CASE(a_check_repairs_a_damaged_catalog),
         SHARDED_CASE(a_catalog_from_an_old_backup_catches_up),
         SHARDED_CASE(a_lost_store_directory_is_made_from_any_layout),
