@@ -31,7 +31,7 @@ static int collect(struct jup_collection *collection)
     if (rc || collection->options->flags & JUP_GC_DRY_RUN)
         return rc;
     for (size_t i = 0; i < roster->shards.count; i++)
-        jup_log_take_ballast(roster->shards.items[i]->log);
+        jup_log_fit_ballast(roster->shards.items[i]->log, roster->shards.items[i]->log_bytes);
     rc = jup_catalog_erase_strays(local);
     return rc ? rc : jup_failure_raise(&collection->skipped);
 }

@@ -154,12 +154,17 @@ int jup_shard_add(struct jup_shard *shard, struct jup_append *appends, size_t co
 
     jup_failure_keep(&failure, jup_log_append(shard->log, appends, count, urgent, done));
     pthread_mutex_lock(&shard->index_lock);
+    uint32_t extent = jup_address_extent(shard->covered.address);
+
     for (size_t i = 0; shard->index && i < *done; i++)
         if (jup_replay_record(shard, &appends[i].record))
             jup_replay_discard(shard);
     if (shard->index)
         jup_replay_checkpoint_if_due(shard);
     pthread_mutex_unlock(&shard->index_lock);
+    if (!failure.code && *done &&
+        jup_address_extent(appends[*done - 1].record.address) > JUP_MAX(extent, 1))
+        jup_log_fit_ballast(shard->log, shard->log_bytes);
     return jup_failure_raise(&failure);
 }
 

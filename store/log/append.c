@@ -254,13 +254,8 @@ static int append_some(struct jup_log *log, struct jup_append *appends, size_t c
     if (JUP_MAX(log->last_serial, appends->serial) > INT64_MAX - count)
         return jup_fail(JUP_EFULL, "%s: the log has used up its serials", log->directory.path);
     count = count_fitting(log, appends, count, &bytes);
-    if (count == 0) {
-        int rolled = roll(log);
-
-        if (!rolled)
-            jup_log_take_ballast(log);
-        return rolled;
-    }
+    if (count == 0)
+        return roll(log);
     int rc = appends->record.type == JUP_RECORD_BLOCK
                  ? jup_log_claim_room(log, bytes + count * JUP_ROW_SIZE, urgent)
                  : 0;

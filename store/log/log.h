@@ -128,7 +128,7 @@ struct jup_shelf *jup_log_shelf(struct jup_log *log);
 uint64_t jup_log_end(struct jup_log *log);
 
 /* A ballast is taken only on a disk that has room, and dropped only on one that has none. */
-void jup_log_take_ballast(struct jup_log *log);
+void jup_log_fit_ballast(struct jup_log *log, uint64_t log_bytes);
 void jup_log_drop_ballast_if_full(struct jup_log *log);
 
 /* Free space is given less the reserve. */

@@ -67,23 +67,27 @@ int jup_log_claim_room(struct jup_log *log, uint64_t bytes, bool urgent)
 /* It is only a precaution, so a failure is passed over. */
 static void set_ballast(struct jup_log *log, uint64_t bytes)
 {
+    struct jup_disk *disk = log->options.disk;
     char *path = jup_path_join(log->options.directory, BALLAST_NAME);
     struct jup_fd fd = {0};
 
-    if (path && !jup_fd_open(&fd, log->options.disk, path, JUP_IO_CREATE) && bytes)
+    if (path && bytes == 0)
+        (void)disk->io->remove(disk->io, path);
+    else if (path && !jup_fd_open(&fd, disk, path, JUP_IO_CREATE))
         jup_fd_advise(&fd, 0, bytes, JUP_IO_ALLOCATE);
     jup_fd_drop(&fd);
     free(path);
 }
 
-void jup_log_take_ballast(struct jup_log *log)
+void jup_log_fit_ballast(struct jup_log *log, uint64_t log_bytes)
 {
     uint64_t extent_bytes = log->options.extent_bytes;
-    uint64_t extents = jup_shelf_count(log->shelf, UINT32_MAX);
     struct jup_io_space space;
 
-    if (extents > 1 && !jup_log_space(log, &space) && space.free_bytes)
-        set_ballast(log, JUP_MIN(extent_bytes, JUP_MAX(extents * extent_bytes / 64, 4 * JUP_MIB)));
+    if (log_bytes < extent_bytes / 2)
+        set_ballast(log, 0);
+    else if (!jup_log_space(log, &space) && space.free_bytes)
+        set_ballast(log, JUP_MIN(extent_bytes, JUP_MAX(log_bytes / 64, 4 * JUP_MIB)));
 }
 
 void jup_log_drop_ballast_if_full(struct jup_log *log)

@@ -147,6 +147,13 @@ class Owned(StoreCase):
         self.assertGreater(self.report("gc")["freed_bytes"], 0.9 * 60 * 48 * KIB)
         self.assert_kept()
 
+    def test_an_emptied_store_keeps_no_ballast(self):
+        self.init()
+        self.jupiter("forget", self.put(self.random.randbytes(4 * MIB)))
+        self.assertTrue(list(self.store.glob("**/ballast")))
+        self.jupiter("gc")
+        self.assertFalse(list(self.store.glob("**/ballast")))
+
     def test_a_full_disk(self):
         self.use_store(self.tmpfs("small", "12M") / "store")
         self.init()
