@@ -82,10 +82,25 @@ void jup_log_prepare_sync(struct jup_log *log)
     pthread_mutex_unlock(&log->lock);
 }
 
+/*
+ * If the process died between a cut and its sync, the next would find nothing wrong, and write over
+ * bytes that a power cut can bring back. So one byte is left, as a sign, until the rest are gone.
+ */
+static int cut_off_junk(struct jup_log *log)
+{
+    struct jup_fd *fd = &log->active->fd;
+    uint64_t size;
+    int rc = jup_fd_size(fd, &size);
+
+    if (!rc && size > log->end && !(rc = jup_fd_truncate(fd, log->end + 1)))
+        rc = jup_fd_sync(fd);
+    return rc ? rc : jup_fd_truncate(fd, log->end);
+}
+
 int jup_log_tidy(struct jup_log *log)
 {
     wait_for_sync_turn(log);
-    int rc = jup_fd_truncate(&log->active->fd, log->end);
+    int rc = cut_off_junk(log);
 
     if (!rc)
         rc = jup_extent_mend(log->active, log->nicked.start, log->nicked.end);
