@@ -58,7 +58,7 @@ TEST(files_are_freed_once_committed_and_forgotten)
 
     node_drop(mount.tree, directory, 1);
     assert_int_equal(count_files(mount.tree), JUP_COUNT(files));
-    assert_ok(tree_snapshot(&mount));
+    assert_ok(tree_snapshot(&mount, NULL));
     assert_int_equal(count_files(mount.tree), 0);
 
     assert_ok(folder_load(mount.tree, directory));
@@ -86,11 +86,11 @@ TEST(a_removal_that_is_only_prepared_removes_nothing)
     struct mount mount;
     struct node *directory = begin(&mount);
 
-    assert_ok(tree_snapshot(&mount));
+    assert_ok(tree_snapshot(&mount, NULL));
     assert_ok(link_prepare_removal(link_find(directory, "a")));
     node_drop(mount.tree, directory, 1);
     node_changed(directory);
-    assert_ok(tree_snapshot(&mount));
+    assert_ok(tree_snapshot(&mount, NULL));
     assert_ok(folder_load(mount.tree, directory));
     assert_non_null(link_find(directory, "a"));
     end(&mount);
@@ -103,19 +103,19 @@ TEST(a_stored_inode_lasts_until_it_and_its_children_are_forgotten)
     struct jup_entry entry = {.name = "a", .mode = S_IFREG};
     struct stored *top, *child;
 
-    assert_ok(tree_snapshot(&mount));
-    assert_ok(stored_get_top(&mount, TOP_SCORES, "top", &directory->safe.score, &top));
+    assert_ok(tree_snapshot(&mount, NULL));
+    assert_ok(stored_get_top(&mount, TOP_NAMES, "top", &directory->safe.score, &top));
     assert_ok(stored_get_child(&mount, top, &entry, &child));
 
     /* In an empty store, only an inode that is still in memory can be found. */
     struct mount emptied = {.store = store_open("empty", NULL), .stored = mount.stored};
 
     stored_drop(&mount, top, 1);
-    assert_ok(stored_get_top(&emptied, TOP_SCORES, "top", &directory->safe.score, &top));
+    assert_ok(stored_get_top(&emptied, TOP_NAMES, "top", &directory->safe.score, &top));
     stored_drop(&mount, top, 1);
     stored_drop(&mount, child, 1);
     assert_fails(JUP_EABSENT,
-                 stored_get_top(&emptied, TOP_SCORES, "top", &directory->safe.score, &top));
+                 stored_get_top(&emptied, TOP_NAMES, "top", &directory->safe.score, &top));
     assert_ok(jup_store_close(emptied.store));
     end(&mount);
 }
