@@ -178,7 +178,8 @@ static int open_location(const char *given, const struct jup_open_options *optio
 {
     struct approach approach = {.options = options ? *options : (struct jup_open_options){0},
                                 .must_own = must_own};
-    struct jup_client_options remote = {.patience_ms = patience_of(&approach.options)};
+    struct jup_client_options remote = {.patience_ms = patience_of(&approach.options),
+                                        .key_path = approach.options.key_path};
     char *location;
     bool is_remote;
     int rc = jup_store_locate(given, &location, &is_remote);

@@ -1,4 +1,5 @@
 /* Adding records to a store: their serials, their shards, and making them durable. */
+#include "store/base/system.h"
 #include "store/catalog.h"
 #include "store/site.h"
 
@@ -21,6 +22,21 @@ int jup_local_add(struct jup_local *local, struct jup_shard *shard, struct jup_a
     return rc;
 }
 
+/* Versions are told apart by their times, so nodes whose clocks are behind must not count in step.
+ */
+int jup_local_tick(struct jup_local *local, int64_t *time_ns)
+{
+    uint16_t leap;
+
+    *time_ns = jup_clock_wall_ns();
+    if (*time_ns > local->updated_ns)
+        return 0;
+    int rc = jup_random_fill(&leap, sizeof leap);
+
+    *time_ns = local->updated_ns + 1 + (rc ? 0 : 16 * leap + (int64_t)(local->origin % 16));
+    return rc;
+}
+
 int jup_local_add_note(struct jup_local *local, struct jup_shard *shard, struct jup_record *record,
                        uint8_t *payload)
 {
@@ -32,6 +48,8 @@ int jup_local_add_note(struct jup_local *local, struct jup_shard *shard, struct 
     int rc = jup_local_add(local, shard, &append, 1, true, &done);
 
     *record = append.record;
+    if (jup_record_is_update(record) && done)
+        local->updated_ns = JUP_MAX(local->updated_ns, record->time_ns);
     return rc;
 }
 
@@ -165,5 +183,12 @@ int jup_local_sync(struct jup_local *local)
             rc = jup_log_sync(jup_roster_at(roster, i)->log);
     if (!rc)
         raise_to(&local->durable_serial, serial);
-    return rc || !roster->mirror ? rc : jup_catalog_mirror(local);
+    if (!rc && roster->mirror)
+        rc = jup_catalog_mirror(local);
+    if (local->members.peer_count) {
+        pthread_mutex_lock(&local->members.lock);
+        jup_members_note_change(&local->members);
+        pthread_mutex_unlock(&local->members.lock);
+    }
+    return rc;
 }

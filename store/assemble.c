@@ -134,5 +134,7 @@ int jup_local_assemble(struct jup_local *local)
     local->roster = roster;
     for (size_t i = 0; i < jup_roster_size(roster); i++)
         SLIST_INSERT_HEAD(&local->shards, jup_roster_at(roster, i), link);
-    return roster->generation ? assemble_many(local) : assemble_one(local);
+    rc = roster->generation ? assemble_many(local) : assemble_one(local);
+    local->updated_ns = local->roster->catalog->totals.updated_ns;
+    return rc;
 }

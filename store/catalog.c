@@ -33,8 +33,10 @@ static int copy_record(struct jup_shard *from, struct jup_shard *to, struct jup_
     int rc = 0;
 
     if (record->type == JUP_RECORD_BLOCK)
-        append.record = (struct jup_record){
-            .type = JUP_RECORD_PIN, .key = record->key, .raw_size = JUP_ORIGIN_SIZE};
+        append.record = (struct jup_record){.type = JUP_RECORD_PIN,
+                                            .flags = record->flags & JUP_RECORD_PLAIN,
+                                            .key = record->key,
+                                            .raw_size = JUP_ORIGIN_SIZE};
     else if (record->raw_size <= JUP_NAME_PAYLOAD_MAX)
         rc = jup_log_read_body(from->log, coder, record, body);
     else
@@ -51,13 +53,6 @@ static int copy_record(struct jup_shard *from, struct jup_shard *to, struct jup_
     append.record.stored_size = (uint32_t)JUP_PAYLOAD_BODY_SIZE(append.record.raw_size);
     jup_payload_pack(&record->key, body, append.record.raw_size);
     return jup_shard_add(to, &append, 1, true, &done);
-}
-
-static bool belongs_in_catalog(const struct jup_record *record)
-{
-    enum jup_tree tree = jup_tree_of(record);
-
-    return tree == JUP_TREE_PINS || tree == JUP_TREE_NAMES || record->type == JUP_RECORD_FORGET;
 }
 
 int jup_catalog_copy(struct jup_shard *from, struct jup_shard *to)
@@ -79,7 +74,7 @@ int jup_catalog_copy(struct jup_shard *from, struct jup_shard *to)
         for (size_t i = 0; !rc && i < records.count && records.items[i].serial <= durable; i++) {
             const struct jup_record *record = &records.items[i];
 
-            if (record->serial > copied && belongs_in_catalog(record))
+            if (record->serial > copied && jup_record_is_update(record))
                 rc = copy_record(from, to, &coder, record);
             if (!rc)
                 to->copied_address = record->address;

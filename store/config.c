@@ -31,6 +31,9 @@ int jup_config_init(struct jup_config *config, const char *directory)
         .heap = jup_path_join(directory, "heap"),
         .buckets = jup_path_join(directory, "buckets"),
         .data = jup_path_join(directory, "data"),
+        .key = jup_path_join(directory, "key"),
+        .redundancy.max = JUP_COPIES_ALL,
+        .away_seconds = 600,
         .bucket_bytes = 8 * JUP_KIB,
         .fp_bytes = 6,
         .cache_bytes = 256 * JUP_MIB,
@@ -41,14 +44,21 @@ int jup_config_init(struct jup_config *config, const char *directory)
         .scrub_seconds = UINT64_C(30) * 86400,
         .scrub_bytes_per_second = 20 * JUP_MIB,
     };
-    return config->directory && config->heap && config->buckets && config->data ? 0
-                                                                                : jup_fail_memory();
+    return config->directory && config->heap && config->buckets && config->data && config->key
+               ? 0
+               : jup_fail_memory();
 }
 
 void jup_config_free(struct jup_config *config)
 {
-    for (size_t i = 0; i < config->listen_count; i++)
-        free(config->listen[i]);
+    for (size_t i = 0; i < JUP_LISTEN_MAX; i++) {
+        free(config->listen.addresses[i]);
+        free(config->tls.addresses[i]);
+    }
+    free(config->path);
+    free(config->key);
+    free(config->grants.items);
+    free(config->announce);
     free(config->directory);
     free(config->heap);
     free(config->buckets);
@@ -163,8 +173,8 @@ int jup_config_load(struct jup_config *config, const struct jup_io *io, const ch
     int rc = jup_config_init(config, directory);
     char *own = jup_path_join(directory, JUP_CONFIG_NAME);
 
-    if (!rc && !own)
-        rc = JUP_ENOMEM;
+    if (!rc && (!own || (path && !(config->path = strdup(path)))))
+        rc = jup_fail_memory();
 
     /* So that a store that is no directory is reported as that, and not as a bad file in it. */
     if (!rc && !path)

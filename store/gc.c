@@ -15,9 +15,9 @@ static int collect(struct jup_collection *collection)
 {
     struct jup_local *local = collection->local;
     const struct jup_roster *roster = local->roster;
-    int rc = jup_gc_mark(collection);
+    int rc = jup_gc_settle(collection);
 
-    if (rc)
+    if (rc || (rc = jup_gc_mark(collection)))
         return rc == JUP_ECORRUPT ? jup_fail(rc, "nothing was freed: %s", jup_error_message()) : rc;
 
     /* A tombstone that has been heeded must outlast a crash, as what it frees stays freed. */
@@ -50,7 +50,7 @@ int jup_local_gc(struct jup_store *store, const struct jup_gc_options *options,
         .local = local,
         .options = options,
         .tally = tally,
-        .reach = {.local = local, .go_on = jup_gc_tell_progress, .context = &collection},
+        .reach = {.local = local},
     };
     struct jup_failure failure = {0};
     int rc = jup_local_begin_upkeep(local, "a collection");
@@ -69,6 +69,7 @@ int jup_local_gc(struct jup_store *store, const struct jup_gc_options *options,
     jup_serials_free(&collection.live);
     jup_serials_free(&collection.held);
     jup_reach_free(&collection.reach);
+    free(collection.surplus.items);
     free(collection.unwalked.items);
     return jup_failure_raise(&failure);
 }

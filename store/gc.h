@@ -11,18 +11,31 @@ struct jup_collection {
     struct jup_local *local;
     const struct jup_gc_options *options;
     struct jup_gc_tally *tally;
-    uint64_t horizon;              /* later serials are kept */
+    uint64_t horizon; /* later serials are kept */
+    uint64_t heeded;  /* later tombstones are not */
+    bool drops_surplus;
     struct jup_serials live, held; /* reached from roots, and from holds */
     struct jup_reach reach;
-    jup_scores unwalked;        /* held nodes */
-    struct jup_failure skipped; /* why an extent could not be compacted */
+    struct jup_serials *marks;        /* one of those two, for the walk under way */
+    bool forgiving;                   /* a node that is absent is no failure of it */
+    struct jup_redundancy redundancy; /* resolved, of its root */
+    jup_scores surplus;               /* not this node's share, and not yet confirmed elsewhere */
+    jup_scores unwalked;              /* held nodes */
+    struct jup_failure skipped;       /* why an extent could not be compacted */
 };
 
 /* Takes the collection as its context. */
 int jup_gc_tell_progress(void *context);
 
+/* Sets heeded and drops_surplus, by what the peers are known to have. In cluster/settle.c. */
+int jup_gc_settle(struct jup_collection *collection);
+
 /* Looks at every shard, and marks. */
 int jup_gc_mark(struct jup_collection *collection);
+
+/* Mark one tree, or the held nodes' trees. They are in trace.c. */
+int jup_gc_trace(struct jup_collection *collection, struct jup_step root,
+                 struct jup_redundancy redundancy, bool forgiving);
 int jup_gc_walk_held(struct jup_collection *collection);
 
 /* Compacts the extents of a shard that are worth it. */

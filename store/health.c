@@ -6,7 +6,7 @@
 #define HEALTH_NAME "health"
 
 enum {
-    FIELDS = 10,
+    FIELDS = 11,
     FILE_SIZE = JUP_PREAMBLE_SIZE + 8 * FIELDS + JUP_CRC_SIZE,
     FILE_SIZE_MAX = 4096
 };
@@ -35,6 +35,7 @@ struct jup_health jup_health_load(const struct jup_home *home)
         health.duplicate_bytes = jup_cursor_int(&cursor, 8);
         health.gc_ns = (int64_t)jup_cursor_int(&cursor, 8);
         health.gc_freed_bytes = jup_cursor_int(&cursor, 8);
+        health.settled_serial = jup_cursor_int(&cursor, 8);
     }
     jup_buffer_free(&file);
     free(path);
@@ -54,6 +55,7 @@ int jup_health_save(const struct jup_home *home, const struct jup_health *health
         health->duplicate_bytes,
         (uint64_t)health->gc_ns,
         health->gc_freed_bytes,
+        health->settled_serial,
     };
     uint8_t file[FILE_SIZE];
     char *path = jup_path_join(home->directory.path, HEALTH_NAME);

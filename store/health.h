@@ -20,6 +20,7 @@ struct jup_health {
 
     int64_t gc_ns; /* when a collection last finished */
     uint64_t gc_freed_bytes;
+    uint64_t settled_serial; /* all peers have had the tombstones up to this one */
 };
 
 /* A file that is missing or damaged gives zeros. */

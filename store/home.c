@@ -100,7 +100,7 @@ static int note_stranger(void *context, const char *name)
     const char *extension = strrchr(name, '.');
 
     if ((extension && strcmp(extension, ".conf") == 0) || strcmp(name, "lost+found") == 0 ||
-        leads_to_data(occupancy->config, name))
+        strcmp(name, "key") == 0 || leads_to_data(occupancy->config, name))
         return 0;
     strncat(occupancy->stranger, name, sizeof occupancy->stranger - 1);
     return 1;

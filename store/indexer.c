@@ -34,6 +34,13 @@ static int find_forerunner(struct jup_shard *shard, enum jup_tree tree,
     return rc;
 }
 
+/* Whether the name was set once this version had come. */
+static bool leaves_set(const struct jup_record *version)
+{
+    return !(version->flags &
+             (version->flags & JUP_RECORD_OUTDATED ? JUP_RECORD_UNSET : JUP_RECORD_REMOVED));
+}
+
 /* A name's latest version moves among the earlier ones when another follows, or it is forgotten. */
 static int retire_latest(struct jup_shard *shard, const struct jup_record *record)
 {
@@ -46,7 +53,7 @@ static int retire_latest(struct jup_shard *shard, const struct jup_record *recor
         return rc;
     struct jup_score key = jup_tree_key(shard, JUP_TREE_NAMES, &latest);
 
-    shard->totals.names -= !(latest.flags & JUP_RECORD_REMOVED);
+    shard->totals.names -= leaves_set(&latest);
     rc = jup_index_remove(shard->index, JUP_TREE_NAMES, &key, latest.address);
     return rc ? rc : insert(shard, JUP_TREE_VERSIONS, &latest);
 }
@@ -89,14 +96,17 @@ int jup_replay_record(struct jup_shard *shard, const struct jup_record *record)
     shard->unsaved_records++;
     shard->unsaved_bytes += record->stored_size;
     shard->totals.grown |= record->type == JUP_RECORD_GROWN;
+    shard->totals.has_limits |= record->redundancy.max && record->redundancy.max != JUP_COPIES_ALL;
+    if (jup_record_is_update(record))
+        shard->totals.updated_ns = JUP_MAX(shard->totals.updated_ns, record->time_ns);
     count_record(shard, record, 1);
     if (tree == JUP_TREE_PINS)
         rc = count_pin(shard, record);
-    else if (tree == JUP_TREE_NAMES || record->type == JUP_RECORD_FORGET)
+    else if (tree == JUP_TREE_NAMES || record->flags & JUP_RECORD_EARLIER)
         rc = retire_latest(shard, record);
     if (tree == JUP_TREE_NAMES) {
-        shard->totals.names += !(record->flags & JUP_RECORD_REMOVED);
-        if (!(record->flags & (JUP_RECORD_REMOVED | JUP_RECORD_CLAIMED)))
+        shard->totals.names += leaves_set(record);
+        if (!(record->flags & (JUP_RECORD_REMOVED | JUP_RECORD_CLAIMED | JUP_RECORD_OUTDATED)))
             shard->totals.named_ns = record->time_ns;
     }
     return rc ? rc : insert(shard, tree, record);

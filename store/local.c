@@ -63,12 +63,13 @@ static int local_sync(struct jup_store *store)
     return count_call(store, JUP_CALL_SYNC, started_ns, jup_local_sync(jup_local_of(store)));
 }
 
-static int local_pin(struct jup_store *store, const struct jup_score *scores, size_t count)
+static int local_pin(struct jup_store *store, const struct jup_score *scores, size_t count,
+                     struct jup_redundancy redundancy)
 {
     int64_t started_ns = jup_clock_steady_ns();
 
     return count_call(store, JUP_CALL_SYNC, started_ns,
-                      jup_local_pin(jup_local_of(store), true, scores, count));
+                      jup_local_pin(jup_local_of(store), true, scores, count, redundancy));
 }
 
 static int local_name_set(struct jup_store *store, struct jup_name *names, size_t count)
@@ -129,6 +130,10 @@ static int close_shards(struct jup_local *local)
 static int local_close(struct jup_store *store)
 {
     struct jup_local *local = jup_local_of(store);
+    /* It has been told of damage, and the daemon is to look into that. */
+    if (local->members.unsaved && local->members.peer_count && !local->home.read_only &&
+        jup_members_save(local))
+        jup_notify(&local->ground.notifier, "%s", jup_error_message());
     int rc = close_shards(local);
 
     if (!rc)
@@ -143,6 +148,8 @@ static int local_close(struct jup_store *store)
     }
     jup_home_close(&local->home);
     jup_config_free(&local->config);
+    free(local->members.grants.items);
+    free(local->members.peers);
     free(local->claims.items);
     free(local);
     return rc;
@@ -165,6 +172,10 @@ static const struct jup_backend backend = {
     .release = jup_local_release,
     .scrub = jup_local_scrub,
     .reindex = jup_local_reindex,
+    .await_copies = jup_local_await_copies,
+    .add_peer = jup_local_add_peer,
+    .remove_peer = jup_local_remove_peer,
+    .list_peers = jup_local_list_peers,
     .let_go = local_let_go,
     .unpin = jup_local_unpin,
     .name_forget = jup_local_name_forget,
@@ -187,6 +198,10 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
         .disk.io = options->io,
         .ground = {.config = &local->config, .home = &local->home, .notifier = options->notifier},
         .holds.lock = PTHREAD_MUTEX_INITIALIZER,
+        .members = {.file_lock = PTHREAD_MUTEX_INITIALIZER,
+                    .lock = PTHREAD_MUTEX_INITIALIZER,
+                    .changed = PTHREAD_COND_INITIALIZER},
+        .roots_lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
         .write_lock = PTHREAD_MUTEX_INITIALIZER,
         .mirror_lock = PTHREAD_MUTEX_INITIALIZER,
         .health_lock = PTHREAD_MUTEX_INITIALIZER,
@@ -206,6 +221,8 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
         local->duplicate_bytes = local->health.duplicate_bytes;
         rc = jup_local_assemble(local);
     }
+    if (!rc)
+        rc = jup_members_load(local);
     if (!jup_failure_keep(&failure, rc)) {
         *store = &local->store;
         return 0;
@@ -217,4 +234,14 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
 const struct jup_config *jup_local_config(struct jup_store *store)
 {
     return &jup_local_of(store)->config;
+}
+
+struct jup_members *jup_local_members(struct jup_store *store)
+{
+    return &jup_local_of(store)->members;
+}
+
+int jup_local_save_peers(struct jup_store *store)
+{
+    return jup_members_save(jup_local_of(store));
 }

@@ -3,6 +3,8 @@
 #define JUP_STORE_LOCAL_H
 
 #include "store/base/backend.h"
+#include "store/cluster/members.h"
+#include "store/cluster/remote.h"
 #include "store/config.h"
 #include "store/health.h"
 #include "store/hold.h"
@@ -28,6 +30,26 @@ int jup_local_write_for(struct jup_store *store, struct jup_holder *holder,
 int jup_local_has_for(struct jup_store *store, struct jup_holder *holder,
                       const struct jup_score *scores, size_t count, bool *present);
 void jup_local_let_go_for(struct jup_store *store, struct jup_holder *holder, unsigned flags);
+
+/* For a peer: only what this node has itself, or two could ask each other for ever. */
+int jup_local_read_own(struct jup_store *store, struct jup_read *reads, size_t count,
+                       bool verifies);
+int jup_local_resolve_own(struct jup_store *store, struct jup_block_info *infos, size_t count);
+
+/* Tells which blocks this node has durably; if it verifies, in a sound copy. */
+int jup_local_confirm(struct jup_store *store, const struct jup_score *scores, size_t count,
+                      bool verifies, bool *present);
+
+struct jup_members *jup_local_members(struct jup_store *store);
+
+/* Reads the configuration again, for its 'allow' lines alone. On failure the old ones stay. */
+int jup_local_reload(struct jup_store *store);
+
+/* Between these, the store uses remote. Call them while no other thread uses the store. */
+int jup_local_join(struct jup_store *store, const struct jup_score *self,
+                   struct jup_remote *remote);
+int jup_local_leave(struct jup_store *store);
+int jup_local_save_peers(struct jup_store *store);
 
 /* The descriptors that the store keeps open for its shards, besides a share for sealed extents. */
 size_t jup_local_descriptors(struct jup_store *store);

@@ -12,18 +12,6 @@ struct marker {
     uint64_t covered_address, covered_records;
 };
 
-int jup_gc_walk_held(struct jup_collection *collection)
-{
-    int rc = 0;
-
-    collection->reach.marks = &collection->held;
-    collection->reach.forgiving = true;
-    while (!rc && collection->unwalked.count)
-        rc = jup_reach_mark(&collection->reach,
-                            &collection->unwalked.items[--collection->unwalked.count]);
-    return rc;
-}
-
 static int take_stock(void *context, struct jup_extent *extent,
                       const struct jup_inspection *inspection)
 {
@@ -58,56 +46,67 @@ static int survey_shard(struct marker *marker)
                                    &(struct jup_check_tally){0});
 }
 
-static int mark_tree(struct marker *marker, const struct jup_score *root, bool forgiving)
+static int mark_pin(struct marker *marker, const struct jup_record *record, bool forgiving)
 {
-    struct jup_collection *collection = marker->collection;
+    int rc = jup_gc_trace(marker->collection, jup_step_of_root(&record->key, record->flags, NULL),
+                          record->redundancy, forgiving);
 
-    collection->reach.marks = &collection->live;
-    collection->reach.forgiving = forgiving;
-    return jup_reach_mark(&collection->reach, root);
-}
-
-/* Only the newest word on a score counts. A tombstone stays for as long as it is that. */
-static int mark_pin(struct marker *marker, const struct jup_record *record, bool *live)
-{
-    const jup_records *others = &marker->matches.records;
-    bool pinned;
-    int rc = jup_pin_find(marker->shard, &marker->matches, &record->key, &pinned);
-
-    *live = others->count == 0 || others->items->address <= record->address;
-    if (rc || !*live || record->type == JUP_RECORD_UNPIN)
-        return rc;
-    marker->collection->tally->roots++;
-    rc = mark_tree(marker, &record->key, false);
     return rc == JUP_ECORRUPT ? jup_fail(rc, "%s; store the pinned %s again, or forget it",
                                          jup_error_message(), JUP_HEX(&record->key))
                               : rc;
 }
 
-static int mark_version(struct marker *marker, const struct jup_record *record, bool *live)
+static int mark_version(struct marker *marker, const struct jup_record *record, bool forgiving)
 {
     uint8_t payload[JUP_NAME_PAYLOAD_MAX];
-    struct jup_graves graves;
+    struct jup_redundancy redundancy;
     struct jup_name name;
-    int rc = jup_name_graves(marker->shard, &marker->matches, record->key, &graves);
-    uint64_t version = jup_record_version(record);
+    int rc = jup_name_read(marker->shard, &marker->coder, record, payload, &name);
 
-    if (record->type == JUP_RECORD_FORGET) {
-        *live = version > graves.floor ||
-                (version == graves.floor && record->flags & JUP_RECORD_EARLIER);
+    if (rc || (rc = jup_pin_redundancy(marker->shard, &marker->matches, &name.score, &redundancy)))
         return rc;
-    }
-    *live = !graves.has_version;
-    if (rc || !*live || record->flags & JUP_RECORD_REMOVED ||
-        (rc = jup_name_read(marker->shard, &marker->coder, record, payload, &name)))
-        return rc;
-    marker->collection->tally->roots++;
-    if (!(rc = mark_tree(marker, &name.score, false)) && !jup_score_is_zero(&name.attachment))
-        rc = mark_tree(marker, &name.attachment, true);
+    rc = jup_gc_trace(marker->collection, jup_step_of_root(&name.score, record->flags, NULL),
+                      redundancy, forgiving);
+    if (!rc && !jup_score_is_zero(&name.attachment))
+        rc = jup_gc_trace(marker->collection, jup_step_of_root(&name.attachment, 0, NULL),
+                          redundancy, true);
     return rc == JUP_ECORRUPT
                ? jup_fail(rc, "%s; store the data of '%.*s' again, or forget serial:%ju",
                           jup_error_message(), JUP_NAME_TEXT(&name), (uintmax_t)name.serial)
                : rc;
+}
+
+/* The latest version to arrive leads to the others, so its record stays even if it is forgotten. */
+static int is_latest(struct marker *marker, const struct jup_record *record, bool *latest)
+{
+    struct jup_record found;
+    int rc = jup_name_find(marker->shard, &marker->matches, JUP_TREE_NAMES, record->key, &found);
+
+    *latest = !rc && found.address == record->address;
+    return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
+}
+
+static int mark_update(struct marker *marker, const struct jup_record *record)
+{
+    struct jup_collection *collection = marker->collection;
+    bool is_version = record->type == JUP_RECORD_NAME, counts, stays = false, still_counts = true;
+    int rc =
+        jup_update_counts(marker->shard, &marker->matches, record, collection->heeded, &counts);
+
+    if (!rc && !counts && is_version)
+        rc = is_latest(marker, record, &stays);
+    if (rc || !(counts || stays) || (rc = jup_serials_add(&collection->live, record->serial)) ||
+        !counts || record->flags & JUP_RECORD_REMOVED || record->type == JUP_RECORD_UNPIN ||
+        record->type == JUP_RECORD_FORGET)
+        return rc;
+
+    /* A root that is kept only for a peer's sake may never have been whole here. */
+    if (collection->heeded < collection->horizon &&
+        (rc =
+             jup_update_counts(marker->shard, &marker->matches, record, UINT64_MAX, &still_counts)))
+        return rc;
+    collection->tally->roots++;
+    return (is_version ? mark_version : mark_pin)(marker, record, !still_counts);
 }
 
 static int mark_roots(void *context, struct jup_extent *extent,
@@ -120,17 +119,10 @@ static int mark_roots(void *context, struct jup_extent *extent,
     (void)extent;
     for (size_t i = 0; !rc && i < inspection->records.count; i++) {
         const struct jup_record *record = &inspection->records.items[i];
-        bool live = false;
 
         /* A later root has been held, and so has all that it reaches. */
-        if (record->serial > collection->horizon)
-            break;
-        if (jup_tree_of(record) == JUP_TREE_PINS)
-            rc = mark_pin(marker, record, &live);
-        else if (record->type == JUP_RECORD_NAME || record->type == JUP_RECORD_FORGET)
-            rc = mark_version(marker, record, &live);
-        if (!rc && live)
-            rc = jup_serials_add(&collection->live, record->serial);
+        if (record->serial <= collection->horizon && jup_record_is_update(record))
+            rc = mark_update(marker, record);
     }
     return rc ? rc : jup_gc_tell_progress(collection);
 }

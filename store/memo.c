@@ -44,6 +44,7 @@ void jup_local_save_health(struct jup_local *local)
 void jup_local_note_damage(struct jup_local *local)
 {
     jup_holds_doubt_whole(&local->holds);
+    jup_members_doubt(&local->members, false);
     pthread_mutex_lock(&local->health_lock);
     local->health.damage_ns = jup_clock_wall_ns();
 

@@ -28,31 +28,11 @@ int jup_name_read(struct jup_shard *catalog, struct jup_coder *coder,
     name->bytes = cursor.at;
     name->size = cursor.left;
     name->flags = record->flags & JUP_RECORD_REMOVED ? JUP_NAME_REMOVED : 0;
+    name->flags |= record->flags & JUP_RECORD_OUTDATED ? JUP_NAME_OUTDATED : 0;
     name->version = jup_record_version(record);
     name->serial = record->serial;
     name->time_ns = record->time_ns;
     return 0;
-}
-
-int jup_name_graves(struct jup_shard *catalog, struct jup_matches *matches, struct jup_score key,
-                    struct jup_graves *graves)
-{
-    uint64_t version = jup_record_version(&(struct jup_record){.key = key});
-
-    key = jup_key_with_version(key, 0);
-    int rc = jup_shard_find(catalog, JUP_TREE_VERSIONS, JUP_TREE_VERSIONS, &key, matches);
-
-    *graves = (struct jup_graves){0};
-    for (size_t i = 0; !rc && i < matches->records.count; i++) {
-        const struct jup_record *tombstone = &matches->records.items[i];
-        uint64_t last = jup_record_version(tombstone);
-
-        if (tombstone->flags & JUP_RECORD_EARLIER)
-            graves->floor = JUP_MAX(graves->floor, last);
-        graves->highest = JUP_MAX(graves->highest, last);
-        graves->has_version |= last == version || version <= graves->floor;
-    }
-    return rc || matches->damage.code == JUP_ECORRUPT ? rc : jup_failure_raise(&matches->damage);
 }
 
 int jup_name_target(struct jup_shard *catalog, struct jup_desk *desk,
@@ -61,7 +41,7 @@ int jup_name_target(struct jup_shard *catalog, struct jup_desk *desk,
     uint8_t payload[JUP_NAME_PAYLOAD_MAX];
     struct jup_graves graves;
     struct jup_name name;
-    int rc = jup_name_graves(catalog, &desk->matches, record->key, &graves);
+    int rc = jup_name_graves(catalog, &desk->matches, record, UINT64_MAX, &graves);
 
     if (!rc && (graves.has_version || record->flags & JUP_RECORD_REMOVED))
         return jup_fail(JUP_EABSENT, "the serial is that of a name's %s",
@@ -71,69 +51,47 @@ int jup_name_target(struct jup_shard *catalog, struct jup_desk *desk,
     return rc;
 }
 
-int jup_name_find(struct jup_shard *catalog, struct jup_matches *matches, enum jup_tree tree,
-                  struct jup_score key, struct jup_record *record)
+/* Steps back from the latest version to one that is durable, and is not outdated. */
+static int find_current(const struct jup_versions *history, struct jup_record *record)
 {
-    int rc = jup_shard_find(catalog, tree, tree, &key, matches);
+    uint64_t version = jup_record_version(&history->latest);
+    int rc;
 
-    if (rc)
-        return rc;
-    if (matches->records.count == 0 || matches->records.items->type != JUP_RECORD_NAME) {
-        rc = jup_failure_raise(&matches->damage);
-        return rc ? rc : JUP_EABSENT;
-    }
-    *record = matches->records.items[0];
-    return 0;
-}
-
-/* Steps back from a version that is not yet durable to one that is. */
-static int settle(struct jup_shard *catalog, struct jup_matches *matches, struct jup_record *record)
-{
-    int rc = 0;
-
-    while (!rc && record->serial > jup_log_durable_serial(catalog->log))
-        rc = jup_name_find(catalog, matches, JUP_TREE_VERSIONS,
-                           jup_key_with_version(record->key, jup_record_version(record) - 1),
-                           record);
+    while (!(rc = jup_versions_current_at(history, version, record)) &&
+           record->serial > jup_log_durable_serial(history->catalog->log))
+        version = jup_record_version(record) - 1;
     return rc;
 }
 
-static int find_version(struct jup_shard *catalog, struct jup_matches *matches,
-                        const struct jup_name *name, struct jup_record *record)
+/* Version 0 is the current one. JUP_EABSENT comes without a message. */
+static int read_version(struct jup_shard *catalog, struct jup_matches *matches,
+                        struct jup_coder *coder, struct jup_score key,
+                        uint8_t payload[JUP_NAME_PAYLOAD_MAX], struct jup_name *name)
 {
-    struct jup_score key = jup_name_key(name, name->version);
-    int rc = jup_name_find(catalog, matches, JUP_TREE_NAMES, key, record);
+    struct jup_versions history;
+    struct jup_record record;
+    int rc = jup_versions_open(&history, catalog, matches, key, 0);
 
-    if (name->version == 0)
-        return rc ? rc : settle(catalog, matches, record);
-    if (rc || jup_record_version(record) != name->version)
-        rc = jup_name_find(catalog, matches, JUP_TREE_VERSIONS, key, record);
-    return !rc && record->serial > jup_log_durable_serial(catalog->log) ? JUP_EABSENT : rc;
-}
-
-/* JUP_EABSENT if the version is forgotten. */
-static int read_unless_forgotten(struct jup_shard *catalog, struct jup_matches *matches,
-                                 struct jup_coder *coder, const struct jup_record *record,
-                                 uint8_t payload[JUP_NAME_PAYLOAD_MAX], struct jup_name *name)
-{
-    struct jup_graves graves;
-    int rc = jup_name_graves(catalog, matches, record->key, &graves);
-
-    if (rc || graves.has_version)
+    if (name->version && (!rc || rc == JUP_ECORRUPT))
+        rc = jup_versions_at(&history, name->version, &record);
+    else if (!rc)
+        rc = find_current(&history, &record);
+    if (!rc && history.graves.has_any)
+        rc = jup_name_graves(catalog, matches, &record, UINT64_MAX, &history.graves);
+    if (rc || history.graves.has_version || record.serial > jup_log_durable_serial(catalog->log))
         return rc ? rc : JUP_EABSENT;
-    name->forgotten = graves.floor;
-    return jup_name_read(catalog, coder, record, payload, name);
+    name->forgotten = history.graves.floor;
+    name->highest = jup_record_version(&history.latest);
+    return jup_name_read(catalog, coder, &record, payload, name);
 }
 
 static int get_one(struct jup_shard *catalog, struct jup_desk *desk, struct jup_name *name)
 {
     uint8_t payload[JUP_NAME_PAYLOAD_MAX];
     struct jup_name found = *name;
-    struct jup_record record;
-    int rc = find_version(catalog, &desk->matches, name, &record);
+    int rc =
+        read_version(catalog, &desk->matches, &desk->coder, jup_name_key(name, 0), payload, &found);
 
-    if (!rc)
-        rc = read_unless_forgotten(catalog, &desk->matches, &desk->coder, &record, payload, &found);
     if (rc == JUP_EABSENT)
         return jup_fail(rc, "there is no %sname '%.*s'",
                         name->version ? "such version of the " : "", JUP_NAME_TEXT(name));
@@ -173,14 +131,11 @@ struct listing {
 static int list_name(void *context, const struct jup_record *latest)
 {
     struct listing *listing = context;
-    struct jup_record record = *latest;
     uint8_t payload[JUP_NAME_PAYLOAD_MAX];
     struct jup_name name = {0};
-    int rc = settle(listing->catalog, &listing->matches, &record);
+    int rc = read_version(listing->catalog, &listing->matches, &listing->coder, latest->key,
+                          payload, &name);
 
-    if (!rc)
-        rc = read_unless_forgotten(listing->catalog, &listing->matches, &listing->coder, &record,
-                                   payload, &name);
     return rc == JUP_EABSENT || jup_failure_keep(&listing->damage, rc)
                ? 0
                : listing->each(listing->context, &name);

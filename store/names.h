@@ -1,6 +1,10 @@
 /*
  * Names in the catalog. Each version is a record whose key is the name's hash and the version's
  * number, and so is each tombstone, so the index can be rebuilt from the extents' tables.
+ *
+ * Numbers are this node's own. Among peers a version is known by its time: the newest is current,
+ * and a tombstone has the time of the version that it forgets. Times rise with numbers, but for the
+ * versions that are flagged as outdated.
  */
 #ifndef JUP_STORE_NAMES_H
 #define JUP_STORE_NAMES_H
@@ -25,14 +29,45 @@ int jup_name_target(struct jup_shard *catalog, struct jup_desk *desk,
 int jup_name_find(struct jup_shard *catalog, struct jup_matches *matches, enum jup_tree tree,
                   struct jup_score key, struct jup_record *record);
 
-/* What a name's tombstones say, and of the version in the key. */
+/* What a name's tombstones say, and of the version with a given time. */
 struct jup_graves {
-    uint64_t floor;   /* all versions up to this one are forgotten */
-    uint64_t highest; /* that is */
-    bool has_version;
+    int64_t floor_ns; /* all versions up to this time are forgotten; 0 for none */
+    uint64_t floor;   /* and so are all up to this number */
+    bool has_any, has_version;
 };
 
-int jup_name_graves(struct jup_shard *catalog, struct jup_matches *matches, struct jup_score key,
-                    struct jup_graves *graves);
+/* Tombstones with a serial past `heeded` are left out. */
+int jup_name_graves(struct jup_shard *catalog, struct jup_matches *matches,
+                    const struct jup_record *version, uint64_t heeded, struct jup_graves *graves);
+
+/* One name's versions. Its functions give JUP_EABSENT without a message. */
+struct jup_versions {
+    struct jup_shard *catalog;
+    struct jup_matches *matches;
+    struct jup_score key;
+    struct jup_graves graves;
+    struct jup_record latest; /* to arrive; its serial is 0 if there is none */
+};
+
+/* graves.has_version is of time_ns. JUP_ECORRUPT for a latest that is destroyed leaves it usable.
+ */
+int jup_versions_open(struct jup_versions *history, struct jup_shard *catalog,
+                      struct jup_matches *matches, struct jup_score key, int64_t time_ns);
+int jup_versions_at(const struct jup_versions *history, uint64_t version,
+                    struct jup_record *record);
+
+/* The version that was current once the one with this number had come. */
+int jup_versions_current_at(const struct jup_versions *history, uint64_t version,
+                            struct jup_record *record);
+
+/* The highest number up to which no version is newer than time_ns. */
+int jup_versions_up_to(const struct jup_versions *history, int64_t time_ns, uint64_t *version);
+
+/* With the store's write lock: both number the record, which has its flags and time, and append it.
+ */
+int jup_versions_add(struct jup_local *local, const struct jup_versions *history,
+                     struct jup_record *record, uint64_t origin, const struct jup_name *name);
+int jup_versions_bury(struct jup_local *local, const struct jup_versions *history,
+                      struct jup_record *record, uint64_t origin);
 
 #endif

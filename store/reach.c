@@ -3,49 +3,33 @@
 #include <string.h>
 #include <sys/stat.h>
 
-/* What a parent says of a block. */
-enum role {
-    ROLE_CHUNK, /* data, however it starts */
-    ROLE_SMALL, /* a file of one block, unless it is wrapped in a node */
-    ROLE_TREE,
-};
-
 static const struct jup_score unknown;
 
-/* To miss a copy would be to free it, so a marker must have seen every place where one may be. */
-static int mark_copies(struct jup_reach *reach, const struct jup_desk *desk,
-                       const struct jup_score *score, enum role role)
+struct jup_step jup_step_of_root(const struct jup_score *root, uint8_t flags,
+                                 const struct jup_score *known)
 {
-    int rc = jup_failure_raise(&desk->damage);
-
-    if (!rc && desk->copies.count == 0 && role == ROLE_TREE && !reach->forgiving)
-        return jup_fail(JUP_ECORRUPT, "block %s is not in the store", JUP_HEX(score));
-    for (size_t i = 0; !rc && i < desk->copies.count; i++)
-        rc = jup_serials_add(reach->marks, desk->copies.items[i].record.serial);
-    return rc;
+    return (struct jup_step){.score = *root,
+                             .known = known ? *known : unknown,
+                             .size = JUP_BLOCK_MAX,
+                             .part = flags & JUP_RECORD_PLAIN ? JUP_PART_CHUNK : JUP_PART_TREE};
 }
 
-static int visit(struct jup_reach *reach, struct jup_desk *desk, const struct jup_score *score,
-                 enum role role, const struct jup_score *known)
+static int visit(struct jup_reach *reach, struct jup_desk *desk, struct jup_step step)
 {
-    struct jup_local *local = reach->local;
-    int rc = reach->marks ? jup_local_find(local, desk, score, NULL)
-                          : jup_local_require(local, desk, score, NULL);
+    int rc = jup_local_find(reach->local, desk, &step.score, reach->holder);
 
-    if (!rc && reach->marks)
-        rc = mark_copies(reach, desk, score, role);
-    if (rc || role == ROLE_CHUNK || desk->copies.count == 0)
+    if (rc || (rc = reach->meet(reach, &step, desk)) || step.part == JUP_PART_CHUNK ||
+        desk->copies.count == 0)
         return rc;
     const struct jup_record *record = &desk->copies.items->record;
 
     if (!jup_record_may_be_node(record) || jup_serials_has(&reach->walked, record->serial) ||
-        (!reach->marks && jup_holds_know_whole(&local->holds, record->serial)))
+        (reach->skips_whole && jup_holds_know_whole(&reach->local->holds, record->serial)))
         return 0;
+    step.size = record->raw_size;
     rc = jup_serials_add(&reach->walked, record->serial);
-    return rc || jup_score_equal(score, known)
-               ? rc
-               : jup_array_push(&reach->steps,
-                                ((struct jup_step){*score, *known, record->raw_size}));
+    return rc || jup_score_equal(&step.score, &step.known) ? rc
+                                                           : jup_array_push(&reach->unread, step);
 }
 
 /* A block that only starts like a node has no children. */
@@ -56,7 +40,7 @@ static int load(struct jup_reach *reach, struct jup_node *node, const struct jup
     struct jup_read read = {.score = *score, .buffer = node->block.data, .capacity = size};
 
     if (!rc)
-        rc = jup_local_read_quietly(&reach->local->store, &read, 1, true);
+        rc = jup_local_read_or_fetch(reach->local, &read, 1, true);
     if (!rc) {
         node->ref.score = *score;
         node->block.size = read.size;
@@ -68,19 +52,21 @@ static int load(struct jup_reach *reach, struct jup_node *node, const struct jup
     return rc;
 }
 
-/* What a child refers to, or zeros. */
-static const struct jup_score *target_of(const struct jup_node *node, size_t child, enum role *role)
+/* Its score is zeros if the child refers to no block. */
+static struct jup_step step_to(const struct jup_node *node, size_t child)
 {
     const struct jup_entry *entry =
         node->type == JUP_TYPE_DIRECTORY && node->level == 0 ? &node->entries.items[child] : NULL;
+    const struct jup_ref *ref = entry ? &entry->ref : &node->children.items[child].ref;
+    struct jup_step step = {.score = ref->score, .size = JUP_BLOCK_MAX, .part = JUP_PART_TREE};
 
-    if (!entry) {
-        *role = node->level ? ROLE_TREE : ROLE_CHUNK;
-        return &node->children.items[child].ref.score;
+    if (entry && (!entry->name[0] || !(S_ISREG(entry->mode) || S_ISDIR(entry->mode))))
+        step.score = unknown;
+    if (entry ? S_ISREG(entry->mode) && ref->size <= JUP_BLOCK_MAX : node->level == 0) {
+        step.part = entry ? JUP_PART_SMALL : JUP_PART_CHUNK;
+        step.size = (uint32_t)jup_file_root_capacity(ref);
     }
-    *role = S_ISREG(entry->mode) && entry->ref.size <= JUP_BLOCK_MAX ? ROLE_SMALL : ROLE_TREE;
-    return entry->name[0] && (S_ISREG(entry->mode) || S_ISDIR(entry->mode)) ? &entry->ref.score
-                                                                            : &unknown;
+    return step;
 }
 
 /* The last child of the known node, from `child` on, whose name is no later than this one. */
@@ -108,83 +94,64 @@ static bool load_known(struct jup_reach *reach, struct jup_score score)
     return false;
 }
 
-static int take_step(struct jup_reach *reach, struct jup_step step)
+static int read_node(struct jup_reach *reach, struct jup_step parent)
 {
-    const struct jup_node *node = &reach->node;
+    const struct jup_node *node = &reach->node, *known = &reach->known;
     struct jup_desk *desk;
-    int rc = load(reach, &reach->node, &step.score, step.size);
+    int rc = load(reach, &reach->node, &parent.score, parent.size);
 
-    if (rc)
-        return rc == JUP_EABSENT && reach->forgiving ? 0 : rc;
-    bool compares = load_known(reach, step.known);
+    if ((reach->node_failed = rc != 0))
+        return rc;
+    bool compares = load_known(reach, parent.known);
 
     rc = jup_desk_borrow(reach->local, &desk);
     for (size_t i = 0, near = 0; !rc && i < node->children.count; i++) {
-        const struct jup_score *known = compares ? &reach->known.ref.score : &unknown;
-        enum role role;
+        struct jup_step step = step_to(node, i);
 
-        if (compares && reach->known.level == node->level) {
-            near = child_near(&reach->known, near, node->children.items[i].name);
-            known = target_of(&reach->known, near, &role);
+        step.is_wrapped = parent.part == JUP_PART_SMALL;
+        if (compares && known->level == node->level) {
+            near = child_near(known, near, node->children.items[i].name);
+            step.known = step_to(known, near).score;
+        } else if (compares) {
+            step.known = known->ref.score;
         }
-        const struct jup_score *target = target_of(node, i, &role);
-
-        if (!jup_score_is_zero(target) && !jup_score_equal(target, known))
-            rc = visit(reach, desk, target, role, known);
+        if (!jup_score_is_zero(&step.score) && !jup_score_equal(&step.score, &step.known))
+            rc = visit(reach, desk, step);
     }
     jup_desk_return(reach->local, desk);
-    return rc || !reach->go_on ? rc : reach->go_on(reach->context);
+    return rc;
 }
 
-static int walk(struct jup_reach *reach, const struct jup_score *root, enum role role,
-                const struct jup_score *known)
+static int visit_unmet(struct jup_reach *reach)
 {
     struct jup_desk *desk;
     int rc = jup_desk_borrow(reach->local, &desk);
 
-    if (!rc)
-        rc = visit(reach, desk, root, role, known);
+    while (!rc && reach->unmet.count)
+        rc = visit(reach, desk, reach->unmet.items[--reach->unmet.count]);
     jup_desk_return(reach->local, desk);
-    while (!rc && reach->steps.count)
-        rc = take_step(reach, reach->steps.items[--reach->steps.count]);
     return rc;
 }
 
-int jup_reach_mark(struct jup_reach *reach, const struct jup_score *root)
+int jup_reach_walk(struct jup_reach *reach, const struct jup_step *root)
 {
-    return walk(reach, root, ROLE_TREE, &unknown);
+    int rc = root ? jup_array_push(&reach->unmet, *root) : 0;
+
+    reach->node_failed = false;
+    while (!rc && (reach->unmet.count || reach->unread.count)) {
+        rc = reach->unmet.count ? visit_unmet(reach)
+                                : read_node(reach, reach->unread.items[--reach->unread.count]);
+        if (!rc && reach->pause)
+            rc = reach->pause(reach);
+    }
+    return rc;
 }
 
 void jup_reach_free(struct jup_reach *reach)
 {
     jup_serials_free(&reach->walked);
-    jup_array_free(&reach->steps);
+    jup_array_free(&reach->unmet);
+    jup_array_free(&reach->unread);
     jup_node_free(&reach->node);
     jup_node_free(&reach->known);
-}
-
-int jup_reach_hold(struct jup_local *local, struct jup_holder *holder, const struct jup_score *root)
-{
-    struct jup_desk *desk;
-    int rc = jup_desk_borrow(local, &desk);
-
-    if (!rc)
-        rc = jup_local_require(local, desk, root, holder);
-    jup_desk_return(local, desk);
-    return rc;
-}
-
-int jup_reach_require(struct jup_local *local, const struct jup_score *root,
-                      const struct jup_score *known)
-{
-    struct jup_reach reach = {.local = local};
-    int rc = walk(&reach, root, ROLE_TREE, known ? known : &unknown);
-
-    /* What was taken on trust has not been seen, and a pin must not rest on it. */
-    if (!rc && !known)
-        rc = jup_holds_note_whole(&local->holds, &reach.walked);
-    jup_reach_free(&reach);
-    return rc == JUP_EABSENT ? jup_fail(rc, "%s is not all there: %s; store the data again",
-                                        JUP_HEX(root), jup_error_message())
-                             : rc;
 }

@@ -1,41 +1,57 @@
-/* Walking the blocks that a root reaches: to mark them, or to see that they are all there. */
+/* Walking the blocks that a root reaches. It reads only nodes, each of them once. */
 #ifndef JUP_STORE_REACH_H
 #define JUP_STORE_REACH_H
 
 #include "store/object/node.h"
 #include "store/state.h"
 
-struct jup_step {
-    struct jup_score score;
-    struct jup_score known; /* a node that is like it and whole, or zeros */
-    uint32_t size;
+/* What a parent says of a block. */
+enum jup_part {
+    JUP_PART_CHUNK, /* data, however it starts */
+    JUP_PART_SMALL, /* a file of one block, unless it is wrapped in a node */
+    JUP_PART_TREE,
 };
 
-/* Zero it, and set local. It reads only nodes, each of them once. */
+struct jup_step {
+    struct jup_score score;
+    struct jup_score known; /* a tree that is like this one and needs no walking, or zeros */
+    uint32_t size;          /* the most that the block can have */
+    enum jup_part part;
+    bool is_wrapped; /* only those who keep its wrapper know of it */
+};
+
+struct jup_reach;
+
+/* Is shown each block, with its copies in the desk. */
+typedef int jup_meet_fn(struct jup_reach *reach, const struct jup_step *step,
+                        const struct jup_desk *desk);
+
+/* Zero it, and set the first few. Embed it in whatever the callbacks need. */
 struct jup_reach {
     struct jup_local *local;
-    struct jup_serials *marks; /* gets every copy of every block; or NULL, to require them all */
-    bool forgiving;            /* with marks: a node that is absent is no failure */
-    int (*go_on)(void *context);
-    void *context;
+    jup_meet_fn *meet;
+    int (*pause)(struct jup_reach *reach); /* after each node, with nothing borrowed; or NULL */
+    struct jup_holder *holder;             /* for all that is met; or NULL */
+    bool skips_whole;                      /* nodes that the store knows to be */
 
+    bool node_failed; /* to be read, which ended the walk; it can go on with the rest */
     struct jup_serials walked;
-    JUP_ARRAY(struct jup_step) steps;
+    JUP_ARRAY(struct jup_step) unmet, unread;
     struct jup_node node, known;
 };
 
-int jup_reach_mark(struct jup_reach *reach, const struct jup_score *root);
+/* A root's record tells whether it is plain. known may be NULL. */
+struct jup_step jup_step_of_root(const struct jup_score *root, uint8_t flags,
+                                 const struct jup_score *known);
+
+/* Whether every node is to keep the block, or else its weight decides. */
+static inline bool jup_step_is_for_all(const struct jup_step *step)
+{
+    return step->part == JUP_PART_TREE || step->is_wrapped;
+}
+
+/* Walks from the root, unless that is NULL, and from whatever has been added to `unmet`. */
+int jup_reach_walk(struct jup_reach *reach, const struct jup_step *root);
 void jup_reach_free(struct jup_reach *reach);
-
-/* Holds a root that must be stored. */
-int jup_reach_hold(struct jup_local *local, struct jup_holder *holder,
-                   const struct jup_score *root);
-
-/*
- * JUP_EABSENT unless all of a held root's tree is there. known, unless NULL, is a tree that has
- * been a root since then: only what differs from that is looked at.
- */
-int jup_reach_require(struct jup_local *local, const struct jup_score *root,
-                      const struct jup_score *known);
 
 #endif

@@ -138,11 +138,12 @@ int jup_local_read_quietly(struct jup_store *store, struct jup_read *reads, size
 }
 
 static int read_and_count(struct jup_store *store, struct jup_read *reads, size_t count,
-                          bool verifies)
+                          bool verifies, bool asks_peers)
 {
     struct jup_meter *meter = &jup_local_of(store)->meters[JUP_CALL_READ];
     int64_t started_ns = jup_clock_steady_ns();
-    int rc = jup_local_read_quietly(store, reads, count, verifies);
+    int rc = asks_peers ? jup_local_read_or_fetch(jup_local_of(store), reads, count, verifies)
+                        : jup_local_read_quietly(store, reads, count, verifies);
     size_t blocks = 0, bytes = 0;
 
     for (size_t i = 0; i < count; i++) {
@@ -157,18 +158,22 @@ static int read_and_count(struct jup_store *store, struct jup_read *reads, size_
 
 int jup_local_read(struct jup_store *store, struct jup_read *reads, size_t count)
 {
-    return read_and_count(store, reads, count, true);
+    return read_and_count(store, reads, count, true, true);
 }
 
 int jup_local_read_unverified(struct jup_store *store, struct jup_read *reads, size_t count)
 {
-    return read_and_count(store, reads, count, false);
+    return read_and_count(store, reads, count, false, true);
 }
 
-int jup_local_has_for(struct jup_store *store, struct jup_holder *holder,
+int jup_local_read_own(struct jup_store *store, struct jup_read *reads, size_t count, bool verifies)
+{
+    return read_and_count(store, reads, count, verifies, false);
+}
+
+int jup_local_has_own(struct jup_local *local, struct jup_holder *holder,
                       const struct jup_score *scores, size_t count, bool *present)
 {
-    struct jup_local *local = jup_local_of(store);
     struct jup_desk *desk;
     int rc = jup_desk_borrow(local, &desk);
 

@@ -14,10 +14,22 @@ int jup_replay_checkpoint(struct jup_shard *shard)
     const struct jup_record *covered = &shard->covered;
     const struct jup_totals *totals = &shard->totals;
     const uint64_t fields[] = {
-        covered->address,       covered->serial, (uint64_t)covered->time_ns, covered->stored_size,
-        extents_covered(shard), totals->blocks,  totals->block_bytes,        totals->stored_bytes,
-        totals->pins,           totals->names,   (uint64_t)totals->named_ns, totals->records,
-        shard->covered_rank,    totals->grown,
+        covered->address,
+        covered->serial,
+        (uint64_t)covered->time_ns,
+        covered->stored_size,
+        extents_covered(shard),
+        totals->blocks,
+        totals->block_bytes,
+        totals->stored_bytes,
+        totals->pins,
+        totals->names,
+        (uint64_t)totals->named_ns,
+        totals->records,
+        shard->covered_rank,
+        totals->grown,
+        totals->has_limits,
+        (uint64_t)totals->updated_ns,
     };
     struct jup_buffer note = {0};
 
@@ -78,6 +90,8 @@ int jup_replay_load(struct jup_shard *shard, uint64_t *extent_count)
     totals->records = jup_cursor_int(&cursor, 8);
     shard->covered_rank = jup_cursor_int(&cursor, 8);
     totals->grown = jup_cursor_int(&cursor, 8);
+    totals->has_limits = jup_cursor_int(&cursor, 8);
+    totals->updated_ns = (int64_t)jup_cursor_int(&cursor, 8);
     jup_replay_note_totals(shard);
     jup_buffer_free(&note);
     if (!rc && cursor.failed)

@@ -66,7 +66,7 @@ static int describe(struct jup_local *local, struct jup_desk *desk, struct jup_b
     return rc ? rc : jup_pin_find(catalog, &desk->matches, &info->score, &info->pinned);
 }
 
-int jup_local_resolve(struct jup_store *store, struct jup_block_info *infos, size_t count)
+int jup_local_resolve_own(struct jup_store *store, struct jup_block_info *infos, size_t count)
 {
     struct jup_local *local = jup_local_of(store);
     struct jup_verdict verdict = {0};

@@ -1,5 +1,6 @@
 #include "store/setting.h"
 
+#include <arpa/inet.h>
 #include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
@@ -19,7 +20,10 @@ enum kind {
     FLAG,
     CODEC,
     LISTEN,
-    ADDRESS_OR_OFF
+    ADDRESS_OR_OFF,
+    GRANT,
+    COPIES,
+    GROUP
 };
 
 #define AT(field) offsetof(struct jup_config, field)
@@ -40,6 +44,12 @@ static const struct setting {
     {"codec", CODEC, AT(codec), 0, 0},
     {"level", NUMBER, AT(level), 1, 19},
     {"listen", LISTEN, AT(listen), 0, 0},
+    {"tls", LISTEN, AT(tls), 0, 0},
+    {"key", PATH, AT(key), 0, 0},
+    {"allow", GRANT, AT(grants), 0, 0},
+    {"copies", COPIES, AT(redundancy), 0, 0},
+    {"announce", GROUP, AT(announce), 0, 0},
+    {"away", DURATION, AT(away_seconds), 1, 1000000000},
     {"http", ADDRESS_OR_OFF, AT(http), 0, 0},
     {"insecure", FLAG, AT(insecure), 0, 0},
     {"connections", NUMBER, AT(max_connections), 1, 65536},
@@ -134,6 +144,29 @@ static int parse_address(char **field, const char *text)
     return rc ? rc : replace_string(field, strdup(text));
 }
 
+static int parse_listener(struct jup_listeners *listeners, const char *text)
+{
+    if (listeners->count == JUP_LISTEN_MAX)
+        return jup_fail(JUP_EINVAL, "there can be at most %d addresses", JUP_LISTEN_MAX);
+    return parse_address(&listeners->addresses[listeners->count++], text);
+}
+
+static int parse_group(char **field, const char *text)
+{
+    const struct word *word = find_word(flags, text);
+    struct jup_address address;
+    struct in_addr group;
+
+    if (word)
+        return word->value ? parse_address(field, JUP_ANNOUNCE_ADDRESS) : 0;
+    if (jup_address_parse(text, &address) || inet_pton(AF_INET, address.host, &group) != 1 ||
+        !IN_MULTICAST(ntohl(group.s_addr)))
+        return jup_fail(
+            JUP_EINVAL,
+            "'%s' is neither yes, no nor a multicast address such as " JUP_ANNOUNCE_ADDRESS, text);
+    return parse_address(field, text);
+}
+
 static int parse_value(struct jup_config *config, const struct setting *setting, const char *base,
                        const char *text)
 {
@@ -163,9 +196,13 @@ static int parse_value(struct jup_config *config, const struct setting *setting,
         config->codec = (enum jup_codec)word->value;
         return 0;
     case LISTEN:
-        if (config->listen_count == JUP_LISTEN_MAX)
-            return jup_fail(JUP_EINVAL, "there can be at most %d addresses", JUP_LISTEN_MAX);
-        return parse_address(&config->listen[config->listen_count++], text);
+        return parse_listener(field, text);
+    case GRANT:
+        return jup_grant_parse(field, text);
+    case COPIES:
+        return jup_redundancy_parse(text, field);
+    case GROUP:
+        return parse_group(field, text);
     case ADDRESS_OR_OFF:
         if (strcasecmp(text, JUP_CONFIG_OFF) == 0)
             return replace_string(field, strdup(JUP_CONFIG_OFF));
@@ -185,9 +222,9 @@ int jup_setting_apply(struct jup_config *config, uint64_t *seen, const char *bas
         return jup_fail(JUP_EINVAL, "unknown key '%s'; see jupiter.conf(5)", key);
     const struct setting *setting = &settings[i];
 
-    if (*seen >> i & 1 && setting->kind != LISTEN)
+    if (*seen >> i & 1 && setting->kind != LISTEN && setting->kind != GRANT)
         return jup_fail(JUP_EINVAL, "%s is set twice", setting->key);
-    if (!*value && setting->kind != FLAG)
+    if (!*value && setting->kind != FLAG && setting->kind != GROUP)
         return jup_fail(JUP_EINVAL, "%s needs a value", setting->key);
     *seen |= UINT64_C(1) << i;
     int rc = parse_value(config, setting, base, value);

@@ -24,8 +24,10 @@ enum jup_tree {
 
 struct jup_totals {
     uint64_t records, blocks, block_bytes, stored_bytes, pins, names;
-    int64_t named_ns; /* of the last name record that is neither removed nor claimed */
+    int64_t named_ns;   /* of the last name record that is neither removed nor claimed */
+    int64_t updated_ns; /* the latest time of any root or tombstone */
     bool grown;
+    bool has_limits; /* some pin has had a most number of copies */
 };
 
 /* What all the shards of a store have in common. It must outlive them. */
@@ -90,6 +92,14 @@ static inline uint64_t jup_record_bytes(const struct jup_record *record)
 static inline uint64_t jup_record_version(const struct jup_record *record)
 {
     return jup_load(record->key.bytes + JUP_NAME_HASH_SIZE, JUP_SCORE_SIZE - JUP_NAME_HASH_SIZE);
+}
+
+/* Pins, names and their tombstones: what a catalog keeps, and peers exchange. */
+static inline bool jup_record_is_update(const struct jup_record *record)
+{
+    return record->type == JUP_RECORD_BLOCK
+               ? record->flags & JUP_RECORD_PINNED
+               : record->type != JUP_RECORD_WAIVER && record->type <= JUP_RECORD_FORGET;
 }
 
 static inline struct jup_score jup_key_with_version(struct jup_score key, uint64_t version)

@@ -6,7 +6,7 @@
 #include "store/local.h"
 #include "store/roster.h"
 
-/* Pins and names start with the node that made them, which is zeros on a store without peers. */
+/* Pins and names start with the node that made them, which is zeros if no daemon did. */
 #define JUP_ORIGIN_SIZE 8
 
 /*
@@ -40,20 +40,30 @@ struct jup_local {
     struct jup_ground ground;
     struct jup_roster *_Atomic roster;
     struct jup_holds holds;
+    struct jup_members members;
+    struct jup_remote *_Atomic remote; /* NULL unless a swarm is running */
+    _Atomic uint64_t origin;
+
+    /*
+     * With peers, a new root may rest on another for blocks that are not here. So it is shared from
+     * seeing that other until the new one is written, and tombstones take it alone. Taken first.
+     */
+    pthread_rwlock_t roots_lock;
     struct jup_holder holder;   /* the handle's own */
     const char *_Atomic upkeep; /* the work under way that no other such may overlap, or NULL */
 
     /*
      * Held from looking for a duplicate until the new record is indexed, and to change the roster.
-     * Taken first. It guards the next three, though the second can be read without.
+     * Taken next. It guards the next four, though the second can be read without.
      */
     pthread_mutex_t write_lock;
     SLIST_HEAD(, jup_shard) shards; /* all that any roster has had */
     _Atomic uint64_t last_serial;
+    int64_t updated_ns;  /* the time of the latest update, from this node or any other */
     bool layout_unsaved; /* it must say that serials were skipped before any is given out */
 
     _Atomic uint64_t durable_serial; /* in all shards */
-    pthread_mutex_t mirror_lock;     /* held to add to the mirror; taken second */
+    pthread_mutex_t mirror_lock;     /* held to add to the mirror; taken after write_lock */
 
     struct jup_task flush; /* a sync in the background; whoever sets `flushing` may submit it */
     atomic_bool flushing;
@@ -111,6 +121,9 @@ int jup_local_add(struct jup_local *local, struct jup_shard *shard, struct jup_a
 int jup_local_add_note(struct jup_local *local, struct jup_shard *shard, struct jup_record *record,
                        uint8_t *payload);
 
+/* With write_lock: the time for an update. It is later than any seen, whatever the clock says. */
+int jup_local_tick(struct jup_local *local, int64_t *time_ns);
+
 /* With write_lock: appends new blocks, each to its shard, and holds them. It reorders appends. */
 int jup_local_place(struct jup_local *local, struct jup_holder *holder, struct jup_append *appends,
                     size_t count, bool urgent);
@@ -133,6 +146,25 @@ int jup_local_require(struct jup_local *local, struct jup_desk *desk, const stru
 /* Reads for the store's own purposes: it counts as no traffic, and notes no damage. */
 int jup_local_read_quietly(struct jup_store *store, struct jup_read *reads, size_t count,
                            bool verifies);
+
+int jup_local_has_own(struct jup_local *local, struct jup_holder *holder,
+                      const struct jup_score *scores, size_t count, bool *present);
+
+/* Gets from peers the blocks whose reads have failed, and repairs those that are damaged here. */
+int jup_local_read_or_fetch(struct jup_local *local, struct jup_read *reads, size_t count,
+                            bool verifies);
+
+/* Takes roots_lock, if there are peers. Pass the result to the second. */
+bool jup_local_lock_roots(struct jup_local *local, bool alone);
+void jup_local_unlock_roots(struct jup_local *local, bool locked);
+
+/* JUP_RECORD_PLAIN if a block that is held is known to be no node, or else 0. */
+uint8_t jup_local_root_flags(struct jup_local *local, struct jup_desk *desk,
+                             const struct jup_score *score);
+
+/* A score's redundancy as its pin has it, with zeros for the store's. */
+int jup_pin_redundancy(struct jup_shard *catalog, struct jup_matches *matches,
+                       const struct jup_score *score, struct jup_redundancy *redundancy);
 
 /* Whether a score's newest record in the catalog pins it. That is then the first of matches. */
 int jup_pin_find(struct jup_shard *catalog, struct jup_matches *matches,
@@ -161,11 +193,13 @@ int jup_local_reindex(struct jup_store *store, const struct jup_check_options *o
                       struct jup_check_tally *tally);
 int jup_local_read(struct jup_store *store, struct jup_read *reads, size_t count);
 int jup_local_resolve(struct jup_store *store, struct jup_block_info *infos, size_t count);
+/* With JUP_WRITE_HASHED, the scores are set already, and have been verified. */
+#define JUP_WRITE_HASHED 0x100U
 int jup_local_write(struct jup_local *local, struct jup_holder *holder, struct jup_write *writes,
                     size_t count, unsigned flags);
 /* With whole false, it pins the blocks and vouches for no tree. */
-int jup_local_pin(struct jup_local *local, bool whole, const struct jup_score *scores,
-                  size_t count);
+int jup_local_pin(struct jup_local *local, bool whole, const struct jup_score *scores, size_t count,
+                  struct jup_redundancy redundancy);
 int jup_local_list_pins(struct jup_store *store, jup_pin_fn *each, void *context);
 int jup_local_name_get(struct jup_store *store, struct jup_name *names, size_t count);
 int jup_local_name_set(struct jup_store *store, struct jup_name *names, size_t count);
@@ -180,5 +214,10 @@ int jup_local_gc(struct jup_store *store, const struct jup_gc_options *options,
 int jup_local_add_set(struct jup_store *store, const struct jup_set_options *options);
 int jup_local_replace_shard(struct jup_store *store, unsigned number, const char *directory);
 int jup_local_list_shards(struct jup_store *store, jup_shard_fn *each, void *context);
+int jup_local_await_copies(struct jup_store *store, const struct jup_score *score,
+                           jup_await_fn *progress, void *context);
+int jup_local_add_peer(struct jup_store *store, const struct jup_score *id, const char *address);
+int jup_local_remove_peer(struct jup_store *store, const struct jup_score *id);
+int jup_local_list_peers(struct jup_store *store, jup_peer_fn *each, void *context);
 
 #endif

@@ -58,6 +58,7 @@ int jup_local_stats(struct jup_store *store, struct jup_stats *stats)
 {
     struct jup_local *local = jup_local_of(store);
     const struct jup_roster *roster = local->roster;
+    struct jup_members *members = &local->members;
     struct jup_health health = jup_local_health(store);
     int rc = 0;
 
@@ -72,8 +73,16 @@ int jup_local_stats(struct jup_store *store, struct jup_stats *stats)
         .sets = roster->sets.count,
         .gc_ns = (uint64_t)health.gc_ns,
         .gc_freed_bytes = health.gc_freed_bytes,
+        .repaired_blocks = members->repaired_blocks,
+        .pulled_bytes = members->pulled_bytes,
+        .missing_blocks = members->missing_blocks,
+        .underreplicated_blocks = members->underreplicated_blocks,
         .gc_running = local->holds.collecting,
     };
+    pthread_mutex_lock(&members->lock);
+    for (; stats->peers < members->peer_count; stats->peers++)
+        stats->peers_up += members->peers[stats->peers].state == JUP_PEER_UP;
+    pthread_mutex_unlock(&members->lock);
     for (size_t i = 0; !rc && i < jup_roster_size(roster); i++)
         rc = add_shard(roster, i, stats);
     return rc ? rc : add_space(roster, stats);

@@ -48,6 +48,8 @@ static int report_fault(struct jup_judge *judge, struct jup_finding finding, uin
         return rc;
     if (!waived && !judge->is_trial)
         jup_local_note_damage(judge->local);
+    if (!waived && !judge->is_trial && finding.kind == JUP_FINDING_LOST)
+        jup_members_doubt(&judge->local->members, true);
     if (waived || judge->options.flags & JUP_CHECK_ACCEPT_LOSS)
         finding.kind = JUP_FINDING_WAIVED;
     judge->tally->waived += finding.kind == JUP_FINDING_WAIVED;
@@ -75,8 +77,7 @@ static int has_sound_copy(struct jup_local *local, const struct jup_score *score
 {
     struct jup_read read = {
         .score = *score, .buffer = malloc(JUP_BLOCK_MAX), .capacity = JUP_BLOCK_MAX};
-    int rc =
-        read.buffer ? jup_local_read_quietly(&local->store, &read, 1, true) : jup_fail_memory();
+    int rc = read.buffer ? jup_local_read_or_fetch(local, &read, 1, true) : jup_fail_memory();
 
     free(read.buffer);
     *sound = rc == 0 || rc == JUP_EABSENT; /* or it has just been collected */

@@ -132,7 +132,8 @@ static int write_slice(struct slice *slice, struct jup_write *writes, size_t cou
     int rc = jup_buffer_reset(&slice->desk->bodies, bytes);
     uint8_t *room = slice->desk->bodies.data;
 
-    jup_hash_many(writes, count);
+    if (!(slice->flags & JUP_WRITE_HASHED))
+        jup_hash_many(writes, count);
     uint64_t last_serial = local->last_serial;
 
     slice->count = 0;
@@ -151,8 +152,10 @@ static int write_slice(struct slice *slice, struct jup_write *writes, size_t cou
     if (local->last_serial != last_serial)
         rc = drop_latecomers(slice);
 
-    /* A pin in a block's header would be lost with that block's shard. */
-    for (size_t i = 0; local->roster->mirror && i < slice->count; i++) {
+    /* A pin in a block's header would be lost with that block's shard, and has no time of its own.
+     */
+    for (size_t i = 0; (local->roster->mirror || local->members.peer_count) && i < slice->count;
+         i++) {
         slice->appends[i].record.flags &= (uint8_t)~JUP_RECORD_PINNED;
         slice->needs_pins = true;
     }
@@ -181,7 +184,7 @@ static int pin_all(struct jup_local *local, const struct jup_write *writes, size
         return jup_fail_memory();
     for (size_t i = 0; i < count; i++)
         scores[i] = writes[i].score;
-    int rc = jup_local_pin(local, false, scores, count);
+    int rc = jup_local_pin(local, false, scores, count, (struct jup_redundancy){0});
 
     free(scores);
     return rc;

@@ -16,8 +16,8 @@ JUP_BEGIN_DECLS
 int jup_store_unpin(struct jup_store *store, const struct jup_score *scores, size_t count);
 
 /*
- * Forgets one version of each name, durably; with JUP_NAME_EARLIER, all before it too. Version 0
- * stands for the latest. A name whose current version is forgotten is no longer set, so for a
+ * Forgets one version of each name, durably; with JUP_NAME_EARLIER, all older ones too. Version 0
+ * stands for the current one. A name whose current version is forgotten is no longer set, so for a
  * claimed name that is JUP_EBUSY. Pins of the same scores stay.
  */
 int jup_name_forget(struct jup_store *store, struct jup_name *names, size_t count);
@@ -38,8 +38,9 @@ struct jup_gc_tally {
     uint64_t dead_bytes;
     uint64_t planned_bytes; /* of the dead, those in extents that are worth compacting */
     uint64_t freed_bytes, freed_blocks;
-    uint64_t extents; /* compacted */
-    uint64_t reserved[8];
+    uint64_t extents;       /* compacted */
+    uint64_t unheard_peers; /* for whose sake what was forgotten lately, and surplus, is kept */
+    uint64_t reserved[7];
 };
 
 enum jup_gc_flag {

@@ -8,6 +8,7 @@
 #include <jupiter/file.h>
 #include <jupiter/gc.h>
 #include <jupiter/name.h>
+#include <jupiter/peer.h>
 #include <jupiter/score.h>
 #include <jupiter/shard.h>
 #include <jupiter/store.h>

@@ -15,6 +15,8 @@ enum jup_name_flag {
     JUP_NAME_COMPARE = 2,
     /* For jup_name_forget() alone. */
     JUP_NAME_EARLIER = 4,
+    /* This version came from a peer after a newer one, so it has never been current here. */
+    JUP_NAME_OUTDATED = 8,
 };
 
 /* One version of a name. */
@@ -25,12 +27,13 @@ struct jup_name {
     struct jup_score attachment; /* a file kept beside this version, or all zeros */
     struct jup_score expected;
     unsigned flags;
-    uint64_t version; /* counts from 1 */
+    uint64_t version; /* counts from 1, in the order of arrival at this node */
     uint64_t serial;
     int64_t time_ns;
     int status;
     uint64_t forgotten; /* from jup_name_get(): the versions up to this one are all forgotten */
-    uint64_t reserved[3];
+    uint64_t highest;   /* and no version has a higher number than this */
+    uint64_t reserved[2];
 };
 
 /*
@@ -50,10 +53,10 @@ int jup_name_set(struct jup_store *store, struct jup_name *names, size_t count);
 /* name and its bytes last only for the call. Anything but 0 stops the listing and is returned. */
 typedef int jup_name_fn(void *context, const struct jup_name *name);
 
-/* Lists the latest version of every name, removed ones too, in no particular order. */
+/* Lists the current version of every name, removed ones too, in no particular order. */
 int jup_name_list(struct jup_store *store, jup_name_fn *each, void *context);
 
-/* Lists one name's versions, newest first. It goes on past damage, and reports it at the end. */
+/* Lists one name's versions, highest first. It goes on past damage, and reports it at the end. */
 int jup_name_log(struct jup_store *store, const void *bytes, size_t size, jup_name_fn *each,
                  void *context);
 

@@ -35,13 +35,14 @@ struct jup_open_options {
     const char *config_path; /* NULL for jupiter.conf in the store */
     jup_notice_fn *notice;
     void *context;
-    uint64_t reserved[8];
+    const char *key_path; /* for TLS; NULL for the user's own */
+    uint64_t reserved[7];
 };
 
 /*
- * Opens a directory or connects to "host:port". NULL means $JUPITER_STORE, or else
- * $XDG_DATA_HOME/jupiter. If another process owns the directory, this connects to its socket, or
- * waits until it lets go. options may be NULL.
+ * Opens a directory, or connects to "host:port", or by TLS to "ID@host:port". NULL means
+ * $JUPITER_STORE, or else $XDG_DATA_HOME/jupiter. If another process owns the directory, this
+ * connects to its socket, or waits until it lets go. options may be NULL.
  */
 int jup_store_open(const char *location, const struct jup_open_options *options,
                    struct jup_store **store);
@@ -100,7 +101,7 @@ typedef int jup_pin_fn(void *context, const struct jup_score *score);
 int jup_store_list_pins(struct jup_store *store, jup_pin_fn *each, void *context);
 
 struct jup_block_info {
-    uint64_t serial;        /* the key, unless it is 0; out: the block's own serial */
+    uint64_t serial; /* the key, unless it is 0; out: the block's own, or 0 if only peers have it */
     struct jup_score score; /* the key if serial is 0; out */
     int64_t time_ns;        /* out: when it was first stored, since 1970 */
     uint32_t size;          /* out */
@@ -145,7 +146,12 @@ struct jup_stats {
     uint64_t gc_ns;          /* when a collection last finished */
     uint64_t gc_freed_bytes; /* by all collections */
     uint64_t gc_running;     /* 1 while one is */
-    uint64_t reserved[40];
+    uint64_t peers, peers_up;
+    uint64_t repaired_blocks;        /* from peers' copies, since the store was opened */
+    uint64_t pulled_bytes;           /* likewise, to keep this node's share */
+    uint64_t missing_blocks;         /* of that share, which no peer could give when last asked */
+    uint64_t underreplicated_blocks; /* on fewer than min nodes, at the last count */
+    uint64_t reserved[34];
 };
 
 /* A client that may only write gets JUP_EDENIED, but the two figures for the disk all the same. */

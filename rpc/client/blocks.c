@@ -133,12 +133,19 @@ int jup_client_write(struct jup_store *store, struct jup_write *writes, size_t c
 struct asking {
     const struct jup_score *scores;
     bool *present;
+    struct jup_redundancy redundancy;
 };
 
 static void pack_score(void *items, size_t i, struct jup_buffer *out, struct iovec *bulk)
 {
+    const struct asking *asking = items;
+
     (void)bulk;
-    jup_buffer_add_score(out, &((struct asking *)items)->scores[i]);
+    jup_buffer_add_score(out, &asking->scores[i]);
+    if (asking->redundancy.min || asking->redundancy.max) {
+        jup_buffer_add_int(out, 1, asking->redundancy.min);
+        jup_buffer_add_int(out, 1, asking->redundancy.max);
+    }
 }
 
 static int unpack_presence(void *items, size_t i, struct jup_cursor *reply)
@@ -150,7 +157,7 @@ static int unpack_presence(void *items, size_t i, struct jup_cursor *reply)
 int jup_client_has(struct jup_store *store, const struct jup_score *scores, size_t count,
                    bool *present)
 {
-    struct asking asking = {scores, present};
+    struct asking asking = {.scores = scores, .present = present};
 
     return jup_client_call(store, &(struct jup_exchange){.op = JUP_OP_HAS,
                                                          .count = count,
@@ -165,9 +172,10 @@ int jup_client_sync(struct jup_store *store)
                            &(struct jup_exchange){.op = JUP_OP_SYNC, .count = 1, .vouches = true});
 }
 
-int jup_client_pin(struct jup_store *store, const struct jup_score *scores, size_t count)
+int jup_client_pin(struct jup_store *store, const struct jup_score *scores, size_t count,
+                   struct jup_redundancy redundancy)
 {
-    struct asking asking = {.scores = scores};
+    struct asking asking = {.scores = scores, .redundancy = redundancy};
 
     return jup_client_call(store, &(struct jup_exchange){.op = JUP_OP_PIN,
                                                          .count = count,

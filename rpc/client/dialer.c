@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "rpc/wire/socket.h"
+#include "rpc/wire/tls.h"
 #include "store/base/system.h"
 
 enum {
@@ -38,6 +39,22 @@ static int unpack_welcome(void *items, size_t i, struct jup_cursor *reply)
     return jup_welcome_unpack(reply, ((struct greeting *)items)->welcome);
 }
 
+static int greeting_ms(const struct jup_dialer *dialer)
+{
+    return dialer->timeout_ms ? dialer->timeout_ms : HELLO_TIMEOUT_MS;
+}
+
+static int secure(struct jup_dialer *dialer, struct jup_line *line)
+{
+    int rc =
+        jup_channel_secure(&line->channel, &dialer->key, &dialer->server, &(struct jup_score){0},
+                           -1, jup_clock_steady_ms() + greeting_ms(dialer));
+
+    return rc ? jup_fail(rc == JUP_ECANCELED ? JUP_EOFFLINE : rc, "%s: %s", dialer->where,
+                         jup_error_message())
+              : 0;
+}
+
 static int greet(struct jup_dialer *dialer, struct jup_line *line)
 {
     struct jup_welcome welcome = {0};
@@ -48,7 +65,7 @@ static int greet(struct jup_dialer *dialer, struct jup_line *line)
         .items = &(struct greeting){&dialer->token, &welcome},
         .pack = pack_hello,
         .unpack = unpack_welcome,
-        .timeout_ms = dialer->is_tcp ? HELLO_TIMEOUT_MS : 0,
+        .timeout_ms = dialer->is_tcp ? greeting_ms(dialer) : 0,
     };
     int rc = jup_exchange_run(&hello, &line->channel);
 
@@ -72,9 +89,12 @@ static int dial(struct jup_dialer *dialer, struct jup_line **line)
     if (!*line)
         return jup_fail_memory();
     (*line)->channel.fd = -1;
-    int rc = dialer->is_tcp ? jup_socket_connect_tcp(dialer->where, &(*line)->channel.fd)
-                            : jup_socket_connect_unix(dialer->where, &(*line)->channel.fd);
+    int rc = dialer->is_tcp
+                 ? jup_socket_connect_tcp(dialer->where, greeting_ms(dialer), &(*line)->channel.fd)
+                 : jup_socket_connect_unix(dialer->where, &(*line)->channel.fd);
 
+    if (!rc && dialer->key.context)
+        rc = secure(dialer, *line);
     if (!rc)
         rc = greet(dialer, *line);
     if (rc) {
@@ -195,6 +215,8 @@ static int attempt(struct jup_dialer *dialer, struct jup_line **line, struct jup
         dialer->holding = true;
     if (leaves_unsynced)
         count(dialer, &dialer->writes_begun, 0, true);
+    if (!exchange->timeout_ms)
+        exchange->timeout_ms = dialer->timeout_ms;
     rc = jup_exchange_run(exchange, &(*line)->channel);
     if (leaves_unsynced)
         count(dialer, &dialer->writes_ended, 0, true);
@@ -247,6 +269,26 @@ uint64_t jup_dialer_epoch(struct jup_dialer *dialer, bool resume)
     return epoch;
 }
 
+/* The ID in front of an address asks for TLS, and says which server alone will do. */
+static int take_server_id(struct jup_dialer *dialer, const struct jup_client_options *options)
+{
+    char *at = dialer->is_tcp ? strchr(dialer->where, '@') : NULL;
+
+    if (!at)
+        return 0;
+    *at = '\0';
+    if (jup_score_parse(dialer->where, &dialer->server))
+        return jup_fail(JUP_EINVAL,
+                        "'%.100s' is not a server's ID: the 64 hex digits that 'jupiter key "
+                        "--node' shows there",
+                        dialer->where);
+    memmove(dialer->where, at + 1, strlen(at + 1) + 1);
+    if (!options->key)
+        return jup_key_open(&dialer->key, options->key_path);
+    dialer->key = jup_key_share(options->key);
+    return 0;
+}
+
 int jup_dialer_open(struct jup_dialer *dialer, const struct jup_client_options *options)
 {
     struct jup_line *line = NULL;
@@ -254,13 +296,14 @@ int jup_dialer_open(struct jup_dialer *dialer, const struct jup_client_options *
     *dialer = (struct jup_dialer){
         .where = strdup(options->address ? options->address : options->directory),
         .is_tcp = options->address != NULL,
+        .timeout_ms = options->timeout_ms,
         .patience_ms = options->patience_ms,
         .lock = PTHREAD_MUTEX_INITIALIZER,
     };
     int rc =
         dialer->where ? jup_random_fill(&dialer->token, sizeof dialer->token) : jup_fail_memory();
 
-    if (!rc)
+    if (!rc && !(rc = take_server_id(dialer, options)))
         rc = dial(dialer, &line);
     if (!rc)
         put_idle(dialer, line);
@@ -297,5 +340,6 @@ void jup_dialer_close(struct jup_dialer *dialer)
         let_go_at_last(dialer);
     for (struct jup_line *line; (line = take_idle(dialer));)
         jup_line_close(line);
+    jup_key_close(&dialer->key);
     free(dialer->where);
 }

@@ -20,6 +20,9 @@ struct jup_line {
 struct jup_dialer {
     char *where; /* the address or the directory */
     bool is_tcp;
+    struct jup_key key; /* its context is NULL unless the address had an ID */
+    struct jup_score server;
+    int timeout_ms;
     int64_t patience_ms;
     struct jup_token token;
     atomic_bool holding; /* the server may be holding blocks for this client */

@@ -62,7 +62,8 @@ static int raise_reply(const struct jup_frame *reply)
 static bool may_have_parts(enum jup_op op)
 {
     return op == JUP_OP_LIST_PINS || op == JUP_OP_NAME_LIST || op == JUP_OP_SCRUB ||
-           op == JUP_OP_REINDEX || op == JUP_OP_GC || op == JUP_OP_LIST_SHARDS;
+           op == JUP_OP_REINDEX || op == JUP_OP_GC || op == JUP_OP_LIST_SHARDS ||
+           op == JUP_OP_AWAIT;
 }
 
 static int take_reply(struct jup_exchange *exchange, const struct jup_frame *reply)
@@ -106,12 +107,16 @@ static int take_replies(struct jup_exchange *exchange, struct jup_channel *chann
     return rc;
 }
 
+static int64_t next_deadline(const struct jup_exchange *exchange)
+{
+    return exchange->timeout_ms ? jup_clock_steady_ms() + exchange->timeout_ms : JUP_NO_DEADLINE;
+}
+
 /* Reads while it writes: a server whose replies are not being read stops reading too. */
 static int run_slice(struct jup_exchange *exchange, struct jup_channel *channel,
                      struct slice *slice)
 {
-    int64_t deadline_ms =
-        exchange->timeout_ms ? jup_clock_steady_ms() + exchange->timeout_ms : JUP_NO_DEADLINE;
+    int64_t deadline_ms = next_deadline(exchange);
     int rc = 0;
 
     while (!rc && exchange->answered < slice->end) {
@@ -127,9 +132,13 @@ static int run_slice(struct jup_exchange *exchange, struct jup_channel *channel,
         rc = jup_channel_wait(channel, slice->part_count ? POLLIN | POLLOUT : POLLIN, -1,
                               deadline_ms);
         if (rc == JUP_ECANCELED)
-            return jup_fail(JUP_EPROTOCOL, "it does not answer, and may not be a Jupiter server");
+            return jup_fail(JUP_EPROTOCOL, "it does not answer%s",
+                            exchange->op == JUP_OP_HELLO ? ", and may not be a Jupiter server"
+                                                         : "");
         if (!rc)
             rc = jup_channel_receive(channel, RECEIVE_BYTES, &got_any);
+        if (got_any && exchange->op != JUP_OP_HELLO)
+            deadline_ms = next_deadline(exchange);
         if (got_any)
             rc = take_replies(exchange, channel, slice->end);
     }

@@ -21,7 +21,7 @@ struct jup_exchange {
 
     bool vouches;       /* success says that earlier writes are durable */
     bool unrepeatable;  /* so it is not tried again on another connection */
-    int64_t timeout_ms; /* 0 for none */
+    int64_t timeout_ms; /* of silence; 0 for none */
 
     struct jup_failure refusal; /* out: the first request that the server refused */
     size_t answered;            /* out */

@@ -29,7 +29,8 @@ int jup_client_write(struct jup_store *store, struct jup_write *writes, size_t c
 int jup_client_has(struct jup_store *store, const struct jup_score *scores, size_t count,
                    bool *present);
 int jup_client_sync(struct jup_store *store);
-int jup_client_pin(struct jup_store *store, const struct jup_score *scores, size_t count);
+int jup_client_pin(struct jup_store *store, const struct jup_score *scores, size_t count,
+                   struct jup_redundancy redundancy);
 int jup_client_list_pins(struct jup_store *store, jup_pin_fn *each, void *context);
 int jup_client_resolve(struct jup_store *store, struct jup_block_info *infos, size_t count);
 int jup_client_name_get(struct jup_store *store, struct jup_name *names, size_t count);
@@ -50,5 +51,10 @@ int jup_client_list_shards(struct jup_store *store, jup_shard_fn *each, void *co
 int jup_client_claim(struct jup_store *store, const void *holder, const void *bytes, size_t size);
 void jup_client_release(struct jup_store *store, const void *holder, const void *bytes,
                         size_t size);
+int jup_client_await_copies(struct jup_store *store, const struct jup_score *score,
+                            jup_await_fn *progress, void *context);
+int jup_client_add_peer(struct jup_store *store, const struct jup_score *id, const char *address);
+int jup_client_remove_peer(struct jup_store *store, const struct jup_score *id);
+int jup_client_list_peers(struct jup_store *store, jup_peer_fn *each, void *context);
 
 #endif

@@ -50,6 +50,9 @@ struct errand {
     const struct jup_gc_options *options;
     struct jup_gc_tally *tally;
     jup_shard_fn *each;
+    jup_peer_fn *each_peer;
+    jup_await_fn *progress;
+    struct jup_buffer *reply;
     void *context;
 };
 
@@ -147,4 +150,79 @@ int jup_client_list_shards(struct jup_store *store, jup_shard_fn *each, void *co
 {
     return run(store, JUP_OP_LIST_SHARDS, &(struct errand){.each = each, .context = context},
                unpack_shards);
+}
+
+static int unpack_nodes(void *items, size_t i, struct jup_cursor *reply)
+{
+    const struct errand *errand = items;
+
+    (void)i;
+    if (reply->left == 0)
+        return 0;
+    unsigned nodes = (unsigned)jup_cursor_int(reply, 1), min = (unsigned)jup_cursor_int(reply, 1);
+
+    return errand->progress(errand->context, nodes, min);
+}
+
+int jup_client_await_copies(struct jup_store *store, const struct jup_score *score,
+                            jup_await_fn *progress, void *context)
+{
+    struct errand errand = {.progress = progress, .context = context};
+
+    jup_buffer_add_score(&errand.payload, score);
+    return run(store, JUP_OP_AWAIT, &errand, unpack_nodes);
+}
+
+int jup_client_add_peer(struct jup_store *store, const struct jup_score *id, const char *address)
+{
+    struct errand errand = {0};
+
+    jup_buffer_add_score(&errand.payload, id);
+    jup_text_pack(address, &errand.payload);
+    return run(store, JUP_OP_ADD_PEER, &errand, NULL);
+}
+
+int jup_client_remove_peer(struct jup_store *store, const struct jup_score *id)
+{
+    struct errand errand = {0};
+
+    jup_buffer_add_score(&errand.payload, id);
+    return run(store, JUP_OP_REMOVE_PEER, &errand, NULL);
+}
+
+static int unpack_peers(void *items, size_t i, struct jup_cursor *reply)
+{
+    const struct errand *errand = items;
+    struct jup_peer_info peer;
+    int rc = 0;
+
+    (void)i;
+    while (!rc && reply->left && (jup_peer_info_unpack(reply, &peer), !reply->failed))
+        rc = errand->each_peer(errand->context, &peer);
+    return rc;
+}
+
+int jup_client_list_peers(struct jup_store *store, jup_peer_fn *each, void *context)
+{
+    return run(store, JUP_OP_LIST_PEERS, &(struct errand){.each_peer = each, .context = context},
+               unpack_peers);
+}
+
+static int keep_reply(void *items, size_t i, struct jup_cursor *reply)
+{
+    const struct errand *errand = items;
+
+    (void)i;
+    jup_buffer_add(errand->reply, reply->at, reply->left);
+    return jup_buffer_status(errand->reply);
+}
+
+int jup_client_ask(struct jup_store *store, enum jup_op op, const struct jup_buffer *request,
+                   struct jup_buffer *reply)
+{
+    struct errand errand = {.reply = reply};
+
+    jup_buffer_add(&errand.payload, request->data, request->size);
+    errand.payload.failed |= request->failed;
+    return run(store, op, &errand, keep_reply);
 }

@@ -64,20 +64,31 @@ int jup_handle_sync(struct jup_connection *connection, const struct jup_frame *r
                         NULL, 0, 0);
 }
 
+static struct jup_redundancy redundancy_in(const struct jup_frame *request)
+{
+    const uint8_t *bytes = request->payload + JUP_SCORE_SIZE;
+
+    return request->size > JUP_SCORE_SIZE ? (struct jup_redundancy){bytes[0], bytes[1]}
+                                          : (struct jup_redundancy){0};
+}
+
 int jup_handle_pin(struct jup_connection *connection, const struct jup_frame *requests,
                    size_t *count)
 {
+    struct jup_store *store = connection->server->store;
+    struct jup_redundancy redundancy = redundancy_in(requests);
     struct jup_score scores[JUP_RUN_MAX];
+    size_t alike = 0;
 
-    for (size_t i = 0; i < *count; i++)
-        scores[i] = score_in(&requests[i]);
-    int status = jup_store_pin(connection->server->store, scores, *count);
+    for (; alike < *count && redundancy_in(&requests[alike]).min == redundancy.min &&
+           redundancy_in(&requests[alike]).max == redundancy.max;
+         alike++)
+        scores[alike] = score_in(&requests[alike]);
+    int status = jup_store_pin_copies(store, scores, *count = alike, redundancy);
 
     /* One bad score fails a batch, but must not fail its neighbours' requests. */
-    if (status && *count > 1) {
-        *count = 1;
-        status = jup_store_pin(connection->server->store, scores, 1);
-    }
+    if (status && *count > 1)
+        status = jup_store_pin_copies(store, scores, *count = 1, redundancy);
     return reply_to_all(connection, requests, *count, status, NULL, 0, 0);
 }
 

@@ -138,9 +138,13 @@ static int greet(struct jup_connection *connection, int64_t idle_ms)
 {
     struct jup_server *server = connection->server;
     struct jup_frame hello;
-    int rc = await_frame(connection, JUP_MIN(idle_ms, GREETING_MS), &hello);
+    int64_t limit_ms = JUP_MIN(idle_ms, GREETING_MS);
+    int rc = connection->is_tls
+                 ? jup_connection_secure(connection, jup_clock_steady_ms() + limit_ms)
+                 : 0;
 
-    if (rc)
+    if (rc || (rc = await_frame(connection, limit_ms, &hello)) ||
+        (rc = jup_connection_authorize(connection)))
         return rc;
     if (hello.op != JUP_OP_HELLO)
         return jup_fail(JUP_EPROTOCOL, "the first request must be HELLO; see jupiter-protocol(5)");
@@ -175,7 +179,7 @@ static int serve_run(struct jup_connection *connection, int64_t idle_ms)
     struct jup_frame run[JUP_RUN_MAX];
     int rc = await_frame(connection, idle_ms, run);
 
-    if (rc)
+    if (rc || (rc = jup_connection_authorize(connection)))
         return rc;
     size_t count = gather(connection, run);
 
@@ -216,7 +220,7 @@ void jup_connection_serve(struct jup_connection *connection)
     server->store->backend->release(server->store, connection, NULL, 0);
     jup_session_leave(connection, rc == JUP_ECANCELED);
 
-    bool explains = rc == JUP_EPROTOCOL || rc == JUP_EVERSION;
+    bool explains = rc == JUP_EPROTOCOL || rc == JUP_EVERSION || rc == JUP_EDENIED;
 
     if (explains) {
         jup_reply_status(connection, &(struct jup_frame){0}, rc, jup_error_message());

@@ -19,6 +19,9 @@ jup_handler_fn jup_handle_upkeep, jup_handle_gc, jup_handle_add_set, jup_handle_
 
 int jup_request_fail_malformed(const struct jup_frame *request);
 
+jup_handler_fn jup_handle_journal, jup_handle_confirm, jup_handle_await, jup_handle_peer,
+    jup_handle_list_peers;
+
 /* Answers an item that failed. The batch's message is that of its first, and is used only once. */
 void jup_reply_failed_item(struct jup_connection *connection, const struct jup_frame *request,
                            int status, struct jup_failure *batch);

@@ -102,7 +102,9 @@ int jup_handle_resolve(struct jup_connection *connection, const struct jup_frame
         else
             infos[i].serial = jup_cursor_int(&cursor, 8);
     }
-    jup_failure_keep(&batch, jup_store_resolve(connection->server->store, infos, *count));
+    jup_failure_keep(&batch, (connection->role == JUP_ROLE_PEER
+                                  ? jup_local_resolve_own
+                                  : jup_store_resolve)(connection->server->store, infos, *count));
     for (size_t i = 0; i < *count; i++) {
         if (infos[i].status) {
             jup_reply_failed_item(connection, &requests[i], infos[i].status, &batch);

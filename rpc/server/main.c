@@ -7,6 +7,7 @@
 #include "rpc/program.h"
 #include "rpc/server/http/http.h"
 #include "rpc/server/supervisor.h"
+#include "rpc/swarm/swarm.h"
 #include "store/base/address.h"
 #include "store/local.h"
 
@@ -103,17 +104,20 @@ static void tell_supervisor(const char *state)
         jup_notify(&warnings, "%s", jup_error_message());
 }
 
-static int start_server(struct jup_watched *parts, const struct arguments *arguments)
+static int start_server(struct jup_watched *parts, const struct arguments *arguments,
+                        const struct jup_key *key)
 {
     const struct jup_config *config = jup_local_config(parts->store);
-    struct jup_server_options options = {
-        .addresses = (const char *const[]){DEFAULT_ADDRESS}, .address_count = 1, .notifier = news};
+    struct jup_server_options options = {.addresses = (const char *const[]){DEFAULT_ADDRESS},
+                                         .address_count = 1,
+                                         .key = key->context ? key : NULL,
+                                         .notifier = news};
 
-    if (arguments->listen_count || config->listen_count) {
-        options.addresses =
-            arguments->listen_count ? arguments->listen : (const char *const *)config->listen;
+    if (arguments->listen_count || config->listen.count) {
+        options.addresses = arguments->listen_count ? arguments->listen
+                                                    : (const char *const *)config->listen.addresses;
         options.address_count =
-            arguments->listen_count ? arguments->listen_count : config->listen_count;
+            arguments->listen_count ? arguments->listen_count : config->listen.count;
     }
     return jup_server_start(parts->store, &options, &parts->server);
 }
@@ -131,18 +135,52 @@ static int start_http(const struct jup_watched *parts, const struct arguments *a
     return 0;
 }
 
+/* A store that has nothing to do with keys is given none. Peers can be added only to one that has.
+ */
+static int start_swarm(struct jup_store *store, struct jup_key *key, struct jup_swarm **swarm)
+{
+    const struct jup_config *config = jup_local_config(store);
+
+    if (!config->tls.count && !config->announce && !jup_local_members(store)->peer_count)
+        return 0;
+    if (!config->tls.count)
+        jup_notify(&warnings,
+                   "peers cannot reach this node, as the configuration has no 'tls' line");
+    int rc = jup_key_open(key, config->key);
+
+    return rc ? rc : jup_swarm_open(store, key, &news, &warnings, swarm);
+}
+
+static void await_stop(struct jup_store *store, const sigset_t *signals)
+{
+    int number;
+
+    while (sigwait(signals, &number) == 0 && number == SIGHUP) {
+        if (jup_local_reload(store))
+            jup_notify(&errors, "%s; keeping the keys that were allowed before",
+                       jup_error_message());
+        else
+            jup_notify(&news, "reloaded the keys that are allowed");
+    }
+    jup_notify(&news, "stopping on SIG%s", sigabbrev_np(number));
+}
+
 static int serve(struct jup_store *store, const struct arguments *arguments)
 {
     struct jup_watched parts = {.store = store};
+    struct jup_swarm *swarm = NULL;
     struct jup_http *http = NULL;
-    sigset_t stoppers;
-    int signal_number;
+    struct jup_key key = {0};
+    sigset_t signals;
 
-    sigemptyset(&stoppers);
-    sigaddset(&stoppers, SIGTERM);
-    sigaddset(&stoppers, SIGINT);
-    pthread_sigmask(SIG_BLOCK, &stoppers, NULL);
-    bool started = !start_server(&parts, arguments) &&
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGHUP);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    (void)signal(SIGHUP, SIG_DFL);
+    bool started = !start_swarm(store, &key, &swarm) && !start_server(&parts, arguments, &key) &&
+                   !jup_swarm_start(swarm, jup_server_tls_port(parts.server)) &&
                    !jup_scrubber_start(store, &news, &errors, &parts.scrubber) &&
                    !start_http(&parts, arguments, &http);
     int status = started ? JUP_EXIT_DONE : fail();
@@ -150,13 +188,16 @@ static int serve(struct jup_store *store, const struct arguments *arguments)
     if (started) {
         jup_notify(&news, "serving %s", store->directory);
         tell_supervisor("READY=1");
-        sigwait(&stoppers, &signal_number);
-        jup_notify(&news, "stopping on SIG%s", sigabbrev_np(signal_number));
+        await_stop(store, &signals);
         tell_supervisor("STOPPING=1");
     }
+    jup_swarm_hush(swarm);
     jup_http_stop(http);
     jup_scrubber_stop(parts.scrubber);
     jup_server_stop(parts.server);
+    if (jup_swarm_close(swarm))
+        status = fail();
+    jup_key_close(&key);
     return status;
 }
 

@@ -24,8 +24,18 @@ struct delivery {
     struct iovec *unsent;
     size_t unsent_count;
     bool has_turn;
-    int (*load)(struct jup_store *store, struct jup_read *reads, size_t count);
+    bool verifies;
 };
+
+static int load(struct delivery *delivery)
+{
+    struct jup_store *store = delivery->connection->server->store;
+
+    if (delivery->connection->role == JUP_ROLE_PEER)
+        return jup_local_read_own(store, delivery->reads, delivery->count, delivery->verifies);
+    return (delivery->verifies ? jup_store_read : jup_local_read_unverified)(store, delivery->reads,
+                                                                             delivery->count);
+}
 
 /* Takes as many reads as the connection's budget has room for. */
 static void plan(struct delivery *delivery, const struct jup_frame *requests, size_t count)
@@ -99,8 +109,7 @@ static int compose(struct delivery *delivery, const struct jup_frame *requests)
     struct jup_failure batch = {0};
     size_t kept = 0, sliced = 0;
 
-    jup_failure_keep(&batch,
-                     delivery->load(connection->server->store, delivery->reads, delivery->count));
+    jup_failure_keep(&batch, load(delivery));
     for (size_t i = 0; i < delivery->count; i++) {
         struct jup_read read = delivery->reads[i];
         struct jup_frame reply = {.op = JUP_OP_READ, .tag = requests[i].tag, .size = read.size};
@@ -137,7 +146,7 @@ static int read_again(struct delivery *delivery)
     int rc = make_room(delivery);
 
     if (!rc)
-        rc = delivery->load(delivery->connection->server->store, delivery->reads, delivery->count);
+        rc = load(delivery);
     for (size_t i = 0; !rc && i < delivery->count; i++) {
         const struct jup_read *read = &delivery->reads[i];
         struct iovec *rest = &delivery->parts[2 * i + 1];
@@ -184,8 +193,7 @@ int jup_handle_read(struct jup_connection *connection, const struct jup_frame *r
 
     delivery.connection = connection;
     delivery.has_turn = false;
-    delivery.load =
-        requests->flags & JUP_FRAME_UNVERIFIED ? jup_local_read_unverified : jup_store_read;
+    delivery.verifies = !(requests->flags & JUP_FRAME_UNVERIFIED);
     plan(&delivery, requests, *count);
     *count = delivery.count;
     int rc = make_room(&delivery);

@@ -7,7 +7,7 @@
 static const struct operation {
     jup_handler_fn *handle;
     const char *what;
-    unsigned right;
+    unsigned right; /* any of these will do */
     unsigned flags;
     size_t size_min, size_max;
 } operations[] = {
@@ -16,13 +16,14 @@ static const struct operation {
                       JUP_FRAME_UNPINNED | JUP_FRAME_RESERVE, 0, JUP_BLOCK_MAX},
     [JUP_OP_HAS] = {jup_handle_has, "read", JUP_MAY_READ, 0, SCORE, SCORE},
     [JUP_OP_SYNC] = {jup_handle_sync, "write", JUP_MAY_WRITE, 0, 0, 0},
-    [JUP_OP_PIN] = {jup_handle_pin, "pin", JUP_MAY_WRITE, 0, SCORE, SCORE},
+    [JUP_OP_PIN] = {jup_handle_pin, "pin", JUP_MAY_WRITE, 0, SCORE, SCORE + 2},
     [JUP_OP_SPACE] = {jup_handle_stats, "write", JUP_MAY_WRITE, 0, 0, 0},
     [JUP_OP_STATS] = {jup_handle_stats, "see statistics", JUP_MAY_LIST, 0, 0, 0},
     [JUP_OP_LIST_PINS] = {jup_handle_list, "list scores", JUP_MAY_LIST, 0, 0, 0},
-    [JUP_OP_RESOLVE] = {jup_handle_resolve, "use serials", JUP_MAY_LIST, 0, 8, SCORE},
+    [JUP_OP_RESOLVE] = {jup_handle_resolve, "use serials", JUP_MAY_LIST | JUP_MAY_REPLICATE, 0, 8,
+                        SCORE},
     [JUP_OP_NAME_GET] = {jup_handle_names, "use names", JUP_MAY_LIST, 0, 0, JUP_PAYLOAD_MAX},
-    [JUP_OP_NAME_SET] = {jup_handle_names, "use names", JUP_MAY_NAME, 0, 0, JUP_PAYLOAD_MAX},
+    [JUP_OP_NAME_SET] = {jup_handle_names, "use names", JUP_MAY_ADD_NAME, 0, 0, JUP_PAYLOAD_MAX},
     [JUP_OP_NAME_LIST] = {jup_handle_list, "use names", JUP_MAY_LIST, 0, 0, 0},
     [JUP_OP_CLAIM] = {jup_handle_claim, "use names", JUP_MAY_NAME, 0, 1, JUP_NAME_MAX},
     [JUP_OP_RELEASE] = {jup_handle_claim, "use names", JUP_MAY_NAME, 0, 1, JUP_NAME_MAX},
@@ -30,13 +31,21 @@ static const struct operation {
     [JUP_OP_REINDEX] = {jup_handle_upkeep, "reindex", JUP_MAY_ADMINISTER, 0, 1, 1},
     [JUP_OP_UNPIN] = {jup_handle_unpin, "forget", JUP_MAY_FORGET, 0, SCORE, JUP_BLOCK_MAX},
     [JUP_OP_NAME_FORGET] = {jup_handle_names, "forget", JUP_MAY_FORGET, 0, 0, JUP_PAYLOAD_MAX},
-    [JUP_OP_LET_GO] = {jup_handle_let_go, "write", JUP_MAY_WRITE, 0, 1, 1},
+    [JUP_OP_LET_GO] = {jup_handle_let_go, "let go", JUP_MAY_READ | JUP_MAY_WRITE, 0, 1, 1},
     [JUP_OP_GC] = {jup_handle_gc, "collect garbage", JUP_MAY_ADMINISTER, 0, 1, 1},
     [JUP_OP_ADD_SET] = {jup_handle_add_set, "add shards", JUP_MAY_ADMINISTER, 0, 0,
                         JUP_PAYLOAD_MAX},
     [JUP_OP_REPLACE_SHARD] = {jup_handle_replace_shard, "replace shards", JUP_MAY_ADMINISTER, 0, 0,
                               JUP_PAYLOAD_MAX},
     [JUP_OP_LIST_SHARDS] = {jup_handle_list, "list shards", JUP_MAY_ADMINISTER, 0, 0, 0},
+    [JUP_OP_JOURNAL] = {jup_handle_journal, "read the journal", JUP_MAY_REPLICATE, 0, 27, 27},
+    [JUP_OP_CONFIRM] = {jup_handle_confirm, "count copies", JUP_MAY_REPLICATE, 0, 1,
+                        1 + JUP_RUN_MAX *SCORE},
+    [JUP_OP_AWAIT] = {jup_handle_await, "wait for copies", JUP_MAY_WRITE, 0, SCORE, SCORE},
+    [JUP_OP_ADD_PEER] = {jup_handle_peer, "add peers", JUP_MAY_ADMINISTER, 0, SCORE + 1,
+                         JUP_PAYLOAD_MAX},
+    [JUP_OP_REMOVE_PEER] = {jup_handle_peer, "remove peers", JUP_MAY_ADMINISTER, 0, SCORE, SCORE},
+    [JUP_OP_LIST_PEERS] = {jup_handle_list_peers, "list peers", JUP_MAY_ADMINISTER, 0, 0, 0},
 };
 
 int jup_request_fail_malformed(const struct jup_frame *request)
@@ -51,10 +60,12 @@ static bool is_well_formed(const struct jup_frame *request, const struct operati
 
     if (request->size < operation->size_min || request->size > operation->size_max)
         return false;
-    if (request->op == JUP_OP_READ || request->op == JUP_OP_RESOLVE)
+    if (request->op == JUP_OP_READ || request->op == JUP_OP_RESOLVE || request->op == JUP_OP_PIN)
         return request->size == operation->size_min || request->size == operation->size_max;
     if (request->op == JUP_OP_UNPIN)
         return request->size % SCORE == 0;
+    if (request->op == JUP_OP_CONFIRM)
+        return request->size % SCORE == 1 && request->payload[0] <= 1;
     if (request->op == JUP_OP_LET_GO)
         return !(request->payload[0] & ~JUP_LET_GO_EARLIER);
     if (request->op == JUP_OP_GC)
@@ -65,7 +76,24 @@ static bool is_well_formed(const struct jup_frame *request, const struct operati
         request->op == JUP_OP_NAME_FORGET ? JUP_NAME_EARLIER : JUP_NAME_REMOVED | JUP_NAME_COMPARE;
 
     jup_name_unpack(&cursor, &name);
-    return jup_cursor_done(&cursor) && !(name.flags & ~flags);
+    return jup_cursor_done(&cursor) && !(name.flags & ~(flags | JUP_NAME_OUTDATED));
+}
+
+/* One who may only add must not learn a name's score by a comparison, nor thin out copies. */
+static int vet_particulars(const struct jup_connection *connection, const struct jup_frame *request)
+{
+    struct jup_cursor cursor = jup_cursor_over(request->payload, request->size);
+    struct jup_name name = {0};
+
+    if (connection->rights & JUP_MAY_NAME)
+        return 0;
+    if (request->op == JUP_OP_NAME_SET)
+        jup_name_unpack(&cursor, &name);
+    if (name.flags & (JUP_NAME_REMOVED | JUP_NAME_COMPARE))
+        return jup_connection_refuse(connection, "remove or compare names");
+    return request->op == JUP_OP_PIN && request->size > SCORE
+               ? jup_connection_refuse(connection, "choose the number of copies")
+               : 0;
 }
 
 static int vet(const struct jup_connection *connection, const struct jup_frame *request)
@@ -78,15 +106,14 @@ static int vet(const struct jup_connection *connection, const struct jup_frame *
     if (!operation || !operation->handle)
         return jup_fail(JUP_EINVAL, "there is no request %d", request->op);
     if (!(connection->rights & operation->right))
-        return jup_fail(JUP_EDENIED,
-                        "a client on plain TCP may not %s; use the store's directory, as its owner",
-                        operation->what);
+        return jup_connection_refuse(connection, operation->what);
     if (request->status || request->flags & ~(operation->flags | JUP_FRAME_MORE))
         return jup_fail(JUP_EINVAL, "request %d has an unknown flag or a status", request->op);
     if (request->op == JUP_OP_WRITE && request->size > JUP_BLOCK_MAX)
         return jup_fail(JUP_ETOOBIG, "a block of %zu bytes is over the limit of %zu (256 KiB)",
                         request->size, JUP_BLOCK_MAX);
-    return is_well_formed(request, operation) ? 0 : jup_request_fail_malformed(request);
+    return is_well_formed(request, operation) ? vet_particulars(connection, request)
+                                              : jup_request_fail_malformed(request);
 }
 
 int jup_requests_answer(struct jup_connection *connection, const struct jup_frame *requests,

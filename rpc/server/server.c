@@ -87,8 +87,9 @@ static int start_connection(struct jup_server *server, struct jup_connection *co
     return rc;
 }
 
-static void admit(struct jup_server *server, int fd, bool is_tcp)
+static void admit(struct jup_server *server, int fd, size_t listener)
 {
+    bool is_tcp = listener > 0, is_tls = listener >= server->first_tls_listener;
     struct jup_connection *connection = malloc(sizeof *connection);
 
     if (!connection) {
@@ -98,7 +99,8 @@ static void admit(struct jup_server *server, int fd, bool is_tcp)
     *connection = (struct jup_connection){
         .server = server,
         .channel.fd = fd,
-        .rights = is_tcp ? JUP_RIGHTS_PLAIN : JUP_RIGHTS_OWNER,
+        .rights = is_tls ? 0 : (is_tcp ? JUP_RIGHTS_PLAIN : JUP_RIGHTS_OWNER),
+        .is_tls = is_tls,
         .is_tcp = is_tcp,
     };
     int rc = start_connection(server, connection);
@@ -108,7 +110,8 @@ static void admit(struct jup_server *server, int fd, bool is_tcp)
         return;
 
     /* A new socket has room for the refusal, so this does not wait. */
-    jup_reply_status(connection, &(struct jup_frame){0}, rc, jup_error_message());
+    if (!is_tls)
+        jup_reply_status(connection, &(struct jup_frame){0}, rc, jup_error_message());
     (void)jup_reply_flush(connection);
     jup_buffer_free(&connection->output);
     jup_channel_close(&connection->channel);
@@ -133,7 +136,7 @@ static void *run_acceptor(void *argument)
             int fd = jup_socket_accept(server->listeners[i]);
 
             if (fd >= 0)
-                admit(server, fd, i > 0);
+                admit(server, fd, i);
             else if (errno != EAGAIN && errno != ECONNABORTED)
                 jup_clock_sleep_ms(ACCEPT_PAUSE_MS); /* out of descriptors or memory, for now */
         }
@@ -141,18 +144,31 @@ static void *run_acceptor(void *argument)
     return NULL;
 }
 
-static int listen_all(struct jup_server *server, const struct jup_server_options *options)
+static int listen_on(struct jup_server *server, const char *const *addresses, size_t address_count,
+                     bool anywhere)
 {
-    char name[JUP_ENDPOINT_SIZE];
     int rc = 0;
 
-    for (size_t i = 0; !rc && i < JUP_MIN(options->address_count, JUP_LISTEN_MAX); i++) {
+    for (size_t i = 0; !rc && i < JUP_MIN(address_count, JUP_LISTEN_MAX); i++) {
         size_t count = 2;
 
-        rc = jup_socket_listen_tcp(options->addresses[i], server->config->insecure,
+        rc = jup_socket_listen_tcp(addresses[i], anywhere,
                                    server->listeners + server->listener_count, &count);
         server->listener_count += count;
     }
+    return rc;
+}
+
+static int listen_all(struct jup_server *server, const struct jup_server_options *options)
+{
+    const struct jup_listeners *tls = &server->config->tls;
+    char name[JUP_ENDPOINT_SIZE];
+    int rc =
+        listen_on(server, options->addresses, options->address_count, server->config->insecure);
+
+    server->first_tls_listener = server->listener_count;
+    if (!rc && server->key)
+        rc = listen_on(server, (const char *const *)tls->addresses, tls->count, true);
 
     /* A full or read-only disk has no room for a socket, and must still be usable. */
     if (!rc && jup_socket_listen_unix(server->store->directory, &server->listeners[0])) {
@@ -161,8 +177,12 @@ static int listen_all(struct jup_server *server, const struct jup_server_options
             jup_notify(&server->notifier, "%s; other commands will wait for this one",
                        jup_error_message());
     }
-    for (size_t i = 1; !rc && i < server->listener_count; i++)
+    for (size_t i = 1; !rc && i < server->first_tls_listener; i++)
         jup_notify(&server->notifier, "listening on %s",
+                   jup_socket_name(server->listeners[i], name));
+    for (size_t i = server->first_tls_listener; !rc && server->key && i < server->listener_count;
+         i++)
+        jup_notify(&server->notifier, "listening for TLS as %s@%s", JUP_HEX(&server->key->id),
                    jup_socket_name(server->listeners[i], name));
     return rc;
 }
@@ -178,6 +198,7 @@ int jup_server_start(struct jup_store *store, const struct jup_server_options *o
         .store = store,
         .config = jup_local_config(store),
         .notifier = options->notifier,
+        .key = options->key,
         .listeners = {-1},
         .listener_count = 1,
         .alarm = eventfd(0, EFD_CLOEXEC),
@@ -207,6 +228,13 @@ int jup_server_start(struct jup_store *store, const struct jup_server_options *o
 struct jup_store *jup_server_store(const struct jup_server *server)
 {
     return server->store;
+}
+
+unsigned jup_server_tls_port(const struct jup_server *server)
+{
+    return server->first_tls_listener < server->listener_count
+               ? jup_socket_port(server->listeners[server->first_tls_listener])
+               : 0;
 }
 
 void jup_server_on_greeting(struct jup_server *server, void (*hook)(void *context), void *context)

@@ -3,12 +3,15 @@
 #define JUP_SERVER_SERVER_H
 
 #include "rpc/wire/frame.h"
+#include "rpc/wire/key.h"
 
 struct jup_server;
 
 struct jup_server_options {
     const char *const *addresses; /* for TCP; each is announced to the notifier once it is bound */
     size_t address_count;
+    const struct jup_key
+        *key; /* with one, it listens for TLS as configured; it must outlive the server */
     enum jup_tenure tenure;
     struct jup_notifier notifier;
 };
@@ -18,6 +21,9 @@ int jup_server_start(struct jup_store *store, const struct jup_server_options *o
                      struct jup_server **server);
 
 struct jup_store *jup_server_store(const struct jup_server *server);
+
+/* The first on which it takes TLS, or 0. */
+unsigned jup_server_tls_port(const struct jup_server *server);
 
 /* Sets what is called before each new client of the Unix socket is answered. NULL removes it. */
 void jup_server_on_greeting(struct jup_server *server, void (*hook)(void *context), void *context);

@@ -23,14 +23,17 @@ enum jup_right {
     JUP_MAY_READ = 1,
     JUP_MAY_WRITE = 2,
     JUP_MAY_LIST = 4, /* learn of scores, serials and names */
-    JUP_MAY_NAME = 8,
+    JUP_MAY_NAME = 8, /* remove, compare and claim names too, and say how many copies to keep */
     JUP_MAY_ADMINISTER = 16,
     JUP_MAY_FORGET = 32,
+    JUP_MAY_ADD_NAME = 64,
+    JUP_MAY_REPLICATE = 128,
 };
 
 #define JUP_RIGHTS_PLAIN (JUP_MAY_READ | JUP_MAY_WRITE)
-#define JUP_RIGHTS_OWNER \
-    (JUP_RIGHTS_PLAIN | JUP_MAY_LIST | JUP_MAY_NAME | JUP_MAY_ADMINISTER | JUP_MAY_FORGET)
+#define JUP_RIGHTS_WRITER \
+    (JUP_RIGHTS_PLAIN | JUP_MAY_LIST | JUP_MAY_ADD_NAME | JUP_MAY_NAME | JUP_MAY_FORGET)
+#define JUP_RIGHTS_OWNER (JUP_RIGHTS_WRITER | JUP_MAY_ADMINISTER)
 
 struct jup_session {
     struct jup_token token;
@@ -45,7 +48,9 @@ struct jup_connection {
     struct jup_session *session; /* from the greeting on */
     struct jup_channel channel;
     unsigned rights;
-    bool is_tcp;
+    bool is_tcp, is_tls;
+    struct jup_score id; /* these two are for TLS alone */
+    enum jup_role role;
     bool stays; /* spared the idle limit */
     bool wide;
     struct jup_buffer output; /* replies not yet sent */
@@ -60,8 +65,9 @@ struct jup_server {
     struct jup_notifier notifier;
     uint64_t instance;
 
-    int listeners[1 + 2 * JUP_LISTEN_MAX]; /* the first is the Unix socket, or -1 */
-    size_t listener_count;
+    int listeners[1 + 4 * JUP_LISTEN_MAX]; /* the first is the Unix socket, or -1 */
+    size_t listener_count, first_tls_listener;
+    const struct jup_key *key;
     int alarm; /* readable once the server is stopping */
     atomic_bool stopping;
     pthread_t acceptor;
@@ -69,6 +75,7 @@ struct jup_server {
 
     _Atomic enum jup_tenure tenure;
     _Atomic uint64_t admitted, refused; /* connections */
+    _Atomic int64_t refusal_logged_ms;
     atomic_size_t wide_count;
     atomic_size_t waiting_count; /* connections that keep their turn while a client is slow */
 
@@ -89,6 +96,13 @@ struct jup_server {
 
 /* Serves a connection until it ends. */
 void jup_connection_serve(struct jup_connection *connection);
+
+/* For TLS: shakes hands, and finds the key's rights as they now are. JUP_EDENIED if it has none. */
+int jup_connection_secure(struct jup_connection *connection, int64_t deadline_ms);
+int jup_connection_authorize(struct jup_connection *connection);
+
+/* JUP_EDENIED, saying who may not do what. */
+int jup_connection_refuse(const struct jup_connection *connection, const char *what);
 
 int jup_session_join(struct jup_connection *connection, const struct jup_token *token);
 

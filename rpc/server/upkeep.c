@@ -30,14 +30,15 @@ static int send_finding(void *context, const struct jup_finding *finding)
     return send_part(upkeep, start);
 }
 
-/* Progress is not sent at every step, but a stopping server does not wait for the next report. */
+/* Progress is not sent at every step, but a stopping server or a revoked key ends the work. */
 static bool is_progress_due(struct upkeep *upkeep, int *rc)
 {
     int64_t now_ms = jup_clock_steady_ms();
 
     *rc = upkeep->connection->server->stopping ? jup_fail(JUP_ECANCELED, "the server is stopping")
                                                : 0;
-    if (*rc || now_ms - upkeep->told_ms < PROGRESS_MS)
+    if (*rc || now_ms - upkeep->told_ms < PROGRESS_MS ||
+        (*rc = jup_connection_authorize(upkeep->connection)))
         return false;
     upkeep->told_ms = now_ms;
     return true;
@@ -142,4 +143,31 @@ int jup_handle_replace_shard(struct jup_connection *connection, const struct jup
     *count = 1;
     jup_reply_status(connection, requests, status, jup_error_message());
     return 0;
+}
+
+static int send_nodes(void *context, unsigned nodes, unsigned min)
+{
+    struct upkeep *upkeep = context;
+    int rc;
+
+    if (!is_progress_due(upkeep, &rc))
+        return rc;
+    size_t start = jup_reply_begin(upkeep->connection);
+
+    jup_buffer_add_int(&upkeep->connection->output, 1, nodes);
+    jup_buffer_add_int(&upkeep->connection->output, 1, min);
+    return send_part(upkeep, start);
+}
+
+int jup_handle_await(struct jup_connection *connection, const struct jup_frame *requests,
+                     size_t *count)
+{
+    struct jup_cursor cursor = jup_cursor_over(requests->payload, requests->size);
+    struct upkeep upkeep = {.connection = connection, .request = requests};
+    struct jup_score score = jup_cursor_score(&cursor);
+    int status = jup_store_await_copies(connection->server->store, &score, send_nodes, &upkeep);
+
+    *count = 1;
+    jup_reply_status(connection, requests, status, jup_error_message());
+    return upkeep.broken;
 }

@@ -7,11 +7,12 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "rpc/wire/tls.h"
 #include "store/base/array.h"
 #include "store/base/disk.h"
 #include "store/base/system.h"
 
-static int fail_lost(int errnum)
+int jup_channel_fail_lost(int errnum)
 {
     jup_error_format(errnum, errnum ? "the connection was lost" : "the connection was closed");
     return JUP_EOFFLINE;
@@ -43,12 +44,20 @@ int jup_channel_receive(struct jup_channel *channel, size_t most, bool *got_any)
 
     if (rc)
         return rc;
+    if (channel->tls) {
+        size_t size;
+
+        rc = jup_tls_receive(channel->tls, input->data + input->size, most - pending, &size);
+        input->size += size;
+        *got_any = size > 0;
+        return rc;
+    }
     ssize_t got = recv(channel->fd, input->data + input->size, most - pending, 0);
 
     if (got < 0 && (errno == EAGAIN || errno == EINTR))
         return 0;
     if (got <= 0)
-        return fail_lost(got ? errno : 0);
+        return jup_channel_fail_lost(got ? errno : 0);
     input->size += (size_t)got;
     *got_any = true;
     return 0;
@@ -56,11 +65,13 @@ int jup_channel_receive(struct jup_channel *channel, size_t most, bool *got_any)
 
 int jup_channel_send(struct jup_channel *channel, struct iovec **parts, size_t *count)
 {
+    if (channel->tls)
+        return jup_tls_send(channel->tls, parts, count);
     struct msghdr message = {.msg_iov = *parts, .msg_iovlen = JUP_MIN(*count, IOV_MAX)};
     ssize_t sent = sendmsg(channel->fd, &message, MSG_NOSIGNAL);
 
     if (sent < 0)
-        return errno == EAGAIN || errno == EINTR ? 0 : fail_lost(errno);
+        return errno == EAGAIN || errno == EINTR ? 0 : jup_channel_fail_lost(errno);
     jup_parts_advance(parts, count, (size_t)sent);
     return 0;
 }
@@ -70,11 +81,13 @@ int jup_channel_wait(const struct jup_channel *channel, short events, int alarm,
 {
     struct pollfd fds[] = {{.fd = channel->fd, .events = events}, {.fd = alarm, .events = POLLIN}};
 
+    if (events & POLLIN && channel->tls && jup_tls_has_input(channel->tls))
+        return 0;
     for (int64_t left_ms; (left_ms = deadline_ms - jup_clock_steady_ms()) > 0 && !fds[1].revents;) {
         if (poll(fds, JUP_COUNT(fds),
                  deadline_ms == JUP_NO_DEADLINE ? -1 : (int)JUP_MIN(left_ms, INT_MAX)) < 0 &&
             errno != EINTR)
-            return fail_lost(errno);
+            return jup_channel_fail_lost(errno);
         if (fds[0].revents && !fds[1].revents)
             return 0;
     }
@@ -85,6 +98,7 @@ void jup_channel_close(struct jup_channel *channel)
 {
     if (channel->fd >= 0)
         close(channel->fd);
+    jup_tls_free(channel->tls);
     jup_buffer_free(&channel->input);
     *channel = (struct jup_channel){.fd = -1};
 }

@@ -10,6 +10,7 @@
 
 struct jup_channel {
     int fd;
+    struct jup_tls *tls; /* or NULL */
     struct jup_buffer input;
     size_t used; /* of input */
 };
@@ -36,6 +37,9 @@ int jup_channel_send(struct jup_channel *channel, struct iovec **parts, size_t *
  */
 int jup_channel_wait(const struct jup_channel *channel, short events, int alarm,
                      int64_t deadline_ms);
+
+/* JUP_EOFFLINE, with errnum or 0 for the reason. */
+int jup_channel_fail_lost(int errnum);
 
 void jup_channel_close(struct jup_channel *channel);
 

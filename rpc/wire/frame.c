@@ -119,6 +119,7 @@ void jup_name_pack(const struct jup_name *name, struct jup_buffer *out)
     jup_buffer_add_int(out, 1, name->flags);
     jup_buffer_add_int(out, 8, name->version);
     jup_buffer_add_int(out, 8, name->forgotten);
+    jup_buffer_add_int(out, 8, name->highest);
     jup_buffer_add_int(out, 8, name->serial);
     jup_buffer_add_int(out, 8, (uint64_t)name->time_ns);
     jup_buffer_add_score(out, &name->score);
@@ -135,6 +136,7 @@ void jup_name_unpack(struct jup_cursor *cursor, struct jup_name *name)
     name->flags = (unsigned)jup_cursor_int(cursor, 1);
     name->version = jup_cursor_int(cursor, 8);
     name->forgotten = jup_cursor_int(cursor, 8);
+    name->highest = jup_cursor_int(cursor, 8);
     name->serial = jup_cursor_int(cursor, 8);
     name->time_ns = (int64_t)jup_cursor_int(cursor, 8);
     name->score = jup_cursor_score(cursor);

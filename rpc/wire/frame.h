@@ -35,6 +35,12 @@ enum jup_op {
     JUP_OP_ADD_SET = 22,
     JUP_OP_REPLACE_SHARD = 23,
     JUP_OP_LIST_SHARDS = 24,
+    JUP_OP_JOURNAL = 25,
+    JUP_OP_CONFIRM = 26,
+    JUP_OP_AWAIT = 27,
+    JUP_OP_ADD_PEER = 28,
+    JUP_OP_REMOVE_PEER = 29,
+    JUP_OP_LIST_PEERS = 30,
 };
 
 enum jup_frame_flag {

@@ -13,6 +13,7 @@
 #include <unistd.h>
 
 #include "store/base/address.h"
+#include "store/base/array.h"
 #include "store/base/disk.h"
 #include "store/base/error.h"
 
@@ -52,7 +53,8 @@ static int resolve(const char *text, struct addrinfo **forms)
 }
 
 /* Returns an errno. */
-static int connect_to(int family, const struct sockaddr *address, socklen_t size, int *fd)
+static int connect_to(int family, const struct sockaddr *address, socklen_t size, int timeout_ms,
+                      int *fd)
 {
     *fd = socket(family, SOCKET_TYPE, 0);
     int errnum = *fd < 0 || connect(*fd, address, size) != 0 ? errno : 0;
@@ -61,7 +63,7 @@ static int connect_to(int family, const struct sockaddr *address, socklen_t size
         socklen_t errnum_size = sizeof errnum;
 
         if (TEMP_FAILURE_RETRY(
-                poll(&(struct pollfd){.fd = *fd, .events = POLLOUT}, 1, CONNECT_TIMEOUT_MS)) <= 0)
+                poll(&(struct pollfd){.fd = *fd, .events = POLLOUT}, 1, timeout_ms)) <= 0)
             errnum = ETIMEDOUT;
         else if (getsockopt(*fd, SOL_SOCKET, SO_ERROR, &errnum, &errnum_size) != 0)
             errnum = errno;
@@ -73,7 +75,7 @@ static int connect_to(int family, const struct sockaddr *address, socklen_t size
     return errnum;
 }
 
-int jup_socket_connect_tcp(const char *address, int *fd)
+int jup_socket_connect_tcp(const char *address, int timeout_ms, int *fd)
 {
     struct addrinfo *forms;
     int errnum = EADDRNOTAVAIL, rc = resolve(address, &forms);
@@ -81,7 +83,7 @@ int jup_socket_connect_tcp(const char *address, int *fd)
     if (rc)
         return rc;
     for (const struct addrinfo *form = forms; errnum && form; form = form->ai_next)
-        errnum = connect_to(form->ai_family, form->ai_addr, form->ai_addrlen, fd);
+        errnum = connect_to(form->ai_family, form->ai_addr, form->ai_addrlen, timeout_ms, fd);
     freeaddrinfo(forms);
     if (errnum) {
         jup_error_format(errnum, "%s: cannot connect", address);
@@ -110,7 +112,8 @@ int jup_socket_connect_unix(const char *directory, int *fd)
     int held, errnum = unix_address(directory, &address, &held);
 
     if (!errnum)
-        errnum = connect_to(AF_UNIX, (struct sockaddr *)&address, sizeof address, fd);
+        errnum = connect_to(AF_UNIX, (struct sockaddr *)&address, sizeof address,
+                            CONNECT_TIMEOUT_MS, fd);
     if (held >= 0)
         close(held);
     if (!errnum)
@@ -189,7 +192,7 @@ int jup_socket_listen_tcp(const char *address, bool insecure, int *fds, size_t *
         if (!insecure && !is_loopback(form->ai_addr))
             rc = jup_fail(JUP_EDENIED,
                           "%s: plain TCP beyond loopback lets anyone write, and read by score; "
-                          "to allow that, put 'insecure' in the configuration",
+                          "use 'tls', or else put 'insecure' in the configuration",
                           address);
 
     /* A name may have forms that this machine cannot use, such as IPv6. One that works will do. */
@@ -215,18 +218,48 @@ int jup_socket_accept(int listener)
     return fd;
 }
 
-const char *jup_socket_name(int fd, char text[JUP_ENDPOINT_SIZE])
+const char *jup_endpoint_format(const struct sockaddr *address, socklen_t size, unsigned port,
+                                char text[JUP_ENDPOINT_SIZE])
 {
-    struct sockaddr_storage address = {0};
-    socklen_t size = sizeof address;
-    char host[64] = "?", port[8] = "?";
+    char host[64] = "?";
 
-    if (getsockname(fd, (struct sockaddr *)&address, &size) == 0)
-        (void)getnameinfo((struct sockaddr *)&address, size, host, sizeof host, port, sizeof port,
-                          NI_NUMERICHOST | NI_NUMERICSERV);
-    snprintf(text, JUP_ENDPOINT_SIZE, address.ss_family == AF_INET6 ? "[%s]:%s" : "%s:%s", host,
+    (void)getnameinfo(address, size, host, sizeof host, NULL, 0, NI_NUMERICHOST);
+    snprintf(text, JUP_ENDPOINT_SIZE, address->sa_family == AF_INET6 ? "[%s]:%u" : "%s:%u", host,
              port);
     return text;
+}
+
+/* The port is in the same place in both families. */
+static const char *name_end(int fd, bool is_own, unsigned *port, char text[JUP_ENDPOINT_SIZE])
+{
+    struct sockaddr_in6 address = {0};
+    socklen_t size = sizeof address;
+
+    if (is_own)
+        (void)getsockname(fd, (struct sockaddr *)&address, &size);
+    else
+        (void)getpeername(fd, (struct sockaddr *)&address, &size);
+    *port = *port ? *port : ntohs(address.sin6_port);
+    return jup_endpoint_format((struct sockaddr *)&address, JUP_MIN(size, sizeof address), *port,
+                               text);
+}
+
+const char *jup_socket_name(int fd, char text[JUP_ENDPOINT_SIZE])
+{
+    return name_end(fd, true, &(unsigned){0}, text);
+}
+
+const char *jup_socket_peer_name(int fd, unsigned port, char text[JUP_ENDPOINT_SIZE])
+{
+    return name_end(fd, false, &port, text);
+}
+
+unsigned jup_socket_port(int fd)
+{
+    unsigned port = 0;
+
+    name_end(fd, true, &port, (char[JUP_ENDPOINT_SIZE]){0});
+    return port;
 }
 
 bool jup_socket_peer_is_local(int fd)

@@ -4,11 +4,12 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <sys/socket.h>
 
 #define JUP_ENDPOINT_SIZE 80
 
 /* Both are JUP_EOFFLINE if nobody is listening. */
-int jup_socket_connect_tcp(const char *address, int *fd);
+int jup_socket_connect_tcp(const char *address, int timeout_ms, int *fd);
 int jup_socket_connect_unix(const char *directory, int *fd);
 
 /*
@@ -26,6 +27,12 @@ int jup_socket_accept(int listener);
 
 /* A TCP socket's own address, as it would be written in the configuration. */
 const char *jup_socket_name(int fd, char text[JUP_ENDPOINT_SIZE]);
+unsigned jup_socket_port(int fd);
+
+/* The other end's, with this port unless it is 0; and any. */
+const char *jup_socket_peer_name(int fd, unsigned port, char text[JUP_ENDPOINT_SIZE]);
+const char *jup_endpoint_format(const struct sockaddr *address, socklen_t size, unsigned port,
+                                char text[JUP_ENDPOINT_SIZE]);
 
 bool jup_socket_peer_is_local(int fd);
 

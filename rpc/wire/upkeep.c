@@ -8,7 +8,7 @@
 
 static const size_t tally_fields[] = {AT(roots),        AT(live_bytes),    AT(held_bytes),
                                       AT(dead_bytes),   AT(planned_bytes), AT(freed_bytes),
-                                      AT(freed_blocks), AT(extents)};
+                                      AT(freed_blocks), AT(extents),       AT(unheard_peers)};
 
 void jup_text_pack(const char *text, struct jup_buffer *out)
 {
@@ -83,4 +83,28 @@ void jup_shard_info_unpack(struct jup_cursor *cursor, struct jup_shard_info *sha
     shard->path = jup_text_unpack(cursor);
     shard->trouble = jup_text_unpack(cursor);
     cursor->failed |= !shard->path;
+}
+
+void jup_peer_info_pack(const struct jup_peer_info *peer, struct jup_buffer *out)
+{
+    jup_buffer_add_score(out, &peer->id);
+    jup_buffer_add_int(out, 1, peer->state);
+    jup_buffer_add_int(out, 8, (uint64_t)peer->seen_ns);
+    jup_buffer_add_int(out, 8, peer->position);
+    jup_buffer_add_int(out, 8, peer->lag);
+    jup_text_pack(peer->address, out);
+    jup_text_pack(peer->trouble, out);
+}
+
+void jup_peer_info_unpack(struct jup_cursor *cursor, struct jup_peer_info *peer)
+{
+    *peer = (struct jup_peer_info){.id = jup_cursor_score(cursor)};
+    uint64_t state = jup_cursor_int(cursor, 1);
+
+    peer->state = state <= JUP_PEER_AWAY ? (enum jup_peer_state)state : JUP_PEER_UNKNOWN;
+    peer->seen_ns = (int64_t)jup_cursor_int(cursor, 8);
+    peer->position = jup_cursor_int(cursor, 8);
+    peer->lag = jup_cursor_int(cursor, 8);
+    peer->address = jup_text_unpack(cursor);
+    peer->trouble = jup_text_unpack(cursor);
 }

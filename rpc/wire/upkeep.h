@@ -1,8 +1,9 @@
-/* The messages about shards and garbage collection. Unpacking sets the cursor's failed flag. */
+/* The messages about shards, peers and collection. Unpacking sets the cursor's failed flag. */
 #ifndef JUP_WIRE_UPKEEP_H
 #define JUP_WIRE_UPKEEP_H
 
 #include <jupiter/gc.h>
+#include <jupiter/peer.h>
 #include <jupiter/shard.h>
 
 #include "store/base/bytes.h"
@@ -20,5 +21,8 @@ void jup_set_unpack(struct jup_cursor *cursor, struct jup_set_options *set,
 
 void jup_shard_info_pack(const struct jup_shard_info *shard, struct jup_buffer *out);
 void jup_shard_info_unpack(struct jup_cursor *cursor, struct jup_shard_info *shard);
+
+void jup_peer_info_pack(const struct jup_peer_info *peer, struct jup_buffer *out);
+void jup_peer_info_unpack(struct jup_cursor *cursor, struct jup_peer_info *peer);
 
 #endif

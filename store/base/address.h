@@ -2,6 +2,8 @@
 #ifndef JUP_BASE_ADDRESS_H
 #define JUP_BASE_ADDRESS_H
 
+#define JUP_ADDRESS_SIZE 272 /* as text, with the NUL */
+
 struct jup_address {
     char host[256];
     char port[6];

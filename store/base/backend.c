@@ -35,6 +35,12 @@ const struct jup_stat_field jup_stat_fields[] = {
     FIELD(gc_ns),
     FIELD(gc_freed_bytes),
     FIELD(gc_running),
+    FIELD(peers),
+    FIELD(peers_up),
+    FIELD(repaired_blocks),
+    FIELD(pulled_bytes),
+    FIELD(missing_blocks),
+    FIELD(underreplicated_blocks),
     {0},
 };
 
@@ -88,7 +94,8 @@ int jup_store_sync(struct jup_store *store)
 
 int jup_store_pin(struct jup_store *store, const struct jup_score *scores, size_t count)
 {
-    return count ? store->backend->pin(store, scores, count) : jup_store_sync(store);
+    return count ? store->backend->pin(store, scores, count, (struct jup_redundancy){0})
+                 : jup_store_sync(store);
 }
 
 int jup_store_list_pins(struct jup_store *store, jup_pin_fn *each, void *context)
@@ -134,7 +141,7 @@ static int check_names(struct jup_name *names, size_t count, unsigned flags)
 
     for (size_t i = 0; i < count && !rc; i++) {
         rc = check_name_size(names[i].size);
-        if (!rc && names[i].flags & ~(flags | JUP_NAME_REMOVED))
+        if (!rc && names[i].flags & ~(flags | JUP_NAME_REMOVED | JUP_NAME_OUTDATED))
             rc = jup_fail(JUP_EINVAL, "unknown name flags %#x", names[i].flags);
     }
     for (size_t i = 0; i < count; i++)
@@ -199,7 +206,8 @@ int jup_name_log(struct jup_store *store, const void *bytes, size_t size, jup_na
 
     if (!rc)
         rc = store->backend->name_get(store, page, 1);
-    for (uint64_t version = page[0].version, forgotten = page[0].forgotten;
+    for (uint64_t version = JUP_MAX(page[0].version, page[0].highest),
+                  forgotten = page[0].forgotten;
          !rc && version > forgotten;) {
         struct jup_failure failure = {0};
         size_t count = 0;

@@ -5,6 +5,7 @@
 #include <jupiter/check.h>
 #include <jupiter/gc.h>
 #include <jupiter/name.h>
+#include <jupiter/peer.h>
 #include <jupiter/shard.h>
 #include <jupiter/store.h>
 
@@ -18,7 +19,8 @@ struct jup_backend {
     int (*has)(struct jup_store *store, const struct jup_score *scores, size_t count,
                bool *present);
     int (*sync)(struct jup_store *store);
-    int (*pin)(struct jup_store *store, const struct jup_score *scores, size_t count);
+    int (*pin)(struct jup_store *store, const struct jup_score *scores, size_t count,
+               struct jup_redundancy redundancy);
     int (*list_pins)(struct jup_store *store, jup_pin_fn *each, void *context);
     int (*resolve)(struct jup_store *store, struct jup_block_info *infos, size_t count);
     int (*stats)(struct jup_store *store, struct jup_stats *stats);
@@ -42,6 +44,11 @@ struct jup_backend {
     int (*add_set)(struct jup_store *store, const struct jup_set_options *options);
     int (*replace_shard)(struct jup_store *store, unsigned number, const char *directory);
     int (*list_shards)(struct jup_store *store, jup_shard_fn *each, void *context);
+    int (*await_copies)(struct jup_store *store, const struct jup_score *score,
+                        jup_await_fn *progress, void *context);
+    int (*add_peer)(struct jup_store *store, const struct jup_score *id, const char *address);
+    int (*remove_peer)(struct jup_store *store, const struct jup_score *id);
+    int (*list_peers)(struct jup_store *store, jup_peer_fn *each, void *context);
     /* NULL if writes are never lost under a live handle. */
     uint64_t (*epoch)(struct jup_store *store, bool resume);
 };

@@ -3,6 +3,7 @@
 #include <limits.h>
 #include <string.h>
 
+#include "store/base/address.h"
 #include "store/base/array.h"
 #include "store/base/backend.h"
 
@@ -83,4 +84,45 @@ int jup_store_replace_shard(struct jup_store *store, unsigned number, const char
 int jup_store_list_shards(struct jup_store *store, jup_shard_fn *each, void *context)
 {
     return store->backend->list_shards(store, each, context);
+}
+
+int jup_store_pin_copies(struct jup_store *store, const struct jup_score *scores, size_t count,
+                         struct jup_redundancy redundancy)
+{
+    if (redundancy.max && redundancy.min > redundancy.max)
+        return jup_fail(JUP_EINVAL, "%d copies at least cannot be %d at most", redundancy.min,
+                        redundancy.max);
+    return count ? store->backend->pin(store, scores, count, redundancy) : jup_store_sync(store);
+}
+
+static int wait_in_silence(void *context, unsigned nodes, unsigned min)
+{
+    (void)context, (void)nodes, (void)min;
+    return 0;
+}
+
+int jup_store_await_copies(struct jup_store *store, const struct jup_score *score,
+                           jup_await_fn *progress, void *context)
+{
+    return store->backend->await_copies(store, score, progress ? progress : wait_in_silence,
+                                        context);
+}
+
+int jup_store_add_peer(struct jup_store *store, const struct jup_score *id, const char *address)
+{
+    int rc = address ? jup_address_parse(address, &(struct jup_address){0}) : 0;
+
+    if (!rc && address && strlen(address) >= JUP_ADDRESS_SIZE)
+        return jup_fail(JUP_ETOOBIG, "the address is too long");
+    return rc ? rc : store->backend->add_peer(store, id, address);
+}
+
+int jup_store_remove_peer(struct jup_store *store, const struct jup_score *id)
+{
+    return store->backend->remove_peer(store, id);
+}
+
+int jup_store_list_peers(struct jup_store *store, jup_peer_fn *each, void *context)
+{
+    return store->backend->list_peers(store, each, context);
 }

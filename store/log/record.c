@@ -7,9 +7,9 @@
 /* Offsets within the fields, which follow the mark in a header and the offset in an entry. */
 enum {
     TYPE_AT = 0,
-    CODEC_AT = 1,
+    CODEC_AT = 1, /* or a pin's least number of copies */
     FLAGS_AT = 2,
-    RESERVED_AT = 3,
+    COPIES_MAX_AT = 3,
     STORED_SIZE_AT = 4,
     RAW_SIZE_AT = 8,
     SERIAL_AT = 12,
@@ -26,9 +26,9 @@ void jup_row_pack(const struct jup_stamp *stamp, const struct jup_record *record
 
     jup_save(bytes, OFFSET_SIZE, jup_record_offset(record));
     fields[TYPE_AT] = record->type;
-    fields[CODEC_AT] = record->codec;
+    fields[CODEC_AT] = record->type == JUP_RECORD_PIN ? record->redundancy.min : record->codec;
     fields[FLAGS_AT] = record->flags;
-    fields[RESERVED_AT] = 0;
+    fields[COPIES_MAX_AT] = record->type == JUP_RECORD_PIN ? record->redundancy.max : 0;
     jup_save(fields + STORED_SIZE_AT, 4, record->stored_size);
     jup_save(fields + RAW_SIZE_AT, 4, record->raw_size);
     jup_save(fields + SERIAL_AT, 8, record->serial);
@@ -79,6 +79,10 @@ bool jup_row_unpack(const struct jup_stamp *stamp, const uint8_t bytes[JUP_ROW_S
         .time_ns = (int64_t)jup_load(fields + TIME_AT, 8),
         .mended = verdict == JUP_CRC_MENDED,
     };
+    if (record->type == JUP_RECORD_PIN) {
+        record->redundancy = (struct jup_redundancy){fields[CODEC_AT], fields[COPIES_MAX_AT]};
+        record->codec = 0;
+    }
     memcpy(record->key.bytes, fields + KEY_AT, JUP_SCORE_SIZE);
     return verdict != JUP_CRC_BAD && sizes_are_sane(record, offset);
 }

@@ -8,7 +8,7 @@
 #ifndef JUP_LOG_RECORD_H
 #define JUP_LOG_RECORD_H
 
-#include <jupiter/store.h>
+#include <jupiter/peer.h>
 
 #include "store/base/array.h"
 #include "store/base/crc.h"
@@ -37,11 +37,14 @@ enum jup_record_type {
 };
 
 enum jup_record_flag {
-    JUP_RECORD_PINNED = 1,   /* a block that is its own pin */
-    JUP_RECORD_REMOVED = 2,  /* a version of a name that removes it */
-    JUP_RECORD_CLAIMED = 4,  /* a version of a name that was set while the name was claimed */
-    JUP_RECORD_PLAIN = 8,    /* a block that does not start like a tree's node */
-    JUP_RECORD_EARLIER = 16, /* forgets all earlier versions too */
+    JUP_RECORD_PINNED = 1,  /* a block that is its own pin */
+    JUP_RECORD_REMOVED = 2, /* a version of a name that removes it */
+    JUP_RECORD_CLAIMED = 4, /* a version of a name that was set while the name was claimed */
+    JUP_RECORD_PLAIN =
+        8, /* a block that does not start like a tree's node, or a root that is one */
+    JUP_RECORD_EARLIER = 16,  /* forgets all earlier versions too */
+    JUP_RECORD_OUTDATED = 32, /* a version of a name that came after a newer one */
+    JUP_RECORD_UNSET = 64,    /* with that: the newer one is a removal */
 };
 
 struct jup_record {
@@ -52,7 +55,8 @@ struct jup_record {
     uint32_t stored_size; /* of the body that follows the header */
     uint32_t raw_size;
     uint8_t type, codec, flags;
-    bool mended; /* not stored: the header was read with one wrong byte */
+    struct jup_redundancy redundancy; /* of a pin, which has no codec */
+    bool mended;                      /* not stored: the header was read with one wrong byte */
 };
 
 typedef JUP_ARRAY(struct jup_record) jup_records;

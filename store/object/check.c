@@ -293,7 +293,7 @@ static int check_name(void *context, const struct jup_name *name)
 {
     struct check *check = context;
 
-    if (name->version == 1)
+    if (name->highest == 1)
         return check_version(check, name);
     int rc = jup_name_log(check->vetting.store, name->bytes, name->size, check_version, check);
 

@@ -30,9 +30,9 @@ static void check_limits(const struct jup_config *config)
     require(config->max_connections >= 1 && config->max_connections <= 65536);
     require(config->idle_seconds >= 1 && config->idle_seconds <= 1000000);
     require(strcmp(config->heap, config->buckets) != 0 && strcmp(config->heap, config->data) != 0);
-    require(config->listen_count <= JUP_LISTEN_MAX);
-    for (size_t i = 0; i < config->listen_count; i++) {
-        require_ok(jup_address_parse(config->listen[i], &address));
+    require(config->listen.count <= JUP_LISTEN_MAX);
+    for (size_t i = 0; i < config->listen.count; i++) {
+        require_ok(jup_address_parse(config->listen.addresses[i], &address));
         require(address.host[0] && strtoul(address.port, NULL, 10) <= 65535);
     }
 }
@@ -57,8 +57,8 @@ static char *print(const struct jup_config *config, bool *quotable)
     print_text(out, "heap", config->heap, quotable);
     print_text(out, "buckets", config->buckets, quotable);
     print_text(out, "data", config->data, quotable);
-    for (size_t i = 0; i < config->listen_count; i++)
-        print_text(out, "listen", config->listen[i], quotable);
+    for (size_t i = 0; i < config->listen.count; i++)
+        print_text(out, "listen", config->listen.addresses[i], quotable);
     if (config->http)
         print_text(out, "http", config->http, quotable);
     if (config->level)

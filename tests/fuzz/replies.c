@@ -25,7 +25,8 @@ static struct jup_cursor script;
 static JUP_ARRAY(int) far_ends;
 
 int connect_to_script(const char *where, int *fd) __asm__("__wrap_jup_socket_connect_unix");
-int connect_by_tcp(const char *where, int *fd) __asm__("__wrap_jup_socket_connect_tcp");
+int connect_by_tcp(const char *where, int timeout_ms,
+                   int *fd) __asm__("__wrap_jup_socket_connect_tcp");
 
 int connect_to_script(const char *where, int *fd)
 {
@@ -47,8 +48,9 @@ int connect_to_script(const char *where, int *fd)
     return 0;
 }
 
-int connect_by_tcp(const char *where, int *fd)
+int connect_by_tcp(const char *where, int timeout_ms, int *fd)
 {
+    (void)timeout_ms;
     return connect_to_script(where, fd);
 }
 

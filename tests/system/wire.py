@@ -29,7 +29,7 @@ def frame(op, payload=b"", flags=0, tag=0, status=0):
 
 
 def name_record(name, target=bytes(32), flags=0):
-    return struct.pack(">H", len(name)) + name + bytes([flags]) + bytes(32) + target + bytes(32)
+    return struct.pack(">H", len(name)) + name + bytes([flags]) + bytes(40) + target + bytes(32)
 
 
 class Line(socket.socket):

@@ -63,8 +63,8 @@ TEST(every_spelling_reads_alike)
 
     for (size_t i = 0; i < JUP_COUNT(spellings); i++) {
         assert_ok(parse(spellings[i]));
-        assert_int_equal(config.listen_count, 1);
-        assert_string_equal(config.listen[0], "[::1]:7");
+        assert_int_equal(config.listen.count, 1);
+        assert_string_equal(config.listen.addresses[0], "[::1]:7");
         assert_int_equal(config.fp_bytes, 3);
     }
 }
@@ -83,8 +83,8 @@ TEST(every_key_sets_its_field)
     assert_int_equal(config.extent_bytes, JUP_GIB);
     assert_int_equal(config.codec, JUP_CODEC_ZLIB);
     assert_int_equal(config.level, 7);
-    assert_string_equal(config.listen[0], ":1");
-    assert_string_equal(config.listen[1], "host:2");
+    assert_string_equal(config.listen.addresses[0], ":1");
+    assert_string_equal(config.listen.addresses[1], "host:2");
     assert_string_equal(config.http, ":3");
     assert_true(config.insecure);
     assert_int_equal(config.max_connections, 12);

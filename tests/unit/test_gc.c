@@ -1,7 +1,7 @@
 /* What a collection keeps and frees, one step at a time. */
 #include <malloc.h>
 
-#include "store/reach.h"
+#include "store/gc.h"
 #include "support/object.h"
 
 #define LOCAL_CASE(name) cmocka_unit_test_setup_teardown(name, begin, store_case_end)
@@ -126,7 +126,7 @@ TEST(a_tree_with_a_gone_block_is_neither_pinned_nor_named)
     assert_int_equal(let_go_and_collect(), 0);
 }
 
-TEST(what_a_name_takes_on_trust_is_not_whole_for_a_pin)
+TEST(what_a_claimed_name_takes_on_trust_vouches_for_nothing)
 {
     struct jup_entry file = entry_file("file", "text");
 
@@ -136,7 +136,7 @@ TEST(what_a_name_takes_on_trust_is_not_whole_for_a_pin)
     assert_ok(jup_name_claim(the_store, "name", 4));
     assert_ok(jup_name_set(the_store, NAME(.score = tree.score), 1));
     jup_name_release(the_store, "name", 4);
-    assert_ok(jup_name_set(the_store, NAME(.score = tree.score), 1));
+    assert_fails(JUP_EABSENT, jup_name_set(the_store, NAME(.score = tree.score), 1));
     assert_fails(JUP_EABSENT, jup_store_pin(the_store, &tree.score, 1));
 }
 
@@ -249,8 +249,9 @@ TEST(marking_takes_a_few_bits_a_block)
     };
     struct jup_entry *entries = must_allocate((1 + BLOCKS) * sizeof *entries);
     char(*names)[8] = must_allocate(BLOCKS * sizeof *names);
-    struct jup_serials marks = {0};
-    struct jup_reach reach = {.local = jup_local_of(the_store), .marks = &marks};
+    struct jup_collection gc = {.local = jup_local_of(the_store),
+                                .options = &(struct jup_gc_options){0},
+                                .reach.local = jup_local_of(the_store)};
 
     entries[0] = OWN_ENTRY;
     for (unsigned i = 0; i < BLOCKS; i++) {
@@ -260,15 +261,17 @@ TEST(marking_takes_a_few_bits_a_block)
     }
     struct jup_ref tree = directory_store(entries, 1 + BLOCKS);
 
-    assert_ok(jup_reach_mark(&reach, &tree.score));
+    assert_ok(jup_gc_trace(&gc, jup_step_of_root(&tree.score, 0, NULL), (struct jup_redundancy){0},
+                           false));
     for (uint64_t serial = 1; serial <= store_stats(the_store).blocks; serial += 97)
-        assert_true(jup_serials_has(&marks, serial));
-    size_t bits = 8 * (malloc_usable_size(marks.pages) + malloc_usable_size(reach.walked.pages));
+        assert_true(jup_serials_has(&gc.live, serial));
+    size_t bits =
+        8 * (malloc_usable_size(gc.live.pages) + malloc_usable_size(gc.reach.walked.pages));
 
     print_message("%.1f bits a block\n", (double)bits / BLOCKS);
     assert_true(bits <= (size_t)5 * BLOCKS);
-    jup_reach_free(&reach);
-    jup_serials_free(&marks);
+    jup_reach_free(&gc.reach);
+    jup_serials_free(&gc.live);
     free(entries);
     free(names);
 }
@@ -280,7 +283,7 @@ int main(void)
         LOCAL_CASE(a_held_node_holds_its_tree_for_its_holder),
         LOCAL_CASE(a_tree_that_is_asked_for_at_any_step_is_kept_or_absent),
         LOCAL_CASE(a_tree_with_a_gone_block_is_neither_pinned_nor_named),
-        LOCAL_CASE(what_a_name_takes_on_trust_is_not_whole_for_a_pin),
+        LOCAL_CASE(what_a_claimed_name_takes_on_trust_vouches_for_nothing),
         LOCAL_CASE(files_keep_their_chunks_and_attachments_stay),
         LOCAL_CASE(a_history_is_thinned_for_good),
         LOCAL_CASE(a_claimed_name_keeps_its_current_version),

@@ -1,0 +1,254 @@
+#include "store/fill.h"
+
+#include "store/catalog.h"
+
+enum {
+    HAUL_BLOCKS = 256,
+    HAUL_BYTES = 12 * JUP_BLOCK_MAX
+};
+
+/* A batch that is fetched and stored by a worker, while the walk goes on. */
+struct jup_haul {
+    struct jup_task task;
+    struct jup_fill *fill;
+    struct jup_step steps[HAUL_BLOCKS];
+    struct jup_read reads[HAUL_BLOCKS];
+    size_t count;
+    uint8_t room[HAUL_BYTES];
+};
+
+static int run_haul(struct jup_task *task)
+{
+    struct jup_haul *haul = JUP_CONTAINER(task, struct jup_haul, task);
+    struct jup_fill *fill = haul->fill;
+    struct jup_local *local = fill->reach.local;
+    struct jup_write writes[HAUL_BLOCKS];
+    size_t count = 0, bytes = 0;
+
+    fill->remote->fetch(fill->remote, haul->reads, haul->count);
+    for (const struct jup_read *read = haul->reads; read < haul->reads + haul->count; read++) {
+        if (read->status == 0) {
+            writes[count++] = (struct jup_write){read->buffer, read->size, read->score};
+            bytes += read->size;
+        }
+    }
+    int rc = jup_local_write(local, fill->reach.holder, writes, count, JUP_WRITE_HASHED);
+
+    local->members.pulled_bytes += rc ? 0 : bytes;
+    return rc;
+}
+
+static void note_missing(struct jup_fill *fill, const struct jup_score *score,
+                         const struct jup_failure *damage)
+{
+    if (fill->missing_count++)
+        return;
+    jup_failure_keep(&fill->missing,
+                     damage && damage->code
+                         ? jup_fail(damage->code,
+                                    "block %s cannot be read: %s; run 'jupiter check'",
+                                    JUP_HEX(score), damage->message)
+                         : jup_fail(JUP_EABSENT, "block %s is not in the store%s", JUP_HEX(score),
+                                    fill->remote ? ", nor at any peer that answers" : ""));
+}
+
+/* What may be a node is met again, now that it is here. */
+static int land_haul(struct jup_fill *fill)
+{
+    struct jup_haul *haul = fill->hauls[fill->landed++ % JUP_HAULS];
+    int rc = jup_pool_wait(fill->reach.local->store.pool, &haul->task);
+
+    for (size_t i = 0; !rc && i < haul->count; i++) {
+        if (haul->reads[i].status)
+            note_missing(fill, &haul->steps[i].score, NULL);
+        else if (haul->steps[i].part != JUP_PART_CHUNK &&
+                 jup_node_has_magic(haul->reads[i].buffer, haul->reads[i].size))
+            rc = jup_array_push(&fill->reach.unmet, haul->steps[i]);
+    }
+    return rc || !fill->go_on ? rc : fill->go_on(fill->context);
+}
+
+/* In the order of the walk, which is likely that of the peer's disk. */
+static void load_haul(struct jup_fill *fill, struct jup_haul *haul)
+{
+    size_t bytes = 0;
+
+    haul->fill = fill;
+    haul->task = (struct jup_task){0};
+    for (haul->count = 0; haul->count < JUP_MIN(fill->wanted.count, HAUL_BLOCKS); haul->count++) {
+        const struct jup_step *step = &fill->wanted.items[haul->count];
+
+        if (bytes + step->size > HAUL_BYTES)
+            break;
+        haul->steps[haul->count] = *step;
+        haul->reads[haul->count] = (struct jup_read){.score = step->score,
+                                                     .buffer = haul->room + bytes,
+                                                     .capacity = step->size,
+                                                     .status = JUP_EABSENT};
+        bytes += step->size;
+    }
+    fill->wanted_bytes -= bytes;
+    fill->wanted.count -= haul->count;
+    for (size_t i = 0; i < fill->wanted.count; i++)
+        fill->wanted.items[i] = fill->wanted.items[haul->count + i];
+}
+
+static int send_haul(struct jup_fill *fill)
+{
+    struct jup_haul **haul = &fill->hauls[fill->sent % JUP_HAULS];
+    int rc = fill->sent - fill->landed == JUP_HAULS ? land_haul(fill) : 0;
+
+    if (rc || (!*haul && !(*haul = malloc(sizeof **haul))))
+        return rc ? rc : jup_fail_memory();
+    load_haul(fill, *haul);
+    fill->sent++;
+    jup_pool_submit(fill->reach.local->store.pool, &(*haul)->task, run_haul);
+    return 0;
+}
+
+static int send_full_hauls(struct jup_reach *reach)
+{
+    struct jup_fill *fill = JUP_CONTAINER(reach, struct jup_fill, reach);
+    int rc = fill->go_on ? fill->go_on(fill->context) : 0;
+
+    while (!rc && (fill->wanted.count >= HAUL_BLOCKS || fill->wanted_bytes >= HAUL_BYTES))
+        rc = send_haul(fill);
+    return rc;
+}
+
+static int meet(struct jup_reach *reach, const struct jup_step *step, const struct jup_desk *desk)
+{
+    struct jup_fill *fill = JUP_CONTAINER(reach, struct jup_fill, reach);
+
+    if (desk->copies.count ||
+        !(jup_step_is_for_all(step) ||
+          jup_members_want(&reach->local->members, &step->score, fill->redundancy)))
+        return 0;
+    if (!fill->remote) {
+        note_missing(fill, &step->score, &desk->damage);
+        return 0;
+    }
+    fill->wanted_bytes += step->size;
+    return jup_array_push(&fill->wanted, *step);
+}
+
+void jup_fill_begin(struct jup_fill *fill, struct jup_local *local, struct jup_holder *holder)
+{
+    fill->reach = (struct jup_reach){
+        .local = local, .meet = meet, .pause = send_full_hauls, .holder = holder};
+    fill->remote = local->members.peer_count ? local->remote : NULL;
+    fill->redundancy = (struct jup_redundancy){1, JUP_COPIES_ALL};
+}
+
+void jup_fill_end(struct jup_fill *fill)
+{
+    for (; fill->landed < fill->sent; fill->landed++)
+        jup_pool_cancel(fill->reach.local->store.pool,
+                        &fill->hauls[fill->landed % JUP_HAULS]->task);
+    for (size_t i = 0; i < JUP_HAULS; i++)
+        free(fill->hauls[i]);
+    free(fill->wanted.items);
+    jup_reach_free(&fill->reach);
+}
+
+/* A node that cannot be read hides its part of one tree, but must not keep the rest from being
+ * filled. */
+static int walk(struct jup_fill *fill, const struct jup_step *root)
+{
+    int rc = jup_reach_walk(&fill->reach, root);
+
+    while (rc == JUP_ECORRUPT && fill->reach.node_failed) {
+        fill->missing_count++;
+        jup_failure_keep(&fill->missing, rc);
+        rc = jup_reach_walk(&fill->reach, NULL);
+    }
+    return rc;
+}
+
+int jup_fill_change(struct jup_fill *fill, const struct jup_change *root,
+                    const struct jup_score *known)
+{
+    struct jup_local *local = fill->reach.local;
+    struct jup_redundancy resolved =
+        jup_members_resolve(&local->members, &local->config, root->redundancy);
+    struct jup_step step = jup_step_of_root(&root->key, root->flags, known);
+    int rc = 0;
+
+    /* What has been walked for one share has not been for another. */
+    if (resolved.min != fill->redundancy.min || resolved.max != fill->redundancy.max) {
+        rc = jup_fill_finish(fill);
+        jup_serials_free(&fill->reach.walked);
+        fill->redundancy = resolved;
+    }
+    if (rc || (rc = walk(fill, &step)) || jup_score_is_zero(&root->name.attachment))
+        return rc;
+    step = jup_step_of_root(&root->name.attachment, 0, NULL);
+    return walk(fill, &step);
+}
+
+int jup_fill_finish(struct jup_fill *fill)
+{
+    int rc = 0;
+
+    while (!rc && (fill->wanted.count || fill->landed < fill->sent))
+        if (!(rc = fill->wanted.count ? send_haul(fill) : land_haul(fill)))
+            rc = walk(fill, NULL);
+    return rc;
+}
+
+/*
+ * What was taken on trust has not been seen. If the store may have lost anything, no pin must rest
+ * on that. Otherwise one may, or each backup would have to look up every block of its tree.
+ */
+static bool vouches_for_all(struct jup_local *local, const struct jup_step *root)
+{
+    struct jup_health health = jup_local_health(&local->store);
+
+    return jup_score_is_zero(&root->known) ||
+           (!health.faults && health.damage_ns <= health.clean_ns);
+}
+
+static int require(struct jup_local *local, struct jup_holder *holder, struct jup_step root)
+{
+    struct jup_fill fill = {0};
+
+    jup_fill_begin(&fill, local, holder);
+    fill.reach.skips_whole = true;
+    int rc = walk(&fill, &root);
+
+    if (!rc && !(rc = jup_fill_finish(&fill)) && !(rc = jup_failure_raise(&fill.missing)) &&
+        vouches_for_all(local, &root))
+        rc = jup_holds_note_whole(&local->holds, &fill.reach.walked);
+    jup_fill_end(&fill);
+    return rc;
+}
+
+int jup_fill_root(struct jup_local *local, struct jup_holder *holder, const struct jup_score *root)
+{
+    return require(local, holder, jup_step_of_root(root, JUP_RECORD_PLAIN, NULL));
+}
+
+/* Parts of a pinned tree may be at peers alone, and need not be fetched to pin or name it again. */
+static bool rests_on_pin(struct jup_local *local, const struct jup_score *root)
+{
+    struct jup_matches matches = {0};
+    struct jup_shard *catalog;
+    bool pinned = false;
+
+    if (local->members.peer_count && !jup_local_catalog(local, &catalog) &&
+        jup_pin_find(catalog, &matches, root, &pinned))
+        pinned = false;
+    jup_matches_free(&matches);
+    return pinned;
+}
+
+int jup_fill_require(struct jup_local *local, struct jup_holder *holder,
+                     const struct jup_score *root, const struct jup_score *known)
+{
+    int rc =
+        require(local, holder, jup_step_of_root(root, 0, rests_on_pin(local, root) ? root : known));
+
+    return rc == JUP_EABSENT ? jup_fail(rc, "%s is not all there: %s; store the data again",
+                                        JUP_HEX(root), jup_error_message())
+                             : rc;
+}

@@ -1,0 +1,33 @@
+/* Telling the updates that stand from those that later ones have made obsolete. */
+#include "store/catalog.h"
+#include "store/names.h"
+
+/* Only the newest word on a score counts, be it a pin or a tombstone. */
+static int pin_counts(struct jup_shard *catalog, struct jup_matches *matches,
+                      const struct jup_record *record, uint64_t heeded, bool *counts)
+{
+    bool pinned;
+    int rc = jup_pin_find(catalog, matches, &record->key, &pinned);
+
+    *counts = true;
+    for (size_t i = 0; !rc && i < matches->records.count; i++)
+        *counts &= matches->records.items[i].serial <= record->serial ||
+                   matches->records.items[i].serial > heeded;
+    return rc;
+}
+
+int jup_update_counts(struct jup_shard *catalog, struct jup_matches *matches,
+                      const struct jup_record *record, uint64_t heeded, bool *counts)
+{
+    struct jup_graves graves;
+
+    if (jup_tree_of(record) == JUP_TREE_PINS)
+        return pin_counts(catalog, matches, record, heeded, counts);
+    int rc = jup_name_graves(catalog, matches, record, heeded, &graves);
+
+    *counts = record->type == JUP_RECORD_NAME
+                  ? !graves.has_version
+                  : record->time_ns > graves.floor_ns ||
+                        (record->time_ns == graves.floor_ns && record->flags & JUP_RECORD_EARLIER);
+    return rc;
+}

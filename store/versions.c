@@ -1,0 +1,147 @@
+/* Finding one's way among a name's versions and tombstones, and adding to them. */
+#include <string.h>
+
+#include "store/names.h"
+
+int jup_name_graves(struct jup_shard *catalog, struct jup_matches *matches,
+                    const struct jup_record *version, uint64_t heeded, struct jup_graves *graves)
+{
+    struct jup_score key = jup_key_with_version(version->key, 0);
+    int rc = jup_shard_find(catalog, JUP_TREE_VERSIONS, JUP_TREE_VERSIONS, &key, matches);
+
+    *graves = (struct jup_graves){0};
+    for (size_t i = 0; !rc && i < matches->records.count; i++) {
+        const struct jup_record *tombstone = &matches->records.items[i];
+
+        if (tombstone->serial > heeded)
+            continue;
+        if (tombstone->flags & JUP_RECORD_EARLIER) {
+            graves->floor_ns = JUP_MAX(graves->floor_ns, tombstone->time_ns);
+            graves->floor = JUP_MAX(graves->floor, jup_record_version(tombstone));
+        }
+        graves->has_any = true;
+        graves->has_version |=
+            tombstone->time_ns == version->time_ns || version->time_ns <= graves->floor_ns;
+    }
+    return rc || matches->damage.code == JUP_ECORRUPT ? rc : jup_failure_raise(&matches->damage);
+}
+
+int jup_name_find(struct jup_shard *catalog, struct jup_matches *matches, enum jup_tree tree,
+                  struct jup_score key, struct jup_record *record)
+{
+    int rc = jup_shard_find(catalog, tree, tree, &key, matches);
+
+    if (rc)
+        return rc;
+    if (matches->records.count == 0 || matches->records.items->type != JUP_RECORD_NAME) {
+        rc = jup_failure_raise(&matches->damage);
+        return rc ? rc : JUP_EABSENT;
+    }
+    *record = matches->records.items[0];
+    return 0;
+}
+
+int jup_versions_open(struct jup_versions *history, struct jup_shard *catalog,
+                      struct jup_matches *matches, struct jup_score key, int64_t time_ns)
+{
+    *history = (struct jup_versions){
+        .catalog = catalog, .matches = matches, .key = jup_key_with_version(key, 0)};
+    int rc = jup_name_graves(catalog, matches, &(struct jup_record){.key = key, .time_ns = time_ns},
+                             UINT64_MAX, &history->graves);
+
+    if (!rc)
+        rc = jup_name_find(catalog, matches, JUP_TREE_NAMES, history->key, &history->latest);
+    return rc == JUP_EABSENT ? 0 : rc;
+}
+
+int jup_versions_at(const struct jup_versions *history, uint64_t version, struct jup_record *record)
+{
+    if (!history->latest.serial || version != jup_record_version(&history->latest))
+        return jup_name_find(history->catalog, history->matches, JUP_TREE_VERSIONS,
+                             jup_key_with_version(history->key, version), record);
+    *record = history->latest;
+    return 0;
+}
+
+int jup_versions_current_at(const struct jup_versions *history, uint64_t version,
+                            struct jup_record *record)
+{
+    for (; version > history->graves.floor; version--) {
+        int rc = jup_versions_at(history, version, record);
+
+        if (rc ? rc != JUP_EABSENT : !(record->flags & JUP_RECORD_OUTDATED))
+            return rc;
+    }
+    return JUP_EABSENT;
+}
+
+/* A version that is destroyed tells nothing, and is taken for newer: that forgets less. */
+int jup_versions_up_to(const struct jup_versions *history, int64_t time_ns, uint64_t *version)
+{
+    *version = history->graves.floor;
+    for (uint64_t high = jup_record_version(&history->latest); *version < high;) {
+        uint64_t middle = high - (high - *version) / 2;
+        struct jup_record current;
+        int rc = jup_versions_current_at(history, middle, &current);
+
+        if (rc && rc != JUP_EABSENT && rc != JUP_ECORRUPT)
+            return rc;
+        if (rc ? rc == JUP_EABSENT : current.time_ns <= time_ns)
+            *version = middle;
+        else
+            high = middle - 1;
+    }
+    return 0;
+}
+
+/* When the latest version is destroyed, numbering goes on past it and all that can be found. */
+static int next_number(const struct jup_versions *history, uint64_t *version)
+{
+    struct jup_record record;
+    int rc =
+        jup_name_find(history->catalog, history->matches, JUP_TREE_NAMES, history->key, &record);
+
+    *version = JUP_MAX(jup_record_version(&history->latest), history->graves.floor) + 1;
+    if (rc != JUP_ECORRUPT)
+        return rc == JUP_EABSENT ? 0 : rc;
+    while (!(rc = jup_versions_at(history, *version, &record)) || rc == JUP_ECORRUPT)
+        ++*version;
+    ++*version;
+    return rc == JUP_EABSENT ? 0 : rc;
+}
+
+int jup_versions_add(struct jup_local *local, const struct jup_versions *history,
+                     struct jup_record *record, uint64_t origin, const struct jup_name *name)
+{
+    uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_NAME_PAYLOAD_MAX)];
+    uint64_t version;
+    int rc = next_number(history, &version);
+
+    record->type = JUP_RECORD_NAME;
+    record->key = jup_key_with_version(history->key, version);
+    record->raw_size = (uint32_t)(JUP_NAME_AT + name->size);
+    memset(body, 0, JUP_NAME_AT);
+    jup_save(body, JUP_ORIGIN_SIZE, origin);
+    if (!(record->flags & JUP_RECORD_REMOVED)) {
+        memcpy(body + JUP_ORIGIN_SIZE, &name->score, JUP_SCORE_SIZE);
+        memcpy(body + JUP_ORIGIN_SIZE + JUP_SCORE_SIZE, &name->attachment, JUP_SCORE_SIZE);
+    }
+    memcpy(body + JUP_NAME_AT, name->bytes, name->size);
+    return rc ? rc : jup_local_add_note(local, history->catalog, record, body);
+}
+
+int jup_versions_bury(struct jup_local *local, const struct jup_versions *history,
+                      struct jup_record *record, uint64_t origin)
+{
+    uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_ORIGIN_SIZE)];
+    uint64_t version = 0;
+    int rc = record->flags & JUP_RECORD_EARLIER
+                 ? jup_versions_up_to(history, record->time_ns, &version)
+                 : 0;
+
+    record->type = JUP_RECORD_FORGET;
+    record->key = jup_key_with_version(history->key, version);
+    record->raw_size = JUP_ORIGIN_SIZE;
+    jup_save(body, JUP_ORIGIN_SIZE, origin);
+    return rc ? rc : jup_local_add_note(local, history->catalog, record, body);
+}
