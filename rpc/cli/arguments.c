@@ -32,6 +32,9 @@ static const struct option long_options[] = {
     {"pins", no_argument, NULL, CODE(OPTION_PINS)},
     {"dry-run", no_argument, NULL, CODE(OPTION_DRY_RUN)},
     {"all", no_argument, NULL, CODE(OPTION_ALL)},
+    {"copies", required_argument, NULL, CODE(OPTION_COPIES)},
+    {"wait", no_argument, NULL, CODE(OPTION_WAIT)},
+    {"node", no_argument, NULL, CODE(OPTION_NODE)},
     {0},
 };
 
@@ -77,6 +80,8 @@ static int take_command_option(struct invocation *invocation, int option)
         invocation->shard_size = optarg;
     else if (bit == OPTION_KEEP_LAST)
         invocation->keep_last = optarg;
+    else if (bit == OPTION_COPIES)
+        invocation->copies = optarg;
     else if (bit == OPTION_EXCLUDE && jup_array_push(&invocation->excludes, optarg))
         return jup_program_fail();
     return PARSED;

@@ -27,13 +27,16 @@ enum option_bit {
     OPTION_PINS = 1 << 15,
     OPTION_DRY_RUN = 1 << 16,
     OPTION_ALL = 1 << 17,
+    OPTION_COPIES = 1 << 18,
+    OPTION_WAIT = 1 << 19,
+    OPTION_NODE = 1 << 20,
 };
 
 struct invocation {
     const struct command *command;
     const char *location, *config;
     unsigned options; /* the ones given */
-    const char *name, *expect, *to, *shards, *shard_size, *keep_last;
+    const char *name, *expect, *to, *shards, *shard_size, *keep_last, *copies;
     JUP_ARRAY(const char *) excludes;
     char **operands;
     size_t operand_count;
@@ -61,6 +64,7 @@ command_fn run_put, run_score, run_get, run_block_put, run_block_get, run_stats,
 command_fn run_name_set, run_name_rm, run_name_list, run_name_log, run_resolve;
 command_fn run_check, run_reindex, run_forget, run_gc;
 command_fn run_init, run_shard_add, run_shard_list, run_shard_replace;
+command_fn run_key, run_peer_add, run_peer_rm, run_peer_list;
 
 /* Sorts out the command line. Returns an exit status, or PARSED if there is a command to run. */
 enum {

@@ -19,9 +19,11 @@ const struct command commands[] = {
     {"put", "[--name N] PATH|-...", "store files, directories or stdin, and print their scores",
      "  --name N               also point the name N at it, and read only the files\n"
      "                         that changed since N's last version\n"
-     "  --reread               with --name, read every file all the same\n" FILTERS_HELP
+     "  --reread               with --name, read every file all the same\n"
+     "  --copies MIN[:MAX]     how many nodes are to keep it; MAX may be 'all'\n"
+     "  --wait                 print the score only once MIN nodes have it\n" FILTERS_HELP
      "\nexample: jupiter put --name home --exclude .cache ~\n",
-     run_put, NULL, OPTION_NAME | OPTION_REREAD | FILTERS, 1, MANY},
+     run_put, NULL, OPTION_NAME | OPTION_REREAD | OPTION_COPIES | OPTION_WAIT | FILTERS, 1, MANY},
     {"get", "KEY[/PATH] [DEST]", "write a file to stdout, or restore a file or a tree as DEST",
      "  -f, --force            replace files that are in the way\n"
      "\nexample: jupiter get name:home/notes /tmp/notes\n",
@@ -103,6 +105,21 @@ const struct command commands[] = {
      "\nStoring the data again then heals it. If DIR holds the lost shard, that is taken.\n"
      "\nexample: jupiter shard replace 3 /disk5/jupiter\n",
      run_shard_replace, NULL, OPTION_JSON, 1, 2},
+    {"key", "[--node]", "print your ID or the store's, making the key if there is none",
+     "  --node                 the store's ID, by which clients and peers know it\n" JSON_HELP
+     "\nA line 'allow ID ROLE' in a server's jupiter.conf lets a key in. The roles are\n"
+     "read, append, write, admin and peer.\n"
+     "\nexample: jupiter -s /srv/jupiter key --node\n",
+     run_key, NULL, OPTION_NODE | OPTION_JSON, 0, 0},
+    {"peer add", "ID[@HOST:PORT]", "replicate with another node, which must add this one too",
+     "ID is what 'jupiter key --node' prints there, and the address is its 'tls' line.\n"
+     "With no address, wait for the peer to call or to announce itself.\n"
+     "\nexample: jupiter peer add $(ssh io jupiter key --node)@io:17038\n",
+     run_peer_add, NULL, 0, 1, 1},
+    {"peer list", "", "list the peers, and how far this node lags behind each",
+     JSON_HELP "\nexample: jupiter peer list\n", run_peer_list, NULL, OPTION_JSON, 0, 0},
+    {"peer rm", "ID", "stop replicating with a node, and refuse its key",
+     "example: jupiter peer rm $(ssh io jupiter key --node)\n", run_peer_rm, NULL, 0, 1, 1},
     {0},
 };
 
@@ -117,8 +134,8 @@ int print_overview(void)
     for (const struct command *command = commands; command->name; command++)
         print_summary(command);
     return jup_program_print(
-        "\nSTORE is a directory or host:port. The default is $JUPITER_STORE, or else\n"
-        "$XDG_DATA_HOME/jupiter, or else ~/.local/share/jupiter.\n"
+        "\nSTORE is a directory, host:port, or for TLS, ID@host:port. The default is\n"
+        "$JUPITER_STORE, or else $XDG_DATA_HOME/jupiter, or else ~/.local/share/jupiter.\n"
         "KEY is a score, an OID, name:N or serial:N.\n"
         "'jupiter COMMAND --help' tells more, and jupiter(1) all.\n"
         "\nexample: jupiter get $(jupiter put /etc/hosts)\n");

@@ -27,10 +27,11 @@ static int show_progress(void *progress, const struct jup_gc_tally *tally)
 static int print_as_json(const struct jup_gc_tally *tally, bool is_dry)
 {
     return json_print(json_pack(
-        "{sb sI sI sI sI sI sI sI}", "dry_run", is_dry, "roots", (json_int_t)tally->roots,
+        "{sb sI sI sI sI sI sI sI sI}", "dry_run", is_dry, "roots", (json_int_t)tally->roots,
         "live_bytes", (json_int_t)tally->live_bytes, "held_bytes", (json_int_t)tally->held_bytes,
         "dead_bytes", (json_int_t)tally->dead_bytes, "freed_bytes", (json_int_t)tally->freed_bytes,
-        "freed_blocks", (json_int_t)tally->freed_blocks, "extents", (json_int_t)tally->extents));
+        "freed_blocks", (json_int_t)tally->freed_blocks, "extents", (json_int_t)tally->extents,
+        "unheard_peers", (json_int_t)tally->unheard_peers));
 }
 
 static void print_freed(const struct jup_gc_tally *tally, bool is_dry)
@@ -51,6 +52,10 @@ static void print_report(const struct jup_gc_tally *tally, bool is_dry)
     if (tally->dead_bytes > tally->planned_bytes)
         printf("left        %s, dead but among much that is live; --all frees that too\n",
                SIZE_TEXT(tally->dead_bytes - tally->planned_bytes));
+    if (tally->unheard_peers)
+        printf("peers       %" PRIu64 " not heard from, so surplus copies and what was forgotten "
+               "lately stay\n",
+               tally->unheard_peers);
 }
 
 int run_gc(struct invocation *invocation)

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "rpc/cli/catalog.h"
+#include "rpc/cli/history.h"
 #include "rpc/cli/key.h"
 #include "rpc/cli/lines.h"
 #include "rpc/cli/output.h"
@@ -158,16 +159,20 @@ int run_name_list(struct invocation *invocation)
     return rc ? rc : jup_failure_raise(&failure);
 }
 
-static int print_version(void *rows, const struct jup_name *name)
+static int print_version(size_t *rows, const struct jup_name *name)
 {
+    bool outdated = name->flags & JUP_NAME_OUTDATED;
     char time[TEXT_SIZE];
 
-    if (rows)
-        return json_print_row(
-            rows, json_of_version(&name->score, name->version, name->serial, name->time_ns));
-    printf("%-64s  %s  serial:%" PRIu64 "\n",
+    if (rows) {
+        json_t *row = json_of_version(&name->score, name->version, name->serial, name->time_ns);
+
+        return json_print_row(rows, json_with(row, "outdated", json_boolean(outdated)));
+    }
+    printf("%-64s  %s  serial:%" PRIu64 "%s\n",
            name->flags & JUP_NAME_REMOVED ? "(removed)" : JUP_HEX(&name->score),
-           format_time(name->time_ns / JUP_NS_PER_SECOND, time), name->serial);
+           format_time(name->time_ns / JUP_NS_PER_SECOND, time), name->serial,
+           outdated ? "  (outdated)" : "");
     return output_check();
 }
 
@@ -175,11 +180,20 @@ int run_name_log(struct invocation *invocation)
 {
     const char *name = invocation->operands[0];
     bool as_json = has_option(invocation, OPTION_JSON);
+    struct jup_failure failure = {0};
+    history versions = {0};
     size_t rows = 0;
     int rc = open_store(invocation, JUP_OPEN_SHARE);
 
     if (rc)
         return rc;
-    rc = jup_name_log(invocation->store, name, strlen(name), print_version, as_json ? &rows : NULL);
-    return !rc && as_json ? json_print_end(rows) : explain_absence(name, rc);
+    rc = explain_absence(name, history_load(invocation->store, name, &versions));
+    if (jup_failure_keep(&failure, rc) == JUP_ECORRUPT)
+        rc = 0;
+    for (size_t i = 0; !rc && i < versions.count; i++)
+        rc = print_version(as_json ? &rows : NULL, &versions.items[i]);
+    if (!rc && as_json && (rows || !failure.code))
+        rc = json_print_end(rows);
+    jup_array_free(&versions);
+    return rc ? rc : jup_failure_raise(&failure);
 }

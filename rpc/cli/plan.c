@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "rpc/cli/history.h"
+
 enum {
     FOUND = 1
 };
@@ -38,35 +40,39 @@ static int add_pin(struct plan *plan, const struct jup_score *score)
     return jup_array_push(&plan->scores, loose);
 }
 
-struct thinning {
-    struct plan *plan;
-    uint64_t keep;
-    bool cut;
-};
-
-/* The cut names its version, so one that is added meanwhile is not forgotten unseen. */
-static int thin(void *context, const struct jup_name *name)
+/* A cut goes by time, so it must not fall between two versions that have the same. */
+static size_t count_kept(const history *versions, uint64_t keep)
 {
-    struct thinning *thinning = context;
+    const struct jup_name *items = versions->items;
+    size_t kept = 0;
 
-    if (thinning->keep) {
-        thinning->keep -= !(name->flags & JUP_NAME_REMOVED);
-        return 0;
-    }
-    int rc = thinning->cut ? 0 : add_cut(thinning->plan, name, JUP_NAME_EARLIER);
-
-    thinning->cut = true;
-    return rc ? rc : add_version(thinning->plan, name);
+    for (; kept < versions->count && keep; kept++)
+        keep -= !(items[kept].flags & JUP_NAME_REMOVED);
+    while (kept && kept < versions->count && items[kept].time_ns == items[kept - 1].time_ns)
+        kept++;
+    return kept;
 }
 
 static int add_history(struct plan *plan, const char *text, uint64_t keep)
 {
     struct jup_name whole = {.bytes = text, .size = strlen(text)};
-    int rc =
-        jup_name_log(plan->store, text, whole.size, thin, &(struct thinning){plan, keep, false});
+    history versions = {0};
+    int rc = history_load(plan->store, text, &versions);
+    size_t kept = count_kept(&versions, keep);
 
     /* A damaged version stops every collection, so it must be possible to be rid of it. */
-    return rc == JUP_ECORRUPT && keep == 0 ? add_cut(plan, &whole, JUP_NAME_EARLIER) : rc;
+    bool takes_damage = rc == JUP_ECORRUPT && keep == 0;
+
+    if (takes_damage)
+        rc = 0;
+
+    /* The cut names its version, so one that is added meanwhile is not forgotten unseen. */
+    if (!rc && kept < versions.count)
+        rc = add_cut(plan, &versions.items[kept], JUP_NAME_EARLIER);
+    for (size_t i = kept; !rc && i < versions.count; i++)
+        rc = add_version(plan, &versions.items[i]);
+    jup_array_free(&versions);
+    return !rc && takes_damage ? add_cut(plan, &whole, JUP_NAME_EARLIER) : rc;
 }
 
 struct search {
@@ -80,9 +86,9 @@ static int search_history(void *context, const struct jup_name *latest)
 {
     struct search *search = context;
 
-    if (latest->serial < search->serial)
+    if (latest->highest <= latest->version && latest->serial < search->serial)
         return check_interrupt();
-    int rc = latest->version == 1 ? search->each(search, latest)
+    int rc = latest->highest == 1 ? search->each(search, latest)
                                   : jup_name_log(search->plan->store, latest->bytes, latest->size,
                                                  search->each, search);
 

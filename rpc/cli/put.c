@@ -9,6 +9,7 @@
 #include "rpc/cli/output.h"
 #include "rpc/cli/progress.h"
 #include "store/base/system.h"
+#include "store/config.h"
 
 /* With many paths, scores wait this long to share a sync. */
 enum {
@@ -19,6 +20,7 @@ enum {
 struct run {
     struct invocation *invocation;
     struct jup_put_options options;
+    struct jup_redundancy redundancy;
     struct progress progress;
     struct jup_score scores[PENDING_MAX];
     const char *paths[PENDING_MAX];
@@ -47,14 +49,41 @@ static void print_line(const struct jup_score *score, const char *path)
     putchar('\n');
 }
 
+static int show_copies(void *progress, unsigned nodes, unsigned min)
+{
+    char line[2 * TEXT_SIZE];
+
+    if (progress_is_due(progress)) {
+        snprintf(line, sizeof line, "waiting for copies: on %u of %u nodes", nodes, min);
+        progress_draw(progress, line);
+    }
+    return check_interrupt();
+}
+
+static int await_copies(struct run *run, size_t i)
+{
+    struct jup_failure failure = {0};
+
+    if (has_option(run->invocation, OPTION_WAIT))
+        jup_failure_keep(&failure, jup_store_await_copies(run->invocation->store, &run->scores[i],
+                                                          show_copies, &run->progress));
+    progress_end(&run->progress);
+    for (; failure.code && i < run->pending; i++)
+        jup_program_say("%s is stored on this node as %s, but its copies are not confirmed",
+                        run->paths[i], JUP_HEX(&run->scores[i]));
+    return jup_failure_raise(&failure);
+}
+
 /* A score is printed only once it is pinned, and so durable. */
 static int hand_back(struct run *run)
 {
     struct jup_store *store = run->invocation->store;
-    int rc = store && run->pending ? jup_store_pin(store, run->scores, run->pending) : 0;
+    int rc = store && run->pending
+                 ? jup_store_pin_copies(store, run->scores, run->pending, run->redundancy)
+                 : 0;
 
     progress_end(&run->progress);
-    for (size_t i = 0; !rc && i < run->pending; i++) {
+    for (size_t i = 0; !rc && i < run->pending && !(rc = await_copies(run, i)); i++) {
         if (run->invocation->operand_count == 1)
             puts(JUP_HEX(&run->scores[i]));
         else if (isatty(STDOUT_FILENO))
@@ -82,6 +111,12 @@ static bool hold_version(struct jup_store *store, const struct jup_name *name)
            present[0] && present[1] && !jup_name_get(store, &again, 1);
 }
 
+/* Of those who may not look a name up, only a key that may not even read can still set it. */
+static bool may_only_append(struct jup_store *store)
+{
+    return jup_store_has(store, &(struct jup_score){0}, 1, &(bool){false}) == JUP_EDENIED;
+}
+
 /* Also finds out, before any work is done, whether names may be used. */
 static int recall_stamps(struct run *run)
 {
@@ -89,6 +124,12 @@ static int recall_stamps(struct run *run)
     struct jup_stats stats;
     int rc = jup_name_get(run->invocation->store, &name, 1);
 
+    if (rc == JUP_EDENIED) {
+        struct jup_failure refusal = {0};
+
+        jup_failure_keep(&refusal, rc);
+        return may_only_append(run->invocation->store) ? 0 : jup_failure_raise(&refusal);
+    }
     run->options.flags |= JUP_PUT_STAMPS;
 
     /* A file that is skipped is not healed, so none is while damage is known or newly met. */
@@ -105,7 +146,13 @@ static int set_name(struct run *run, const struct jup_put_result *result)
 
     name.score = result->ref.score;
     name.attachment = result->stamps;
-    return jup_name_set(run->invocation->store, &name, 1);
+
+    /* Peers that saw the name before the pin would copy by the store's own setting. */
+    int rc = run->invocation->copies
+                 ? jup_store_pin_copies(run->invocation->store, &name.score, 1, run->redundancy)
+                 : 0;
+
+    return rc ? rc : jup_name_set(run->invocation->store, &name, 1);
 }
 
 static int put_one(struct run *run, const char *path)
@@ -144,6 +191,11 @@ static int prepare_store(struct run *run)
     bool streams = invocation->operand_count > 1 || is_stdin(invocation->operands[0]);
     int rc = open_store(invocation, JUP_OPEN_CREATE | (streams ? JUP_OPEN_SHARE : 0));
 
+    /* No block has this score, so it only finds out early whether copies may be chosen. */
+    if (!rc && invocation->copies &&
+        jup_store_pin_copies(invocation->store, &(struct jup_score){0}, 1, run->redundancy) ==
+            JUP_EDENIED)
+        return JUP_EDENIED;
     return rc || !invocation->name ? rc : recall_stamps(run);
 }
 
@@ -178,6 +230,8 @@ static int put_all(struct invocation *invocation, bool with_store)
     };
     struct jup_failure failure = {0};
 
+    if (invocation->copies && jup_redundancy_parse(invocation->copies, &run.redundancy))
+        return jup_program_misuse("put", "--copies: %s", jup_error_message());
     progress_begin(&run.progress, isatty(STDERR_FILENO) ? total_size(invocation) : 0);
     run.options.observer = progress_observer(&run.progress);
     for (size_t i = 0; !failure.code && i < invocation->operand_count; i++) {

@@ -133,12 +133,15 @@ static int print_answer(struct resolver *resolver, const char *text,
 
     if (rc || resolver->target == TO_NAME)
         return rc ? rc : print_names(resolver, &info->score);
+    if (resolver->target == TO_SERIAL && info->serial == 0)
+        return jup_fail(JUP_EABSENT, "only peers keep %s, so it has no serial here",
+                        JUP_HEX(&info->score));
     if (resolver->target == TO_JSON) {
         json_t *row =
-            json_pack("{ss ss sI sI sI sb so}", "score", JUP_HEX(&info->score), "oid", oid,
-                      "serial", (json_int_t)info->serial, "block_size", (json_int_t)info->size,
-                      "time_ns", (json_int_t)info->time_ns, "pinned", info->pinned, "names",
-                      json_of_names(resolver, &info->score));
+            json_pack("{ss ss so sI sI sb so}", "score", JUP_HEX(&info->score), "oid", oid,
+                      "serial", info->serial ? json_integer((json_int_t)info->serial) : json_null(),
+                      "block_size", (json_int_t)info->size, "time_ns", (json_int_t)info->time_ns,
+                      "pinned", info->pinned, "names", json_of_names(resolver, &info->score));
 
         return json_print_row(&resolver->rows, json_with_bytes(row, "key", text, strlen(text)));
     }

@@ -29,6 +29,16 @@ static void print_upkeep(const struct jup_stats *stats)
     printf("checked  %s\n", format_moment(stats->scrubbed_ns, time));
 }
 
+static void print_peers(const struct jup_stats *stats)
+{
+    printf("peers    %" PRIu64 " of %" PRIu64 " up; %s pulled, %" PRIu64 " block%s repaired\n",
+           stats->peers_up, stats->peers, SIZE_TEXT(stats->pulled_bytes), stats->repaired_blocks,
+           plural(stats->repaired_blocks));
+    printf("copies   %" PRIu64 " block%s on too few nodes, %" PRIu64 " missing here\n",
+           stats->underreplicated_blocks, plural(stats->underreplicated_blocks),
+           stats->missing_blocks);
+}
+
 static int print_as_json(struct jup_stats *stats)
 {
     json_t *object = json_object();
@@ -62,6 +72,8 @@ int run_stats(struct invocation *invocation)
            stats.buckets, plural(stats.buckets), stats.heap_depth);
     printf("disk     %s free of %s\n", SIZE_TEXT(stats.disk_free_bytes),
            SIZE_TEXT(stats.disk_bytes));
+    if (stats.peers)
+        print_peers(&stats);
     print_upkeep(&stats);
     return 0;
 }

@@ -88,6 +88,12 @@ int jup_handle_confirm(struct jup_connection *connection, const struct jup_frame
     return finish(connection, requests, start, status, count);
 }
 
+/* Only a daemon listens on TCP, and it replicates only if it has had a key from the start. */
+static bool is_lone_daemon(const struct jup_server *server)
+{
+    return server->listener_count > 1 && !server->key;
+}
+
 int jup_handle_peer(struct jup_connection *connection, const struct jup_frame *requests,
                     size_t *count)
 {
@@ -98,6 +104,10 @@ int jup_handle_peer(struct jup_connection *connection, const struct jup_frame *r
     const char *address = adds ? jup_text_unpack(&cursor) : NULL;
     int status = jup_cursor_done(&cursor) ? 0 : jup_request_fail_malformed(requests);
 
+    if (!status && adds && is_lone_daemon(connection->server))
+        status =
+            jup_fail(JUP_ECONFLICT, "the daemon was started without TLS; put a line such as "
+                                    "'tls 0.0.0.0:17038' in its configuration, and restart it");
     if (!status)
         status = adds ? jup_store_add_peer(store, &id, address) : jup_store_remove_peer(store, &id);
     return finish(connection, requests, jup_reply_begin(connection), status, count);

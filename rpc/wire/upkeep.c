@@ -85,6 +85,13 @@ void jup_shard_info_unpack(struct jup_cursor *cursor, struct jup_shard_info *sha
     cursor->failed |= !shard->path;
 }
 
+const char *jup_peer_state_name(enum jup_peer_state state)
+{
+    static const char *const names[] = {"unknown", "up", "down", "away"};
+
+    return names[state <= JUP_PEER_AWAY ? state : JUP_PEER_UNKNOWN];
+}
+
 void jup_peer_info_pack(const struct jup_peer_info *peer, struct jup_buffer *out)
 {
     jup_buffer_add_score(out, &peer->id);

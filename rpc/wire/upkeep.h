@@ -22,6 +22,7 @@ void jup_set_unpack(struct jup_cursor *cursor, struct jup_set_options *set,
 void jup_shard_info_pack(const struct jup_shard_info *shard, struct jup_buffer *out);
 void jup_shard_info_unpack(struct jup_cursor *cursor, struct jup_shard_info *shard);
 
+const char *jup_peer_state_name(enum jup_peer_state state);
 void jup_peer_info_pack(const struct jup_peer_info *peer, struct jup_buffer *out);
 void jup_peer_info_unpack(struct jup_cursor *cursor, struct jup_peer_info *peer);
 
