@@ -10,7 +10,8 @@ import harness
 
 Op = enum.IntEnum("Op", "HELLO READ WRITE HAS SYNC PIN SPACE STATS LIST_PINS RESOLVE NAME_GET "
                         "NAME_SET NAME_LIST CLAIM RELEASE SCRUB REINDEX UNPIN NAME_FORGET "
-                        "LET_GO GC ADD_SET REPLACE_SHARD LIST_SHARDS")
+                        "LET_GO GC ADD_SET REPLACE_SHARD LIST_SHARDS JOURNAL CONFIRM AWAIT "
+                        "ADD_PEER REMOVE_PEER LIST_PEERS")
 Status = enum.IntEnum("Status", "DONE IO ABSENT CORRUPT FULL NOMEM INVAL TOOBIG DENIED CONFLICT "
                                 "BUSY VERSION PROTOCOL OFFLINE", start=0)
 Reply = collections.namedtuple("Reply", "op status flags tag payload")
@@ -32,7 +33,9 @@ def name_record(name, target=bytes(32), flags=0):
     return struct.pack(">H", len(name)) + name + bytes([flags]) + bytes(40) + target + bytes(32)
 
 
-class Line(socket.socket):
+class Talk:
+    """What a socket needs to speak in frames, with or without TLS."""
+
     def take(self, size):
         data = b""
         while len(data) < size and (more := self.recv(size - len(data))):
@@ -57,6 +60,10 @@ class Line(socket.socket):
         reply = self.ask(*request, **fields)
         assert reply and reply.status == Status.DONE, reply
         return reply.payload
+
+
+class Line(Talk, socket.socket):
+    pass
 
 
 class Case(harness.Case):
