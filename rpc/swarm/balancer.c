@@ -71,6 +71,7 @@ static void report(struct jup_swarm *swarm, int rc, uint64_t missing_before, uin
 {
     uint64_t missing = swarm->members->missing_blocks, few = swarm->members->underreplicated_blocks;
 
+    jup_error_drop_scores();
     if (rc && rc != JUP_ECANCELED)
         jup_notify(&swarm->warnings, "cannot bring this node's share up to date: %s",
                    rc == JUP_ECORRUPT ? "run 'jupiter check'" : jup_error_message());

@@ -49,8 +49,7 @@ int jup_beacon_open(struct jup_swarm *swarm)
     return 0;
 }
 
-/* Interfaces come and go, so each is joined anew every time, and a failure on one is passed over.
- */
+/* Interfaces come and go, so each is joined anew every time, and a failure is passed over. */
 static void announce_on(struct jup_swarm *swarm, const struct ifaddrs *interface,
                         const struct jup_buffer *message)
 {

@@ -48,7 +48,22 @@ void jup_peer_note_down(struct jup_swarm *swarm, struct jup_peer *peer)
     jup_members_note_change(swarm->members);
 }
 
-/* The message about a block would have its score, which is the right to read, so it is not kept. */
+/* Whatever the code: a peer chooses both that and the words. */
+void jup_error_drop_scores(void)
+{
+    char message[JUP_MESSAGE_SIZE];
+    size_t size = 0;
+
+    for (const char *rest = jup_error_message(); *rest && size < sizeof message - 1;) {
+        size_t digits = strspn(rest, "0123456789abcdefABCDEF");
+        bool is_score = digits >= JUP_SCORE_TEXT_SIZE - 1;
+
+        message[size++] = (char)(is_score ? '*' : *rest);
+        rest += is_score ? digits : 1;
+    }
+    jup_error_format(0, "%.*s", (int)size, message);
+}
+
 void jup_contact_fail(struct jup_swarm *swarm, struct jup_contact *contact, int code)
 {
     bool is_down = code == JUP_EOFFLINE || code == JUP_EPROTOCOL || code == JUP_EDENIED;
@@ -56,6 +71,7 @@ void jup_contact_fail(struct jup_swarm *swarm, struct jup_contact *contact, int 
 
     if (code == JUP_ECORRUPT)
         jup_error_format(0, "damaged data was met, there or here");
+    jup_error_drop_scores();
     pthread_mutex_lock(&swarm->members->lock);
     struct jup_peer *peer = jup_members_find(swarm->members, &contact->id);
 
@@ -190,10 +206,10 @@ static void follow(struct jup_link *link, struct jup_contact *contact)
         pthread_mutex_lock(&swarm->members->lock);
         if (had_failed && !rc && link->contact && (peer = peer_of(link)))
             peer->trouble[0] = '\0';
-        for (int64_t due_ms = jup_clock_steady_ms() + RETRY_MS; rc && link->contact &&
-                                                                jup_clock_steady_ms() < due_ms &&
-                                                                jup_swarm_wait(swarm, due_ms);)
-            continue;
+        int64_t due_ms = jup_clock_steady_ms() + RETRY_MS;
+
+        while (rc && link->contact && peer_of(link) && jup_clock_steady_ms() < due_ms)
+            jup_swarm_wait(swarm, due_ms);
     }
     link->contact = NULL;
 }
@@ -217,15 +233,12 @@ static int dial(const struct jup_link *link, const char *address, struct jup_con
     return rc;
 }
 
-/* With the lock, which it lets go of meanwhile. An address is kept once the peer has answered
- * there. */
-static void visit(struct jup_link *link, const char *where)
+/* With the lock, which it lets go of meanwhile. An address where the peer answers is kept. */
+static void visit(struct jup_link *link, const char *address)
 {
     struct jup_swarm *swarm = link->swarm;
     struct jup_contact *contact = NULL;
-    char address[JUP_ADDRESS_SIZE];
 
-    memcpy(address, where, sizeof address);
     pthread_mutex_unlock(&swarm->members->lock);
     int rc = dial(link, address, &contact);
     pthread_mutex_lock(&swarm->members->lock);
@@ -236,7 +249,7 @@ static void visit(struct jup_link *link, const char *where)
     if (rc)
         return;
     if (peer) {
-        memcpy(peer->address, address, sizeof address);
+        snprintf(peer->address, sizeof peer->address, "%s", address);
         peer->trouble[0] = peer->hint[0] = '\0';
         peer->state = JUP_PEER_UP;
         link->contact = contact;
@@ -250,6 +263,20 @@ static void visit(struct jup_link *link, const char *where)
     pthread_mutex_lock(&swarm->members->lock);
 }
 
+/* With the lock. A hint cuts the rest short, and a new address ends it. */
+static void rest(const struct jup_link *link, const char *tried)
+{
+    int64_t since_ms = jup_clock_steady_ms();
+
+    for (struct jup_peer *peer; (peer = peer_of(link)) && strcmp(peer->address, tried) == 0;) {
+        int64_t due_ms = since_ms + (*peer->hint ? HINTED_REDIAL_MS : REDIAL_MS);
+
+        if (jup_clock_steady_ms() >= due_ms)
+            break;
+        jup_swarm_wait(link->swarm, due_ms);
+    }
+}
+
 /* Anybody can send hints. So they only take turns with the known address, which comes first. */
 void *jup_link_run(void *argument)
 {
@@ -259,8 +286,11 @@ void *jup_link_run(void *argument)
 
     pthread_mutex_lock(&swarm->members->lock);
     while ((peer = peer_of(link))) {
-        if (*peer->address || !*peer->hint)
-            visit(link, peer->address);
+        char known[JUP_ADDRESS_SIZE];
+
+        memcpy(known, peer->address, sizeof known);
+        if (*known || !*peer->hint)
+            visit(link, known);
         if ((peer = peer_of(link)) && *peer->hint) {
             char hint[JUP_ADDRESS_SIZE];
 
@@ -269,11 +299,7 @@ void *jup_link_run(void *argument)
             if (strcmp(hint, peer->address) != 0)
                 visit(link, hint);
         }
-        for (int64_t since_ms = jup_clock_steady_ms(), due_ms;
-             (peer = peer_of(link)) &&
-             jup_clock_steady_ms() <
-                 (due_ms = since_ms + (*peer->hint ? HINTED_REDIAL_MS : REDIAL_MS));)
-            jup_swarm_wait(swarm, due_ms);
+        rest(link, known);
     }
     link->ended = true;
     jup_members_note_change(swarm->members);

@@ -33,8 +33,7 @@ static void seat(struct panel *panel, struct jup_contact *contact, const struct 
     contact->users++;
 }
 
-/* Just after the start, it waits for the first word from each. Only those count that have the
- * serial. */
+/* Seats those that have taken the serial. At the start, it waits until each has been tried. */
 static void convene(struct panel *panel, struct jup_remote *remote, const struct jup_score *block,
                     uint64_t serial)
 {
@@ -75,8 +74,7 @@ static bool is_wanting(int status)
     return status && status != JUP_ETOOBIG && status != JUP_ENOMEM;
 }
 
-/* The client verifies each block, so a peer's wrong bytes count as a failure, and the next is
- * asked. */
+/* The client verifies each block, so after a peer's wrong bytes the next is asked. */
 static void fetch_slice(struct jup_remote *remote, struct jup_read *reads, size_t count)
 {
     struct jup_read asked[SLICE], *sources[SLICE];

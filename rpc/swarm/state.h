@@ -35,8 +35,7 @@ struct jup_swarm {
     unsigned port;
 
     atomic_bool stopping;
-    pthread_mutex_t
-        merge_lock; /* or two peers' news would be fetched twice; taken before all others */
+    pthread_mutex_t merge_lock; /* so that news is fetched once; taken before all others */
     LIST_HEAD(, jup_link) links;
     pthread_t threads[3];
     size_t thread_count;
@@ -53,8 +52,10 @@ int jup_beacon_open(struct jup_swarm *swarm);
 /* Give up a contact with the lock not held. */
 void jup_contact_release(struct jup_swarm *swarm, struct jup_contact *contact);
 
-/* Notes the thread's message as a peer's trouble. Unless it was a refusal, the peer is then down.
- */
+/* Makes the thread's message fit for the log: to know a score is to have the right to read. */
+void jup_error_drop_scores(void);
+
+/* Notes the thread's message as a peer's trouble. If the connection failed, the peer is down. */
 void jup_contact_fail(struct jup_swarm *swarm, struct jup_contact *contact, int code);
 
 /* With the lock: notes the same of a peer that has no contact, and logs what is new of it. */

@@ -11,8 +11,7 @@
 
 struct jup_swarm;
 
-/* Call before anything else uses the store. The key must outlive the swarm; close it even on
- * failure. */
+/* Call before anything else uses the store, and close even on failure. The key must outlive it. */
 int jup_swarm_open(struct jup_store *store, const struct jup_key *key,
                    const struct jup_notifier *news, const struct jup_notifier *warnings,
                    struct jup_swarm **swarm);
