@@ -9,12 +9,13 @@ import sys
 from pathlib import Path
 
 import jobs
+import peers
 import upkeep
 from jobs import Table
 from tools import Borg, Casync, Jupiter, Restic
 
 TOOLS = {tool.name: tool for tool in (Jupiter, Restic, Borg, Casync)}
-PARTS = ["R", "T", "D", "ingest", "tcp", "scale", "rpc", "gc", "shards"]
+PARTS = ["R", "T", "D", "ingest", "tcp", "scale", "rpc", "gc", "shards", "peers"]
 
 # The job, its label, and how many times better than the best of the others Jupiter should be.
 CONTESTS: list[tuple[str, str, float | None]] = [
@@ -37,6 +38,8 @@ DUELS = [
     ("cp D", "cp -r D into ingest, against a filesystem that does nothing", 1 / 1.4),
     *((f"tcp {verb} {name}", f"{verb} {name} over TCP, against local", 0.7)
       for name in "RT" for verb in ("put", "get")),
+    ("catch up", "a new peer catches up, against a local put", 0.5),
+    *((f"tls {verb}", f"{verb} over TLS, against plain TCP", 0.75) for verb in ("put", "get")),
 ]
 SCALE = [
     ("index_bytes_per_block", "index bytes a block, over a doubling", 1),
@@ -129,6 +132,8 @@ def run_part(table: Table, options: argparse.Namespace, part: str, first: bool) 
         upkeep.gc(table, work, options.size, tools)
     elif part == "shards":
         upkeep.shards(table, work, options.size)
+    elif part == "peers":
+        peers.peers(table, work, options.size // 2)
     else:
         for tool in tools:
             jobs.round_trip(table, work, TOOLS[tool](work), part, first)
@@ -141,7 +146,7 @@ def main() -> None:
                         help="a directory with 30 GiB free, where the inputs stay")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--size", type=int, default=4096, metavar="MIB",
-                        help="of the store for gc; shards takes half as much")
+                        help="of the store for gc; shards and peers take half as much")
     parser.add_argument("--tools", default=",".join(TOOLS), help="separated by commas")
     parser.add_argument("parts", nargs="*", metavar="PART",
                         help=f"of {', '.join(PARTS)}; by default all")

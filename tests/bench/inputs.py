@@ -12,10 +12,10 @@ KERNEL_SOURCE = "/usr/src/linux-source-6.1.tar.xz"
 FILE_NAME = "data"
 
 
-def write_random(path: Path) -> None:
+def write_random(path: Path, mebibytes: int) -> None:
     generator = random.Random(1)
     with path.open("wb") as stream:
-        for _ in range(1024):
+        for _ in range(mebibytes):
             stream.write(generator.randbytes(1 << 20))
 
 
@@ -36,7 +36,7 @@ def prepare(work: Path, name: str) -> Path:
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir(parents=True)
     if name == "R":
-        write_random(draft / FILE_NAME)
+        write_random(draft / FILE_NAME, 1024)
     elif name == "T":
         with (draft / FILE_NAME).open("wb") as stream:
             subprocess.run(["xz", "-dcT0", KERNEL_SOURCE], stdout=stream, check=True)
@@ -45,6 +45,17 @@ def prepare(work: Path, name: str) -> Path:
     else:
         run(["tar", "-xf", prepare(work, "T") / FILE_NAME, "--strip-components=1", "-C", draft])
     return draft.rename(directory)
+
+
+def prepare_random(work: Path, mebibytes: int) -> Path:
+    """Gives R at another size."""
+    directory = work / "inputs" / f"R{mebibytes}"
+    if not directory.exists():
+        draft = directory.with_suffix(".new")
+        draft.mkdir(parents=True, exist_ok=True)
+        write_random(draft / FILE_NAME, mebibytes)
+        draft.rename(directory)
+    return directory
 
 
 def prepare_halves(work: Path, mebibytes: int) -> tuple[Path, Path]:

@@ -113,24 +113,29 @@ def ingest(table: Table, work: Path) -> None:
     shutil.rmtree(jupiter.home)
 
 
+def put_and_get(jupiter: Jupiter, store: str | Path, file: Path) -> dict[str, float]:
+    """Gives the seconds for each. The store is jupiter's own, by some route."""
+    warm(file.parent)
+    put = run(["jupiter", "-s", store, "put", file], then_sync=jupiter.home)
+    warm(jupiter.repository / "data")
+    copy = jupiter.home / FILE_NAME
+    get = run(["jupiter", "-s", store, "get", put.output.strip(), copy], then_sync=jupiter.home)
+    run(["cmp", copy, file])
+    return {"put": put.seconds, "get": get.seconds}
+
+
 def over_tcp(table: Table, work: Path, name: str) -> None:
     jupiter, file = Jupiter(work), prepare(work, name) / FILE_NAME
 
-    def put_and_get(store: str | Path, who: str) -> None:
-        warm(file.parent)
-        cost = run(["jupiter", "-s", store, "put", file], then_sync=jupiter.home)
-        table.note(f"tcp put {name}", who, cost.seconds)
-        warm(jupiter.repository / "data")
-        copy = jupiter.home / FILE_NAME
-        cost = run(["jupiter", "-s", store, "get", cost.output.strip(), copy], then_sync=work)
-        table.note(f"tcp get {name}", who, cost.seconds)
-        run(["cmp", copy, file])
+    def measure(store: str | Path, who: str) -> None:
+        for verb, seconds in put_and_get(jupiter, store, file).items():
+            table.note(f"tcp {verb} {name}", who, seconds)
 
     jupiter.start_afresh()
-    put_and_get(jupiter.repository, "local")
+    measure(jupiter.repository, "local")
     jupiter.start_afresh()
     with jupiter.serve() as address:
-        put_and_get(address, "jupiter")
+        measure(address, "jupiter")
     shutil.rmtree(jupiter.home)
 
 
