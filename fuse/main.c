@@ -48,7 +48,24 @@ static int fail(struct mount *mount)
     return JUP_EXIT_FAILED;
 }
 
-static int attach(struct mount *mount, const struct options *options)
+/* The server does not tell a key its role, so two requests that change nothing find it out. */
+static int suit_role(struct mount *mount, struct options *options)
+{
+    if (mount->store->directory)
+        return 0;
+    if (jup_store_has(mount->store, &(struct jup_score){0}, 1, &(bool){false}) == JUP_EDENIED)
+        return jup_fail(JUP_EDENIED, "%s, and a mount has to; use 'jupiter put'",
+                        jup_error_message());
+    if (options->read_only || jup_store_sync(mount->store) != JUP_EDENIED)
+        return 0;
+    jup_notify(&mount->notifier, "%s; mounting read-only", jup_error_message());
+    options->read_only = true;
+    fuse_session_destroy(mount->session);
+    mount->session = NULL;
+    return session_prepare(options, mount);
+}
+
+static int attach(struct mount *mount, struct options *options)
 {
     struct jup_open_options open = {
         .flags = JUP_OPEN_RESIDENT | (options->read_only ? 0 : JUP_OPEN_CREATE),
@@ -61,7 +78,7 @@ static int attach(struct mount *mount, const struct options *options)
     for (;;) {
         int rc = jup_store_open(options->store, &open, &mount->store);
 
-        if (rc ||
+        if (rc || (rc = suit_role(mount, options)) ||
             (rc = committer_open(mount, options->ingest_name, options->spool_directory,
                                  options->read_only)) != JUP_EBUSY ||
             jup_clock_steady_ms() > deadline_ms)
@@ -74,6 +91,17 @@ static int attach(struct mount *mount, const struct options *options)
             return rc ? rc : closed;
         jup_clock_sleep_ms(CLAIM_PAUSE_MS);
     }
+}
+
+static void warn_of_peers(struct mount *mount, const struct options *options)
+{
+    struct jup_stats stats;
+
+    if (mount->store->server && !jup_store_stats(mount->store, &stats) && stats.peers)
+        jup_notify(&mount->notifier,
+                   "%s: a mount does not replicate; for the peers to take part, "
+                   "start 'jupiter serve' before mounting",
+                   options->store);
 }
 
 static int start_http(struct mount *mount, const struct options *options, struct jup_http **http)
@@ -149,7 +177,7 @@ static int serve(struct mount *mount, int ready, bool *signalled)
 }
 
 /* ready is the pipe to a parent that waits for the mount, or -1. */
-static int run(const struct options *options, int ready)
+static int run(struct options *options, int ready)
 {
     struct journal journal = {0};
     struct mount mount = {
@@ -170,6 +198,8 @@ static int run(const struct options *options, int ready)
                    !attach(&mount, options) && !start_http(&mount, options, &http) &&
                    !session_mount(mount.session, options);
 
+    if (mounted)
+        warn_of_peers(&mount, options);
     if (!mounted || serve(&mount, ready, &signalled))
         status = fail(&mount);
     jup_http_stop(http);
@@ -186,7 +216,7 @@ static int run(const struct options *options, int ready)
 }
 
 /* Forks before there are any threads. The parent waits for the child to be mounted, or to end. */
-static int run_in_background(const struct options *options)
+static int run_in_background(struct options *options)
 {
     int ready[2], status;
     char byte;

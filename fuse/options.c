@@ -17,7 +17,7 @@ static const char help[] =
     "\n"
     "Mount a store on DIR, and return once it is mounted. 'fusermount3 -u DIR' unmounts.\n"
     "\n"
-    "  -s, --store STORE   a directory, which is created if it is missing, or host:port\n"
+    "  -s, --store STORE   a directory, which is created if it is missing, or [ID@]host:port\n"
     "  -c, --config FILE   read this instead of STORE/jupiter.conf\n"
     "  -f, --foreground    stay until the store is unmounted\n"
     "  -o ingest=NAME      keep ingest/ under this name (default ingest@HOST)\n"

@@ -108,6 +108,7 @@ static int gather_arguments(const struct options *options, struct fuse_args *arg
     failed = (options->for_fuse && fuse_opt_add_opt(&list, options->for_fuse)) ||
              fuse_opt_add_opt_escaped(&list, source) ||
              fuse_opt_add_opt(&list, "subtype=jupiter,nosuid,nodev") ||
+             (options->read_only && fuse_opt_add_opt(&list, "ro")) ||
              (options->allow_other && fuse_opt_add_opt(&list, "default_permissions")) ||
              fuse_opt_add_arg(arguments, "jupiterfs") || fuse_opt_add_arg(arguments, "-o") ||
              fuse_opt_add_arg(arguments, list);

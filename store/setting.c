@@ -160,7 +160,7 @@ static int parse_group(char **field, const char *text)
     if (word)
         return word->value ? parse_address(field, JUP_ANNOUNCE_ADDRESS) : 0;
     if (jup_address_parse(text, &address) || inet_pton(AF_INET, address.host, &group) != 1 ||
-        !IN_MULTICAST(ntohl(group.s_addr)))
+        !IN_MULTICAST(ntohl(group.s_addr)) || strtoul(address.port, NULL, 10) == 0)
         return jup_fail(
             JUP_EINVAL,
             "'%s' is neither yes, no nor a multicast address such as " JUP_ANNOUNCE_ADDRESS, text);

@@ -69,6 +69,9 @@ static int greet(struct jup_dialer *dialer, struct jup_line *line)
     };
     int rc = jup_exchange_run(&hello, &line->channel);
 
+    if (rc == JUP_EOFFLINE && dialer->is_tcp && !dialer->key.context)
+        return jup_fail(rc, "%s: %s; a 'tls' port needs the server's ID, as in ID@%s",
+                        dialer->where, jup_error_message(), dialer->where);
     if (rc || (rc = jup_failure_raise(&hello.refusal)))
         return jup_fail(rc, "%s: %s", dialer->where, jup_error_message());
     pthread_mutex_lock(&dialer->lock);

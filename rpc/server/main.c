@@ -19,6 +19,7 @@ static const char help[] =
     "       jupiter serve ...\n"
     "\n"
     "Serve a store over TCP and on its Unix socket, in the foreground, until SIGTERM or SIGINT.\n"
+    "SIGHUP reloads the 'allow' lines of the configuration.\n"
     "\n"
     "  -s, --store STORE   the store's directory, which is created if it is missing\n"
     "  -c, --config FILE   read this instead of STORE/jupiter.conf\n"
@@ -135,8 +136,7 @@ static int start_http(const struct jup_watched *parts, const struct arguments *a
     return 0;
 }
 
-/* A store that has nothing to do with keys is given none. Peers can be added only to one that has.
- */
+/* A store that has nothing to do with keys is given none. */
 static int start_swarm(struct jup_store *store, struct jup_key *key, struct jup_swarm **swarm)
 {
     const struct jup_config *config = jup_local_config(store);
@@ -151,17 +151,23 @@ static int start_swarm(struct jup_store *store, struct jup_key *key, struct jup_
     return rc ? rc : jup_swarm_open(store, key, &news, &warnings, swarm);
 }
 
+static void reload(struct jup_store *store)
+{
+    if (jup_local_reload(store)) {
+        jup_notify(&errors, "%s; keeping the keys that were allowed before", jup_error_message());
+        return;
+    }
+    if (!jup_local_config(store)->tls.count)
+        jup_notify(&warnings, "no key can connect before a restart with a 'tls' line");
+    jup_notify(&news, "reloaded the keys that are allowed");
+}
+
 static void await_stop(struct jup_store *store, const sigset_t *signals)
 {
     int number;
 
-    while (sigwait(signals, &number) == 0 && number == SIGHUP) {
-        if (jup_local_reload(store))
-            jup_notify(&errors, "%s; keeping the keys that were allowed before",
-                       jup_error_message());
-        else
-            jup_notify(&news, "reloaded the keys that are allowed");
-    }
+    while (sigwait(signals, &number) == 0 && number == SIGHUP)
+        reload(store);
     jup_notify(&news, "stopping on SIG%s", sigabbrev_np(number));
 }
 

@@ -1,5 +1,4 @@
-/* An Ed25519 key, ready for TLS 1.3. There is no authority: the other end is known by its key
- * alone. */
+/* An Ed25519 key, ready for TLS 1.3. There is no authority: each end is known by its key alone. */
 #ifndef JUP_WIRE_KEY_H
 #define JUP_WIRE_KEY_H
 

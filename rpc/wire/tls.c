@@ -16,7 +16,8 @@
 
 enum {
     RECORD_BYTES = 16 * 1024,
-    PIECE_BYTES = 8 * RECORD_BYTES
+    PIECE_BYTES = 8 * RECORD_BYTES,
+    READS_MAX = 8 /* in one call, so that endless records with no data cannot outlast a deadline */
 };
 
 struct jup_tls {
@@ -26,11 +27,13 @@ struct jup_tls {
     const struct jup_score *wanted;
     struct jup_score other;
     bool drained;
+    unsigned reads_left;
+    struct jup_failure
+        failure; /* of receiving; OpenSSL tells it once, and must not be asked again */
 
     struct jup_buffer output;
-    size_t sent; /* of the output */
-    size_t
-        sealed; /* the caller's bytes that are in the output; it has them until all that is sent */
+    size_t sent;   /* of the output */
+    size_t sealed; /* the caller's bytes in the output, which count as unsent until all of it is */
 };
 
 static int take_output(BIO *bio, const char *data, size_t size, size_t *done)
@@ -45,10 +48,12 @@ static int take_output(BIO *bio, const char *data, size_t size, size_t *done)
 static int give_input(BIO *bio, char *room, size_t size, size_t *done)
 {
     struct jup_tls *tls = BIO_get_data(bio);
-    ssize_t got = recv(tls->fd, room, size, 0);
+    bool may_read = tls->reads_left > 0;
+    ssize_t got = may_read ? recv(tls->fd, room, size, 0) : -1;
 
+    tls->reads_left -= may_read;
     BIO_clear_retry_flags(bio);
-    if (got < 0 && (errno == EAGAIN || errno == EINTR))
+    if (got < 0 && (!may_read || errno == EAGAIN || errno == EINTR))
         BIO_set_retry_read(bio);
     else if (got < 0)
         tls->errnum = errno;
@@ -143,12 +148,13 @@ static int fail_handshake(struct jup_tls *tls)
 
     if (tls->wanted && !jup_score_is_zero(&tls->other) &&
         !jup_score_equal(tls->wanted, &tls->other))
-        rc = jup_fail(JUP_EDENIED, "the server is not the one meant: its ID is %s",
+        rc = jup_fail(JUP_EDENIED, "the server is not the one meant: it shows the ID %s",
                       JUP_HEX(&tls->other));
     else if (tls->wanted)
         rc = jup_fail(rc, "%s; is that the server's 'tls' port?", jup_error_message());
     if (tls->output.size) /* an alert, if the other end is still there for it */
-        (void)!send(tls->fd, tls->output.data, tls->output.size, MSG_NOSIGNAL);
+        (void)!send(tls->fd, tls->output.data + tls->sent, tls->output.size - tls->sent,
+                    MSG_NOSIGNAL);
     return rc;
 }
 
@@ -165,6 +171,7 @@ int jup_channel_secure(struct jup_channel *channel, const struct jup_key *key,
     (server ? SSL_set_connect_state : SSL_set_accept_state)(tls->ssl);
     for (bool done = false; !rc && (!done || tls->output.size);) {
         ERR_clear_error();
+        tls->reads_left = READS_MAX;
         int result = SSL_do_handshake(tls->ssl);
 
         done = result == 1;
@@ -181,7 +188,7 @@ int jup_channel_secure(struct jup_channel *channel, const struct jup_key *key,
 
 bool jup_tls_has_input(const struct jup_tls *tls)
 {
-    return !tls->drained && SSL_has_pending(tls->ssl);
+    return tls->failure.code || (!tls->drained && SSL_has_pending(tls->ssl));
 }
 
 /* Once all that has come is taken, OpenSSL is not asked again, as that would cost a system call. */
@@ -191,13 +198,16 @@ int jup_tls_receive(struct jup_tls *tls, uint8_t *room, size_t size, size_t *got
 
     ERR_clear_error();
     tls->drained = false;
-    for (*got = 0; *got < size && (*got == 0 || SSL_has_pending(tls->ssl)); *got += piece) {
+    tls->reads_left = READS_MAX;
+    *got = 0;
+    while (!tls->failure.code && !tls->drained && *got < size &&
+           (*got == 0 || SSL_has_pending(tls->ssl))) {
         if (SSL_read_ex(tls->ssl, room + *got, size - *got, &piece))
-            continue;
-        tls->drained = SSL_get_error(tls->ssl, 0) == SSL_ERROR_WANT_READ;
-        return tls->drained || *got ? 0 : fail_lost(tls);
+            *got += piece;
+        else if (!(tls->drained = SSL_get_error(tls->ssl, 0) == SSL_ERROR_WANT_READ))
+            jup_failure_keep(&tls->failure, fail_lost(tls));
     }
-    return 0;
+    return *got ? 0 : jup_failure_raise(&tls->failure);
 }
 
 /* Small parts share a record. Whole records' worth is encrypted from where it lies. */

@@ -60,8 +60,10 @@ int jup_redundancy_parse(const char *text, struct jup_redundancy *redundancy)
 
     redundancy->min = redundancy->max = take_count(&rest);
     if (*rest) {
-        rest += *rest == ':' ? 1 : strspn(rest, BLANKS);
-        bool is_all = strcasecmp(rest, "all") == 0;
+        size_t gap = *rest == ':' ? 1 : strspn(rest, BLANKS);
+
+        rest += gap;
+        bool is_all = gap && strcasecmp(rest, "all") == 0;
 
         redundancy->max = is_all ? JUP_COPIES_ALL : take_count(&rest);
         rest = is_all ? "" : rest;

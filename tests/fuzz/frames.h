@@ -7,11 +7,12 @@
 
 enum frames_option {
     FOR_CLIENT = 1,
-    AS_TCP = 2, /* the rules of TCP apply, though the bytes cross a socket pair all the same */
+    AS_TCP = 2,  /* the rules of TCP apply, though the bytes cross a socket pair all the same */
+    AS_PEER = 4, /* for a server: the client has a peer's rights too */
 };
 
 /* The two halves of the target. */
-bool requests_run(struct jup_cursor input, bool as_tcp);
+bool requests_run(struct jup_cursor input, bool as_tcp, bool as_peer);
 bool replies_run(struct jup_cursor input, bool as_tcp);
 void requests_seed(struct jup_buffer *seed);
 void replies_seed(struct jup_buffer *seed);

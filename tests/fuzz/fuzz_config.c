@@ -30,7 +30,12 @@ static void check_limits(const struct jup_config *config)
     require(config->max_connections >= 1 && config->max_connections <= 65536);
     require(config->idle_seconds >= 1 && config->idle_seconds <= 1000000);
     require(strcmp(config->heap, config->buckets) != 0 && strcmp(config->heap, config->data) != 0);
-    require(config->listen.count <= JUP_LISTEN_MAX);
+    require(config->redundancy.min <= JUP_MIN(config->redundancy.max, JUP_PEERS_MAX + 1));
+    require(config->away_seconds >= 1);
+    for (size_t i = 0; i < config->grants.count; i++)
+        require(config->grants.items[i].role >= JUP_ROLE_READ &&
+                config->grants.items[i].role <= JUP_ROLE_PEER);
+    require(config->listen.count <= JUP_LISTEN_MAX && config->tls.count <= JUP_LISTEN_MAX);
     for (size_t i = 0; i < config->listen.count; i++) {
         require_ok(jup_address_parse(config->listen.addresses[i], &address));
         require(address.host[0] && strtoul(address.port, NULL, 10) <= 65535);
@@ -43,6 +48,25 @@ static void print_text(FILE *out, const char *key, const char *value, bool *quot
 
     *quotable &= !strchr(value, quote);
     fprintf(out, "%s %c%s%c\n", key, quote, value, quote);
+}
+
+static void print_access(FILE *out, const struct jup_config *config, bool *quotable)
+{
+    const struct jup_redundancy *copies = &config->redundancy;
+
+    print_text(out, "key", config->key, quotable);
+    for (size_t i = 0; i < config->tls.count; i++)
+        print_text(out, "tls", config->tls.addresses[i], quotable);
+    for (size_t i = 0; i < config->grants.count; i++)
+        fprintf(out, "allow %s %s\n", JUP_HEX(&config->grants.items[i].id),
+                jup_role_name(config->grants.items[i].role));
+    if (config->announce)
+        print_text(out, "announce", config->announce, quotable);
+    if (copies->min && copies->max == JUP_COPIES_ALL)
+        fprintf(out, "copies %d all\n", copies->min);
+    else if (copies->min)
+        fprintf(out, "copies %d %d\n", copies->min, copies->max);
+    fprintf(out, "away %" PRIu64 "\n", config->away_seconds);
 }
 
 /* The settings as a file, for free(). That means the same only if every value is quotable. */
@@ -70,6 +94,7 @@ static char *print(const struct jup_config *config, bool *quotable)
             config->extent_bytes, config->max_connections, config->idle_seconds);
     fprintf(out, "scrub %" PRIu64 "\nscrubrate %" PRIu64 "\n", config->scrub_seconds,
             config->scrub_bytes_per_second);
+    print_access(out, config, quotable);
     require_ok(fclose(out));
     return text;
 }
@@ -135,6 +160,9 @@ void fuzz_seed(struct jup_buffer *seed)
         "bucketsize 8k\nfpsize 6\ncachesize 1 GiB\nextentsize = 512KB\ncodec zlib\nlevel 9\n",
         "listen :17035\nlisten \"[::1]:1\"\nhttp localhost:0\ninsecure\nconnections 10\n",
         "idle 5min\nscrub off\nscrubrate 20M\nINSECURE = false\n",
+        "tls [::]:17038\nkey ~/key\ncopies 2:all\nannounce 239.1.1.1:1\naway 1h\n",
+        "copies 1 3\nannounce\n",
+        "allow 0123456789abcdef0123456789abcdef0123456789abcdef0123456789ABCDEF append\n",
     };
 
     for (size_t i = 0; i < JUP_COUNT(texts); i++) {

@@ -142,6 +142,14 @@ static int count_shard(void *unread, const struct jup_shard_info *shard)
     return 0;
 }
 
+static int count_peer(void *unread, const struct jup_peer_info *peer)
+{
+    require(peer->state <= JUP_PEER_AWAY && jup_cursor_take(unread, sizeof peer->id));
+    require(!peer->address || jup_cursor_take(unread, strlen(peer->address)));
+    require(!peer->trouble || jup_cursor_take(unread, strlen(peer->trouble)));
+    return 0;
+}
+
 static int call(struct jup_store *store, enum jup_op op, bool as_tcp)
 {
     struct jup_score scores[BATCH] = {score_of(0), score_of(1)};
@@ -175,6 +183,10 @@ static int call(struct jup_store *store, enum jup_op op, bool as_tcp)
         return jup_store_gc(store, NULL, &(struct jup_gc_tally){0});
     case JUP_OP_LIST_SHARDS:
         return jup_store_list_shards(store, count_shard, &unread);
+    case JUP_OP_AWAIT:
+        return jup_store_await_copies(store, scores, NULL, NULL);
+    case JUP_OP_LIST_PEERS:
+        return jup_store_list_peers(store, count_peer, &unread);
     default:
         return call_write(store, JUP_WRITE_PIN, as_tcp);
     }
@@ -226,6 +238,10 @@ static void pack_answer(enum jup_op op, uint32_t i, struct jup_buffer *out)
         jup_gc_tally_pack(&(struct jup_gc_tally){.roots = i}, out);
     else if (op == JUP_OP_LIST_SHARDS)
         jup_shard_info_pack(&(struct jup_shard_info){.path = "a", .trouble = texts[i]}, out);
+    else if (op == JUP_OP_AWAIT && i == 0)
+        jup_buffer_add(out, "\1\2", 2);
+    else if (op == JUP_OP_LIST_PEERS)
+        jup_peer_info_pack(&(struct jup_peer_info){.address = "a:1", .trouble = texts[i]}, out);
 }
 
 static void seed_packet(struct jup_buffer *packets, enum jup_op op, uint32_t count)
@@ -246,17 +262,18 @@ static void seed_packet(struct jup_buffer *packets, enum jup_op op, uint32_t cou
 
 void replies_seed(struct jup_buffer *seed)
 {
-    for (unsigned op = JUP_OP_READ; op <= JUP_OP_LIST_SHARDS; op++) {
+    for (unsigned op = JUP_OP_READ; op <= JUP_OP_LIST_PEERS; op++) {
         struct jup_buffer packets = {0};
 
         if (op == JUP_OP_SPACE ||
-            (op > JUP_OP_CLAIM && op != JUP_OP_GC && op != JUP_OP_LIST_SHARDS))
+            (op > JUP_OP_CLAIM && op != JUP_OP_GC && op != JUP_OP_LIST_SHARDS &&
+             op != JUP_OP_AWAIT && op != JUP_OP_LIST_PEERS))
             continue;
         jup_buffer_add_int(seed, 1, FOR_CLIENT | (op % 2 ? AS_TCP : 0));
         piece_add(seed, &(uint8_t){op}, 1);
         seed_packet(&packets, JUP_OP_HELLO, 1);
         piece_add(seed, packets.data, packets.size);
-        seed_packet(&packets, op, BATCH);
+        seed_packet(&packets, op, op == JUP_OP_LIST_PEERS ? 1 : BATCH);
         piece_move(seed, &packets);
         seed_emit(seed);
     }

@@ -11,9 +11,12 @@
 #include "fuzz/files.h"
 #include "fuzz/frames.h"
 #include "rpc/server/state.h"
+#include "rpc/wire/upkeep.h"
+#include "store/cluster/journal.h"
 
 enum {
-    STREAM_MAX = 64 * 1024 /* fits in a socket's buffer */
+    STREAM_MAX = 64 * 1024, /* fits in a socket's buffer */
+    JOURNAL_SIZE = 27
 };
 
 /* Shards must not be made outside the scratch store, so no path may be absolute. */
@@ -49,6 +52,8 @@ static void follow_links(uint8_t *bytes, size_t size)
                 memcpy(payload + at, &scores[payload[at + 2]], JUP_SCORE_SIZE);
         if (frame.op == JUP_OP_ADD_SET || frame.op == JUP_OP_REPLACE_SHARD)
             confine(payload, frame.size);
+        if (frame.op == JUP_OP_JOURNAL && frame.size == JOURNAL_SIZE)
+            payload[JOURNAL_SIZE - 1] = 0; /* to wait for news would take a second */
         if (frame.op == JUP_OP_WRITE && count < JUP_COUNT(scores))
             jup_score_compute(payload, frame.size, &scores[count++]);
     }
@@ -60,7 +65,8 @@ static void *serve(void *connection)
     return NULL;
 }
 
-static struct jup_buffer converse(struct jup_store *store, struct jup_cursor requests, bool as_tcp)
+static struct jup_buffer converse(struct jup_store *store, struct jup_cursor requests, bool as_tcp,
+                                  unsigned rights)
 {
     struct jup_server server = {.store = store,
                                 .config = jup_local_config(store),
@@ -69,9 +75,7 @@ static struct jup_buffer converse(struct jup_store *store, struct jup_cursor req
                                 .hook_lock = PTHREAD_MUTEX_INITIALIZER,
                                 .session_lock = PTHREAD_MUTEX_INITIALIZER,
                                 .lock = PTHREAD_MUTEX_INITIALIZER};
-    struct jup_connection connection = {.server = &server,
-                                        .rights = as_tcp ? JUP_RIGHTS_PLAIN : JUP_RIGHTS_OWNER,
-                                        .is_tcp = as_tcp};
+    struct jup_connection connection = {.server = &server, .rights = rights, .is_tcp = as_tcp};
     struct jup_buffer replies = {0};
     uint8_t bytes[4096];
     ssize_t got;
@@ -119,7 +123,7 @@ static struct jup_score check_success(const struct jup_frame *request,
     } else if (request->op == JUP_OP_HAS || request->op == JUP_OP_PIN) {
         if (request->op == JUP_OP_PIN || jup_cursor_int(&answer, 1))
             score = jup_cursor_score(&asked);
-        require(jup_cursor_done(&answer) && request->size == JUP_SCORE_SIZE);
+        require(jup_cursor_done(&answer) && request->size <= JUP_SCORE_SIZE + 2);
     } else if (request->op == JUP_OP_RESOLVE) {
         jup_info_unpack(&answer, &info);
         require(jup_cursor_done(&answer) && info.serial > 0);
@@ -137,6 +141,24 @@ static struct jup_score check_success(const struct jup_frame *request,
         require(!answer.failed);
     }
     return score;
+}
+
+static void check_peer_success(const struct jup_frame *request, const struct jup_frame *reply)
+{
+    struct jup_cursor answer = jup_cursor_over(reply->payload, reply->size);
+
+    if (request->op == JUP_OP_CONFIRM)
+        require(reply->size == request->size / JUP_SCORE_SIZE);
+    if (request->op == JUP_OP_JOURNAL) {
+        uint64_t serial = jup_position_unpack(&answer).serial;
+
+        require(serial <= jup_cursor_int(&answer, 8) && jup_cursor_int(&answer, 1) <= 1);
+        while (input_remains(&answer))
+            jup_change_unpack(&answer, &(struct jup_change){0});
+    }
+    while (request->op == JUP_OP_LIST_PEERS && input_remains(&answer))
+        jup_peer_info_unpack(&answer, &(struct jup_peer_info){0});
+    require(!answer.failed);
 }
 
 static bool is_farewell(const struct jup_frame *reply)
@@ -169,7 +191,9 @@ static bool check_replies(struct jup_store *store, struct jup_cursor requests,
             continue;
         }
         require(first == (request.op == JUP_OP_HELLO));
-        require(!as_tcp || request.op <= JUP_OP_SPACE || request.op == JUP_OP_LET_GO);
+        require(!as_tcp || request.op <= JUP_OP_SPACE || request.op == JUP_OP_LET_GO ||
+                request.op == JUP_OP_AWAIT);
+        check_peer_success(&request, &reply);
         struct jup_score stored = check_success(&request, &reply);
 
         require(collects || jup_score_is_zero(&stored) || is_stored(store, &stored));
@@ -180,8 +204,10 @@ static bool check_replies(struct jup_store *store, struct jup_cursor requests,
     return all_done && requests.left == 0;
 }
 
-bool requests_run(struct jup_cursor input, bool as_tcp)
+bool requests_run(struct jup_cursor input, bool as_tcp, bool as_peer)
 {
+    unsigned rights =
+        as_tcp ? JUP_RIGHTS_PLAIN : JUP_RIGHTS_OWNER | (as_peer ? JUP_MAY_REPLICATE : 0);
     size_t size = JUP_MIN(input.left, STREAM_MAX);
     uint8_t *bytes = exact_copy(input.at, size);
     struct jup_store *store;
@@ -190,7 +216,7 @@ bool requests_run(struct jup_cursor input, bool as_tcp)
     scratch_clear();
     require_ok(scratch_open_store(&store));
     struct jup_cursor requests = jup_cursor_over(bytes, size);
-    struct jup_buffer replies = converse(store, requests, as_tcp);
+    struct jup_buffer replies = converse(store, requests, as_tcp, rights);
     bool sound =
         check_replies(store, requests, jup_cursor_over(replies.data, replies.size), as_tcp);
 
@@ -226,10 +252,29 @@ static void seed_name(struct jup_buffer *seed, enum jup_op op, struct jup_name n
     frame_move(seed, (struct jup_frame){.op = op}, &payload);
 }
 
+static void seed_peers(struct jup_buffer *seed)
+{
+    const struct jup_score link = score_link(0);
+    static const char peer[] = "an ID, which has 32 bytes in all"
+                               "host:1";
+
+    seed_start(seed, AS_PEER);
+    seed_request(seed, JUP_OP_PIN, (uint8_t[JUP_SCORE_SIZE + 2]){'@', '@', [32] = 1, 2}, 34);
+    seed_request(seed, JUP_OP_AWAIT, &link, sizeof link);
+    seed_name(seed, JUP_OP_NAME_SET, (struct jup_name){.score = link});
+    seed_request(seed, JUP_OP_JOURNAL, (uint8_t[JOURNAL_SIZE]){0}, JOURNAL_SIZE);
+    seed_request(seed, JUP_OP_CONFIRM, (uint8_t[1 + JUP_SCORE_SIZE]){1, '@', '@'}, 33);
+    seed_request(seed, JUP_OP_ADD_PEER, peer, sizeof peer);
+    seed_request(seed, JUP_OP_LIST_PEERS, NULL, 0);
+    seed_request(seed, JUP_OP_REMOVE_PEER, peer, JUP_SCORE_SIZE);
+    seed_emit(seed);
+}
+
 void requests_seed(struct jup_buffer *seed)
 {
     const struct jup_score link = score_link(0);
 
+    seed_peers(seed);
     seed_start(seed, AS_TCP);
     seed_request(seed, JUP_OP_READ, &link, sizeof link);
     seed_request(seed, JUP_OP_READ, (uint8_t[JUP_SCORE_SIZE + 4]){'@', '@', [35] = 5}, 36);

@@ -151,7 +151,8 @@ class Case(unittest.TestCase):
         self.bin = BIN
         self._credentials = {}
         self.env = dict(os.environ, HOME=str(self.dir), JUPITER_STORE=str(self.store), LC_ALL="C")
-        for name in "XDG_DATA_HOME", "NOTIFY_SOCKET", "JOURNAL_STREAM":
+        for name in ("XDG_DATA_HOME", "XDG_CONFIG_HOME", "JUPITER_KEY", "NOTIFY_SOCKET",
+                     "JOURNAL_STREAM"):
             self.env.pop(name, None)
         for name in "ASAN_OPTIONS", "UBSAN_OPTIONS", "TSAN_OPTIONS":
             self.env[name] = f"{self.env.get(name, '')}:exitcode={SANITIZER_STATUS}"

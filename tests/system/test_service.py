@@ -20,6 +20,10 @@ class Unit(MountCase):
         self.assertNotIn(b"jupiterd", verdict.stderr)
         self.command("systemd-analyze", "security", "--offline=yes", "--threshold=15", self.unit)
 
+    def test_it_can_reload_and_list_interfaces(self):
+        self.assertEqual(self.command_of("ExecReload"), ["kill", "-HUP", "$MAINPID"])
+        self.assertIn("AF_NETLINK", self.command_of("RestrictAddressFamilies"))
+
     def command_of(self, key):
         """The unit's command, for this test's store."""
         line = re.search(f"(?m)^{key}=(.*)", self.unit.read_text())[1]
@@ -38,7 +42,7 @@ class Unit(MountCase):
         self.jupiter("put", "--name", "late", "-", input=data, **root)
         self.jupiter("shard", "add", "--shards", "2", **root)
         self.jupiter("forget", self.output("put", "-", input=b"dead", **root), **root)
-        for upkeep in ["gc", "--all"], ["reindex"], ["check"]:
+        for upkeep in ["gc", "--all"], ["reindex"], ["check"], ["key", "--node"]:
             self.jupiter(*upkeep, **root)
 
         daemon = self.start(*self.command_of("ExecStart"),

@@ -2,6 +2,7 @@
 #include "support/test.h"
 
 #define PATH "etc/my.conf"
+#define ID "00112233445566778899aabbccddeeff00112233445566778899AABBCCDDEE"
 
 static struct jup_config config;
 
@@ -32,6 +33,9 @@ TEST(defaults_need_no_file)
     assert_int_equal(config.bucket_bytes, 8192);
     assert_int_equal(config.codec, JUP_CODEC_ZSTD);
     assert_false(config.insecure);
+    assert_string_equal(config.key, "store/key");
+    assert_int_equal(config.tls.count + config.grants.count, 0);
+    assert_null(config.announce);
 }
 
 TEST(a_file_is_the_stores_own_or_must_exist)
@@ -91,6 +95,44 @@ TEST(every_key_sets_its_field)
     assert_int_equal(config.idle_seconds, 120);
     assert_ok(parse("insecure = No"));
     assert_false(config.insecure);
+}
+
+TEST(keys_and_peers_are_set_up)
+{
+    assert_ok(parse("tls :1\ntls [::]:2\nkey k\naway 1h\nannounce\n"
+                    "allow " ID "01 read\nallow = " ID "02\t APPEND # why\nallow " ID "03 peer"));
+    assert_string_equal(config.tls.addresses[1], "[::]:2");
+    assert_string_equal(config.key, "etc/k");
+    assert_int_equal(config.away_seconds, 3600);
+    assert_string_equal(config.announce, JUP_ANNOUNCE_ADDRESS);
+    assert_int_equal(config.grants.count, 3);
+    assert_int_equal(config.grants.items[0].role, JUP_ROLE_READ);
+    assert_int_equal(config.grants.items[1].role, JUP_ROLE_APPEND);
+    assert_int_equal(config.grants.items[2].role, JUP_ROLE_PEER);
+    assert_int_equal(config.grants.items[2].id.bytes[31], 3);
+    assert_ok(parse("announce off"));
+    assert_null(config.announce);
+    assert_fails(JUP_EINVAL, parse("allow " ID "01 read\nallow " ID "01 admin"));
+    assert_message(":2: allow: this ID has a role already");
+}
+
+TEST(copies_are_a_number_or_a_range)
+{
+    static const struct {
+        const char *text;
+        uint8_t min, max;
+    } cases[] = {
+        {"copies 2", 2, 2},
+        {"copies 2:3", 2, 3},
+        {"copies = 1 \t65", 1, 65},
+        {"copies: 3:ALL", 3, JUP_COPIES_ALL},
+    };
+
+    for (size_t i = 0; i < JUP_COUNT(cases); i++) {
+        assert_ok(parse(cases[i].text));
+        assert_int_equal(config.redundancy.min, cases[i].min);
+        assert_int_equal(config.redundancy.max, cases[i].max);
+    }
 }
 
 TEST(sizes_take_units)
@@ -163,6 +205,19 @@ TEST(errors_name_file_line_and_cause)
         {"idle soon", "idle: 'soon' is not a duration"},
         {"insecure maybe", "insecure: 'maybe' is neither yes nor no"},
         {"listen 17035", "listen: '17035' is not an address"},
+        {"allow " ID " read", "allow: '" ID "' is not an ID"},
+        {"allow " ID "010 read", "allow: '" ID "010' is not an ID"},
+        {"allow " ID "01", "allow: the ID must be followed by one of"},
+        {"allow " ID "01 none", "allow: the ID must be followed by one of"},
+        {"allow " ID "01 read write", "allow: the ID must be followed by one of"},
+        {"copies 0", "copies: '0' is not a number of copies"},
+        {"copies 3:2", "copies: '3:2' is not"},
+        {"copies 2:", "copies: '2:' is not"},
+        {"copies 258", "copies: '258' is not"},
+        {"copies 2all", "copies: '2all' is not"},
+        {"announce 10.0.0.1:1", "announce: '10.0.0.1:1' is neither"},
+        {"announce 239.0.0.1:0", "announce: '239.0.0.1:0' is neither"},
+        {"away 0", "away: 0 is not between"},
     };
     char text[200], message[200];
 
@@ -194,6 +249,8 @@ int main(void)
         CASE(a_file_is_the_stores_own_or_must_exist),
         CASE(every_spelling_reads_alike),
         CASE(every_key_sets_its_field),
+        CASE(keys_and_peers_are_set_up),
+        CASE(copies_are_a_number_or_a_range),
         CASE(sizes_take_units),
         CASE(paths_are_relative_to_the_file),
         CASE(long_lines_are_read_whole),
