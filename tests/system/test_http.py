@@ -65,8 +65,24 @@ class Figures(wire.Case):
                          before["store"]["last_named_put"]["time"])
         self.assertEqual(after["store"]["duplicate_bytes"], len(self.data))
 
+    def test_peers_are_shown_without_their_ids_addresses_or_troubles(self):
+        self.write("store/jupiter.conf", "tls :0\n")
+        self.restart()
+        mute = self.enterContext(socket.socket())
+        mute.bind(("127.0.0.1", 0))
+        self.jupiter("peer", "add", f"{'ab' * 32}@127.0.0.1:{mute.getsockname()[1]}")
+        wait_for(lambda: self.port.stats()["peers"]["ab" * 6]["troubled"], "it to be tried")
+        self.assertEqual(self.port.stats()["peers"]["ab" * 6]["state"], "down")
+        metrics = self.port.metrics()
+        self.assertEqual([metrics[name] for name in ("peers", "peers_up", "repaired_blocks_total",
+                                                     'peer_up{peer="abababababab"}')], [1, 0, 0, 0])
+        for path in PATHS:
+            self.assertNotRegex(self.port.ask(path).body, r"(ab){7}|127\.0\.0\.1|cannot connect")
+
     def test_promtool_accepts_the_metrics_and_each_has_a_sample(self):
         require_programs("promtool")
+        self.write("store/jupiter.conf", f"allow {'ab' * 32} peer\n")
+        self.restart()
         text = self.port.ask("/metrics").body
         self.command("promtool", "check", "metrics", input=text.encode())
         self.assertNotRegex(text, r"# TYPE .*\n(#|\Z)")

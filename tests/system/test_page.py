@@ -11,7 +11,7 @@ class Page(Case):
     def test_it_follows_a_store_through_its_life(self):
         store = self.dir / (HOSTILE + "\udcff\n")
         self.env["JUPITER_STORE"] = str(store)
-        daemon = self.daemon(http=":0")
+        daemon = self.daemon("-c", self.write("conf", "tls :0\n"), http=":0")
         port, browser = Port(daemon), Browser(self)
         browser.emulate(1200, "light")
         browser.call("Page.navigate", url=port.url)
@@ -33,6 +33,11 @@ class Page(Case):
         self.jupiter("shard", "add", "--shards", "70", "--shard-size", "1M")
         browser.wait_for_text("[data-draw=shards]", "Set 1: 0 B of 70 MiB")
         self.assertEqual(browser.value("document.querySelectorAll('.gauges > *').length"), 71)
+
+        self.assertEqual(browser.value("document.querySelectorAll('[hidden]').length"), 2)
+        self.jupiter("peer", "add", "ab" * 32)
+        browser.wait_for_text("[data-rows=peers]", "ab" * 6)
+        self.assertEqual(browser.value("document.querySelectorAll('[hidden]').length"), 0)
 
         with self.subTest("every figure that the page asks for exists"):
             self.assertEqual(browser.value(

@@ -6,6 +6,7 @@
 #include <sys/utsname.h>
 
 #include "rpc/program.h"
+#include "rpc/wire/upkeep.h"
 #include "store/base/system.h"
 
 /* Writers append up to this much at once, so with less they start to be refused. */
@@ -178,6 +179,49 @@ static json_t *describe_shards(const struct facts *facts)
     return json_incref(facts->shards);
 }
 
+struct roster {
+    const struct facts *facts;
+    json_t *peers;
+};
+
+/* Only admins may list peers, so this gives just enough of an ID to tell them apart. */
+static int describe_peer(void *context, const struct jup_peer_info *peer)
+{
+    struct roster *roster = context;
+    json_t *out = json_object();
+    char short_id[13];
+
+    snprintf(short_id, sizeof short_id, "%.12s", JUP_HEX(&peer->id));
+    put_text(&out, "state", jup_peer_state_name(peer->state));
+    jup_json_put(&out, "up", json_boolean(peer->state == JUP_PEER_UP));
+    jup_json_put(&out, "troubled", json_boolean(peer->trouble));
+    put_count(&out, "lag", peer->lag);
+    put_moment(&out, "last_seen", roster->facts, (uint64_t)peer->seen_ns);
+    jup_json_put(&roster->peers, short_id, out);
+    return 0;
+}
+
+static json_t *describe_peers(const struct facts *facts)
+{
+    struct roster roster = {facts, json_object()};
+
+    (void)jup_store_list_peers(facts->watched->store, describe_peer, &roster); /* it is in memory */
+    return roster.peers;
+}
+
+static json_t *describe_copies(const struct facts *facts)
+{
+    json_t *out = json_object();
+
+    put_count(&out, "underreplicated_blocks", facts->stats.underreplicated_blocks);
+    put_count(&out, "missing_blocks", facts->stats.missing_blocks);
+    put_count(&out, "repaired_blocks", facts->stats.repaired_blocks);
+    put_count(&out, "pulled_bytes", facts->stats.pulled_bytes);
+    put_count(&out, "peers", facts->stats.peers);
+    put_count(&out, "peers_up", facts->stats.peers_up);
+    return out;
+}
+
 static json_t *describe_gc(const struct facts *facts)
 {
     json_t *out = json_object();
@@ -284,7 +328,8 @@ static const struct section {
     {"disk", describe_disk, true},        {"scrub", describe_scrubs, false},
     {"clients", describe_clients, false}, {"index", describe_index, true},
     {"traffic", describe_traffic, false}, {"gc", describe_gc, false},
-    {"shards", describe_shards, true},
+    {"shards", describe_shards, true},    {"peers", describe_peers, false},
+    {"copies", describe_copies, true},
 };
 
 json_t *jup_snapshot_take(const struct jup_watched *watched, int64_t started_ns)

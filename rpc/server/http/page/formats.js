@@ -25,6 +25,7 @@ const formats = {
   seconds: seconds => scaled(seconds * 1e6, 1000, ["µs", "ms", "s"]),
   moment: moment => moment ? `${interval(Math.max(0, moment.age_seconds))} ago` : "never",
   activity: running => running ? "under way" : "idle",
+  trouble: troubled => troubled ? " ⚠" : "",
   sets: shards => `${shards.length} in ${counted(shards.at(-1).set + 1, "set")}`,
   mean: ({count, sum}) => count ? formats.seconds(sum / count) : NOTHING,
 

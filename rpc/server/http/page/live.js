@@ -78,6 +78,8 @@ async function refresh() {
   document.querySelectorAll("[data-show]:not([data-rows] *)")
     .forEach(node => showFigure(node, snapshot));
   document.querySelectorAll("[data-rows]").forEach(showRows);
+  for (const node of document.querySelectorAll("[data-if]"))
+    node.hidden = !lookUp(snapshot, node.dataset.if);
   drawAll();
 }
 
