@@ -36,7 +36,7 @@ def _enter_new_network():
 
 
 def weight(node_id, score):
-    """As jupiter-cluster(7) defines it."""
+    """As jupiter-protocol(5) defines it."""
     value = int(node_id[:16], 16) ^ int(score[32:48], 16)
     value = (value ^ value >> 30) * 0xbf58476d1ce4e5b9 & MASK
     value = (value ^ value >> 27) * 0x94d049bb133111eb & MASK
