@@ -50,6 +50,8 @@ int jup_local_add_note(struct jup_local *local, struct jup_shard *shard, struct 
     *record = append.record;
     if (jup_record_is_update(record) && done)
         local->updated_ns = JUP_MAX(local->updated_ns, record->time_ns);
+    if (jup_type_is_tombstone(record->type) && done)
+        local->buried_serial = record->serial;
     return rc;
 }
 

@@ -175,7 +175,7 @@ int jup_fill_change(struct jup_fill *fill, const struct jup_change *root,
     int rc = 0;
 
     /* What has been walked for one share has not been for another. */
-    if (resolved.min != fill->redundancy.min || resolved.max != fill->redundancy.max) {
+    if (!jup_redundancy_equal(resolved, fill->redundancy)) {
         rc = jup_fill_finish(fill);
         jup_serials_free(&fill->reach.walked);
         fill->redundancy = resolved;
@@ -228,27 +228,65 @@ int jup_fill_root(struct jup_local *local, struct jup_holder *holder, const stru
     return require(local, holder, jup_step_of_root(root, JUP_RECORD_PLAIN, NULL));
 }
 
-/* Parts of a pinned tree may be at peers alone, and need not be fetched to pin or name it again. */
-static bool rests_on_pin(struct jup_local *local, const struct jup_score *root)
+/* Whether a score is pinned, as far as can be told, and with what redundancy. */
+static bool look_up_pin(struct jup_local *local, const struct jup_score *score,
+                        struct jup_redundancy *redundancy)
 {
     struct jup_matches matches = {0};
     struct jup_shard *catalog;
     bool pinned = false;
 
-    if (local->members.peer_count && !jup_local_catalog(local, &catalog) &&
-        jup_pin_find(catalog, &matches, root, &pinned))
+    if (jup_local_catalog(local, &catalog) || jup_pin_find(catalog, &matches, score, &pinned))
         pinned = false;
+    *redundancy = pinned ? matches.records.items->redundancy : (struct jup_redundancy){0};
     jup_matches_free(&matches);
     return pinned;
+}
+
+/* Parts of a pinned tree may be at peers alone, and need not be fetched to pin or name it again. */
+static const struct jup_score *footing(struct jup_local *local, const struct jup_score *root,
+                                       const struct jup_score *known)
+{
+    struct jup_members *members = &local->members;
+    struct jup_redundancy redundancy;
+
+    if (!members->peer_count)
+        return known;
+    if (look_up_pin(local, root, &redundancy))
+        known = root;
+    else if (known)
+        look_up_pin(local, known, &redundancy);
+    return jup_members_vouch(members, jup_members_resolve(members, &local->config, redundancy))
+               ? known
+               : NULL;
 }
 
 int jup_fill_require(struct jup_local *local, struct jup_holder *holder,
                      const struct jup_score *root, const struct jup_score *known)
 {
-    int rc =
-        require(local, holder, jup_step_of_root(root, 0, rests_on_pin(local, root) ? root : known));
+    int rc = require(local, holder, jup_step_of_root(root, 0, footing(local, root, known)));
 
     return rc == JUP_EABSENT ? jup_fail(rc, "%s is not all there: %s; store the data again",
                                         JUP_HEX(root), jup_error_message())
                              : rc;
+}
+
+void jup_fill_share(struct jup_local *local, struct jup_holder *holder,
+                    const struct jup_score *root)
+{
+    struct jup_change change = {.key = *root};
+    struct jup_shard_stats stats;
+    struct jup_shard *catalog;
+    struct jup_fill fill = {0};
+
+    if (!local->members.peer_count || jup_local_catalog(local, &catalog))
+        return;
+    look_up_pin(local, root, &change.redundancy);
+    if (!jup_redundancy_is_set(change.redundancy) && !jup_shard_stats(catalog, &stats) &&
+        !stats.totals.has_limits)
+        return;
+    jup_fill_begin(&fill, local, holder);
+    if (jup_fill_change(&fill, &change, NULL) || jup_fill_finish(&fill) || fill.missing_count)
+        jup_members_doubt(&local->members, false);
+    jup_fill_end(&fill);
 }

@@ -42,4 +42,11 @@ int jup_fill_root(struct jup_local *local, struct jup_holder *holder, const stru
 int jup_fill_require(struct jup_local *local, struct jup_holder *holder,
                      const struct jup_score *root, const struct jup_score *known);
 
+/*
+ * For a root that has just been made here, and may rest on one with fewer copies: fetches this
+ * node's share of it. What cannot be had now is left to the next search for missing blocks.
+ */
+void jup_fill_share(struct jup_local *local, struct jup_holder *holder,
+                    const struct jup_score *root);
+
 #endif

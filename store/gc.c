@@ -20,6 +20,12 @@ static int collect(struct jup_collection *collection)
     if (rc || (rc = jup_gc_mark(collection)))
         return rc == JUP_ECORRUPT ? jup_fail(rc, "nothing was freed: %s", jup_error_message()) : rc;
 
+    /* Not sooner: a root that lacks a node may rest on what these tombstones free. */
+    pthread_mutex_lock(&local->health_lock);
+    if (collection->drops_surplus)
+        local->health.settled_serial = collection->heeded;
+    pthread_mutex_unlock(&local->health_lock);
+
     /* A tombstone that has been heeded must outlast a crash, as what it frees stays freed. */
     if ((rc = jup_local_sync(local)))
         return rc;

@@ -11,13 +11,14 @@ struct jup_collection {
     struct jup_local *local;
     const struct jup_gc_options *options;
     struct jup_gc_tally *tally;
-    uint64_t horizon; /* later serials are kept */
-    uint64_t heeded;  /* later tombstones are not */
-    bool drops_surplus;
+    uint64_t horizon;              /* later serials are kept */
+    uint64_t heeded;               /* later tombstones are not */
+    bool drops_surplus;            /* as all peers have been heard */
     struct jup_serials live, held; /* reached from roots, and from holds */
     struct jup_reach reach;
     struct jup_serials *marks;        /* one of those two, for the walk under way */
     bool forgiving;                   /* a node that is absent is no failure of it */
+    bool forgave;                     /* and one has been, among the nodes walked */
     struct jup_redundancy redundancy; /* resolved, of its root */
     jup_scores surplus;               /* not this node's share, and not yet confirmed elsewhere */
     jup_scores unwalked;              /* held nodes */

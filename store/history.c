@@ -152,6 +152,10 @@ int jup_local_name_set(struct jup_store *store, struct jup_name *names, size_t c
     step_and_sync(local, names, count, NULL, &verdict);
     step_and_sync(local, names, count, set_one, &verdict);
     jup_local_unlock_roots(local, locked);
+    for (const struct jup_name *name = names; name < names + count; name++)
+        if (name->status == 0 && !(name->flags & JUP_NAME_REMOVED) &&
+            !jup_local_is_claimed(local, name->bytes, name->size))
+            jup_fill_share(local, &holder, &name->score);
     jup_holds_let_go(&local->holds, &holder, 0);
     return jup_failure_raise(&verdict.failure);
 }

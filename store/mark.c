@@ -96,8 +96,7 @@ static int mark_update(struct marker *marker, const struct jup_record *record)
     if (!rc && !counts && is_version)
         rc = is_latest(marker, record, &stays);
     if (rc || !(counts || stays) || (rc = jup_serials_add(&collection->live, record->serial)) ||
-        !counts || record->flags & JUP_RECORD_REMOVED || record->type == JUP_RECORD_UNPIN ||
-        record->type == JUP_RECORD_FORGET)
+        !counts || record->flags & JUP_RECORD_REMOVED || jup_type_is_tombstone(record->type))
         return rc;
 
     /* A root that is kept only for a peer's sake may never have been whole here. */

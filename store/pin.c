@@ -26,6 +26,25 @@ int jup_pin_redundancy(struct jup_shard *catalog, struct jup_matches *matches,
     return rc;
 }
 
+int jup_pin_add(struct jup_local *local, struct jup_shard *catalog, struct jup_matches *matches,
+                struct jup_record *record, uint64_t origin)
+{
+    uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_ORIGIN_SIZE)];
+    struct jup_redundancy before = {0};
+    int rc = record->type == JUP_RECORD_UNPIN && local->members.peer_count
+                 ? jup_pin_redundancy(catalog, matches, &record->key, &before)
+                 : 0;
+
+    record->raw_size = JUP_ORIGIN_SIZE;
+    jup_save(body, JUP_ORIGIN_SIZE, origin);
+
+    /* Any name of the same score is now to have the store's own number of copies. */
+    if (!rc && !(rc = jup_local_add_note(local, catalog, record, body)) &&
+        jup_redundancy_is_set(before))
+        jup_members_doubt(&local->members, false);
+    return rc;
+}
+
 bool jup_local_lock_roots(struct jup_local *local, bool alone)
 {
     bool locks = local->members.peer_count > 0;
@@ -71,9 +90,8 @@ static int require_pins(struct jup_shard *catalog, struct jup_matches *matches,
 static int set_pin(struct jup_local *local, struct jup_shard *catalog, struct jup_desk *desk,
                    struct jup_record record)
 {
-    uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_ORIGIN_SIZE)];
     bool pins = record.type == JUP_RECORD_PIN, pinned;
-    bool sets_copies = record.redundancy.min || record.redundancy.max;
+    bool sets_copies = jup_redundancy_is_set(record.redundancy);
     int rc = jup_pin_find(catalog, &desk->matches, &record.key, &pinned);
 
     if (rc || (pinned == pins && !(pins && (sets_copies || local->members.peer_count))))
@@ -85,10 +103,8 @@ static int set_pin(struct jup_local *local, struct jup_shard *catalog, struct ju
     if (pins && pinned && !sets_copies)
         record.redundancy = desk->matches.records.items->redundancy;
     record.flags = pins ? jup_local_root_flags(local, desk, &record.key) : 0;
-    record.raw_size = JUP_ORIGIN_SIZE;
-    jup_save(body, JUP_ORIGIN_SIZE, local->origin);
     rc = jup_local_tick(local, &record.time_ns);
-    return rc ? rc : jup_local_add_note(local, catalog, &record, body);
+    return rc ? rc : jup_pin_add(local, catalog, &desk->matches, &record, local->origin);
 }
 
 /* Adds a record like this one for each score that it changes anything for, and syncs. */
@@ -125,6 +141,8 @@ int jup_local_pin(struct jup_local *local, bool whole, const struct jup_score *s
         rc = set_pins(local, (struct jup_record){.type = JUP_RECORD_PIN, .redundancy = redundancy},
                       scores, count);
     jup_local_unlock_roots(local, locked);
+    for (size_t i = 0; !rc && whole && i < count; i++)
+        jup_fill_share(local, &holder, &scores[i]);
     jup_holds_let_go(&local->holds, &holder, 0);
     return rc;
 }

@@ -102,6 +102,11 @@ static inline bool jup_record_is_update(const struct jup_record *record)
                : record->type != JUP_RECORD_WAIVER && record->type <= JUP_RECORD_FORGET;
 }
 
+static inline bool jup_type_is_tombstone(uint8_t type)
+{
+    return type == JUP_RECORD_UNPIN || type == JUP_RECORD_FORGET;
+}
+
 static inline struct jup_score jup_key_with_version(struct jup_score key, uint64_t version)
 {
     jup_save(key.bytes + JUP_NAME_HASH_SIZE, JUP_SCORE_SIZE - JUP_NAME_HASH_SIZE, version);

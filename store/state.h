@@ -43,6 +43,8 @@ struct jup_local {
     struct jup_members members;
     struct jup_remote *_Atomic remote; /* NULL unless a swarm is running */
     _Atomic uint64_t origin;
+    _Atomic uint64_t buried_serial;   /* of the latest tombstone since the store was opened */
+    _Atomic uint64_t unfilled_serial; /* and the last after a merge that left blocks missing */
 
     /*
      * With peers, a new root may rest on another for blocks that are not here. So it is shared from
@@ -165,6 +167,10 @@ uint8_t jup_local_root_flags(struct jup_local *local, struct jup_desk *desk,
 /* A score's redundancy as its pin has it, with zeros for the store's. */
 int jup_pin_redundancy(struct jup_shard *catalog, struct jup_matches *matches,
                        const struct jup_score *score, struct jup_redundancy *redundancy);
+
+/* With write_lock: appends a pin or an unpin that has its key, flags and time. */
+int jup_pin_add(struct jup_local *local, struct jup_shard *catalog, struct jup_matches *matches,
+                struct jup_record *record, uint64_t origin);
 
 /* Whether a score's newest record in the catalog pins it. That is then the first of matches. */
 int jup_pin_find(struct jup_shard *catalog, struct jup_matches *matches,

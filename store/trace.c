@@ -37,9 +37,11 @@ static int meet(struct jup_reach *reach, const struct jup_step *step, const stru
 
     if (desk->copies.count && is_surplus(collection, step, desk))
         return jup_array_push(&collection->surplus, step->score);
-    if (!desk->copies.count && !desk->damage.code && step->part == JUP_PART_TREE &&
-        !collection->forgiving)
-        return jup_fail(JUP_ECORRUPT, "block %s is not in the store", JUP_HEX(&step->score));
+    if (!desk->copies.count && !desk->damage.code && step->part == JUP_PART_TREE) {
+        if (!collection->forgiving)
+            return jup_fail(JUP_ECORRUPT, "block %s is not in the store", JUP_HEX(&step->score));
+        collection->forgave = true;
+    }
     return mark_copies(collection->marks, desk);
 }
 
@@ -104,11 +106,16 @@ int jup_gc_trace(struct jup_collection *collection, struct jup_step root,
     int rc = 0;
 
     /* What is surplus to one root may be wanted by another. */
-    if (collection->drops_surplus && (resolved.min != collection->redundancy.min ||
-                                      resolved.max != collection->redundancy.max)) {
+    if (collection->drops_surplus && !jup_redundancy_equal(resolved, collection->redundancy)) {
         rc = confirm_surplus(collection);
         jup_serials_free(&collection->reach.walked);
         collection->redundancy = resolved;
+    }
+
+    /* A root that must be whole may share the nodes above one that was absent. */
+    if (collection->forgave && !forgiving) {
+        jup_serials_free(&collection->reach.walked);
+        collection->forgave = false;
     }
     collection->marks = &collection->live;
     collection->forgiving = forgiving;

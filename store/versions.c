@@ -75,18 +75,33 @@ int jup_versions_current_at(const struct jup_versions *history, uint64_t version
     return JUP_EABSENT;
 }
 
+/* The outdated count too, as the version that outdated them may have been collected. */
+static int newest_time_at(const struct jup_versions *history, uint64_t version, int64_t *time_ns)
+{
+    for (*time_ns = 0; version > history->graves.floor; version--) {
+        struct jup_record record;
+        int rc = jup_versions_at(history, version, &record);
+
+        if (!rc)
+            *time_ns = JUP_MAX(*time_ns, record.time_ns);
+        if (rc ? rc != JUP_EABSENT : !(record.flags & JUP_RECORD_OUTDATED))
+            return rc;
+    }
+    return 0;
+}
+
 /* A version that is destroyed tells nothing, and is taken for newer: that forgets less. */
 int jup_versions_up_to(const struct jup_versions *history, int64_t time_ns, uint64_t *version)
 {
     *version = history->graves.floor;
     for (uint64_t high = jup_record_version(&history->latest); *version < high;) {
         uint64_t middle = high - (high - *version) / 2;
-        struct jup_record current;
-        int rc = jup_versions_current_at(history, middle, &current);
+        int64_t newest_ns;
+        int rc = newest_time_at(history, middle, &newest_ns);
 
-        if (rc && rc != JUP_EABSENT && rc != JUP_ECORRUPT)
+        if (rc && rc != JUP_ECORRUPT)
             return rc;
-        if (rc ? rc == JUP_EABSENT : current.time_ns <= time_ns)
+        if (!rc && newest_ns <= time_ns)
             *version = middle;
         else
             high = middle - 1;

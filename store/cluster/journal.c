@@ -41,6 +41,8 @@ void jup_change_unpack(struct jup_cursor *cursor, struct jup_change *change)
     change->flags = (uint8_t)jup_cursor_int(cursor, 1) & flags_of_type(change->type);
     change->redundancy.min = (uint8_t)jup_cursor_int(cursor, 1);
     change->redundancy.max = (uint8_t)jup_cursor_int(cursor, 1);
+    if (jup_type_is_tombstone(change->type))
+        change->redundancy = (struct jup_redundancy){0};
     change->time_ns = (int64_t)jup_cursor_int(cursor, 8);
     change->origin = jup_cursor_int(cursor, 8);
     change->name.score = change->key = jup_cursor_score(cursor);
@@ -55,32 +57,37 @@ void jup_change_unpack(struct jup_cursor *cursor, struct jup_change *change)
                       change->time_ns <= 0 || change->time_ns > TIME_MAX;
 }
 
-static struct jup_position position_of(const struct jup_record *record)
+static struct jup_position position_of(const struct jup_record *record,
+                                       const struct jup_stint *stint)
 {
-    return (struct jup_position){record->serial, record->time_ns, jup_load(record->key.bytes, 8)};
+    return (struct jup_position){record->serial, record->time_ns,
+                                 jup_load(record->key.bytes, 8) ^ stint->id};
 }
 
-/* JUP_EABSENT unless the catalog has that very record. */
-static int locate(struct jup_shard *catalog, const struct jup_position *position, uint64_t *address)
+/* JUP_EABSENT unless the catalog has that very record, and has had it since one of the stints. */
+static int locate(struct jup_shard *catalog, const struct jup_stint *stints, size_t stint_count,
+                  const struct jup_position *position, struct jup_record *record)
 {
-    struct jup_record record;
-    int rc = jup_log_find_serial(catalog->log, position->serial, &record);
+    int rc = jup_log_find_serial(catalog->log, position->serial, record);
 
     if (rc)
         return rc == JUP_ECORRUPT ? JUP_EABSENT : rc;
-    *address = record.address;
-    return record.time_ns == position->time_ns && position_of(&record).witness == position->witness
-               ? 0
-               : JUP_EABSENT;
+    for (const struct jup_stint *stint = stints; stint < stints + stint_count; stint++)
+        if (record->time_ns == position->time_ns && record->serial <= stint->last_serial &&
+            position_of(record, stint).witness == position->witness)
+            return 0;
+    return JUP_EABSENT;
 }
+
+static const struct jup_stint no_stint = {.last_serial = UINT64_MAX};
 
 bool jup_journal_has(struct jup_local *local, const struct jup_position *position)
 {
     struct jup_shard *catalog;
-    uint64_t address;
+    struct jup_record record;
 
-    return !position->serial ||
-           (!jup_local_catalog(local, &catalog) && !locate(catalog, position, &address));
+    return !position->serial || (!jup_local_catalog(local, &catalog) &&
+                                 !locate(catalog, &no_stint, 1, position, &record));
 }
 
 int jup_journal_end(struct jup_local *local, struct jup_position *position)
@@ -91,7 +98,7 @@ int jup_journal_end(struct jup_local *local, struct jup_position *position)
 
     if (!rc && !(rc = jup_shard_stats(catalog, &stats)))
         rc = jup_log_sync(catalog->log);
-    *position = position_of(&stats.covered);
+    *position = position_of(&stats.covered, &no_stint);
     return rc;
 }
 
@@ -99,6 +106,7 @@ struct reader {
     struct jup_shard *catalog;
     struct jup_matches matches;
     struct jup_coder coder;
+    const struct jup_stint *stint;
     struct jup_buffer *out;
 };
 
@@ -158,7 +166,7 @@ static int read_extents(struct reader *reader, uint64_t address, uint64_t durabl
                 break;
             if (jup_record_is_update(&records.items[i]))
                 rc = read_change(reader, &records.items[i]);
-            excerpt->position = position_of(&records.items[i]);
+            excerpt->position = position_of(&records.items[i], reader->stint);
         }
         rc = rc == JUP_ECORRUPT && records.count == 0 ? 0 : rc;
     }
@@ -168,24 +176,26 @@ static int read_extents(struct reader *reader, uint64_t address, uint64_t durabl
 
 int jup_journal_read(struct jup_store *store, struct jup_excerpt *excerpt, struct jup_buffer *out)
 {
-    struct reader reader = {.out = out};
-    uint64_t address = 0;
+    const struct jup_stint *stints = jup_local_members(store)->stints;
+    struct reader reader = {.stint = stints, .out = out};
+    struct jup_record last = {0};
     int rc = jup_local_catalog(jup_local_of(store), &reader.catalog);
 
     if (rc)
         return rc;
     uint64_t durable = jup_log_durable_serial(reader.catalog->log);
 
-    if (excerpt->position.serial &&
-        (rc = locate(reader.catalog, &excerpt->position, &address)) == JUP_EABSENT) {
-        excerpt->position = (struct jup_position){0};
-        address = rc = 0;
+    if (excerpt->position.serial && (rc = locate(reader.catalog, stints, JUP_STINTS_MAX,
+                                                 &excerpt->position, &last)) == JUP_EABSENT) {
+        last = (struct jup_record){0};
+        rc = 0;
     }
+    excerpt->position = position_of(&last, stints);
     uint64_t start = excerpt->position.serial;
     size_t size = out->size;
 
     if (!rc)
-        rc = read_extents(&reader, address, durable, excerpt);
+        rc = read_extents(&reader, last.address, durable, excerpt);
     excerpt->taken_serial = excerpt->at_end && out->size == size ? durable : start;
     excerpt->latest_serial = excerpt->at_end ? excerpt->position.serial : durable;
     jup_matches_free(&reader.matches);

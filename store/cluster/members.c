@@ -123,3 +123,19 @@ bool jup_members_want(struct jup_members *members, const struct jup_score *block
     pthread_mutex_unlock(&members->lock);
     return above < resolved.max || present_above < resolved.min;
 }
+
+/*
+ * No peer spares a block for a node that is to keep them all, so none must be missing here. They do
+ * for one that keeps a share, but not if it has lost its tombstones by being restored.
+ */
+bool jup_members_vouch(struct jup_members *members, struct jup_redundancy resolved)
+{
+    bool has_caught_up = false;
+
+    pthread_mutex_lock(&members->lock);
+    for (size_t i = 0; i < members->peer_count; i++)
+        has_caught_up |= members->peers[i].caught_up_ms != 0;
+    bool vouches = resolved.max > members->peer_count ? members->balanced != 0 : has_caught_up;
+    pthread_mutex_unlock(&members->lock);
+    return vouches;
+}

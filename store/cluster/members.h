@@ -12,12 +12,21 @@
 
 /*
  * A place in a journal: a record's serial, and enough of the record to know it again. In a store
- * that was restored from a backup or made anew, that serial is absent or another record's.
+ * that was restored from a backup or made anew, a peer's update may come back to the same serial
+ * after other records than before. So a position also names the stint that gave it out.
  */
 struct jup_position {
     uint64_t serial;
     int64_t time_ns;
-    uint64_t witness; /* the start of its key */
+    uint64_t witness; /* the start of its key, XOR the stint's ID */
+};
+
+#define JUP_STINTS_MAX 16
+
+/* The time from joining the peers to leaving them. */
+struct jup_stint {
+    uint64_t id;          /* at random; 0 for none */
+    uint64_t last_serial; /* that it can have given out; UINT64_MAX until the next one starts */
 };
 
 void jup_position_pack(const struct jup_position *position, struct jup_buffer *out);
@@ -45,7 +54,8 @@ struct jup_members {
     _Atomic uint64_t generation; /* counts changes to who has which role */
     atomic_size_t peer_count;
     _Atomic uint64_t repaired_blocks, pulled_bytes, missing_blocks, underreplicated_blocks;
-    pthread_mutex_t file_lock; /* held to save; taken before any other */
+    pthread_mutex_t file_lock;               /* held to save; taken before any other */
+    struct jup_stint stints[JUP_STINTS_MAX]; /* the latest first; they change only on joining */
 
     pthread_mutex_t lock;   /* guards what follows; nothing is taken under it */
     pthread_cond_t changed; /* any of it, or the journal */
@@ -75,6 +85,16 @@ void jup_members_hint(struct jup_members *members, const struct jup_score *id, c
 /* The higher a node's weight for a block, the sooner it keeps it. Part of the protocol. */
 uint64_t jup_weight(const struct jup_score *node, const struct jup_score *block);
 
+static inline bool jup_redundancy_is_set(struct jup_redundancy redundancy)
+{
+    return redundancy.min || redundancy.max;
+}
+
+static inline bool jup_redundancy_equal(struct jup_redundancy a, struct jup_redundancy b)
+{
+    return a.min == b.min && a.max == b.max;
+}
+
 /* Fills in what is 0 from the settings. */
 struct jup_redundancy jup_members_resolve(const struct jup_members *members,
                                           const struct jup_config *config,
@@ -83,6 +103,9 @@ struct jup_redundancy jup_members_resolve(const struct jup_members *members,
 /* Whether this node is among a block's first max, or among its first min that are not away. */
 bool jup_members_want(struct jup_members *members, const struct jup_score *block,
                       struct jup_redundancy resolved);
+
+/* Whether a root that stands here is sure to have its blocks, so that another may rest on it. */
+bool jup_members_vouch(struct jup_members *members, struct jup_redundancy resolved);
 
 /* Both are in store/cluster/peers.c. */
 struct jup_local;

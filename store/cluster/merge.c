@@ -15,36 +15,35 @@ struct merger {
     struct jup_versions history; /* of the name last looked at */
 };
 
-/* A record whose body is destroyed loses a tie. */
-static bool is_newer(struct merger *merger, const struct jup_change *change,
-                     const struct jup_record *record)
+/* Above 0 if the change is the newer. A record whose body is destroyed counts as of origin 0. */
+static int compare_age(struct merger *merger, const struct jup_change *change,
+                       const struct jup_record *record)
 {
     uint8_t payload[JUP_NAME_PAYLOAD_MAX];
 
     if (change->time_ns != record->time_ns)
-        return change->time_ns > record->time_ns;
+        return JUP_COMPARE(change->time_ns, record->time_ns);
     bool has_origin = record->type != JUP_RECORD_BLOCK && record->raw_size >= JUP_ORIGIN_SIZE &&
                       record->raw_size <= sizeof payload &&
                       !jup_log_read_body(merger->catalog->log, &merger->coder, record, payload);
+    uint64_t origin = has_origin ? jup_load(payload, JUP_ORIGIN_SIZE) : 0;
 
-    return change->origin > (has_origin ? jup_load(payload, JUP_ORIGIN_SIZE) : 0);
+    return JUP_COMPARE(change->origin, origin);
 }
 
-/* A version with this time is the one that was current at it, or else came later and was outdated.
- */
-static int has_version(const struct jup_versions *history, int64_t time_ns, bool *has)
+/* It is the first that is not older, unless it came later and was outdated. */
+static int has_version(struct merger *merger, const struct jup_change *change, bool *has)
 {
+    const struct jup_versions *history = &merger->history;
     struct jup_record record;
     uint64_t version;
-    int rc = jup_versions_up_to(history, time_ns, &version);
+    int rc = jup_versions_up_to(history, change->time_ns - 1, &version);
 
     *has = false;
-    if (!rc && !(rc = jup_versions_current_at(history, version, &record)))
-        *has = record.time_ns == time_ns;
     while (!*has && (!rc || rc == JUP_EABSENT || rc == JUP_ECORRUPT) &&
            version < jup_record_version(&history->latest))
         if (!(rc = jup_versions_at(history, ++version, &record)))
-            *has = record.time_ns == time_ns;
+            *has = compare_age(merger, change, &record) == 0;
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
 }
 
@@ -57,7 +56,7 @@ static int is_news(struct merger *merger, const struct jup_change *change, bool 
     if (!rc && !is_version && change->type != JUP_RECORD_FORGET) {
         rc = jup_pin_find(merger->catalog, &merger->matches, &change->key, &known);
         *news = !merger->matches.records.count ||
-                is_newer(merger, change, merger->matches.records.items);
+                compare_age(merger, change, merger->matches.records.items) > 0;
         return rc;
     }
     if (!rc)
@@ -68,7 +67,7 @@ static int is_news(struct merger *merger, const struct jup_change *change, bool 
         return rc;
     *news = change->flags & JUP_RECORD_EARLIER ? change->time_ns > graves->floor_ns
                                                : !graves->has_version;
-    rc = *news && is_version ? has_version(&merger->history, change->time_ns, &known) : 0;
+    rc = *news && is_version ? has_version(merger, change, &known) : 0;
     *news &= !known;
     return rc;
 }
@@ -86,7 +85,6 @@ static int find_current(const struct merger *merger, struct jup_record *current)
 static int make_change(struct merger *merger, const struct jup_change *change)
 {
     struct jup_record record = {.flags = change->flags, .time_ns = change->time_ns}, current = {0};
-    uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_ORIGIN_SIZE)];
     bool news = false;
     int rc = is_news(merger, change, &news);
 
@@ -96,7 +94,7 @@ static int make_change(struct merger *merger, const struct jup_change *change)
         return jup_versions_bury(merger->local, &merger->history, &record, change->origin);
     if (change->type == JUP_RECORD_NAME) {
         if (!(rc = find_current(merger, &current)) && current.serial &&
-            !is_newer(merger, change, &current))
+            compare_age(merger, change, &current) < 0)
             record.flags |=
                 JUP_RECORD_OUTDATED | (current.flags & JUP_RECORD_REMOVED ? JUP_RECORD_UNSET : 0);
         return rc ? rc
@@ -106,9 +104,7 @@ static int make_change(struct merger *merger, const struct jup_change *change)
     record.type = change->type;
     record.key = change->key;
     record.redundancy = change->redundancy;
-    record.raw_size = JUP_ORIGIN_SIZE;
-    jup_save(body, JUP_ORIGIN_SIZE, change->origin);
-    return jup_local_add_note(merger->local, merger->catalog, &record, body);
+    return jup_pin_add(merger->local, merger->catalog, &merger->matches, &record, change->origin);
 }
 
 /* What a new version shares with the current one is here, if that was to have as many copies. */
@@ -118,11 +114,13 @@ static struct jup_score known_tree(struct merger *merger, const struct jup_chang
     struct jup_redundancy redundancy;
     struct jup_record current = {0};
     struct jup_name name = {0};
+    bool counts = false;
 
     if (change->type != JUP_RECORD_NAME || find_current(merger, &current) || !current.serial ||
-        jup_name_read(merger->catalog, &merger->coder, &current, payload, &name) ||
+        jup_update_counts(merger->catalog, &merger->matches, &current, UINT64_MAX, &counts) ||
+        !counts || jup_name_read(merger->catalog, &merger->coder, &current, payload, &name) ||
         jup_pin_redundancy(merger->catalog, &merger->matches, &name.score, &redundancy) ||
-        redundancy.min != change->redundancy.min || redundancy.max != change->redundancy.max)
+        !jup_redundancy_equal(redundancy, change->redundancy))
         return (struct jup_score){0};
     return name.score;
 }
@@ -159,14 +157,49 @@ static int make_all(struct merger *merger, struct jup_cursor cursor)
         struct jup_change change;
 
         jup_change_unpack(&cursor, &change);
-        bool locked = (change.type == JUP_RECORD_UNPIN || change.type == JUP_RECORD_FORGET) &&
-                      jup_local_lock_roots(local, true);
+        bool locked = jup_type_is_tombstone(change.type) && jup_local_lock_roots(local, true);
 
         pthread_mutex_lock(&local->write_lock);
         rc = make_change(merger, &change);
         pthread_mutex_unlock(&local->write_lock);
         jup_local_unlock_roots(local, locked);
     }
+    return rc ? rc : jup_local_sync(local);
+}
+
+/* A version is filled as the sender's pin says, and that pin may be forgotten here. */
+static bool has_other_shares(struct merger *merger, struct jup_cursor cursor)
+{
+    struct jup_redundancy own;
+    struct jup_change change;
+
+    while (cursor.left) {
+        jup_change_unpack(&cursor, &change);
+        if (change.type == JUP_RECORD_NAME && jup_redundancy_is_set(change.redundancy) &&
+            (jup_pin_redundancy(merger->catalog, &merger->matches, &change.key, &own) ||
+             !jup_redundancy_equal(own, change.redundancy)))
+            return true;
+    }
+    return false;
+}
+
+/* The doubt is saved first: after a crash the changes would be no news, and not be filled again. */
+static int make_news(struct merger *merger, struct jup_cursor cursor, bool lacks_blocks)
+{
+    struct jup_local *local = merger->local;
+
+    if (lacks_blocks)
+        jup_members_doubt(&local->members, false);
+    int rc = lacks_blocks ? jup_members_save(local) : 0;
+
+    if (!rc)
+        rc = make_all(merger, cursor);
+    if (lacks_blocks)
+        local->unfilled_serial = local->last_serial;
+
+    /* A search for missing blocks may have ended meanwhile, without these roots. */
+    if (lacks_blocks || has_other_shares(merger, cursor))
+        jup_members_doubt(&local->members, false);
     return rc;
 }
 
@@ -183,14 +216,11 @@ int jup_journal_merge(struct jup_store *store, const void *changes, size_t size,
     int rc = fill_all(&merger, &fill, jup_cursor_over(changes, size), &has_news);
 
     jup_fill_end(&fill);
-    if (!rc && !(rc = go_on(context)) && has_news)
-        rc = make_all(&merger, jup_cursor_over(changes, size));
 
-    /* Even with no news: the record that made it old may be one of ours, and not yet durable. */
-    if (!rc && size)
-        rc = jup_local_sync(local);
-    if (!rc && fill.missing_count)
-        jup_members_doubt(&local->members, false);
+    /* It syncs even with no news: the record that made it old may be ours, and not yet durable. */
+    if (!rc && !(rc = go_on(context)) && size)
+        rc = has_news ? make_news(&merger, jup_cursor_over(changes, size), fill.missing_count)
+                      : jup_local_sync(local);
     jup_holds_let_go(&local->holds, &holder, 0);
     jup_matches_free(&merger.matches);
     jup_coder_free(&merger.coder);

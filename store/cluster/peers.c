@@ -42,7 +42,8 @@ static struct jup_peer unpack_peer(struct jup_cursor *cursor)
     return peer;
 }
 
-/* Our own position comes last: if the log ever lacks that record, it lacks what the others say. */
+/* Our own position is taken last: if the log ever lacks that record, it lacks what the others say.
+ */
 static int pack_file(struct jup_local *local, struct jup_buffer *file)
 {
     struct jup_members *members = &local->members;
@@ -59,6 +60,11 @@ static int pack_file(struct jup_local *local, struct jup_buffer *file)
     int rc = jup_journal_end(local, &own);
 
     jup_position_pack(&own, file);
+    for (const struct jup_stint *stint = members->stints; stint < members->stints + JUP_STINTS_MAX;
+         stint++) {
+        jup_buffer_add_int(file, 8, stint->id);
+        jup_buffer_add_int(file, 8, stint->last_serial);
+    }
     if (jup_buffer_extend(file, JUP_CRC_SIZE) && !file->failed) {
         jup_preamble_pack(file->data, magic, &local->home.identity);
         jup_crc_seal(0, file->data, file->size);
@@ -112,11 +118,16 @@ static int unpack_file(struct jup_local *local, const char *path, const struct j
     for (size_t left = jup_cursor_int(&cursor, 1); !rc && left > 0; left--) {
         struct jup_peer peer = unpack_peer(&cursor);
 
-        if (!cursor.failed && !(rc = make_room(members)))
+        if (!cursor.failed && !jup_members_find(members, &peer.id) && !(rc = make_room(members)))
             members->peers[members->peer_count++] = peer;
     }
     struct jup_position own = jup_position_unpack(&cursor);
 
+    for (struct jup_stint *stint = members->stints; stint < members->stints + JUP_STINTS_MAX;
+         stint++) {
+        stint->id = jup_cursor_int(&cursor, 8);
+        stint->last_serial = jup_cursor_int(&cursor, 8);
+    }
     if (!rc && !jup_journal_has(local, &own))
         jup_members_doubt(members, true);
     return rc;
@@ -213,6 +224,22 @@ int jup_local_reload(struct jup_store *store)
     return rc;
 }
 
+/* It must be saved before any merge, or after a crash the last stint would pass for this one. */
+static int start_stint(struct jup_local *local)
+{
+    struct jup_stint *stints = local->members.stints, stint = {.last_serial = UINT64_MAX};
+    bool has_file = local->members.peer_count || stints->id;
+    int rc = jup_random_fill(&stint.id, sizeof stint.id);
+
+    for (size_t i = JUP_STINTS_MAX - 1; i > 0; i--)
+        stints[i] = (struct jup_stint){stints[i - 1].id,
+                                       JUP_MIN(stints[i - 1].last_serial, local->last_serial)};
+    stints[0] = stint;
+    if (!rc && has_file && !local->home.read_only && jup_members_save(local))
+        jup_notify(&local->ground.notifier, "%s", jup_error_message());
+    return rc;
+}
+
 int jup_local_join(struct jup_store *store, const struct jup_score *self, struct jup_remote *remote)
 {
     struct jup_local *local = jup_local_of(store);
@@ -221,6 +248,8 @@ int jup_local_join(struct jup_store *store, const struct jup_score *self, struct
     local->members.self = *self;
     int rc = follow_grants(&local->members);
     pthread_mutex_unlock(&local->members.lock);
+    if (!rc)
+        rc = start_stint(local);
     local->origin = jup_load(self->bytes, JUP_ORIGIN_SIZE);
     local->remote = rc ? NULL : remote;
     return rc;

@@ -10,7 +10,8 @@
 
 enum {
     PATIENCE_MS = 60000,
-    TELL_EVERY_MS = 100
+    TELL_EVERY_MS = 100,
+    ROUNDS_MAX = 8
 };
 
 /* With the members' lock. Counts the peers that are wanting, and those of them that are down. */
@@ -39,29 +40,42 @@ static int await_peers(struct jup_collection *collection, uint64_t serial, int64
 
     for (;;) {
         size_t down;
+        int rc = jup_gc_tell_progress(collection);
 
         pthread_mutex_lock(&members->lock);
-        if (count_wanting(members, serial, since_ms, &down) > down)
+        if (!rc && count_wanting(members, serial, since_ms, &down) > down)
             jup_members_wait(members, jup_clock_steady_ms() + TELL_EVERY_MS);
         *wanting = count_wanting(members, serial, since_ms, &down);
         pthread_mutex_unlock(&members->lock);
-        int rc = jup_gc_tell_progress(collection);
-
         if (rc || *wanting == down || jup_clock_steady_ms() > deadline_ms)
             return rc;
     }
 }
 
+/*
+ * A tombstone that comes meanwhile may have kept a root from reaching this node, while a peer still
+ * builds on that root. So all must take it too, and be heard again.
+ */
 static int hear_from_peers(struct jup_collection *collection, struct jup_shard *catalog,
                            size_t *unheard)
 {
-    size_t behind = 0;
-    int rc = jup_local_sync(collection->local);
+    struct jup_local *local = collection->local;
 
-    if (rc || (rc = await_peers(collection, jup_log_durable_serial(catalog->log), 0, &behind)) ||
-        (rc = await_peers(collection, 0, jup_clock_steady_ms() + 1, unheard)))
-        return rc;
-    *unheard = JUP_MAX(*unheard, behind);
+    for (size_t round = 0; round < ROUNDS_MAX; round++) {
+        size_t behind = 0, silent = 0;
+        int rc = jup_local_sync(local);
+        uint64_t serial = jup_log_durable_serial(catalog->log);
+
+        if (rc || (rc = await_peers(collection, serial, 0, &behind)) ||
+            (rc = await_peers(collection, 0, jup_clock_steady_ms() + 1, &silent)))
+            return rc;
+        if (!behind && !silent && local->buried_serial > serial)
+            continue;
+
+        /* A root that came meanwhile is kept by its holds, and so only as far as it has come. */
+        *unheard = JUP_MAX(JUP_MAX(behind, silent), local->unfilled_serial > collection->horizon);
+        break;
+    }
     return 0;
 }
 
@@ -80,11 +94,9 @@ int jup_gc_settle(struct jup_collection *collection)
         (!stats.totals.has_limits && local->config.redundancy.max > unheard) ||
         (local->remote && (rc = hear_from_peers(collection, catalog, &unheard))))
         return rc;
-    pthread_mutex_lock(&local->health_lock);
-    if (!unheard)
-        local->health.settled_serial = collection->horizon;
-    collection->heeded = JUP_MIN(local->health.settled_serial, collection->horizon);
-    pthread_mutex_unlock(&local->health_lock);
+    if (unheard)
+        collection->heeded =
+            JUP_MIN(jup_local_health(&local->store).settled_serial, collection->horizon);
     collection->drops_surplus = !unheard;
     collection->tally->unheard_peers = unheard;
     return 0;
