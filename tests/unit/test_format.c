@@ -1,11 +1,12 @@
 /*
  * Format 1, pinned. Stores in the world depend on every number here. If this test fails, the code
- * is wrong: never change a score, and NEVER REGENERATE fixtures/format-1. A new format gets a new
- * fixture beside it.
+ * is wrong: never change a score, and NEVER REGENERATE a fixture. A new format gets a new one
+ * beside them.
  */
 #include <limits.h>
 
 #include "store/object/entry.h"
+#include "store/state.h"
 #include "support/object.h"
 
 #define PINNED_TEXT "a block that is its own pin"
@@ -224,18 +225,18 @@ static void expect_fixture(void)
     assert_int_equal(stats.last_serial, 21);
 }
 
-static void copy_fixture(void)
+static void copy_fixture(const char *name)
 {
     char path[PATH_MAX];
     int directory_size = (int)(strrchr(__FILE__, '/') - &__FILE__[0]);
 
-    snprintf(path, sizeof path, "%.*s/../fixtures/format-1", directory_size, __FILE__);
+    snprintf(path, sizeof path, "%.*s/../fixtures/%s", directory_size, __FILE__, name);
     tree_copy(path, "fixture");
 }
 
 TEST(the_fixture_opens_with_its_index)
 {
-    copy_fixture();
+    copy_fixture("format-1");
     assert_ok(store_try_open("fixture", false, &the_store));
     expect_fixture();
     assert_string_equal(store_notices(), "");
@@ -244,11 +245,115 @@ TEST(the_fixture_opens_with_its_index)
 
 TEST(the_fixture_opens_from_its_log_alone)
 {
-    copy_fixture();
+    copy_fixture("format-1");
     tree_remove("fixture/heap");
     tree_remove("fixture/buckets");
     assert_ok(store_try_open("fixture", false, &the_store));
     expect_fixture();
+    assert_contains(store_notices(), "rebuil");
+    assert_ok(jup_store_close(the_store));
+}
+
+/*
+ * The second fixture has two shards and a peer. Each of its blocks is a text. It was given these,
+ * and was then collected in full:
+ *
+ *   "pinned"; "unpinned", whose pin was forgotten; "two or three copies", pinned so
+ *   as the versions of "kept": "first" to "fourth", and "outdated", just newer than "second"
+ *   tombstones for the versions up to 1, and for version 3
+ */
+static struct jup_score expect_text(const char *text, bool is_kept)
+{
+    struct jup_score score = model_digest(text, strlen(text));
+
+    assert_fails(is_kept ? 0 : JUP_EABSENT, store_try_read(the_store, &score));
+    return score;
+}
+
+static void expect_history(void)
+{
+    static const char *const texts[] = {"fourth", "first", "second", "third", "fourth", "outdated"};
+
+    for (uint64_t version = 0; version < JUP_COUNT(texts); version++) {
+        struct jup_name name = {.bytes = "kept", .size = 4, .version = version};
+        bool is_kept = version != 1 && version != 3;
+        struct jup_score score = expect_text(texts[version], is_kept);
+
+        assert_fails(is_kept ? 0 : JUP_EABSENT, jup_name_get(the_store, &name, 1));
+        if (!is_kept)
+            continue;
+        assert_score_equal(&name.score, &score);
+        assert_int_equal(name.flags, version == 5 ? JUP_NAME_OUTDATED : 0);
+        assert_int_equal(name.forgotten, 1);
+    }
+}
+
+static void expect_pin(struct jup_score score, uint8_t type, struct jup_redundancy redundancy)
+{
+    struct jup_matches matches = {0};
+
+    assert_ok(jup_pin_find(jup_local_of(the_store)->roster->catalog, &matches, &score, &(bool){0}));
+    assert_int_equal(matches.records.count, 1);
+    assert_int_equal(matches.records.items->type, type);
+    assert_true(jup_redundancy_equal(matches.records.items->redundancy, redundancy));
+    jup_matches_free(&matches);
+}
+
+static void expect_peer(const struct jup_members *members)
+{
+    assert_int_equal(members->peer_count, 1);
+    assert_score_equal(&members->peers->id, &((struct jup_score){{1, 2, 3}}));
+    assert_string_equal(members->peers->address, "peer.invalid:17038");
+    assert_int_equal(members->peers->seen_ns, 1700000000000000000);
+    assert_memory_equal(&members->peers->position, &((struct jup_position){40, 41, 42}),
+                        sizeof(struct jup_position));
+    assert_int_equal(members->peers->latest_serial, 45);
+    assert_int_equal(members->stints->id, 0x645f98c469822193);
+}
+
+static void expect_sharded_fixture(void)
+{
+    struct jup_stats stats = store_stats(the_store);
+
+    expect_pin(expect_text("pinned", true), JUP_RECORD_PIN, (struct jup_redundancy){0});
+    expect_pin(expect_text("unpinned", false), JUP_RECORD_UNPIN, (struct jup_redundancy){0});
+    expect_pin(expect_text("two or three copies", true), JUP_RECORD_PIN,
+               (struct jup_redundancy){2, 3});
+    expect_history();
+    expect_peer(jup_local_members(the_store));
+    assert_true(jup_local_of(the_store)->roster->catalog->totals.has_limits);
+    assert_int_equal(stats.shards, 2);
+    assert_int_equal(stats.shards_unavailable, 0);
+    assert_int_equal(stats.blocks, 5);
+    assert_int_equal(stats.pins, 2);
+    assert_int_equal(stats.names, 1);
+    assert_int_equal(stats.last_serial, 19);
+    assert_int_equal(stats.gc_freed_bytes, 3598);
+    store_expect_sound(the_store);
+}
+
+TEST(the_sharded_fixture_opens_with_its_indexes)
+{
+    copy_fixture("format-1-sharded");
+    assert_ok(store_try_open("fixture", false, &the_store));
+    expect_sharded_fixture();
+    assert_string_equal(store_notices(), "");
+    assert_ok(jup_store_close(the_store));
+}
+
+TEST(the_sharded_fixture_opens_from_its_logs_alone)
+{
+    static const char *const places[] = {"shards/shard-000", "shards/shard-001", "catalog-5c707448",
+                                         "shards/shard-001/catalog-1688b3cb"};
+    char path[PATH_MAX];
+
+    copy_fixture("format-1-sharded");
+    for (size_t i = 0; i < 2 * JUP_COUNT(places); i++) {
+        snprintf(path, sizeof path, "fixture/%s/%s", places[i / 2], i % 2 ? "heap" : "buckets");
+        tree_remove(path);
+    }
+    assert_ok(store_try_open("fixture", false, &the_store));
+    expect_sharded_fixture();
     assert_contains(store_notices(), "rebuil");
     assert_ok(jup_store_close(the_store));
 }
@@ -260,6 +365,8 @@ int main(void)
         STORE_CASE(known_directories_have_their_scores),
         CASE(the_fixture_opens_with_its_index),
         CASE(the_fixture_opens_from_its_log_alone),
+        CASE(the_sharded_fixture_opens_with_its_indexes),
+        CASE(the_sharded_fixture_opens_from_its_logs_alone),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
