@@ -129,6 +129,10 @@ int jup_handle_names(struct jup_connection *connection, const struct jup_frame *
         struct jup_cursor cursor = jup_cursor_over(requests[i].payload, requests[i].size);
 
         jup_name_unpack(&cursor, &names[i]);
+
+        /* The next put believes the stamps, so one who may only add could make it skip files. */
+        if (!(connection->rights & JUP_MAY_NAME))
+            names[i].attachment = (struct jup_score){0};
     }
     jup_failure_keep(
         &batch, requests->op == JUP_OP_NAME_GET   ? store->backend->name_get(store, names, *count)

@@ -113,6 +113,13 @@ class Roles(keying.Case):
         self.assertEqual([(row["score"], row["outdated"]) for row in reversed(log)],
                          [(key, False) for key in (*scores, scores[0])])
 
+    def test_append_leaves_no_stamps_for_a_later_put_to_believe(self):
+        self.write("tree/file", b"text")
+        for role, has_stamps in (("write", True), ("append", False)):
+            self.run_as(role, "put", "--name", "n", "tree")
+            record = self.secure("read").answer(Op.NAME_GET, name_record(b"n"))
+            self.assertEqual(any(record[-32:]), has_stamps)
+
     def test_a_reload_changes_roles_on_open_connections(self):
         revoked, demoted, kept = self.secure("admin"), self.secure("write"), self.secure("read")
         self.allow({"write": "read", "read": "read", "stranger": "append"})
