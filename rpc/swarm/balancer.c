@@ -27,7 +27,7 @@ static uint64_t digest_conditions(struct jup_swarm *swarm)
             return 0;
         digest += jup_weight(&peer->id, &(struct jup_score){.bytes[16] = (uint8_t)peer->state});
     }
-    return members->peer_count ? digest | 1 : 0;
+    return members->peer_count ? digest << 1 | 1 : 0;
 }
 
 static bool are_all_up(const struct jup_members *members)
@@ -51,6 +51,20 @@ static int go_on(void *swarm)
     return ((struct jup_swarm *)swarm)->stopping ? jup_fail(JUP_ECANCELED, "stopped") : 0;
 }
 
+/*
+ * With the lock, which it lets go of meanwhile. A round holds the trees that it passes, so one that
+ * is only a retry gives way, or a long collection might never get to drop a surplus copy.
+ */
+static bool is_collecting(struct jup_swarm *swarm)
+{
+    struct jup_stats stats = {0};
+
+    pthread_mutex_unlock(&swarm->members->lock);
+    int rc = jup_store_stats(swarm->store, &stats);
+    pthread_mutex_lock(&swarm->members->lock);
+    return !rc && stats.gc_running;
+}
+
 /* What is put while a peer is down may well be short of copies. */
 static bool is_due(const struct round *last, uint64_t conditions)
 {
@@ -64,7 +78,7 @@ static bool is_due(const struct round *last, uint64_t conditions)
         return true;
     return conditions != members->balanced &&
            (conditions != last->conditions || members->doubts != last->doubts ||
-            now_ms >= last->retry_due_ms);
+            (now_ms >= last->retry_due_ms && !is_collecting(swarm)));
 }
 
 static void report(struct jup_swarm *swarm, int rc, uint64_t missing_before, uint64_t short_before)

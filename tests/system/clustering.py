@@ -9,7 +9,6 @@ import json
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
 import unittest
@@ -33,6 +32,11 @@ def _enter_new_network():
     if _libc.unshare(CLONE_NEWNET) != 0:
         cannot_run("this needs the right to make a network namespace")
     return os.open("/proc/thread-self/ns/net", os.O_RDONLY)
+
+
+def ruleset(hook, *rules):
+    return "\n".join(["flush ruleset", "table ip test {", "chain only {",
+                      f"type filter hook {hook} priority 0", *rules, "}", "}", ""]).encode()
 
 
 def weight(node_id, score):
@@ -140,6 +144,10 @@ class Node:
         self.daemon.wait_until(lambda: wanted.items() <= self.report("stats").items(),
                                f"{wanted} at {self}")
 
+    def collect(self):
+        """Tries again if the daemon was going over the roots, and so held some."""
+        self.daemon.wait_until(lambda: not self.report("gc", "--all")["held_bytes"], "a collection")
+
     def extents(self):
         return sorted(self.store.glob("**/data/*"))
 
@@ -156,13 +164,14 @@ class Node:
             file.seek(file.read().index(data[:32]))
             file.write(bytes([data[0] ^ 1]))
 
+    def filter(self, hook, *rules):
+        """Replaces its rules in nftables."""
+        self.case.command(*self.enter, "nft", "-f", "-", input=ruleset(hook, *rules))
+
     def shun(self, others):
         """Its connections to them are reset, as silence would take seconds to notice."""
-        rules = "".join(f"ip daddr {other.host} tcp dport {PORT} reject with tcp reset;"
-                        for other in others)
-        self.case.command(*self.enter, "nft", "-f", "-", input=f"""flush ruleset
-            table ip cut {{ chain outgoing {{ type filter hook output priority 0; {rules} }}; }}
-            """.encode())
+        self.filter("output", *(f"ip daddr {other.host} tcp dport {PORT} reject with tcp reset"
+                                for other in others))
 
 
 class ClusterCase(StoreCase):
@@ -181,7 +190,6 @@ class ClusterCase(StoreCase):
         """A daemon takes up to a second to stop, so they do it together."""
         for daemon in self.daemons:
             daemon.terminate()
-            daemon.send_signal(signal.SIGCONT)
 
     def _search_logs(self):
         for daemon in self.daemons:

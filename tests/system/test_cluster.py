@@ -5,7 +5,7 @@ import shutil
 import socket
 import struct
 
-from clustering import BRIDGE_HOST, PORT, ClusterCase, main, placement
+from clustering import BRIDGE_HOST, PORT, ClusterCase, main, placement, ruleset
 from harness import cannot_run
 from mounting import MIB
 
@@ -54,9 +54,8 @@ class Discovery(ClusterCase):
         secret, mouth = victim.put(b"secret"), self.multicast_socket()
 
         # Whoever calls at the address in the lie reaches a real daemon, which has another key.
-        self.command("nft", "-f", "-", input=f"""table ip lie {{ chain outgoing {{
-            type filter hook output priority 0; udp dport {GROUP[1]} ip saddr set {impostor.host};
-            }}; }}\n""".encode())
+        self.command("nft", "-f", "-",
+                     input=ruleset("output", f"udp dport {GROUP[1]} ip saddr set {impostor.host}"))
         lie = b"JUPITERa" + bytes.fromhex(absent.id) + struct.pack(">HQ", PORT, 1000)
 
         def is_refused():
@@ -237,7 +236,7 @@ class Returning(ClusterCase):
         compacted.jupiter("forget", "--pins", "--keep-last", "1", "name:kept")
         self.converge([compacted, rebuilt])
         for node in compacted, rebuilt, compacted:
-            node.jupiter("gc", "--all")
+            node.collect()
         self.assertFalse(any(placement([compacted, rebuilt], blocks)))
 
         # Without its list of peers, it reads their journals from the start.
@@ -248,7 +247,7 @@ class Returning(ClusterCase):
         meanwhile = away.put(b"meanwhile")
         away.start()
         self.converge()
-        away.jupiter("gc", "--all")
+        away.collect()
         self.assertFalse(any(placement(self.nodes, blocks)))
         for node in self.nodes:
             self.assertEqual(node.pins() & {tree, old, new, meanwhile}, {new, meanwhile})

@@ -1,11 +1,7 @@
 """Blocks are kept on the nodes that they should be, and no collection takes one that is needed."""
 
-from clustering import ClusterCase, at_once, main, placement, ranking, shares
+from clustering import ClusterCase, Node, at_once, main, placement, ranking, shares
 from mounting import MIB
-
-
-def collect(node):
-    return node.report("gc", "--all")
 
 
 class Placement(ClusterCase):
@@ -22,7 +18,7 @@ class Placement(ClusterCase):
                              [share | {first} for share in
                               shares(self.nodes, blocks, wishes[name][1])], name)
 
-        at_once(collect, self.nodes)
+        at_once(Node.collect, self.nodes)
         for name, (root, blocks) in trees.items():
             self.assert_serves(self.nodes, root, name)
             self.assertEqual(placement(self.nodes, blocks),
@@ -66,13 +62,13 @@ class Placement(ClusterCase):
         for node in rest:
             node.wait_to_see([away], "away")
             node.wait_for_stats(underreplicated_blocks=0, missing_blocks=0)
-        at_once(collect, rest)
+        at_once(Node.collect, rest)
         self.assertEqual(placement(rest, blocks), shares(rest, blocks, 2))
         self.assert_serves(rest, tree, "tree")
 
         away.start()
         self.wait_until_up()
-        at_once(collect, self.nodes)
+        at_once(Node.collect, self.nodes)
         self.assertEqual(placement(self.nodes, blocks), shares(self.nodes, blocks, 2))
 
 
@@ -81,7 +77,7 @@ class Collection(ClusterCase):
         first, second, third = self.cluster(3, "copies 2 2")
         self.partition(first)
         tree, blocks = self.put_tree(first, "tree", count=64)
-        collect(first)
+        first.collect()
         self.assertEqual(placement(self.nodes, blocks), [{first}] * len(blocks))
 
         self.heal()
@@ -91,30 +87,42 @@ class Collection(ClusterCase):
         spoilt, *surplus = (block for block in blocks if ranking(self.nodes, block)[2] is first)
         for node in second, third:
             node.spoil(spoilt)
-        collect(first)
+        first.collect()
         self.assertEqual(placement([first], [spoilt, *surplus]), [{first}] + [set()] * len(surplus))
         self.assert_serves(self.nodes, tree, "tree")
+
+    def test_a_shortage_that_lasts_does_not_keep_a_surplus(self):
+        first, *_ = self.cluster(3, "copies 1 1")
+        first.put(b"more copies than nodes", "--copies", "4")
+        _, blocks = self.put_tree(first, "tree", "--copies", "1")
+        self.converge()
+        first.stop()
+        first.configure(self.nodes, "copies 1 2")  # which makes it count the copies anew
+        first.start()
+        first.daemon.wait_for_log("short of copies: 1\n")
+        self.assertEqual(first.report("gc", "--all")["held_bytes"], 0)
+        self.assertEqual(placement(self.nodes, blocks), shares(self.nodes, blocks, 1))
 
     def test_a_root_made_in_a_partition_survives_the_other_sides_collection(self):
         first, second, third = self.cluster(3, "copies 1 1")
         tree, blocks = self.put_tree(first, "tree")
         self.converge()
-        at_once(collect, self.nodes)
+        at_once(Node.collect, self.nodes)
         self.assertEqual(placement(self.nodes, blocks), shares(self.nodes, blocks, 1))
 
         self.partition(third)
         third.jupiter("name", "set", "kept", tree)
         first.jupiter("forget", tree)
         self.converge([first, second])
-        at_once(collect, self.nodes)
+        at_once(Node.collect, self.nodes)
         self.heal()
         self.wait_until_up()
-        at_once(collect, self.nodes)
+        at_once(Node.collect, self.nodes)
         self.assert_serves(self.nodes, "name:kept", "tree")
 
         second.jupiter("forget", "name:kept")
         self.converge()
-        at_once(collect, self.nodes)
+        at_once(Node.collect, self.nodes)
         self.assertFalse(any(placement(self.nodes, blocks)))
 
     def test_all_put_forget_and_collect_at_once(self):
@@ -126,13 +134,13 @@ class Collection(ClusterCase):
         def churn(node):
             for data in work[node][:-1]:
                 node.jupiter("forget", node.put(data))
-            collect(node)
+            node.jupiter("gc", "--all")
             score = node.put(work[node][-1])
-            collect(node)
+            node.jupiter("gc", "--all")
             return score
         scores = at_once(churn, self.nodes)
         self.converge()
-        at_once(collect, self.nodes)
+        at_once(Node.collect, self.nodes)
         for node, score in zip(self.nodes, scores):
             self.assert_serves(self.nodes, score, work[node][-1])
             node.jupiter("check")

@@ -59,23 +59,24 @@ class Liar(socketserver.ThreadingTCPServer):
 class Transfers(ClusterCase):
     def test_either_end_is_killed_in_the_middle(self):
         source, receiver, third = self.make_nodes(3)
-        data = self.random.randbytes(48 * MIB)
+        data = self.random.randbytes(32 * MIB)
         score = source.put(data)
         source.start()
         self.introduce(receiver, [source])
         self.introduce(third, [receiver])
 
-        def start_and_pause():
+        def start_and_stall():
             before = len(receiver.extents())
-            source.daemon.pause_when(lambda: True, "a pause")
+            receiver.filter("input", f"ip saddr {source.host} quota over 11 mbytes drop")
             receiver.start()
-            source.daemon.pause_when(lambda: len(receiver.extents()) > before + 4, "the transfer")
+            receiver.daemon.wait_until(lambda: len(receiver.extents()) > before + 2, "blocks")
 
-        start_and_pause()
+        start_and_stall()
         receiver.daemon.crash()
         self.assertEqual(receiver.pins(), set())
-        start_and_pause()
+        start_and_stall()
         source.daemon.crash()
+        self.heal()
         receiver.wait_to_see([source], "down")
         self.assertEqual(receiver.pins(), set())
         self.assertGreater(receiver.peers()[source.id]["lag"], 0)
