@@ -1,7 +1,7 @@
 /* Adding records to a store: their serials, their shards, and making them durable. */
 #include "store/base/system.h"
-#include "store/catalog.h"
-#include "store/site.h"
+#include "store/shards/catalog.h"
+#include "store/shards/site.h"
 
 int jup_local_add(struct jup_local *local, struct jup_shard *shard, struct jup_append *appends,
                   size_t count, bool urgent, size_t *done)

@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "store/base/system.h"
-#include "store/roster.h"
+#include "store/shards/roster.h"
 
 #define IDENTITY_NAME "identity"
 

@@ -6,8 +6,8 @@
 #include "store/cluster/members.h"
 #include "store/cluster/remote.h"
 #include "store/config.h"
+#include "store/gc/hold.h"
 #include "store/health.h"
-#include "store/hold.h"
 #include "store/meter.h"
 
 struct jup_local_options {

@@ -1,8 +1,8 @@
 /* Going from a serial to a score, and from a score to what is known of its block. */
 #include <inttypes.h>
 
-#include "store/catalog.h"
-#include "store/names.h"
+#include "store/roots/names.h"
+#include "store/shards/catalog.h"
 
 /* The shard that a store started with keeps its old pins and names, but the catalog has the say. */
 static int find_serial(const struct jup_roster *roster, uint64_t serial, struct jup_record *record)

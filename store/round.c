@@ -1,7 +1,7 @@
 /* A scrub's round of all the shards, and what is remembered of it. */
 #include "store/base/system.h"
-#include "store/catalog.h"
-#include "store/site.h"
+#include "store/shards/catalog.h"
+#include "store/shards/site.h"
 #include "store/verdict.h"
 
 struct round {

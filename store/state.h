@@ -4,7 +4,7 @@
 
 #include "store/health.h"
 #include "store/local.h"
-#include "store/roster.h"
+#include "store/shards/roster.h"
 
 /* Pins and names start with the node that made them, which is zeros if no daemon did. */
 #define JUP_ORIGIN_SIZE 8

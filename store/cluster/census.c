@@ -1,8 +1,8 @@
 /* Counting the nodes that keep each block of a tree: for a put that waits, and to keep the balance.
  */
 #include "store/base/system.h"
-#include "store/catalog.h"
-#include "store/fill.h"
+#include "store/roots/fill.h"
+#include "store/shards/catalog.h"
 
 enum {
     BATCH = 256,

@@ -1,8 +1,8 @@
 #include "store/cluster/journal.h"
 
 #include "store/base/system.h"
-#include "store/catalog.h"
-#include "store/names.h"
+#include "store/roots/names.h"
+#include "store/shards/catalog.h"
 
 enum {
     EXCERPT_BYTES = 128 * 1024

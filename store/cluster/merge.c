@@ -2,10 +2,10 @@
  * Taking in a peer's changes. The newer update wins, and one that alters nothing is not written,
  * so a journal stops growing once all nodes agree. As with any root, its tree comes first.
  */
-#include "store/catalog.h"
 #include "store/cluster/journal.h"
-#include "store/fill.h"
-#include "store/names.h"
+#include "store/roots/fill.h"
+#include "store/roots/names.h"
+#include "store/shards/catalog.h"
 
 struct merger {
     struct jup_local *local;

@@ -1,5 +1,5 @@
 /* Turning to peers for what this node lacks, and repairing what it should have. */
-#include "store/catalog.h"
+#include "store/shards/catalog.h"
 
 enum {
     SLICE = 256

@@ -5,8 +5,8 @@
  * every node keeps everything, none rests on another, and a peer that is away holds nothing up.
  */
 #include "store/base/system.h"
-#include "store/catalog.h"
-#include "store/gc.h"
+#include "store/gc/gc.h"
+#include "store/shards/catalog.h"
 
 enum {
     PATIENCE_MS = 60000,

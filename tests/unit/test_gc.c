@@ -1,7 +1,7 @@
 /* What a collection keeps and frees, one step at a time. */
 #include <malloc.h>
 
-#include "store/gc.h"
+#include "store/gc/gc.h"
 #include "support/object.h"
 
 #define LOCAL_CASE(name) cmocka_unit_test_setup_teardown(name, begin, store_case_end)

@@ -1,4 +1,4 @@
-#include "store/reach.h"
+#include "store/roots/reach.h"
 
 #include <string.h>
 #include <sys/stat.h>

@@ -2,8 +2,8 @@
  * Pins. A crash may keep any unsynced record and lose the ones before it. So a root, be it a pin or
  * a name, is written only after a sync, and can never point at a tree that is half there.
  */
-#include "store/catalog.h"
-#include "store/fill.h"
+#include "store/roots/fill.h"
+#include "store/shards/catalog.h"
 
 int jup_pin_find(struct jup_shard *catalog, struct jup_matches *matches,
                  const struct jup_score *score, bool *pinned)

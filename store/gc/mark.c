@@ -1,7 +1,7 @@
 /* Marking. The roots are taken from the log's own tables, so no fault of an index can hide one. */
-#include "store/catalog.h"
-#include "store/gc.h"
-#include "store/names.h"
+#include "store/gc/gc.h"
+#include "store/roots/names.h"
+#include "store/shards/catalog.h"
 #include "store/survey.h"
 
 struct marker {

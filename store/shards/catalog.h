@@ -11,7 +11,8 @@
 /* Gives the shard that has the pins and names, unless it is unavailable. */
 int jup_local_catalog(struct jup_local *local, struct jup_shard **catalog);
 
-/* Whether an update still stands, by the records up to the serial `heeded`. It is in update.c. */
+/* Whether an update still stands, by the records up to the serial `heeded`. It is in
+ * roots/update.c. */
 int jup_update_counts(struct jup_shard *catalog, struct jup_matches *matches,
                       const struct jup_record *record, uint64_t heeded, bool *counts);
 

@@ -1,7 +1,7 @@
 /* Finding one's way among a name's versions and tombstones, and adding to them. */
 #include <string.h>
 
-#include "store/names.h"
+#include "store/roots/names.h"
 
 int jup_name_graves(struct jup_shard *catalog, struct jup_matches *matches,
                     const struct jup_record *version, uint64_t heeded, struct jup_graves *graves)

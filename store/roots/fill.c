@@ -1,6 +1,6 @@
-#include "store/fill.h"
+#include "store/roots/fill.h"
 
-#include "store/catalog.h"
+#include "store/shards/catalog.h"
 
 enum {
     HAUL_BLOCKS = 256,

@@ -1,7 +1,7 @@
 /* Choosing the extents of a shard to compact, and dropping their dead records. */
 #include <inttypes.h>
 
-#include "store/gc.h"
+#include "store/gc/gc.h"
 #include "store/survey.h"
 
 /* An extent that is mostly live is left alone once the dead are this small a part of the live. */

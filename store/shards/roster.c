@@ -1,4 +1,4 @@
-#include "store/roster.h"
+#include "store/shards/roster.h"
 
 int jup_roster_of_one(const struct jup_config *config, struct jup_roster **out)
 {

@@ -1,7 +1,7 @@
-#include "store/gc.h"
+#include "store/gc/gc.h"
 
 #include "store/base/system.h"
-#include "store/catalog.h"
+#include "store/shards/catalog.h"
 
 int jup_gc_tell_progress(void *context)
 {

@@ -3,7 +3,7 @@
 #define JUP_STORE_FILL_H
 
 #include "store/cluster/journal.h"
-#include "store/reach.h"
+#include "store/roots/reach.h"
 
 #define JUP_HAULS 3 /* batches on their way at one time */
 

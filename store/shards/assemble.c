@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "store/base/system.h"
-#include "store/catalog.h"
-#include "store/site.h"
+#include "store/shards/catalog.h"
+#include "store/shards/site.h"
 
 enum {
     SHARD_DESCRIPTORS = 3, /* its data directory, its last extent and its buckets */

@@ -1,4 +1,4 @@
-#include "store/site.h"
+#include "store/shards/site.h"
 
 #include <inttypes.h>
 #include <stdio.h>

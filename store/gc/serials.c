@@ -1,4 +1,4 @@
-#include "store/serials.h"
+#include "store/gc/serials.h"
 
 #include "store/base/array.h"
 #include "store/base/error.h"

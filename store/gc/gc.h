@@ -5,7 +5,7 @@
 #ifndef JUP_STORE_GC_H
 #define JUP_STORE_GC_H
 
-#include "store/reach.h"
+#include "store/roots/reach.h"
 
 struct jup_collection {
     struct jup_local *local;

@@ -1,4 +1,4 @@
-#include "store/hold.h"
+#include "store/gc/hold.h"
 
 #include <jupiter/gc.h>
 

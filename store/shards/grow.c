@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "store/base/system.h"
-#include "store/catalog.h"
-#include "store/site.h"
+#include "store/shards/catalog.h"
+#include "store/shards/site.h"
 #include "store/survey.h"
 
 #define DEFAULT_PARENT "shards"

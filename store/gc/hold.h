@@ -11,7 +11,7 @@
 #ifndef JUP_STORE_HOLD_H
 #define JUP_STORE_HOLD_H
 
-#include "store/serials.h"
+#include "store/gc/serials.h"
 #include "store/shard.h"
 
 /* Zero it to start, and let go of everything before it is freed. */

@@ -1,11 +1,11 @@
-#include "store/catalog.h"
+#include "store/shards/catalog.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "store/names.h"
-#include "store/site.h"
+#include "store/roots/names.h"
+#include "store/shards/site.h"
 
 #define CATALOG_NAME "catalog"
 

@@ -1,5 +1,5 @@
 /* Marking the blocks of trees, but for those that enough other nodes are sure to keep. */
-#include "store/gc.h"
+#include "store/gc/gc.h"
 
 enum {
     BATCH = 64

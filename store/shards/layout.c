@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "store/roster.h"
+#include "store/shards/roster.h"
 
 #define LAYOUT_NAME "layout"
 
