@@ -184,9 +184,38 @@ static void pull(struct node *node)
 static void take_small_step(void)
 {
     static void (*const steps[])(struct node *) = {
-        pin, unpin, unpin, set_name, set_name, forget_version, ask, pull, pull, pull, pull};
+        pin, pin, unpin, set_name, set_name, forget_version, ask, pull, pull, pull, pull};
 
     steps[random_below(JUP_COUNT(steps))](any_node());
+}
+
+static bool stands(const struct history *history, const struct version *version)
+{
+    return !version->is_forgotten && version->time_ns > history->floor_ns;
+}
+
+static bool is_alive(const struct tree *tree)
+{
+    bool alive = model.pins[tree - trees].pinned;
+
+    for (struct history *history = model.histories; history < model.histories + NAMES; history++)
+        for (size_t i = 0; i < history->count; i++)
+            alive |= history->versions[i].tree == tree && stands(history, &history->versions[i]);
+    return alive;
+}
+
+/* At once, as a later put would hide a loss. */
+static void expect_no_loss(void)
+{
+    for (const struct tree *tree = trees; tree < trees + GROVE_TREES; tree++) {
+        for (size_t i = 0, count = is_alive(tree) ? tree->count : 0; i < count; i++) {
+            struct node *keeper = nodes;
+
+            while (keeper < nodes_end && !node_keeps(keeper, &tree->blocks[i].score))
+                keeper++;
+            assert_true(keeper < nodes_end);
+        }
+    }
 }
 
 static void meddle(void)
@@ -196,15 +225,22 @@ static void meddle(void)
 }
 
 /* It may refuse for a root whose nodes could not be fetched. */
-static void collect(struct node *node)
+static void collect_with(struct node *node, void (*meddler)(void))
 {
     struct jup_gc_tally tally;
-    int rc = node_collect(node, random_below(2) ? JUP_GC_ALL : 0, meddle, &tally);
+    int rc = node_collect(node, random_below(2) ? JUP_GC_ALL : 0, meddler, &tally);
 
     if (rc == JUP_ECORRUPT)
         assert_message("is not in the store");
     else
         assert_ok(rc);
+    expect_no_loss();
+}
+
+/* What is put meanwhile is held, so that little is freed. */
+static void collect(struct node *node)
+{
+    collect_with(node, random_below(2) ? meddle : NULL);
 }
 
 static void reindex(struct node *node)
@@ -230,6 +266,27 @@ static void skew(struct node *node)
 
     local->updated_ns = JUP_MAX(local->updated_ns, jup_clock_wall_ns()) +
                         (int64_t)random_below(3600) * JUP_NS_PER_SECOND;
+}
+
+/* The others may still build on what this node then has no root for. */
+static void forget_all_alone(struct node *node)
+{
+    node_move(node, 2);
+    for (const struct tree *tree = trees; tree < trees + GROVE_TREES; tree++)
+        if (is_done(node, jup_store_unpin(node->store, &tree->score, 1), false))
+            note_pin(node, tree, false);
+    for (struct history *history = model.histories; history < model.histories + NAMES; history++) {
+        struct jup_name name = name_of(history);
+
+        name.flags = JUP_NAME_EARLIER;
+        if (is_done(node, jup_name_forget(node->store, &name, 1), false))
+            history->floor_ns = JUP_MAX(history->floor_ns, name.time_ns);
+    }
+    collect_with(node, NULL);
+    for (size_t i = 0; i < GROVE_TREES; i++) {
+        (i % 2 ? pin : set_name)(any_node());
+        expect_no_loss();
+    }
 }
 
 static void take_step(void)
@@ -292,7 +349,7 @@ static bool expect_history(struct node *node, const struct history *history)
 
     for (const struct version *version = history->versions;
          version < history->versions + history->count; version++) {
-        if (version->is_forgotten || version->time_ns <= history->floor_ns)
+        if (!stands(history, version))
             continue;
         expect_version(node, log, version);
         current = version->time_ns > current.time_ns ? *version : current;
@@ -335,6 +392,10 @@ static void run_episode(bool loses_a_disk)
 {
     struct node *victim = any_node();
 
+    for (struct node *node = nodes; node < nodes_end; node++)
+        collect_with(node, NULL);
+    if (random_below(3))
+        forget_all_alone(any_node());
     for (size_t step = 0, backup_step = random_below(STEPS); step < STEPS; step++) {
         take_step();
         if (loses_a_disk && step == backup_step)
