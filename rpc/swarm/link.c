@@ -36,6 +36,7 @@ void jup_peer_note_down(struct jup_swarm *swarm, struct jup_peer *peer)
 {
     bool is_new = peer->state == JUP_PEER_UP || peer->state == JUP_PEER_UNKNOWN;
 
+    peer->taken_serial = 0; /* it may come back from a backup */
     note_trouble(peer);
     if (!is_new)
         return;
