@@ -1,4 +1,4 @@
-/* Blocks over the socket. Every read is verified, and so is every score that comes by TCP. */
+/* Blocks over the socket. Every read is verified, and so is every score that comes by plain TCP. */
 #include <string.h>
 
 #include "rpc/client/state.h"
@@ -104,6 +104,7 @@ int jup_client_write(struct jup_store *store, struct jup_write *writes, size_t c
                      unsigned flags)
 {
     const struct jup_dialer *dialer = &jup_client_of(store)->dialer;
+    bool is_plain_tcp = dialer->is_tcp && !dialer->key.context;
     struct writing writing = {writes, calloc(count, sizeof *writing.answers), count};
     struct jup_exchange exchange = {
         .op = JUP_OP_WRITE,
@@ -113,14 +114,14 @@ int jup_client_write(struct jup_store *store, struct jup_write *writes, size_t c
         .items = &writing,
         .pack = pack_write,
         .unpack = unpack_write,
-        /* TCP's checksum lets errors through. A Unix socket is only a copy within the kernel. */
-        .meanwhile = dialer->is_tcp ? hash_writes : NULL,
+        /* TCP's checksum lets errors through. TLS does not, and a Unix socket is only a copy. */
+        .meanwhile = is_plain_tcp ? hash_writes : NULL,
         .vouches = flags & JUP_WRITE_PIN, /* the block may be the root of earlier ones */
     };
     int rc = writing.answers ? jup_client_call(store, &exchange) : jup_fail_memory();
 
     for (size_t i = 0; !rc && i < count; i++) {
-        if (!dialer->is_tcp)
+        if (!is_plain_tcp)
             writes[i].score = writing.answers[i];
         else if (!jup_score_equal(&writes[i].score, &writing.answers[i]))
             rc = jup_fail(JUP_ECORRUPT, "%s: block %s did not reach the server intact",
