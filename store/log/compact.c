@@ -9,6 +9,7 @@
 
 enum {
     CHUNK_BYTES = 2 << 20,
+    UNSYNCED_BYTES = 16 << 20,
     VERIFY_RECORDS = 64
 };
 
@@ -52,6 +53,9 @@ static int write_chunk(struct copy *copy)
     /* Left to pile up, the copy would hold up the next sync of any writer. */
     if (!rc)
         jup_fd_advise(&copy->draft.fd, copy->written, copy->chunk.size, JUP_IO_WRITE_BACK);
+    if (!rc &&
+        copy->written / UNSYNCED_BYTES != (copy->written + copy->chunk.size) / UNSYNCED_BYTES)
+        rc = jup_fd_sync(&copy->draft.fd); /* so that the disk's queue stays short */
     copy->written += copy->chunk.size;
     copy->chunk.size = 0;
     return rc ? rc : copy->order->go_on(copy->order->context);
