@@ -3,6 +3,7 @@
 #define JUPITER_JUPITER_H
 
 #include <jupiter/check.h>
+#include <jupiter/cloud.h>
 #include <jupiter/dir.h>
 #include <jupiter/error.h>
 #include <jupiter/file.h>

@@ -147,11 +147,20 @@ struct jup_stats {
     uint64_t gc_freed_bytes; /* by all collections */
     uint64_t gc_running;     /* 1 while one is */
     uint64_t peers, peers_up;
-    uint64_t repaired_blocks;        /* from peers' copies, since the store was opened */
+    uint64_t repaired_blocks;        /* from peers or the cloud, since it was opened */
     uint64_t pulled_bytes;           /* likewise, to keep this node's share */
     uint64_t missing_blocks;         /* of that share, which no peer could give when last asked */
     uint64_t underreplicated_blocks; /* on fewer than min nodes, at the last count */
-    uint64_t reserved[34];
+    uint64_t cloud_role;             /* an enum jup_cloud_role */
+    uint64_t cloud_bytes, cloud_segments; /* that the latest superblock names */
+    uint64_t cloud_serial;                /* the bucket has all that is needed up to this one */
+    uint64_t cloud_synced_ns;             /* when the two were last brought level; 0 if never */
+    uint64_t cloud_failing;               /* 1 if the last attempt at that failed */
+    uint64_t cloud_requests;              /* since the store was opened */
+    uint64_t cloud_sent_bytes, cloud_received_bytes; /* likewise */
+    uint64_t evicted_bytes;     /* of stored_bytes, those that no longer count as local */
+    uint64_t local_limit_bytes; /* on the rest; 0 for none */
+    uint64_t reserved[23];
 };
 
 /* A client that may only write gets JUP_EDENIED, but the two figures for the disk all the same. */

@@ -41,6 +41,17 @@ const struct jup_stat_field jup_stat_fields[] = {
     FIELD(pulled_bytes),
     FIELD(missing_blocks),
     FIELD(underreplicated_blocks),
+    FIELD(cloud_role),
+    FIELD(cloud_bytes),
+    FIELD(cloud_segments),
+    FIELD(cloud_serial),
+    FIELD(cloud_synced_ns),
+    FIELD(cloud_failing),
+    FIELD(cloud_requests),
+    FIELD(cloud_sent_bytes),
+    FIELD(cloud_received_bytes),
+    FIELD(evicted_bytes),
+    FIELD(local_limit_bytes),
     {0},
 };
 

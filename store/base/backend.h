@@ -3,13 +3,17 @@
 #define JUP_BASE_BACKEND_H
 
 #include <jupiter/check.h>
+#include <jupiter/cloud.h>
 #include <jupiter/gc.h>
 #include <jupiter/name.h>
 #include <jupiter/peer.h>
 #include <jupiter/shard.h>
 #include <jupiter/store.h>
 
+#include "store/base/bytes.h"
 #include "store/base/pool.h"
+
+#define JUP_KEY_FILE_MAX 4096
 
 /* The contracts are those of the public calls, which check sizes and flags before they get here. */
 struct jup_backend {
@@ -49,6 +53,13 @@ struct jup_backend {
     int (*add_peer)(struct jup_store *store, const struct jup_score *id, const char *address);
     int (*remove_peer)(struct jup_store *store, const struct jup_score *id);
     int (*list_peers)(struct jup_store *store, jup_peer_fn *each, void *context);
+    /* key holds the key file's bytes, since its path may mean nothing to a server. */
+    int (*attach_cloud)(struct jup_store *store, const struct jup_cloud_options *options,
+                        const struct jup_buffer *key, struct jup_cloud_tally *tally);
+    int (*sync_cloud)(struct jup_store *store, const struct jup_cloud_options *options,
+                      struct jup_cloud_tally *tally);
+    int (*limit_local)(struct jup_store *store, uint64_t bytes);
+    int (*describe_cloud)(struct jup_store *store, struct jup_cloud_info *info);
     /* NULL if writes are never lost under a live handle. */
     uint64_t (*epoch)(struct jup_store *store, bool resume);
 };

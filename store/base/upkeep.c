@@ -6,6 +6,7 @@
 #include "store/base/address.h"
 #include "store/base/array.h"
 #include "store/base/backend.h"
+#include "store/base/disk.h"
 
 static const struct jup_check_options no_check_options;
 
@@ -125,4 +126,48 @@ int jup_store_remove_peer(struct jup_store *store, const struct jup_score *id)
 int jup_store_list_peers(struct jup_store *store, jup_peer_fn *each, void *context)
 {
     return store->backend->list_peers(store, each, context);
+}
+
+int jup_store_attach_cloud(struct jup_store *store, const struct jup_cloud_options *options,
+                           struct jup_cloud_tally *tally)
+{
+    struct jup_disk disk = {.io = &jup_io_system};
+    struct jup_buffer key = {0};
+
+    *tally = (struct jup_cloud_tally){0};
+    if (options->flags & ~(unsigned)(JUP_CLOUD_RESTORE | JUP_CLOUD_FOLLOW | JUP_CLOUD_ACCEPT_LOSS))
+        return jup_fail(JUP_EINVAL, "unknown flags %#x for a cloud tier", options->flags);
+    if (!options->url || !options->key_path)
+        return jup_fail(JUP_EINVAL, "a cloud tier needs a URL and a key file");
+    int rc = jup_disk_load(&disk, options->key_path, JUP_KEY_FILE_MAX, &key);
+
+    if (!rc) {
+        rc = store->backend->attach_cloud(store, options, &key, tally);
+        explicit_bzero(key.data, key.size);
+    }
+    jup_buffer_free(&key);
+    return rc;
+}
+
+int jup_store_sync_cloud(struct jup_store *store, const struct jup_cloud_options *options,
+                         struct jup_cloud_tally *tally)
+{
+    *tally = (struct jup_cloud_tally){0};
+    return store->backend->sync_cloud(store, options ? options : &(struct jup_cloud_options){0},
+                                      tally);
+}
+
+int jup_store_limit_local(struct jup_store *store, uint64_t bytes)
+{
+    if (bytes && (bytes < JUP_LOCAL_BYTES_MIN || bytes > INT64_MAX))
+        return jup_fail(JUP_EINVAL,
+                        "local data cannot be limited to %" PRIu64 " bytes; 8 MiB is the least",
+                        bytes);
+    return store->backend->limit_local(store, bytes);
+}
+
+int jup_store_describe_cloud(struct jup_store *store, struct jup_cloud_info *info)
+{
+    *info = (struct jup_cloud_info){0};
+    return store->backend->describe_cloud(store, info);
 }
