@@ -34,7 +34,7 @@ endif()
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
-foreach(package fuse3 inih jansson libbsd libcrypto libssl libzstd zlib)
+foreach(package expat fuse3 inih jansson libbsd libcrypto libcurl libssl libzstd zlib)
   pkg_check_modules(${package} REQUIRED IMPORTED_TARGET ${package})
 endforeach()
 
@@ -64,6 +64,8 @@ endfunction()
 jupiter_layer(base store/base Threads::Threads PkgConfig::libcrypto PkgConfig::zlib)
 jupiter_layer(log store/log jup_base PkgConfig::libzstd)
 jupiter_layer(index store/index jup_base)
+jupiter_layer(s3 store/cloud/s3 jup_base PkgConfig::expat ${CMAKE_DL_LIBS})
+target_include_directories(jup_s3 SYSTEM PRIVATE ${libcurl_INCLUDE_DIRS}) # loaded at first use
 jupiter_layer(store "store;store/roots;store/shards;store/gc;store/cluster" jup_log jup_index jup_object PkgConfig::inih)
 jupiter_layer(object store/object jup_base)
 jupiter_layer(wire rpc/wire jup_base PkgConfig::libssl)

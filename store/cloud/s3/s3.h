@@ -2,9 +2,10 @@
  * The seam between a store and its bucket: objects under one prefix, to which keys are relative.
  * Any number of threads may call. Each call retries what is worth retrying, for a bounded time.
  *
- * JUP_EABSENT means that the server said there is no such key, and nothing else. After JUP_EIO, a
+ * JUP_EABSENT means that the server said there is no such key, and nothing else. After a failure, a
  * change may have been made, or may yet be. JUP_EDENIED and JUP_EINVAL are for credentials and
- * settings that are wrong, and JUP_EFULL for a quota. Messages name the object's URL.
+ * settings that are wrong, JUP_EFULL for a quota, and JUP_EIO for a server that is unreachable or
+ * makes no sense. Messages name the object's URL.
  */
 #ifndef JUP_CLOUD_S3_H
 #define JUP_CLOUD_S3_H

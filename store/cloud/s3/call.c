@@ -1,0 +1,153 @@
+#include "store/cloud/s3/call.h"
+
+#include <openssl/evp.h>
+#include <openssl/sha.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "store/base/error.h"
+#include "store/base/system.h"
+
+#define ATTEMPTS_MAX 10
+#define FIRST_PAUSE_MS 40
+#define LONGEST_PAUSE_MS 2000
+
+/* How often a call may meet each setback. Those that are slow or seldom pass get fewer tries. */
+static const int patience[JUP_HTTP_SETBACK_END] = {
+    [JUP_HTTP_FALTERED] = ATTEMPTS_MAX,
+    [JUP_HTTP_UNREACHABLE] = 8,
+    [JUP_HTTP_STALLED] = 3,
+    [JUP_HTTP_GARBLED] = 3,
+};
+
+static int hash_data(struct jup_http_request *request)
+{
+    uint8_t hash[SHA256_DIGEST_LENGTH];
+
+    if (!EVP_Digest(request->data, request->size, hash, NULL, EVP_sha256(), NULL))
+        return jup_fail_memory();
+    for (size_t i = 0; i < sizeof hash; i++)
+        snprintf(request->sha256 + 2 * i, 3, "%02x", hash[i]);
+    return 0;
+}
+
+static int build_url(struct jup_s3_call *call, struct jup_buffer *url)
+{
+    const struct jup_s3_place *place = &call->client->place;
+
+    jup_s3_add_text(url, place->base);
+    jup_s3_add_text(url, "/");
+    if (!call->is_for_bucket) {
+        jup_s3_add_encoded(url, place->prefix, true);
+        jup_s3_add_encoded(url, call->key, true);
+    }
+    jup_s3_add_text(url, call->query ? call->query : "");
+    jup_buffer_add(url, "", 1);
+    call->request.url = (const char *)url->data;
+    return jup_buffer_status(url);
+}
+
+/* S3 gives every object an ETag. A portal's page or an error in disguise is no object. */
+bool jup_s3_call_has_object(const struct jup_s3_call *call)
+{
+    const struct jup_http_answer *answer = &call->answer;
+
+    return call->wants_object && (answer->status == 200 || answer->status == 206) &&
+           answer->has_etag && !answer->is_html;
+}
+
+bool jup_s3_call_has_error(const struct jup_s3_call *call, long status, const char *code)
+{
+    return call->answer.status == status && call->document.kind == JUP_S3_ERROR &&
+           strcmp(call->document.code, code) == 0;
+}
+
+/* Some servers quote the request in their complaints. */
+static void censor(struct jup_s3_call *call, const struct jup_s3_credentials *credentials)
+{
+    struct jup_s3_document *document = &call->document;
+    char *texts[] = {document->code, document->message, document->region, call->answer.region};
+
+    for (size_t i = 0; i < JUP_COUNT(texts); i++)
+        if (jup_s3_credentials_show_in(credentials, texts[i]))
+            *texts[i] = '\0';
+}
+
+static int attempt(struct jup_s3_call *call, const struct jup_s3_credentials *credentials)
+{
+    struct jup_s3_client *client = call->client;
+    const struct jup_buffer *body = call->request.body;
+
+    if (client->s3.stopping)
+        return jup_fail(JUP_ECANCELED, "canceled");
+    client->s3.requests++;
+    int rc = jup_http_exchange(&client->http, credentials, &call->request, &call->answer);
+
+    client->s3.sent_bytes += call->answer.sent_bytes;
+    client->s3.received_bytes += call->answer.received_bytes;
+    jup_s3_document_free(&call->document);
+    if (!rc && !call->answer.is_too_long && !jup_s3_call_has_object(call))
+        rc = jup_s3_document_parse(&call->document, body->data, body->size);
+    if (rc)
+        return rc;
+    censor(call, credentials);
+    return call->judge(call);
+}
+
+/* The jitter keeps clients that failed together from returning together. */
+static void back_off(const struct jup_s3 *s3, int attempts)
+{
+    int64_t most_ms = JUP_MIN(FIRST_PAUSE_MS << (attempts - 1), LONGEST_PAUSE_MS);
+    int64_t jitter_ms = jup_clock_steady_ns() / 1000 % (most_ms / 2);
+    int64_t end_ms = jup_clock_steady_ms() + most_ms - jitter_ms;
+
+    for (int64_t left_ms; !s3->stopping && (left_ms = end_ms - jup_clock_steady_ms()) > 0;)
+        jup_clock_sleep_ms(JUP_MIN(left_ms, JUP_HTTP_GLANCE_MS));
+}
+
+static int persist(struct jup_s3_call *call, struct jup_s3_credentials *credentials)
+{
+    struct jup_s3_client *client = call->client;
+    int setbacks[JUP_HTTP_SETBACK_END] = {0};
+
+    for (int attempts = 1;; attempts++) {
+        bool is_last = attempts == ATTEMPTS_MAX;
+
+        jup_s3_keyring_copy(&client->keyring, credentials);
+        int rc = attempt(call, credentials);
+
+        if (rc == JUP_EDENIED && jup_s3_keyring_renew(&client->keyring, credentials) && !is_last)
+            continue;
+        if (rc <= 0)
+            return rc;
+        if (++setbacks[rc] == patience[rc] || is_last)
+            return jup_fail(JUP_EIO, "%s (tried %d times at %s)", jup_error_message(), attempts,
+                            client->place.endpoint);
+        /* A server that refuses an upload may hang up on it before its reason has been read. */
+        call->request.asks_first = true;
+        back_off(&client->s3, attempts);
+    }
+}
+
+int jup_s3_call_make(struct jup_s3_call *call)
+{
+    struct jup_s3_credentials credentials;
+    struct jup_buffer url = {0}, body = {0};
+    struct jup_buffer *given = call->request.body;
+    int rc = build_url(call, &url);
+
+    call->request.body = given ? given : &body;
+    if (!rc)
+        rc = hash_data(&call->request);
+    if (!rc)
+        rc = persist(call, &credentials);
+    if (rc)
+        jup_error_format(0, "cannot %s %s/%s: %s", call->verb, call->client->place.url, call->key,
+                         jup_error_message());
+    call->request.body = given;
+    explicit_bzero(&credentials, sizeof credentials);
+    jup_s3_document_free(&call->document);
+    jup_buffer_free(&url);
+    jup_buffer_free(&body);
+    return rc;
+}

@@ -1,0 +1,55 @@
+/* A call is one request to S3, made again until it has an outcome or patience runs out. */
+#ifndef JUP_CLOUD_S3_CALL_H
+#define JUP_CLOUD_S3_CALL_H
+
+#include "store/cloud/s3/http.h"
+#include "store/cloud/s3/s3.h"
+#include "store/cloud/s3/xml.h"
+
+struct jup_s3_client {
+    struct jup_s3 s3;
+    struct jup_s3_place place;
+    struct jup_s3_keyring keyring;
+    struct jup_http http;
+};
+
+/* Set the members as far as request; of that, all but url and sha256. The body is optional. */
+struct jup_s3_call {
+    struct jup_s3_client *client;
+    const char *verb, *key; /* for messages */
+    bool is_for_bucket;     /* the request goes to the bucket, and not to the key */
+    const char *query;      /* may be NULL */
+    bool wants_object;      /* a successful answer is not a document */
+
+    /* Tells what an answer means: 0, or a setback or an error with a message. */
+    int (*judge)(struct jup_s3_call *call);
+    void *context;
+    struct jup_http_request request;
+
+    struct jup_http_answer answer;
+    struct jup_s3_document document; /* freed when the call ends */
+};
+
+int jup_s3_call_make(struct jup_s3_call *call);
+
+/* For judges. */
+bool jup_s3_call_has_object(const struct jup_s3_call *call);
+bool jup_s3_call_has_error(const struct jup_s3_call *call, long status, const char *code);
+
+/* The verdict on an answer that the judge has no use for. Never 0 or JUP_EABSENT. */
+int jup_s3_call_reject(const struct jup_s3_call *call);
+
+/* The methods that are in files of their own. */
+int jup_s3_get(struct jup_s3 *s3, const char *key, struct jup_s3_range range,
+               struct jup_buffer *out);
+int jup_s3_list(struct jup_s3 *s3, const char *start, jup_s3_entry_fn *each, void *context);
+
+/* Asks by a listing, which needs no more rights than everyday work does. */
+int jup_s3_find_bucket(struct jup_s3 *s3, bool *exists);
+
+static inline struct jup_s3_client *jup_s3_client_of(struct jup_s3 *s3)
+{
+    return JUP_CONTAINER(s3, struct jup_s3_client, s3);
+}
+
+#endif

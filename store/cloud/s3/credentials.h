@@ -1,0 +1,31 @@
+/* Credentials, from the environment or else the shared file. No message ever quotes them. */
+#ifndef JUP_CLOUD_S3_CREDENTIALS_H
+#define JUP_CLOUD_S3_CREDENTIALS_H
+
+#include <pthread.h>
+#include <stdbool.h>
+
+struct jup_s3_credentials {
+    char id[256], secret[256];
+    char token[8192]; /* may be empty */
+};
+
+struct jup_s3_keyring {
+    char *path, *profile; /* NULL if the credentials came from the environment */
+    pthread_mutex_t lock; /* guards current; no other lock is taken under it */
+    struct jup_s3_credentials current;
+};
+
+/* Close it even if this fails. */
+int jup_s3_keyring_open(struct jup_s3_keyring *keyring);
+void jup_s3_keyring_close(struct jup_s3_keyring *keyring);
+
+void jup_s3_keyring_copy(struct jup_s3_keyring *keyring, struct jup_s3_credentials *credentials);
+
+/* Reads the file again. True if that gave others than those refused. Keeps the thread's message. */
+bool jup_s3_keyring_renew(struct jup_s3_keyring *keyring, const struct jup_s3_credentials *refused);
+
+/* Whether text, such as a server's complaint, gives away any of them. */
+bool jup_s3_credentials_show_in(const struct jup_s3_credentials *credentials, const char *text);
+
+#endif

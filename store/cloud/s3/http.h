@@ -1,0 +1,65 @@
+/* One signed HTTP request and its answer, over a pool of connections. */
+#ifndef JUP_CLOUD_S3_HTTP_H
+#define JUP_CLOUD_S3_HTTP_H
+
+#include <stdatomic.h>
+
+#include "store/base/array.h"
+#include "store/cloud/s3/credentials.h"
+#include "store/cloud/s3/place.h"
+
+#define JUP_HTTP_IDLE_MAX 16
+#define JUP_HTTP_DOCUMENT_MAX (64 * JUP_KIB) /* any answer may be so long, to hold an error */
+#define JUP_HTTP_GLANCE_MS 50                /* how often a wait looks whether to stop */
+
+struct jup_http {
+    const char *region;
+    const atomic_bool *stopping;
+    char *ca_bundle; /* NULL for the system's */
+    int64_t stall_ms;
+
+    pthread_mutex_t lock; /* guards the rest; no other lock is taken under it */
+    struct jup_http_line *idle[JUP_HTTP_IDLE_MAX];
+    size_t idle_count;
+};
+
+struct jup_http_request {
+    const char *method;
+    const char *url;    /* encoded, and with its query in order */
+    const char *header; /* may be NULL */
+    const void *data;
+    size_t size;
+    char sha256[65];         /* of the data, in hex */
+    bool asks_first;         /* whether to await "100 Continue" before sending much data */
+    struct jup_buffer *body; /* for the answer's */
+    uint64_t limit;          /* on that, if the status is 2xx */
+};
+
+struct jup_http_answer {
+    long status;
+    int64_t length; /* as declared, or -1 */
+    bool is_chunked, is_html, has_etag;
+    bool is_too_long; /* the body is then incomplete */
+    char range[80];   /* Content-Range */
+    char region[JUP_S3_REGION_MAX + 1];
+    uint64_t sent_bytes, received_bytes;
+};
+
+/* Failures that may pass. They are positive, so that a result may be one of these or an error. */
+enum jup_http_setback {
+    JUP_HTTP_FALTERED = 1, /* the connection was cut, or the server is in trouble */
+    JUP_HTTP_UNREACHABLE,
+    JUP_HTTP_STALLED,
+    JUP_HTTP_GARBLED, /* the answer is none that S3 would give */
+    JUP_HTTP_SETBACK_END,
+};
+
+/* Close it even if this fails. The arguments must outlast it. */
+int jup_http_open(struct jup_http *http, const char *region, const atomic_bool *stopping);
+void jup_http_close(struct jup_http *http);
+
+/* 0 for an answer of any status. Otherwise a setback or an error, with a message. */
+int jup_http_exchange(struct jup_http *http, const struct jup_s3_credentials *credentials,
+                      const struct jup_http_request *request, struct jup_http_answer *answer);
+
+#endif

@@ -1,0 +1,177 @@
+/* Opening a client, and the methods that change a bucket. */
+#include "store/cloud/s3/s3.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "store/base/error.h"
+#include "store/cloud/s3/call.h"
+
+static bool is_bare(const struct jup_s3_call *call, long status)
+{
+    return call->answer.status == status && call->document.kind == JUP_S3_EMPTY;
+}
+
+/* What is in the way may be the work of an earlier attempt, whose answer was lost. */
+static int compare_stored(const struct jup_s3_call *call)
+{
+    const struct jup_http_request *request = &call->request;
+    struct jup_buffer stored = {0};
+    int rc = jup_s3_get(&call->client->s3, call->key, (struct jup_s3_range){.limit = request->size},
+                        &stored);
+
+    if (rc == JUP_EABSENT)
+        rc = jup_fail(JUP_HTTP_FALTERED, "another change to the object is under way");
+    else if (rc == JUP_ECORRUPT ||
+             (!rc && jup_bytes_compare(stored.data, stored.size, request->data, request->size)))
+        rc = jup_fail(JUP_ECONFLICT, "it exists, with other contents");
+    jup_buffer_free(&stored);
+    return rc;
+}
+
+static int judge_create(struct jup_s3_call *call)
+{
+    if (is_bare(call, 200) && call->answer.has_etag)
+        return 0;
+    if (call->answer.status == 412 || call->answer.status == 409)
+        return compare_stored(call);
+    return jup_s3_call_reject(call);
+}
+
+static int s3_create(struct jup_s3 *s3, const char *key, const void *data, size_t size)
+{
+    return jup_s3_call_make(&(struct jup_s3_call){
+        .client = jup_s3_client_of(s3),
+        .verb = "write",
+        .key = key,
+        .judge = judge_create,
+        .request = {.method = "PUT", .header = "If-None-Match: *", .data = data, .size = size},
+    });
+}
+
+static int judge_copy(struct jup_s3_call *call)
+{
+    const char *from = call->context;
+
+    if (call->answer.status == 200 && call->document.kind == JUP_S3_COPIED)
+        return 0;
+    if (jup_s3_call_has_error(call, 404, "NoSuchKey"))
+        return jup_fail(JUP_EABSENT, "there is no %s/%s", call->client->place.url, from);
+    return jup_s3_call_reject(call);
+}
+
+static int s3_copy(struct jup_s3 *s3, const char *from, const char *to)
+{
+    struct jup_s3_client *client = jup_s3_client_of(s3);
+    struct jup_buffer header = {0};
+
+    jup_s3_add_text(&header, "x-amz-copy-source: /");
+    jup_s3_add_text(&header, client->place.bucket);
+    jup_s3_add_text(&header, "/");
+    jup_s3_add_encoded(&header, client->place.prefix, true);
+    jup_s3_add_encoded(&header, from, true);
+    jup_buffer_add(&header, "", 1);
+
+    struct jup_s3_call call = {
+        .client = client,
+        .verb = "copy to",
+        .key = to,
+        .judge = judge_copy,
+        .context = (void *)from,
+        .request = {.method = "PUT", .header = (const char *)header.data},
+    };
+    int rc = header.failed ? jup_fail_memory() : jup_s3_call_make(&call);
+
+    jup_buffer_free(&header);
+    return rc;
+}
+
+static int judge_remove(struct jup_s3_call *call)
+{
+    if (is_bare(call, 204) || jup_s3_call_has_error(call, 404, "NoSuchKey"))
+        return 0;
+    return jup_s3_call_reject(call);
+}
+
+static int s3_remove(struct jup_s3 *s3, const char *key)
+{
+    return jup_s3_call_make(&(struct jup_s3_call){
+        .client = jup_s3_client_of(s3),
+        .verb = "delete",
+        .key = key,
+        .judge = judge_remove,
+        .request = {.method = "DELETE"},
+    });
+}
+
+static int judge_prepare(struct jup_s3_call *call)
+{
+    if (is_bare(call, 200) || jup_s3_call_has_error(call, 409, "BucketAlreadyOwnedByYou"))
+        return 0;
+    return jup_s3_call_reject(call);
+}
+
+static int s3_prepare(struct jup_s3 *s3)
+{
+    struct jup_s3_client *client = jup_s3_client_of(s3);
+    char settings[256] = "";
+    bool exists;
+    int rc = jup_s3_find_bucket(s3, &exists);
+
+    if (rc || exists)
+        return rc;
+    /* Amazon wants to be told any region but its first. Other servers know their own. */
+    if (client->place.is_amazon && strcmp(client->place.region, JUP_S3_FIRST_REGION) != 0)
+        snprintf(settings, sizeof settings,
+                 "<CreateBucketConfiguration xmlns=\"http://s3.amazonaws.com/doc/2006-03-01/\">"
+                 "<LocationConstraint>%s</LocationConstraint></CreateBucketConfiguration>",
+                 client->place.region);
+    return jup_s3_call_make(&(struct jup_s3_call){
+        .client = client,
+        .verb = "make the bucket for",
+        .key = "",
+        .is_for_bucket = true,
+        .judge = judge_prepare,
+        .request = {.method = "PUT", .data = settings, .size = strlen(settings)},
+    });
+}
+
+static void s3_close(struct jup_s3 *s3)
+{
+    struct jup_s3_client *client = jup_s3_client_of(s3);
+
+    jup_http_close(&client->http);
+    jup_s3_keyring_close(&client->keyring);
+    free(client);
+}
+
+int jup_s3_open(const char *url, const char *endpoint, struct jup_s3 **s3)
+{
+    struct jup_s3_client *client = calloc(1, sizeof *client);
+
+    *s3 = NULL;
+    if (!client)
+        return jup_fail_memory();
+    client->s3 = (struct jup_s3){
+        .get = jup_s3_get,
+        .create = s3_create,
+        .copy = s3_copy,
+        .remove = s3_remove,
+        .list = jup_s3_list,
+        .prepare = s3_prepare,
+        .close = s3_close,
+        .url = client->place.url,
+        .endpoint = client->place.endpoint,
+    };
+    int rc = jup_s3_place_parse(&client->place, url, endpoint);
+
+    if (!rc)
+        rc = jup_s3_keyring_open(&client->keyring);
+    if (!rc)
+        rc = jup_http_open(&client->http, client->place.region, &client->s3.stopping);
+    if (rc)
+        s3_close(&client->s3);
+    else
+        *s3 = &client->s3;
+    return rc;
+}
