@@ -43,6 +43,20 @@ missing_packages() {
     done
 }
 
+# without_services COMMAND...: keeps the packages that it installs from enabling or starting any.
+without_services() (
+    preset=/run/systemd/system-preset/00-jupiter.preset policy=/usr/sbin/policy-rc.d
+    made=("$preset")
+    trap 'as_root rm -f "${made[@]}"' EXIT
+    as_root mkdir -p "${preset%/*}" && as_root tee "$preset" <<<'disable *' >/dev/null || exit
+    if [[ ! -e $policy && ! -L $policy ]]; then
+        made+=("$policy")
+        as_root tee "$policy" <<<$'#!/bin/sh\nexit 101' >/dev/null &&
+            as_root chmod 755 "$policy" || exit
+    fi
+    "$@"
+)
+
 # install_packages GROUP...
 install_packages() {
     local missing apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
@@ -55,6 +69,7 @@ install_packages() {
     fi
     say "installing ${missing[*]}"
     "${apt[@]}" update || say "cannot update the package lists; trying with the old ones"
+    [[ " $* " != *" ceph "* ]] || apt=(without_services "${apt[@]}")
     "${apt[@]}" install -y --no-install-recommends "${missing[@]}" ||
         die "cannot install packages; as root, run: apt-get install ${missing[*]}"
 }
