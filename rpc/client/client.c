@@ -68,6 +68,10 @@ static const struct jup_backend backend = {
     .add_set = jup_client_add_set,
     .replace_shard = jup_client_replace_shard,
     .list_shards = jup_client_list_shards,
+    .attach_cloud = jup_client_attach_cloud,
+    .sync_cloud = jup_client_sync_cloud,
+    .limit_local = jup_client_limit_local,
+    .describe_cloud = jup_client_describe_cloud,
     .epoch = client_epoch,
 };
 

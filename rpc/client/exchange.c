@@ -63,7 +63,7 @@ static bool may_have_parts(enum jup_op op)
 {
     return op == JUP_OP_LIST_PINS || op == JUP_OP_NAME_LIST || op == JUP_OP_SCRUB ||
            op == JUP_OP_REINDEX || op == JUP_OP_GC || op == JUP_OP_LIST_SHARDS ||
-           op == JUP_OP_AWAIT;
+           op == JUP_OP_AWAIT || op == JUP_OP_ATTACH_CLOUD || op == JUP_OP_SYNC_CLOUD;
 }
 
 static int take_reply(struct jup_exchange *exchange, const struct jup_frame *reply)

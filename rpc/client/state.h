@@ -56,5 +56,11 @@ int jup_client_await_copies(struct jup_store *store, const struct jup_score *sco
 int jup_client_add_peer(struct jup_store *store, const struct jup_score *id, const char *address);
 int jup_client_remove_peer(struct jup_store *store, const struct jup_score *id);
 int jup_client_list_peers(struct jup_store *store, jup_peer_fn *each, void *context);
+int jup_client_attach_cloud(struct jup_store *store, const struct jup_cloud_options *options,
+                            const struct jup_buffer *key, struct jup_cloud_tally *tally);
+int jup_client_sync_cloud(struct jup_store *store, const struct jup_cloud_options *options,
+                          struct jup_cloud_tally *tally);
+int jup_client_limit_local(struct jup_store *store, uint64_t bytes);
+int jup_client_describe_cloud(struct jup_store *store, struct jup_cloud_info *info);
 
 #endif

@@ -16,6 +16,7 @@ jup_handler_fn jup_handle_stats, jup_handle_list, jup_handle_resolve, jup_handle
     jup_handle_claim;
 jup_handler_fn jup_handle_unpin, jup_handle_let_go;
 jup_handler_fn jup_handle_upkeep, jup_handle_gc, jup_handle_add_set, jup_handle_replace_shard;
+jup_handler_fn jup_handle_cloud, jup_handle_limit_local, jup_handle_describe_cloud;
 
 int jup_request_fail_malformed(const struct jup_frame *request);
 

@@ -3,6 +3,7 @@
 #include "store/base/array.h"
 
 #define SCORE JUP_SCORE_SIZE
+#define CLOUD "look after the cloud tier"
 
 static const struct operation {
     jup_handler_fn *handle;
@@ -46,6 +47,10 @@ static const struct operation {
                          JUP_PAYLOAD_MAX},
     [JUP_OP_REMOVE_PEER] = {jup_handle_peer, "remove peers", JUP_MAY_ADMINISTER, 0, SCORE, SCORE},
     [JUP_OP_LIST_PEERS] = {jup_handle_list_peers, "list peers", JUP_MAY_ADMINISTER, 0, 0, 0},
+    [JUP_OP_ATTACH_CLOUD] = {jup_handle_cloud, CLOUD, JUP_MAY_ADMINISTER, 0, 0, JUP_PAYLOAD_MAX},
+    [JUP_OP_SYNC_CLOUD] = {jup_handle_cloud, CLOUD, JUP_MAY_ADMINISTER, 0, 0, 0},
+    [JUP_OP_LIMIT_LOCAL] = {jup_handle_limit_local, CLOUD, JUP_MAY_ADMINISTER, 0, 8, 8},
+    [JUP_OP_DESCRIBE_CLOUD] = {jup_handle_describe_cloud, CLOUD, JUP_MAY_ADMINISTER, 0, 0, 0},
 };
 
 int jup_request_fail_malformed(const struct jup_frame *request)

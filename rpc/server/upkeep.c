@@ -1,6 +1,7 @@
 /* The requests that look after the store. The long ones stop when their client goes. */
 #include "rpc/wire/upkeep.h"
 #include "rpc/server/handlers.h"
+#include "rpc/wire/cloud.h"
 #include "rpc/wire/finding.h"
 #include "store/base/system.h"
 
@@ -95,7 +96,15 @@ static int send_gc_progress(void *context, const struct jup_gc_tally *tally)
     return send_part(upkeep, start);
 }
 
-/* What was freed stays freed, so even a collection that fails sends its tally. */
+/* What was done stays done, so even work that fails sends its tally, which begins at start. */
+static int send_outcome(const struct upkeep *upkeep, size_t start, int status)
+{
+    jup_reply_end(upkeep->connection, start, upkeep->request, status ? JUP_FRAME_MORE : 0);
+    if (status)
+        jup_reply_status(upkeep->connection, upkeep->request, status, jup_error_message());
+    return upkeep->broken;
+}
+
 int jup_handle_gc(struct jup_connection *connection, const struct jup_frame *requests,
                   size_t *count)
 {
@@ -108,10 +117,7 @@ int jup_handle_gc(struct jup_connection *connection, const struct jup_frame *req
 
     *count = 1;
     jup_gc_tally_pack(&tally, &connection->output);
-    jup_reply_end(connection, start, requests, status ? JUP_FRAME_MORE : 0);
-    if (status)
-        jup_reply_status(connection, requests, status, jup_error_message());
-    return upkeep.broken;
+    return send_outcome(&upkeep, start, status);
 }
 
 int jup_handle_add_set(struct jup_connection *connection, const struct jup_frame *requests,
@@ -170,4 +176,77 @@ int jup_handle_await(struct jup_connection *connection, const struct jup_frame *
     *count = 1;
     jup_reply_status(connection, requests, status, jup_error_message());
     return upkeep.broken;
+}
+
+static int send_cloud_progress(void *context, const struct jup_cloud_tally *tally)
+{
+    struct upkeep *upkeep = context;
+    int rc;
+
+    if (!is_progress_due(upkeep, &rc))
+        return rc;
+    size_t start = jup_reply_begin(upkeep->connection);
+
+    jup_cloud_tally_pack(tally, &upkeep->connection->output);
+    return send_part(upkeep, start);
+}
+
+static int attach_cloud(struct upkeep *upkeep, struct jup_cloud_tally *tally)
+{
+    struct jup_store *store = upkeep->connection->server->store;
+    struct jup_cursor cursor = jup_cursor_over(upkeep->request->payload, upkeep->request->size);
+    struct jup_cloud_options options;
+
+    jup_attachment_unpack(&cursor, &options);
+    if (cursor.failed || cursor.left > JUP_KEY_FILE_MAX)
+        return jup_request_fail_malformed(upkeep->request);
+    struct jup_buffer key = {.data = (uint8_t *)cursor.at, .size = cursor.left};
+
+    options.progress = send_cloud_progress;
+    options.context = upkeep;
+    return store->backend->attach_cloud(store, &options, &key, tally);
+}
+
+int jup_handle_cloud(struct jup_connection *connection, const struct jup_frame *requests,
+                     size_t *count)
+{
+    struct upkeep upkeep = {.connection = connection, .request = requests};
+    struct jup_cloud_options options = {.progress = send_cloud_progress, .context = &upkeep};
+    struct jup_cloud_tally tally = {0};
+    int status = requests->op == JUP_OP_ATTACH_CLOUD
+                     ? attach_cloud(&upkeep, &tally)
+                     : jup_store_sync_cloud(connection->server->store, &options, &tally);
+    size_t start = jup_reply_begin(connection);
+
+    *count = 1;
+    jup_cloud_tally_pack(&tally, &connection->output);
+    return send_outcome(&upkeep, start, status);
+}
+
+int jup_handle_limit_local(struct jup_connection *connection, const struct jup_frame *requests,
+                           size_t *count)
+{
+    int status = jup_store_limit_local(connection->server->store, jup_load(requests->payload, 8));
+
+    *count = 1;
+    jup_reply_status(connection, requests, status, jup_error_message());
+    return 0;
+}
+
+int jup_handle_describe_cloud(struct jup_connection *connection, const struct jup_frame *requests,
+                              size_t *count)
+{
+    struct jup_cloud_info info;
+    int status = jup_store_describe_cloud(connection->server->store, &info);
+
+    *count = 1;
+    if (status) {
+        jup_reply_status(connection, requests, status, jup_error_message());
+        return 0;
+    }
+    size_t start = jup_reply_begin(connection);
+
+    jup_cloud_info_pack(&info, &connection->output);
+    jup_reply_end(connection, start, requests, 0);
+    return 0;
 }

@@ -41,6 +41,10 @@ enum jup_op {
     JUP_OP_ADD_PEER = 28,
     JUP_OP_REMOVE_PEER = 29,
     JUP_OP_LIST_PEERS = 30,
+    JUP_OP_ATTACH_CLOUD = 31,
+    JUP_OP_SYNC_CLOUD = 32,
+    JUP_OP_LIMIT_LOCAL = 33,
+    JUP_OP_DESCRIBE_CLOUD = 34,
 };
 
 enum jup_frame_flag {

@@ -23,16 +23,28 @@ const char *jup_text_unpack(struct jup_cursor *cursor)
     return length ? text : NULL;
 }
 
+void jup_figures_pack(const void *figures, const size_t *offsets, size_t count,
+                      struct jup_buffer *out)
+{
+    for (size_t i = 0; i < count; i++)
+        jup_buffer_add_int(out, 8, *(const uint64_t *)((const char *)figures + offsets[i]));
+}
+
+void jup_figures_unpack(struct jup_cursor *cursor, void *figures, const size_t *offsets,
+                        size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        *(uint64_t *)((char *)figures + offsets[i]) = jup_cursor_int(cursor, 8);
+}
+
 void jup_gc_tally_pack(const struct jup_gc_tally *tally, struct jup_buffer *out)
 {
-    for (size_t i = 0; i < JUP_COUNT(tally_fields); i++)
-        jup_buffer_add_int(out, 8, *(const uint64_t *)((const char *)tally + tally_fields[i]));
+    jup_figures_pack(tally, tally_fields, JUP_COUNT(tally_fields), out);
 }
 
 void jup_gc_tally_unpack(struct jup_cursor *cursor, struct jup_gc_tally *tally)
 {
-    for (size_t i = 0; i < JUP_COUNT(tally_fields); i++)
-        *(uint64_t *)((char *)tally + tally_fields[i]) = jup_cursor_int(cursor, 8);
+    jup_figures_unpack(cursor, tally, tally_fields, JUP_COUNT(tally_fields));
 }
 
 void jup_set_pack(const struct jup_set_options *set, struct jup_buffer *out)

@@ -12,6 +12,12 @@
 void jup_text_pack(const char *text, struct jup_buffer *out);
 const char *jup_text_unpack(struct jup_cursor *cursor);
 
+/* The members of 8 bytes that lie at these offsets in a structure. */
+void jup_figures_pack(const void *figures, const size_t *offsets, size_t count,
+                      struct jup_buffer *out);
+void jup_figures_unpack(struct jup_cursor *cursor, void *figures, const size_t *offsets,
+                        size_t count);
+
 void jup_gc_tally_pack(const struct jup_gc_tally *tally, struct jup_buffer *out);
 void jup_gc_tally_unpack(struct jup_cursor *cursor, struct jup_gc_tally *tally);
 

@@ -19,7 +19,7 @@ enum {
     JOURNAL_SIZE = 27
 };
 
-/* Shards must not be made outside the scratch store, so no path may be absolute. */
+/* With no slash, no shard is made outside the scratch store, and no URL leads to a server. */
 static void confine(uint8_t *payload, size_t size)
 {
     for (size_t i = 0; i < size; i++)
@@ -50,7 +50,8 @@ static void follow_links(uint8_t *bytes, size_t size)
         for (size_t at = 0; at + JUP_SCORE_SIZE <= frame.size; at++)
             if (payload[at] == '@' && payload[at + 1] == '@' && payload[at + 2] < count)
                 memcpy(payload + at, &scores[payload[at + 2]], JUP_SCORE_SIZE);
-        if (frame.op == JUP_OP_ADD_SET || frame.op == JUP_OP_REPLACE_SHARD)
+        if (frame.op == JUP_OP_ADD_SET || frame.op == JUP_OP_REPLACE_SHARD ||
+            frame.op == JUP_OP_ATTACH_CLOUD)
             confine(payload, frame.size);
         if (frame.op == JUP_OP_JOURNAL && frame.size == JOURNAL_SIZE)
             payload[JOURNAL_SIZE - 1] = 0; /* to wait for news would take a second */
@@ -167,6 +168,14 @@ static bool is_farewell(const struct jup_frame *reply)
            (reply->status == JUP_EPROTOCOL || reply->status == JUP_EVERSION);
 }
 
+/* The store has no cloud tier, and cannot be given one. */
+static int best_status(const struct jup_frame *request)
+{
+    if (request->op < JUP_OP_ATTACH_CLOUD || request->op > JUP_OP_DESCRIBE_CLOUD)
+        return 0;
+    return request->op == JUP_OP_ATTACH_CLOUD ? JUP_EINVAL : JUP_EABSENT;
+}
+
 /* Each whole request gets its own reply, in order, unless the greeting was wrong. */
 static bool check_replies(struct jup_store *store, struct jup_cursor requests,
                           struct jup_cursor replies, bool as_tcp)
@@ -185,7 +194,7 @@ static bool check_replies(struct jup_store *store, struct jup_cursor requests,
         } while (reply.flags & JUP_FRAME_MORE);
         require(reply.status != JUP_EIO && reply.status != JUP_ECORRUPT &&
                 reply.status != JUP_ENOMEM);
-        all_done &= reply.status == 0;
+        all_done &= reply.status == best_status(&request);
         if (reply.status) {
             require(reply.size > 0);
             continue;
@@ -270,11 +279,24 @@ static void seed_peers(struct jup_buffer *seed)
     seed_emit(seed);
 }
 
+static void seed_cloud(struct jup_buffer *seed)
+{
+    static const char attachment[] = "\1url\0endpoint\0jupiter-cloud-key-1 plain 00";
+
+    seed_start(seed, 0);
+    seed_request(seed, JUP_OP_ATTACH_CLOUD, attachment, sizeof attachment - 1);
+    seed_request(seed, JUP_OP_SYNC_CLOUD, NULL, 0);
+    seed_request(seed, JUP_OP_LIMIT_LOCAL, (uint8_t[8]){[4] = 1}, 8);
+    seed_request(seed, JUP_OP_DESCRIBE_CLOUD, NULL, 0);
+    seed_emit(seed);
+}
+
 void requests_seed(struct jup_buffer *seed)
 {
     const struct jup_score link = score_link(0);
 
     seed_peers(seed);
+    seed_cloud(seed);
     seed_start(seed, AS_TCP);
     seed_request(seed, JUP_OP_READ, &link, sizeof link);
     seed_request(seed, JUP_OP_READ, (uint8_t[JUP_SCORE_SIZE + 4]){'@', '@', [35] = 5}, 36);

@@ -18,7 +18,7 @@ WRITERS = {"write", *ADMINS}
 LISTERS, ADDERS = {"read", *WRITERS}, {"append", "plain", *WRITERS}
 READERS = {"plain", "peer", *LISTERS}
 
-# In an order in which each succeeds for whoever may make it.
+# In an order in which each succeeds for whoever may make it, or else has its outcome below.
 RIGHTS = [
     (Op.READ, BLOCK, READERS),
     (Op.HAS, BLOCK, READERS),
@@ -50,9 +50,16 @@ RIGHTS = [
     (Op.ADD_PEER, PEER + b"\0", ADMINS),
     (Op.LIST_PEERS, b"", ADMINS),
     (Op.REMOVE_PEER, PEER, ADMINS),
+    (Op.ATTACH_CLOUD, b"\0nowhere\0http://127.0.0.1:1\0", ADMINS),
+    (Op.SYNC_CLOUD, b"", ADMINS),
+    (Op.LIMIT_LOCAL, bytes(8), ADMINS),
+    (Op.DESCRIBE_CLOUD, b"", ADMINS),
     (Op.JOURNAL, bytes(27), {"peer"}),
     (Op.CONFIRM, b"\1" + BLOCK, {"peer"}),
 ]
+OUTCOMES = {Op.REPLACE_SHARD: Status.CONFLICT, Op.ATTACH_CLOUD: Status.INVAL,
+            Op.SYNC_CLOUD: Status.ABSENT, Op.LIMIT_LOCAL: Status.ABSENT,
+            Op.DESCRIBE_CLOUD: Status.ABSENT}
 
 
 class Roles(keying.Case):
@@ -81,7 +88,7 @@ class Roles(keying.Case):
                 reply = line.ask(op, payload)
                 while reply.flags & MORE:
                     reply = line.reply()
-                done = Status.CONFLICT if op == Op.REPLACE_SHARD else Status.DONE
+                done = OUTCOMES.get(op, Status.DONE)
                 self.assertEqual(reply.status, done if who in allowed else Status.DENIED,
                                  (who, op, reply))
 
