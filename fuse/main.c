@@ -12,6 +12,7 @@
 #include "fuse/session.h"
 #include "fuse/sweep.h"
 #include "rpc/program.h"
+#include "rpc/prompt/passphrase.h"
 #include "rpc/server/http/http.h"
 #include "store/base/crc.h"
 #include "store/base/system.h"
@@ -242,6 +243,8 @@ int main(int argc, char **argv)
     jup_program_start();
     int status = options_parse(argc, argv, &options);
 
+    if (status == PARSED && jup_passphrase_ask(options.store, NULL))
+        status = jup_program_fail();
     if (status == PARSED)
         status = options.foreground ? run(&options, -1) : run_in_background(&options);
     options_free(&options);

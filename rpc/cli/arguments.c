@@ -6,8 +6,9 @@
 
 #include "rpc/cli/command.h"
 
-/* Long options without a letter return their bit, shifted clear of the letters. */
-#define CODE(bit) ((bit) << 8)
+/* Long options without a letter return their bit, with one that sets it apart from letters. */
+#define NO_LETTER (1 << 30)
+#define CODE(bit) (NO_LETTER | (bit))
 
 static const struct option long_options[] = {
     {"store", required_argument, NULL, 's'},
@@ -35,6 +36,11 @@ static const struct option long_options[] = {
     {"copies", required_argument, NULL, CODE(OPTION_COPIES)},
     {"wait", no_argument, NULL, CODE(OPTION_WAIT)},
     {"node", no_argument, NULL, CODE(OPTION_NODE)},
+    {"endpoint", required_argument, NULL, CODE(OPTION_ENDPOINT)},
+    {"key", required_argument, NULL, CODE(OPTION_KEY)},
+    {"passphrase", no_argument, NULL, CODE(OPTION_PASSPHRASE)},
+    {"local-limit", required_argument, NULL, CODE(OPTION_LOCAL_LIMIT)},
+    {"follow", no_argument, NULL, CODE(OPTION_FOLLOW)},
     {0},
 };
 
@@ -50,8 +56,31 @@ static unsigned bit_of(int option)
     case 'x':
         return OPTION_ONE_FILE_SYSTEM;
     default:
-        return (unsigned)option >> 8;
+        return (unsigned)(option & ~NO_LETTER);
     }
+}
+
+static void keep_value(struct invocation *invocation, unsigned bit, const char *value)
+{
+    const struct {
+        unsigned bit;
+        const char **place;
+    } values[] = {
+        {OPTION_NAME, &invocation->name},
+        {OPTION_EXPECT, &invocation->expect},
+        {OPTION_TO, &invocation->to},
+        {OPTION_SHARDS, &invocation->shards},
+        {OPTION_SHARD_SIZE, &invocation->shard_size},
+        {OPTION_KEEP_LAST, &invocation->keep_last},
+        {OPTION_COPIES, &invocation->copies},
+        {OPTION_ENDPOINT, &invocation->endpoint},
+        {OPTION_KEY, &invocation->key_path},
+        {OPTION_LOCAL_LIMIT, &invocation->local_limit},
+    };
+
+    for (size_t i = 0; i < JUP_COUNT(values); i++)
+        if (values[i].bit == bit)
+            *values[i].place = value;
 }
 
 static int take_command_option(struct invocation *invocation, int option)
@@ -68,21 +97,8 @@ static int take_command_option(struct invocation *invocation, int option)
         return jup_program_misuse(command->name, "%s has no option --%s", command->name,
                                   known->name);
     invocation->options |= bit;
-    if (bit == OPTION_NAME)
-        invocation->name = optarg;
-    else if (bit == OPTION_EXPECT)
-        invocation->expect = optarg;
-    else if (bit == OPTION_TO)
-        invocation->to = optarg;
-    else if (bit == OPTION_SHARDS)
-        invocation->shards = optarg;
-    else if (bit == OPTION_SHARD_SIZE)
-        invocation->shard_size = optarg;
-    else if (bit == OPTION_KEEP_LAST)
-        invocation->keep_last = optarg;
-    else if (bit == OPTION_COPIES)
-        invocation->copies = optarg;
-    else if (bit == OPTION_EXCLUDE && jup_array_push(&invocation->excludes, optarg))
+    keep_value(invocation, bit, optarg);
+    if (bit == OPTION_EXCLUDE && jup_array_push(&invocation->excludes, optarg))
         return jup_program_fail();
     return PARSED;
 }

@@ -30,6 +30,11 @@ enum option_bit {
     OPTION_COPIES = 1 << 18,
     OPTION_WAIT = 1 << 19,
     OPTION_NODE = 1 << 20,
+    OPTION_ENDPOINT = 1 << 21,
+    OPTION_KEY = 1 << 22,
+    OPTION_PASSPHRASE = 1 << 23,
+    OPTION_LOCAL_LIMIT = 1 << 24,
+    OPTION_FOLLOW = 1 << 25,
 };
 
 struct invocation {
@@ -37,6 +42,7 @@ struct invocation {
     const char *location, *config;
     unsigned options; /* the ones given */
     const char *name, *expect, *to, *shards, *shard_size, *keep_last, *copies;
+    const char *endpoint, *key_path, *local_limit;
     JUP_ARRAY(const char *) excludes;
     char **operands;
     size_t operand_count;
@@ -65,6 +71,8 @@ command_fn run_name_set, run_name_rm, run_name_list, run_name_log, run_resolve;
 command_fn run_check, run_reindex, run_forget, run_gc;
 command_fn run_init, run_shard_add, run_shard_list, run_shard_replace;
 command_fn run_key, run_peer_add, run_peer_rm, run_peer_list;
+command_fn run_cloud_init, run_cloud_restore, run_cloud_sync, run_cloud_limit, run_cloud_clean,
+    run_cloud_status;
 
 /* Sorts out the command line. Returns an exit status, or PARSED if there is a command to run. */
 enum {
@@ -91,6 +99,10 @@ int open_store(struct invocation *invocation, unsigned flags);
 
 /* For work that may take hours: it always serves other commands meanwhile. */
 int open_store_for_upkeep(struct invocation *invocation);
+int create_store_for_upkeep(struct invocation *invocation);
+
+/* For work that needs no store. Opening one does this too. */
+void catch_signals(void);
 
 /* JUP_ECANCELED once a signal has asked the command to stop. */
 int check_interrupt(void);

@@ -14,6 +14,9 @@
     "  --shards N             1 to 256, dealt out among the DIRs; by default one each\n" \
     "  --shard-size S         cap each shard, at such as 500G\n"
 #define JSON_HELP "  --json                 print JSON, with exact figures\n"
+#define TIER (OPTION_ENDPOINT | OPTION_KEY | OPTION_LOCAL_LIMIT | OPTION_JSON)
+#define ENDPOINT_HELP "  --endpoint URL         the S3 server, if it is not Amazon's\n"
+#define LIMIT_HELP "  --local-limit SIZE     keep no more data than this here, such as 100G\n"
 
 const struct command commands[] = {
     {"put", "[--name N] PATH|-...", "store files, directories or stdin, and print their scores",
@@ -120,6 +123,41 @@ const struct command commands[] = {
      JSON_HELP "\nexample: jupiter peer list\n", run_peer_list, NULL, OPTION_JSON, 0, 0},
     {"peer rm", "ID", "stop replicating with a node, and refuse its key",
      "example: jupiter peer rm $(ssh io jupiter key --node)\n", run_peer_rm, NULL, 0, 1, 1},
+    {"cloud init", "[--key FILE] s3://BUCKET/PREFIX",
+     "keep an encrypted copy of the store in an S3 bucket",
+     ENDPOINT_HELP
+     "  --key FILE             the key, made if it is missing; by default STORE/cloud.key\n"
+     "  --passphrase           put a new key under a passphrase\n" LIMIT_HELP JSON_HELP
+     "\nCredentials come from AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or else from\n"
+     "~/.aws/credentials. Copy the key off this machine: losing it loses the data.\n"
+     "\nexample: jupiter cloud init s3://backups/io --local-limit 100G\n",
+     run_cloud_init, NULL, TIER | OPTION_PASSPHRASE, 1, 1},
+    {"cloud sync", "", "bring the bucket level with the store, or a follower with the bucket",
+     JSON_HELP "\nexample: jupiter put --name home ~ && jupiter cloud sync\n", run_cloud_sync, NULL,
+     OPTION_JSON, 0, 0},
+    {"cloud status", "", "show the cloud tier, and what last went wrong with it",
+     JSON_HELP "\nexample: jupiter cloud status\n", run_cloud_status, NULL, OPTION_JSON, 0, 0},
+    {"cloud limit", "SIZE|off", "set how much data stays on this machine, and sync",
+     JSON_HELP "\nWhat is over the limit is read from the bucket when it is needed.\n"
+               "\nexample: jupiter cloud limit 100G\n",
+     run_cloud_limit, NULL, OPTION_JSON, 1, 1},
+    {"cloud restore", "--key FILE s3://BUCKET/PREFIX",
+     "create a store from a bucket, without fetching the data",
+     ENDPOINT_HELP
+     "  --key FILE             the key that cloud init used\n"
+     "  --follow               stay read-only, and keep up with the store that writes\n"
+     "  --accept-loss          go on without what is damaged or missing in the bucket\n" LIMIT_HELP
+         JSON_HELP
+     "\nexample: jupiter -s /srv/jupiter cloud restore s3://backups/io --key cloud.key\n",
+     run_cloud_restore, NULL, TIER | OPTION_FOLLOW | OPTION_ACCEPT_LOSS, 1, 1},
+    {"cloud clean", "[--dry-run] [--all] [s3://BUCKET/PREFIX]",
+     "repack a bucket's sparse segments, without the key",
+     ENDPOINT_HELP
+     "  --dry-run              write nothing, and tell what would be freed\n"
+     "  --all                  leave nothing dead, however much has to be copied\n" JSON_HELP
+     "\nWith a URL it needs no store. The space is freed at the owner's next sync.\n"
+     "\nexample: jupiter cloud clean && jupiter cloud sync\n",
+     run_cloud_clean, NULL, OPTION_ENDPOINT | OPTION_DRY_RUN | OPTION_ALL | OPTION_JSON, 0, 1},
     {0},
 };
 

@@ -32,7 +32,7 @@ int check_interrupt(void)
 }
 
 /* A second signal ends the process at once, which the store survives as it does a crash. */
-static void catch_signals(void)
+void catch_signals(void)
 {
     static const int numbers[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
 
@@ -85,6 +85,11 @@ int open_store(struct invocation *invocation, unsigned flags)
 int open_store_for_upkeep(struct invocation *invocation)
 {
     return open_with(invocation, JUP_OPEN_SHARE);
+}
+
+int create_store_for_upkeep(struct invocation *invocation)
+{
+    return open_with(invocation, JUP_OPEN_SHARE | JUP_OPEN_CREATE);
 }
 
 /* Prefers the program that lies beside this one, so that a build runs its own. */

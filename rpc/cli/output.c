@@ -56,6 +56,12 @@ int output_scored_name(const struct jup_score *score, const void *bytes, size_t 
     return output_name(bytes, size);
 }
 
+void output_traffic(uint64_t requests, uint64_t sent_bytes, uint64_t received_bytes)
+{
+    printf("traffic  %" PRIu64 " request%s, %s sent, %s received\n", requests, plural(requests),
+           SIZE_TEXT(sent_bytes), SIZE_TEXT(received_bytes));
+}
+
 static int dump(const char *before, json_t *value, size_t flags, const char *after)
 {
     if (!value)

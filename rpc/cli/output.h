@@ -23,6 +23,9 @@ int output_name(const void *bytes, size_t size);
 /* A line that name set reads back. As in sha256sum's, a first backslash tells of escapes. */
 int output_scored_name(const struct jup_score *score, const void *bytes, size_t size);
 
+/* A report's line on the requests that were made to a bucket. */
+void output_traffic(uint64_t requests, uint64_t sent_bytes, uint64_t received_bytes);
+
 static inline const char *plural(uint64_t count)
 {
     return count == 1 ? "" : "s";

@@ -5,6 +5,7 @@
 
 #include "rpc/open.h"
 #include "rpc/program.h"
+#include "rpc/prompt/passphrase.h"
 #include "rpc/server/http/http.h"
 #include "rpc/server/supervisor.h"
 #include "rpc/swarm/swarm.h"
@@ -223,7 +224,8 @@ int main(int argc, char **argv)
         return status;
     (void)signal(SIGPIPE, SIG_IGN);
     (void)signal(SIGHUP, SIG_IGN);
-    if (jup_store_own(arguments.store, &options, &store))
+    if (jup_passphrase_ask(arguments.store, NULL) ||
+        jup_store_own(arguments.store, &options, &store))
         return fail();
     status = serve(store, &arguments);
     return jup_store_close(store) ? fail() : status;

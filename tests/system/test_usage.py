@@ -14,7 +14,7 @@ class Usage(harness.Case):
         for program in "jupiter", "jupiterd":
             self.assertRegex(self.command(program, "--version").stdout.decode(),
                              rf"^{program} \d+\.\d+\.\d+\n$")
-        commands = re.findall(r"^  ((?:block|name|shard) \w+|\w+) ", self.output("--help"), re.M)
+        commands = re.findall(r"^  ((?:block|name|shard|peer|cloud) \w+|\w+) ", self.output("--help"), re.M)
         self.assertIn("name log", commands)
         for command in commands:
             text = self.output(*command.split(), "--help")
@@ -36,13 +36,29 @@ class Usage(harness.Case):
             self.assertEqual(result.stdout, b"")
         self.assertFalse(self.store.exists())
 
+    def test_a_bad_cloud_command_creates_nothing(self):
+        url = "s3://bucket/prefix --endpoint http://127.0.0.1:1"
+        for words, status, cause in [
+                ("init", 2, "needs s3://BUCKET/PREFIX"),
+                ("init /bucket --endpoint http://127.0.0.1:1", 2, "s3://BUCKET/PREFIX"),
+                ("init s3://bucket/prefix --endpoint 127.0.0.1:1", 2, "https://"),
+                (f"init {url} --local-limit 1M", 2, "from 8M up"), ("limit much", 2, "from 8M up"),
+                (f"init {url} -s 127.0.0.1:1", 2, "needs --key"), (f"restore {url}", 2, "--key"),
+                (f"init {url} --follow", 2, "no option --follow"),
+                (f"init {url} --key no/key", 1, "cannot make the key file"),
+                (f"init {url} --passphrase", 1, "no terminal"),
+                (f"restore {url} --key key", 1, "cannot read the key file")]:
+            result = self.jupiter("cloud", *words.split(), status=status, start_new_session=True)
+            self.assertRegex(result.stderr.decode(), f"^jupiter: .*{cause}.*\n$")
+        self.assertEqual(os.listdir(self.dir), [])
+
     def test_a_mistyped_command_suggests_the_right_one(self):
         for typed, meant in [
                 ("ptu x", "put"), ("PUT", "put"), ("stat", "stats"), ("reidnx", "reindex"),
                 ("nmae log n", "name log"), ("blok get", "block get"), ("name lst", "name list"),
                 ("names", "name list"), ("nmae", "name list"), ("log n", "name log"),
                 ("name delete n", "name rm"), ("restore", "get"), ("umount", "fusermount3 -u"),
-                ("hlep", "--help")]:
+                ("hlep", "--help"), ("cluod sync", "cloud sync"), ("cloud gc", "cloud clean")]:
             said = self.jupiter(*typed.split(), status=2).stderr.decode()
             self.assertIn(f"did you mean '{meant}'?", said)
         for typed in "frobnicate", "name frob":
@@ -63,7 +79,8 @@ class Usage(harness.Case):
     def test_reading_creates_no_store(self):
         for words in [f"get {KEY}", f"block get {KEY}", "ls", f"diff {KEY} {KEY}", "stats",
                       "name list", "name log n", "name rm n", f"resolve {KEY}", "gc",
-                      f"forget {KEY}", "shard list"]:
+                      f"forget {KEY}", "shard list", "cloud sync", "cloud status", "cloud clean",
+                      "cloud limit off"]:
             self.assertIn(bytes(self.store), self.jupiter(*words.split(), status=1).stderr)
         self.assertEqual(os.listdir(self.dir), [])
 
