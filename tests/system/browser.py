@@ -77,6 +77,12 @@ class Browser:
         wait_for(lambda: part in self.text(selector) or self.complaints, f"'{part}' in {selector}")
         assert part in self.text(selector), self.complaints
 
+    def missing_figures(self):
+        return self.value(
+            "[...document.querySelectorAll('[data-show]:not([data-rows] *, [hidden] *)')]"
+            ".filter(node => /^(–|)$|NaN|undefined/.test(node.textContent))"
+            ".map(node => node.dataset.show)")
+
     def emulate(self, width, scheme):
         self.call("Emulation.setDeviceMetricsOverride", width=width, height=800,
                   deviceScaleFactor=1, mobile=False)

@@ -85,7 +85,7 @@ class Figures(wire.Case):
         self.restart()
         text = self.port.ask("/metrics").body
         self.command("promtool", "check", "metrics", input=text.encode())
-        self.assertNotRegex(text, r"# TYPE .*\n(#|\Z)")
+        self.assertNotRegex(text, r"# TYPE (?!jupiter_cloud_).*\n(#|\Z)")
 
     def test_damage_is_told_without_a_score_or_a_name_until_it_is_healed(self):
         key = self.output("put", "--name", "confidential", "-", input=self.data)

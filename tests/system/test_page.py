@@ -34,16 +34,13 @@ class Page(Case):
         browser.wait_for_text("[data-draw=shards]", "Set 1: 0 B of 70 MiB")
         self.assertEqual(browser.value("document.querySelectorAll('.gauges > *').length"), 71)
 
-        self.assertEqual(browser.value("document.querySelectorAll('[hidden]').length"), 2)
+        self.assertEqual(browser.value("document.querySelectorAll('[hidden]').length"), 4)
         self.jupiter("peer", "add", "ab" * 32)
         browser.wait_for_text("[data-rows=peers]", "ab" * 6)
-        self.assertEqual(browser.value("document.querySelectorAll('[hidden]').length"), 0)
+        self.assertEqual(browser.value("document.querySelectorAll('[hidden]').length"), 2)
 
         with self.subTest("every figure that the page asks for exists"):
-            self.assertEqual(browser.value(
-                "[...document.querySelectorAll('[data-show]:not([data-rows] *)')]"
-                ".filter(node => /^(–|)$|NaN|undefined/.test(node.textContent))"
-                ".map(node => node.dataset.show)"), [])
+            self.assertEqual(browser.missing_figures(), [])
 
         spoil(store, data)
         self.jupiter("get", key, status=1)

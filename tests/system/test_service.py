@@ -24,6 +24,12 @@ class Unit(MountCase):
         self.assertEqual(self.command_of("ExecReload"), ["kill", "-HUP", "$MAINPID"])
         self.assertIn("AF_NETLINK", self.command_of("RestrictAddressFamilies"))
 
+    def test_it_can_be_given_credentials_and_reach_a_bucket(self):
+        self.assertEqual(self.command_of("EnvironmentFile"), ["-/etc/default/jupiterd"])
+        self.assertLessEqual({"AF_INET", "AF_INET6"},
+                             set(self.command_of("RestrictAddressFamilies")))
+        self.assertNotRegex(self.unit.read_text(), "PrivateNetwork|IPAddressDeny")
+
     def command_of(self, key):
         """The unit's command, for this test's store."""
         line = re.search(f"(?m)^{key}=(.*)", self.unit.read_text())[1]

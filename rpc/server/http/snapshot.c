@@ -6,6 +6,7 @@
 #include <sys/utsname.h>
 
 #include "rpc/program.h"
+#include "rpc/wire/cloud.h"
 #include "rpc/wire/upkeep.h"
 #include "store/base/system.h"
 
@@ -83,12 +84,26 @@ static bool is_full(const struct facts *facts)
            (refused_ns && jup_clock_steady_ns() - refused_ns < REFUSAL_NS);
 }
 
+static json_t *describe_cloud_problems(const struct jup_stats *stats)
+{
+    bool ousted = stats->cloud_role == JUP_CLOUD_OUSTED;
+    json_t *out = json_object();
+
+    jup_json_put(&out, "cloud_ousted",
+                 problem(ousted, "Another store has written to the bucket, so this one cannot.",
+                         "What is new here is in no other place. See jupiter-cloud(7)."));
+    jup_json_put(&out, "cloud_failing",
+                 problem(stats->cloud_failing && !ousted, "Syncing with the bucket fails.",
+                         "Run 'jupiter cloud status' to see why."));
+    return out;
+}
+
 static json_t *describe_problems(const struct facts *facts)
 {
     const struct jup_stats *stats = &facts->stats;
     char damage[80] = "Damage has been met since the last full scrub.";
     char shards[80];
-    json_t *out = json_object();
+    json_t *out = describe_cloud_problems(stats);
 
     snprintf(shards, sizeof shards, "%" PRIu64 " shard%s unavailable, so some data cannot be read.",
              stats->shards_unavailable, stats->shards_unavailable == 1 ? " is" : "s are");
@@ -222,6 +237,30 @@ static json_t *describe_copies(const struct facts *facts)
     return out;
 }
 
+/* The URL and the text of a trouble are for admins alone. */
+static json_t *describe_cloud(const struct facts *facts)
+{
+    const struct jup_stats *stats = &facts->stats;
+
+    if (!stats->cloud_role)
+        return json_null();
+    json_t *out = json_object();
+
+    put_text(&out, "role", jup_cloud_role_name(stats->cloud_role));
+    put_count(&out, "bytes", stats->cloud_bytes);
+    put_count(&out, "segments", stats->cloud_segments);
+    put_count(&out, "serial", stats->cloud_serial);
+    jup_json_put(&out, "level", json_boolean(jup_cloud_is_level(stats)));
+    put_moment(&out, "last_sync", facts, stats->cloud_synced_ns);
+    put_count(&out, "local_bytes", jup_cloud_local_bytes(stats));
+    put_count(&out, "local_limit_bytes", stats->local_limit_bytes);
+    put_count(&out, "evicted_bytes", stats->evicted_bytes);
+    put_count(&out, "requests", stats->cloud_requests);
+    put_count(&out, "sent_bytes", stats->cloud_sent_bytes);
+    put_count(&out, "received_bytes", stats->cloud_received_bytes);
+    return out;
+}
+
 static json_t *describe_gc(const struct facts *facts)
 {
     json_t *out = json_object();
@@ -329,7 +368,7 @@ static const struct section {
     {"clients", describe_clients, false}, {"index", describe_index, true},
     {"traffic", describe_traffic, false}, {"gc", describe_gc, false},
     {"shards", describe_shards, true},    {"peers", describe_peers, false},
-    {"copies", describe_copies, true},
+    {"copies", describe_copies, true},    {"cloud", describe_cloud, true},
 };
 
 json_t *jup_snapshot_take(const struct jup_watched *watched, int64_t started_ns)

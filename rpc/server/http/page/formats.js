@@ -42,6 +42,18 @@ const formats = {
   used: ({size_bytes, free_bytes}) =>
     size_bytes ? `${Math.floor(100 * (1 - free_bytes / size_bytes))}%` : NOTHING,
 
+  limit: bytes => bytes ? formats.bytes(bytes) : "none",
+
+  localShare: ({local_bytes, local_limit_bytes}) => local_limit_bytes
+    ? `${Math.floor(100 * local_bytes / local_limit_bytes)}% of the limit`
+    : formats.bytes(local_bytes),
+
+  // A follower cannot know what it has yet to see.
+  standing({role, level}) {
+    if (role === "follower" || role === "restoring") return "as last seen";
+    return level ? "has everything" : "is behind";
+  },
+
   plan({running, next}) {
     if (running) return "under way";
     if (!next) return "not scheduled";

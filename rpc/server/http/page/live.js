@@ -75,11 +75,11 @@ async function refresh() {
   }
   history.received = Date.now();
   showVerdict(true);
-  document.querySelectorAll("[data-show]:not([data-rows] *)")
-    .forEach(node => showFigure(node, snapshot));
-  document.querySelectorAll("[data-rows]").forEach(showRows);
   for (const node of document.querySelectorAll("[data-if]"))
     node.hidden = !lookUp(snapshot, node.dataset.if);
+  document.querySelectorAll("[data-show]:not([data-rows] *, [hidden] *)")
+    .forEach(node => showFigure(node, snapshot));
+  document.querySelectorAll("[data-rows]").forEach(showRows);
   drawAll();
 }
 

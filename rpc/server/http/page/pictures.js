@@ -13,6 +13,9 @@ const pictures = {
     node.nextElementSibling.firstElementChild.className = kind;
   },
 
+  cloud: (node, {cloud}) =>
+    drawBar(node, [["stored", cloud?.local_bytes], ["evicted", cloud?.evicted_bytes]]),
+
   shards: (node, {shards = []}) => drawShards(node, shards),
 
   throughput: (node, _, history) => drawTimeline(node, history, {
