@@ -49,6 +49,29 @@ static int fail(struct mount *mount)
     return JUP_EXIT_FAILED;
 }
 
+static int make_read_only(struct mount *mount, struct options *options, const char *why)
+{
+    jup_notify(&mount->notifier, "%s; mounting read-only", why);
+    options->read_only = true;
+    fuse_session_destroy(mount->session);
+    mount->session = NULL;
+    return session_prepare(options, mount);
+}
+
+static int suit_cloud_role(struct mount *mount, struct options *options)
+{
+    struct jup_stats stats;
+
+    if (options->read_only || jup_store_stats(mount->store, &stats))
+        return 0;
+    if (stats.cloud_role == JUP_CLOUD_FOLLOWER)
+        return make_read_only(mount, options, "the store follows a bucket");
+    return stats.cloud_role == JUP_CLOUD_RESTORING
+               ? make_read_only(mount, options,
+                                "the store's 'jupiter cloud restore' has not finished")
+               : 0;
+}
+
 /* The server does not tell a key its role, so two requests that change nothing find it out. */
 static int suit_role(struct mount *mount, struct options *options)
 {
@@ -59,11 +82,7 @@ static int suit_role(struct mount *mount, struct options *options)
                         jup_error_message());
     if (options->read_only || jup_store_sync(mount->store) != JUP_EDENIED)
         return 0;
-    jup_notify(&mount->notifier, "%s; mounting read-only", jup_error_message());
-    options->read_only = true;
-    fuse_session_destroy(mount->session);
-    mount->session = NULL;
-    return session_prepare(options, mount);
+    return make_read_only(mount, options, jup_error_message());
 }
 
 static int attach(struct mount *mount, struct options *options)
@@ -79,7 +98,7 @@ static int attach(struct mount *mount, struct options *options)
     for (;;) {
         int rc = jup_store_open(options->store, &open, &mount->store);
 
-        if (rc || (rc = suit_role(mount, options)) ||
+        if (rc || (rc = suit_cloud_role(mount, options)) || (rc = suit_role(mount, options)) ||
             (rc = committer_open(mount, options->ingest_name, options->spool_directory,
                                  options->read_only)) != JUP_EBUSY ||
             jup_clock_steady_ms() > deadline_ms)
