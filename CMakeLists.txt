@@ -66,7 +66,9 @@ jupiter_layer(log store/log jup_base PkgConfig::libzstd)
 jupiter_layer(index store/index jup_base)
 jupiter_layer(s3 store/cloud/s3 jup_base PkgConfig::expat ${CMAKE_DL_LIBS})
 target_include_directories(jup_s3 SYSTEM PRIVATE ${libcurl_INCLUDE_DIRS}) # loaded at first use
-jupiter_layer(store "store;store/roots;store/shards;store/gc;store/cluster" jup_log jup_index jup_object PkgConfig::inih)
+jupiter_layer(cloud store/cloud jup_s3 jup_log)
+jupiter_layer(store "store;store/roots;store/shards;store/gc;store/cluster;store/tier"
+  jup_log jup_index jup_object jup_cloud PkgConfig::inih)
 jupiter_layer(object store/object jup_base)
 jupiter_layer(wire rpc/wire jup_base PkgConfig::libssl)
 jupiter_layer(client rpc/client jup_wire)

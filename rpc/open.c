@@ -89,6 +89,7 @@ static int try_owning(const struct approach *approach, struct jup_store **store)
         .io = &jup_io_system,
         .config_path = approach->options.config_path,
         .create = approach->options.flags & JUP_OPEN_CREATE,
+        .is_resident = approach->must_own || approach->options.flags & JUP_OPEN_RESIDENT,
         .notifier = approach->notifier,
     };
     struct jup_failure failure = {0};

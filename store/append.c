@@ -9,10 +9,10 @@ int jup_local_add(struct jup_local *local, struct jup_shard *shard, struct jup_a
     /* A shard that had lost its end is to have the last serials again. */
     local->layout_unsaved |= shard->noted_away;
     shard->noted_away = false;
-    int rc = jup_local_save_layout(local);
+    int rc = jup_tier_check_writable(local);
 
     *done = 0;
-    if (rc || count == 0)
+    if (rc || (rc = jup_local_save_layout(local)) || count == 0)
         return rc;
     for (size_t i = 0; i < count; i++)
         appends[i].serial = local->last_serial + 1 + i;
@@ -167,6 +167,23 @@ int jup_local_place(struct jup_local *local, struct jup_holder *holder, struct j
                         ? "; add room with 'jupiter shard add', or free some with 'jupiter forget' "
                           "and 'jupiter gc'"
                         : "");
+}
+
+int jup_local_seal(struct jup_local *local, struct jup_shard *shard, uint32_t number)
+{
+    struct jup_log *log = shard->log;
+
+    if (!jup_log_is_writing(log, number))
+        return 0;
+    int rc = jup_log_sync(log); /* so that those under the locks are short */
+
+    pthread_mutex_lock(&local->write_lock);
+    pthread_mutex_lock(&local->mirror_lock);
+    if (!rc && jup_log_is_writing(log, number))
+        rc = jup_log_seal(log);
+    pthread_mutex_unlock(&local->mirror_lock);
+    pthread_mutex_unlock(&local->write_lock);
+    return rc;
 }
 
 void jup_local_make_room(struct jup_local *local)

@@ -71,11 +71,18 @@ static int count_pin(struct jup_shard *shard, const struct jup_record *record)
 static void count_record(struct jup_shard *shard, const struct jup_record *record, int sign)
 {
     struct jup_totals *totals = &shard->totals;
+    uint32_t extent = jup_address_extent(record->address);
 
     shard->saved = false;
     totals->records += (uint64_t)sign;
     if (record->type != JUP_RECORD_BLOCK)
         return;
+    if (sign > 0 && jup_record_is_hollow(record) && extent > totals->evicted_extent) {
+        totals->evicted_extent = extent;
+        totals->evicted_bytes = totals->stored_bytes;
+    }
+    if (extent <= totals->evicted_extent)
+        totals->evicted_bytes += (uint64_t)sign * record->stored_size;
     totals->blocks += (uint64_t)sign;
     totals->block_bytes += (uint64_t)sign * record->raw_size;
     totals->stored_bytes += (uint64_t)sign * record->stored_size;
@@ -94,7 +101,7 @@ int jup_replay_record(struct jup_shard *shard, const struct jup_record *record)
     shard->covered = *record;
     shard->covered_rank++;
     shard->unsaved_records++;
-    shard->unsaved_bytes += record->stored_size;
+    shard->unsaved_bytes += jup_record_body_size(record);
     shard->totals.grown |= record->type == JUP_RECORD_GROWN;
     shard->totals.has_limits |= record->redundancy.max && record->redundancy.max != JUP_COPIES_ALL;
     if (jup_record_is_update(record))

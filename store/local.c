@@ -114,13 +114,15 @@ int jup_local_begin_upkeep(struct jup_local *local, const char *what)
 
     if (local->home.read_only)
         return jup_fail(JUP_EDENIED, "%s: the store is read-only", local->config.directory);
-    return atomic_compare_exchange_strong(&local->upkeep, &other, what)
-               ? 0
-               : jup_fail(JUP_EBUSY, "%s is under way; try again when it is done", other);
+    if (!atomic_compare_exchange_strong(&local->upkeep, &other, what))
+        return jup_fail(JUP_EBUSY, "%s is under way; try again when it is done", other);
+    pthread_mutex_lock(&local->upkeep_lock);
+    return 0;
 }
 
 void jup_local_end_upkeep(struct jup_local *local)
 {
+    pthread_mutex_unlock(&local->upkeep_lock);
     local->upkeep = NULL;
 }
 
@@ -142,6 +144,9 @@ static int close_shards(struct jup_local *local)
 static int local_close(struct jup_store *store)
 {
     struct jup_local *local = jup_local_of(store);
+
+    jup_tier_close(local);
+
     /* It has been told of damage, and the daemon is to look into that. */
     if (local->members.unsaved && local->members.peer_count && !local->home.read_only &&
         jup_members_save(local))
@@ -195,6 +200,10 @@ static const struct jup_backend backend = {
     .add_set = jup_local_add_set,
     .replace_shard = jup_local_replace_shard,
     .list_shards = jup_local_list_shards,
+    .attach_cloud = jup_local_attach_cloud,
+    .sync_cloud = jup_local_sync_cloud,
+    .limit_local = jup_local_limit_local,
+    .describe_cloud = jup_local_describe_cloud,
 };
 
 int jup_local_open(const char *directory, const struct jup_local_options *options,
@@ -214,6 +223,13 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
                     .file_lock = PTHREAD_MUTEX_INITIALIZER,
                     .lock = PTHREAD_MUTEX_INITIALIZER,
                     .changed = PTHREAD_COND_INITIALIZER},
+        .tier = {.connect = options->open_s3 ? options->open_s3 : jup_s3_open,
+                 .wants_courier = options->is_resident,
+                 .errand_lock = PTHREAD_MUTEX_INITIALIZER,
+                 .uplink_lock = PTHREAD_MUTEX_INITIALIZER,
+                 .lock = PTHREAD_MUTEX_INITIALIZER,
+                 .wake = PTHREAD_COND_INITIALIZER},
+        .upkeep_lock = PTHREAD_MUTEX_INITIALIZER,
         .roots_lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
         .write_lock = PTHREAD_MUTEX_INITIALIZER,
         .mirror_lock = PTHREAD_MUTEX_INITIALIZER,
@@ -232,10 +248,10 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
     if (!rc) {
         local->health = jup_health_load(&local->home);
         local->duplicate_bytes = local->health.duplicate_bytes;
-        rc = jup_local_assemble(local);
+        rc = jup_tier_load(local);
     }
-    if (!rc)
-        rc = jup_members_load(local);
+    if (!rc && !(rc = jup_local_assemble(local)) && !(rc = jup_members_load(local)))
+        rc = jup_tier_settle(local);
     if (!jup_failure_keep(&failure, rc)) {
         *store = &local->store;
         return 0;

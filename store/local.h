@@ -3,6 +3,7 @@
 #define JUP_STORE_LOCAL_H
 
 #include "store/base/backend.h"
+#include "store/cloud/s3/s3.h"
 #include "store/cluster/members.h"
 #include "store/cluster/remote.h"
 #include "store/config.h"
@@ -14,6 +15,8 @@ struct jup_local_options {
     const struct jup_io *io;
     const char *config_path; /* NULL for the store's own */
     bool create;
+    bool is_resident;        /* so it keeps level with its bucket by itself */
+    jup_s3_open_fn *open_s3; /* NULL for the real thing */
     struct jup_notifier notifier;
 };
 

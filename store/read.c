@@ -84,11 +84,14 @@ static int load_copy(struct jup_desk *desk, const struct jup_copy *copy, struct 
     if (read->size > read->capacity)
         return jup_fail(JUP_ETOOBIG, "block %s has %zu bytes, not the %zu or fewer expected",
                         JUP_HEX(&read->score), read->size, read->capacity);
+    if (jup_record_is_hollow(&copy->record))
+        return jup_fail(JUP_EIO, "it is only in the cloud, which 'jupiter cloud init' links to");
     return jup_log_read_body(copy->shard->log, &desk->coder, &copy->record, read->buffer);
 }
 
 /* The slow way, for a block whose newest copy failed: try each, and say what is wrong. */
-static int read_any_copy(struct jup_local *local, struct jup_desk *desk, struct jup_read *read)
+static int read_any_copy(struct jup_local *local, struct jup_desk *desk, struct jup_read *read,
+                         int attempts)
 {
     struct jup_failure failure = {0};
     int rc = jup_local_require(local, desk, &read->score, NULL);
@@ -99,6 +102,10 @@ static int read_any_copy(struct jup_local *local, struct jup_desk *desk, struct 
         read->status = load_copy(desk, copy, read);
         if (read->status == JUP_ETOOBIG)
             return JUP_ETOOBIG;
+
+        /* It has been collected or evicted since it was looked up. */
+        if (read->status == JUP_EABSENT && attempts-- > 0)
+            return read_any_copy(local, desk, read, attempts);
         if (jup_failure_keep(&failure, read->status))
             continue;
         jup_hash_verify(read, 1);
@@ -113,10 +120,9 @@ static int read_any_copy(struct jup_local *local, struct jup_desk *desk, struct 
     return rc ? rc : fail_unreadable(&read->score, jup_failure_raise(&failure));
 }
 
-int jup_local_read_quietly(struct jup_store *store, struct jup_read *reads, size_t count,
-                           bool verifies)
+int jup_local_read_resident(struct jup_local *local, struct jup_read *reads, size_t count,
+                            bool verifies)
 {
-    struct jup_local *local = jup_local_of(store);
     struct jup_failure failure = {0};
     struct jup_desk *desk;
     int rc = jup_desk_borrow(local, &desk);
@@ -132,9 +138,18 @@ int jup_local_read_quietly(struct jup_store *store, struct jup_read *reads, size
         jup_hash_verify(reads, count);
     for (size_t i = 0; i < count; i++)
         if (reads[i].status)
-            reads[i].status = jup_failure_keep(&failure, read_any_copy(local, desk, &reads[i]));
+            reads[i].status = jup_failure_keep(&failure, read_any_copy(local, desk, &reads[i], 2));
     jup_desk_return(local, desk);
     return jup_failure_raise(&failure);
+}
+
+int jup_local_read_quietly(struct jup_store *store, struct jup_read *reads, size_t count,
+                           bool verifies)
+{
+    struct jup_local *local = jup_local_of(store);
+    int rc = jup_local_read_resident(local, reads, count, verifies);
+
+    return rc && local->tier.role ? jup_tier_recall(local, reads, count, verifies) : rc;
 }
 
 static int read_and_count(struct jup_store *store, struct jup_read *reads, size_t count,

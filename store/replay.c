@@ -17,7 +17,7 @@ int jup_replay_checkpoint(struct jup_shard *shard)
         covered->address,
         covered->serial,
         (uint64_t)covered->time_ns,
-        covered->stored_size,
+        jup_record_body_size(covered),
         extents_covered(shard),
         totals->blocks,
         totals->block_bytes,
@@ -30,6 +30,8 @@ int jup_replay_checkpoint(struct jup_shard *shard)
         totals->grown,
         totals->has_limits,
         (uint64_t)totals->updated_ns,
+        totals->evicted_extent,
+        totals->evicted_bytes,
     };
     struct jup_buffer note = {0};
 
@@ -63,8 +65,11 @@ void jup_replay_checkpoint_if_due(struct jup_shard *shard)
 
 void jup_replay_note_totals(struct jup_shard *shard)
 {
-    shard->log_bytes =
-        shard->totals.stored_bytes + shard->totals.blocks * (JUP_HEADER_SIZE + JUP_ROW_SIZE);
+    struct jup_totals *totals = &shard->totals;
+
+    totals->evicted_bytes = JUP_MIN(totals->evicted_bytes, totals->stored_bytes);
+    shard->resident_bytes = totals->stored_bytes - totals->evicted_bytes;
+    shard->log_bytes = shard->resident_bytes + totals->blocks * (JUP_HEADER_SIZE + JUP_ROW_SIZE);
 }
 
 int jup_replay_load(struct jup_shard *shard, uint64_t *extent_count)
@@ -92,6 +97,8 @@ int jup_replay_load(struct jup_shard *shard, uint64_t *extent_count)
     totals->grown = jup_cursor_int(&cursor, 8);
     totals->has_limits = jup_cursor_int(&cursor, 8);
     totals->updated_ns = (int64_t)jup_cursor_int(&cursor, 8);
+    totals->evicted_extent = cursor.left ? (uint32_t)jup_cursor_int(&cursor, 8) : 0;
+    totals->evicted_bytes = cursor.left ? jup_cursor_int(&cursor, 8) : 0;
     jup_replay_note_totals(shard);
     jup_buffer_free(&note);
     if (!rc && cursor.failed)

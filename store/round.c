@@ -84,6 +84,18 @@ static int scrub_catalogs(struct round *round)
     return scrub_shard(round, roster->shards.count);
 }
 
+/* To fetch every body costs money, so it is done only on request. */
+static int scrub_cloud(struct round *round)
+{
+    const struct jup_check_tally *tally = round->judge.tally;
+    uint64_t earlier_faults = tally->damaged + tally->lost;
+    int rc = jup_tier_scrub(&round->judge,
+                            !round->scheduled && !(round->judge.options.flags & JUP_CHECK_QUICK));
+
+    round->run.faults_so_far += tally->damaged + tally->lost - earlier_faults;
+    return rc;
+}
+
 static int go_round(struct round *round)
 {
     const struct jup_roster *roster = round->roster;
@@ -92,7 +104,9 @@ static int go_round(struct round *round)
     for (size_t number; !rc && (number = round->run.extents_done >> 32) < roster->shards.count;)
         if (!(rc = scrub_shard(round, number)))
             round->run.extents_done = (uint64_t)(number + 1) << 32;
-    return rc || !roster->mirror ? rc : scrub_catalogs(round);
+    if (!rc && roster->mirror)
+        rc = scrub_catalogs(round);
+    return rc ? rc : scrub_cloud(round);
 }
 
 /* A quick scrub can bring bad news, but has not seen enough to bring good. */
@@ -134,7 +148,7 @@ static int run_scrub(struct jup_local *local, const struct jup_check_options *op
     struct jup_stats stats;
     int rc = jup_local_stats(&local->store, &stats);
 
-    tally->total_bytes = stats.stored_bytes;
+    tally->total_bytes = stats.stored_bytes - stats.evicted_bytes;
     if (!rc && !(rc = go_round(&round)) && options->flags & JUP_CHECK_ACCEPT_LOSS)
         rc = jup_local_sync(local);
     jup_failure_keep(&failure, rc);

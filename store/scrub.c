@@ -72,7 +72,7 @@ static int judge_slice(struct scrub *scrub, const struct slice *slice, bool veri
         bool indexed;
 
         scrub->judge->tally->records++;
-        scrub->judge->tally->bytes += record->stored_size;
+        scrub->judge->tally->bytes += jup_record_body_size(record);
         if (!(rc = jup_shard_is_indexed(scrub->judge->shard, record, &indexed)) && !indexed) {
             jup_error_format(0, "%s: it has records that the index lacks", slice->extent->fd.path);
             rc = renew_index(scrub);

@@ -179,6 +179,22 @@ void jup_shard_drop(struct jup_shard *shard, const jup_records *records)
     }
 }
 
+void jup_shard_note_evicted(struct jup_shard *shard, uint32_t number, uint64_t bytes)
+{
+    struct jup_totals *totals = &shard->totals;
+
+    pthread_mutex_lock(&shard->index_lock);
+    if (number > totals->evicted_extent) {
+        totals->evicted_extent = number;
+        totals->evicted_bytes = jup_address_extent(shard->covered.address) <= number
+                                    ? totals->stored_bytes
+                                    : totals->evicted_bytes + bytes;
+        shard->saved = false;
+        jup_replay_note_totals(shard);
+    }
+    pthread_mutex_unlock(&shard->index_lock);
+}
+
 int jup_shard_save(struct jup_shard *shard)
 {
     int rc = jup_log_sync(shard->log); /* so that the one under the lock is short */

@@ -24,8 +24,10 @@ enum jup_tree {
 
 struct jup_totals {
     uint64_t records, blocks, block_bytes, stored_bytes, pins, names;
-    int64_t named_ns;   /* of the last name record that is neither removed nor claimed */
-    int64_t updated_ns; /* the latest time of any root or tombstone */
+    int64_t named_ns;        /* of the last name record that is neither removed nor claimed */
+    int64_t updated_ns;      /* the latest time of any root or tombstone */
+    uint32_t evicted_extent; /* the last that eviction has been over; it takes them in order */
+    uint64_t evicted_bytes;  /* of stored_bytes, those up to there */
     bool grown;
     bool has_limits; /* some pin has had a most number of copies */
 };
@@ -59,7 +61,10 @@ struct jup_shard {
     struct jup_totals totals;
     uint64_t unsaved_records, unsaved_bytes; /* since a checkpoint was last tried */
     bool saved;                              /* the last checkpoint is up to date */
-    _Atomic uint64_t log_bytes; /* of the blocks, for the cap; readable without the lock */
+
+    /* Of the blocks past the evicted extents, and readable without the lock. */
+    _Atomic uint64_t log_bytes;      /* with all headers, for the cap */
+    _Atomic uint64_t resident_bytes; /* without, for the local limit */
 };
 
 /* Records that have a key, newest first. Zero it to start, and reuse it. */
@@ -86,7 +91,7 @@ void jup_shard_share_cache(struct jup_shard *shard, const struct jup_ground *gro
 
 static inline uint64_t jup_record_bytes(const struct jup_record *record)
 {
-    return (uint64_t)JUP_HEADER_SIZE + JUP_ROW_SIZE + record->stored_size;
+    return (uint64_t)JUP_HEADER_SIZE + JUP_ROW_SIZE + jup_record_body_size(record);
 }
 
 static inline uint64_t jup_record_version(const struct jup_record *record)
@@ -139,6 +144,12 @@ int jup_shard_add(struct jup_shard *shard, struct jup_append *appends, size_t co
 
 /* Takes records that compaction has dropped out of the index. */
 void jup_shard_drop(struct jup_shard *shard, const jup_records *records);
+
+/*
+ * Counts an extent, with blocks of so many bytes, as evicted. Save the shard before that extent is
+ * changed: replay then cannot have counted a part of it.
+ */
+void jup_shard_note_evicted(struct jup_shard *shard, uint32_t number, uint64_t bytes);
 
 /* Brings the checkpoint up to date. */
 int jup_shard_save(struct jup_shard *shard);

@@ -5,6 +5,7 @@
 #include "store/health.h"
 #include "store/local.h"
 #include "store/shards/roster.h"
+#include "store/tier/tier.h"
 
 /* Pins and names start with the node that made them, which is zeros if no daemon did. */
 #define JUP_ORIGIN_SIZE 8
@@ -41,6 +42,7 @@ struct jup_local {
     struct jup_roster *_Atomic roster;
     struct jup_holds holds;
     struct jup_members members;
+    struct jup_tier tier;
     struct jup_remote *_Atomic remote; /* NULL unless a swarm is running */
     _Atomic uint64_t origin;
     _Atomic uint64_t buried_serial;   /* of the latest tombstone since the store was opened */
@@ -51,8 +53,10 @@ struct jup_local {
      * seeing that other until the new one is written, and tombstones take it alone. Taken first.
      */
     pthread_rwlock_t roots_lock;
-    struct jup_holder holder;   /* the handle's own */
-    const char *_Atomic upkeep; /* the work under way that no other such may overlap, or NULL */
+    struct jup_holder holder;    /* the handle's own */
+    const char *_Atomic upkeep;  /* the work under way that no other such may overlap, or NULL */
+    pthread_mutex_t upkeep_lock; /* held for that, and by the tier, which waits and is waited for */
+    _Atomic uint64_t collected_serial; /* the horizon of the latest collection */
 
     /*
      * Held from looking for a duplicate until the new record is indexed, and to change the roster.
@@ -133,6 +137,9 @@ int jup_local_place(struct jup_local *local, struct jup_holder *holder, struct j
 /* Makes all shards durable, and then the mirror. */
 int jup_local_sync(struct jup_local *local);
 
+/* Seals an extent, if it is still the open one. */
+int jup_local_seal(struct jup_local *local, struct jup_shard *shard, uint32_t number);
+
 /* For work that frees space, and must not fail for the lack of it. */
 void jup_local_make_room(struct jup_local *local);
 
@@ -148,6 +155,10 @@ int jup_local_find(struct jup_local *local, struct jup_desk *desk, const struct 
 int jup_local_require(struct jup_local *local, struct jup_desk *desk, const struct jup_score *score,
                       struct jup_holder *holder);
 
+/* Reads from the log alone. A block that is hollow there is JUP_EIO. */
+int jup_local_read_resident(struct jup_local *local, struct jup_read *reads, size_t count,
+                            bool verifies);
+
 /* Reads for the store's own purposes: it counts as no traffic, and notes no damage. */
 int jup_local_read_quietly(struct jup_store *store, struct jup_read *reads, size_t count,
                            bool verifies);
@@ -158,6 +169,10 @@ int jup_local_has_own(struct jup_local *local, struct jup_holder *holder,
 /* Gets from peers the blocks whose reads have failed, and repairs those that are damaged here. */
 int jup_local_read_or_fetch(struct jup_local *local, struct jup_read *reads, size_t count,
                             bool verifies);
+
+/* Stores blocks again that were damaged, and have come from source. It only tells of a failure. */
+void jup_local_repair(struct jup_local *local, struct jup_write *writes, size_t count,
+                      const char *source);
 
 /* Takes roots_lock, if there are peers. Pass the result to the second. */
 bool jup_local_lock_roots(struct jup_local *local, bool alone);
@@ -204,6 +219,8 @@ int jup_local_read(struct jup_store *store, struct jup_read *reads, size_t count
 int jup_local_resolve(struct jup_store *store, struct jup_block_info *infos, size_t count);
 /* With JUP_WRITE_HASHED, the scores are set already, and have been verified. */
 #define JUP_WRITE_HASHED 0x100U
+/* With JUP_WRITE_REPAIR, it neither heeds the local limit nor asks the cloud anything. */
+#define JUP_WRITE_REPAIR 0x200U
 int jup_local_write(struct jup_local *local, struct jup_holder *holder, struct jup_write *writes,
                     size_t count, unsigned flags);
 /* With whole false, it pins the blocks and vouches for no tree. */

@@ -41,6 +41,7 @@ static int add_shard(const struct jup_roster *roster, size_t number, struct jup_
     stats->blocks += own.totals.blocks;
     stats->block_bytes += own.totals.block_bytes;
     stats->stored_bytes += own.totals.stored_bytes;
+    stats->evicted_bytes += own.totals.evicted_bytes;
     stats->extents += own.extents;
     stats->buckets += own.index.buckets;
     stats->heap_depth = JUP_MAX(stats->heap_depth, own.index.depth);
@@ -85,6 +86,7 @@ int jup_local_stats(struct jup_store *store, struct jup_stats *stats)
     pthread_mutex_unlock(&members->lock);
     for (size_t i = 0; !rc && i < jup_roster_size(roster); i++)
         rc = add_shard(roster, i, stats);
+    jup_tier_stats(local, stats);
     return rc ? rc : add_space(roster, stats);
 }
 

@@ -94,10 +94,11 @@ int jup_judge_record(struct jup_judge *judge, const struct jup_record *record)
     judge->tally->healed += healed;
     if (rc || healed)
         return rc;
-    jup_error_format(0, "%s/%06" PRIu32 ": the %s at offset %" PRIu32 " is damaged",
+    jup_error_format(0, "%s/%06" PRIu32 ": the %s at offset %" PRIu32 " is damaged%s",
                      judge->shard->data, jup_address_extent(record->address),
                      record->type == JUP_RECORD_NAME ? "version of a name" : "record",
-                     jup_record_offset(record));
+                     jup_record_offset(record),
+                     jup_record_is_hollow(record) ? " in the cloud" : "");
     if (record->type == JUP_RECORD_BLOCK)
         return report_fault(judge,
                             (struct jup_finding){.kind = JUP_FINDING_DAMAGED, .block = record->key},

@@ -11,7 +11,8 @@
 enum {
     SLICE_BLOCKS = 256,
     SLICE_BYTES = 16 * JUP_BLOCK_MAX,
-    FLUSH_BYTES = 32 << 20
+    FLUSH_BYTES = 32 << 20,
+    NO_ROOM = 1 /* not an error, but what a slice gives at the local limit */
 };
 
 /* The blocks of one slice that are to be appended. */
@@ -23,6 +24,7 @@ struct slice {
     struct jup_append appends[SLICE_BLOCKS];
     const struct jup_write *sources[SLICE_BLOCKS];
     size_t count;
+    bool ignores_limit;
     bool needs_pins; /* some block does not carry its own */
 };
 
@@ -38,6 +40,10 @@ static int find_sound_copy(struct slice *slice, const struct jup_write *write, b
 
         if (copy->record.raw_size != write->size)
             continue;
+        if (jup_record_is_hollow(&copy->record)) {
+            *found = jup_tier_trusts(slice->local, &copy->record);
+            continue;
+        }
         rc = jup_buffer_reset(&desk->copy, write->size);
         *found =
             !rc &&
@@ -112,13 +118,21 @@ static int flush(struct jup_task *task)
     return rc;
 }
 
+static size_t stored_bytes(const struct slice *slice)
+{
+    size_t bytes = 0;
+
+    for (size_t i = 0; i < slice->count; i++)
+        bytes += slice->appends[i].record.stored_size;
+    return bytes;
+}
+
 /* Has the disk empty its cache while writers go on, so that the syncs they wait for are short. */
 static void flush_if_due(struct slice *slice)
 {
     struct jup_local *local = slice->local;
 
-    for (size_t i = 0; i < slice->count; i++)
-        local->unflushed_bytes += slice->appends[i].record.stored_size;
+    local->unflushed_bytes += stored_bytes(slice);
     if (local->unflushed_bytes < FLUSH_BYTES || atomic_exchange(&local->flushing, true))
         return;
     local->unflushed_bytes = 0;
@@ -147,6 +161,8 @@ static int write_slice(struct slice *slice, struct jup_write *writes, size_t cou
     }
     if (rc || slice->count == 0)
         return rc;
+    if (!slice->ignores_limit && jup_tier_is_full(local, stored_bytes(slice)))
+        return NO_ROOM;
 
     pthread_mutex_lock(&local->write_lock);
     if (local->last_serial != last_serial)
@@ -166,6 +182,25 @@ static int write_slice(struct slice *slice, struct jup_write *writes, size_t cou
     if (!rc)
         flush_if_due(slice);
     return rc;
+}
+
+/* The desk is given back while room is made, which may take long, and need desks. */
+static int write_within_limit(struct slice *slice, struct jup_write *writes, size_t count,
+                              size_t bytes)
+{
+    struct jup_local *local = slice->local;
+
+    slice->ignores_limit = slice->flags & (JUP_WRITE_RESERVE | JUP_WRITE_REPAIR);
+    for (;;) {
+        int rc = jup_desk_borrow(local, &slice->desk);
+
+        if (!rc)
+            rc = write_slice(slice, writes, count, bytes);
+        jup_desk_return(local, slice->desk);
+        if (rc != NO_ROOM ||
+            (rc = jup_tier_make_room(local, stored_bytes(slice), &slice->ignores_limit)))
+            return rc;
+    }
 }
 
 static void count_slice(const struct slice *slice, size_t count, size_t bytes)
@@ -197,8 +232,13 @@ int jup_local_write(struct jup_local *local, struct jup_holder *holder, struct j
     struct slice slice;
     int rc = jup_disk_status(&local->disk);
 
-    if (rc || (rc = jup_desk_borrow(local, &slice.desk)))
+    if (rc || (rc = jup_tier_check_writable(local)))
         return rc;
+    if (!(flags & JUP_WRITE_REPAIR) && jup_tier_must_vet(local)) {
+        jup_hash_many(writes, count);
+        flags |= JUP_WRITE_HASHED;
+        rc = jup_tier_vet(local, writes, count);
+    }
     slice.local = local;
     slice.flags = flags;
     slice.holder = flags & JUP_WRITE_PIN ? &until_pinned : holder;
@@ -208,11 +248,10 @@ int jup_local_write(struct jup_local *local, struct jup_holder *holder, struct j
 
         while (end < count && end - start < SLICE_BLOCKS && bytes + writes[end].size <= SLICE_BYTES)
             bytes += writes[end++].size;
-        rc = write_slice(&slice, writes + start, end - start, bytes);
+        rc = write_within_limit(&slice, writes + start, end - start, bytes);
         if (!rc)
             count_slice(&slice, end - start, bytes);
     }
-    jup_desk_return(local, slice.desk);
     if (!(flags & JUP_WRITE_PIN))
         return rc;
     if (!rc)

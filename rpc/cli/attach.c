@@ -7,7 +7,7 @@
 #include "rpc/open.h"
 #include "rpc/prompt/passphrase.h"
 #include "store/base/disk.h"
-#include "store/base/pending.h"
+#include "store/cloud/key.h"
 
 static int attach(struct cloud_job *job, uint64_t limit)
 {

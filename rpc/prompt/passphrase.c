@@ -11,7 +11,7 @@
 #include "rpc/client/client.h"
 #include "rpc/open.h"
 #include "store/base/disk.h"
-#include "store/base/pending.h"
+#include "store/cloud/key.h"
 
 #define VARIABLE "JUPITER_PASSPHRASE"
 

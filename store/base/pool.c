@@ -57,6 +57,15 @@ int jup_pool_open(struct jup_pool **pool)
     return 0;
 }
 
+int jup_pool_open_wide(struct jup_pool **pool)
+{
+    int rc = jup_pool_open(pool);
+
+    if (!rc)
+        (*pool)->workers = JUP_WORKERS_MAX;
+    return rc;
+}
+
 void jup_pool_close(struct jup_pool *pool)
 {
     if (!pool)

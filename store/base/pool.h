@@ -29,7 +29,9 @@ struct jup_task {
     TAILQ_ENTRY(jup_task) link;
 };
 
+/* The first has a worker for each CPU. The second is for work that waits on a network. */
 int jup_pool_open(struct jup_pool **pool);
+int jup_pool_open_wide(struct jup_pool **pool);
 
 /* Waits for the tasks that are running, and drops those that have not begun. */
 void jup_pool_close(struct jup_pool *pool);

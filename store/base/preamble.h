@@ -4,6 +4,7 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+#include <string.h>
 
 #define JUP_FORMAT_VERSION 1
 #define JUP_PREAMBLE_SIZE 32
@@ -12,6 +13,11 @@
 struct jup_identity {
     uint8_t bytes[16];
 };
+
+static inline bool jup_identity_equal(const struct jup_identity *a, const struct jup_identity *b)
+{
+    return memcmp(a, b, sizeof *a) == 0;
+}
 
 /* magic is eight characters. */
 void jup_preamble_pack(uint8_t bytes[JUP_PREAMBLE_SIZE], const char *magic,

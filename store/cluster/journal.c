@@ -11,6 +11,17 @@ enum {
 /* So that a clock can go on counting from any time that it is sent. */
 #define TIME_MAX (INT64_MAX - (INT64_C(1) << 59))
 
+struct jup_change jup_change_of(const struct jup_record *record)
+{
+    return (struct jup_change){
+        .type = record->type == JUP_RECORD_BLOCK ? JUP_RECORD_PIN : record->type,
+        .flags = record->flags & JUP_CHANGE_FLAGS,
+        .redundancy = record->redundancy,
+        .time_ns = JUP_MIN(JUP_MAX(record->time_ns, 1), TIME_MAX),
+        .key = record->key,
+    };
+}
+
 void jup_change_pack(const struct jup_change *change, struct jup_buffer *out)
 {
     jup_buffer_add_int(out, 1, change->type);
@@ -121,13 +132,7 @@ static int still_counts(struct reader *reader, const struct jup_record *record, 
 static int read_change(struct reader *reader, const struct jup_record *record)
 {
     uint8_t payload[JUP_NAME_PAYLOAD_MAX] = {0};
-    struct jup_change change = {
-        .type = record->type == JUP_RECORD_BLOCK ? JUP_RECORD_PIN : record->type,
-        .flags = record->flags & JUP_CHANGE_FLAGS,
-        .redundancy = record->redundancy,
-        .time_ns = JUP_MIN(JUP_MAX(record->time_ns, 1), TIME_MAX),
-        .key = record->key,
-    };
+    struct jup_change change = jup_change_of(record);
     bool counts;
     int rc = still_counts(reader, record, &counts);
 

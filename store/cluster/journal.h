@@ -23,6 +23,8 @@ struct jup_change {
     struct jup_name name; /* of a version: its bytes and attachment, and the score again */
 };
 
+/* As much of an update as its header tells. */
+struct jup_change jup_change_of(const struct jup_record *record);
 void jup_change_pack(const struct jup_change *change, struct jup_buffer *out);
 
 /* Sets the cursor's failed flag for one that is malformed. The name's bytes stay in the cursor's.

@@ -10,21 +10,22 @@ static bool may_be_elsewhere(int status)
     return status == JUP_EABSENT || status == JUP_ECORRUPT || status == JUP_EIO;
 }
 
-/* The reader has its bytes whatever comes of this. */
-static void rewrite(struct jup_local *local, struct jup_write *writes, size_t count)
+void jup_local_repair(struct jup_local *local, struct jup_write *writes, size_t count,
+                      const char *source)
 {
     struct jup_holder holder = {0};
 
     if (count == 0)
         return;
-    if (jup_local_write(local, &holder, writes, count, JUP_WRITE_HASHED) || jup_local_sync(local)) {
+    if (jup_local_write(local, &holder, writes, count, JUP_WRITE_HASHED | JUP_WRITE_REPAIR) ||
+        jup_local_sync(local)) {
         jup_notify(&local->ground.notifier, "cannot repair damaged blocks: %s",
                    jup_error_message());
         jup_local_note_damage(local);
     } else {
         local->members.repaired_blocks += count;
-        jup_notify(&local->ground.notifier, "repaired %zu damaged block%s from peers", count,
-                   count == 1 ? "" : "s");
+        jup_notify(&local->ground.notifier, "repaired %zu damaged block%s from %s", count,
+                   count == 1 ? "" : "s", source);
     }
     jup_holds_let_go(&local->holds, &holder, 0);
 }
@@ -52,7 +53,7 @@ static void fetch_slice(struct jup_local *local, struct jup_remote *remote, stru
         else
             writes[damaged++] = (struct jup_write){reads[i].buffer, reads[i].size, reads[i].score};
     }
-    rewrite(local, writes, damaged);
+    jup_local_repair(local, writes, damaged, "peers");
     if (lacks_own)
         jup_members_doubt(&local->members, false);
 }

@@ -53,24 +53,21 @@ static void record_outcome(struct jup_local *local, const struct jup_gc_tally *t
     pthread_mutex_unlock(&local->health_lock);
 }
 
-int jup_local_gc(struct jup_store *store, const struct jup_gc_options *options,
-                 struct jup_gc_tally *tally)
+int jup_local_collect(struct jup_local *local, const struct jup_gc_options *options,
+                      const struct jup_cull *cull, struct jup_gc_tally *tally)
 {
-    struct jup_local *local = jup_local_of(store);
     struct jup_collection collection = {
         .local = local,
+        .cull = cull,
         .options = options,
         .tally = tally,
         .reach = {.local = local},
     };
     struct jup_failure failure = {0};
-    int rc = jup_local_begin_upkeep(local, "a collection");
 
-    if (rc)
-        return rc;
     pthread_mutex_lock(&local->write_lock);
-    collection.horizon = local->last_serial;
-    rc = jup_holds_begin(&local->holds);
+    local->collected_serial = collection.horizon = local->last_serial;
+    int rc = jup_holds_begin(&local->holds);
     pthread_mutex_unlock(&local->write_lock);
     if (!rc)
         rc = collect(&collection);
@@ -81,12 +78,25 @@ int jup_local_gc(struct jup_store *store, const struct jup_gc_options *options,
     jup_failure_keep(&failure, rc);
     jup_holds_end(&local->holds);
     if (!(options->flags & JUP_GC_DRY_RUN))
-        record_outcome(local, tally, failure.code == 0);
-    jup_local_end_upkeep(local);
+        record_outcome(local, tally, failure.code == 0 && !cull);
     jup_serials_free(&collection.live);
     jup_serials_free(&collection.held);
     jup_reach_free(&collection.reach);
     free(collection.surplus.items);
     free(collection.unwalked.items);
     return jup_failure_raise(&failure);
+}
+
+/* A follower cannot know what the store that it follows still holds. */
+int jup_local_gc(struct jup_store *store, const struct jup_gc_options *options,
+                 struct jup_gc_tally *tally)
+{
+    struct jup_local *local = jup_local_of(store);
+    int rc = jup_tier_check_writable(local);
+
+    if (rc || (rc = jup_local_begin_upkeep(local, "a collection")))
+        return rc;
+    rc = jup_local_collect(local, options, NULL, tally);
+    jup_local_end_upkeep(local);
+    return rc;
 }

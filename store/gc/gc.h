@@ -7,8 +7,20 @@
 
 #include "store/roots/reach.h"
 
+/* Limits a collection to the blocks with some serials. */
+struct jup_cull {
+    bool (*concerns)(void *context, uint64_t serial);
+    void *context;
+    bool is_thrifty; /* so it copies no extent for a trifle */
+};
+
+/* With upkeep_lock. cull may be NULL. */
+int jup_local_collect(struct jup_local *local, const struct jup_gc_options *options,
+                      const struct jup_cull *cull, struct jup_gc_tally *tally);
+
 struct jup_collection {
     struct jup_local *local;
+    const struct jup_cull *cull;
     const struct jup_gc_options *options;
     struct jup_gc_tally *tally;
     uint64_t horizon;              /* later serials are kept */

@@ -76,27 +76,15 @@ static int mark_version(struct marker *marker, const struct jup_record *record, 
                : rc;
 }
 
-/* The latest version to arrive leads to the others, so its record stays even if it is forgotten. */
-static int is_latest(struct marker *marker, const struct jup_record *record, bool *latest)
-{
-    struct jup_record found;
-    int rc = jup_name_find(marker->shard, &marker->matches, JUP_TREE_NAMES, record->key, &found);
-
-    *latest = !rc && found.address == record->address;
-    return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
-}
-
 static int mark_update(struct marker *marker, const struct jup_record *record)
 {
     struct jup_collection *collection = marker->collection;
-    bool is_version = record->type == JUP_RECORD_NAME, counts, stays = false, still_counts = true;
-    int rc =
-        jup_update_counts(marker->shard, &marker->matches, record, collection->heeded, &counts);
+    bool is_version = record->type == JUP_RECORD_NAME, counts, stays, still_counts = true;
+    int rc = jup_update_stays(marker->shard, &marker->matches, record, collection->heeded, &counts,
+                              &stays);
 
-    if (!rc && !counts && is_version)
-        rc = is_latest(marker, record, &stays);
-    if (rc || !(counts || stays) || (rc = jup_serials_add(&collection->live, record->serial)) ||
-        !counts || record->flags & JUP_RECORD_REMOVED || jup_type_is_tombstone(record->type))
+    if (rc || !stays || (rc = jup_serials_add(&collection->live, record->serial)) || !counts ||
+        record->flags & JUP_RECORD_REMOVED || jup_type_is_tombstone(record->type))
         return rc;
 
     /* A root that is kept only for a peer's sake may never have been whole here. */

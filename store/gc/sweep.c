@@ -6,7 +6,9 @@
 
 /* An extent that is mostly live is left alone once the dead are this small a part of the live. */
 enum {
-    SLACK_DIVISOR = 20
+    SLACK_DIVISOR = 20,
+    THRIFT_BYTES = 32 << 10,
+    THRIFT_DIVISOR = 64
 };
 
 struct candidate {
@@ -33,7 +35,11 @@ static bool is_live(const struct jup_collection *collection, const struct jup_re
 
 static bool is_held(const struct jup_collection *collection, const struct jup_record *record)
 {
+    const struct jup_cull *cull = collection->cull;
+
     return record->serial > collection->horizon ||
+           (cull &&
+            !(record->type == JUP_RECORD_BLOCK && cull->concerns(cull->context, record->serial))) ||
            (record->type == JUP_RECORD_BLOCK &&
             (jup_serials_has(&collection->held, record->serial) ||
              jup_holds_keep(&collection->local->holds, record->serial)));
@@ -50,6 +56,15 @@ static bool is_junk(const struct jup_extent *extent, uint32_t start, uint32_t en
     uint32_t size = jup_map_place(&extent->map, end) - jup_map_place(&extent->map, start);
 
     return size != 0 && size != JUP_HEADER_SIZE;
+}
+
+static bool is_worth_a_look(const struct jup_collection *collection,
+                            const struct candidate *candidate)
+{
+    if (!collection->cull)
+        return candidate->dead_bytes || candidate->has_junk;
+    return candidate->dead_bytes >
+           (collection->cull->is_thrifty ? THRIFT_BYTES + candidate->bytes / THRIFT_DIVISOR : 0);
 }
 
 static int weigh(void *context, struct jup_extent *extent, const struct jup_inspection *inspection)
@@ -79,9 +94,8 @@ static int weigh(void *context, struct jup_extent *extent, const struct jup_insp
     collection->tally->dead_bytes += candidate.dead_bytes;
     sweep->dead_bytes += candidate.dead_bytes;
     sweep->live_bytes += candidate.bytes - candidate.dead_bytes;
-    int rc = candidate.dead_bytes || candidate.has_junk
-                 ? jup_array_push(&sweep->candidates, candidate)
-                 : 0;
+    int rc =
+        is_worth_a_look(collection, &candidate) ? jup_array_push(&sweep->candidates, candidate) : 0;
 
     return rc ? rc : jup_gc_tell_progress(collection);
 }
@@ -158,14 +172,6 @@ static int doom(struct sweep *sweep, const jup_records *records)
     return rc;
 }
 
-/* The table goes after every record that the extent has ever had, so no old address leads to it. */
-static uint32_t table_offset(const struct jup_extent *extent, const jup_records *records)
-{
-    if (extent->map.count)
-        return extent->map.items[extent->map.count - 1].start;
-    return records->count ? jup_record_end(&records->items[records->count - 1]) : JUP_EXTENT_START;
-}
-
 static int compact(void *context, struct jup_extent *extent,
                    const struct jup_inspection *inspection)
 {
@@ -173,7 +179,7 @@ static int compact(void *context, struct jup_extent *extent,
     struct jup_collection *collection = sweep->collection;
     struct jup_compaction order = {.extent = extent,
                                    .kept = &sweep->kept,
-                                   .end = table_offset(extent, &inspection->records),
+                                   .end = jup_compaction_end(extent, &inspection->records),
                                    .go_on = jup_gc_tell_progress,
                                    .context = collection};
     int rc = doom(sweep, &inspection->records);
@@ -190,24 +196,6 @@ static int compact(void *context, struct jup_extent *extent,
     return rc;
 }
 
-static int seal_if_last(struct sweep *sweep, uint32_t number)
-{
-    struct jup_local *local = sweep->collection->local;
-    struct jup_log *log = sweep->shard->log;
-
-    if (!jup_log_is_writing(log, number))
-        return 0;
-    int rc = jup_log_sync(log); /* so that those under the locks are short */
-
-    pthread_mutex_lock(&local->write_lock);
-    pthread_mutex_lock(&local->mirror_lock);
-    if (!rc && jup_log_is_writing(log, number))
-        rc = jup_log_seal(log);
-    pthread_mutex_unlock(&local->mirror_lock);
-    pthread_mutex_unlock(&local->write_lock);
-    return rc;
-}
-
 static int sweep_extent(struct sweep *sweep, const struct candidate *candidate)
 {
     struct jup_collection *collection = sweep->collection;
@@ -218,7 +206,7 @@ static int sweep_extent(struct sweep *sweep, const struct candidate *candidate)
         collection->tally->freed_blocks += candidate->dead_blocks;
         return 0;
     }
-    int rc = seal_if_last(sweep, candidate->number);
+    int rc = jup_local_seal(collection->local, sweep->shard, candidate->number);
 
     sweep->unreadable = false;
     if (!rc)

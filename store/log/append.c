@@ -198,7 +198,7 @@ static size_t count_fitting(const struct jup_log *log, const struct jup_append *
     if (log->rolling)
         return 0;
     for (; fitting < JUP_MIN(count, WRITE_RECORDS_MAX); fitting++) {
-        size_t size = JUP_HEADER_SIZE + appends[fitting].record.stored_size;
+        size_t size = JUP_HEADER_SIZE + jup_record_body_size(&appends[fitting].record);
         uint64_t entries = log->record_count + fitting + 1;
 
         if (entries > JUP_EXTENT_RECORDS_MAX ||
@@ -230,7 +230,7 @@ static int write_records(struct jup_log *log, struct jup_append *appends, size_t
         record->time_ns = appends[i].time_ns ? appends[i].time_ns : log->last_time_ns;
         jup_header_pack(&log->active->stamp, record, headers[i]);
         parts[2 * i] = (struct iovec){headers[i], JUP_HEADER_SIZE};
-        parts[2 * i + 1] = (struct iovec){(void *)appends[i].body, record->stored_size};
+        parts[2 * i + 1] = (struct iovec){(void *)appends[i].body, jup_record_body_size(record)};
         log->table.items[log->table.count + i] = *record;
         end = jup_record_end(record);
     }

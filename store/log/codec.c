@@ -1,5 +1,6 @@
 #include "store/log/codec.h"
 
+#include <string.h>
 #include <zlib.h>
 #include <zstd.h>
 #include <zstd_errors.h>
@@ -90,6 +91,9 @@ int jup_coder_expand(struct jup_coder *coder, enum jup_codec codec, const void *
         if (!coder->decompressor && !(coder->decompressor = ZSTD_createDCtx()))
             return jup_fail_memory();
         exact = ZSTD_decompressDCtx(coder->decompressor, out, out_size, data, size) == out_size;
+    } else if (codec == JUP_CODEC_NONE) {
+        if ((exact = size == out_size) && size)
+            memcpy(out, data, size);
     } else if (codec == JUP_CODEC_ZLIB) {
         uLongf length = out_size;
         int result = uncompress(out, &length, data, size);

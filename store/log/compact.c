@@ -22,6 +22,14 @@ struct copy {
     uint64_t written;
 };
 
+/* The table goes after every record that the extent has ever had, so no old address leads to it. */
+uint32_t jup_compaction_end(const struct jup_extent *extent, const jup_records *records)
+{
+    if (extent->map.count)
+        return extent->map.items[extent->map.count - 1].start;
+    return records->count ? jup_record_end(&records->items[records->count - 1]) : JUP_EXTENT_START;
+}
+
 static int draw_map(struct copy *copy)
 {
     const jup_records *kept = copy->order->kept;
@@ -35,7 +43,7 @@ static int draw_map(struct copy *copy)
 
         if (i == 0 || start != jup_record_end(&kept->items[i - 1]))
             map->items[map->count++] = (struct jup_run){.start = start};
-        map->items[map->count - 1].size += JUP_HEADER_SIZE + kept->items[i].stored_size;
+        map->items[map->count - 1].size += jup_record_end(&kept->items[i]) - start;
     }
     map->items[map->count++] = (struct jup_run){
         .start = copy->order->end, .size = (uint32_t)kept->count * JUP_ROW_SIZE + JUP_HEADER_SIZE};
@@ -63,12 +71,13 @@ static int write_chunk(struct copy *copy)
 
 static int copy_record(struct copy *copy, const struct jup_record *record)
 {
-    uint8_t *bytes = jup_buffer_extend(&copy->chunk, JUP_HEADER_SIZE + record->stored_size);
+    uint32_t size = jup_record_body_size(record);
+    uint8_t *bytes = jup_buffer_extend(&copy->chunk, JUP_HEADER_SIZE + size);
 
     if (!bytes)
         return jup_fail_memory();
     jup_header_pack(&copy->draft.stamp, record, bytes);
-    int rc = jup_extent_read(copy->order->extent, bytes + JUP_HEADER_SIZE, record->stored_size,
+    int rc = jup_extent_read(copy->order->extent, bytes + JUP_HEADER_SIZE, size,
                              jup_record_offset(record) + JUP_HEADER_SIZE);
 
     copy->order->unreadable = rc == JUP_ECORRUPT;

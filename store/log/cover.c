@@ -154,7 +154,7 @@ static int read_cover(struct jup_extent *extent, const struct jup_owner *owner)
     enum jup_crc_verdict verdict =
         rc ? JUP_CRC_BAD : jup_crc_mend(0, header + JUP_PREAMBLE_SIZE, SECOND_HALF_SIZE);
 
-    if (verdict == JUP_CRC_BAD || memcmp(&store, &owner->store, sizeof store) != 0 ||
+    if (verdict == JUP_CRC_BAD || !jup_identity_equal(&store, &owner->store) ||
         jup_load(header + SHARD_AT, 4) != owner->shard ||
         jup_load(header + NUMBER_AT, 4) != extent->stamp.extent) {
         rc = load_map(extent, 0);

@@ -121,6 +121,9 @@ int jup_extent_read_body(struct jup_extent *extent, struct jup_coder *coder,
 {
     uint32_t offset = jup_record_offset(record);
 
+    if (jup_record_is_hollow(record))
+        return jup_fail(JUP_EABSENT, "%s: the block at offset %" PRIu32 " is only in the cloud",
+                        extent->fd.path, offset);
     if (record->codec == JUP_CODEC_NONE && record->stored_size == record->raw_size)
         return jup_extent_read(extent, out, record->raw_size, offset + JUP_HEADER_SIZE);
     int rc = jup_buffer_reset(&coder->stored, record->stored_size);
@@ -149,7 +152,8 @@ static int verify_some(struct jup_extent *extent, struct jup_coder *coder, uint8
     for (; taken < JUP_MIN(count, VERIFY_RECORDS) && used + records[taken].raw_size <= VERIFY_BYTES;
          taken++) {
         const struct jup_record *record = &records[taken];
-        int rc = jup_extent_read_body(extent, coder, record, room + used);
+        bool is_hollow = jup_record_is_hollow(record);
+        int rc = is_hollow ? 0 : jup_extent_read_body(extent, coder, record, room + used);
 
         if (rc && rc != JUP_ECORRUPT)
             return rc;
@@ -158,7 +162,9 @@ static int verify_some(struct jup_extent *extent, struct jup_coder *coder, uint8
             .score = record->key,
             .buffer = room + used,
             .size = record->raw_size,
-            .status = record->type == JUP_RECORD_BLOCK ? rc : JUP_EABSENT, /* nothing to hash */
+            .status = record->type == JUP_RECORD_BLOCK && !is_hollow
+                          ? rc
+                          : JUP_EABSENT, /* nothing to hash */
         };
         used += record->raw_size;
     }

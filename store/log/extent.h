@@ -90,7 +90,7 @@ int jup_extent_read_header(struct jup_extent *extent, uint32_t offset, struct ju
 int jup_extent_read_body(struct jup_extent *extent, struct jup_coder *coder,
                          const struct jup_record *record, void *out);
 
-/* Reads every body in full, and sets sound[i] if it is what its header says. */
+/* Reads every body in full, and sets sound[i] if it is what its header says, or is hollow. */
 int jup_extent_verify(struct jup_extent *extent, const struct jup_record *records, size_t count,
                       bool *sound);
 

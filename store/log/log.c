@@ -132,6 +132,18 @@ int jup_log_read_body(struct jup_log *log, struct jup_coder *coder, const struct
     return rc;
 }
 
+int jup_log_read_stored(struct jup_log *log, const struct jup_record *record, void *out)
+{
+    struct jup_extent *extent;
+    int rc = jup_shelf_borrow(log->shelf, jup_address_extent(record->address), &extent);
+
+    if (!rc)
+        rc = jup_extent_read(extent, out, jup_record_body_size(record),
+                             jup_record_offset(record) + JUP_HEADER_SIZE);
+    jup_shelf_return(log->shelf, extent);
+    return rc;
+}
+
 int jup_log_complete_table(struct jup_log *log)
 {
     struct jup_scan scan = {0};
@@ -296,29 +308,38 @@ static int first_serial_from(struct jup_log *log, uint32_t *number, uint32_t las
     return 0;
 }
 
-int jup_log_find_serial(struct jup_log *log, uint64_t serial, struct jup_record *record)
+int jup_log_narrow(struct jup_log *log, uint64_t serial, uint32_t *first, uint32_t *last)
 {
-    uint32_t low = 0, high = jup_address_extent(jup_log_end(log)), limit = high;
-    int rc = JUP_EABSENT;
+    uint32_t low = 0, high = *last = jup_address_extent(jup_log_end(log));
 
-    /* Narrow down to low, the last extent known to start early enough, and any unknown after it. */
     while (low < high) {
         uint32_t middle = low + (high - low + 1) / 2, number = middle;
-        uint64_t first;
-        int failed = first_serial_from(log, &number, high, &first);
+        uint64_t start;
+        int rc = first_serial_from(log, &number, high, &start);
 
-        if (failed)
-            return failed;
-        if (first && first <= serial)
+        if (rc)
+            return rc;
+        if (start && start <= serial)
             low = number;
         else
             high = middle - 1;
-        if (first > serial)
-            limit = number - 1;
+        if (start > serial)
+            *last = number - 1;
     }
-    for (uint32_t number = jup_shelf_next(log->shelf, low ? low - 1 : 0);
-         rc == JUP_EABSENT && number && number <= limit;
-         number = jup_shelf_next(log->shelf, number))
+    *first = JUP_MAX(low, 1);
+    return 0;
+}
+
+int jup_log_find_serial(struct jup_log *log, uint64_t serial, struct jup_record *record)
+{
+    uint32_t first, last;
+    int rc = jup_log_narrow(log, serial, &first, &last);
+
+    if (rc)
+        return rc;
+    rc = JUP_EABSENT;
+    for (uint32_t number = jup_shelf_next(log->shelf, first - 1);
+         rc == JUP_EABSENT && number && number <= last; number = jup_shelf_next(log->shelf, number))
         rc = find_in_extent(log, number, serial, record);
     return rc == JUP_EABSENT ? jup_fail(rc, "no record has serial %" PRIu64, serial) : rc;
 }

@@ -81,7 +81,8 @@ int jup_log_seal(struct jup_log *log);
 /*
  * Replaces a sealed extent with one that has only some of its records, at the same addresses. The
  * others, which must lie before offset `end`, then give JUP_EABSENT. Anything but 0 from go_on,
- * which is called now and then, leaves the extent as it was.
+ * which is called now and then, leaves the extent as it was. A kept record that has been given the
+ * flag for it becomes hollow.
  */
 struct jup_compaction {
     struct jup_extent *extent;
@@ -93,6 +94,7 @@ struct jup_compaction {
     bool unreadable;      /* out: it failed as the disk cannot read a record that is to be kept */
 };
 
+uint32_t jup_compaction_end(const struct jup_extent *extent, const jup_records *records);
 int jup_log_compact(struct jup_log *log, struct jup_compaction *compaction);
 
 /*
@@ -104,6 +106,12 @@ int jup_log_finish_recovery(struct jup_log *log);
 int jup_log_read_header(struct jup_log *log, uint64_t address, struct jup_record *record);
 int jup_log_read_body(struct jup_log *log, struct jup_coder *coder, const struct jup_record *record,
                       void *out);
+
+/* A body as it lies in the log, neither expanded nor checked. */
+int jup_log_read_stored(struct jup_log *log, const struct jup_record *record, void *out);
+
+/* The extents that may have a serial: the last known to start early enough, and any unknown. */
+int jup_log_narrow(struct jup_log *log, uint64_t serial, uint32_t *first, uint32_t *last);
 int jup_log_find_serial(struct jup_log *log, uint64_t serial, struct jup_record *record);
 
 /* Gives an extent's records from an address on: by its table if it can, or else by a scan. */

@@ -45,6 +45,7 @@ enum jup_record_flag {
     JUP_RECORD_EARLIER = 16,  /* forgets all earlier versions too */
     JUP_RECORD_OUTDATED = 32, /* a version of a name that came after a newer one */
     JUP_RECORD_UNSET = 64,    /* with that: the newer one is a removal */
+    JUP_RECORD_HOLLOW = 128,  /* a block whose body is in the cloud alone */
 };
 
 struct jup_record {
@@ -52,7 +53,7 @@ struct jup_record {
     uint64_t serial;
     int64_t time_ns;
     struct jup_score key; /* a block's score, or what a pin or name is about */
-    uint32_t stored_size; /* of the body that follows the header */
+    uint32_t stored_size; /* of the body, which follows the header unless it is hollow */
     uint32_t raw_size;
     uint8_t type, codec, flags;
     struct jup_redundancy redundancy; /* of a pin, which has no codec */
@@ -88,9 +89,19 @@ static inline uint32_t jup_record_offset(const struct jup_record *record)
     return jup_address_offset(record->address);
 }
 
+static inline bool jup_record_is_hollow(const struct jup_record *record)
+{
+    return record->type == JUP_RECORD_BLOCK && record->flags & JUP_RECORD_HOLLOW;
+}
+
+static inline uint32_t jup_record_body_size(const struct jup_record *record)
+{
+    return jup_record_is_hollow(record) ? 0 : record->stored_size;
+}
+
 static inline uint32_t jup_record_end(const struct jup_record *record)
 {
-    return jup_record_offset(record) + JUP_HEADER_SIZE + record->stored_size;
+    return jup_record_offset(record) + JUP_HEADER_SIZE + jup_record_body_size(record);
 }
 
 static inline bool jup_record_is_bookkeeping(const struct jup_record *record)
@@ -101,6 +112,13 @@ static inline bool jup_record_is_bookkeeping(const struct jup_record *record)
 static inline bool jup_record_may_be_node(const struct jup_record *record)
 {
     return record->type == JUP_RECORD_BLOCK && !(record->flags & JUP_RECORD_PLAIN);
+}
+
+/* Tree nodes stay on the disk, so that no walk has to wait for the network. */
+static inline bool jup_record_is_bulk(const struct jup_record *record)
+{
+    return record->type == JUP_RECORD_BLOCK && record->flags & JUP_RECORD_PLAIN &&
+           record->stored_size;
 }
 
 void jup_header_pack(const struct jup_stamp *stamp, const struct jup_record *record,

@@ -10,13 +10,27 @@ struct jup_score jup_name_key(const struct jup_name *name, uint64_t version)
     return jup_key_with_version(key, version);
 }
 
+static int check_size(const struct jup_record *record)
+{
+    return record->raw_size <= JUP_NAME_AT || record->raw_size > JUP_NAME_PAYLOAD_MAX
+               ? jup_fail(JUP_ECORRUPT, "a name's record is malformed; run 'jupiter check'")
+               : 0;
+}
+
 int jup_name_read(struct jup_shard *catalog, struct jup_coder *coder,
                   const struct jup_record *record, uint8_t payload[JUP_NAME_PAYLOAD_MAX],
                   struct jup_name *name)
 {
-    if (record->raw_size <= JUP_NAME_AT || record->raw_size > JUP_NAME_PAYLOAD_MAX)
-        return jup_fail(JUP_ECORRUPT, "a name's record is malformed; run 'jupiter check'");
-    int rc = jup_log_read_body(catalog->log, coder, record, payload);
+    int rc = check_size(record);
+
+    if (!rc)
+        rc = jup_log_read_body(catalog->log, coder, record, payload);
+    return rc ? rc : jup_name_parse(record, payload, name);
+}
+
+int jup_name_parse(const struct jup_record *record, const uint8_t *payload, struct jup_name *name)
+{
+    int rc = check_size(record);
 
     if (rc)
         return rc;

@@ -17,6 +17,7 @@
 struct jup_score jup_name_key(const struct jup_name *name, uint64_t version);
 
 /* name->bytes points into payload afterwards. */
+int jup_name_parse(const struct jup_record *record, const uint8_t *payload, struct jup_name *name);
 int jup_name_read(struct jup_shard *catalog, struct jup_coder *coder,
                   const struct jup_record *record, uint8_t payload[JUP_NAME_PAYLOAD_MAX],
                   struct jup_name *name);

@@ -52,8 +52,7 @@ static int load(struct jup_reach *reach, struct jup_node *node, const struct jup
     return rc;
 }
 
-/* Its score is zeros if the child refers to no block. */
-static struct jup_step step_to(const struct jup_node *node, size_t child)
+struct jup_step jup_step_to(const struct jup_node *node, size_t child)
 {
     const struct jup_entry *entry =
         node->type == JUP_TYPE_DIRECTORY && node->level == 0 ? &node->entries.items[child] : NULL;
@@ -106,12 +105,12 @@ static int read_node(struct jup_reach *reach, struct jup_step parent)
 
     rc = jup_desk_borrow(reach->local, &desk);
     for (size_t i = 0, near = 0; !rc && i < node->children.count; i++) {
-        struct jup_step step = step_to(node, i);
+        struct jup_step step = jup_step_to(node, i);
 
         step.is_wrapped = parent.part == JUP_PART_SMALL;
         if (compares && known->level == node->level) {
             near = child_near(known, near, node->children.items[i].name);
-            step.known = step_to(known, near).score;
+            step.known = jup_step_to(known, near).score;
         } else if (compares) {
             step.known = known->ref.score;
         }

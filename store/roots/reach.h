@@ -44,6 +44,9 @@ struct jup_reach {
 struct jup_step jup_step_of_root(const struct jup_score *root, uint8_t flags,
                                  const struct jup_score *known);
 
+/* Its score is zeros if the child refers to no block. */
+struct jup_step jup_step_to(const struct jup_node *node, size_t child);
+
 /* Whether every node is to keep the block, or else its weight decides. */
 static inline bool jup_step_is_for_all(const struct jup_step *step)
 {

@@ -31,3 +31,18 @@ int jup_update_counts(struct jup_shard *catalog, struct jup_matches *matches,
                         (record->time_ns == graves.floor_ns && record->flags & JUP_RECORD_EARLIER);
     return rc;
 }
+
+/* The latest version to arrive leads to the others, so its record stays even if it is forgotten. */
+int jup_update_stays(struct jup_shard *catalog, struct jup_matches *matches,
+                     const struct jup_record *record, uint64_t heeded, bool *counts, bool *stays)
+{
+    struct jup_record latest;
+    int rc = jup_update_counts(catalog, matches, record, heeded, counts);
+
+    *stays = !rc && *counts;
+    if (rc || *counts || record->type != JUP_RECORD_NAME)
+        return rc;
+    rc = jup_name_find(catalog, matches, JUP_TREE_NAMES, record->key, &latest);
+    *stays = !rc && latest.address == record->address;
+    return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
+}

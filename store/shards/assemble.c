@@ -39,7 +39,7 @@ int jup_local_recognize(struct jup_local *local, const struct jup_shard *shard)
         return jup_fail(rc, "is missing");
     if (rc != JUP_ECORRUPT)
         return rc ? jup_fail(rc, "cannot be read: %s", jup_error_message()) : 0;
-    if (memcmp(&other.store, &owner.store, sizeof owner.store) != 0)
+    if (!jup_identity_equal(&other.store, &owner.store))
         return jup_fail(rc, "belongs to another store");
     for (size_t i = 0; other.shard != shard->id && i < roster->shards.count; i++)
         if (roster->shards.items[i]->id == other.shard)
@@ -110,7 +110,7 @@ static int assemble_many(struct jup_local *local)
 static int assemble_one(struct jup_local *local)
 {
     struct jup_shard *shard = local->roster->catalog;
-    int rc = jup_shard_open(shard, &local->ground, false);
+    int rc = jup_shard_open(shard, &local->ground, jup_role_is_copy(local->tier.role));
 
     if (rc)
         return rc;

@@ -16,6 +16,10 @@ int jup_local_catalog(struct jup_local *local, struct jup_shard **catalog);
 int jup_update_counts(struct jup_shard *catalog, struct jup_matches *matches,
                       const struct jup_record *record, uint64_t heeded, bool *counts);
 
+/* The same, and whether its record is still needed, which it may be even if it does not stand. */
+int jup_update_stays(struct jup_shard *catalog, struct jup_matches *matches,
+                     const struct jup_record *record, uint64_t heeded, bool *counts, bool *stays);
+
 /* Whether it is open, and no extent of it is missing. */
 bool jup_catalog_is_complete(struct jup_shard *catalog);
 

@@ -76,8 +76,10 @@ static int switch_to(struct jup_local *local, struct jup_roster *roster, bool is
 {
     pthread_mutex_lock(&local->write_lock);
     const struct jup_roster *old = local->roster;
-    int rc = is_first ? check_unused(local) : 0;
+    int rc = jup_tier_check_writable(local);
 
+    if (!rc && is_first)
+        rc = check_unused(local);
     if (!rc && !old->generation && !(rc = copy_roots(old->catalog, roster)))
         roster->catalog->copied_address = 0;
     if (rc)
@@ -97,8 +99,10 @@ static int add_set(struct jup_local *local, const struct jup_set_options *option
     bool is_first = options->flags & JUP_SET_FIRST;
     struct jup_failure failure = {0};
     struct jup_roster *roster = NULL;
-    int rc = is_first ? check_unused(local) : 0;
+    int rc = jup_tier_check_writable(local);
 
+    if (!rc && is_first)
+        rc = check_unused(local);
     if (!rc && !(rc = jup_roster_copy(old, &roster)) && is_first)
         roster->sets.count = roster->shards.count = 0;
     if (!rc && !(rc = create_set(local, options, roster)) && !old->generation)

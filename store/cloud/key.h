@@ -1,0 +1,18 @@
+/* The key file: one line of text, so that it can be kept on paper. See jupiter-bucket(5). */
+#ifndef JUP_CLOUD_KEY_H
+#define JUP_CLOUD_KEY_H
+
+#include "store/cloud/seal.h"
+
+#define JUP_CLOUD_KEY_NAME "cloud.key" /* in the store's directory */
+
+/* Whether the file is a key that is under a passphrase. */
+bool jup_cloud_key_is_locked(const char *path);
+
+/* Takes the passphrase, if one is needed, from the environment. what is for messages. */
+int jup_cloud_key_unpack(const struct jup_buffer *file, const char *what, struct jup_secret *key);
+
+/* Frees a buffer that has held a secret. */
+void jup_buffer_burn(struct jup_buffer *buffer);
+
+#endif

@@ -1,0 +1,142 @@
+/* The steps of the work between a store and its bucket. One errand runs at a time. */
+#ifndef JUP_TIER_ERRAND_H
+#define JUP_TIER_ERRAND_H
+
+#include "store/cloud/liveness.h"
+#include "store/state.h"
+
+struct jup_errand {
+    struct jup_local *local;
+    struct jup_tier *tier;
+    struct jup_uplink *uplink;
+    struct jup_vault *vault;
+    const struct jup_cloud_options *caller;
+    struct jup_cloud_options options; /* whose progress also heeds the store's closing */
+    struct jup_cloud_tally *tally;
+    struct jup_accord accord; /* as it is to be saved next */
+    struct jup_super draft;   /* likewise; it starts as a copy of the last */
+    bool has_committed;
+    bool must_tidy;    /* as an earlier one did not finish */
+    bool left_objects; /* that it failed to delete */
+    bool evicts;
+};
+
+#define JUP_SUPERS_KEPT 8
+
+enum jup_pace {
+    JUP_PACE_URGENT,   /* a writer waits for room */
+    JUP_PACE_ROUTINE,  /* in the background */
+    JUP_PACE_THOROUGH, /* on request */
+};
+
+struct jup_cull;
+
+/* Not an error: the bucket has turned out to be ahead, by a write of ours that had timed out. */
+enum {
+    JUP_ERRAND_AGAIN = 1
+};
+
+/* Waits for its turn, and says so to the caller's progress. End it only if this succeeds. */
+int jup_errand_begin(struct jup_errand *errand, struct jup_local *local,
+                     const struct jup_cloud_options *options, struct jup_cloud_tally *tally);
+void jup_errand_end(struct jup_errand *errand);
+
+/* Sets the vault, and starts the draft afresh. */
+int jup_errand_connect(struct jup_errand *errand);
+
+/* Takes a lock that may be held for long, unless the errand is called off first. */
+int jup_errand_lock(struct jup_errand *errand, pthread_mutex_t *lock);
+
+/* With upkeep_lock: drops some of the dead blocks from the log. */
+int jup_errand_collect(struct jup_errand *errand, const struct jup_cull *cull,
+                       uint64_t *freed_bytes);
+
+static inline int jup_errand_tell(const struct jup_errand *errand)
+{
+    return jup_cloud_tell(&errand->options, errand->tally);
+}
+
+/* Saves the errand's accord, and with it the draft if has_draft, which is then renewed. */
+int jup_errand_save(struct jup_errand *errand, bool has_draft);
+
+/* In accord.c. JUP_EABSENT if there is no such file. */
+int jup_accord_load(const struct jup_home *home, struct jup_accord *accord,
+                    struct jup_super *super);
+int jup_accord_save(const struct jup_home *home, const struct jup_accord *accord,
+                    const struct jup_super *super);
+
+/* In tier.c. The first makes one that is still locked. Close that even on failure. */
+int jup_uplink_open(struct jup_tier *tier, const char *url, const char *endpoint,
+                    struct jup_uplink **uplink);
+void jup_uplink_close(struct jup_uplink *uplink);
+int jup_tier_uplink(struct jup_local *local, struct jup_uplink **uplink);
+int jup_tier_fail_absent(const struct jup_local *local);
+uint64_t jup_tier_resident_bytes(struct jup_local *local);
+
+/* Whether there has been damage since the last clean scrub, so the log may lack what it should
+ * have. */
+bool jup_tier_is_suspect(struct jup_local *local);
+
+/* In head.c: rules 3 and 4. The second comes before any upload. */
+int jup_head_check(struct jup_errand *errand);
+int jup_head_prepare(struct jup_errand *errand);
+int jup_head_commit(struct jup_errand *errand);
+
+/* Deletes an object that no superblock names. One that stays is left to the next of these. */
+void jup_head_remove(struct jup_errand *errand, struct jup_object_key key);
+
+/* Deletes what failed errands have left. If it insists, it writes a superblock to be able to. */
+int jup_head_tidy(struct jup_errand *errand, bool insists);
+
+static inline uint64_t jup_errand_generation(const struct jup_errand *errand)
+{
+    return errand->tier->super.generation + 1;
+}
+
+/*
+ * In upload.c: uploads the records with serials past `after`, up to `until`. Each segment is shown
+ * to `landed` once it is there, in order, with the serial of its last tombstone or 0.
+ */
+struct jup_upload {
+    uint64_t after, until;
+    int (*landed)(struct jup_errand *errand, struct jup_upload *upload,
+                  const struct jup_segment *segment, uint64_t buried_serial);
+    jup_segments segments; /* for that to use */
+    uint64_t lost_extents; /* out */
+};
+
+int jup_errand_upload(struct jup_errand *errand, struct jup_upload *upload);
+
+/* In roots.c: uploads a list of the roots that stand at the draft's serial, and names it there. */
+int jup_errand_list_roots(struct jup_errand *errand);
+
+/* In review.c: takes or refuses what cleaners offer. */
+int jup_errand_review(struct jup_errand *errand, enum jup_pace pace);
+
+/* In evict.c. The second readies the open extents for the third. */
+bool jup_tier_is_crowded(struct jup_local *local);
+int jup_errand_seal(struct jup_errand *errand);
+int jup_errand_evict(struct jup_errand *errand);
+
+/* In follow.c: the first takes in a newer superblock, and the second its records too. */
+int jup_errand_refresh(struct jup_errand *errand, bool *is_newer);
+int jup_errand_follow(struct jup_errand *errand);
+
+/* In mend.c. A segment is replaced only if the log can give all of its records. */
+int jup_errand_verify_head(struct jup_errand *errand);
+int jup_errand_mend_head(struct jup_errand *errand);
+int jup_errand_mend_segment(struct jup_errand *errand, const struct jup_segment *segment,
+                            bool *is_mended);
+
+/* In refill.c. It is no errand, as its writes may need one. */
+int jup_tier_refill(struct jup_local *local, const struct jup_cloud_options *options,
+                    uint64_t *stored_count);
+
+/* In sync.c: a whole round. */
+int jup_errand_sync(struct jup_errand *errand, enum jup_pace pace);
+
+/* In courier.c: starts the work in the background, if there is a tier and that is wanted. */
+int jup_courier_start(struct jup_local *local);
+void jup_courier_stop(struct jup_local *local);
+
+#endif

@@ -1,0 +1,117 @@
+/*
+ * A store's cloud tier. The bucket follows the log, in order of serial.
+ *
+ * 1. Up to its last superblock's serial, the bucket has every sound block that the log has. So a
+ *    block that is dead is dropped from the log before the bucket may do without it, and no writer
+ *    can come to rely on it.
+ * 2. A record becomes hollow only once it has been seen in a table that the superblock names.
+ * 3. A superblock is written after all that it names, under the next number, and only if that is
+ *    free. A store that finds another's superblock there never writes again.
+ * 4. An object is deleted only by a store that has just written a superblock without it.
+ *
+ * Which blocks a store has is told by its log alone. Only the bodies of hollow records are not.
+ */
+#ifndef JUP_STORE_TIER_H
+#define JUP_STORE_TIER_H
+
+#include "store/cloud/fetcher.h"
+#include "store/gc/serials.h"
+#include "store/home.h"
+
+#define JUP_TOKENS 8
+
+struct jup_local;
+struct jup_judge;
+
+/* What the file `cloud` says, besides the last superblock. */
+struct jup_accord {
+    enum jup_cloud_role role;
+    bool untidy;                 /* the bucket may have objects of ours that no superblock names */
+    uint64_t tokens[JUP_TOKENS]; /* of attempts at the next superblock, latest first; or 0 */
+    uint64_t limit_bytes;        /* 0 for none */
+    uint64_t level_serial;       /* nothing up to here remains to be uploaded */
+    uint64_t serial_floor;       /* none up to here may be given out */
+    int64_t synced_ns;
+    char url[1024], endpoint[1024];
+};
+
+/* The way to the bucket. Like a roster, an old one stays until the store is closed. */
+struct jup_uplink {
+    struct jup_vault vault;
+    struct jup_fetcher *fetcher;
+    struct jup_uplink *older;
+};
+
+struct jup_tier {
+    jup_s3_open_fn *connect;
+    _Atomic enum jup_cloud_role role; /* these two repeat the accord's */
+    _Atomic uint64_t limit_bytes;
+    atomic_bool stopping;
+    _Atomic int64_t vetting_due_ms;
+    struct jup_uplink *_Atomic uplink; /* NULL until it is needed */
+
+    /* Held for an errand: anything that changes the bucket or the accord. Taken after roots_lock.
+     */
+    pthread_mutex_t errand_lock;
+    int64_t listing_due_ms;      /* which it guards: when the roots may be listed unasked */
+    pthread_mutex_t uplink_lock; /* held to make one */
+
+    /* Guards what follows, though an errand may read the first two without it. Taken last. */
+    pthread_mutex_t lock;
+    struct jup_accord accord;
+    struct jup_super super;
+    uint64_t cloud_bytes;
+    struct jup_failure trouble;    /* of the last round */
+    int64_t tried_ms;              /* when that ended */
+    struct jup_serials distrusted; /* hollow records whose bodies have failed to come back */
+    bool wants_courier, has_courier;
+    pthread_t courier;
+    pthread_cond_t wake;
+};
+
+/* Before the shards are opened, and after. */
+int jup_tier_load(struct jup_local *local);
+int jup_tier_settle(struct jup_local *local);
+void jup_tier_close(struct jup_local *local);
+
+/* Whether the log is a copy of the bucket's, and takes nothing else. */
+static inline bool jup_role_is_copy(enum jup_cloud_role role)
+{
+    return role == JUP_CLOUD_FOLLOWER || role == JUP_CLOUD_RESTORING;
+}
+
+/* JUP_EDENIED if so. */
+int jup_tier_check_writable(struct jup_local *local);
+
+void jup_tier_stats(struct jup_local *local, struct jup_stats *stats);
+
+/* Whether so many more bytes of blocks would be past the local limit. */
+bool jup_tier_is_full(struct jup_local *local, uint64_t bytes);
+
+/* Uploads and evicts, with nothing borrowed or locked. *stuck is set if nothing could be evicted.
+ */
+int jup_tier_make_room(struct jup_local *local, uint64_t bytes, bool *stuck);
+
+/* Gets from the bucket the blocks whose reads have failed, and repairs those damaged here. */
+int jup_tier_recall(struct jup_local *local, struct jup_read *reads, size_t count, bool verifies);
+
+/*
+ * A hollow record passes for a sound copy, unless its body has been missed. While there is damage
+ * that no scrub has cleared, the first of these says so, and the second then asks for the bodies.
+ */
+bool jup_tier_must_vet(struct jup_local *local);
+int jup_tier_vet(struct jup_local *local, const struct jup_write *writes, size_t count);
+bool jup_tier_trusts(struct jup_local *local, const struct jup_record *record);
+
+/* The last part of a scrub. If deep, it reads the bodies too. */
+int jup_tier_scrub(struct jup_judge *judge, bool deep);
+
+/* The backend's methods. */
+int jup_local_attach_cloud(struct jup_store *store, const struct jup_cloud_options *options,
+                           const struct jup_buffer *key, struct jup_cloud_tally *tally);
+int jup_local_sync_cloud(struct jup_store *store, const struct jup_cloud_options *options,
+                         struct jup_cloud_tally *tally);
+int jup_local_limit_local(struct jup_store *store, uint64_t bytes);
+int jup_local_describe_cloud(struct jup_store *store, struct jup_cloud_info *info);
+
+#endif
