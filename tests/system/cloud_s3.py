@@ -82,7 +82,8 @@ class Plain(CloudCase):
             self.s3.call("list", "", 5)
 
     def test_odd_prefixes(self):
-        for prefix in "", "a b+c", "k=v&x?y#z", "100%/%2F", "<é>/\"日本'", "a@b:c;~*\\", "..a/.b":
+        for prefix in ("", "a b+c", "k=v&x?y#z", "100%/%2F", "<é>/\"日本'", "a@b:c;~*\\",
+                       "..a/.b"):
             with self.subTest(prefix):
                 bucket = self.new_bucket(prefix)
                 s3 = Client(self, bucket.url + "/", self.endpoint + "/")

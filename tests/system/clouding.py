@@ -5,6 +5,7 @@ environment from `scripts/ceph start`. Without that, the file starts a Ceph for 
 """
 
 import collections
+import concurrent.futures
 import functools
 import hashlib
 import hmac
@@ -95,8 +96,8 @@ class Bucket:
         """Removes the whole bucket, whatever the prefix."""
         if self.exists():
             whole = Bucket(self.name)
-            for key in whole.list():
-                whole.delete(key)
+            with concurrent.futures.ThreadPoolExecutor(8) as pool:
+                list(pool.map(whole.delete, whole.list()))
             self._request("DELETE")
 
     def get(self, key):

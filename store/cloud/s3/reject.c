@@ -54,17 +54,6 @@ static struct meaning interpret(long status, const struct jup_s3_document *docum
     return (struct meaning){NULL, status == 400 || status == 501 ? JUP_EINVAL : JUP_EIO, ""};
 }
 
-static int reject_region(const struct jup_s3_place *place, const char *region)
-{
-    if (place->is_amazon)
-        return jup_fail(JUP_EINVAL,
-                        "the bucket is in the region %s, not %s; "
-                        "use the endpoint https://s3.%s.amazonaws.com",
-                        region, place->region, region);
-    return jup_fail(JUP_EINVAL, "the bucket is in the region %s, not %s; set AWS_REGION=%s", region,
-                    place->region, region);
-}
-
 int jup_s3_call_reject(const struct jup_s3_call *call)
 {
     const struct jup_s3_place *place = &call->client->place;
@@ -74,7 +63,7 @@ int jup_s3_call_reject(const struct jup_s3_call *call)
 
     if ((status / 100 == 3 || status == 400) && jup_s3_region_is_valid(region) &&
         strcmp(region, place->region) != 0)
-        return reject_region(place, region);
+        return jup_fail(JUP_EINVAL, "the bucket is in the region %s, not %s; set AWS_REGION=%s%s", region, place->region, region, place->is_amazon ? ", and give that region's endpoint or none" : "");
     struct meaning meaning = interpret(status, document);
     bool has_message = *document->message;
 
