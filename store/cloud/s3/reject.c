@@ -63,7 +63,9 @@ int jup_s3_call_reject(const struct jup_s3_call *call)
 
     if ((status / 100 == 3 || status == 400) && jup_s3_region_is_valid(region) &&
         strcmp(region, place->region) != 0)
-        return jup_fail(JUP_EINVAL, "the bucket is in the region %s, not %s; set AWS_REGION=%s%s", region, place->region, region, place->is_amazon ? ", and give that region's endpoint or none" : "");
+        return jup_fail(JUP_EINVAL, "the bucket is in the region %s, not %s; set AWS_REGION=%s%s",
+                        region, place->region, region,
+                        place->is_amazon ? ", and give that region's endpoint or none" : "");
     struct meaning meaning = interpret(status, document);
     bool has_message = *document->message;
 
