@@ -8,6 +8,7 @@ import signal
 import sys
 from pathlib import Path
 
+import cloud
 import jobs
 import peers
 import upkeep
@@ -15,7 +16,7 @@ from jobs import Table
 from tools import Borg, Casync, Jupiter, Restic
 
 TOOLS = {tool.name: tool for tool in (Jupiter, Restic, Borg, Casync)}
-PARTS = ["R", "T", "D", "ingest", "tcp", "scale", "rpc", "gc", "shards", "peers"]
+PARTS = ["R", "T", "D", "ingest", "tcp", "scale", "rpc", "gc", "shards", "peers", "cloud"]
 
 # The job, its label, and how many times better than the best of the others Jupiter should be.
 CONTESTS: list[tuple[str, str, float | None]] = [
@@ -33,6 +34,16 @@ CONTESTS: list[tuple[str, str, float | None]] = [
     ("space D", "space for D (MiB)", 1 / 1.1),
     ("space E", "space added by 100 insertions in T (MiB)", None),
     *((f"memory {name}", f"peak memory of put {name} (MiB)", None) for name in "RD"),
+]
+CLOUD: list[tuple[str, str, float | None]] = [
+    (f"{verb} {name}{aspect}", label, target)
+    for verb, first_step in [("upload", "put"), ("restore", "until the store is usable")]
+    for name in "RTD"
+    for aspect, label, target in [("", f"{verb} {name} (s)", 1.5),
+                                  (" first step", f"- {first_step} (s)", None),
+                                  (" requests", "- requests", None),
+                                  (" traffic", "- sent and received (MiB)", None),
+                                  (" memory", "- peak memory (MiB)", None)]
 ]
 DUELS = [
     ("cp D", "cp -r D into ingest, against a filesystem that does nothing", 1 / 1.4),
@@ -71,6 +82,9 @@ SHARDS = [
     *((f"shards {verb}", f"{verb} (s)", 1) for verb in ("put", "get")),
     *((f"shards {verb} memory", f"peak memory of {verb} (MiB)", 1) for verb in ("put", "get")),
 ]
+GATEWAY = [
+    ("gateway", f"objects of {cloud.OBJECT_MIB} MiB, {cloud.STREAMS} at a time (MiB/s)", 1),
+]
 
 
 def figure(value: float | None) -> str:
@@ -78,7 +92,9 @@ def figure(value: float | None) -> str:
         return ""
     if value == math.inf:
         return f"over {jobs.PATIENCE_SECONDS}"
-    return f"{value:,.0f}" if value >= 100 else f"{value:.{1 if value >= 10 else 2}f}"
+    if value >= 100 or isinstance(value, int):
+        return f"{value:,.0f}"
+    return f"{value:.{1 if value >= 10 else 2}f}"
 
 
 def print_table(header: list[str], rows: list[list[str]]) -> None:
@@ -97,20 +113,27 @@ def verdict(medians: dict[str, float], target: float | None) -> list[str]:
     return [f"{ratio:.2f}", outcome]
 
 
-def report(table: Table) -> None:
+def print_contests(table: Table, corner: str, tools: list[str],
+                   contests: list[tuple[str, str, float | None]]) -> None:
     rows = []
-    for job, label, target in CONTESTS:
+    for job, label, target in contests:
         if medians := table.medians(job):
             if job == "cp R":
                 medians = table.medians("put R") | medians
-            figures = (figure(medians.get(who)) for who in TOOLS)
+            figures = (figure(medians.get(who)) for who in tools)
             rows.append([label, *figures, *verdict(medians, target)])
-    print_table(["job", *TOOLS, "ratio", "target"], rows)
+    print_table([corner, *tools, "ratio", "target"], rows)
+
+
+def report(table: Table) -> None:
+    print_contests(table, "job", list(TOOLS), CONTESTS)
+    print_contests(table, "in a bucket", ["jupiter", "restic"], CLOUD)
     print_table(["job (s)", "jupiter", "against", "ratio", "target"], [
         [label, *(figure(medians[who]) for who in sorted(medians)), *verdict(medians, target)]
         for job, label, target in DUELS if (medians := table.medians(job))])
     for corner, lines in [("blocks of 64 bytes", SCALE), ("clients", RPC), ("half forgotten", GC),
-                          ("a client of the daemon", BYSTANDERS), ("shards", SHARDS)]:
+                          ("a client of the daemon", BYSTANDERS), ("shards", SHARDS),
+                          ("the gateway alone", GATEWAY)]:
         columns = list(table.medians(lines[0][0]))
         print_table([corner, *columns], [
             [label, *(figure(medians[who] * unit) if who in medians else "" for who in columns)]
@@ -134,6 +157,8 @@ def run_part(table: Table, options: argparse.Namespace, part: str, first: bool) 
         upkeep.shards(table, work, options.size)
     elif part == "peers":
         peers.peers(table, work, options.size // 2)
+    elif part == "cloud":
+        cloud.cloud(table, work, tools)
     else:
         for tool in tools:
             jobs.round_trip(table, work, TOOLS[tool](work), part, first)

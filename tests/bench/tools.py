@@ -132,8 +132,11 @@ class Jupiter(Tool):
 class Restic(Tool):
     name = "restic"
 
+    def location(self) -> str:
+        return str(self.repository)
+
     def command(self, *words: str | Path) -> Command:
-        return ["env", "RESTIC_PASSWORD=bench", "restic", "--quiet", "--repo", self.repository,
+        return ["env", "RESTIC_PASSWORD=bench", "restic", "--quiet", "--repo", self.location(),
                 "--cache-dir", self.home / "cache", *words]
 
     def create(self) -> None:
