@@ -1,6 +1,6 @@
 /* cloud init and restore. All that can be refused is, before a store or a key is made. */
 #include <errno.h>
-#include <string.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "rpc/cli/cloud.h"
@@ -35,7 +35,7 @@ static int prepare_old_key(const struct invocation *invocation, const char *path
         return jup_fail(JUP_ECONFLICT,
                         "%s: this key has no passphrase, and only a new one can be given one",
                         path);
-    return rc ? rc : jup_passphrase_ask(invocation->location, path);
+    return rc ? rc : jup_passphrase_vet_key(invocation->location, path);
 }
 
 static int prepare_new_key(const struct invocation *invocation)
@@ -54,7 +54,6 @@ static int prepare_new_key(const struct invocation *invocation)
 static int make_key(struct jup_store *store, const char *path)
 {
     struct jup_cloud_info info;
-    char *passphrase;
     int rc = jup_store_describe_cloud(store, &info);
 
     if (!rc)
@@ -62,13 +61,7 @@ static int make_key(struct jup_store *store, const char *path)
                         "%s: there is no such file, and a new key would not open %s, where the "
                         "store has its cloud tier already",
                         path, info.url);
-    if (rc != JUP_EABSENT || (rc = jup_passphrase_get(&passphrase)))
-        return rc;
-    rc = jup_cloud_key_create(path, passphrase);
-    if (passphrase)
-        explicit_bzero(passphrase, strlen(passphrase));
-    free(passphrase);
-    return rc;
+    return rc == JUP_EABSENT ? jup_passphrase_make_key(path) : rc;
 }
 
 static void warn_of_key(const char *path)

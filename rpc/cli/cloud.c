@@ -6,13 +6,7 @@
 
 #include "rpc/cli/output.h"
 #include "rpc/prompt/passphrase.h"
-
-static bool has_scheme(const char *url, const char *scheme)
-{
-    size_t size = strlen(scheme);
-
-    return strncmp(url, scheme, size) == 0 && url[size] && url[size] != '/';
-}
+#include "store/cloud/s3/place.h"
 
 static int show_progress(void *context, const struct jup_cloud_tally *tally)
 {
@@ -25,20 +19,17 @@ static int show_progress(void *context, const struct jup_cloud_tally *tally)
 int cloud_job_parse(struct cloud_job *job, struct invocation *invocation)
 {
     const struct command *command = invocation->command;
-    const char *endpoint = invocation->endpoint;
     const char *url = command->options & OPTION_ENDPOINT && invocation->operand_count
                           ? invocation->operands[0]
                           : NULL;
 
     *job = (struct cloud_job){.invocation = invocation,
                               .options = {.url = url,
-                                          .endpoint = endpoint,
+                                          .endpoint = invocation->endpoint,
                                           .progress = show_progress,
                                           .context = &job->progress}};
-    if (url && !has_scheme(url, "s3://"))
-        return jup_program_misuse(command->name, "'%s' is not like s3://BUCKET/PREFIX", url);
-    if (endpoint && !has_scheme(endpoint, "https://") && !has_scheme(endpoint, "http://"))
-        return jup_program_misuse(command->name, "--endpoint takes a URL like https://HOST[:PORT]");
+    if (url && jup_s3_place_parse(&(struct jup_s3_place){0}, url, invocation->endpoint))
+        return jup_program_misuse(command->name, "%s", jup_error_message());
     return JUP_EXIT_DONE;
 }
 

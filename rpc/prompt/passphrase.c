@@ -31,20 +31,31 @@ static bool is_given(void)
     return is_set(VARIABLE) || is_set(VARIABLE "_FILE");
 }
 
-int jup_passphrase_get(char **passphrase)
+int jup_passphrase_make_key(const char *path)
+{
+    struct jup_buffer passphrase = {0};
+
+    if (!is_given())
+        return jup_cloud_key_create(path, NULL);
+    int rc = jup_cloud_passphrase_find(path, &passphrase);
+
+    jup_buffer_add(&passphrase, "", 1);
+    if (!rc && !(rc = jup_buffer_status(&passphrase)))
+        rc = jup_cloud_key_create(path, (const char *)passphrase.data);
+    jup_buffer_burn(&passphrase);
+    return rc;
+}
+
+static int try_key(const char *path)
 {
     struct jup_buffer file = {0};
-    int rc = 0;
+    struct jup_secret key;
+    int rc = jup_disk_load(&(struct jup_disk){.io = &jup_io_system}, path, JUP_KEY_FILE_MAX, &file);
 
-    *passphrase = NULL;
-    if (is_set(VARIABLE))
-        *passphrase = strdup(getenv(VARIABLE));
-    else if (is_given() &&
-             !(rc = jup_disk_load(&(struct jup_disk){.io = &jup_io_system},
-                                  getenv(VARIABLE "_FILE"), 4096, &file)) &&
-             (*passphrase = strndup((char *)file.data, file.size)))
-        (*passphrase)[strcspn(*passphrase, "\n")] = 0;
-    jup_buffer_free(&file);
+    if (!rc)
+        rc = jup_cloud_key_unpack(&file, path, &key);
+    explicit_bzero(&key, sizeof key);
+    jup_buffer_burn(&file);
     return rc;
 }
 
@@ -101,11 +112,19 @@ int jup_passphrase_ask(const char *location, const char *key_path)
     if (!rc && !key_path && !(key_path = own_key = jup_path_join(directory, JUP_CLOUD_KEY_NAME)))
         rc = JUP_ENOMEM;
     if (!rc && !is_remote && jup_cloud_key_is_locked(key_path) && has_terminal() &&
-        !has_resident_owner(directory))
-        rc = prompt_for("Passphrase of the cloud key: ", false);
+        !has_resident_owner(directory) &&
+        !(rc = prompt_for("Passphrase of the cloud key: ", false)))
+        rc = try_key(key_path);
     free(own_key);
     free(directory);
     return rc;
+}
+
+int jup_passphrase_vet_key(const char *location, const char *key_path)
+{
+    return is_given() || !jup_cloud_key_is_locked(key_path)
+               ? try_key(key_path)
+               : jup_passphrase_ask(location, key_path);
 }
 
 int jup_passphrase_choose(void)

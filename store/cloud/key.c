@@ -152,7 +152,7 @@ static bool parse_digits(const struct jup_buffer *file, size_t at, uint8_t *byte
     return digits == 2 * size && jup_crc_holds(0, bytes, size);
 }
 
-static int find_passphrase(const char *what, struct jup_buffer *passphrase)
+int jup_cloud_passphrase_find(const char *what, struct jup_buffer *passphrase)
 {
     const char *given = getenv("JUPITER_PASSPHRASE"), *path = getenv("JUPITER_PASSPHRASE_FILE");
 
@@ -179,7 +179,7 @@ static int find_passphrase(const char *what, struct jup_buffer *passphrase)
 static int unlock(uint8_t locked[LOCKED_SIZE], const char *what, struct jup_secret *key)
 {
     struct jup_buffer passphrase = {0};
-    int rc = find_passphrase(what, &passphrase);
+    int rc = jup_cloud_passphrase_find(what, &passphrase);
 
     if (!rc)
         rc = turn((char *)passphrase.data, passphrase.size, locked, false, key);

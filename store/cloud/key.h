@@ -9,6 +9,9 @@
 /* Whether the file is a key that is under a passphrase. */
 bool jup_cloud_key_is_locked(const char *path);
 
+/* Gives the environment's passphrase, with no NUL. JUP_EDENIED if it has none for `what`. */
+int jup_cloud_passphrase_find(const char *what, struct jup_buffer *passphrase);
+
 /* Takes the passphrase, if one is needed, from the environment. what is for messages. */
 int jup_cloud_key_unpack(const struct jup_buffer *file, const char *what, struct jup_secret *key);
 
