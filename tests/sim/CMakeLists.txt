@@ -13,5 +13,6 @@ endforeach()
 
 foreach(test cuts faults damage seal loss gc growth outage replay)
   add_test(NAME sim.${test} COMMAND sim ${test})
-  set_tests_properties(sim.${test} PROPERTIES TIMEOUT 600)
+  set_tests_properties(sim.${test} PROPERTIES TIMEOUT 600
+    ENVIRONMENT "JUPITER_SANITIZE=${JUPITER_SANITIZE}")
 endforeach()

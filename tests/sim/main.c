@@ -18,6 +18,7 @@
 
 #include "sim/require.h"
 #include "sim/tests.h"
+#include "support/test.h"
 
 static uint64_t number_of(const char *text)
 {
@@ -39,6 +40,12 @@ static uint64_t first_seed(void)
         return number_of(text);
     require(getentropy(&seed, sizeof seed) == 0, "cannot get random bytes");
     return seed;
+}
+
+/* A sanitizer makes each open some thirty times slower. */
+static uint64_t scaled(uint64_t count)
+{
+    return test_is_sanitized() ? (count + 9) / 10 : count;
 }
 
 int main(int argc, char **argv)
@@ -64,7 +71,7 @@ int main(int argc, char **argv)
 
         printf("JUPITER_SEED=%" PRIu64 "\n", seed);
         fflush(stdout);
-        tests[i].run(seed, argc > 2 ? number_of(argv[2]) : tests[i].count);
+        tests[i].run(seed, argc > 2 ? number_of(argv[2]) : scaled(tests[i].count));
         printf("passed: %" PRIu64 " cuts, %" PRIu64 " crashes, %" PRIu64 " rolls, %" PRIu64
                " splits, %" PRIu64 " evictions, %" PRIu64 " checkpoints, %" PRIu64
                " compactions, %" PRIu64 " sets\n",

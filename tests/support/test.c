@@ -41,3 +41,10 @@ void *must_allocate(size_t size)
         abort();
     return memory;
 }
+
+bool test_is_sanitized(void)
+{
+    const char *sanitizers = getenv("JUPITER_SANITIZE");
+
+    return sanitizers && *sanitizers;
+}

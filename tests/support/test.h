@@ -41,6 +41,9 @@ static inline void check_code(int wanted, int code, const char *call, const char
         fail_with_code(wanted, code, call, file, line);
 }
 
+/* Whether JUPITER_SANITIZE says that this is a slow build, in which fewer rounds have to do. */
+bool test_is_sanitized(void);
+
 /* Zeroed memory, never NULL. */
 void *must_allocate(size_t size) __attribute__((returns_nonnull));
 

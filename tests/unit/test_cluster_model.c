@@ -416,8 +416,8 @@ static void run(const char *copies, uint8_t least_copies, bool loses_disks)
 {
     model = (struct model){.least_copies = least_copies};
     cluster_open(3 + random_below(NODES_MAX - 2), copies);
-    for (size_t i = 0; i < EPISODES; i++)
-        run_episode(loses_disks && i < EPISODES - 1);
+    for (size_t left = test_is_sanitized() ? 1 + loses_disks : EPISODES; left > 0; left--)
+        run_episode(loses_disks && left > 1);
     for (struct node *node = nodes; node < nodes_end; node++)
         assert_ok(node_collect(node, JUP_GC_ALL, NULL, &(struct jup_gc_tally){0}));
     for (struct node *node = nodes; node < nodes_end; node++) {

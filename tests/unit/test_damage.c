@@ -268,9 +268,7 @@ static bool examine(void)
 /* A sanitizer makes each open many times slower, so there a sample of the places has to do. */
 static size_t stride(size_t step)
 {
-    const char *sanitizers = getenv("JUPITER_SANITIZE");
-
-    return sanitizers && *sanitizers ? step * (1 + random_below(32)) : step;
+    return test_is_sanitized() ? step * (1 + random_below(32)) : step;
 }
 
 TEST(a_flipped_byte_costs_at_most_its_block)
