@@ -8,6 +8,7 @@ struct round {
     struct jup_judge judge;
     const struct jup_roster *roster;
     bool scheduled;
+    bool leaves_doubt; /* the damage that has been met may be in bodies that it does not fetch */
     struct jup_health run;
 };
 
@@ -123,7 +124,7 @@ static void record_outcome(const struct round *round, bool finished)
         int64_t now_ns = jup_clock_wall_ns();
 
         health->waiting_since_ns = health->scrubbed_ns = now_ns;
-        if (run->faults_so_far == 0)
+        if (run->faults_so_far == 0 && !round->leaves_doubt)
             health->clean_ns = now_ns;
         health->faults = run->faults_so_far;
         health->extents_done = health->faults_so_far = 0;
@@ -145,13 +146,14 @@ static int run_scrub(struct jup_local *local, const struct jup_check_options *op
         .run = scheduled ? jup_local_health(&local->store) : (struct jup_health){0},
     };
     struct jup_failure failure = {0};
-    struct jup_stats stats;
+    struct jup_stats stats = {0};
     int rc = jup_local_stats(&local->store, &stats);
 
     tally->total_bytes = stats.stored_bytes - stats.evicted_bytes;
     if (!rc && !(rc = go_round(&round)) && options->flags & JUP_CHECK_ACCEPT_LOSS)
         rc = jup_local_sync(local);
     jup_failure_keep(&failure, rc);
+    round.leaves_doubt = scheduled && stats.evicted_bytes && jup_tier_is_suspect(local);
     record_outcome(&round, rc == 0);
     return jup_failure_raise(&failure);
 }

@@ -17,6 +17,18 @@ int jup_survey_extent(struct jup_shard *shard, uint32_t number, jup_survey_fn *e
 struct jup_score jup_waiver_pack(uint64_t start, uint64_t end, uint8_t payload[JUP_WAIVER_SIZE]);
 int jup_waiver_find(struct jup_shard *shard, uint64_t start, uint64_t end, bool *waived);
 
+/* The end of a waiver for one record. It is the same once that is hollow. */
+static inline uint64_t jup_waiver_end(const struct jup_record *record)
+{
+    return record->address + JUP_HEADER_SIZE + record->stored_size;
+}
+
+static inline int jup_waiver_covers(struct jup_shard *shard, const struct jup_record *record,
+                                    bool *waived)
+{
+    return jup_waiver_find(shard, record->address, jup_waiver_end(record), waived);
+}
+
 /* One more than the number of the last extent that the log has had. */
 uint32_t jup_survey_limit(struct jup_shard *shard);
 

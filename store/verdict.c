@@ -86,7 +86,7 @@ static int has_sound_copy(struct jup_local *local, const struct jup_score *score
 
 int jup_judge_record(struct jup_judge *judge, const struct jup_record *record)
 {
-    uint64_t end = record->address + JUP_HEADER_SIZE + record->stored_size;
+    uint64_t end = jup_waiver_end(record);
     bool healed = false;
     int rc =
         record->type == JUP_RECORD_BLOCK ? has_sound_copy(judge->local, &record->key, &healed) : 0;

@@ -41,7 +41,7 @@ static int find_sound_copy(struct slice *slice, const struct jup_write *write, b
         if (copy->record.raw_size != write->size)
             continue;
         if (jup_record_is_hollow(&copy->record)) {
-            *found = jup_tier_trusts(slice->local, &copy->record);
+            rc = jup_tier_trusts(slice->local, copy, found);
             continue;
         }
         rc = jup_buffer_reset(&desk->copy, write->size);

@@ -168,9 +168,18 @@ static int reclaim(struct attachment *attachment, uint64_t latest)
         same = jup_identity_equal(&super->writer, &errand->local->home.identity);
     if (rc == JUP_EDENIED || (!rc && (other || !same)))
         return fail_taken(errand->vault->s3);
-    errand->accord.untidy = super->segments.count > 0;
-    errand->accord.serial_floor = super->serial;
-    return rc ? rc : keep_key(attachment);
+    if (rc || (rc = keep_key(attachment)) || !super->segments.count)
+        return rc;
+
+    /* It may be an old copy, a follower or ousted, so only a check can tell how the two differ. */
+    jup_notify(&errand->local->ground.notifier,
+               "the store has taken %s back; run 'jupiter check' to compare the two",
+               errand->accord.url);
+    jup_local_note_damage(errand->local);
+    errand->accord.untidy = true;
+    if (errand->local->last_serial < super->serial)
+        errand->accord.serial_floor = jup_serial_past_loss(super->serial);
+    return 0;
 }
 
 static int check_unused(const struct jup_local *local)

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "store/shards/catalog.h"
+#include "store/survey.h"
 #include "store/tier/errand.h"
 #include "store/tier/stream.h"
 #include "store/verdict.h"
@@ -23,7 +24,8 @@ struct audit {
     struct jup_manifest manifest;
     struct jup_contents contents; /* only those that are sound */
     struct jup_failure fault;
-    bool has_losses;
+    bool has_losses;       /* that nobody has accepted, and that may be its records */
+    uint64_t waived_count; /* of those that it lacks */
 };
 
 static int tell_progress(void *context, const struct jup_cloud_tally *tally)
@@ -66,7 +68,7 @@ static int judge_lack(struct audit *audit, const struct jup_segment *segment)
 {
     const struct jup_record *record = &audit->next.record;
     struct jup_judge *judge = audit->judge;
-    bool matters = true, counts;
+    bool matters = true, counts, waived;
     int rc = record->type == JUP_RECORD_BLOCK
                  ? 0
                  : jup_update_stays(audit->next.shard, &audit->matches, record, audit->stream.until,
@@ -74,17 +76,20 @@ static int judge_lack(struct audit *audit, const struct jup_segment *segment)
 
     if (rc || !matters)
         return rc;
-    if (audit->local->tier.role == JUP_CLOUD_WRITER)
-        jup_failure_keep(&audit->fault, jup_vault_fail(audit->vault, segment, "lacks records"));
-    if (!jup_record_is_hollow(record))
-        return 0;
-    uint64_t healed = judge->tally->healed;
+    if (jup_record_is_hollow(record)) {
+        struct jup_check_tally before = *judge->tally;
 
-    judge->shard = audit->next.shard;
-    rc = jup_judge_record(judge, record);
-    audit->has_losses |= judge->tally->healed == healed;
-    judge->tally->healed = healed;
-    return rc;
+        judge->shard = audit->next.shard;
+        rc = jup_judge_record(judge, record);
+        audit->has_losses |= judge->tally->damaged > before.damaged;
+        judge->tally->healed = before.healed;
+    }
+    if (rc || (rc = jup_waiver_covers(audit->next.shard, record, &waived)))
+        return rc;
+    audit->waived_count += waived;
+    if (!waived && audit->local->tier.role == JUP_CLOUD_WRITER)
+        jup_failure_keep(&audit->fault, jup_vault_fail(audit->vault, segment, "lacks records"));
+    return 0;
 }
 
 static int compare_with_log(struct audit *audit, const struct jup_segment *segment)
@@ -104,6 +109,13 @@ static int compare_with_log(struct audit *audit, const struct jup_segment *segme
     return rc;
 }
 
+static int settle_outcome(int rc)
+{
+    return rc == JUP_ERRAND_AGAIN
+               ? jup_fail(JUP_EBUSY, "the bucket or the shards have changed; try again")
+               : rc;
+}
+
 /* With segment NULL, it is the superblock that is at fault. */
 static int mend(struct audit *audit, const struct jup_segment *segment)
 {
@@ -116,13 +128,13 @@ static int mend(struct audit *audit, const struct jup_segment *segment)
     } else if (!(rc = jup_errand_begin(&errand, audit->local, &audit->options,
                                        &(struct jup_cloud_tally){0}))) {
         if (!(rc = jup_errand_connect(&errand)))
-            rc = segment ? jup_errand_mend_segment(&errand, segment, &is_mended)
-                         : jup_errand_mend_head(&errand);
+            rc = segment
+                     ? jup_errand_mend_segment(&errand, segment, audit->waived_count, &is_mended)
+                     : jup_errand_mend_head(&errand);
         jup_errand_end(&errand);
     }
     if (rc)
-        return rc == JUP_ERRAND_AGAIN ? jup_fail(JUP_EBUSY, "the bucket has changed; try again")
-                                      : rc;
+        return settle_outcome(rc);
     jup_error_format(0, "%s%s", audit->fault.message,
                      is_mended ? "; it has been uploaded again" : "");
     return jup_judge_remark(audit->judge);
@@ -133,7 +145,8 @@ static int audit_segment(struct audit *audit, const struct jup_segment *segment)
     int rc = jup_vault_get_table(audit->vault, segment, &audit->manifest, &audit->contents);
 
     audit->fault.code = 0;
-    audit->has_losses = false;
+    audit->has_losses = audit->judge->tally->lost > 0;
+    audit->waived_count = 0;
     audit->judge->tally->bytes += segment->table_size;
     if (!rc && audit->is_deep)
         rc = sift_bodies(audit, segment);
@@ -201,16 +214,34 @@ static int audit_head(struct audit *audit, struct jup_failure *fault)
     return rc;
 }
 
+static int catch_up(struct audit *audit)
+{
+    struct jup_errand errand;
+    int rc = jup_errand_begin(&errand, audit->local, &audit->options, &(struct jup_cloud_tally){0});
+
+    if (rc)
+        return rc;
+    if (!(rc = jup_errand_connect(&errand)))
+        rc = jup_errand_catch_up(&errand, JUP_PACE_URGENT);
+    jup_errand_end(&errand);
+    return settle_outcome(rc);
+}
+
+/* It goes by the bucket's roots, and one that is not there yet may rest on blocks that are. */
 static int refill(struct audit *audit)
 {
+    struct jup_failure failure = {0};
     uint64_t count = 0;
-    int rc = jup_tier_refill(audit->local, &audit->options, &count);
+    int rc = jup_failure_keep(&failure, catch_up(audit));
 
-    if (rc || count == 0)
+    if (rc == JUP_ECANCELED || (rc = jup_tier_refill(audit->local, &audit->options, &count)))
         return rc;
+    if (count == 0)
+        return jup_failure_raise(&failure);
     jup_error_format(0, "%" PRIu64 " lost block%s been fetched from the cloud", count,
                      count == 1 ? " has" : "s have");
-    return jup_judge_remark(audit->judge);
+    rc = jup_judge_remark(audit->judge);
+    return rc ? rc : jup_failure_raise(&failure);
 }
 
 /* Only somebody who asks for it overrules a bucket that has been rolled back. */

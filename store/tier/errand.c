@@ -108,8 +108,8 @@ static int tell_of_collection(void *errand, const struct jup_gc_tally *tally)
     return jup_errand_tell(errand);
 }
 
-int jup_errand_collect(struct jup_errand *errand, const struct jup_cull *cull,
-                       uint64_t *freed_bytes)
+int jup_errand_collect_locked(struct jup_errand *errand, const struct jup_cull *cull,
+                              uint64_t *freed_bytes)
 {
     struct jup_gc_options options = {
         .flags = JUP_GC_ALL, .progress = tell_of_collection, .context = errand};
@@ -117,6 +117,17 @@ int jup_errand_collect(struct jup_errand *errand, const struct jup_cull *cull,
     int rc = jup_local_collect(errand->local, &options, cull, &tally);
 
     *freed_bytes = tally.freed_bytes;
+    return rc;
+}
+
+int jup_errand_collect(struct jup_errand *errand, const struct jup_cull *cull)
+{
+    int rc = jup_errand_lock(errand, &errand->local->upkeep_lock);
+
+    if (rc)
+        return rc;
+    rc = jup_errand_collect_locked(errand, cull, &(uint64_t){0});
+    pthread_mutex_unlock(&errand->local->upkeep_lock);
     return rc;
 }
 

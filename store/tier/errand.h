@@ -18,7 +18,7 @@ struct jup_errand {
     bool has_committed;
     bool must_tidy;    /* as an earlier one did not finish */
     bool left_objects; /* that it failed to delete */
-    bool evicts;
+    bool evicts, has_made_room;
 };
 
 #define JUP_SUPERS_KEPT 8
@@ -31,7 +31,7 @@ enum jup_pace {
 
 struct jup_cull;
 
-/* Not an error: the bucket has turned out to be ahead, by a write of ours that had timed out. */
+/* Not an error: a write of ours that had timed out has landed, or the shards have changed. */
 enum {
     JUP_ERRAND_AGAIN = 1
 };
@@ -47,9 +47,10 @@ int jup_errand_connect(struct jup_errand *errand);
 /* Takes a lock that may be held for long, unless the errand is called off first. */
 int jup_errand_lock(struct jup_errand *errand, pthread_mutex_t *lock);
 
-/* With upkeep_lock: drops some of the dead blocks from the log. */
-int jup_errand_collect(struct jup_errand *errand, const struct jup_cull *cull,
-                       uint64_t *freed_bytes);
+/* Drops some of the dead blocks from the log. The first is for one who has upkeep_lock. */
+int jup_errand_collect_locked(struct jup_errand *errand, const struct jup_cull *cull,
+                              uint64_t *freed_bytes);
+int jup_errand_collect(struct jup_errand *errand, const struct jup_cull *cull);
 
 static inline int jup_errand_tell(const struct jup_errand *errand)
 {
@@ -72,10 +73,6 @@ void jup_uplink_close(struct jup_uplink *uplink);
 int jup_tier_uplink(struct jup_local *local, struct jup_uplink **uplink);
 int jup_tier_fail_absent(const struct jup_local *local);
 uint64_t jup_tier_resident_bytes(struct jup_local *local);
-
-/* Whether there has been damage since the last clean scrub, so the log may lack what it should
- * have. */
-bool jup_tier_is_suspect(struct jup_local *local);
 
 /* In head.c: rules 3 and 4. The second comes before any upload. */
 int jup_head_check(struct jup_errand *errand);
@@ -122,21 +119,21 @@ int jup_errand_evict(struct jup_errand *errand);
 int jup_errand_refresh(struct jup_errand *errand, bool *is_newer);
 int jup_errand_follow(struct jup_errand *errand);
 
-/* In mend.c. A segment is replaced only if the log can give all of its records. */
+/* In mend.c. A segment is replaced only if the log can give all records but so many. */
 int jup_errand_verify_head(struct jup_errand *errand);
 int jup_errand_mend_head(struct jup_errand *errand);
 int jup_errand_mend_segment(struct jup_errand *errand, const struct jup_segment *segment,
-                            bool *is_mended);
+                            uint64_t waived_count, bool *is_mended);
 
 /* In refill.c. It is no errand, as its writes may need one. */
 int jup_tier_refill(struct jup_local *local, const struct jup_cloud_options *options,
                     uint64_t *stored_count);
 
-/* In sync.c: a whole round. */
+/* In sync.c: a whole round, and the part of one that uploads what is new. */
 int jup_errand_sync(struct jup_errand *errand, enum jup_pace pace);
+int jup_errand_catch_up(struct jup_errand *errand, enum jup_pace pace);
 
 /* In courier.c: starts the work in the background, if there is a tier and that is wanted. */
 int jup_courier_start(struct jup_local *local);
-void jup_courier_stop(struct jup_local *local);
 
 #endif

@@ -52,6 +52,7 @@ struct eviction {
     struct jup_errand *errand;
     struct jup_shard *shard;
     jup_records kept;
+    struct jup_buffer body;
     uint64_t block_bytes;
     bool is_too_new;
     bool is_refused; /* by the bucket, and not for a fault of the extent */
@@ -60,6 +61,22 @@ struct eviction {
 static int tell_progress(void *errand)
 {
     return jup_errand_tell(errand);
+}
+
+/* After damage, a table's word is not enough to give up what may be the last sound copy. */
+static int find_uploaded(struct eviction *eviction, const struct jup_record *record, bool *found)
+{
+    struct jup_fetcher *fetcher = eviction->errand->uplink->fetcher;
+    int rc = jup_fetcher_has(fetcher, record, found);
+
+    if (rc || !*found || !jup_tier_is_suspect(eviction->errand->local) ||
+        (rc = jup_buffer_reset(&eviction->body, record->raw_size)))
+        return rc;
+    struct jup_read read = {
+        .score = record->key, .buffer = eviction->body.data, .capacity = record->raw_size};
+
+    *found = !(rc = jup_fetcher_read(fetcher, &(struct jup_want){record->serial, &read}, 1));
+    return rc == JUP_ECORRUPT ? 0 : rc;
 }
 
 static int hollow_out(void *context, struct jup_extent *extent,
@@ -83,7 +100,7 @@ static int hollow_out(void *context, struct jup_extent *extent,
         bool is_uploaded = false;
 
         if (jup_record_is_bulk(&record) && !jup_record_is_hollow(&record))
-            rc = jup_fetcher_has(errand->uplink->fetcher, &record, &is_uploaded);
+            rc = find_uploaded(eviction, &record, &is_uploaded);
         eviction->is_refused = rc != 0;
         eviction->block_bytes += record.type == JUP_RECORD_BLOCK ? record.stored_size : 0;
         record.flags |= is_uploaded ? JUP_RECORD_HOLLOW : 0;
@@ -110,6 +127,7 @@ static int evict_next(struct jup_errand *errand, struct jup_shard *shard, bool *
         return rc;
     rc = jup_survey_extent(shard, number, hollow_out, &eviction);
     free(eviction.kept.items);
+    jup_buffer_free(&eviction.body);
     if (rc == JUP_ECORRUPT) {
         jup_local_note_damage(errand->local);
         if (eviction.is_refused)
@@ -163,8 +181,9 @@ int jup_errand_evict(struct jup_errand *errand)
 static int recent_trouble(struct jup_tier *tier)
 {
     pthread_mutex_lock(&tier->lock);
-    int rc =
-        jup_clock_steady_ms() < tier->tried_ms + TROUBLE_MS ? jup_failure_raise(&tier->trouble) : 0;
+    int rc = tier->is_stalled && jup_clock_steady_ms() < tier->tried_ms + TROUBLE_MS
+                 ? jup_failure_raise(&tier->trouble)
+                 : 0;
     pthread_mutex_unlock(&tier->lock);
     return rc;
 }

@@ -1,6 +1,8 @@
 /* Making the log a copy of the bucket's, from the tables alone: for a restore, and a follower. */
 #include "store/base/system.h"
+#include "store/gc/gc.h"
 #include "store/tier/errand.h"
+#include "store/tier/stream.h"
 
 struct intake {
     struct jup_errand *errand;
@@ -88,6 +90,68 @@ int jup_errand_refresh(struct jup_errand *errand, bool *is_newer)
     return *is_newer ? jup_errand_save(errand, true) : rc;
 }
 
+struct stock {
+    struct jup_errand *errand;
+    struct jup_serials serials; /* of all that the bucket has */
+};
+
+static int take_stock(void *context, const struct jup_segment *segment,
+                      const struct jup_manifest *manifest, const struct jup_contents *contents)
+{
+    struct stock *stock = context;
+    int rc = 0;
+
+    (void)segment, (void)manifest;
+    for (size_t i = 0; !rc && i < contents->objects.count; i++)
+        rc = jup_serials_add(&stock->serials, contents->objects.items[i].record.serial);
+    return rc ? rc : jup_errand_tell(stock->errand);
+}
+
+static bool is_cleaned(void *stock, uint64_t serial)
+{
+    return !jup_serials_has(&((const struct stock *)stock)->serials, serial);
+}
+
+static int find_cleaned(struct stock *stock, bool *found)
+{
+    struct jup_local *local = stock->errand->local;
+    struct jup_stream stream;
+    struct jup_copy copy;
+    int rc = jup_stream_open(&stream, local, 0, local->last_serial);
+
+    *found = false;
+    while (!rc && !*found && !(rc = jup_stream_next(&stream, &copy)) && copy.shard)
+        *found = copy.record.type == JUP_RECORD_BLOCK && is_cleaned(stock, copy.record.serial);
+    jup_stream_close(&stream);
+    return rc;
+}
+
+/* For rule 1: a log that was filled from older superblocks has blocks that were cleaned since. */
+static int drop_cleaned(struct jup_errand *errand)
+{
+    const jup_segments *segments = &errand->draft.segments;
+    struct stock stock = {.errand = errand};
+    struct jup_cull cull = {.concerns = is_cleaned, .context = &stock};
+    struct jup_table_walk walk = {
+        .each = take_stock,
+        .context = &stock,
+        .unseals = true,
+        .lost = errand->options.flags & JUP_CLOUD_ACCEPT_LOSS ? &(uint64_t){0} : NULL,
+    };
+    bool found = false;
+    int rc = jup_vault_walk(errand->vault, segments->items, segments->count, &walk);
+
+    if (!rc && !(rc = find_cleaned(&stock, &found)) && found &&
+        !(rc = jup_errand_collect(errand, &cull)))
+        rc = find_cleaned(&stock, &found);
+    jup_serials_free(&stock.serials);
+    return rc || !found ? rc
+                        : jup_fail(JUP_ECONFLICT,
+                                   "%s has blocks in use that the bucket no longer has; restore "
+                                   "into a new directory",
+                                   errand->local->config.directory);
+}
+
 /* The store that wrote to the bucket may have given out serials that it never uploaded. */
 static int become_writer(struct jup_errand *errand)
 {
@@ -111,7 +175,7 @@ static int become_writer(struct jup_errand *errand)
 int jup_errand_follow(struct jup_errand *errand)
 {
     struct jup_failure failure = {0};
-    bool is_newer;
+    bool is_newer, is_fresh = errand->local->last_serial == 0;
     int rc = jup_errand_refresh(errand, &is_newer);
 
     if (!rc && errand->local->last_serial > errand->draft.serial)
@@ -123,10 +187,13 @@ int jup_errand_follow(struct jup_errand *errand)
             return jup_fail(rc, "%s; 'jupiter cloud restore --accept-loss' goes on without it",
                             failure.message);
         failure.code = rc = 0;
+        is_fresh = false;
     }
     if (rc)
         return rc;
     errand->accord.level_serial = errand->draft.serial;
     errand->accord.synced_ns = jup_clock_wall_ns();
-    return errand->accord.role == JUP_CLOUD_RESTORING ? become_writer(errand) : 0;
+    if (errand->accord.role != JUP_CLOUD_RESTORING || (!is_fresh && (rc = drop_cleaned(errand))))
+        return rc;
+    return become_writer(errand);
 }

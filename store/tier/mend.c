@@ -21,7 +21,7 @@ static int upload_again(struct jup_errand *errand, struct jup_upload *upload)
 }
 
 int jup_errand_mend_segment(struct jup_errand *errand, const struct jup_segment *segment,
-                            bool *is_mended)
+                            uint64_t waived_count, bool *is_mended)
 {
     jup_segments *segments = &errand->draft.segments;
     size_t place = jup_segments_seek(segments, segment->last_serial);
@@ -33,13 +33,16 @@ int jup_errand_mend_segment(struct jup_errand *errand, const struct jup_segment 
     struct jup_upload upload = {.after = place ? segments->items[place - 1].last_serial : 0,
                                 .until = segment->last_serial,
                                 .landed = note_segment};
-    int rc = upload_again(errand, &upload);
+
+    /* What the log has lost or dropped of this segment may have come back under later serials. */
+    int rc = jup_errand_catch_up(errand, JUP_PACE_URGENT);
+    uint64_t most_lost = errand->tally->lost + waived_count;
 
     /* The damaged one may still have more than the new, if only for a time. */
-    if (!rc && !errand->tally->lost &&
+    if (!rc && !(rc = upload_again(errand, &upload)) && errand->tally->lost <= most_lost &&
         !(rc = jup_segments_splice(segments, place, 1, upload.segments.items,
                                    upload.segments.count)))
-        *is_mended = !(rc = jup_head_commit(errand));
+        *is_mended = !(rc = jup_errand_mend_head(errand)); /* the list may lack its roots */
     free(upload.segments.items);
     return rc;
 }

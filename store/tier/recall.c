@@ -1,6 +1,7 @@
 /* Turning to the bucket for blocks that are hollow here, or damaged. */
 #include "store/base/hash.h"
 #include "store/base/system.h"
+#include "store/survey.h"
 #include "store/tier/errand.h"
 
 enum {
@@ -150,20 +151,24 @@ int jup_tier_recall(struct jup_local *local, struct jup_read *reads, size_t coun
     return 0;
 }
 
-bool jup_tier_trusts(struct jup_local *local, const struct jup_record *record)
+int jup_tier_trusts(struct jup_local *local, const struct jup_copy *copy, bool *trusts)
 {
     struct jup_tier *tier = &local->tier;
+    bool waived;
+    int rc = jup_waiver_covers(copy->shard, &copy->record, &waived);
 
     pthread_mutex_lock(&tier->lock);
-    bool trusts = tier->role && !jup_serials_has(&tier->distrusted, record->serial);
+    *trusts = !rc && !waived && tier->role == JUP_CLOUD_WRITER &&
+              jup_clock_steady_ms() >= tier->vetting_due_ms &&
+              !jup_serials_has(&tier->distrusted, copy->record.serial);
     pthread_mutex_unlock(&tier->lock);
-    return trusts;
+    return rc;
 }
 
 bool jup_tier_must_vet(struct jup_local *local)
 {
-    return local->tier.role && jup_clock_steady_ms() >= local->tier.vetting_due_ms &&
-           jup_tier_is_suspect(local);
+    return local->tier.role == JUP_CLOUD_WRITER &&
+           jup_clock_steady_ms() >= local->tier.vetting_due_ms && jup_tier_is_suspect(local);
 }
 
 /* The reads are made for what they leave in `distrusted`. */

@@ -148,6 +148,7 @@ static int take(struct review *review, const struct jup_offer *offer)
     return jup_segments_splice(segments, offer->start, offer->count, &review->segment, !is_empty);
 }
 
+/* A request to copy that was repeated may yet be carried out again, on another offer. */
 static int consider(struct review *review, const struct jup_offer *offer)
 {
     struct jup_errand *errand = review->errand;
@@ -157,19 +158,26 @@ static int consider(struct review *review, const struct jup_offer *offer)
         return jup_fail(JUP_ECORRUPT, "it is %s", offer->count ? "too large" : "out of date");
     int rc = jup_label_draw(jup_errand_generation(errand), &review->segment.label);
     struct jup_object_key copy = jup_key_of_label(JUP_SEGMENTS, review->segment.label);
+    uint64_t retries = s3->retries;
 
-    if (!rc && !(rc = s3->copy(s3, jup_key_of_offer(offer).text, copy.text)) &&
+    if (!rc)
+        rc = s3->copy(s3, jup_key_of_offer(offer).text, copy.text);
+    bool is_final = s3->retries == retries;
+
+    if (!rc &&
         !(rc = s3->get(s3, copy.text, (struct jup_s3_range){.limit = JUP_SEGMENT_BYTES_MAX},
                        &review->bytes)) &&
         !(rc = verify(review, &review->bytes)))
         rc = compare(review, offer);
-    if (rc || review->rescued_bytes || review->manifest.items.count == 0)
+    bool is_empty = review->manifest.items.count == 0;
+    bool repacks = review->rescued_bytes || !(is_final || is_empty);
+
+    if (rc || repacks || is_empty)
         jup_head_remove(errand, copy);
     if (rc)
         return rc;
     errand->tally->rescued_bytes += review->rescued_bytes;
-    if (review->rescued_bytes &&
-        ((offer->count == 1 && !review->dropped_count) || (rc = rescue(review, offer))))
+    if (repacks && ((offer->count == 1 && !review->dropped_count) || (rc = rescue(review, offer))))
         return rc;
     return take(review, offer);
 }
@@ -202,25 +210,13 @@ static int consider_all(struct review *review, enum jup_pace pace)
     return rc;
 }
 
-static int drop_dead(struct review *review)
-{
-    struct jup_errand *errand = review->errand;
-    struct jup_cull cull = {.concerns = is_offered, .context = review};
-    int rc = jup_errand_lock(errand, &errand->local->upkeep_lock);
-
-    if (rc)
-        return rc;
-    rc = jup_errand_collect(errand, &cull, &(uint64_t){0});
-    pthread_mutex_unlock(&errand->local->upkeep_lock);
-    return rc;
-}
-
 static int review_offers(struct review *review, enum jup_pace pace)
 {
     struct jup_errand *errand = review->errand;
+    struct jup_cull cull = {.concerns = is_offered, .context = review};
     int rc = jup_tier_is_suspect(errand->local)
                  ? jup_fail(JUP_ECORRUPT, "the store has met damage; run 'jupiter check'")
-                 : drop_dead(review);
+                 : jup_errand_collect(errand, &cull);
 
     if (!rc)
         rc = jup_liveness_find(&review->liveness, errand->vault, &errand->draft);

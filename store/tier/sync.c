@@ -48,7 +48,7 @@ static int weed(struct jup_errand *errand)
         return rc;
     uint64_t freed_bytes = 0;
 
-    rc = jup_errand_collect(errand, &cull, &freed_bytes);
+    rc = jup_errand_collect_locked(errand, &cull, &freed_bytes);
     pthread_mutex_unlock(&local->upkeep_lock);
     errand->tally->skipped_bytes += freed_bytes;
     errand->tally->total_bytes -= JUP_MIN(freed_bytes, errand->tally->total_bytes);
@@ -104,7 +104,7 @@ static int upload_backlog(struct jup_errand *errand, enum jup_pace pace, uint64_
 }
 
 /* A collection may have dropped records for the sake of later ones, which must then go too. */
-static int upload_all(struct jup_errand *errand, enum jup_pace pace)
+int jup_errand_catch_up(struct jup_errand *errand, enum jup_pace pace)
 {
     struct jup_local *local = errand->local;
     const struct jup_super *last = &errand->tier->super;
@@ -135,8 +135,9 @@ static int write_round(struct jup_errand *errand, enum jup_pace pace)
     int rc = jup_head_check(errand);
 
     if (rc || (rc = weed(errand)) || (rc = jup_errand_seal(errand)) ||
-        (rc = upload_all(errand, pace)) || (rc = jup_errand_evict(errand)))
+        (rc = jup_errand_catch_up(errand, pace)) || (rc = jup_errand_evict(errand)))
         return rc;
+    errand->has_made_room = true;
 
     /* A store that was restored only to be looked at is not to oust the one that writes. */
     bool may_write = pace == JUP_PACE_THOROUGH ||
@@ -179,6 +180,7 @@ int jup_errand_sync(struct jup_errand *errand, enum jup_pace pace)
     tier->accord.synced_ns = accord->synced_ns;
     if (failure.code != JUP_ECANCELED)
         tier->trouble = failure;
+    tier->is_stalled = !errand->has_made_room;
     tier->tried_ms = jup_clock_steady_ms();
     pthread_mutex_unlock(&tier->lock);
     return jup_failure_raise(&failure);

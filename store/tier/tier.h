@@ -20,6 +20,7 @@
 
 #define JUP_TOKENS 8
 
+struct jup_copy;
 struct jup_local;
 struct jup_judge;
 
@@ -63,6 +64,7 @@ struct jup_tier {
     uint64_t cloud_bytes;
     struct jup_failure trouble;    /* of the last round */
     int64_t tried_ms;              /* when that ended */
+    bool is_stalled;               /* it ended before it could make room */
     struct jup_serials distrusted; /* hollow records whose bodies have failed to come back */
     bool wants_courier, has_courier;
     pthread_t courier;
@@ -85,6 +87,9 @@ int jup_tier_check_writable(struct jup_local *local);
 
 void jup_tier_stats(struct jup_local *local, struct jup_stats *stats);
 
+/* Whether there has been damage since the last clean scrub, so that anything may be lacking. */
+bool jup_tier_is_suspect(struct jup_local *local);
+
 /* Whether so many more bytes of blocks would be past the local limit. */
 bool jup_tier_is_full(struct jup_local *local, uint64_t bytes);
 
@@ -96,12 +101,13 @@ int jup_tier_make_room(struct jup_local *local, uint64_t bytes, bool *stuck);
 int jup_tier_recall(struct jup_local *local, struct jup_read *reads, size_t count, bool verifies);
 
 /*
- * A hollow record passes for a sound copy, unless its body has been missed. While there is damage
- * that no scrub has cleared, the first of these says so, and the second then asks for the bodies.
+ * A hollow record passes for a sound copy, unless its body has been missed or written off, or the
+ * bucket is another store's. While there is damage that no scrub has cleared, the first of these
+ * says so, and the second then asks for the bodies. If they cannot be asked for, none passes.
  */
 bool jup_tier_must_vet(struct jup_local *local);
 int jup_tier_vet(struct jup_local *local, const struct jup_write *writes, size_t count);
-bool jup_tier_trusts(struct jup_local *local, const struct jup_record *record);
+int jup_tier_trusts(struct jup_local *local, const struct jup_copy *copy, bool *trusts);
 
 /* The last part of a scrub. If deep, it reads the bodies too. */
 int jup_tier_scrub(struct jup_judge *judge, bool deep);

@@ -56,12 +56,22 @@ static int fill(struct shipment *shipment, struct jup_stream *stream, struct jup
     return rc;
 }
 
-static int land(struct jup_errand *errand, struct jup_upload *upload, struct shipment *shipment)
+/* A shard that has been retired may have been erased, and its records taken for collected. */
+static int check_roster(struct jup_errand *errand, const struct jup_stream *stream)
+{
+    if (errand->local->roster == stream->roster)
+        return 0;
+    errand->must_tidy = true;
+    return JUP_ERRAND_AGAIN;
+}
+
+static int land(struct jup_errand *errand, struct jup_upload *upload,
+                const struct jup_stream *stream, struct shipment *shipment)
 {
     const struct jup_parcel *parcel = &shipment->parcel;
     int rc = jup_pool_wait(errand->vault->pool, &shipment->task);
 
-    if (rc)
+    if (rc || (rc = check_roster(errand, stream)))
         return rc;
     errand->tally->bytes += shipment->bytes;
     errand->tally->records += parcel->packer.count;
@@ -80,7 +90,7 @@ static int ship_all(struct jup_errand *errand, struct jup_upload *upload, struct
 
     for (size_t sent = 0, landed = 0; !rc && (next.shard || landed < sent);) {
         if (!next.shard || sent - landed == SHIPMENTS) {
-            rc = land(errand, upload, &shipments[landed++ % SHIPMENTS]);
+            rc = land(errand, upload, stream, &shipments[landed++ % SHIPMENTS]);
             continue;
         }
         struct shipment *shipment = &shipments[sent++ % SHIPMENTS];
@@ -100,8 +110,8 @@ int jup_errand_upload(struct jup_errand *errand, struct jup_upload *upload)
     struct jup_stream stream;
     int rc = jup_stream_open(&stream, errand->local, upload->after, upload->until);
 
-    if (!rc)
-        rc = ship_all(errand, upload, &stream, shipments);
+    if (!rc && !(rc = ship_all(errand, upload, &stream, shipments)))
+        rc = check_roster(errand, &stream);
     for (size_t i = 0; i < SHIPMENTS; i++) {
         jup_pool_cancel(errand->vault->pool, &shipments[i].task);
         jup_parcel_free(&shipments[i].parcel);

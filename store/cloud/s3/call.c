@@ -125,6 +125,7 @@ static int persist(struct jup_s3_call *call, struct jup_s3_credentials *credenti
                             client->place.endpoint);
         /* A server that refuses an upload may hang up on it before its reason has been read. */
         call->request.asks_first = true;
+        client->s3.retries++;
         back_off(&client->s3, attempts);
     }
 }

@@ -47,6 +47,7 @@ struct jup_s3 {
     const char *endpoint; /* the one in use */
     atomic_bool stopping; /* once it is set, calls soon give JUP_ECANCELED */
     _Atomic uint64_t requests, sent_bytes, received_bytes;
+    _Atomic uint64_t retries; /* of requests that may have had an effect, or may yet */
 };
 
 /* Checks its arguments and finds credentials, but sends nothing. endpoint may be NULL. */
