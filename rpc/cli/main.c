@@ -9,6 +9,7 @@
 
 #include "rpc/cli/command.h"
 #include "rpc/cli/output.h"
+#include "store/cloud/s3/s3.h"
 
 static volatile sig_atomic_t caught_signal;
 
@@ -22,6 +23,8 @@ static void keep_nudging(int number)
 static void note_signal(int number)
 {
     caught_signal = number;
+    if (number != SIGPIPE)
+        jup_s3_hurry();
     sigaction(SIGALRM, &(struct sigaction){.sa_handler = keep_nudging}, NULL);
     alarm(1);
 }

@@ -24,15 +24,19 @@ static void pack_attachment(void *items, size_t i, struct jup_buffer *out, struc
     *bulk = (struct iovec){job->key->data, job->key->size};
 }
 
-static int unpack_tally(void *items, size_t i, struct jup_cursor *reply)
+/* Also while the server waits for the bucket, so that the caller can give up then. */
+static int tell(void *items)
 {
     const struct job *job = items;
-    const struct jup_cloud_options *options = job->options;
 
+    return job->options->progress ? job->options->progress(job->options->context, job->tally) : 0;
+}
+
+static int unpack_tally(void *items, size_t i, struct jup_cursor *reply)
+{
     (void)i;
-    jup_cloud_tally_unpack(reply, job->tally);
-    return options->progress && !reply->failed ? options->progress(options->context, job->tally)
-                                               : 0;
+    jup_cloud_tally_unpack(reply, ((struct job *)items)->tally);
+    return reply->failed ? 0 : tell(items);
 }
 
 /* The server would refuse it too, but only after the key had crossed the network in the clear. */
@@ -49,7 +53,8 @@ int jup_client_attach_cloud(struct jup_store *store, const struct jup_cloud_opti
     return call(store, (struct jup_exchange){.op = JUP_OP_ATTACH_CLOUD,
                                              .items = &(struct job){options, key, tally},
                                              .pack = pack_attachment,
-                                             .unpack = unpack_tally});
+                                             .unpack = unpack_tally,
+                                             .idle = tell});
 }
 
 int jup_client_sync_cloud(struct jup_store *store, const struct jup_cloud_options *options,
@@ -57,7 +62,8 @@ int jup_client_sync_cloud(struct jup_store *store, const struct jup_cloud_option
 {
     return call(store, (struct jup_exchange){.op = JUP_OP_SYNC_CLOUD,
                                              .items = &(struct job){options, NULL, tally},
-                                             .unpack = unpack_tally});
+                                             .unpack = unpack_tally,
+                                             .idle = tell});
 }
 
 static void pack_limit(void *bytes, size_t i, struct jup_buffer *out, struct iovec *bulk)

@@ -7,6 +7,7 @@
 
 enum {
     SLICE_MAX = 256,
+    IDLE_MS = 100,
     RECEIVE_BYTES = 2 * JUP_PAYLOAD_MAX
 };
 
@@ -112,6 +113,21 @@ static int64_t next_deadline(const struct jup_exchange *exchange)
     return exchange->timeout_ms ? jup_clock_steady_ms() + exchange->timeout_ms : JUP_NO_DEADLINE;
 }
 
+/* *silent is set if the deadline passes. */
+static int await_server(const struct jup_exchange *exchange, struct jup_channel *channel,
+                        short events, int64_t deadline_ms, bool *silent)
+{
+    for (;;) {
+        int64_t idle_ms = jup_clock_steady_ms() + IDLE_MS;
+        bool idles = exchange->idle && idle_ms < deadline_ms;
+        int rc = jup_channel_wait(channel, events, -1, idles ? idle_ms : deadline_ms);
+
+        *silent = rc == JUP_ECANCELED && !idles;
+        if (rc != JUP_ECANCELED || *silent || (rc = exchange->idle(exchange->items)))
+            return rc;
+    }
+}
+
 /* Reads while it writes: a server whose replies are not being read stops reading too. */
 static int run_slice(struct jup_exchange *exchange, struct jup_channel *channel,
                      struct slice *slice)
@@ -127,11 +143,11 @@ static int run_slice(struct jup_exchange *exchange, struct jup_channel *channel,
             exchange->meanwhile(exchange->items);
             exchange->meanwhile = NULL;
         }
-        bool got_any = false;
+        bool got_any = false, silent;
 
-        rc = jup_channel_wait(channel, slice->part_count ? POLLIN | POLLOUT : POLLIN, -1,
-                              deadline_ms);
-        if (rc == JUP_ECANCELED)
+        rc = await_server(exchange, channel, slice->part_count ? POLLIN | POLLOUT : POLLIN,
+                          deadline_ms, &silent);
+        if (silent)
             return jup_fail(JUP_EPROTOCOL, "it does not answer%s",
                             exchange->op == JUP_OP_HELLO ? ", and may not be a Jupiter server"
                                                          : "");

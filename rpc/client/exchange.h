@@ -18,6 +18,9 @@ struct jup_exchange {
     int *(*status)(void *items, size_t i);
     /* Work to do while the server does its own, or NULL. */
     void (*meanwhile)(void *items);
+    /* Called now and then while the server is silent, or NULL. What it returns ends the exchange.
+     */
+    int (*idle)(void *items);
 
     bool vouches;       /* success says that earlier writes are durable */
     bool unrepeatable;  /* so it is not tried again on another connection */

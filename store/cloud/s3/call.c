@@ -120,6 +120,8 @@ static int persist(struct jup_s3_call *call, struct jup_s3_credentials *credenti
             continue;
         if (rc <= 0)
             return rc;
+        if (jup_http_is_hurried)
+            return jup_fail(JUP_ECANCELED, "canceled");
         if (++setbacks[rc] == patience[rc] || is_last)
             return jup_fail(JUP_EIO, "%s (tried %d times at %s)", jup_error_message(), attempts,
                             client->place.endpoint);
@@ -127,6 +129,11 @@ static int persist(struct jup_s3_call *call, struct jup_s3_credentials *credenti
         call->request.asks_first = true;
         back_off(&client->s3, attempts);
     }
+}
+
+void jup_s3_hurry(void)
+{
+    jup_http_is_hurried = true;
 }
 
 int jup_s3_call_make(struct jup_s3_call *call)

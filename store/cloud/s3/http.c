@@ -15,6 +15,7 @@
 
 #define CONNECT_MS 10000
 #define CONTINUE_MS 1000L
+#define HURRIED_MS 1000
 #define BUFFER_BYTES (256 * 1024L)
 #define PROGRESS_BYTES 1024        /* less is a stall too, or a trickle could go on for ever */
 #define RESERVE_MAX (64 * JUP_MIB) /* of memory, on the word of a header */
@@ -250,16 +251,22 @@ static int explain(const struct transfer *transfer, CURLcode code)
     }
 }
 
+atomic_bool jup_http_is_hurried;
+
 static int drive(struct transfer *transfer, CURLM *multi)
 {
     const struct jup_curl *curl = transfer->curl;
     const struct jup_http *http = transfer->http;
-    int64_t progress_ms = jup_clock_steady_ms();
+    int64_t progress_ms = jup_clock_steady_ms(), calm_ms = progress_ms;
     curl_off_t progress = 0;
 
     while (!*http->stopping) {
         int count;
 
+        if (!jup_http_is_hurried)
+            calm_ms = jup_clock_steady_ms();
+        else if (jup_clock_steady_ms() - calm_ms > HURRIED_MS)
+            break;
         if (curl->multi_perform(multi, &count) != CURLM_OK)
             return jup_fail_memory();
         const CURLMsg *end = curl->multi_info_read(multi, &count);

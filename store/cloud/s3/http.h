@@ -54,6 +54,8 @@ enum jup_http_setback {
     JUP_HTTP_SETBACK_END,
 };
 
+extern atomic_bool jup_http_is_hurried;
+
 /* Close it even if this fails. The arguments must outlast it. */
 int jup_http_open(struct jup_http *http, const char *region, const atomic_bool *stopping);
 void jup_http_close(struct jup_http *http);

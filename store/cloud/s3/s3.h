@@ -54,4 +54,10 @@ typedef int jup_s3_open_fn(const char *url, const char *endpoint, struct jup_s3 
 
 jup_s3_open_fn jup_s3_open;
 
+/*
+ * For a process that has been told to end, and safe in a signal handler. From now on, any call that
+ * would be tried again or takes over a second more gives JUP_ECANCELED.
+ */
+void jup_s3_hurry(void);
+
 #endif
