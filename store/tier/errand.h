@@ -16,7 +16,7 @@ struct jup_errand {
     struct jup_accord accord; /* as it is to be saved next */
     struct jup_super draft;   /* likewise; it starts as a copy of the last */
     bool has_committed;
-    bool must_tidy;    /* as an earlier one did not finish */
+    bool must_tidy;    /* as there may be objects that no superblock names */
     bool left_objects; /* that it failed to delete */
     bool evicts;
 };

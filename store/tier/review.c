@@ -228,8 +228,10 @@ static int review_offers(struct review *review, enum jup_pace pace)
         return jup_fail(rc, "all is uploaded, but a cleaner's work cannot be taken: %s",
                         jup_error_message());
     if (!rc && !(rc = jup_head_prepare(errand)) && !(rc = consider_all(review, pace)) &&
-        review->has_changes)
+        review->has_changes) {
+        errand->must_tidy = true; /* an upload may have landed late, or been missed by a listing */
         rc = jup_head_commit(errand);
+    }
     for (size_t i = 0; !rc && i < review->offers.count; i++)
         jup_head_remove(errand, jup_key_of_offer(&review->offers.items[i]));
     return rc;
