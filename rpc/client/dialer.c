@@ -55,6 +55,16 @@ static int secure(struct jup_dialer *dialer, struct jup_line *line)
               : 0;
 }
 
+/* A server that is on its way out waits for its clients, so one that stays would keep it there. */
+static bool would_detain(struct jup_dialer *dialer, const struct jup_welcome *welcome)
+{
+    pthread_mutex_lock(&dialer->lock);
+    bool is_successor = dialer->welcome.instance && dialer->welcome.instance != welcome->instance;
+    pthread_mutex_unlock(&dialer->lock);
+
+    return is_successor && dialer->patience_ms && welcome->tenure != JUP_TENURE_RESIDENT;
+}
+
 static int greet(struct jup_dialer *dialer, struct jup_line *line)
 {
     struct jup_welcome welcome = {0};
@@ -74,6 +84,8 @@ static int greet(struct jup_dialer *dialer, struct jup_line *line)
                         dialer->where, jup_error_message(), dialer->where);
     if (rc || (rc = jup_failure_raise(&hello.refusal)))
         return jup_fail(rc, "%s: %s", dialer->where, jup_error_message());
+    if (would_detain(dialer, &welcome))
+        return jup_fail(JUP_EOFFLINE, "%s: no daemon or mount serves the store", dialer->where);
     pthread_mutex_lock(&dialer->lock);
     if (dialer->welcome.instance && dialer->welcome.instance != welcome.instance) {
         dialer->epoch++;

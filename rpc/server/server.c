@@ -260,7 +260,9 @@ struct jup_clients jup_server_clients(struct jup_server *server)
 
 bool jup_server_linger(struct jup_server *server, int64_t deadline_ms)
 {
-    server->tenure = JUP_TENURE_LEAVING;
+    /* A command stays known as one, so that a daemon that is starting goes on waiting for it. */
+    if (server->tenure == JUP_TENURE_RESIDENT)
+        server->tenure = JUP_TENURE_LEAVING;
     pthread_mutex_lock(&server->lock);
     while (server->open_count[0] + server->open_count[1] &&
            jup_cond_wait_until(&server->connection_ended, &server->lock, deadline_ms))

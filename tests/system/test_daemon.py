@@ -1,6 +1,7 @@
 """jupiterd: starting, stopping, its limits, and clients that misbehave."""
 
 import contextlib
+import os
 import select
 import signal
 import socket
@@ -72,6 +73,19 @@ class Daemon(wire.Case):
         harness.wait_for(
             lambda: self.connect(daemon, greet=False).ask(Op.HELLO, GREETING).status == 0,
             "a free place")
+
+    def test_a_command_that_waits_for_its_guests_is_not_taken_for_a_daemon(self):
+        os.mkfifo(self.dir / "fifo")
+        command = self.start("jupiter", "put", "fifo")
+        command.wait_until((self.store / "socket").exists, "the store to be served")
+        guest = self.connect()
+        self.write("fifo", "data")
+        command.wait_for_log("[0-9a-f]{64}")
+        latecomer = self.connect(greet=False)
+        self.assertEqual(latecomer.answer(Op.HELLO, GREETING)[10], 1, "the tenure")
+        guest.close()
+        latecomer.close()
+        command.finish()
 
     def test_the_idle_limit(self):
         self.write("store/jupiter.conf", "idle 1")

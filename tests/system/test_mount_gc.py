@@ -144,6 +144,23 @@ class Restarts(GcCase):
             self.assertEqual(file.read(), data)
         self.unmount(mount)
 
+    def test_a_command_that_owns_the_store_meanwhile_is_not_kept_from_ending(self):
+        mount = self.mount()
+        self.server.stop()
+        os.mkfifo(self.dir / "fifo")
+        command = self.start("jupiter", "put", "fifo")
+        command.wait_until((self.store / "socket").exists, "the store to be served")
+        reader = self.start("ls", self.names)
+        server = self.start("jupiterd", "--listen", "127.0.0.1:0", "--http", "off")
+        server.wait_for_log("waiting")
+        self.write("fifo", "data")
+        command.finish()
+        server.wait_for_log("serving ")
+        reader.finish(None)
+        (self.ingest / "file").touch()
+        self.assertEqual(self.receipt("file"), self.score(b""))
+        self.unmount(mount)
+
     def test_a_tree_with_no_name_is_kept_until_a_restart_and_then_has_no_receipt(self):
         data, mount = self.data(), self.mount("-s", self.server.address)
         (self.ingest / "file").write_bytes(data)
