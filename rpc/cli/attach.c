@@ -116,7 +116,7 @@ int run_cloud_init(struct invocation *invocation)
 {
     struct cloud_job job;
     char *own_key = NULL;
-    uint64_t limit;
+    uint64_t limit = 0;
     int rc = parse_tier(&job, invocation, &limit);
 
     if (!rc && !invocation->key_path && !(rc = find_own_key(invocation, &own_key)))
@@ -130,7 +130,7 @@ int run_cloud_init(struct invocation *invocation)
 int run_cloud_restore(struct invocation *invocation)
 {
     struct cloud_job job;
-    uint64_t limit;
+    uint64_t limit = 0;
     int rc = parse_tier(&job, invocation, &limit);
 
     if (!rc && !invocation->key_path)

@@ -14,7 +14,7 @@ struct cleaner {
     const struct jup_cloud_options *options;
     struct jup_cloud_tally *tally;
     struct jup_super super;
-    struct jup_liveness liveness;
+    struct jup_liveness *liveness; /* of that */
     jup_offers pending;
     struct jup_packer packer;
 };
@@ -27,7 +27,7 @@ struct run {
 
 static struct run weigh(struct cleaner *cleaner, size_t segment)
 {
-    struct jup_liveness *liveness = &cleaner->liveness;
+    struct jup_liveness *liveness = cleaner->liveness;
     struct run run = {.start = segment, .count = 1};
 
     for (size_t i = liveness->starts.items[segment]; i < liveness->starts.items[segment + 1]; i++) {
@@ -57,7 +57,7 @@ static int make_offer(struct cleaner *cleaner, const struct run *run)
     struct jup_offer offer = {.first = segments->label, .last = segments[run->count - 1].label};
     struct jup_packer *packer = &cleaner->packer;
     int rc = jup_repack(cleaner->vault, segments, run->count,
-                        jup_liveness_of(&cleaner->liveness, run->start), packer);
+                        jup_liveness_of(cleaner->liveness, run->start), packer);
 
     if (!rc && !(rc = jup_packer_end(packer, &(struct jup_segment){0})))
         rc = s3->create(s3, jup_key_of_offer(&offer).text, packer->bytes.data, packer->bytes.size);
@@ -108,14 +108,16 @@ static int offer_runs(struct cleaner *cleaner)
 static int clean_once(struct cleaner *cleaner)
 {
     struct jup_vault *vault = cleaner->vault;
+    struct jup_liveness liveness = {.options = cleaner->options, .tally = cleaner->tally};
     int rc = jup_vault_unlock(vault, &cleaner->super.vault, NULL);
 
-    cleaner->liveness = (struct jup_liveness){.options = cleaner->options, .tally = cleaner->tally};
+    cleaner->liveness = &liveness;
     cleaner->pending.count = 0;
     if (!rc && !(rc = jup_offers_list(vault, &cleaner->super.segments, &cleaner->pending)) &&
-        !(rc = jup_liveness_find(&cleaner->liveness, vault, &cleaner->super)))
+        !(rc = jup_liveness_find(&liveness, vault, &cleaner->super)))
         rc = offer_runs(cleaner);
-    jup_liveness_free(&cleaner->liveness);
+    jup_liveness_free(&liveness);
+    cleaner->liveness = NULL;
     return rc;
 }
 

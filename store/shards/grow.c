@@ -63,12 +63,12 @@ static int create_catalogs(struct jup_local *local, struct jup_shard *first,
     return copy_roots(first, roster);
 }
 
-static int check_unused(struct jup_local *local)
+static int check_may_grow(struct jup_local *local, bool is_first)
 {
-    return local->last_serial || local->roster->generation
+    return is_first && (local->last_serial || local->roster->generation)
                ? jup_fail(JUP_ECONFLICT, "%s: the store is in use; 'jupiter shard add' adds to it",
                           local->config.directory)
-               : 0;
+               : jup_tier_check_writable(local);
 }
 
 /* Takes over the roster. Only the roots that came since the first copy are copied with the lock. */
@@ -76,10 +76,8 @@ static int switch_to(struct jup_local *local, struct jup_roster *roster, bool is
 {
     pthread_mutex_lock(&local->write_lock);
     const struct jup_roster *old = local->roster;
-    int rc = jup_tier_check_writable(local);
+    int rc = check_may_grow(local, is_first);
 
-    if (!rc && is_first)
-        rc = check_unused(local);
     if (!rc && !old->generation && !(rc = copy_roots(old->catalog, roster)))
         roster->catalog->copied_address = 0;
     if (rc)
@@ -99,11 +97,11 @@ static int add_set(struct jup_local *local, const struct jup_set_options *option
     bool is_first = options->flags & JUP_SET_FIRST;
     struct jup_failure failure = {0};
     struct jup_roster *roster = NULL;
-    int rc = jup_tier_check_writable(local);
+    int rc = check_may_grow(local, is_first);
 
-    if (!rc && is_first)
-        rc = check_unused(local);
-    if (!rc && !(rc = jup_roster_copy(old, &roster)) && is_first)
+    if (rc)
+        return rc;
+    if (!(rc = jup_roster_copy(old, &roster)) && is_first)
         roster->sets.count = roster->shards.count = 0;
     if (!rc && !(rc = create_set(local, options, roster)) && !old->generation)
         rc = create_catalogs(local, old->catalog, roster);
