@@ -48,9 +48,6 @@ struct jup_members *jup_local_members(struct jup_store *store);
 /* Reads the configuration again, for its 'allow' lines alone. On failure the old ones stay. */
 int jup_local_reload(struct jup_store *store);
 
-/* Ahead of closing: every call that waits for the bucket fails soon, and so do all later ones. */
-void jup_local_leave_cloud(struct jup_store *store);
-
 /* Between these, the store uses remote. Call them while no other thread uses the store. */
 int jup_local_join(struct jup_store *store, const struct jup_score *self,
                    struct jup_remote *remote);

@@ -202,7 +202,6 @@ static int serve(struct jup_store *store, const struct arguments *arguments)
     jup_s3_hurry();
     jup_swarm_hush(swarm);
     jup_http_stop(http);
-    jup_local_leave_cloud(store);
     jup_scrubber_stop(parts.scrubber);
     jup_server_stop(parts.server);
     if (jup_swarm_close(swarm))

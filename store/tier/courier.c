@@ -102,9 +102,9 @@ int jup_courier_start(struct jup_local *local)
     return rc;
 }
 
-void jup_local_leave_cloud(struct jup_store *store)
+void jup_courier_stop(struct jup_local *local)
 {
-    struct jup_tier *tier = &jup_local_of(store)->tier;
+    struct jup_tier *tier = &local->tier;
 
     pthread_mutex_lock(&tier->uplink_lock);
     tier->stopping = true;

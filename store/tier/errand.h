@@ -135,5 +135,6 @@ int jup_errand_catch_up(struct jup_errand *errand, enum jup_pace pace);
 
 /* In courier.c: starts the work in the background, if there is a tier and that is wanted. */
 int jup_courier_start(struct jup_local *local);
+void jup_courier_stop(struct jup_local *local);
 
 #endif

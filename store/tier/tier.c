@@ -70,7 +70,7 @@ void jup_uplink_close(struct jup_uplink *uplink)
 
 void jup_tier_close(struct jup_local *local)
 {
-    jup_local_leave_cloud(&local->store);
+    jup_courier_stop(local);
     jup_uplink_close(local->tier.uplink);
     jup_super_free(&local->tier.super);
     jup_serials_free(&local->tier.distrusted);

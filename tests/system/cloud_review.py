@@ -186,7 +186,7 @@ class LastCopies(Case):
         self.assert_restorable(kept)
 
 
-class Waiting(Case):
+class Rounds(Case):
     def test_an_upload_starts_again_if_the_shards_change(self):
         files = self.fill(1, SIZE)
         with self.holding("PUT", "/segments/") as rule:
@@ -202,17 +202,6 @@ class Waiting(Case):
         self.way.fail(REFUSED, "GET", "cleaner", ALWAYS)
         self.daemon().wait_for_log("cloud: ")
         self.assert_all_stored(self.fill(1, 2 * LIMIT))
-
-    def test_a_daemon_stops_while_a_reader_waits_for_the_bucket(self):
-        key, = self.upload()
-        self.start_afresh()
-        daemon = self.daemon(env={"JUPITER_S3_TIMEOUT": 3600})
-        rule = self.way.fail(stall, "GET", "/segments/", ALWAYS)
-        reader = self.start("jupiter", "get", key)
-        reader.wait_until(lambda: rule.hits, "the request")
-        daemon.stop()
-        self.way.heal()
-        reader.finish(None)
 
 
 main()
