@@ -37,7 +37,9 @@ int jup_head_check(struct jup_errand *errand)
         return fail_ousted(errand);
     int rc = jup_vault_get_newer(errand->vault, known, &errand->draft);
 
-    return rc || errand->draft.generation == known ? rc : take_news(errand);
+    if (!rc && (errand->draft.generation == known || !(rc = take_news(errand))))
+        errand->tier->is_heir = false;
+    return rc;
 }
 
 int jup_head_prepare(struct jup_errand *errand)

@@ -168,7 +168,30 @@ int jup_tier_trusts(struct jup_local *local, const struct jup_copy *copy, bool *
 bool jup_tier_must_vet(struct jup_local *local)
 {
     return local->tier.role == JUP_CLOUD_WRITER &&
-           jup_clock_steady_ms() >= local->tier.vetting_due_ms && jup_tier_is_suspect(local);
+           jup_clock_steady_ms() >= local->tier.vetting_due_ms &&
+           (local->tier.is_heir || jup_tier_is_suspect(local));
+}
+
+static int wait_while_heir(void *tier, const struct jup_cloud_tally *tally)
+{
+    (void)tally;
+    return ((struct jup_tier *)tier)->is_heir ? 0 : JUP_ECANCELED;
+}
+
+/* The store that it was restored from may have gone on, and cleaned away what is hollow here. */
+static void confirm_heir(struct jup_local *local)
+{
+    struct jup_errand errand;
+    struct jup_cloud_options options = {.progress = wait_while_heir, .context = &local->tier};
+    int rc = jup_errand_begin(&errand, local, &options, &(struct jup_cloud_tally){0});
+
+    if (!rc) {
+        if (local->tier.is_heir && !(rc = jup_errand_connect(&errand)))
+            rc = jup_head_check(&errand);
+        jup_errand_end(&errand);
+    }
+    if (rc && local->tier.is_heir)
+        local->tier.vetting_due_ms = jup_clock_steady_ms() + VET_REST_MS;
 }
 
 /* The reads are made for what they leave in `distrusted`. */
@@ -176,6 +199,9 @@ int jup_tier_vet(struct jup_local *local, const struct jup_write *writes, size_t
 {
     struct jup_read reads[VET_BLOCKS];
     struct jup_buffer room = {0};
+
+    if (local->tier.is_heir)
+        confirm_heir(local);
     int rc = jup_buffer_reset(&room, JUP_MIN(count, VET_BLOCKS) * JUP_BLOCK_MAX);
 
     for (size_t start = 0; !rc && start < count && jup_tier_must_vet(local); start += VET_BLOCKS) {

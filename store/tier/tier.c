@@ -19,6 +19,7 @@ int jup_tier_load(struct jup_local *local)
                    "%s; the store has no cloud tier until 'jupiter cloud init' is run again",
                    jup_error_message());
     tier->role = tier->accord.role;
+    tier->is_heir = !rc && !jup_identity_equal(&tier->super.writer, &local->home.identity);
     tier->limit_bytes = tier->accord.limit_bytes;
     tier->cloud_bytes = jup_segments_size(&tier->super.segments);
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;

@@ -48,6 +48,7 @@ struct jup_tier {
     _Atomic enum jup_cloud_role role; /* these two repeat the accord's */
     _Atomic uint64_t limit_bytes;
     atomic_bool stopping;
+    atomic_bool is_heir; /* it was restored, and has not yet asked whether that still holds */
     _Atomic int64_t vetting_due_ms;
     struct jup_uplink *_Atomic uplink; /* NULL until it is needed */
 
@@ -102,8 +103,8 @@ int jup_tier_recall(struct jup_local *local, struct jup_read *reads, size_t coun
 
 /*
  * A hollow record passes for a sound copy, unless its body has been missed or written off, or the
- * bucket is another store's. While there is damage that no scrub has cleared, the first of these
- * says so, and the second then asks for the bodies. If they cannot be asked for, none passes.
+ * bucket is another store's. The first of these says whether that is in doubt, as after damage that
+ * no scrub has cleared. The second then asks the bucket. If it cannot be asked, none passes.
  */
 bool jup_tier_must_vet(struct jup_local *local);
 int jup_tier_vet(struct jup_local *local, const struct jup_write *writes, size_t count);

@@ -60,8 +60,8 @@ class Duplicates(Case):
         self.cloud("sync")
         self.clean()
         self.use_store(self.dir / "ousted")
+        self.assert_stored(self.put(data), data)  # before anything has told it
         self.assertIn("another store", self.refusal("cloud", "sync"))
-        self.assert_stored(self.put(data), data)
 
     def lose_a_block(self):
         (key, data), = self.upload().items()
