@@ -30,8 +30,23 @@ void jup_local_repair(struct jup_local *local, struct jup_write *writes, size_t 
     jup_holds_let_go(&local->holds, &holder, 0);
 }
 
-/* One that is simply absent may be a peer's garbage. It is stored only if a root turns out to want
- * it. */
+static bool is_evicted(struct jup_local *local, const struct jup_score *score)
+{
+    struct jup_desk *desk;
+
+    if (!local->tier.role || jup_desk_borrow(local, &desk))
+        return false;
+    bool is_hollow = !jup_local_find(local, desk, score, NULL) && desk->copies.count &&
+                     jup_record_is_hollow(&desk->copies.items->record);
+
+    jup_desk_return(local, desk);
+    return is_hollow;
+}
+
+/*
+ * One that is simply absent may be a peer's garbage. It is stored only if a root turns out to want
+ * it. Nor is a block damaged because its bucket does not answer.
+ */
 static void fetch_slice(struct jup_local *local, struct jup_remote *remote, struct jup_read *reads,
                         size_t count)
 {
@@ -50,7 +65,7 @@ static void fetch_slice(struct jup_local *local, struct jup_remote *remote, stru
             continue;
         if (before[i] == JUP_EABSENT)
             lacks_own |= jup_members_want(&local->members, &reads[i].score, usual);
-        else
+        else if (before[i] != JUP_EIO || !is_evicted(local, &reads[i].score))
             writes[damaged++] = (struct jup_write){reads[i].buffer, reads[i].size, reads[i].score};
     }
     jup_local_repair(local, writes, damaged, "peers");
