@@ -10,6 +10,7 @@
 #include "rpc/program.h"
 #include "store/base/address.h"
 #include "store/base/disk.h"
+#include "store/cloud/s3/environment.h"
 
 static const char help[] =
     "usage: jupiterfs [-s STORE] [-c FILE] [-f] [-o OPTIONS] [STORE] DIR\n"
@@ -97,6 +98,24 @@ static int take_option(struct options *options, int option, const char **store)
     return rc;
 }
 
+/* The cloud tier may first read these files after the mount has left its working directory. */
+static int anchor_environment(void)
+{
+    static const char *const names[] = {"AWS_SHARED_CREDENTIALS_FILE", "AWS_CA_BUNDLE",
+                                        "JUPITER_PASSPHRASE_FILE"};
+    int rc = 0;
+
+    for (size_t i = 0; !rc && i < JUP_COUNT(names); i++) {
+        const char *path = jup_s3_variable(names[i]);
+        char *absolute = NULL;
+
+        if (path && !(rc = jup_s3_path_resolve(path, &absolute)) && setenv(names[i], absolute, 1))
+            rc = jup_fail_memory();
+        free(absolute);
+    }
+    return rc;
+}
+
 static int complete(struct options *options, const char *store, const char *directory)
 {
     struct utsname machine = {0};
@@ -122,7 +141,7 @@ static int complete(struct options *options, const char *store, const char *dire
         options->ingest_name = NULL;
         rc = jup_fail_memory();
     }
-    return rc;
+    return rc ? rc : anchor_environment();
 }
 
 int options_parse(int argc, char **argv, struct options *options)

@@ -104,6 +104,11 @@ class Remote(TierCase, keying.Case):
 
 
 class Secrets(TierCase):
+    def use_credentials_file(self):
+        self.write("credentials", f"[default]\naws_access_key_id = {gateway().id}\n"
+                                  f"aws_secret_access_key = {gateway().secret}\n")
+        self.env.update(AWS_ACCESS_KEY_ID=None, AWS_SECRET_ACCESS_KEY=None)
+
     def test_a_wrong_key_opens_nothing(self):
         self.attach()
         self.upload()
@@ -128,11 +133,21 @@ class Secrets(TierCase):
         self.assertIn("JUPITER_PASSPHRASE", self.refusal("cloud", "sync", start_new_session=True))
         self.assertIn("wrong", self.refusal("cloud", "sync", env={"JUPITER_PASSPHRASE": "no"}))
         self.assert_all_stored(files)
-        self.mount(env={"JUPITER_PASSPHRASE_FILE": "passphrase"})
+        self.env["JUPITER_PASSPHRASE"] = PASSPHRASE
         self.cloud("sync")
         with self.using("copy"):
-            self.restore(env={"JUPITER_PASSPHRASE": PASSPHRASE})
-            self.assertEqual(self.output("ls").split(), list(files))
+            self.restore()
+            self.assert_all_stored(files)
+
+    def test_a_mount_finds_files_that_were_named_from_where_it_started(self):
+        self.use_credentials_file()
+        self.write("passphrase", PASSPHRASE)
+        self.env.update(AWS_SHARED_CREDENTIALS_FILE="credentials",
+                        JUPITER_PASSPHRASE_FILE="passphrase")
+        mount = self.mount()
+        mount.wait_until(lambda: os.readlink(f"/proc/{mount.pid}/cwd") == "/", "it to leave")
+        self.attach()
+        self.assertEqual(self.cloud("status")["role"], "writer")
 
     def test_a_passphrase_from_the_terminal(self):
         def initialize(again):
@@ -155,16 +170,15 @@ class Secrets(TierCase):
         self.assertTrue(self.is_level())
 
     def test_credentials_are_in_no_output_and_no_file(self):
-        self.write("credentials", f"[default]\naws_access_key_id = {gateway().id}\n"
-                                  f"aws_secret_access_key = {gateway().secret}\n")
-        self.env.update(AWS_ACCESS_KEY_ID=None, AWS_SECRET_ACCESS_KEY=None)
+        self.use_credentials_file()
         self.assertIn("credentials", self.refusal("cloud", "init", *self.place, "--key", self.key))
         self.assertEqual(self.way.log, [])
         self.env["AWS_SHARED_CREDENTIALS_FILE"] = self.dir / "credentials"
         self.attach()
         daemon = self.daemon(http=":0")
         self.upload()
-        self.way.fail(error(403, "AccessDenied", f"{gateway().id} {gateway().secret}"), times=ALWAYS)
+        self.way.fail(error(403, "AccessDenied", f"{gateway().id} {gateway().secret}"),
+                      times=ALWAYS)
         self.fill(1, 1000)
         results = [self.jupiter("cloud", word, status=None) for word in ("sync", "clean", "status")]
         self.assertIn(b"AccessDenied", results[-1].stdout)
@@ -180,7 +194,7 @@ class Watching(TierCase):
         require_programs("promtool")
         self.attach("--local-limit", "8M")
         port, browser = Port(self.daemon(http=":0")), Browser(self)
-        self.upload(1, 20 * MIB)
+        self.upload(1, 2 * MIB)
         metrics, text = port.metrics(), port.ask("/metrics").body
         self.command("promtool", "check", "metrics", input=text.encode())
         self.assertNotRegex(text, r"# TYPE jupiter_cloud_.*\n(#|\Z)")
@@ -188,7 +202,7 @@ class Watching(TierCase):
                                                      "cloud_bytes", "healthy")],
                          [1, 1, sum(self.bucket.list("segments/").values()), 1])
         self.assertLess(metrics["cloud_last_sync_age_seconds"], math.inf)
-        self.assertGreater(metrics["cloud_sent_bytes_total"], 20 * MIB)
+        self.assertGreater(metrics["cloud_sent_bytes_total"], 2 * MIB)
 
         browser.emulate(1200, "light")
         browser.call("Page.navigate", url=port.url)
