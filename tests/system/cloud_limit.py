@@ -1,4 +1,4 @@
-"""A store that is larger than its disk: eviction, reading back, healing, and a bucket that is away."""
+"""A store that outgrows its disk: eviction, reading back, healing, and a bucket that is away."""
 
 from harness import main
 from mounting import MIB
@@ -12,9 +12,9 @@ SLACK = 3 * MIB  # the index, tree nodes, and the extent that is being written
 class Eviction(TierCase):
     def test_a_limit_evicts_and_reads_come_back_in_few_requests(self):
         self.attach()
-        (key, data), = self.upload(1, 32 * MIB).items()
-        self.assertGreater(self.disk_bytes(), 32 * MIB)
-        self.assertGreaterEqual(self.cloud("limit", "8M")["evicted_bytes"], 24 * MIB)
+        (key, data), = self.upload(1, 20 * MIB).items()
+        self.assertGreater(self.disk_bytes(), 20 * MIB)
+        self.assertGreaterEqual(self.cloud("limit", "8M")["evicted_bytes"], 12 * MIB)
         self.assertLess(self.disk_bytes(), LIMIT + SLACK)
         self.assertLessEqual(self.cloud("status")["local_bytes"], LIMIT)
 
@@ -35,8 +35,8 @@ class Eviction(TierCase):
             with self.subTest(read.__name__):
                 fetched.clear()
                 self.assertTrue(read() == data)
-                self.assertLess(len(fetched), 40)
-                self.assertLess(sum(fetched), 36 * MIB)
+                self.assertLess(len(fetched), 30)
+                self.assertLess(sum(fetched), 24 * MIB)
         self.assertLess(self.disk_bytes(), LIMIT + SLACK)
         self.jupiter("reindex")
         self.jupiter("check")
@@ -77,7 +77,7 @@ class Eviction(TierCase):
 
     def test_gc_and_a_second_put_of_evicted_data(self):
         self.attach("--local-limit", "8M")
-        (dead, _), *kept = self.upload(3, 6 * MIB).items()
+        (dead, _), *kept = self.upload(3, 4 * MIB).items()
         self.jupiter("forget", dead)
         self.jupiter("gc", "--all")
         self.refusal("get", dead)

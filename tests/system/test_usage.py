@@ -14,7 +14,8 @@ class Usage(harness.Case):
         for program in "jupiter", "jupiterd":
             self.assertRegex(self.command(program, "--version").stdout.decode(),
                              rf"^{program} \d+\.\d+\.\d+\n$")
-        commands = re.findall(r"^  ((?:block|name|shard|peer|cloud) \w+|\w+) ", self.output("--help"), re.M)
+        commands = re.findall(r"^  ((?:block|name|shard|peer|cloud) \w+|\w+) ",
+                              self.output("--help"), re.M)
         self.assertIn("name log", commands)
         for command in commands:
             text = self.output(*command.split(), "--help")

@@ -94,19 +94,26 @@ class TierCase(CloudCase, StoreCase):
 
     @contextlib.contextmanager
     def holding(self, method, pattern, fault=passing, skip=0):
-        """Gives a rule by which the proxy keeps one request until the block ends."""
-        release = threading.Event()
+        """The proxy keeps one request until the block ends. Gives an Event for its arrival."""
+        arrived, release = threading.Event(), threading.Event()
+
+        def hold(exchange):
+            exchange.body()
+            arrived.set()
+            held(release, fault)(exchange)
+
+        self.way.fail(hold, method, pattern, skip=skip)
         try:
-            yield self.way.fail(held(release, fault), method, pattern, skip=skip)
+            yield arrived
         finally:
             release.set()
 
     @contextlib.contextmanager
     def held_at(self, words, *request):
         """Gives a command that has got as far as such a request."""
-        with self.holding(*request) as rule:
+        with self.holding(*request) as arrived:
             process = self.start("jupiter", *words)
-            process.wait_until(lambda: rule.hits, "the request")
+            process.wait_until(arrived.is_set, "the request")
             yield process
 
     def allow_ctrl_c(self):
