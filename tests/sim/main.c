@@ -9,6 +9,7 @@
  *     sim gc [N]       stops forgetting and collecting at each I/O call in N worlds, in each way
  *     sim growth [N]   the same for adding a set of shards
  *     sim outage [N]   in N worlds, each shard is away in turn, and then comes back or is replaced
+ *     sim cloud [N]    in N worlds, power cuts strike a store with a bucket, and its copies
  *     sim replay [N]   N worlds run twice, and do the same to the last byte
  *
  * JUPITER_SEED is the seed of the first world. JUPITER_TRACE=1 prints all that happens.
@@ -58,6 +59,7 @@ int main(int argc, char **argv)
         {"cuts", test_cuts, 10000}, {"faults", test_faults, 2}, {"damage", test_damage, 100},
         {"seal", test_seal, 100},   {"loss", test_loss, 1000},  {"replay", test_replay, 10},
         {"gc", test_gc, 4},         {"growth", test_growth, 4}, {"outage", test_outage, 100},
+        {"cloud", test_cloud, 60},
     };
 
     /* Each open takes large buffers, and fresh pages for them would cost most of the time. */
@@ -79,6 +81,7 @@ int main(int argc, char **argv)
                progress.checkpoints, progress.compactions, progress.sets);
         return 0;
     }
-    fputs("usage: sim cuts|faults|damage|seal|loss|gc|growth|outage|replay [COUNT]\n", stderr);
+    fputs("usage: sim cuts|faults|damage|seal|loss|gc|growth|outage|cloud|replay [COUNT]\n",
+          stderr);
     return 2;
 }

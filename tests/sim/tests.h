@@ -12,6 +12,7 @@ void test_loss(uint64_t seed, uint64_t count);
 void test_gc(uint64_t seed, uint64_t count);
 void test_growth(uint64_t seed, uint64_t count);
 void test_outage(uint64_t seed, uint64_t count);
+void test_cloud(uint64_t seed, uint64_t count);
 void test_replay(uint64_t seed, uint64_t count);
 
 #endif

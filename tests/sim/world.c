@@ -5,6 +5,7 @@
 #include "sim/hooks.h"
 #include "sim/require.h"
 #include "store/state.h"
+#include "support/cloud.h"
 
 struct world *world_make(uint64_t seed)
 {
@@ -61,6 +62,7 @@ bool call_end(struct world *world, enum call_kind kind, int rc)
         return true;
     }
     if ((rc == JUP_EFULL && world->capped && strstr(jup_error_message(), ") is full")) ||
+        (rc == JUP_EFULL && machine->halt.struck && strstr(jup_error_message(), "local limit")) ||
         (rc == JUP_ECORRUPT && *machine->away && strstr(jup_error_message(), "shard replace")))
         return false;
     bool excused = kind == CALL_READS ? machine->read_failures > world->call.read_failures
@@ -76,7 +78,9 @@ bool call_end(struct world *world, enum call_kind kind, int rc)
 static void hear_notice(void *context, const char *message)
 {
     const struct world *world = context;
-    bool harmless = strstr(message, strerror(ENOENT)) || strstr(message, "identity: missing");
+    bool harmless =
+        strstr(message, strerror(ENOENT)) || strstr(message, "identity: missing") ||
+        strstr(message, "is out of date"); /* an offer that was merged, but not deleted */
 
     trace("  notice: %s", message);
     if (world->machine.halt.struck || world->damaged)
@@ -98,8 +102,10 @@ static bool lacks_a_shard(struct world *world)
 
 bool world_open(struct world *world)
 {
-    struct jup_local_options options = {
-        .io = &world->machine.io, .create = !world->created, .notifier = {hear_notice, world}};
+    struct jup_local_options options = {.io = &world->machine.io,
+                                        .create = !world->created,
+                                        .open_s3 = cloud_connect,
+                                        .notifier = {hear_notice, world}};
 
     machine_new_process(&world->machine);
     ledger_new_process(&world->ledger);
