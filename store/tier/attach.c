@@ -68,30 +68,6 @@ static int fail_taken(const struct jup_s3 *s3)
                     s3->url);
 }
 
-static int found(struct attachment *attachment)
-{
-    struct jup_errand *errand = &attachment->errand;
-    struct jup_vault *vault = errand->vault;
-    struct jup_super *super = &errand->draft;
-    struct jup_stats stats;
-    int rc = jup_local_stats(&errand->local->store, &stats);
-
-    if (!rc && stats.evicted_bytes)
-        return jup_fail(JUP_ECONFLICT,
-                        "some of the store's data is only in the cloud, and not at %s",
-                        vault->s3->url);
-    super->generation = 1;
-    super->writer = errand->local->home.identity;
-    if (rc || (rc = probe_conditions(vault->s3)) ||
-        (rc = jup_random_fill(&super->vault, sizeof super->vault)) ||
-        (rc = jup_vault_unlock(vault, &super->vault, &attachment->key)) ||
-        (rc = jup_super_pack(super, &vault->secrets)) || (rc = keep_key(attachment)))
-        return rc;
-    rc = vault->s3->create(vault->s3, jup_key_of_super(1).text, super->bytes.data,
-                           super->bytes.size);
-    return rc == JUP_ECONFLICT ? fail_taken(vault->s3) : rc;
-}
-
 static int read_super(struct attachment *attachment, uint64_t generation)
 {
     struct jup_vault *vault = attachment->errand.vault;
@@ -180,6 +156,32 @@ static int reclaim(struct attachment *attachment, uint64_t latest)
     if (errand->local->last_serial < super->serial)
         errand->accord.serial_floor = jup_serial_past_loss(super->serial);
     return 0;
+}
+
+static int found(struct attachment *attachment)
+{
+    struct jup_errand *errand = &attachment->errand;
+    struct jup_vault *vault = errand->vault;
+    struct jup_super *super = &errand->draft;
+    struct jup_stats stats;
+    int rc = jup_local_stats(&errand->local->store, &stats);
+
+    if (!rc && stats.evicted_bytes)
+        return jup_fail(JUP_ECONFLICT,
+                        "some of the store's data is only in the cloud, and not at %s",
+                        vault->s3->url);
+    super->generation = 1;
+    super->writer = errand->local->home.identity;
+    if (rc || (rc = probe_conditions(vault->s3)) ||
+        (rc = jup_random_fill(&super->vault, sizeof super->vault)) ||
+        (rc = jup_vault_unlock(vault, &super->vault, &attachment->key)) ||
+        (rc = jup_super_pack(super, &vault->secrets)) || (rc = keep_key(attachment)))
+        return rc;
+    rc = vault->s3->create(vault->s3, jup_key_of_super(1).text, super->bytes.data,
+                           super->bytes.size);
+
+    /* What is there may be an earlier attempt of ours, which has landed late. */
+    return rc == JUP_ECONFLICT ? reclaim(attachment, 1) : rc;
 }
 
 static int check_unused(const struct jup_local *local)
