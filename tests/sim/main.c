@@ -59,7 +59,7 @@ int main(int argc, char **argv)
         {"cuts", test_cuts, 10000}, {"faults", test_faults, 2}, {"damage", test_damage, 100},
         {"seal", test_seal, 100},   {"loss", test_loss, 1000},  {"replay", test_replay, 10},
         {"gc", test_gc, 4},         {"growth", test_growth, 4}, {"outage", test_outage, 100},
-        {"cloud", test_cloud, 60},
+        {"cloud", test_cloud, 100},
     };
 
     /* Each open takes large buffers, and fresh pages for them would cost most of the time. */

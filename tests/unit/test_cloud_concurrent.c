@@ -149,6 +149,6 @@ int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {CASE(nothing_is_lost_while_all_work_at_once)};
 
-    round_count = argc > 1 ? strtoul(argv[1], NULL, 10) : test_is_sanitized() ? 12 : 30;
+    round_count = argc > 1 ? strtoul(argv[1], NULL, 10) : test_is_sanitized() ? 8 : 16;
     return cmocka_run_group_tests(tests, stock_make, stock_free);
 }

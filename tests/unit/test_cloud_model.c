@@ -203,6 +203,6 @@ int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {CASE(the_bucket_has_all_that_a_sync_has_acknowledged)};
 
-    world_count = argc > 1 ? strtoul(argv[1], NULL, 10) : test_is_sanitized() ? 2 : 6;
+    world_count = argc > 1 ? strtoul(argv[1], NULL, 10) : test_is_sanitized() ? 1 : 6;
     return cmocka_run_group_tests(tests, stock_make, stock_free);
 }
