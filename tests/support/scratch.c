@@ -123,3 +123,12 @@ void tree_remove(const char *path)
 {
     assert_int_equal(nftw(path, remove_entry, 16, FTW_DEPTH | FTW_PHYS), 0);
 }
+
+void fixture_copy(const char *name)
+{
+    char path[PATH_MAX];
+    int directory_size = (int)(strrchr(__FILE__, '/') - &__FILE__[0]);
+
+    snprintf(path, sizeof path, "%.*s/../fixtures/%s", directory_size, __FILE__, name);
+    tree_copy(path, "fixture");
+}

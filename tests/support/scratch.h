@@ -23,4 +23,7 @@ void file_truncate(const char *path, size_t size);
 void tree_copy(const char *from, const char *to);
 void tree_remove(const char *path);
 
+/* Copies a directory of tests/fixtures to "fixture". */
+void fixture_copy(const char *name);
+
 #endif

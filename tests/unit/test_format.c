@@ -225,18 +225,9 @@ static void expect_fixture(void)
     assert_int_equal(stats.last_serial, 21);
 }
 
-static void copy_fixture(const char *name)
-{
-    char path[PATH_MAX];
-    int directory_size = (int)(strrchr(__FILE__, '/') - &__FILE__[0]);
-
-    snprintf(path, sizeof path, "%.*s/../fixtures/%s", directory_size, __FILE__, name);
-    tree_copy(path, "fixture");
-}
-
 TEST(the_fixture_opens_with_its_index)
 {
-    copy_fixture("format-1");
+    fixture_copy("format-1");
     assert_ok(store_try_open("fixture", false, &the_store));
     expect_fixture();
     assert_string_equal(store_notices(), "");
@@ -245,7 +236,7 @@ TEST(the_fixture_opens_with_its_index)
 
 TEST(the_fixture_opens_from_its_log_alone)
 {
-    copy_fixture("format-1");
+    fixture_copy("format-1");
     tree_remove("fixture/heap");
     tree_remove("fixture/buckets");
     assert_ok(store_try_open("fixture", false, &the_store));
@@ -334,7 +325,7 @@ static void expect_sharded_fixture(void)
 
 TEST(the_sharded_fixture_opens_with_its_indexes)
 {
-    copy_fixture("format-1-sharded");
+    fixture_copy("format-1-sharded");
     assert_ok(store_try_open("fixture", false, &the_store));
     expect_sharded_fixture();
     assert_string_equal(store_notices(), "");
@@ -347,7 +338,7 @@ TEST(the_sharded_fixture_opens_from_its_logs_alone)
                                          "shards/shard-001/catalog-1688b3cb"};
     char path[PATH_MAX];
 
-    copy_fixture("format-1-sharded");
+    fixture_copy("format-1-sharded");
     for (size_t i = 0; i < 2 * JUP_COUNT(places); i++) {
         snprintf(path, sizeof path, "fixture/%s/%s", places[i / 2], i % 2 ? "heap" : "buckets");
         tree_remove(path);
