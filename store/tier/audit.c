@@ -286,8 +286,10 @@ int jup_tier_scrub(struct jup_judge *judge, bool deep)
     if (rc != JUP_EIO && rc != JUP_EDENIED && rc != JUP_EINVAL && rc != JUP_EABSENT)
         return rc;
 
-    /* If all is here and sound, the bucket is only a copy. */
     jup_error_format(0, "the cloud tier cannot be checked: %s", jup_error_message());
-    return stats.evicted_bytes || jup_tier_is_suspect(judge->local) ? jup_judge_absence(judge)
-                                                                    : jup_judge_remark(judge);
+    if (jup_tier_is_suspect(judge->local) || (stats.evicted_bytes && rc == JUP_EABSENT))
+        return jup_judge_absence(judge);
+
+    /* An outage is no damage. It leaves the scrub unfinished, unless the bucket is only a copy. */
+    return stats.evicted_bytes ? rc : jup_judge_remark(judge);
 }

@@ -21,7 +21,8 @@ class Chores:
             (0.3, [self.get_by_socket, self.get_by_tcp, self.get_by_name, self.get_ingested]),
             (0.6, [self.read_mount, self.read_mount, self.get_at_peer, self.get_at_follower]),
             (0.2, [self.forget] * 8 + [self.sweep]),
-            (2.0, [self.gc, self.gc, self.gc_at_peer, self.sync, self.sync, self.check]),
+            (3.0, [self.gc, self.gc, self.gc_at_peer, self.sync, self.sync]),
+            (10.0, [self.check]),
             (4.0, [self.clean]),
         ]
 

@@ -144,5 +144,16 @@ class Unreachable(TierCase):
             self.assertTrue((self.scores / key).read_bytes() == files[key])
             self.assertEqual(self.report("stats")["damage_ns"], 0)
 
+    def test_a_check_that_cannot_reach_the_bucket_fails_but_is_no_damage(self):
+        self.attach("--local-limit", "8M")
+        self.upload(1, 12 * MIB)
+        self.make_sparse()
+        self.way.fail(REFUSED, times=ALWAYS)
+        self.assertIn("cannot be checked", self.refusal("check"))
+        self.way.heal()
+        self.assertEqual(self.report("stats")["damage_ns"], 0)
+        self.cloud("clean", "--all")
+        self.assertGreater(self.cloud("sync")["freed_bytes"], 0)
+
 
 main()
