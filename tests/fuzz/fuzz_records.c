@@ -43,6 +43,7 @@ static void add_block(struct trial *trial, struct jup_record record, struct jup_
     require_ok(
         jup_coder_compress(&trial->coder, record.codec % 3, 1, data.at, data.left, packed, &size));
     record.type = JUP_RECORD_BLOCK;
+    record.flags &= (uint8_t)~JUP_RECORD_HOLLOW;
     record.codec = size ? record.codec % 3 : JUP_CODEC_NONE;
     record.raw_size = (uint32_t)data.left;
     record.stored_size = (uint32_t)(size ? size : data.left);
@@ -140,7 +141,9 @@ static bool check_bodies(struct trial *trial, struct jup_extent *extent, const j
 
     require_ok(jup_extent_verify(extent, records->items, records->count, sound));
     for (size_t i = 0; i < records->count; i++) {
-        require(sound[i] == body_is_sound(trial, extent, &records->items[i]));
+        const struct jup_record *record = &records->items[i];
+
+        require(sound[i] == (jup_record_is_hollow(record) || body_is_sound(trial, extent, record)));
         all &= sound[i];
     }
     free(sound);

@@ -189,8 +189,8 @@ class LastCopies(Case):
 class Rounds(Case):
     def test_an_upload_starts_again_if_the_shards_change(self):
         files = self.fill(1, SIZE)
-        with self.holding("PUT", "/segments/") as rule:
-            self.daemon().wait_until(lambda: rule.hits, "the upload")
+        with self.holding("PUT", "/segments/") as arrived:
+            self.daemon().wait_until(arrived.is_set, "the upload")
             self.jupiter("shard", "add", "--shards", "2")
         self.cloud("sync")
         self.assertEqual(self.way.count("PUT", "/segments/"), 2)
