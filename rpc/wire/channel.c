@@ -80,15 +80,14 @@ int jup_channel_wait(const struct jup_channel *channel, short events, int alarm,
                      int64_t deadline_ms)
 {
     struct pollfd fds[] = {{.fd = channel->fd, .events = events}, {.fd = alarm, .events = POLLIN}};
+    bool is_buffered = events & POLLIN && channel->tls && jup_tls_has_input(channel->tls);
 
-    if (events & POLLIN && channel->tls && jup_tls_has_input(channel->tls))
-        return 0;
     for (int64_t left_ms; (left_ms = deadline_ms - jup_clock_steady_ms()) > 0 && !fds[1].revents;) {
-        if (poll(fds, JUP_COUNT(fds),
-                 deadline_ms == JUP_NO_DEADLINE ? -1 : (int)JUP_MIN(left_ms, INT_MAX)) < 0 &&
-            errno != EINTR)
+        int timeout_ms = deadline_ms == JUP_NO_DEADLINE ? -1 : (int)JUP_MIN(left_ms, INT_MAX);
+
+        if (poll(fds, JUP_COUNT(fds), is_buffered ? 0 : timeout_ms) < 0 && errno != EINTR)
             return jup_channel_fail_lost(errno);
-        if (fds[0].revents && !fds[1].revents)
+        if ((is_buffered || fds[0].revents) && !fds[1].revents)
             return 0;
     }
     return jup_fail(JUP_ECANCELED, "the connection timed out");

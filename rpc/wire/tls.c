@@ -17,6 +17,7 @@
 enum {
     RECORD_BYTES = 16 * 1024,
     PIECE_BYTES = 8 * RECORD_BYTES,
+    KEY_BYTES = 16 << 20, /* AES-GCM wears a key out, and OpenSSL does not count */
     READS_MAX = 8 /* in one call, so that endless records with no data cannot outlast a deadline */
 };
 
@@ -34,6 +35,7 @@ struct jup_tls {
     struct jup_buffer output;
     size_t sent;   /* of the output */
     size_t sealed; /* the caller's bytes in the output, which count as unsent until all of it is */
+    size_t keyed;  /* the caller's bytes that have gone under the present key */
 };
 
 static int take_output(BIO *bio, const char *data, size_t size, size_t *done)
@@ -218,6 +220,10 @@ static int seal(struct jup_tls *tls, const struct iovec *parts, size_t count)
     bool sealed = true;
 
     ERR_clear_error();
+    if (tls->keyed >= KEY_BYTES) {
+        sealed = SSL_key_update(tls->ssl, SSL_KEY_UPDATE_NOT_REQUESTED);
+        tls->keyed = 0;
+    }
     for (size_t i = 0, at = 0; sealed && i < count && (tls->sealed < PIECE_BYTES || filled);) {
         const uint8_t *data = (const uint8_t *)parts[i].iov_base + at;
         size_t size = JUP_MIN(parts[i].iov_len - at, RECORD_BYTES - filled);
@@ -250,6 +256,7 @@ int jup_tls_send(struct jup_tls *tls, struct iovec **parts, size_t *count)
         if (rc || (rc = flush(tls)) || tls->output.size)
             return rc;
         jup_parts_advance(parts, count, tls->sealed);
+        tls->keyed += tls->sealed;
         tls->sealed = 0;
     } while (*count);
     jup_buffer_free(&tls->output);

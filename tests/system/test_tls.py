@@ -48,6 +48,17 @@ class Server(keying.Case):
         key = self.run_as("append", "put", "-", input=data).stdout.strip()
         self.assertTrue(self.run_as("read", "get", key).stdout == data)
 
+    def test_a_long_connection_changes_its_key(self):
+        key_update, seen = 24, []
+        block = self.random.randbytes(BLOCK_MAX)
+        line = self.secure("admin")
+        line.context._msg_callback = lambda *message: seen.append((message[1], message[4]))
+        line.context = line.context  # which makes the connection take up the callback
+        line.answer(Op.WRITE, block)
+        for _ in range(80):
+            self.assertTrue(line.answer(Op.READ, score(block)) == block)
+        self.assertEqual(seen.count(("read", key_update)), 1)
+
     def test_slow_readers_get_every_byte_of_pipelined_replies(self):
         sizes = 0, 1, 16372, 16384, 16385, 131072, BLOCK_MAX
         blocks = [self.random.randbytes(size) for size in sizes]
