@@ -160,7 +160,10 @@ int jup_fd_truncate(struct jup_fd *fd, uint64_t size)
 
 int jup_fd_size(struct jup_fd *fd, uint64_t *size)
 {
-    return checked(fd->disk->io->size(fd->disk->io, fd->number, size), "stat", fd->path);
+    int result = fd->disk->io->size(fd->disk->io, fd->number, size);
+
+    return result == -ESPIPE ? jup_fail(JUP_EINVAL, "%s is a pipe, but must be a file", fd->path)
+                             : checked(result, "stat", fd->path);
 }
 
 int jup_fd_space(struct jup_fd *fd, struct jup_io_space *space)

@@ -109,6 +109,8 @@ static int system_size(const struct jup_io *io UNUSED, int fd, uint64_t *size)
 
     if (RETRIED(fstat(fd, &status)))
         return -errno;
+    if (S_ISFIFO(status.st_mode)) /* it would pass for empty */
+        return -ESPIPE;
     *size = (uint64_t)status.st_size;
     return 0;
 }

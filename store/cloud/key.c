@@ -45,7 +45,7 @@ static int turn(const char *passphrase, size_t size, uint8_t locked[LOCKED_SIZE]
 
     memcpy(nonce.salt, locked + 1, JUP_SALT_SIZE);
     if (!EVP_PBE_scrypt(passphrase, size, nonce.salt, JUP_SALT_SIZE, UINT64_C(1) << locked[0], 8, 1,
-                        2 * JUP_KIB << locked[0], secrets.sealing.bytes, JUP_SECRET_SIZE))
+                        4 * JUP_KIB << locked[0], secrets.sealing.bytes, JUP_SECRET_SIZE))
         rc = jup_fail_memory();
     else if (locks)
         rc = jup_seal(&sealer, &nonce, (struct jup_span){0},
@@ -173,6 +173,8 @@ int jup_cloud_passphrase_find(const char *what, struct jup_buffer *passphrase)
            passphrase->data[size] != '\r')
         size++;
     passphrase->size = size;
+    if (!size || memchr(passphrase->data, 0, size))
+        return jup_fail(JUP_EDENIED, "%s must start with a line of text, the passphrase", path);
     return 0;
 }
 

@@ -139,6 +139,14 @@ class Secrets(TierCase):
             self.restore()
             self.assert_all_stored(files)
 
+    def test_a_passphrase_file_that_would_be_misread_makes_no_key(self):
+        for path, cause in ((self.write("empty", "\nsecond"), "line of text"),
+                            (self.write("binary", "cut\0short"), "line of text"),
+                            ("/dev/stdin", "is a pipe")):
+            self.assertIn(cause, self.refusal("cloud", "init", *self.place, input=b"piped",
+                                              env={"JUPITER_PASSPHRASE_FILE": path}))
+            self.assertFalse(self.key.exists())
+
     def test_a_mount_finds_files_that_were_named_from_where_it_started(self):
         self.use_credentials_file()
         self.write("passphrase", PASSPHRASE)

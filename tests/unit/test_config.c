@@ -1,3 +1,7 @@
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
 #include "store/config.h"
 #include "support/test.h"
 
@@ -48,6 +52,17 @@ TEST(a_file_is_the_stores_own_or_must_exist)
     assert_int_equal(config.fp_bytes, 6);
     assert_fails(JUP_EABSENT, load(".", "missing.conf"));
     assert_message("missing.conf");
+}
+
+TEST(a_pipe_does_not_pass_for_an_empty_file)
+{
+    assert_int_equal(mkfifo("pipe", 0600), 0);
+    int writer = open("pipe", O_RDWR);
+
+    assert_fails(JUP_EINVAL, load(".", "pipe"));
+    assert_message("pipe is a pipe");
+    assert_ok(load(".", "/dev/null"));
+    close(writer);
 }
 
 TEST(every_spelling_reads_alike)
@@ -247,6 +262,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         CASE(defaults_need_no_file),
         CASE(a_file_is_the_stores_own_or_must_exist),
+        CASE(a_pipe_does_not_pass_for_an_empty_file),
         CASE(every_spelling_reads_alike),
         CASE(every_key_sets_its_field),
         CASE(keys_and_peers_are_set_up),
