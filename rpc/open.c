@@ -2,11 +2,13 @@
 
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "rpc/client/client.h"
 #include "rpc/wire/channel.h"
 #include "store/base/array.h"
 #include "store/base/system.h"
+#include "store/cluster/members.h"
 #include "store/local.h"
 
 enum {
@@ -58,6 +60,18 @@ static void note_own_files(struct jup_store *store)
             store->own_files[i] = (struct jup_file_id){status.st_dev, status.st_ino};
 }
 
+/* A node with no key, or none that can be read, is the daemon's to deal with. */
+static int introduce(struct jup_store *store)
+{
+    const char *key_path = jup_local_config(store)->key;
+    struct jup_score self;
+
+    return jup_local_members(store)->peer_count && access(key_path, R_OK) == 0 &&
+                   !jup_key_id(key_path, &self)
+               ? jup_local_introduce(store, &self)
+               : 0;
+}
+
 static void unshare_store(void *server)
 {
     /* The owner is done, and what it held must not outlast a guest's collection. */
@@ -98,9 +112,10 @@ static int try_owning(const struct approach *approach, struct jup_store **store)
     if (rc)
         return rc;
     note_own_files(*store);
-    if (approach->must_own || !(approach->options.flags & (JUP_OPEN_SHARE | JUP_OPEN_RESIDENT)))
-        return 0;
-    if (jup_failure_keep(&failure, share(approach, *store))) {
+    if (!(rc = introduce(*store)) && !approach->must_own &&
+        approach->options.flags & (JUP_OPEN_SHARE | JUP_OPEN_RESIDENT))
+        rc = share(approach, *store);
+    if (jup_failure_keep(&failure, rc)) {
         jup_failure_keep(&failure, jup_store_close(*store));
         *store = NULL;
     }

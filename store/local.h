@@ -48,6 +48,9 @@ struct jup_members *jup_local_members(struct jup_store *store);
 /* Reads the configuration again, for its 'allow' lines alone. On failure the old ones stay. */
 int jup_local_reload(struct jup_store *store);
 
+/* Tells the store its own ID, which is then no peer, though the configuration may list it so. */
+int jup_local_introduce(struct jup_store *store, const struct jup_score *self);
+
 /* Between these, the store uses remote. Call them while no other thread uses the store. */
 int jup_local_join(struct jup_store *store, const struct jup_score *self,
                    struct jup_remote *remote);

@@ -120,6 +120,7 @@ static int count_shard(void *context, const struct jup_shard_info *shard)
 static int advise(struct jup_store *store, const struct jup_check_tally *tally)
 {
     struct shard_count count = {0};
+    struct jup_stats stats;
 
     (void)jup_store_list_shards(store, count_shard, &count);
     if (count.unavailable)
@@ -128,6 +129,11 @@ static int advise(struct jup_store *store, const struct jup_check_tally *tally)
                         "and store the same data again: see jupiter-safety(7)",
                         count.first_unavailable, count.unavailable > 1 ? ", among others" : "",
                         count.first_unavailable);
+    if (!tally->damaged && !tally->lost && !jup_store_stats(store, &stats) &&
+        stats.peers_up < stats.peers)
+        return jup_fail(JUP_ECORRUPT,
+                        "blocks are missing, but peers that were not reached may have "
+                        "them; check again with every node's daemon running");
     return jup_fail(
         JUP_ECORRUPT,
         "the store is damaged; %sstoring the same data again heals it: see jupiter-safety(7)",

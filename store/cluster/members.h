@@ -59,7 +59,7 @@ struct jup_members {
 
     pthread_mutex_t lock;   /* guards what follows; nothing is taken under it */
     pthread_cond_t changed; /* any of it, or the journal */
-    struct jup_score self;  /* zeros unless a swarm is running */
+    struct jup_score self;  /* zeros until it is introduced */
     jup_grants grants;
     struct jup_peer *peers; /* room for JUP_PEERS_MAX */
     uint64_t doubts;        /* counts the reasons to look for missing blocks */

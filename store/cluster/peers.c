@@ -240,14 +240,22 @@ static int start_stint(struct jup_local *local)
     return rc;
 }
 
+int jup_local_introduce(struct jup_store *store, const struct jup_score *self)
+{
+    struct jup_members *members = jup_local_members(store);
+
+    pthread_mutex_lock(&members->lock);
+    members->self = *self;
+    int rc = follow_grants(members);
+    pthread_mutex_unlock(&members->lock);
+    return rc;
+}
+
 int jup_local_join(struct jup_store *store, const struct jup_score *self, struct jup_remote *remote)
 {
     struct jup_local *local = jup_local_of(store);
+    int rc = jup_local_introduce(store, self);
 
-    pthread_mutex_lock(&local->members.lock);
-    local->members.self = *self;
-    int rc = follow_grants(&local->members);
-    pthread_mutex_unlock(&local->members.lock);
     if (!rc)
         rc = start_stint(local);
     local->origin = jup_load(self->bytes, JUP_ORIGIN_SIZE);

@@ -9,10 +9,11 @@ from mounting import MIB
 class TwoNodes(Case):
     def join(self):
         """Makes peers of the default store and `other`."""
-        locations = {}
+        locations, self.daemons = {}, {}
         for store in "store", "other":
             self.write(f"{store}/jupiter.conf", "tls :0\n")
-            locations[store] = self.daemon("-s", store).wait_for_log(r"TLS as (\S+)\n")[1]
+            self.daemons[store] = self.daemon("-s", store)
+            locations[store] = self.daemons[store].wait_for_log(r"TLS as (\S+)\n")[1]
         self.jupiter("-s", "other", "peer", "add", locations["store"])
         self.jupiter("peer", "add", locations["other"])
 
@@ -45,6 +46,14 @@ class TwoNodes(Case):
         self.assertIn(None, serials)
         self.assertEqual(self.output("resolve", "--to", "serial", *keys, status=3).split(),
                          [f"serial:{serial}" if serial else "-" for serial in serials])
+        self.daemons["store"].stop()
+        self.assertIn(b"daemon running", self.jupiter("check", status=1).stderr)
+
+    def test_with_no_daemon_a_node_is_not_its_own_peer(self):
+        self.write("store/jupiter.conf", f"allow {self.output('key', '--node')} peer\ncopies 1 1\n")
+        self.jupiter("forget", self.output("put", "-", input=self.random.randbytes(MIB)))
+        self.assertEqual(json.loads(self.output("peer", "list", "--json")), [])
+        self.assertGreater(json.loads(self.output("gc", "--all", "--json"))["freed_bytes"], MIB)
 
     def test_put_waits_for_copies_that_there_are_nodes_for(self):
         self.join()
