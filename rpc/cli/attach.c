@@ -81,11 +81,13 @@ static int initialize(struct cloud_job *job, uint64_t limit)
     if (rc || (rc = create_store_for_upkeep(invocation)) ||
         (is_new && (rc = make_key(invocation->store, path))))
         return rc;
-    /* Even if this fails, the tier may have been set up with the new key. */
-    rc = attach(job, limit);
-    if (!rc || is_new)
-        warn_of_key(path);
-    return rc ? rc : cloud_job_report(job, NULL);
+    if ((rc = attach(job, limit))) {
+        if (is_new) /* the bucket may have been set up with it all the same */
+            jup_program_say("keep the new key, %s: another try will use it", path);
+        return rc;
+    }
+    warn_of_key(path);
+    return cloud_job_report(job, NULL);
 }
 
 static int find_own_key(const struct invocation *invocation, char **path)

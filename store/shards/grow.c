@@ -66,7 +66,7 @@ static int create_catalogs(struct jup_local *local, struct jup_shard *first,
 static int check_may_grow(struct jup_local *local, bool is_first)
 {
     return is_first && (local->last_serial || local->roster->generation)
-               ? jup_fail(JUP_ECONFLICT, "%s: the store is in use; 'jupiter shard add' adds to it",
+               ? jup_fail(JUP_ECONFLICT, "%s: the store is not new; 'jupiter shard add' adds to it",
                           local->config.directory)
                : jup_tier_check_writable(local);
 }

@@ -187,7 +187,7 @@ static int found(struct attachment *attachment)
 static int check_unused(const struct jup_local *local)
 {
     return local->last_serial || local->roster->generation
-               ? jup_fail(JUP_ECONFLICT, "%s is in use; restore into a new directory",
+               ? jup_fail(JUP_ECONFLICT, "%s is not a new store; restore into a new directory",
                           local->config.directory)
                : 0;
 }
@@ -199,8 +199,11 @@ static int attach_anew(struct attachment *attachment, enum jup_cloud_role role)
     struct jup_s3 *s3 = errand->vault->s3;
     bool is_copy = jup_role_is_copy(role);
     uint64_t latest = 0;
-    int rc = is_copy ? check_unused(local) : s3->prepare(s3);
+    bool is_made = false;
+    int rc = is_copy ? check_unused(local) : s3->prepare(s3, &is_made);
 
+    if (is_made)
+        jup_notify(&local->ground.notifier, "made a new bucket for %s", s3->url);
     if (rc || (rc = jup_vault_latest(errand->vault, 0, &latest)))
         return rc;
     if (!is_copy)

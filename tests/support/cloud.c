@@ -335,9 +335,10 @@ static int client_list(struct jup_s3 *s3, const char *start, jup_s3_entry_fn *ea
     return rc;
 }
 
-static int client_prepare(struct jup_s3 *s3)
+static int client_prepare(struct jup_s3 *s3, bool *is_made)
 {
     (void)s3;
+    *is_made = false;
     return 0;
 }
 

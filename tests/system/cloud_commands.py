@@ -80,6 +80,13 @@ class Reports(TierCase):
         self.attach()
         self.assert_restorable(self.upload())
 
+    def test_init_tells_of_a_new_bucket_and_of_a_key_that_it_could_not_use(self):
+        words = "cloud", "init", self.new_bucket(make=False).url, *self.place[1:]
+        self.assertIn(b"made a new bucket", self.jupiter(*words).stderr)
+        with self.using("second"):
+            self.assertRegex(self.jupiter(*words, status=1).stderr,
+                             b"^jupiter: keep the new key.*\n.*another store")
+
     def test_progress_is_drawn_on_a_terminal(self):
         self.attach()
         self.daemon()

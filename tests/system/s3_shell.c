@@ -108,7 +108,7 @@ static int run(const char *verb, char **words)
     if (strcmp(verb, "list") == 0) /* START [COUNT], after which the callback gives 1 */
         return s3->list(s3, words[0], print_entry, &(uint64_t){strtoull(words[1], NULL, 10)});
     if (strcmp(verb, "prepare") == 0)
-        return s3->prepare(s3);
+        return s3->prepare(s3, &(bool){false});
     if (strcmp(verb, "counts") != 0)
         return jup_fail(JUP_EINVAL, "unknown call '%s'", verb);
     printf("%" PRIu64 "\n%" PRIu64 "\n%" PRIu64 "\n", s3->requests, s3->sent_bytes,

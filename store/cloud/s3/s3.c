@@ -111,13 +111,14 @@ static int judge_prepare(struct jup_s3_call *call)
     return jup_s3_call_reject(call);
 }
 
-static int s3_prepare(struct jup_s3 *s3)
+static int s3_prepare(struct jup_s3 *s3, bool *is_made)
 {
     struct jup_s3_client *client = jup_s3_client_of(s3);
     char settings[256] = "";
     bool exists;
     int rc = jup_s3_find_bucket(s3, &exists);
 
+    *is_made = false;
     if (rc || exists)
         return rc;
     /* Amazon wants to be told any region but its first. Other servers know their own. */
@@ -126,7 +127,7 @@ static int s3_prepare(struct jup_s3 *s3)
                  "<CreateBucketConfiguration xmlns=\"http://s3.amazonaws.com/doc/2006-03-01/\">"
                  "<LocationConstraint>%s</LocationConstraint></CreateBucketConfiguration>",
                  client->place.region);
-    return jup_s3_call_make(&(struct jup_s3_call){
+    rc = jup_s3_call_make(&(struct jup_s3_call){
         .client = client,
         .verb = "make the bucket for",
         .key = "",
@@ -134,6 +135,8 @@ static int s3_prepare(struct jup_s3 *s3)
         .judge = judge_prepare,
         .request = {.method = "PUT", .data = settings, .size = strlen(settings)},
     });
+    *is_made = !rc;
+    return rc;
 }
 
 static void s3_close(struct jup_s3 *s3)

@@ -40,7 +40,7 @@ struct jup_s3 {
     int (*list)(struct jup_s3 *s3, const char *start, jup_s3_entry_fn *each, void *context);
 
     /* Makes the bucket, if there is none. */
-    int (*prepare)(struct jup_s3 *s3);
+    int (*prepare)(struct jup_s3 *s3, bool *is_made);
     void (*close)(struct jup_s3 *s3);
 
     const char *url;      /* without a last slash */
