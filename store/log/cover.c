@@ -51,7 +51,7 @@ int jup_extent_create(struct jup_disk *disk, const char *path, const struct jup_
 
 int jup_extent_identify(struct jup_disk *disk, const char *path, struct jup_owner *owner)
 {
-    uint8_t start[NUMBER_AT] = {0};
+    uint8_t start[JUP_EXTENT_START] = {0};
     struct jup_fd fd = {0};
     bool mended;
     int rc = jup_fd_open(&fd, disk, path, JUP_IO_READ);
@@ -59,8 +59,14 @@ int jup_extent_identify(struct jup_disk *disk, const char *path, struct jup_owne
     if (!rc)
         rc = jup_fd_read(&fd, start, sizeof start, 0);
     jup_fd_drop(&fd);
+    if (rc || (rc = jup_preamble_unpack(start, magic, path, &owner->store, &mended)))
+        return rc;
+    bool is_sound = jup_crc_mend(0, start + JUP_PREAMBLE_SIZE, SECOND_HALF_SIZE) != JUP_CRC_BAD;
+
     owner->shard = (uint32_t)jup_load(start + SHARD_AT, 4);
-    return rc ? rc : jup_preamble_unpack(start, magic, path, &owner->store, &mended);
+    return is_sound || !owner->shard
+               ? 0
+               : jup_fail(JUP_ECORRUPT, "%s: the extent's header is damaged", path);
 }
 
 static int fail_destroyed(const struct jup_extent *extent)

@@ -216,6 +216,15 @@ static bool check_store(const jup_records *records)
     return written;
 }
 
+/* Such a directory is refused as a store. */
+static bool is_of_a_shard(const struct image *image)
+{
+    uint8_t half[JUP_EXTENT_START - JUP_PREAMBLE_SIZE];
+
+    memcpy(half, image->bytes.data + JUP_PREAMBLE_SIZE, sizeof half);
+    return jup_crc_mend(0, half, sizeof half) != JUP_CRC_BAD && jup_load(half + 4, 4);
+}
+
 static bool check_extent(struct trial *trial, bool as_store)
 {
     uint32_t size = (uint32_t)trial->image.bytes.size;
@@ -231,7 +240,7 @@ static bool check_extent(struct trial *trial, bool as_store)
     bool sound = check_bodies(trial, &extent, &scan.records) && scan.gaps.count == 0;
 
     jup_fd_drop(&extent.fd);
-    if (as_store)
+    if (as_store && !is_of_a_shard(&trial->image))
         sound &= check_store(&scan.records);
     jup_scan_free(&scan);
     return sound;

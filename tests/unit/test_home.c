@@ -3,6 +3,7 @@
 
 #include "store/base/crc.h"
 #include "store/base/preamble.h"
+#include "store/log/record.h"
 #include "support/store.h"
 
 static void expect_refusal(const char *directory, bool create, int code, const char *cause)
@@ -106,6 +107,18 @@ TEST(the_identity_comes_back_from_the_log)
     assert_string_equal(store_notices(), "");
 }
 
+TEST(it_does_so_past_any_wrong_byte_in_the_extents_header)
+{
+    struct jup_score score = make_store(NULL);
+
+    for (size_t at = 0; at < JUP_EXTENT_START; at++) {
+        tree_remove("store/identity");
+        file_flip("store/data/000001", at, 1);
+        expect_readable(&score);
+        file_flip("store/data/000001", at, 1);
+    }
+}
+
 TEST(a_store_without_its_log_is_not_started_afresh)
 {
     struct jup_score score = make_store("data ../disk");
@@ -150,6 +163,7 @@ int main(void)
         CASE(a_store_has_one_owner),
         CASE(a_newer_format_is_refused_by_name),
         CASE(the_identity_comes_back_from_the_log),
+        CASE(it_does_so_past_any_wrong_byte_in_the_extents_header),
         CASE(a_store_without_its_log_is_not_started_afresh),
         CASE(the_index_may_live_in_directories_of_its_own),
         CASE(the_index_never_takes_the_place_of_another_file),
