@@ -11,6 +11,7 @@ static inline uint64_t jup_load(const uint8_t *bytes, size_t width)
 {
     uint64_t value = 0;
 
+#pragma GCC unroll 8
     for (size_t i = 0; i < width; i++)
         value = value << 8 | bytes[i];
     return value;
