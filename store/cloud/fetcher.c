@@ -7,8 +7,8 @@ enum {
     STREAKS = 16,
     STREAK_REQUESTS = 4,
     STREAK_BYTES = 1 << 20,
-    PAGES_AHEAD = 3,
-    SCOUTS = 6,
+    PAGES_AHEAD = 6,
+    SCOUTS = 7,
     ATTEMPTS_MAX = 4
 };
 
