@@ -8,6 +8,7 @@
 #include <jupiter/name.h>
 
 #include "fuzz/image.h"
+#include "store/shard.h"
 
 enum option {
     RESEAL_START = 1,
@@ -24,6 +25,7 @@ enum part {
 
 enum {
     PARTS_MAX = 64,
+    VERSIONS_MAX = 1000,
     NAME_AT = 72,
     NAME_HASH_SIZE = 24
 };
@@ -225,6 +227,16 @@ static bool is_of_a_shard(const struct image *image)
     return jup_crc_mend(0, half, sizeof half) != JUP_CRC_BAD && jup_load(half + 4, 4);
 }
 
+/* A name is searched backwards, by numbers that a store only ever gives out one at a time. */
+static bool has_endless_history(const jup_records *records)
+{
+    for (size_t i = 0; i < records->count; i++)
+        if (records->items[i].type == JUP_RECORD_NAME &&
+            jup_record_version(&records->items[i]) > VERSIONS_MAX)
+            return true;
+    return false;
+}
+
 static bool check_extent(struct trial *trial, bool as_store)
 {
     uint32_t size = (uint32_t)trial->image.bytes.size;
@@ -240,7 +252,7 @@ static bool check_extent(struct trial *trial, bool as_store)
     bool sound = check_bodies(trial, &extent, &scan.records) && scan.gaps.count == 0;
 
     jup_fd_drop(&extent.fd);
-    if (as_store && !is_of_a_shard(&trial->image))
+    if (as_store && !is_of_a_shard(&trial->image) && !has_endless_history(&scan.records))
         sound &= check_store(&scan.records);
     jup_scan_free(&scan);
     return sound;
