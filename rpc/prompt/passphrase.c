@@ -12,6 +12,7 @@
 #include "rpc/open.h"
 #include "store/base/disk.h"
 #include "store/cloud/key.h"
+#include "store/cloud/s3/environment.h"
 
 #define VARIABLE "JUPITER_PASSPHRASE"
 
@@ -19,16 +20,9 @@ enum {
     PASSPHRASE_SIZE = 1024
 };
 
-static bool is_set(const char *variable)
-{
-    const char *value = getenv(variable);
-
-    return value && *value;
-}
-
 static bool is_given(void)
 {
-    return is_set(VARIABLE) || is_set(VARIABLE "_FILE");
+    return jup_s3_variable(VARIABLE) || jup_s3_variable(VARIABLE "_FILE");
 }
 
 int jup_passphrase_make_key(const char *path)

@@ -82,6 +82,13 @@ void jup_buffer_free(struct jup_buffer *buffer)
     *buffer = (struct jup_buffer){0};
 }
 
+void jup_buffer_burn(struct jup_buffer *buffer)
+{
+    if (buffer->data)
+        explicit_bzero(buffer->data, buffer->capacity);
+    jup_buffer_free(buffer);
+}
+
 const uint8_t *jup_cursor_take(struct jup_cursor *cursor, size_t size)
 {
     const uint8_t *start = cursor->at;

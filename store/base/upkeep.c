@@ -141,11 +141,9 @@ int jup_store_attach_cloud(struct jup_store *store, const struct jup_cloud_optio
         return jup_fail(JUP_EINVAL, "a cloud tier needs a URL and a key file");
     int rc = jup_disk_load(&disk, options->key_path, JUP_KEY_FILE_MAX, &key);
 
-    if (!rc) {
+    if (!rc)
         rc = store->backend->attach_cloud(store, options, &key, tally);
-        explicit_bzero(key.data, key.size);
-    }
-    jup_buffer_free(&key);
+    jup_buffer_burn(&key);
     return rc;
 }
 

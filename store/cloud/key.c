@@ -13,6 +13,7 @@
 #include "store/base/crc.h"
 #include "store/base/disk.h"
 #include "store/base/system.h"
+#include "store/cloud/s3/environment.h"
 
 #define MAGIC "jupiter-cloud-key-"
 #define PLAIN MAGIC "1 plain "
@@ -25,13 +26,6 @@ enum {
     LOCKED_SIZE = 1 + JUP_SALT_SIZE + JUP_SECRET_SIZE + JUP_TAG_SIZE,
     LINE_SIZE = sizeof LOCKED + (size_t)2 * (LOCKED_SIZE + JUP_CRC_SIZE) + 1,
 };
-
-void jup_buffer_burn(struct jup_buffer *buffer)
-{
-    if (buffer->data)
-        explicit_bzero(buffer->data, buffer->capacity);
-    jup_buffer_free(buffer);
-}
 
 /* Locks or unlocks the key, by the cost and the salt that `locked` starts with. */
 static int turn(const char *passphrase, size_t size, uint8_t locked[LOCKED_SIZE], bool locks,
@@ -154,13 +148,14 @@ static bool parse_digits(const struct jup_buffer *file, size_t at, uint8_t *byte
 
 int jup_cloud_passphrase_find(const char *what, struct jup_buffer *passphrase)
 {
-    const char *given = getenv("JUPITER_PASSPHRASE"), *path = getenv("JUPITER_PASSPHRASE_FILE");
+    const char *given = jup_s3_variable("JUPITER_PASSPHRASE");
+    const char *path = jup_s3_variable("JUPITER_PASSPHRASE_FILE");
 
-    if (given && *given) {
+    if (given) {
         jup_buffer_add(passphrase, given, strlen(given));
         return jup_buffer_status(passphrase);
     }
-    if (!path || !*path)
+    if (!path)
         return jup_fail(JUP_EDENIED,
                         "%s is under a passphrase; set JUPITER_PASSPHRASE or "
                         "JUPITER_PASSPHRASE_FILE",

@@ -15,7 +15,4 @@ int jup_cloud_passphrase_find(const char *what, struct jup_buffer *passphrase);
 /* Takes the passphrase, if one is needed, from the environment. what is for messages. */
 int jup_cloud_key_unpack(const struct jup_buffer *file, const char *what, struct jup_secret *key);
 
-/* Frees a buffer that has held a secret. */
-void jup_buffer_burn(struct jup_buffer *buffer);
-
 #endif

@@ -106,9 +106,7 @@ static int read_file(const struct jup_s3_keyring *keyring, struct jup_s3_credent
         jup_buffer_add(&text, "", 1);
         rc = text.failed ? jup_fail_memory() : parse_file(keyring, (char *)text.data, credentials);
     }
-    if (text.data)
-        explicit_bzero(text.data, text.size);
-    jup_buffer_free(&text);
+    jup_buffer_burn(&text);
     return rc;
 }
 
