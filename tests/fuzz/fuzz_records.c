@@ -219,12 +219,11 @@ static bool check_store(const jup_records *records)
 }
 
 /* Such a directory is refused as a store. */
-static bool is_of_a_shard(const struct image *image)
+static bool is_of_a_shard(void)
 {
-    uint8_t half[JUP_EXTENT_START - JUP_PREAMBLE_SIZE];
+    struct jup_owner owner;
 
-    memcpy(half, image->bytes.data + JUP_PREAMBLE_SIZE, sizeof half);
-    return jup_crc_mend(0, half, sizeof half) != JUP_CRC_BAD && jup_load(half + 4, 4);
+    return !jup_extent_identify(quick_disk(), SCRATCH("data/000001"), &owner) && owner.shard;
 }
 
 /* A name is searched backwards, by numbers that a store only ever gives out one at a time. */
@@ -252,7 +251,7 @@ static bool check_extent(struct trial *trial, bool as_store)
     bool sound = check_bodies(trial, &extent, &scan.records) && scan.gaps.count == 0;
 
     jup_fd_drop(&extent.fd);
-    if (as_store && !is_of_a_shard(&trial->image) && !has_endless_history(&scan.records))
+    if (as_store && !is_of_a_shard() && !has_endless_history(&scan.records))
         sound &= check_store(&scan.records);
     jup_scan_free(&scan);
     return sound;
