@@ -107,6 +107,10 @@ class MountCase(Case):
         self.command("fusermount3", "-u", process.point)
         process.finish(status)
 
+    def wait_for_release(self, store):
+        """A mount that runs in the background is still closing its store after the unmount."""
+        self.command("flock", store, "true")
+
     def remount(self, process):
         self.unmount(process)
         return self.mount(*process.arguments, at=process.point)

@@ -32,6 +32,7 @@ class Commands(MountCase):
 
     def follow(self, lines):
         result = self.shell(commands_in(lines), cwd=self.checkout, env={"JUPITER_STORE": None})
+        self.wait_for_release(self.dir / ".local/share/jupiter")
         self.assertEqual(result.stderr, b"")
         return result.stdout.decode()
 
