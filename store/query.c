@@ -66,17 +66,27 @@ static int ask_once(struct jup_shard *shard, const struct query *query, jup_addr
     return rc;
 }
 
-static int ask(struct jup_shard *shard, const struct query *query, jup_addresses *found)
+/* By the time that it has both locks, another thread may have rebuilt the index. */
+static int ask_or_rebuild(struct jup_shard *shard, const struct query *query, jup_addresses *found)
 {
     int rc = 0;
 
-    pthread_mutex_lock(&shard->index_lock);
+    jup_replay_lock(shard);
     if (shard->index && (rc = ask_once(shard, query, found)) && rc != JUP_ENOMEM)
         jup_replay_discard(shard);
     if (!shard->index && !(rc = jup_replay_catch_up(shard)))
         rc = ask_once(shard, query, found);
-    pthread_mutex_unlock(&shard->index_lock);
+    jup_replay_unlock(shard);
     return rc;
+}
+
+static int ask(struct jup_shard *shard, const struct query *query, jup_addresses *found)
+{
+    pthread_mutex_lock(&shard->index_lock);
+    bool answered = shard->index && !ask_once(shard, query, found);
+
+    pthread_mutex_unlock(&shard->index_lock);
+    return answered ? 0 : ask_or_rebuild(shard, query, found);
 }
 
 static int compare_descending(const void *a, const void *b)

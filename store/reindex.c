@@ -1,6 +1,6 @@
 /*
  * Rebuilding the index on request. The new one is built beside the old, which goes on serving, by a
- * second shard that shares the log. Only the last few records are added with the store held up.
+ * second shard that shares the log. Only the last few records are added with writers held up.
  */
 #include <stdio.h>
 
@@ -30,24 +30,36 @@ static int build(struct jup_shard *understudy, const struct jup_check_options *o
     return rc;
 }
 
+/* Leaves the old index with the understudy. */
+static void swap_indexes(struct jup_shard *shard, struct jup_shard *understudy)
+{
+    struct jup_index *old = shard->index;
+
+    pthread_mutex_lock(&shard->index_lock);
+    shard->index = understudy->index;
+    shard->covered = understudy->covered;
+    shard->covered_rank = understudy->covered_rank;
+    shard->totals = understudy->totals;
+    jup_replay_note_totals(shard);
+    pthread_mutex_unlock(&shard->index_lock);
+    understudy->index = old;
+}
+
+/* The old index keeps its file open, and so answers lookups even after that has been replaced. */
 static int take_over(struct jup_shard *shard, struct jup_shard *understudy)
 {
-    pthread_mutex_lock(&shard->index_lock);
+    pthread_mutex_lock(&shard->change_lock);
     int rc = jup_replay_tail(understudy);
 
     if (!rc)
         rc = jup_index_succeed(understudy->index, &shard->index_options);
     if (!rc) {
-        jup_index_close(shard->index);
-        shard->index = understudy->index;
-        shard->covered = understudy->covered;
-        shard->covered_rank = understudy->covered_rank;
-        shard->totals = understudy->totals;
-        jup_replay_note_totals(shard);
+        swap_indexes(shard, understudy);
+        jup_index_close(understudy->index);
         understudy->index = NULL;
-        rc = jup_replay_checkpoint(shard);
+        rc = jup_replay_checkpoint(shard, &shard->index_lock);
     }
-    pthread_mutex_unlock(&shard->index_lock);
+    pthread_mutex_unlock(&shard->change_lock);
     return rc;
 }
 

@@ -9,7 +9,32 @@ static uint64_t extents_covered(struct jup_shard *shard)
     return jup_shelf_count(jup_log_shelf(shard->log), jup_address_extent(shard->covered.address));
 }
 
-int jup_replay_checkpoint(struct jup_shard *shard)
+void jup_replay_lock(struct jup_shard *shard)
+{
+    pthread_mutex_lock(&shard->change_lock);
+    pthread_mutex_lock(&shard->index_lock);
+}
+
+void jup_replay_unlock(struct jup_shard *shard)
+{
+    pthread_mutex_unlock(&shard->index_lock);
+    pthread_mutex_unlock(&shard->change_lock);
+}
+
+int jup_replay_lock_to_read(struct jup_shard *shard)
+{
+    pthread_mutex_lock(&shard->index_lock);
+    if (shard->index)
+        return 0;
+    pthread_mutex_unlock(&shard->index_lock);
+    jup_replay_lock(shard);
+    int rc = shard->index ? 0 : jup_replay_catch_up(shard);
+
+    pthread_mutex_unlock(&shard->change_lock);
+    return rc;
+}
+
+int jup_replay_checkpoint(struct jup_shard *shard, pthread_mutex_t *lock)
 {
     const struct jup_record *covered = &shard->covered;
     const struct jup_totals *totals = &shard->totals;
@@ -47,19 +72,19 @@ int jup_replay_checkpoint(struct jup_shard *shard)
     if (!rc)
         rc = jup_log_sync(shard->log);
     if (!rc)
-        rc = jup_index_checkpoint(shard->index, note.data, note.size);
+        rc = jup_index_checkpoint(shard->index, lock, note.data, note.size);
     shard->unsaved_records = shard->unsaved_bytes = 0;
     shard->saved = rc == 0;
     jup_buffer_free(&note);
     return rc;
 }
 
-void jup_replay_checkpoint_if_due(struct jup_shard *shard)
+void jup_replay_checkpoint_if_due(struct jup_shard *shard, pthread_mutex_t *lock)
 {
     if (shard->index_options.read_only || !shard->index_options.heap_path ||
         (shard->unsaved_records < CHECKPOINT_RECORDS && shard->unsaved_bytes < CHECKPOINT_BYTES))
         return;
-    if (jup_replay_checkpoint(shard))
+    if (jup_replay_checkpoint(shard, lock))
         jup_notify(&shard->notifier, "cannot save the index: %s", jup_error_message());
 }
 
@@ -152,7 +177,7 @@ int jup_replay_extent(struct jup_shard *shard, uint32_t number, jup_records *rec
     for (size_t i = 0; !rc && i < records->count; i++)
         rc = jup_replay_record(shard, &records->items[i]);
     if (!rc)
-        jup_replay_checkpoint_if_due(shard);
+        jup_replay_checkpoint_if_due(shard, NULL);
     return rc;
 }
 
@@ -190,7 +215,7 @@ static int rebuild(struct jup_shard *shard)
         return rc;
     }
     shard->unsaved_records = CHECKPOINT_RECORDS;
-    jup_replay_checkpoint_if_due(shard);
+    jup_replay_checkpoint_if_due(shard, NULL);
     return 0;
 }
 

@@ -1,8 +1,18 @@
-/* Keeping a shard's index in step with its log. Call these with the shard's index_lock held. */
+/*
+ * Keeping a shard's index in step with its log. Unless it says otherwise, each call needs the shard
+ * to itself: both of its locks, or a shard that no other thread can reach.
+ */
 #ifndef JUP_STORE_REPLAY_H
 #define JUP_STORE_REPLAY_H
 
 #include "store/shard.h"
+
+/* Take and release both locks, so this waits for a checkpoint to end. */
+void jup_replay_lock(struct jup_shard *shard);
+void jup_replay_unlock(struct jup_shard *shard);
+
+/* Takes index_lock, also if it fails. If there is no index, it rebuilds one first. */
+int jup_replay_lock_to_read(struct jup_shard *shard);
 
 /* Loads the last checkpoint, before the log is open. */
 int jup_replay_load(struct jup_shard *shard, uint64_t *extent_count);
@@ -29,9 +39,13 @@ void jup_replay_note_totals(struct jup_shard *shard);
 /* Drops the index, giving the thread's message as the reason. */
 void jup_replay_discard(struct jup_shard *shard);
 
-int jup_replay_checkpoint(struct jup_shard *shard);
+/*
+ * Syncs the log and saves the index. To let lookups go on, hold change_lock alone and pass the
+ * shard's index_lock. A caller that has the shard to itself passes NULL.
+ */
+int jup_replay_checkpoint(struct jup_shard *shard, pthread_mutex_t *lock);
 
 /* Checkpoints if enough has come since the last. A failure costs only time at the next open. */
-void jup_replay_checkpoint_if_due(struct jup_shard *shard);
+void jup_replay_checkpoint_if_due(struct jup_shard *shard, pthread_mutex_t *lock);
 
 #endif

@@ -26,6 +26,7 @@ int jup_shard_new(const struct jup_config *config, uint32_t id, const char *plac
         .id = id,
         .place = place ? strdup(place) : NULL,
         .directory = place ? jup_path_join(config->directory, place) : strdup(config->data),
+        .change_lock = PTHREAD_MUTEX_INITIALIZER,
         .index_lock = PTHREAD_MUTEX_INITIALIZER,
     };
     if (shard->directory) {
@@ -121,7 +122,8 @@ int jup_shard_close(struct jup_shard *shard)
 
     if (shard->index && !shard->saved && !shard->index_options.read_only) {
         /* The log must reach the disk. The index need not: it can be had again from the log. */
-        if (!jup_failure_keep(&failure, jup_log_sync(shard->log)) && jup_replay_checkpoint(shard))
+        if (!jup_failure_keep(&failure, jup_log_sync(shard->log)) &&
+            jup_replay_checkpoint(shard, NULL))
             jup_notify(&shard->notifier, "cannot save the index: %s", jup_error_message());
     }
     jup_index_close(shard->index);
@@ -133,18 +135,18 @@ int jup_shard_close(struct jup_shard *shard)
 
 void jup_shard_retire(struct jup_shard *shard)
 {
-    pthread_mutex_lock(&shard->index_lock);
+    jup_replay_lock(shard);
     shard->index_options.read_only = true;
-    pthread_mutex_unlock(&shard->index_lock);
+    jup_replay_unlock(shard);
 }
 
 void jup_shard_share_cache(struct jup_shard *shard, const struct jup_ground *ground)
 {
-    pthread_mutex_lock(&shard->index_lock);
+    jup_replay_lock(shard);
     shard->index_options.cache_bytes = cache_share(ground);
     if (shard->index)
         jup_index_set_cache(shard->index, cache_share(ground));
-    pthread_mutex_unlock(&shard->index_lock);
+    jup_replay_unlock(shard);
 }
 
 int jup_shard_add(struct jup_shard *shard, struct jup_append *appends, size_t count, bool urgent,
@@ -153,29 +155,30 @@ int jup_shard_add(struct jup_shard *shard, struct jup_append *appends, size_t co
     struct jup_failure failure = {0};
 
     jup_failure_keep(&failure, jup_log_append(shard->log, appends, count, urgent, done));
-    pthread_mutex_lock(&shard->index_lock);
+    jup_replay_lock(shard);
     uint32_t extent = jup_address_extent(shard->covered.address);
 
     for (size_t i = 0; shard->index && i < *done; i++)
         if (jup_replay_record(shard, &appends[i].record))
             jup_replay_discard(shard);
-    if (shard->index)
-        jup_replay_checkpoint_if_due(shard);
     pthread_mutex_unlock(&shard->index_lock);
+    if (shard->index)
+        jup_replay_checkpoint_if_due(shard, &shard->index_lock);
+    pthread_mutex_unlock(&shard->change_lock);
     if (!failure.code && *done &&
         jup_address_extent(appends[*done - 1].record.address) > JUP_MAX(extent, 1))
         jup_log_fit_ballast(shard->log, shard->log_bytes);
     return jup_failure_raise(&failure);
 }
 
-/* The lock is taken for each, so that no lookup waits for long. */
+/* The locks are taken for each, so that no lookup waits for long. */
 void jup_shard_drop(struct jup_shard *shard, const jup_records *records)
 {
     for (size_t i = 0; i < records->count; i++) {
-        pthread_mutex_lock(&shard->index_lock);
+        jup_replay_lock(shard);
         if (shard->index && jup_replay_drop(shard, &records->items[i]))
             jup_replay_discard(shard);
-        pthread_mutex_unlock(&shard->index_lock);
+        jup_replay_unlock(shard);
     }
 }
 
@@ -183,7 +186,7 @@ void jup_shard_note_evicted(struct jup_shard *shard, uint32_t number, uint64_t b
 {
     struct jup_totals *totals = &shard->totals;
 
-    pthread_mutex_lock(&shard->index_lock);
+    jup_replay_lock(shard);
     if (number > totals->evicted_extent) {
         totals->evicted_extent = number;
         totals->evicted_bytes = jup_address_extent(shard->covered.address) <= number
@@ -192,17 +195,17 @@ void jup_shard_note_evicted(struct jup_shard *shard, uint32_t number, uint64_t b
         shard->saved = false;
         jup_replay_note_totals(shard);
     }
-    pthread_mutex_unlock(&shard->index_lock);
+    jup_replay_unlock(shard);
 }
 
 int jup_shard_save(struct jup_shard *shard)
 {
     int rc = jup_log_sync(shard->log); /* so that the one under the lock is short */
 
-    pthread_mutex_lock(&shard->index_lock);
+    pthread_mutex_lock(&shard->change_lock);
     if (!rc && shard->index && !shard->saved)
-        rc = jup_replay_checkpoint(shard);
-    pthread_mutex_unlock(&shard->index_lock);
+        rc = jup_replay_checkpoint(shard, &shard->index_lock);
+    pthread_mutex_unlock(&shard->change_lock);
     return rc;
 }
 
@@ -210,8 +213,7 @@ int jup_shard_stats(struct jup_shard *shard, struct jup_shard_stats *stats)
 {
     *stats =
         (struct jup_shard_stats){.extents = jup_shelf_count(jup_log_shelf(shard->log), UINT32_MAX)};
-    pthread_mutex_lock(&shard->index_lock);
-    int rc = shard->index ? 0 : jup_replay_catch_up(shard);
+    int rc = jup_replay_lock_to_read(shard);
 
     if (!rc) {
         stats->totals = shard->totals;
@@ -230,22 +232,23 @@ void jup_shard_add_shape(struct jup_shard *shard, struct jup_index_shape *sum)
     pthread_mutex_unlock(&shard->index_lock);
 }
 
+/* This waits for a checkpoint, during which the files may be incomplete. */
 int jup_shard_verify_index(struct jup_shard *shard, size_t *cursor)
 {
-    pthread_mutex_lock(&shard->index_lock);
+    jup_replay_lock(shard);
     int rc = shard->index ? jup_index_verify(shard->index, cursor) : 0;
 
     *cursor = shard->index ? *cursor : 0;
-    pthread_mutex_unlock(&shard->index_lock);
+    jup_replay_unlock(shard);
     return rc;
 }
 
 int jup_shard_renew_index(struct jup_shard *shard)
 {
-    pthread_mutex_lock(&shard->index_lock);
+    jup_replay_lock(shard);
     jup_index_close(shard->index);
     shard->index = NULL;
     int rc = jup_replay_catch_up(shard);
-    pthread_mutex_unlock(&shard->index_lock);
+    jup_replay_unlock(shard);
     return rc;
 }

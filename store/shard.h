@@ -54,13 +54,20 @@ struct jup_shard {
     bool noted_away;         /* the layout says that serials were skipped for its absence */
     uint64_t copied_address; /* of a mirror: how far it has followed its catalog */
 
-    pthread_mutex_t index_lock; /* guards what follows; taken after the store's write lock */
-    struct jup_index *index;    /* NULL while it needs rebuilding */
-    struct jup_record covered;  /* the last record in the index */
-    size_t covered_rank;        /* the records in its extent up to it */
-    struct jup_totals totals;
+    /*
+     * Held to change the index or index_options, and all through a checkpoint. It guards the next
+     * three. Taken after the store's write lock and mirror lock.
+     */
+    pthread_mutex_t change_lock;
     uint64_t unsaved_records, unsaved_bytes; /* since a checkpoint was last tried */
     bool saved;                              /* the last checkpoint is up to date */
+
+    /* Taken next, and all that a lookup needs. Changing what follows takes both locks. */
+    pthread_mutex_t index_lock;
+    struct jup_index *index;   /* NULL while it needs rebuilding */
+    struct jup_record covered; /* the last record in the index */
+    size_t covered_rank;       /* the records in its extent up to it */
+    struct jup_totals totals;
 
     /* Of the blocks past the evicted extents, and readable without the lock. */
     _Atomic uint64_t log_bytes;      /* with all headers, for the cap */
@@ -151,7 +158,7 @@ void jup_shard_drop(struct jup_shard *shard, const jup_records *records);
  */
 void jup_shard_note_evicted(struct jup_shard *shard, uint32_t number, uint64_t bytes);
 
-/* Brings the checkpoint up to date. */
+/* Brings the checkpoint up to date. Writers wait for it, and lookups do not. */
 int jup_shard_save(struct jup_shard *shard);
 
 struct jup_shard_stats {

@@ -80,17 +80,19 @@ static int make_way(const struct jup_index_options *options)
     return jup_disk_remove(options->disk, options->heap_path);
 }
 
-static int create_files(struct jup_index *index)
+static int create_files(struct jup_index *index, pthread_mutex_t *lock)
 {
     const struct jup_index_options *options = &index->options;
     uint8_t preamble[JUP_PREAMBLE_SIZE];
+    struct jup_fd fd = {0};
     int rc = make_way(options);
 
     jup_preamble_pack(preamble, buckets_magic, &options->identity);
     if (!rc)
         rc = jup_disk_replace(options->disk, options->buckets_path, preamble, sizeof preamble);
-    return rc ? rc
-              : jup_fd_open(&index->pager.fd, options->disk, options->buckets_path, JUP_IO_UPDATE);
+    if (!rc && !(rc = jup_fd_open(&fd, options->disk, options->buckets_path, JUP_IO_UPDATE)))
+        jup_pager_attach(&index->pager, lock, fd);
+    return rc;
 }
 
 int jup_index_succeed(struct jup_index *index, const struct jup_index_options *options)
@@ -136,18 +138,19 @@ int jup_index_create(const struct jup_index_options *options, struct jup_index *
 
     /* If this fails, the first checkpoint tries again and reports it. */
     if (!rc && !options->read_only)
-        (void)create_files(*index);
+        (void)create_files(*index, NULL);
     return finish_opening(index, rc);
 }
 
-int jup_index_checkpoint(struct jup_index *index, const void *note, size_t note_size)
+int jup_index_checkpoint(struct jup_index *index, pthread_mutex_t *lock, const void *note,
+                         size_t note_size)
 {
     const struct jup_index_options *options = &index->options;
     struct jup_buffer file = {0};
-    int rc = index->pager.fd.path ? 0 : create_files(index);
+    int rc = index->pager.fd.path ? 0 : create_files(index, lock);
 
     if (!rc)
-        rc = jup_pager_flush(&index->pager);
+        rc = jup_pager_flush(&index->pager, lock);
     if (rc)
         return rc;
     jup_buffer_extend(&file, JUP_PREAMBLE_SIZE);
@@ -155,7 +158,7 @@ int jup_index_checkpoint(struct jup_index *index, const void *note, size_t note_
     jup_buffer_add(&file, note, note_size);
     for (size_t tree = 0; tree < JUP_INDEX_TREES; tree++)
         jup_heap_pack(&index->heaps[tree], &file);
-    jup_pager_pack(&index->pager, &file);
+    jup_pager_pack(&index->pager, lock, &file);
     jup_buffer_extend(&file, JUP_CRC_SIZE);
     rc = jup_buffer_status(&file);
     if (!rc) {
@@ -164,7 +167,7 @@ int jup_index_checkpoint(struct jup_index *index, const void *note, size_t note_
         rc = jup_disk_replace(options->disk, options->heap_path, file.data, file.size);
     }
     if (!rc)
-        jup_pager_commit(&index->pager);
+        jup_pager_commit(&index->pager, lock);
     jup_buffer_free(&file);
     return rc;
 }

@@ -148,6 +148,7 @@ struct jup_index_stats jup_index_stats(const struct jup_index *index)
         .buckets = index->pager.used_pages,
         .bytes = index->pager.used_pages * index->pager.page_size,
         .resident_bytes = index->pager.resident_bytes,
+        .unwritten_bytes = index->pager.unwritten_pages * index->pager.page_size,
     };
 
     for (size_t tree = 0; tree < JUP_INDEX_TREES; tree++) {

@@ -2,10 +2,13 @@
  * The index: several trees of buckets that map 32-byte keys to log addresses, checkpointed
  * together. It stores only part of each key, so what it finds are candidates.
  *
- * Not thread-safe. After a failure of anything but a checkpoint, it may be incomplete: rebuild it.
+ * Not thread-safe, except that lookups may run beside a checkpoint. After a failure of anything but
+ * a checkpoint, the index may be incomplete: rebuild it.
  */
 #ifndef JUP_INDEX_INDEX_H
 #define JUP_INDEX_INDEX_H
+
+#include <pthread.h>
 
 #include "store/base/disk.h"
 #include "store/base/preamble.h"
@@ -43,7 +46,13 @@ int jup_index_create(const struct jup_index_options *options, struct jup_index *
 /* Changes since the last checkpoint are dropped. */
 void jup_index_close(struct jup_index *index);
 
-int jup_index_checkpoint(struct jup_index *index, const void *note, size_t note_size);
+/*
+ * Saves the index and the note durably. Other threads may find, scan and take stats meanwhile,
+ * under `lock`, but must change nothing. Call without that lock: it is taken for short steps, and
+ * never held across I/O. It is NULL if no other thread can use the index.
+ */
+int jup_index_checkpoint(struct jup_index *index, pthread_mutex_t *lock, const void *note,
+                         size_t note_size);
 
 /* For an index without a heap path: moves it over another's files, or else closes and removes it.
  */
@@ -71,6 +80,8 @@ int jup_index_verify(struct jup_index *index, size_t *cursor);
 
 struct jup_index_stats {
     uint64_t buckets, depth, bytes, resident_bytes;
+    uint64_t
+        unwritten_bytes; /* the pages of the buckets that have changed since they were written */
 };
 
 struct jup_index_stats jup_index_stats(const struct jup_index *index);

@@ -1,8 +1,25 @@
 #include "store/index/pager.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 #include "store/base/error.h"
+
+enum {
+    STEP_PAGES = 1024 /* that a checkpoint goes over each time that it has the lock */
+};
+
+static void begin_step(pthread_mutex_t *lock)
+{
+    if (lock)
+        pthread_mutex_lock(lock);
+}
+
+static void end_step(pthread_mutex_t *lock)
+{
+    if (lock)
+        pthread_mutex_unlock(lock);
+}
 
 static bool is_used(const struct jup_page *page)
 {
@@ -81,6 +98,14 @@ void jup_pager_free(struct jup_pager *pager)
     *pager = (struct jup_pager){0};
 }
 
+static void set_dirty(struct jup_pager *pager, struct jup_resident *resident, bool dirty)
+{
+    resident->dirty = dirty;
+    pager->unwritten_pages -= resident->unwritten_pages;
+    resident->unwritten_pages = dirty ? jup_bucket_pages(&resident->bucket, pager->page_size) : 0;
+    pager->unwritten_pages += resident->unwritten_pages;
+}
+
 void jup_pager_charge(struct jup_pager *pager, struct jup_resident *resident)
 {
     struct jup_page *page = &pager->pages.items[resident->number];
@@ -91,6 +116,7 @@ void jup_pager_charge(struct jup_pager *pager, struct jup_resident *resident)
     pager->resident_bytes -= resident->charged_bytes;
     resident->charged_bytes = sizeof *resident + resident->bucket.entries.capacity;
     pager->resident_bytes += resident->charged_bytes;
+    set_dirty(pager, resident, resident->dirty);
 }
 
 /* A page's worth of room from the start spares the allocator thousands of small moves. */
@@ -191,11 +217,13 @@ int jup_pager_touch(struct jup_pager *pager, struct jup_resident *resident)
         pager->pages.items[resident->number].resident = resident;
         jup_pager_charge(pager, resident);
     }
-    resident->dirty = true;
+    set_dirty(pager, resident, true);
     return 0;
 }
 
-static int write_resident(struct jup_pager *pager, struct jup_resident *resident)
+/* The lock, if one is given, is held on entry and is released for each write. */
+static int write_resident(struct jup_pager *pager, struct jup_resident *resident,
+                          pthread_mutex_t *lock)
 {
     uint8_t page[JUP_PAGE_SIZE_MAX];
     size_t count = jup_bucket_pages(&resident->bucket, pager->page_size);
@@ -215,10 +243,12 @@ static int write_resident(struct jup_pager *pager, struct jup_resident *resident
             resident->chain.items[resident->chain.count++] = next;
         pager->pages.items[number].checksum =
             jup_bucket_pack(&resident->bucket, i, next, page, pager->page_size);
+        end_step(lock);
         rc = jup_fd_write(&pager->fd, page, pager->page_size, (uint64_t)number * pager->page_size);
+        begin_step(lock);
         number = next;
     }
-    resident->dirty = rc != 0;
+    set_dirty(pager, resident, rc != 0);
     return rc;
 }
 
@@ -234,47 +264,79 @@ void jup_pager_trim(struct jup_pager *pager)
             resident->recently_used = false;
             continue;
         }
-        if (resident->dirty && write_resident(pager, resident))
+        if (resident == pager->flushing ||
+            (resident->dirty && write_resident(pager, resident, NULL)))
             return;
         pager->pages.items[number].resident = NULL;
         free_resident(pager, resident);
     }
 }
 
-int jup_pager_flush(struct jup_pager *pager)
+void jup_pager_attach(struct jup_pager *pager, pthread_mutex_t *lock, struct jup_fd fd)
+{
+    begin_step(lock);
+    pager->fd = fd;
+    end_step(lock);
+}
+
+int jup_pager_flush(struct jup_pager *pager, pthread_mutex_t *lock)
 {
     int rc = 0;
 
+    begin_step(lock);
     for (size_t i = 0; !rc && i < pager->pages.count; i++) {
         struct jup_resident *resident = pager->pages.items[i].resident;
 
-        if (resident && resident->dirty)
-            rc = write_resident(pager, resident);
+        if (resident && resident->dirty) {
+            pager->flushing = resident;
+            rc = write_resident(pager, resident, lock);
+            pager->flushing = NULL;
+        }
+        if (i % STEP_PAGES == STEP_PAGES - 1) {
+            end_step(lock);
+            begin_step(lock);
+        }
     }
+    end_step(lock);
     return rc ? rc : jup_fd_sync(&pager->fd);
 }
 
-void jup_pager_pack(struct jup_pager *pager, struct jup_buffer *out)
+/* With no dirty bucket left, lookups allocate no page. So the count can be read without the lock.
+ */
+void jup_pager_pack(struct jup_pager *pager, pthread_mutex_t *lock, struct jup_buffer *out)
 {
+    struct jup_page copies[STEP_PAGES];
+
     jup_buffer_add_int(out, 4, pager->page_size);
     jup_buffer_add_int(out, 4, pager->pages.count - 1);
-    for (size_t i = 1; i < pager->pages.count; i++) {
-        struct jup_page *page = &pager->pages.items[i];
+    for (size_t first = 1; first < pager->pages.count; first += STEP_PAGES) {
+        struct jup_page *pages = pager->pages.items + first;
+        size_t count = JUP_MIN(pager->pages.count - first, STEP_PAGES);
 
         /* Kept from now on: a heap file whose writing failed may reach the disk all the same. */
-        if (page->state == JUP_PAGE_FRESH)
-            page->state = JUP_PAGE_KEPT;
-        jup_buffer_add_int(out, 1, is_used(page) ? 1 + page->fill : 0);
-        jup_buffer_add_int(out, 4, page->checksum);
+        begin_step(lock);
+        for (size_t i = 0; i < count; i++)
+            if (pages[i].state == JUP_PAGE_FRESH)
+                pages[i].state = JUP_PAGE_KEPT;
+        memcpy(copies, pages, count * sizeof *pages);
+        end_step(lock);
+        for (size_t i = 0; i < count; i++) {
+            jup_buffer_add_int(out, 1, is_used(&copies[i]) ? 1 + copies[i].fill : 0);
+            jup_buffer_add_int(out, 4, copies[i].checksum);
+        }
     }
 }
 
-void jup_pager_commit(struct jup_pager *pager)
+void jup_pager_commit(struct jup_pager *pager, pthread_mutex_t *lock)
 {
-    for (size_t i = 1; i < pager->pages.count; i++)
-        if (pager->pages.items[i].state == JUP_PAGE_RETIRED)
-            pager->pages.items[i] = (struct jup_page){.state = JUP_PAGE_FREE, .vacated = true};
-    pager->first_free = 1;
+    for (size_t first = 1; first < pager->pages.count; first += STEP_PAGES) {
+        begin_step(lock);
+        for (size_t i = first; i < JUP_MIN(first + STEP_PAGES, pager->pages.count); i++)
+            if (pager->pages.items[i].state == JUP_PAGE_RETIRED)
+                pager->pages.items[i] = (struct jup_page){.state = JUP_PAGE_FREE, .vacated = true};
+        pager->first_free = 1;
+        end_step(lock);
+    }
 }
 
 int jup_pager_unpack(struct jup_pager *pager, struct jup_cursor *cursor)

@@ -5,9 +5,13 @@
  *    when it is first changed, so any crash leaves that checkpoint whole.
  * 2. A page becomes free again only when a later checkpoint is durable.
  * 3. The checkpoint lists every page's checksum, so a page from another time or store is noticed.
+ * 4. Lookups may run between the steps of a checkpoint. They load and evict buckets but change
+ *    none, so a bucket that the flush has passed stays clean.
  */
 #ifndef JUP_INDEX_PAGER_H
 #define JUP_INDEX_PAGER_H
+
+#include <pthread.h>
 
 #include "store/base/disk.h"
 #include "store/index/bucket.h"
@@ -23,8 +27,8 @@ enum jup_page_state {
 struct jup_resident {
     struct jup_bucket bucket;
     uint32_t number;
-    JUP_ARRAY(uint32_t) chain; /* the pages after the first */
-    size_t charged_bytes;
+    JUP_ARRAY(uint32_t) chain;             /* the pages after the first */
+    size_t charged_bytes, unwritten_pages; /* its part of the pager's counts */
     bool dirty, recently_used;
 };
 
@@ -45,8 +49,10 @@ struct jup_pager {
     size_t cache_bytes;
     JUP_ARRAY(struct jup_page) pages;
     size_t used_pages, resident_bytes;
-    size_t fills[JUP_FILL_NONE + 1]; /* the used pages, by fill */
-    size_t first_free;               /* no page below this is free */
+    size_t unwritten_pages;              /* that the dirty buckets will take */
+    const struct jup_resident *flushing; /* being written without the lock, so not to be evicted */
+    size_t fills[JUP_FILL_NONE + 1];     /* the used pages, by fill */
+    size_t first_free;                   /* no page below this is free */
     size_t clock_hand;
 };
 
@@ -66,10 +72,17 @@ void jup_pager_charge(struct jup_pager *pager, struct jup_resident *resident);
  */
 void jup_pager_trim(struct jup_pager *pager);
 
-/* A checkpoint is: flush, pack into the heap file, and commit once that file is durable. */
-int jup_pager_flush(struct jup_pager *pager);
-void jup_pager_pack(struct jup_pager *pager, struct jup_buffer *out);
-void jup_pager_commit(struct jup_pager *pager);
+/*
+ * A checkpoint is: flush, pack into the heap file, and commit once that file is durable. These take
+ * the lookups' lock, unless it is NULL, for a bounded step at a time and never across I/O.
+ */
+int jup_pager_flush(struct jup_pager *pager, pthread_mutex_t *lock);
+void jup_pager_pack(struct jup_pager *pager, pthread_mutex_t *lock, struct jup_buffer *out);
+void jup_pager_commit(struct jup_pager *pager, pthread_mutex_t *lock);
+
+/* Gives a pager that has lived in memory its file, under the same lock. */
+void jup_pager_attach(struct jup_pager *pager, pthread_mutex_t *lock, struct jup_fd fd);
+
 int jup_pager_unpack(struct jup_pager *pager, struct jup_cursor *cursor);
 
 /* Reads up to count pages from *first on, past the cache. *first becomes 0 after the last. */

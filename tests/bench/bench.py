@@ -59,6 +59,8 @@ SCALE = [
     ("lookups", "lookups a second", 1),
     ("open_clean", "open after a close (ms)", 1000),
     ("open_killed", "open after kill -9, with 100,000 blocks to replay (ms)", 1000),
+    ("checkpoint", "a checkpoint after 2^20 new blocks (ms)", 1000),
+    ("checkpoint_stall", "longest lookup during that checkpoint (ms)", 1000),
     ("scale memory", "peak memory (MiB)", 1),
 ]
 RPC = [

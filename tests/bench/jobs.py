@@ -153,6 +153,9 @@ def scale(table: Table, work: Path) -> None:
             table.note(job, who, value)
         table.note("scale memory", who, cost.peak_bytes / 2**20)
         table.note("file bytes", who, size_on_disk(jupiter.repository / "buckets") / count)
+        stall = run(["scale", jupiter.repository, str(count), "stall"])
+        for job, value in json.loads(stall.output).items():
+            table.note(job, who, value)
     shutil.rmtree(jupiter.home)
 
 

@@ -1,6 +1,12 @@
-/* Fills a new store with small blocks, and prints what that cost as JSON. Usage: scale STORE COUNT
+/*
+ * Usage: scale STORE COUNT [stall]
+ *
+ * Fills a new store with small blocks, and prints what that cost as JSON. With "stall", it writes
+ * more to the store so filled, until a checkpoint is due, and prints the longest lookup meanwhile.
  */
+#include <pthread.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -11,7 +17,8 @@ enum {
     BATCH = 250,
     SAMPLES = 50,
     LOOKUPS = 500000,
-    TAIL = 100000
+    TAIL = 100000,
+    CHECKPOINT_RECORDS = 1 << 20
 };
 
 static void write_blocks(struct jup_store *store, uint64_t first, uint64_t end)
@@ -113,16 +120,76 @@ static void measure_recovery(const char *directory, uint64_t count)
     printf("\"open_killed\": %.4f", opening);
 }
 
+struct reader {
+    struct jup_store *store;
+    uint64_t count;
+    atomic_bool stop;
+    double longest_seconds;
+};
+
+static void *look_up_until_stopped(void *context)
+{
+    struct reader *reader = context;
+    uint8_t data[BLOCK_SIZE];
+    uint64_t random = 1;
+
+    while (!reader->stop) {
+        struct jup_score score;
+        bool present;
+
+        make_block(next_random(&random) % reader->count, data, sizeof data);
+        jup_score_compute(data, sizeof data, &score);
+        double start = seconds_now();
+
+        must(jup_store_has(reader->store, &score, 1, &present));
+        double seconds = seconds_now() - start;
+
+        if (!present)
+            abort();
+        if (seconds > reader->longest_seconds)
+            reader->longest_seconds = seconds;
+    }
+    return NULL;
+}
+
+static void measure_stall(const char *directory, uint64_t count)
+{
+    double opening;
+    struct reader reader = {.store = open_store(directory, &opening), .count = count};
+    uint64_t due = count + TAIL + CHECKPOINT_RECORDS;
+    pthread_t thread;
+
+    write_blocks(reader.store, count + TAIL, due - BATCH);
+    if (pthread_create(&thread, NULL, look_up_until_stopped, &reader))
+        abort();
+    double start = seconds_now();
+
+    write_blocks(reader.store, due - BATCH, due);
+    double seconds = seconds_now() - start;
+
+    reader.stop = true;
+    if (pthread_join(thread, NULL))
+        abort();
+    must(jup_store_close(reader.store));
+    printf("\"checkpoint\": %.4f, \"checkpoint_stall\": %.4f", seconds, reader.longest_seconds);
+}
+
 int main(int argc, char **argv)
 {
-    if (argc != 3)
+    bool stall = argc == 4 && strcmp(argv[3], "stall") == 0;
+
+    if (argc != 3 && !stall)
         return 2;
     uint64_t count = strtoull(argv[2], NULL, 10) / 2 * 2;
 
     printf("{");
-    measure_writes(argv[1], count);
-    measure_lookups(argv[1], count);
-    measure_recovery(argv[1], count);
+    if (stall) {
+        measure_stall(argv[1], count);
+    } else {
+        measure_writes(argv[1], count);
+        measure_lookups(argv[1], count);
+        measure_recovery(argv[1], count);
+    }
     printf("}\n");
     return 0;
 }

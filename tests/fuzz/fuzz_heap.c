@@ -106,7 +106,7 @@ static void check_checkpoint(struct jup_index *index, const struct jup_index_opt
     struct jup_index *again;
 
     require(scan_all(index, &before));
-    require_ok(jup_index_checkpoint(index, note->data, note->size));
+    require_ok(jup_index_checkpoint(index, NULL, note->data, note->size));
     require_ok(jup_index_open(options, &again, &note_after));
     require(scan_all(again, &after));
     require(bytes_equal(note->data, note->size, note_after.data, note_after.size));
@@ -158,7 +158,7 @@ void fuzz_seed(struct jup_buffer *seed)
         require_ok(jup_index_create(&options, &index));
         for (uint8_t i = 0; i < count; i++)
             require(insert(index, count > 12 && i % 2 ? 64 : i)); /* repeats make a chain */
-        require_ok(jup_index_checkpoint(index, "note", 4));
+        require_ok(jup_index_checkpoint(index, NULL, "note", 4));
         jup_index_close(index);
 
         struct jup_buffer heap = file_load(options.heap_path);

@@ -44,7 +44,7 @@ static void create(size_t bucket_bytes, size_t fp_bytes, size_t cache_bytes)
 
 static void checkpoint(void)
 {
-    assert_ok(jup_index_checkpoint(subject, &model.count, sizeof model.count));
+    assert_ok(jup_index_checkpoint(subject, NULL, &model.count, sizeof model.count));
 }
 
 /* Drops whatever came after the last checkpoint, from the model too. */
