@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import functools
 import hashlib
 import os
 import struct
@@ -14,6 +15,12 @@ DIRECTORIES = ".", "docs", "docs/old"
 IN_OPEN, IN_ISDIR = 0x20, 0x40000000
 
 _libc = ctypes.CDLL(None, use_errno=True)
+
+
+@functools.cache
+def _inotify():
+    """One for all, as closing it takes longer than a put."""
+    return _libc.inotify_init1(os.O_CLOEXEC)
 
 
 def describe(top):
@@ -59,13 +66,15 @@ class SourceTree:
     def watching(self):
         """Gives a set, which afterwards has the names of the files that were not opened."""
         unopened = {file.name for file in self.files}
-        with open(_libc.inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC), "rb", buffering=0) as queue:
-            for directory in DIRECTORIES:
-                watch = _libc.inotify_add_watch(queue.fileno(), bytes(self.path / directory),
-                                                IN_OPEN)
-                assert watch >= 0, os.strerror(ctypes.get_errno())
+        watches = [_libc.inotify_add_watch(_inotify(), bytes(self.path / directory), IN_OPEN)
+                   for directory in DIRECTORIES]
+        assert min(watches) >= 0, os.strerror(ctypes.get_errno())
+        try:
             yield unopened
-            events = queue.read(1 << 20)
+        finally:
+            for watch in watches:
+                _libc.inotify_rm_watch(_inotify(), watch)  # which adds an event
+            events = os.read(_inotify(), 1 << 20)
         while events:
             _, mask, _, size = struct.unpack_from("iIII", events)
             if not mask & IN_ISDIR:
