@@ -59,9 +59,9 @@ class Workload:
             self.verify(root)
 
     def history(self, name):
-        """Maps serials to scores, newest first."""
+        """Maps serials to scores, newest first. Like forget --keep-last, it leaves out removals."""
         versions = self.report("name", "log", name, must=False) or []
-        return {version["serial"]: version["score"] for version in versions}
+        return {version["serial"]: version["score"] for version in versions if version["score"]}
 
     def change(self, tree):
         self.site.note(f"    {tree.change()}")
