@@ -16,18 +16,23 @@ static int find_forerunner(struct jup_shard *shard, enum jup_tree tree,
                            const struct jup_record *record, struct jup_record *newest)
 {
     struct jup_score key = jup_tree_key(shard, tree, record);
+    struct jup_range range = {.from = UINT64_MAX, .limit = 1, .descends = true};
     jup_addresses candidates = {0};
-    int rc = jup_index_find(shard->index, tree, &key, &candidates);
+    int rc = 0;
 
     *newest = (struct jup_record){0};
-    for (size_t i = 0; !rc && i < candidates.count; i++) {
+    while (!rc && !newest->serial && range.from) {
         struct jup_record other;
 
-        rc = jup_log_read_header(shard->log, candidates.items[i], &other);
+        candidates.count = 0;
+        rc = jup_index_find_range(shard->index, tree, &key, &range, &candidates);
+        if (rc || !candidates.count)
+            break;
+        range.from = JUP_MAX(candidates.items[0], 1) - 1;
+        rc = jup_log_read_header(shard->log, candidates.items[0], &other);
         if (rc == JUP_ECORRUPT || rc == JUP_EABSENT)
             rc = 0;
-        else if (!rc && other.serial > newest->serial &&
-                 memcmp(jup_tree_key(shard, tree, &other).bytes, key.bytes, sizeof key) == 0)
+        else if (!rc && memcmp(jup_tree_key(shard, tree, &other).bytes, key.bytes, sizeof key) == 0)
             *newest = other;
     }
     free(candidates.items);
@@ -47,6 +52,10 @@ static int retire_latest(struct jup_shard *shard, const struct jup_record *recor
     struct jup_record latest;
     int rc = find_forerunner(shard, JUP_TREE_NAMES, record, &latest);
 
+    /* Numbers only rise, unless the latest version was destroyed or forgotten. */
+    if (record->type == JUP_RECORD_NAME &&
+        (!latest.serial || jup_record_version(record) <= jup_record_version(&latest)))
+        jup_name_cache_invalidate(&shard->gaps);
     if (rc || !latest.serial ||
         (record->type == JUP_RECORD_FORGET &&
          jup_record_version(record) < jup_record_version(&latest)))
@@ -122,14 +131,13 @@ int jup_replay_record(struct jup_shard *shard, const struct jup_record *record)
 static int drop_from(struct jup_shard *shard, enum jup_tree tree, const struct jup_record *record)
 {
     struct jup_score key = jup_tree_key(shard, tree, record);
+    struct jup_range range = {.from = record->address, .limit = 1};
     jup_addresses candidates = {0};
-    int rc = jup_index_find(shard->index, tree, &key, &candidates);
+    int rc = jup_index_find_range(shard->index, tree, &key, &range, &candidates);
 
-    for (size_t i = 0; !rc && i < candidates.count; i++) {
-        if (candidates.items[i] == record->address) {
-            count_record(shard, record, -1);
-            rc = jup_index_remove(shard->index, tree, &key, record->address);
-        }
+    if (!rc && candidates.count && candidates.items[0] == record->address) {
+        count_record(shard, record, -1);
+        rc = jup_index_remove(shard->index, tree, &key, record->address);
     }
     free(candidates.items);
     return rc;
@@ -140,5 +148,7 @@ int jup_replay_drop(struct jup_shard *shard, const struct jup_record *record)
 {
     int rc = drop_from(shard, jup_tree_of(record), record);
 
+    if (record->type == JUP_RECORD_FORGET)
+        jup_name_cache_invalidate(&shard->graves);
     return rc || record->type != JUP_RECORD_NAME ? rc : drop_from(shard, JUP_TREE_VERSIONS, record);
 }

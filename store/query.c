@@ -51,6 +51,7 @@ static bool read_candidate(struct jup_shard *shard, uint64_t address, struct jup
 struct query {
     enum jup_tree first, last;
     const struct jup_score *key;
+    const struct jup_range *range; /* if given, there is one tree */
     uint64_t *cursor;
 };
 
@@ -61,6 +62,8 @@ static int ask_once(struct jup_shard *shard, const struct query *query, jup_addr
     found->count = 0;
     if (!query->key)
         return jup_index_scan(shard->index, query->first, query->cursor, found);
+    if (query->range)
+        return jup_index_find_range(shard->index, query->first, query->key, query->range, found);
     for (unsigned tree = query->first; !rc && tree <= query->last; tree++)
         rc = jup_index_find(shard->index, tree, query->key, found);
     return rc;
@@ -89,6 +92,19 @@ static int ask(struct jup_shard *shard, const struct query *query, jup_addresses
     return answered ? 0 : ask_or_rebuild(shard, query, found);
 }
 
+/* Adds the record at an address to the matches, if it is about the same thing as `asked`. */
+static int match(struct jup_shard *shard, enum jup_tree tree, const struct jup_record *asked,
+                 uint64_t address, struct jup_matches *matches)
+{
+    struct jup_record record;
+
+    if (!read_candidate(shard, address, &record, &matches->damage))
+        return 0;
+    struct jup_score subject = subject_of(tree, asked), found = subject_of(tree, &record);
+
+    return jup_score_equal(&found, &subject) ? jup_array_push(&matches->records, record) : 0;
+}
+
 static int compare_descending(const void *a, const void *b)
 {
     return JUP_COMPARE(*(const uint64_t *)b, *(const uint64_t *)a);
@@ -98,25 +114,60 @@ int jup_shard_find(struct jup_shard *shard, enum jup_tree first, enum jup_tree l
                    const struct jup_score *key, struct jup_matches *matches)
 {
     const struct jup_record asked = {.key = *key};
-    struct jup_score wanted = jup_tree_key(shard, first, &asked),
-                     subject = subject_of(first, &asked);
+    struct jup_score wanted = jup_tree_key(shard, first, &asked);
     int rc = ask(shard, &(struct query){.first = first, .last = last, .key = &wanted},
                  &matches->candidates);
 
     matches->records.count = 0;
     matches->damage.code = 0;
     jup_array_sort(&matches->candidates, compare_descending);
-    for (size_t i = 0; !rc && i < matches->candidates.count; i++) {
-        struct jup_record record;
+    for (size_t i = 0; !rc && i < matches->candidates.count; i++)
+        rc = match(shard, first, &asked, matches->candidates.items[i], matches);
+    return rc;
+}
 
-        if (!read_candidate(shard, matches->candidates.items[i], &record, &matches->damage))
-            continue;
-        struct jup_score found = subject_of(first, &record);
+int jup_shard_candidates(struct jup_shard *shard, enum jup_tree tree, const struct jup_score *key,
+                         const struct jup_range *range, jup_addresses *candidates)
+{
+    struct jup_score wanted = jup_tree_key(shard, tree, &(struct jup_record){.key = *key});
 
-        if (jup_score_equal(&found, &subject))
-            rc = jup_array_push(&matches->records, record);
+    return ask(shard, &(struct query){.first = tree, .key = &wanted, .range = range}, candidates);
+}
+
+/* Finds the nearest record below or above the address of `asked`. */
+static int find_nearest(struct jup_shard *shard, enum jup_tree tree, const struct jup_record *asked,
+                        bool descends, struct jup_matches *matches)
+{
+    struct jup_score subject = subject_of(tree, asked);
+    uint64_t address = asked->address;
+    int rc = 0;
+
+    matches->records.count = 0;
+    matches->damage.code = 0;
+    while (!rc && !matches->records.count && address != (descends ? 0 : UINT64_MAX)) {
+        struct jup_range range = {
+            .from = descends ? address - 1 : address + 1, .limit = 1, .descends = descends};
+
+        rc = jup_shard_candidates(shard, tree, &subject, &range, &matches->candidates);
+        if (rc || !matches->candidates.count)
+            break;
+        address = matches->candidates.items[0];
+        rc = match(shard, tree, asked, address, matches);
     }
     return rc;
+}
+
+int jup_shard_find_newest(struct jup_shard *shard, enum jup_tree tree, const struct jup_score *key,
+                          struct jup_matches *matches)
+{
+    return find_nearest(shard, tree, &(struct jup_record){.key = *key, .address = UINT64_MAX}, true,
+                        matches);
+}
+
+int jup_shard_find_next(struct jup_shard *shard, enum jup_tree tree,
+                        const struct jup_record *record, struct jup_matches *matches)
+{
+    return find_nearest(shard, tree, record, false, matches);
 }
 
 void jup_matches_free(struct jup_matches *matches)
@@ -155,11 +206,11 @@ static int holds(struct jup_shard *shard, enum jup_tree tree, const struct jup_r
                  bool *held)
 {
     struct jup_score key = jup_tree_key(shard, tree, record);
+    struct jup_range range = {.from = record->address, .limit = 1};
     jup_addresses found = {0};
-    int rc = ask(shard, &(struct query){.first = tree, .last = tree, .key = &key}, &found);
+    int rc = ask(shard, &(struct query){.first = tree, .key = &key, .range = &range}, &found);
 
-    for (size_t i = 0; i < found.count; i++)
-        *held |= found.items[i] == record->address;
+    *held = found.count && found.items[0] == record->address;
     free(found.items);
     return rc;
 }

@@ -41,6 +41,7 @@ static void swap_indexes(struct jup_shard *shard, struct jup_shard *understudy)
     shard->covered_rank = understudy->covered_rank;
     shard->totals = understudy->totals;
     jup_replay_note_totals(shard);
+    jup_replay_invalidate_caches(shard);
     pthread_mutex_unlock(&shard->index_lock);
     understudy->index = old;
 }

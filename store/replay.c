@@ -135,6 +135,12 @@ int jup_replay_load(struct jup_shard *shard, uint64_t *extent_count)
     return rc;
 }
 
+void jup_replay_invalidate_caches(struct jup_shard *shard)
+{
+    jup_name_cache_invalidate(&shard->graves);
+    jup_name_cache_invalidate(&shard->gaps);
+}
+
 void jup_replay_discard(struct jup_shard *shard)
 {
     jup_notify(&shard->notifier, "%s; rebuilding the index from the log", jup_error_message());
@@ -204,6 +210,7 @@ static int rebuild(struct jup_shard *shard)
     shard->covered = (struct jup_record){0};
     shard->totals = (struct jup_totals){0};
     jup_replay_note_totals(shard);
+    jup_replay_invalidate_caches(shard);
     shard->saved = false;
     int rc = jup_index_create(&shard->index_options, &shard->index);
 

@@ -36,6 +36,9 @@ int jup_replay_drop(struct jup_shard *shard, const struct jup_record *record);
 /* After shard->totals has been set. */
 void jup_replay_note_totals(struct jup_shard *shard);
 
+/* When another index takes the place of the one that the caches of names were filled from. */
+void jup_replay_invalidate_caches(struct jup_shard *shard);
+
 /* Drops the index, giving the thread's message as the reason. */
 void jup_replay_discard(struct jup_shard *shard);
 

@@ -28,6 +28,8 @@ int jup_shard_new(const struct jup_config *config, uint32_t id, const char *plac
         .directory = place ? jup_path_join(config->directory, place) : strdup(config->data),
         .change_lock = PTHREAD_MUTEX_INITIALIZER,
         .index_lock = PTHREAD_MUTEX_INITIALIZER,
+        .graves.lock = PTHREAD_MUTEX_INITIALIZER,
+        .gaps.lock = PTHREAD_MUTEX_INITIALIZER,
     };
     if (shard->directory) {
         shard->data = place ? jup_path_join(shard->directory, "data") : strdup(config->data);
@@ -44,6 +46,8 @@ int jup_shard_new(const struct jup_config *config, uint32_t id, const char *plac
 
 void jup_shard_free(struct jup_shard *shard)
 {
+    jup_name_cache_clear(&shard->graves);
+    jup_name_cache_clear(&shard->gaps);
     free(shard->place);
     free(shard->directory);
     free(shard->data);
@@ -86,6 +90,7 @@ int jup_shard_open(struct jup_shard *shard, struct jup_ground *ground, bool is_c
     struct jup_failure no_index = {0}, failure = {0};
     uint64_t extent_count = 0;
 
+    jup_replay_invalidate_caches(shard);
     shard->notifier = ground->notifier;
     shard->index_options = (struct jup_index_options){
         .disk = ground->home->directory.disk,
@@ -171,10 +176,13 @@ int jup_shard_add(struct jup_shard *shard, struct jup_append *appends, size_t co
     return jup_failure_raise(&failure);
 }
 
-/* The locks are taken for each, so that no lookup waits for long. */
+/*
+ * The locks are taken for each, so that no lookup waits for long. The newest go first: a removal
+ * moves the later entries of its bucket, and one key may have thousands.
+ */
 void jup_shard_drop(struct jup_shard *shard, const jup_records *records)
 {
-    for (size_t i = 0; i < records->count; i++) {
+    for (size_t i = records->count; i-- > 0;) {
         jup_replay_lock(shard);
         if (shard->index && jup_replay_drop(shard, &records->items[i]))
             jup_replay_discard(shard);
@@ -222,6 +230,15 @@ int jup_shard_stats(struct jup_shard *shard, struct jup_shard_stats *stats)
     }
     pthread_mutex_unlock(&shard->index_lock);
     return rc;
+}
+
+struct jup_totals jup_shard_totals(struct jup_shard *shard)
+{
+    pthread_mutex_lock(&shard->index_lock);
+    struct jup_totals totals = shard->totals;
+
+    pthread_mutex_unlock(&shard->index_lock);
+    return totals;
 }
 
 void jup_shard_add_shape(struct jup_shard *shard, struct jup_index_shape *sum)

@@ -10,6 +10,7 @@
 #include "store/home.h"
 #include "store/index/index.h"
 #include "store/log/log.h"
+#include "store/roots/cache.h"
 
 /* A name record's key is this much of the name's hash, and then its version. */
 #define JUP_NAME_HASH_SIZE 24
@@ -68,6 +69,9 @@ struct jup_shard {
     struct jup_record covered; /* the last record in the index */
     size_t covered_rank;       /* the records in its extent up to it */
     struct jup_totals totals;
+
+    struct jup_name_cache graves; /* see roots/graves.c; invalid once a tombstone is dropped */
+    struct jup_name_cache gaps;   /* see roots/gaps.c; invalid once a number may be used again */
 
     /* Of the blocks past the evicted extents, and readable without the lock. */
     _Atomic uint64_t log_bytes;      /* with all headers, for the cap */
@@ -135,6 +139,18 @@ struct jup_score jup_tree_key(const struct jup_shard *shard, enum jup_tree tree,
 /* Searches the trees from first to last, which must key records alike. */
 int jup_shard_find(struct jup_shard *shard, enum jup_tree first, enum jup_tree last,
                    const struct jup_score *key, struct jup_matches *matches);
+
+/* Finds at most one record, the newest that can be read, and reads none that is older. */
+int jup_shard_find_newest(struct jup_shard *shard, enum jup_tree tree, const struct jup_score *key,
+                          struct jup_matches *matches);
+
+/* The same, for the first record after this one of the shard's that has its key. */
+int jup_shard_find_next(struct jup_shard *shard, enum jup_tree tree,
+                        const struct jup_record *record, struct jup_matches *matches);
+
+/* Sets candidates to the addresses in a range that may have the key. It reads no record. */
+int jup_shard_candidates(struct jup_shard *shard, enum jup_tree tree, const struct jup_score *key,
+                         const struct jup_range *range, jup_addresses *candidates);
 void jup_matches_free(struct jup_matches *matches);
 
 typedef int jup_record_fn(void *context, const struct jup_record *record);
@@ -169,6 +185,9 @@ struct jup_shard_stats {
 };
 
 int jup_shard_stats(struct jup_shard *shard, struct jup_shard_stats *stats);
+
+/* The totals alone, which is quick. */
+struct jup_totals jup_shard_totals(struct jup_shard *shard);
 
 /* Adds the shape of the shard's index to a sum. */
 void jup_shard_add_shape(struct jup_shard *shard, struct jup_index_shape *sum);

@@ -79,6 +79,7 @@ struct search {
     struct plan *plan;
     jup_name_fn *each;
     uint64_t serial; /* histories that end before it are skipped */
+    size_t unfound;  /* of the plan's serials */
     struct jup_failure damage;
 };
 
@@ -97,30 +98,75 @@ static int search_history(void *context, const struct jup_name *latest)
     return rc && rc != JUP_EABSENT && rc != JUP_ECORRUPT ? rc : check_interrupt();
 }
 
+static int compare_serials(const void *a, const void *b)
+{
+    return JUP_COMPARE(((const struct sought *)a)->serial, ((const struct sought *)b)->serial);
+}
+
 static int take_if_sought(void *context, const struct jup_name *name)
 {
     struct search *search = context;
-    int rc;
+    struct plan *plan = search->plan;
+    struct sought *sought = bsearch(&(struct sought){.serial = name->serial}, plan->serials.items,
+                                    plan->serials.count, sizeof *sought, compare_serials);
+    int rc = check_interrupt();
 
-    if (name->serial != search->serial)
-        return 0;
-    return (rc = add_cut(search->plan, name, 0)) || (rc = add_version(search->plan, name)) ? rc
-                                                                                           : FOUND;
+    if (rc || !sought || (rc = add_cut(plan, name, 0)) || (rc = add_version(plan, name)))
+        return rc;
+    sought->found = true;
+    return --search->unfound ? 0 : FOUND;
+}
+
+static void sort_serials(struct plan *plan)
+{
+    struct sought *serials = plan->serials.items;
+    size_t count = 0;
+
+    jup_array_sort(&plan->serials, compare_serials);
+    for (size_t i = 0; i < plan->serials.count; i++)
+        if (!count || serials[count - 1].serial != serials[i].serial)
+            serials[count++] = serials[i];
+    plan->serials.count = count;
+}
+
+/* A serial that is no version's stands for a pin, unless damage may have hidden the version. */
+static int add_unfound(struct search *search, uint64_t serial)
+{
+    struct jup_block_info info = {.serial = serial};
+    int rc = jup_store_resolve(search->plan->store, &info, 1);
+
+    if (rc || (rc = jup_failure_raise(&search->damage)))
+        return rc;
+    return add_pin(search->plan, &info.score);
+}
+
+/* One pass over the names serves for all. */
+static int find_serials(struct plan *plan)
+{
+    sort_serials(plan);
+    struct search search = {.plan = plan,
+                            .each = take_if_sought,
+                            .serial = plan->serials.items[0].serial,
+                            .unfound = plan->serials.count};
+    int rc = jup_name_list(plan->store, search_history, &search);
+
+    for (size_t i = 0; !rc && i < plan->serials.count; i++)
+        if (!plan->serials.items[i].found && !(rc = check_interrupt()))
+            rc = add_unfound(&search, plan->serials.items[i].serial);
+    return rc == FOUND ? 0 : rc;
 }
 
 /* A version must be found even if its block is lost, and then it does not resolve. */
 static int add_serial(struct plan *plan, uint64_t serial)
 {
     struct jup_block_info info = {.serial = serial};
-    struct search search = {.plan = plan, .each = take_if_sought, .serial = serial};
-    struct jup_failure unresolved = {0};
-    int rc = jup_failure_keep(&unresolved, jup_store_resolve(plan->store, &info, 1));
+    int rc = check_interrupt();
 
-    if (rc || info.serial != serial)
-        rc = jup_name_list(plan->store, search_history, &search);
-    if (rc || (rc = jup_failure_raise(&unresolved)) || (rc = jup_failure_raise(&search.damage)))
-        return rc == FOUND ? 0 : rc;
-    return add_pin(plan, &info.score);
+    if (rc)
+        return rc;
+    if (jup_store_resolve(plan->store, &info, 1) == 0 && info.serial == serial)
+        return add_pin(plan, &info.score);
+    return jup_array_push(&plan->serials, (struct sought){.serial = serial});
 }
 
 int plan_add(struct plan *plan, const struct key *key, uint64_t keep)
@@ -193,11 +239,12 @@ static int note_version(void *context, const struct jup_name *name)
 
 int plan_finish(struct plan *plan)
 {
-    drop_repeats(plan);
-    if (plan->versions.count == 0 || plan->scores.count == 0)
-        return 0;
-    int rc = jup_store_list_pins(plan->store, note_pin, plan);
+    int rc = plan->serials.count ? find_serials(plan) : 0;
 
+    drop_repeats(plan);
+    if (rc || plan->versions.count == 0 || plan->scores.count == 0)
+        return rc;
+    rc = jup_store_list_pins(plan->store, note_pin, plan);
     if (!rc)
         rc = jup_name_list(plan->store, search_history,
                            &(struct search){.plan = plan, .each = note_version});
@@ -213,4 +260,5 @@ void plan_free(struct plan *plan)
     jup_array_free(&plan->cuts);
     jup_array_free(&plan->versions);
     jup_array_free(&plan->scores);
+    jup_array_free(&plan->serials);
 }

@@ -18,18 +18,28 @@ struct loose_score {
     bool named; /* by a version that is kept */
 };
 
+/* A serial that was given as a key, and may be a version's. */
+struct sought {
+    uint64_t serial;
+    bool found;
+};
+
 /* Zero it, and set store. */
 struct plan {
     struct jup_store *store;
     JUP_ARRAY(struct jup_name) cuts; /* for jup_name_forget(); the plan owns their bytes */
     JUP_ARRAY(struct dropped) versions;
     JUP_ARRAY(struct loose_score) scores;
+    JUP_ARRAY(struct sought) serials; /* for plan_finish() to look up */
 };
 
 /* For a name, keep is the number of its newest versions that stay. */
 int plan_add(struct plan *plan, const struct key *key, uint64_t keep);
 
-/* Puts all in order without repeats, and finds out which scores are pinned, and which named. */
+/*
+ * Finds the versions that were given by serial, puts all in order without repeats, and finds out
+ * which scores are pinned, and which named.
+ */
 int plan_finish(struct plan *plan);
 void plan_free(struct plan *plan);
 

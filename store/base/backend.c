@@ -208,6 +208,15 @@ int jup_name_list(struct jup_store *store, jup_name_fn *each, void *context)
     return store->backend->name_list(store, each, context);
 }
 
+static int fail_implausible(const struct jup_name *name)
+{
+    return jup_fail(JUP_ECORRUPT,
+                    "the name '%.*s' has a version number far higher than the store has records "
+                    "for, so its history cannot be listed; note its score, run 'jupiter forget "
+                    "name:%.*s', and set it again",
+                    JUP_NAME_TEXT(name), JUP_NAME_TEXT(name));
+}
+
 int jup_name_log(struct jup_store *store, const void *bytes, size_t size, jup_name_fn *each,
                  void *context)
 {
@@ -234,6 +243,8 @@ int jup_name_log(struct jup_store *store, const void *bytes, size_t size, jup_na
                     &damage, jup_fail(JUP_ECORRUPT,
                                       "the name '%.*s' has a damaged version; run 'jupiter check'",
                                       JUP_NAME_TEXT(&page[i])));
+            else if (page[i].status == JUP_ETOOBIG)
+                rc = fail_implausible(&page[i]);
             else if (page[i].status != JUP_EABSENT)
                 rc = jup_fail(page[i].status, "%s",
                               page[i].status == failure.code ? failure.message

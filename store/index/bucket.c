@@ -54,15 +54,16 @@ static int compare_entry(const struct jup_bucket *bucket, size_t entry, const st
     return memcmp(entry_at(bucket, entry), key->bytes + bucket->fp_offset, bucket->fp_size);
 }
 
-/* The first entry that is not below the key. */
-static size_t bisect(const struct jup_bucket *bucket, const struct jup_score *key)
+/* The first entry that is not below the key with this address. */
+static size_t bisect(const struct jup_bucket *bucket, const struct jup_score *key, uint64_t address)
 {
     size_t low = 0, high = bucket->count;
 
     while (low < high) {
         size_t middle = (low + high) / 2;
+        int order = compare_entry(bucket, middle, key);
 
-        if (compare_entry(bucket, middle, key) < 0)
+        if (order < 0 || (order == 0 && jup_bucket_address(bucket, middle) < address))
             low = middle + 1;
         else
             high = middle;
@@ -70,14 +71,36 @@ static size_t bisect(const struct jup_bucket *bucket, const struct jup_score *ke
     return low;
 }
 
+static bool has_key(const struct jup_bucket *bucket, size_t entry, const struct jup_score *key)
+{
+    return entry < bucket->count && compare_entry(bucket, entry, key) == 0;
+}
+
+static bool is_entry(const struct jup_bucket *bucket, size_t entry, const struct jup_score *key,
+                     uint64_t address)
+{
+    return has_key(bucket, entry, key) && jup_bucket_address(bucket, entry) == address;
+}
+
 int jup_bucket_find(const struct jup_bucket *bucket, const struct jup_score *key,
                     jup_addresses *found)
 {
+    return jup_bucket_find_range(bucket, key, &(struct jup_range){.limit = SIZE_MAX}, found);
+}
+
+/* Going down from entry 0 wraps to SIZE_MAX, which has no key. */
+int jup_bucket_find_range(const struct jup_bucket *bucket, const struct jup_score *key,
+                          const struct jup_range *range, jup_addresses *found)
+{
+    size_t entry = bisect(bucket, key, range->from);
     int rc = 0;
 
-    for (size_t i = bisect(bucket, key);
-         !rc && i < bucket->count && compare_entry(bucket, i, key) == 0; i++)
-        rc = jup_array_push(found, jup_bucket_address(bucket, i));
+    if (range->descends && !is_entry(bucket, entry, key, range->from))
+        entry--;
+    for (size_t count = 0; !rc && count < range->limit && has_key(bucket, entry, key); count++) {
+        rc = jup_array_push(found, jup_bucket_address(bucket, entry));
+        entry = range->descends ? entry - 1 : entry + 1;
+    }
     return rc;
 }
 
@@ -104,7 +127,7 @@ int jup_bucket_insert(struct jup_bucket *bucket, const struct jup_score *key, ui
         return rc;
     if (width > bucket->address_size)
         widen_addresses(bucket, width);
-    size_t place = bisect(bucket, key);
+    size_t place = bisect(bucket, key, address);
     uint8_t *entry = entry_at(bucket, place);
 
     memmove(entry + entry_size(bucket), entry, (bucket->count - place) * entry_size(bucket));
@@ -117,16 +140,14 @@ int jup_bucket_insert(struct jup_bucket *bucket, const struct jup_score *key, ui
 
 void jup_bucket_remove(struct jup_bucket *bucket, const struct jup_score *key, uint64_t address)
 {
-    for (size_t i = bisect(bucket, key); i < bucket->count && compare_entry(bucket, i, key) == 0;
-         i++) {
-        if (jup_bucket_address(bucket, i) == address) {
-            bucket->count--;
-            bucket->entries.size -= entry_size(bucket);
-            memmove(entry_at(bucket, i), entry_at(bucket, i + 1),
-                    (bucket->count - i) * entry_size(bucket));
-            return;
-        }
-    }
+    size_t entry = bisect(bucket, key, address);
+
+    if (!is_entry(bucket, entry, key, address))
+        return;
+    bucket->count--;
+    bucket->entries.size -= entry_size(bucket);
+    memmove(entry_at(bucket, entry), entry_at(bucket, entry + 1),
+            (bucket->count - entry) * entry_size(bucket));
 }
 
 bool jup_bucket_is_spent(const struct jup_bucket *bucket)
@@ -251,4 +272,21 @@ int jup_bucket_unpack(struct jup_bucket *bucket, const uint8_t *page, size_t pag
     *bucket = read;
     *next = (uint32_t)jup_load(page + NEXT_AT, 4);
     return 0;
+}
+
+/* Addresses are big-endian, so whole entries compare as bytes. */
+static int compare_entries(const void *a, const void *b, void *bucket)
+{
+    return memcmp(a, b, entry_size(bucket));
+}
+
+void jup_bucket_sort(struct jup_bucket *bucket)
+{
+    for (size_t i = 1; i < bucket->count; i++) {
+        if (compare_entries(entry_at(bucket, i - 1), entry_at(bucket, i), bucket) > 0) {
+            qsort_r(bucket->entries.data, bucket->count, entry_size(bucket), compare_entries,
+                    bucket);
+            return;
+        }
+    }
 }

@@ -1,5 +1,6 @@
 /*
- * A bucket: sorted entries of fingerprint and log address, for the keys that share a prefix.
+ * A bucket: entries of fingerprint and log address, for the keys that share a prefix. They are
+ * sorted by fingerprint and then by address, so that a key with many entries can be bisected.
  *
  * A fingerprint is fp_size bytes of the key, from byte fp_offset on. Each split uses up one of its
  * bits, so the window moves along as buckets get deeper. Entries are packed in memory just as on
@@ -21,6 +22,13 @@
 
 typedef JUP_ARRAY(uint64_t) jup_addresses;
 
+/* Some of a key's addresses: at most `limit`, going up or down from `from`, which is included. */
+struct jup_range {
+    uint64_t from;
+    size_t limit;
+    bool descends;
+};
+
 struct jup_bucket {
     uint64_t prefix; /* the top `depth` bits are common to all keys */
     uint8_t tree, depth, fp_offset, fp_size, address_size;
@@ -36,6 +44,10 @@ bool jup_bucket_has_room(const struct jup_bucket *bucket, uint64_t address, size
 /* Adds the address of every entry that the key could be. */
 int jup_bucket_find(const struct jup_bucket *bucket, const struct jup_score *key,
                     jup_addresses *found);
+
+/* The same, for those in a range, in its order. */
+int jup_bucket_find_range(const struct jup_bucket *bucket, const struct jup_score *key,
+                          const struct jup_range *range, jup_addresses *found);
 
 /* Widens the addresses if it must. A failure changes nothing. */
 int jup_bucket_insert(struct jup_bucket *bucket, const struct jup_score *key, uint64_t address);
@@ -57,6 +69,9 @@ uint32_t jup_bucket_pack(const struct jup_bucket *bucket, size_t page_index, uin
 /* Adds a page's entries to a bucket that is zeroed, or holds the earlier pages of its chain. */
 int jup_bucket_unpack(struct jup_bucket *bucket, const uint8_t *page, size_t page_size,
                       uint32_t *next);
+
+/* Call after the last page is unpacked: on disk, equal fingerprints may be in any order. */
+void jup_bucket_sort(struct jup_bucket *bucket);
 
 /* The checksum that a page carries, if it is right. */
 bool jup_page_checksum(const uint8_t *page, size_t page_size, uint32_t *checksum);

@@ -53,6 +53,15 @@ int jup_index_find(struct jup_index *index, unsigned tree, const struct jup_scor
     return rc ? rc : jup_bucket_find(&place.resident->bucket, key, found);
 }
 
+int jup_index_find_range(struct jup_index *index, unsigned tree, const struct jup_score *key,
+                         const struct jup_range *range, jup_addresses *found)
+{
+    struct place place;
+    int rc = locate(index, tree, jup_load(key->bytes, 8), &place);
+
+    return rc ? rc : jup_bucket_find_range(&place.resident->bucket, key, range, found);
+}
+
 int jup_index_scan(struct jup_index *index, unsigned tree, uint64_t *cursor, jup_addresses *found)
 {
     struct place place;

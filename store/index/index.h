@@ -64,6 +64,10 @@ void jup_index_set_cache(struct jup_index *index, size_t cache_bytes);
 /* Adds the candidates to found. */
 int jup_index_find(struct jup_index *index, unsigned tree, const struct jup_score *key,
                    jup_addresses *found);
+
+/* The same, for those in a range, in its order. The cost does not grow with the rest. */
+int jup_index_find_range(struct jup_index *index, unsigned tree, const struct jup_score *key,
+                         const struct jup_range *range, jup_addresses *found);
 int jup_index_insert(struct jup_index *index, unsigned tree, const struct jup_score *key,
                      uint64_t address);
 int jup_index_remove(struct jup_index *index, unsigned tree, const struct jup_score *key,

@@ -179,6 +179,8 @@ static int read_chain(struct jup_pager *pager, struct jup_resident *resident)
         if (!rc && number)
             rc = jup_array_push(&resident->chain, number);
     }
+    if (!rc)
+        jup_bucket_sort(&resident->bucket);
     return rc;
 }
 

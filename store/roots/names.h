@@ -48,14 +48,39 @@ struct jup_versions {
     struct jup_score key;
     struct jup_graves graves;
     struct jup_record latest; /* to arrive; its serial is 0 if there is none */
+    uint64_t gaps_epoch;      /* of the catalog's cache, from before that was looked up */
 };
 
 /* graves.has_version is of time_ns. JUP_ECORRUPT for a latest that is destroyed leaves it usable.
  */
 int jup_versions_open(struct jup_versions *history, struct jup_shard *catalog,
                       struct jup_matches *matches, struct jup_score key, int64_t time_ns);
+
+/*
+ * Each number between the floor and the latest has a record or a tombstone, unless that was lost.
+ * This is true if the catalog has far too few records for that, so a number must have been forged.
+ */
+bool jup_versions_are_implausible(const struct jup_versions *history);
+
+/* The version with this number. It may be a forgotten one. */
+int jup_versions_find(const struct jup_versions *history, uint64_t version,
+                      struct jup_record *record);
+
+/*
+ * The same, for a caller that may go on to try every number. If the history is implausible, a
+ * number that is missing from it gives JUP_ETOOBIG.
+ */
 int jup_versions_at(const struct jup_versions *history, uint64_t version,
                     struct jup_record *record);
+
+/*
+ * These move *version to the nearest number that has a record, even a damaged one, and find that.
+ * The first tries *version itself, and stays above the floor. The second starts above *version.
+ */
+int jup_versions_step_down(const struct jup_versions *history, uint64_t *version,
+                           struct jup_record *record);
+int jup_versions_next(const struct jup_versions *history, uint64_t *version,
+                      struct jup_record *record);
 
 /* The version that was current once the one with this number had come. */
 int jup_versions_current_at(const struct jup_versions *history, uint64_t version,

@@ -6,14 +6,12 @@
 static int pin_counts(struct jup_shard *catalog, struct jup_matches *matches,
                       const struct jup_record *record, uint64_t heeded, bool *counts)
 {
-    bool pinned;
-    int rc = jup_pin_find(catalog, matches, &record->key, &pinned);
+    int rc = jup_shard_find_next(catalog, JUP_TREE_PINS, record, matches);
 
-    *counts = true;
-    for (size_t i = 0; !rc && i < matches->records.count; i++)
-        *counts &= matches->records.items[i].serial <= record->serial ||
-                   matches->records.items[i].serial > heeded;
-    return rc;
+    *counts = !matches->records.count || matches->records.items->serial > heeded;
+
+    /* A record that the disk failed to read may be the next. */
+    return rc || matches->damage.code == JUP_ECORRUPT ? rc : jup_failure_raise(&matches->damage);
 }
 
 int jup_update_counts(struct jup_shard *catalog, struct jup_matches *matches,

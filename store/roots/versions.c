@@ -1,30 +1,7 @@
-/* Finding one's way among a name's versions and tombstones, and adding to them. */
+/* Finding one's way among a name's versions, and adding versions and tombstones. */
 #include <string.h>
 
 #include "store/roots/names.h"
-
-int jup_name_graves(struct jup_shard *catalog, struct jup_matches *matches,
-                    const struct jup_record *version, uint64_t heeded, struct jup_graves *graves)
-{
-    struct jup_score key = jup_key_with_version(version->key, 0);
-    int rc = jup_shard_find(catalog, JUP_TREE_VERSIONS, JUP_TREE_VERSIONS, &key, matches);
-
-    *graves = (struct jup_graves){0};
-    for (size_t i = 0; !rc && i < matches->records.count; i++) {
-        const struct jup_record *tombstone = &matches->records.items[i];
-
-        if (tombstone->serial > heeded)
-            continue;
-        if (tombstone->flags & JUP_RECORD_EARLIER) {
-            graves->floor_ns = JUP_MAX(graves->floor_ns, tombstone->time_ns);
-            graves->floor = JUP_MAX(graves->floor, jup_record_version(tombstone));
-        }
-        graves->has_any = true;
-        graves->has_version |=
-            tombstone->time_ns == version->time_ns || version->time_ns <= graves->floor_ns;
-    }
-    return rc || matches->damage.code == JUP_ECORRUPT ? rc : jup_failure_raise(&matches->damage);
-}
 
 int jup_name_find(struct jup_shard *catalog, struct jup_matches *matches, enum jup_tree tree,
                   struct jup_score key, struct jup_record *record)
@@ -44,8 +21,10 @@ int jup_name_find(struct jup_shard *catalog, struct jup_matches *matches, enum j
 int jup_versions_open(struct jup_versions *history, struct jup_shard *catalog,
                       struct jup_matches *matches, struct jup_score key, int64_t time_ns)
 {
-    *history = (struct jup_versions){
-        .catalog = catalog, .matches = matches, .key = jup_key_with_version(key, 0)};
+    *history = (struct jup_versions){.catalog = catalog,
+                                     .matches = matches,
+                                     .key = jup_key_with_version(key, 0),
+                                     .gaps_epoch = catalog->gaps.epoch};
     int rc = jup_name_graves(catalog, matches, &(struct jup_record){.key = key, .time_ns = time_ns},
                              UINT64_MAX, &history->graves);
 
@@ -54,7 +33,8 @@ int jup_versions_open(struct jup_versions *history, struct jup_shard *catalog,
     return rc == JUP_EABSENT ? 0 : rc;
 }
 
-int jup_versions_at(const struct jup_versions *history, uint64_t version, struct jup_record *record)
+int jup_versions_find(const struct jup_versions *history, uint64_t version,
+                      struct jup_record *record)
 {
     if (!history->latest.serial || version != jup_record_version(&history->latest))
         return jup_name_find(history->catalog, history->matches, JUP_TREE_VERSIONS,
@@ -63,31 +43,46 @@ int jup_versions_at(const struct jup_versions *history, uint64_t version, struct
     return 0;
 }
 
+int jup_versions_at(const struct jup_versions *history, uint64_t version, struct jup_record *record)
+{
+    uint64_t highest = jup_record_version(&history->latest);
+    int rc = jup_versions_find(history, version, record);
+
+    if (rc != JUP_EABSENT || version <= history->graves.floor || version > highest ||
+        !jup_versions_are_implausible(history))
+        return rc;
+    return jup_fail(JUP_ETOOBIG,
+                    "the name has version number %ju, far more than the store has records for; "
+                    "'jupiter forget name:NAME' clears its history, and then it can be set again",
+                    (uintmax_t)highest);
+}
+
+/* Also gives the newest time on the way, as the current version may have been collected. */
+static int pass_outdated(const struct jup_versions *history, uint64_t version,
+                         struct jup_record *record, int64_t *newest_ns)
+{
+    int rc;
+
+    for (*newest_ns = 0; !(rc = jup_versions_step_down(history, &version, record)); version--) {
+        *newest_ns = JUP_MAX(*newest_ns, record->time_ns);
+        if (!(record->flags & JUP_RECORD_OUTDATED))
+            break;
+    }
+    return rc;
+}
+
 int jup_versions_current_at(const struct jup_versions *history, uint64_t version,
                             struct jup_record *record)
 {
-    for (; version > history->graves.floor; version--) {
-        int rc = jup_versions_at(history, version, record);
-
-        if (rc ? rc != JUP_EABSENT : !(record->flags & JUP_RECORD_OUTDATED))
-            return rc;
-    }
-    return JUP_EABSENT;
+    return pass_outdated(history, version, record, &(int64_t){0});
 }
 
-/* The outdated count too, as the version that outdated them may have been collected. */
 static int newest_time_at(const struct jup_versions *history, uint64_t version, int64_t *time_ns)
 {
-    for (*time_ns = 0; version > history->graves.floor; version--) {
-        struct jup_record record;
-        int rc = jup_versions_at(history, version, &record);
+    struct jup_record record;
+    int rc = pass_outdated(history, version, &record, time_ns);
 
-        if (!rc)
-            *time_ns = JUP_MAX(*time_ns, record.time_ns);
-        if (rc ? rc != JUP_EABSENT : !(record.flags & JUP_RECORD_OUTDATED))
-            return rc;
-    }
-    return 0;
+    return rc == JUP_EABSENT ? 0 : rc;
 }
 
 /* A version that is destroyed tells nothing, and is taken for newer: that forgets less. */
@@ -116,10 +111,14 @@ static int next_number(const struct jup_versions *history, uint64_t *version)
     int rc =
         jup_name_find(history->catalog, history->matches, JUP_TREE_NAMES, history->key, &record);
 
-    *version = JUP_MAX(jup_record_version(&history->latest), history->graves.floor) + 1;
-    if (rc != JUP_ECORRUPT)
-        return rc == JUP_EABSENT ? 0 : rc;
-    while (!(rc = jup_versions_at(history, *version, &record)) || rc == JUP_ECORRUPT)
+    *version = JUP_MAX(jup_record_version(&history->latest), history->graves.floor);
+
+    /* After a forged number that cannot rise, the new version takes the same, and hides the old. */
+    if (*version < UINT64_MAX)
+        ++*version;
+    if (rc != JUP_ECORRUPT || *version > INT64_MAX)
+        return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
+    while (!(rc = jup_versions_find(history, *version, &record)) || rc == JUP_ECORRUPT)
         ++*version;
     ++*version;
     return rc == JUP_EABSENT ? 0 : rc;

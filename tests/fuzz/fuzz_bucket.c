@@ -74,7 +74,8 @@ static uint64_t address_sum(const struct jup_bucket *bucket)
 static void check_insert(struct jup_bucket *bucket, const struct jup_score *key, uint64_t address,
                          size_t page_size)
 {
-    bool sorted = is_sorted(bucket), has_room = jup_bucket_has_room(bucket, address, page_size);
+    jup_bucket_sort(bucket);
+    bool has_room = jup_bucket_has_room(bucket, address, page_size);
     size_t matches = check_find(bucket, key);
     uint64_t sum = address_sum(bucket);
 
@@ -83,9 +84,7 @@ static void check_insert(struct jup_bucket *bucket, const struct jup_score *key,
     require(has_room == (jup_bucket_pages(bucket, page_size) == 1));
     check_round_trip(bucket, page_size);
     jup_bucket_remove(bucket, key, address);
-    if (sorted)
-        require(is_sorted(bucket) && check_find(bucket, key) == matches &&
-                address_sum(bucket) == sum);
+    require(is_sorted(bucket) && check_find(bucket, key) == matches && address_sum(bucket) == sum);
 }
 
 static void check_split(struct jup_bucket *lower, size_t page_size)

@@ -8,7 +8,6 @@
 #include <jupiter/name.h>
 
 #include "fuzz/image.h"
-#include "store/shard.h"
 
 enum option {
     RESEAL_START = 1,
@@ -25,7 +24,6 @@ enum part {
 
 enum {
     PARTS_MAX = 64,
-    VERSIONS_MAX = 1000,
     NAME_AT = 72,
     NAME_HASH_SIZE = 24
 };
@@ -226,16 +224,6 @@ static bool is_of_a_shard(void)
     return !jup_extent_identify(quick_disk(), SCRATCH("data/000001"), &owner) && owner.shard;
 }
 
-/* A name is searched backwards, by numbers that a store only ever gives out one at a time. */
-static bool has_endless_history(const jup_records *records)
-{
-    for (size_t i = 0; i < records->count; i++)
-        if (records->items[i].type == JUP_RECORD_NAME &&
-            jup_record_version(&records->items[i]) > VERSIONS_MAX)
-            return true;
-    return false;
-}
-
 static bool check_extent(struct trial *trial, bool as_store)
 {
     uint32_t size = (uint32_t)trial->image.bytes.size;
@@ -251,7 +239,7 @@ static bool check_extent(struct trial *trial, bool as_store)
     bool sound = check_bodies(trial, &extent, &scan.records) && scan.gaps.count == 0;
 
     jup_fd_drop(&extent.fd);
-    if (as_store && !is_of_a_shard() && !has_endless_history(&scan.records))
+    if (as_store && !is_of_a_shard())
         sound &= check_store(&scan.records);
     jup_scan_free(&scan);
     return sound;
@@ -312,6 +300,8 @@ void fuzz_seed(struct jup_buffer *seed)
     static const uint8_t zeros[NAME_AT], name[NAME_AT + 1] = {[8] = 1, [NAME_AT] = 'n'};
     struct jup_record pin = {.type = JUP_RECORD_PIN, .serial = 3};
     struct jup_record version = {.type = JUP_RECORD_NAME, .serial = 4, .raw_size = 1};
+    struct jup_record forged = {
+        .type = JUP_RECORD_NAME, .flags = JUP_RECORD_OUTDATED, .serial = 5, .raw_size = UINT32_MAX};
     struct jup_record pad = {.type = JUP_RECORD_PAD, .serial = 4, .stored_size = 5};
     struct jup_record sync = {.type = JUP_RECORD_SYNC, .serial = 4, .raw_size = 600};
 
@@ -323,6 +313,8 @@ void fuzz_seed(struct jup_buffer *seed)
         seed_blocks(seed, i / 2);
         seed_part(seed, PAYLOAD, pin, zeros, 8);
         seed_part(seed, PAYLOAD, version, name, sizeof name);
+        if (i == 3)
+            seed_part(seed, PAYLOAD, forged, name, sizeof name);
         seed_part(seed, FORGERY, pad, zeros, pad.stored_size);
         seed_part(seed, FORGERY, sync, zeros, 0);
         seed_emit(seed);

@@ -322,6 +322,36 @@ TEST(stale_buckets_and_a_damaged_heap_are_noticed)
     }
 }
 
+/* Release 1 put each entry in front of those with the same fingerprint. */
+TEST(entries_with_one_key_are_put_in_order_when_they_are_loaded)
+{
+    enum {
+        COUNT = 50
+    };
+    struct jup_score key = random_score();
+    struct jup_resident *root;
+    jup_addresses found = {0};
+
+    create(4096, 4, JUP_MIB);
+    for (uint64_t address = 1; address <= COUNT; address++)
+        assert_ok(jup_index_insert(subject, 0, &key, address));
+    assert_ok(jup_pager_load(&subject->pager, subject->heaps[0].nodes[0], &root));
+    for (size_t i = 0; i < COUNT; i++)
+        root->bucket.entries.data[5 * i + 4] = (uint8_t)(COUNT - i);
+    checkpoint();
+    assert_ok(reopen());
+    assert_ok(jup_index_remove(subject, 0, &key, 9));
+    for (int descends = 0; descends < 2; descends++) {
+        struct jup_range range = {.from = 8 + 2 * descends, .limit = 2, .descends = descends};
+
+        assert_ok(jup_index_find_range(subject, 0, &key, &range, &found));
+    }
+    assert_int_equal(found.count, 4);
+    assert_memory_equal(found.items, ((uint64_t[]){8, 10, 10, 8}), 4 * sizeof(uint64_t));
+    jup_array_free(&found);
+    jup_index_close(subject);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -335,6 +365,7 @@ int main(void)
         CASE(checkpoints_reuse_the_pages_that_they_free),
         CASE(closing_gives_back_the_pages_that_buckets_left),
         CASE(stale_buckets_and_a_damaged_heap_are_noticed),
+        CASE(entries_with_one_key_are_put_in_order_when_they_are_loaded),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
