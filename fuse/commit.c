@@ -7,6 +7,7 @@
 #include "fuse/keeper.h"
 #include "fuse/snapshot.h"
 #include "store/base/system.h"
+#include "store/writable.h"
 
 /* A file rests for a little less than this before it is stored, so two ticks commit any change. */
 enum {
@@ -22,6 +23,7 @@ struct committer {
     struct jup_score committed;
     struct jup_score offered; /* last sent to the name, perhaps with no answer */
     uint64_t version, claim_epoch;
+    atomic_int refusal; /* see commit_refusal(); set with the lock */
 
     pthread_t thread;
     bool running;
@@ -128,6 +130,30 @@ static int commit_once(struct mount *mount, struct verdict *verdict)
     return rc ? rc : publish(mount, &root);
 }
 
+/*
+ * Tells a failure that will last from one that may pass, such as a full disk or a server that is
+ * away. Called with the lock, and with the result of a commit.
+ */
+static int find_refusal(struct mount *mount, int code)
+{
+    if (code == JUP_EDENIED || code == JUP_EBUSY)
+        return jup_error_errno(code);
+    if (!mount->committer->refusal && code != JUP_EIO && code != JUP_EFULL)
+        return 0;
+
+    /* Once a sync has failed, so does every other. */
+    int rc = jup_store_sync(mount->store);
+
+    return rc == JUP_EIO || rc == JUP_EFULL ? jup_error_errno(rc) : 0;
+}
+
+int commit_refusal(struct mount *mount)
+{
+    int rc = mount->store->server ? jup_local_sync_status(mount->store) : 0;
+
+    return rc ? errno_of(mount, rc) : mount->committer->refusal;
+}
+
 static int commit(struct mount *mount, struct verdict *verdict, bool pin)
 {
     int rc = JUP_ELOST;
@@ -139,8 +165,11 @@ static int commit(struct mount *mount, struct verdict *verdict, bool pin)
         if (!rc && pin && !verdict->errnum && !jup_score_is_zero(&verdict->score))
             rc = jup_store_pin(mount->store, &verdict->score, 1);
     }
+    int errnum = errno_of(mount, rc == JUP_EABSENT ? JUP_ECORRUPT : rc);
+
+    mount->committer->refusal = find_refusal(mount, rc);
     pthread_mutex_unlock(&mount->committer->lock);
-    return errno_of(mount, rc == JUP_EABSENT ? JUP_ECORRUPT : rc);
+    return errnum;
 }
 
 int commit_tree(struct mount *mount)

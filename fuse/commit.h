@@ -14,6 +14,9 @@ int committer_open(struct mount *mount, const char *name, const char *spool_dire
 /* Commits one last time, if it can. The claim stays until released or the store closed. */
 int committer_close(struct mount *mount);
 
+/* The errno for a change to ingest/ while it is known that no commit can succeed; or else 0. */
+int commit_refusal(struct mount *mount);
+
 /* Makes durable all that is stored. Returns an errno. */
 int commit_tree(struct mount *mount);
 

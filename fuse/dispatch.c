@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <limits.h>
 
-#include "fuse/mount.h"
+#include "fuse/commit.h"
 
 static const struct fuse_lowlevel_ops *operations_of(fuse_ino_t id)
 {
@@ -13,42 +13,54 @@ static const struct fuse_lowlevel_ops *operations_of(fuse_ino_t id)
     return face_of(id) == FACE_INGEST ? &ingest_face : &receipt_face;
 }
 
+/* A change that could never be committed is refused, and then false is returned. */
+static bool admit_change(fuse_req_t request, fuse_ino_t id)
+{
+    int errnum = operations_of(id) == &ingest_face ? commit_refusal(mount_of(request)) : 0;
+
+    if (errnum)
+        fuse_reply_err(request, errnum);
+    return errnum == 0;
+}
+
 #define UNWRAP(...) __VA_ARGS__
 
 /*
  * Defines an operation that a face may leave out, to have it answered with `otherwise`. That is
  * never ENOSYS, which would switch the operation off for the other faces too.
  */
-#define FORWARD(operation, otherwise, parameters, arguments)                             \
+#define FORWARD_IF(allowed, operation, otherwise, parameters, arguments)                 \
     static void forward_##operation(fuse_req_t request, fuse_ino_t id UNWRAP parameters) \
     {                                                                                    \
         const struct fuse_lowlevel_ops *face = operations_of(id);                        \
                                                                                          \
-        if (face->operation)                                                             \
-            face->operation(request, id UNWRAP arguments);                               \
-        else                                                                             \
+        if (!face->operation)                                                            \
             fuse_reply_err(request, otherwise);                                          \
+        else if (allowed)                                                                \
+            face->operation(request, id UNWRAP arguments);                               \
     }
+#define FORWARD(...) FORWARD_IF(true, __VA_ARGS__)
+#define FORWARD_CHANGE(...) FORWARD_IF(admit_change(request, id), __VA_ARGS__)
 
 typedef struct fuse_file_info file_info;
 
 // clang-format off
 FORWARD(lookup, ENOENT, (, const char *name), (, name))
 FORWARD(getattr, EIO, (, file_info *info), (, info))
-FORWARD(setattr, EROFS, (, struct stat *status, int which, file_info *info), (, status, which, info))
+FORWARD_CHANGE(setattr, EROFS, (, struct stat *status, int which, file_info *info), (, status, which, info))
 FORWARD(access, 0, (, int mask), (, mask))
 FORWARD(readlink, EINVAL, (), ())
-FORWARD(mknod, EROFS, (, const char *name, mode_t mode, dev_t device), (, name, mode, device))
-FORWARD(mkdir, EROFS, (, const char *name, mode_t mode), (, name, mode))
-FORWARD(create, EROFS, (, const char *name, mode_t mode, file_info *info), (, name, mode, info))
-FORWARD(unlink, EROFS, (, const char *name), (, name))
-FORWARD(rmdir, EROFS, (, const char *name), (, name))
-FORWARD(rename, EROFS, (, const char *name, fuse_ino_t to, const char *as, unsigned flags), (, name, to, as, flags))
-FORWARD(link, EXDEV, (, fuse_ino_t to, const char *as), (, to, as))
-FORWARD(open, EISDIR, (, file_info *info), (, info))
+FORWARD_CHANGE(mknod, EROFS, (, const char *name, mode_t mode, dev_t device), (, name, mode, device))
+FORWARD_CHANGE(mkdir, EROFS, (, const char *name, mode_t mode), (, name, mode))
+FORWARD_CHANGE(create, EROFS, (, const char *name, mode_t mode, file_info *info), (, name, mode, info))
+FORWARD_CHANGE(unlink, EROFS, (, const char *name), (, name))
+FORWARD_CHANGE(rmdir, EROFS, (, const char *name), (, name))
+FORWARD_CHANGE(rename, EROFS, (, const char *name, fuse_ino_t to, const char *as, unsigned flags), (, name, to, as, flags))
+FORWARD_CHANGE(link, EXDEV, (, fuse_ino_t to, const char *as), (, to, as))
+FORWARD_IF((info->flags & O_ACCMODE) == O_RDONLY || admit_change(request, id), open, EISDIR, (, file_info *info), (, info))
 FORWARD(read, EBADF, (, size_t size, off_t at, file_info *info), (, size, at, info))
-FORWARD(write, EBADF, (, const char *data, size_t size, off_t at, file_info *info), (, data, size, at, info))
-FORWARD(fallocate, EROFS, (, int mode, off_t at, off_t size, file_info *info), (, mode, at, size, info))
+FORWARD_CHANGE(write, EBADF, (, const char *data, size_t size, off_t at, file_info *info), (, data, size, at, info))
+FORWARD_CHANGE(fallocate, EROFS, (, int mode, off_t at, off_t size, file_info *info), (, mode, at, size, info))
 FORWARD(lseek, EINVAL, (, off_t at, int whence, file_info *info), (, at, whence, info))
 FORWARD(flush, 0, (, file_info *info), (, info))
 FORWARD(fsync, 0, (, int data_only, file_info *info), (, data_only, info))
@@ -57,17 +69,17 @@ FORWARD(opendir, ENOTDIR, (, file_info *info), (, info))
 FORWARD(readdirplus, EBADF, (, size_t size, off_t at, file_info *info), (, size, at, info))
 FORWARD(fsyncdir, 0, (, int data_only, file_info *info), (, data_only, info))
 FORWARD(getxattr, ENODATA, (, const char *name, size_t room), (, name, room))
-FORWARD(setxattr, EROFS, (, const char *name, const char *value, size_t size, int flags), (, name, value, size, flags))
-FORWARD(removexattr, EROFS, (, const char *name), (, name))
+FORWARD_CHANGE(setxattr, EROFS, (, const char *name, const char *value, size_t size, int flags), (, name, value, size, flags))
+FORWARD_CHANGE(removexattr, EROFS, (, const char *name), (, name))
 // clang-format on
 
 static void forward_symlink(fuse_req_t request, const char *target, fuse_ino_t parent,
                             const char *name)
 {
-    if (operations_of(parent)->symlink)
-        operations_of(parent)->symlink(request, target, parent, name);
-    else
+    if (!operations_of(parent)->symlink)
         fuse_reply_err(request, EROFS);
+    else if (admit_change(request, parent))
+        operations_of(parent)->symlink(request, target, parent, name);
 }
 
 static void forward_listxattr(fuse_req_t request, fuse_ino_t id, size_t room)

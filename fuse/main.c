@@ -72,15 +72,19 @@ static int suit_cloud_role(struct mount *mount, struct options *options)
                : 0;
 }
 
-/* The server does not tell a key its role, so two requests that change nothing find it out. */
+/*
+ * A server tells neither a key's role nor whether its store can be written. No block has this
+ * score, so these requests find both out and change nothing.
+ */
 static int suit_role(struct mount *mount, struct options *options)
 {
-    if (mount->store->directory)
-        return 0;
-    if (jup_store_has(mount->store, &(struct jup_score){0}, 1, &(bool){false}) == JUP_EDENIED)
+    static const struct jup_score none;
+
+    if (!mount->store->directory &&
+        jup_store_has(mount->store, &none, 1, &(bool){false}) == JUP_EDENIED)
         return jup_fail(JUP_EDENIED, "%s, and a mount has to; use 'jupiter put'",
                         jup_error_message());
-    if (options->read_only || jup_store_sync(mount->store) != JUP_EDENIED)
+    if (options->read_only || jup_store_pin(mount->store, &none, 1) != JUP_EDENIED)
         return 0;
     return make_read_only(mount, options, jup_error_message());
 }

@@ -6,10 +6,12 @@
 
 #include "rpc/client/client.h"
 #include "rpc/wire/channel.h"
+#include "rpc/wire/socket.h"
 #include "store/base/array.h"
 #include "store/base/system.h"
 #include "store/cluster/members.h"
 #include "store/local.h"
+#include "store/writable.h"
 
 enum {
     PAUSE_MAX_MS = 50,
@@ -112,6 +114,10 @@ static int try_owning(const struct approach *approach, struct jup_store **store)
     if (rc)
         return rc;
     note_own_files(*store);
+
+    /* A dead owner's socket would turn away other users, who could have waited for this one. */
+    if (!jup_local_is_read_only(*store))
+        jup_socket_remove_unix(approach->directory);
     if (!(rc = introduce(*store)) && !approach->must_own &&
         approach->options.flags & (JUP_OPEN_SHARE | JUP_OPEN_RESIDENT))
         rc = share(approach, *store);

@@ -8,6 +8,7 @@
 
 #include "store/base/system.h"
 #include "store/shards/roster.h"
+#include "store/writable.h"
 
 #define IDENTITY_NAME "identity"
 
@@ -17,12 +18,8 @@ static int read_identity(struct jup_home *home, const char *path, bool *mended)
 {
     uint8_t preamble[JUP_PREAMBLE_SIZE];
     struct jup_fd fd = {0};
-    int rc = jup_fd_open(&fd, home->directory.disk, path, JUP_IO_UPDATE);
+    int rc = jup_fd_open(&fd, home->directory.disk, path, JUP_IO_READ);
 
-    if (rc == JUP_EDENIED) {
-        home->read_only = true;
-        rc = jup_fd_open(&fd, home->directory.disk, path, JUP_IO_READ);
-    }
     if (!rc)
         rc = jup_fd_read(&fd, preamble, sizeof preamble, 0);
     jup_fd_drop(&fd);
@@ -156,6 +153,9 @@ static int establish(struct jup_home *home, const struct jup_config *config, boo
     if (!rc && !create)
         return jup_fail(JUP_EABSENT, "%s: there is no store here yet; 'jupiter put' creates one",
                         config->directory);
+    if (!rc && home->read_only)
+        return jup_fail(JUP_EDENIED, "%s: cannot create a store there, as it is read-only",
+                        config->directory);
     return rc ? rc : create_log(home, config);
 }
 
@@ -182,6 +182,32 @@ static int identify(struct jup_home *home, const struct jup_config *config, cons
     return 0;
 }
 
+/*
+ * Starts with the shared lock, so that a store that has an owner is not even looked at. If the
+ * identity file can be written, the user may well expect the store to be, and is told why not.
+ */
+static int take_lock(struct jup_home *home, const struct jup_config *config, const char *path,
+                     const struct jup_notifier *notifier)
+{
+    struct jup_disk *disk = home->directory.disk;
+    int rc = jup_fd_lock(&home->directory, JUP_IO_SHARED);
+
+    if (rc)
+        return rc;
+    int writable = jup_disk_probe(disk, path);
+
+    if (writable != JUP_EDENIED) {
+        (void)read_identity(home, path, &(bool){false}); /* identify() deals with a failure */
+        if ((rc = jup_home_probe(home, config)) != JUP_EDENIED)
+            return rc ? rc : jup_fd_lock(&home->directory, JUP_IO_EXCLUSIVE);
+    }
+    if (writable == 0)
+        jup_notify(notifier, "%s; the store is read-only until that is put right",
+                   jup_error_message());
+    home->read_only = disk->read_only = true;
+    return 0;
+}
+
 int jup_home_open(struct jup_home *home, struct jup_disk *disk, const struct jup_config *config,
                   bool create, const struct jup_notifier *notifier)
 {
@@ -193,13 +219,13 @@ int jup_home_open(struct jup_home *home, struct jup_disk *disk, const struct jup
                         config->directory);
     if (rc == JUP_EABSENT && !(rc = jup_disk_make_directory(disk, config->directory)))
         rc = jup_fd_open(&home->directory, disk, config->directory, JUP_IO_DIRECTORY);
-    if (!rc)
-        rc = jup_fd_lock(&home->directory);
     if (rc)
         return rc;
     char *path = jup_path_join(config->directory, IDENTITY_NAME);
 
-    rc = path ? identify(home, config, path, create, notifier) : JUP_ENOMEM;
+    rc = path ? take_lock(home, config, path, notifier) : JUP_ENOMEM;
+    if (!rc)
+        rc = identify(home, config, path, create, notifier);
     free(path);
     return rc;
 }

@@ -9,11 +9,14 @@
 struct jup_home {
     struct jup_fd directory; /* locked: the kernel lets go of it however the process ends */
     struct jup_identity identity;
-    bool read_only;
-    bool created; /* just now */
+    bool read_only; /* some part cannot be written, so none is, and the lock is shared */
+    bool created;   /* just now */
 };
 
-/* JUP_EBUSY if another process owns it. Close it even on failure. */
+/*
+ * JUP_EBUSY if another process has it open, unless it is read-only to both. Close it even on
+ * failure.
+ */
 int jup_home_open(struct jup_home *home, struct jup_disk *disk, const struct jup_config *config,
                   bool create, const struct jup_notifier *notifier);
 void jup_home_close(struct jup_home *home);

@@ -10,6 +10,7 @@
 #include "rpc/wire/socket.h"
 #include "store/base/array.h"
 #include "store/base/system.h"
+#include "store/writable.h"
 
 enum {
     DESCRIPTORS_KEPT = 96, /* besides those of shards and extents */
@@ -170,8 +171,12 @@ static int listen_all(struct jup_server *server, const struct jup_server_options
     if (!rc && server->key)
         rc = listen_on(server, (const char *const *)tls->addresses, tls->count, true);
 
-    /* A full or read-only disk has no room for a socket, and must still be usable. */
-    if (!rc && jup_socket_listen_unix(server->store->directory, &server->listeners[0])) {
+    /*
+     * A read-only store has no one owner to answer for it, and others open it for themselves. A
+     * full disk has no room for a socket, and must still be usable.
+     */
+    if (!rc && !jup_local_is_read_only(server->store) &&
+        jup_socket_listen_unix(server->store->directory, &server->listeners[0])) {
         server->listeners[0] = -1;
         if (options->tenure == JUP_TENURE_RESIDENT)
             jup_notify(&server->notifier, "%s; other commands will wait for this one",

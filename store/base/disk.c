@@ -52,8 +52,15 @@ int jup_disk_status(struct jup_disk *disk)
     return jup_fail_errno(errnum, "the store takes no writes until it is reopened: a sync failed");
 }
 
+static int check_changeable(const struct jup_disk *disk, const char *path)
+{
+    return disk->read_only ? jup_fail(JUP_EDENIED, "%s: the store is read-only", path) : 0;
+}
+
 int jup_fd_open(struct jup_fd *fd, struct jup_disk *disk, const char *path, enum jup_io_mode mode)
 {
+    if ((mode == JUP_IO_UPDATE || mode == JUP_IO_CREATE) && check_changeable(disk, path))
+        return JUP_EDENIED;
     char *copy = strdup(path);
 
     if (!copy)
@@ -172,9 +179,9 @@ int jup_fd_space(struct jup_fd *fd, struct jup_io_space *space)
                    fd->path);
 }
 
-int jup_fd_lock(struct jup_fd *fd)
+int jup_fd_lock(struct jup_fd *fd, enum jup_io_lock kind)
 {
-    int rc = fd->disk->io->lock(fd->disk->io, fd->number);
+    int rc = fd->disk->io->lock(fd->disk->io, fd->number, kind);
 
     if (rc == -EWOULDBLOCK)
         return jup_fail(JUP_EBUSY, "%s: in use by another process", fd->path);
@@ -189,6 +196,11 @@ void jup_fd_advise(struct jup_fd *fd, uint64_t offset, uint64_t size, enum jup_i
 int jup_disk_list(struct jup_disk *disk, const char *path, jup_io_entry_fn *each, void *context)
 {
     return checked(disk->io->list(disk->io, path, each, context), "list", path);
+}
+
+int jup_disk_probe(struct jup_disk *disk, const char *path)
+{
+    return checked(disk->io->probe(disk->io, path), "write", path);
 }
 
 int jup_disk_load(struct jup_disk *disk, const char *path, size_t limit, struct jup_buffer *bytes)
@@ -232,6 +244,9 @@ int jup_disk_sync_parent(struct jup_disk *disk, const char *path)
 int jup_disk_replace(struct jup_disk *disk, const char *path, const void *data, size_t size)
 {
     struct jup_fd fd = {0};
+
+    if (check_changeable(disk, path))
+        return JUP_EDENIED;
     char *draft = path_concat(path, (int)strlen(path), JUP_DRAFT_SUFFIX, "");
 
     if (!draft)
@@ -259,7 +274,7 @@ int jup_disk_rename(struct jup_disk *disk, const char *from, const char *to)
     struct jup_fd parent = {0};
     int rc = jup_disk_status(disk);
 
-    if (!rc)
+    if (!rc && !(rc = check_changeable(disk, to)))
         rc = open_parent(&parent, disk, to);
     if (!rc)
         rc = checked(disk->io->rename(disk->io, from, to), "rename", from);
@@ -273,7 +288,7 @@ int jup_disk_remove(struct jup_disk *disk, const char *path)
 {
     int rc = jup_disk_status(disk);
 
-    if (!rc)
+    if (!rc && !(rc = check_changeable(disk, path)))
         rc = checked(disk->io->remove(disk->io, path), "remove", path);
     return rc && rc != JUP_EABSENT ? rc : jup_disk_sync_parent(disk, path);
 }
@@ -303,7 +318,7 @@ int jup_disk_make_directory(struct jup_disk *disk, const char *path)
     jup_fd_drop(&fd);
     if (rc == 0 || rc == JUP_EDENIED)
         return adopt_directory(disk, path);
-    if (rc != JUP_EABSENT)
+    if (rc != JUP_EABSENT || (rc = check_changeable(disk, path)))
         return rc;
     char *parent = jup_path_parent(path);
 

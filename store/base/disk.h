@@ -13,6 +13,7 @@
 struct jup_disk {
     const struct jup_io *io;
     atomic_int sync_errno;
+    bool read_only; /* other processes may be reading, so nothing is created, changed or removed */
 };
 
 /* An open file or directory. It is closed while path is NULL, so zero it to start. */
@@ -29,6 +30,9 @@ struct jup_fd {
 int jup_disk_status(struct jup_disk *disk);
 
 int jup_disk_list(struct jup_disk *disk, const char *path, jup_io_entry_fn *each, void *context);
+
+/* JUP_EDENIED if a file or directory may not be written. */
+int jup_disk_probe(struct jup_disk *disk, const char *path);
 
 /* Reads a whole file of at most limit bytes. */
 int jup_disk_load(struct jup_disk *disk, const char *path, size_t limit, struct jup_buffer *bytes);
@@ -61,7 +65,9 @@ int jup_fd_sync(struct jup_fd *fd);
 int jup_fd_truncate(struct jup_fd *fd, uint64_t size);
 int jup_fd_size(struct jup_fd *fd, uint64_t *size);
 int jup_fd_space(struct jup_fd *fd, struct jup_io_space *space);
-int jup_fd_lock(struct jup_fd *fd);
+
+/* Holds until the file is closed. JUP_EBUSY at once if another process has a lock in the way. */
+int jup_fd_lock(struct jup_fd *fd, enum jup_io_lock kind);
 void jup_fd_advise(struct jup_fd *fd, uint64_t offset, uint64_t size, enum jup_io_advice advice);
 
 /* Steps past the first `done` bytes of parts, and past empty parts. */

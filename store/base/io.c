@@ -128,9 +128,9 @@ static int system_space(const struct jup_io *io UNUSED, int fd, struct jup_io_sp
     return 0;
 }
 
-static int system_lock(const struct jup_io *io UNUSED, int fd)
+static int system_lock(const struct jup_io *io UNUSED, int fd, enum jup_io_lock kind)
 {
-    return RETRIED(flock(fd, LOCK_EX | LOCK_NB));
+    return RETRIED(flock(fd, (kind == JUP_IO_SHARED ? LOCK_SH : LOCK_EX) | LOCK_NB));
 }
 
 /* None of these calls consumes a write error, so the next sync still reports it. */
@@ -198,6 +198,14 @@ static int system_list(const struct jup_io *io UNUSED, const char *path, jup_io_
     return rc;
 }
 
+static int system_probe(const struct jup_io *io UNUSED, const char *path)
+{
+    int rc = RETRIED(faccessat(AT_FDCWD, path, W_OK, AT_EACCESS));
+
+    /* Some sandboxes refuse the call itself with EPERM, and then they do so for any mode. */
+    return rc == -EPERM && faccessat(AT_FDCWD, path, F_OK, AT_EACCESS) != 0 ? 0 : rc;
+}
+
 const struct jup_io jup_io_system = {
     .open = system_open,
     .close = system_close,
@@ -213,4 +221,5 @@ const struct jup_io jup_io_system = {
     .remove = system_remove,
     .mkdir = system_mkdir,
     .list = system_list,
+    .probe = system_probe,
 };

@@ -25,6 +25,11 @@ enum jup_io_advice {
     JUP_IO_ALLOCATE,   /* set space aside for the range, and leave the size as it is */
 };
 
+enum jup_io_lock {
+    JUP_IO_SHARED,
+    JUP_IO_EXCLUSIVE,
+};
+
 struct jup_io_space {
     uint64_t total_bytes, free_bytes;
     uint64_t device; /* the same for all files of one filesystem */
@@ -43,7 +48,8 @@ struct jup_io {
     int (*truncate)(const struct jup_io *io, int fd, uint64_t size);
     int (*size)(const struct jup_io *io, int fd, uint64_t *size);
     int (*space)(const struct jup_io *io, int fd, struct jup_io_space *space);
-    int (*lock)(const struct jup_io *io, int fd); /* until close; never waits */
+    /* Until close; never waits. It replaces any lock that fd has, and a failure may end that. */
+    int (*lock)(const struct jup_io *io, int fd, enum jup_io_lock kind);
     void (*advise)(const struct jup_io *io, int fd, uint64_t offset, uint64_t size,
                    enum jup_io_advice advice);
     int (*rename)(const struct jup_io *io, const char *from, const char *to);
@@ -51,6 +57,8 @@ struct jup_io {
     int (*mkdir)(const struct jup_io *io, const char *path);
     /* Leaves out "." and "..", and stops early if each returns other than 0. */
     int (*list)(const struct jup_io *io, const char *path, jup_io_entry_fn *each, void *context);
+    /* Fails if a file or directory may not be written. It changes nothing. */
+    int (*probe)(const struct jup_io *io, const char *path);
 };
 
 extern const struct jup_io jup_io_system;

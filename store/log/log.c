@@ -18,7 +18,7 @@ int jup_log_open(const struct jup_log_options *options, struct jup_log **out)
     int rc = jup_fd_open(&log->directory, options->disk, options->directory, JUP_IO_DIRECTORY);
 
     if (!rc)
-        rc = jup_fd_lock(&log->directory);
+        rc = jup_fd_lock(&log->directory, options->read_only ? JUP_IO_SHARED : JUP_IO_EXCLUSIVE);
     if (!rc)
         rc = jup_shelf_open(options->rack, options->disk, options->directory, &options->owner,
                             options->read_only ? JUP_IO_READ : JUP_IO_UPDATE, &log->shelf);

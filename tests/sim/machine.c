@@ -179,8 +179,9 @@ static int sim_space(const struct jup_io *io, int fd, struct jup_io_space *space
     return rc;
 }
 
-static int sim_lock(const struct jup_io *io, int fd)
+static int sim_lock(const struct jup_io *io, int fd, enum jup_io_lock kind)
 {
+    (void)kind;
     return enter_fd(io, "lock", fd, LOOKS);
 }
 
@@ -244,6 +245,13 @@ static int sim_list(const struct jup_io *io, const char *path, jup_io_entry_fn *
     return 0;
 }
 
+static int sim_probe(const struct jup_io *io, const char *path)
+{
+    int rc = enter(io, "probe", path, LOOKS);
+
+    return rc || volume_find(&machine_of(io)->volume, path) ? rc : -ENOENT;
+}
+
 void machine_start(struct machine *machine, struct volume volume)
 {
     static const struct jup_io io = {
@@ -261,6 +269,7 @@ void machine_start(struct machine *machine, struct volume volume)
         .remove = sim_remove,
         .mkdir = sim_mkdir,
         .list = sim_list,
+        .probe = sim_probe,
     };
 
     *machine = (struct machine){.io = io, .volume = volume};

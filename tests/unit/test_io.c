@@ -79,9 +79,9 @@ static int hidden_space(const struct jup_io *io, int fd, struct jup_io_space *sp
     return real->space(io, fd - FD_SHIFT, space);
 }
 
-static int hidden_lock(const struct jup_io *io, int fd)
+static int hidden_lock(const struct jup_io *io, int fd, enum jup_io_lock kind)
 {
-    return real->lock(io, fd - FD_SHIFT);
+    return real->lock(io, fd - FD_SHIFT, kind);
 }
 
 static void hidden_advise(const struct jup_io *io, int fd, uint64_t offset, uint64_t size,
@@ -111,10 +111,15 @@ static int hidden_list(const struct jup_io *io, const char *path, jup_io_entry_f
     return real->list(io, HIDDEN(path), each, context);
 }
 
+static int hidden_probe(const struct jup_io *io, const char *path)
+{
+    return read_only ? -EROFS : real->probe(io, HIDDEN(path));
+}
+
 static const struct jup_io hidden = {
     hidden_open,     hidden_close,  hidden_read,  hidden_write, hidden_sync,
     hidden_truncate, hidden_size,   hidden_space, hidden_lock,  hidden_advise,
-    hidden_rename,   hidden_remove, hidden_mkdir, hidden_list,
+    hidden_rename,   hidden_remove, hidden_mkdir, hidden_list,  hidden_probe,
 };
 
 static struct jup_store *open_hidden(const char *directory)
