@@ -15,6 +15,7 @@
 #include "rpc/prompt/passphrase.h"
 #include "rpc/server/http/http.h"
 #include "store/base/crc.h"
+#include "store/base/stop.h"
 #include "store/base/system.h"
 
 /* Unmounting returns before the old mount has let go of its ingest name. */
@@ -167,14 +168,14 @@ static int detach(struct journal *journal, int ready)
 }
 
 /* Other commands and mounts may be using the store through us. Only a signal cuts them off. */
-static int close_store(struct mount *mount, const struct options *options, bool signalled)
+static int close_store(struct mount *mount, const struct options *options)
 {
     struct jup_store *store = mount->store;
 
     if (store && store->server) {
         jup_server_linger(store->server, 0);
         jup_name_release(store, options->ingest_name, strlen(options->ingest_name));
-        if (signalled) {
+        if (jup_stop_is_requested()) {
             jup_server_stop(store->server);
             store->unshare = NULL;
         }
@@ -182,7 +183,7 @@ static int close_store(struct mount *mount, const struct options *options, bool 
     return jup_store_close(store);
 }
 
-static int serve(struct mount *mount, int ready, bool *signalled)
+static int serve(struct mount *mount, int ready)
 {
     struct jup_server *server = mount->store->server;
     struct jup_failure failure = {0};
@@ -192,7 +193,12 @@ static int serve(struct mount *mount, int ready, bool *signalled)
         fuse_session_exit(mount->session);
     if (server)
         jup_server_on_greeting(server, commit_for_guest, mount);
-    jup_failure_keep(&failure, session_serve(mount->session, signalled));
+    jup_failure_keep(&failure, session_serve(mount->session));
+
+    /* Closing files ends their read-ahead. From then on, all that is waited for is the last commit.
+     */
+    handles_free(mount);
+    jup_stop_postpone(true);
     if (server) {
         commit_for_guest(mount);
         jup_server_on_greeting(server, NULL, NULL);
@@ -213,7 +219,6 @@ static int run(struct options *options, int ready)
         .lock = PTHREAD_MUTEX_INITIALIZER,
     };
     struct jup_http *http = NULL;
-    bool signalled = false;
     int rc = session_prepare(options, &mount), status = JUP_EXIT_DONE;
 
     if (rc == JUP_EINVAL)
@@ -224,19 +229,19 @@ static int run(struct options *options, int ready)
 
     if (mounted)
         warn_of_peers(&mount, options);
-    if (!mounted || serve(&mount, ready, &signalled))
+    if (!mounted || serve(&mount, ready))
         status = fail(&mount);
     jup_http_stop(http);
-    handles_free(&mount);
     sweeper_close(mount.sweeper);
     stored_table_close(mount.stored);
     if (committer_close(&mount))
         status = fail(&mount);
+    jup_stop_postpone(false);
     if (mounted)
-        signalled |= session_release_signals(mount.session);
+        session_release_signals();
     if (mount.session)
         fuse_session_destroy(mount.session);
-    return close_store(&mount, options, signalled) ? fail(&mount) : status;
+    return close_store(&mount, options) ? fail(&mount) : status;
 }
 
 /* Forks before there are any threads. The parent waits for the child to be mounted, or to end. */

@@ -1,11 +1,14 @@
 #include "fuse/session.h"
 
 #include <errno.h>
+#include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
+#include "rpc/program.h"
 #include "store/base/disk.h"
+#include "store/base/stop.h"
 #include "store/object/exclude.h"
 
 #define DEVICE "/dev/fuse"
@@ -133,6 +136,24 @@ int session_prepare(const struct options *options, struct mount *mount)
     return rc ? rc : check_directory(options);
 }
 
+static struct fuse_session *_Atomic signalled_session;
+
+/* libfuse's own handler would leave the loop waiting for requests that are stuck. */
+static void note_signal(int number)
+{
+    (void)number;
+    jup_stop_request();
+    fuse_session_exit(signalled_session);
+}
+
+static void handle_signals(void (*handler)(int))
+{
+    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};
+
+    for (size_t i = 0; i < JUP_COUNT(numbers); i++)
+        jup_program_catch(numbers[i], handler, 0);
+}
+
 int session_mount(struct fuse_session *session, const struct options *options)
 {
     struct jup_disk disk = {.io = &jup_io_system};
@@ -142,15 +163,16 @@ int session_mount(struct fuse_session *session, const struct options *options)
 
     if (rc)
         return rc;
-    if (fuse_set_signal_handlers(session) != 0)
-        return jup_fail(JUP_EIO, "cannot catch signals");
+    signalled_session = session;
+    handle_signals(note_signal);
+    (void)signal(SIGPIPE, SIG_IGN);
     if (fuse_session_mount(session, options->directory) == 0)
         return 0;
-    fuse_remove_signal_handlers(session);
+    session_release_signals();
     return jup_fail(JUP_EIO, "%s: cannot mount", options->directory);
 }
 
-int session_serve(struct fuse_session *session, bool *signalled)
+int session_serve(struct fuse_session *session)
 {
     struct fuse_loop_config *config = fuse_loop_cfg_create();
     int result = -ENOMEM;
@@ -161,12 +183,10 @@ int session_serve(struct fuse_session *session, bool *signalled)
         fuse_loop_cfg_destroy(config);
     }
     fuse_session_unmount(session);
-    *signalled = result > 0;
     return result < 0 ? jup_fail_errno(-result, "cannot serve the mount") : 0;
 }
 
-bool session_release_signals(struct fuse_session *session)
+void session_release_signals(void)
 {
-    fuse_remove_signal_handlers(session);
-    return fuse_session_exited(session);
+    handle_signals(SIG_DFL);
 }

@@ -9,10 +9,10 @@ int session_prepare(const struct options *options, struct mount *mount);
 
 int session_mount(struct fuse_session *session, const struct options *options);
 
-/* Serves until the mount is unmounted, or a signal comes, which sets *signalled. */
-int session_serve(struct fuse_session *session, bool *signalled);
+/* Serves until the mount is unmounted, or a signal comes. */
+int session_serve(struct fuse_session *session);
 
-/* From mounting until this call, a signal cannot end the process. Returns whether one has come. */
-bool session_release_signals(struct fuse_session *session);
+/* From mounting until this call, a signal does not end the process, but requests a stop. */
+void session_release_signals(void);
 
 #endif

@@ -5,9 +5,9 @@
 #include <unistd.h>
 
 #include "rpc/client/client.h"
-#include "rpc/wire/channel.h"
 #include "rpc/wire/socket.h"
 #include "store/base/array.h"
+#include "store/base/stop.h"
 #include "store/base/system.h"
 #include "store/cluster/members.h"
 #include "store/local.h"
@@ -78,7 +78,9 @@ static void unshare_store(void *server)
 {
     /* The owner is done, and what it held must not outlast a guest's collection. */
     (void)jup_store_let_go(jup_server_store(server), 0);
-    jup_server_linger(server, JUP_NO_DEADLINE);
+    while (!jup_server_linger(server, jup_clock_steady_ms() + JUP_STOP_GLANCE_MS) &&
+           !jup_stop_is_due())
+        continue;
     jup_server_stop(server);
 }
 

@@ -34,6 +34,14 @@ void jup_program_start(void)
     mallopt(M_ARENA_MAX, 4);
 }
 
+void jup_program_catch(int number, void (*handler)(int), int flags)
+{
+    struct sigaction before;
+
+    if (sigaction(number, NULL, &before) == 0 && before.sa_handler != SIG_IGN)
+        sigaction(number, &(struct sigaction){.sa_handler = handler, .sa_flags = flags}, NULL);
+}
+
 /* The length of the UTF-8 character that bytes start with, or 0 if it is not safe to show. */
 static size_t printable_length(const uint8_t *bytes, size_t size)
 {

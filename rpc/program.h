@@ -17,6 +17,9 @@ enum jup_exit {
 /* Call first: sets the process's limits, and makes sure of descriptors 0 to 2. */
 void jup_program_start(void);
 
+/* Sets a handler with sigaction() flags, unless the signal is ignored, as under nohup. */
+void jup_program_catch(int number, void (*handler)(int), int flags);
+
 /* Writes "program: message" to stderr as one line, whatever bytes the message holds. */
 void jup_program_say(const char *format, ...) JUP_PRINTF(1, 2);
 

@@ -5,11 +5,22 @@
 #include <signal.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "rpc/cli/command.h"
 #include "rpc/cli/output.h"
-#include "store/cloud/s3/s3.h"
+#include "store/base/stop.h"
+
+/* A command that has not ended so long after a signal is stuck in work that cannot be cut short. */
+#define DEADLINE_MS 1800
+
+/* Each has a timer that sends it again. By then its handler is gone, so it ends the process. */
+static struct ending {
+    int signal;
+    timer_t timer;
+    bool has_timer;
+} endings[] = {{.signal = SIGINT}, {.signal = SIGTERM}, {.signal = SIGHUP}};
 
 static volatile sig_atomic_t caught_signal;
 
@@ -20,11 +31,20 @@ static void keep_nudging(int number)
     alarm(1);
 }
 
+/* A closed pipe is no request to stop: the rest of the pipeline may be using the store through us.
+ */
 static void note_signal(int number)
 {
-    caught_signal = number;
+    static const struct itimerspec deadline = {
+        .it_value = {DEADLINE_MS / 1000, DEADLINE_MS % 1000 * 1000000L}};
+
+    if (number != SIGPIPE || !caught_signal)
+        caught_signal = number;
     if (number != SIGPIPE)
-        jup_s3_hurry();
+        jup_stop_request();
+    for (size_t i = 0; i < JUP_COUNT(endings); i++)
+        if (endings[i].signal == number && endings[i].has_timer)
+            timer_settime(endings[i].timer, 0, &deadline, NULL);
     sigaction(SIGALRM, &(struct sigaction){.sa_handler = keep_nudging}, NULL);
     alarm(1);
 }
@@ -37,16 +57,14 @@ int check_interrupt(void)
 /* A second signal ends the process at once, which the store survives as it does a crash. */
 void catch_signals(void)
 {
-    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
+    for (struct ending *ending = endings; ending < endings + JUP_COUNT(endings); ending++) {
+        struct sigevent event = {.sigev_notify = SIGEV_SIGNAL, .sigev_signo = ending->signal};
 
-    for (size_t i = 0; i < JUP_COUNT(numbers); i++) {
-        struct sigaction action = {.sa_handler = note_signal,
-                                   .sa_flags = numbers[i] == SIGPIPE ? 0 : (int)SA_RESETHAND},
-                         before;
-
-        if (sigaction(numbers[i], NULL, &before) == 0 && before.sa_handler != SIG_IGN)
-            sigaction(numbers[i], &action, NULL);
+        if (!ending->has_timer)
+            ending->has_timer = timer_create(CLOCK_MONOTONIC, &event, &ending->timer) == 0;
+        jup_program_catch(ending->signal, note_signal, (int)SA_RESETHAND);
     }
+    jup_program_catch(SIGPIPE, note_signal, 0);
 }
 
 static bool is_pipe(int fd)

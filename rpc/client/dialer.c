@@ -6,11 +6,16 @@
 
 #include "rpc/wire/socket.h"
 #include "rpc/wire/tls.h"
+#include "store/base/array.h"
+#include "store/base/stop.h"
 #include "store/base/system.h"
 
 enum {
     HELLO_TIMEOUT_MS = 10000,
     REDIAL_PAUSE_MS = 50,
+    PROBE_MS = 500,
+    LIFELESS_MS = 1500, /* after which a process that is to stop gives a server up */
+    AWAY_MS = 1000,     /* for which a process that is to stop waits for a server to come back */
     ATTEMPTS_MAX = 4
 };
 
@@ -42,6 +47,74 @@ static int unpack_welcome(void *items, size_t i, struct jup_cursor *reply)
 static int greeting_ms(const struct jup_dialer *dialer)
 {
     return dialer->timeout_ms ? dialer->timeout_ms : HELLO_TIMEOUT_MS;
+}
+
+static int connect_socket(const struct jup_dialer *dialer, int timeout_ms, int *fd)
+{
+    return dialer->is_tcp ? jup_socket_connect_tcp(dialer->where, timeout_ms, fd)
+                          : jup_socket_connect_unix(dialer->where, fd);
+}
+
+/* However busy a server is, it hangs up on a connection that ends at once. The kernel does not. */
+static bool is_at_work(const struct jup_dialer *dialer, int64_t timeout_ms)
+{
+    struct jup_channel probe = {.fd = -1};
+    int fd;
+
+    if (connect_socket(dialer, (int)timeout_ms, &fd))
+        return false;
+    probe.fd = fd;
+    (void)shutdown(fd, SHUT_WR); /* if this fails, the server has hung up already */
+    int rc = jup_channel_wait(&probe, POLLIN, -1, jup_clock_steady_ms() + timeout_ms);
+
+    jup_channel_close(&probe);
+    return rc == 0;
+}
+
+/*
+ * A resident client, such as a mount, has taken data that it must not drop for a server that is
+ * only slow. A read may be stuck on the server's bucket, so it waits only if the stop is postponed.
+ */
+static bool outlasts_stop(const struct jup_dialer *dialer, enum jup_op op)
+{
+    return dialer->patience_ms && (op != JUP_OP_READ || jup_stop_is_postponed());
+}
+
+/* JUP_ECANCELED if the stop leaves no more time for such a request. */
+static int check_stop(const struct jup_dialer *dialer, enum jup_op op)
+{
+    int64_t since_ms = dialer->lifeless_since_ms;
+
+    if (outlasts_stop(dialer, op) ? since_ms && jup_stop_finds_silent(since_ms, LIFELESS_MS)
+                                  : jup_stop_is_due())
+        return jup_stop_fail();
+    return 0;
+}
+
+static int heed_stop(void *context, enum jup_op op)
+{
+    struct jup_dialer *dialer = context;
+    int64_t now_ms = jup_clock_steady_ms(), since_ms = dialer->lifeless_since_ms, none = 0;
+    int64_t left_ms =
+        since_ms ? JUP_MAX(since_ms + LIFELESS_MS - now_ms, JUP_STOP_GLANCE_MS) : PROBE_MS;
+
+    if (dialer->patience_ms && is_at_work(dialer, JUP_MIN(left_ms, PROBE_MS)))
+        dialer->lifeless_since_ms = 0;
+    else
+        atomic_compare_exchange_strong(&dialer->lifeless_since_ms, &none, now_ms);
+    return check_stop(dialer, op);
+}
+
+static int run_exchange(struct jup_dialer *dialer, struct jup_line *line,
+                        struct jup_exchange *exchange)
+{
+    exchange->heed_stop = heed_stop;
+    exchange->dialer = dialer;
+    int rc = jup_exchange_run(exchange, &line->channel);
+
+    if (!rc)
+        dialer->lifeless_since_ms = 0;
+    return rc;
 }
 
 static int secure(struct jup_dialer *dialer, struct jup_line *line)
@@ -77,7 +150,7 @@ static int greet(struct jup_dialer *dialer, struct jup_line *line)
         .unpack = unpack_welcome,
         .timeout_ms = dialer->is_tcp ? greeting_ms(dialer) : 0,
     };
-    int rc = jup_exchange_run(&hello, &line->channel);
+    int rc = run_exchange(dialer, line, &hello);
 
     if (rc == JUP_EOFFLINE && dialer->is_tcp && !dialer->key.context)
         return jup_fail(rc, "%s: %s; a 'tls' port needs the server's ID, as in ID@%s",
@@ -104,9 +177,7 @@ static int dial(struct jup_dialer *dialer, struct jup_line **line)
     if (!*line)
         return jup_fail_memory();
     (*line)->channel.fd = -1;
-    int rc = dialer->is_tcp
-                 ? jup_socket_connect_tcp(dialer->where, greeting_ms(dialer), &(*line)->channel.fd)
-                 : jup_socket_connect_unix(dialer->where, &(*line)->channel.fd);
+    int rc = connect_socket(dialer, greeting_ms(dialer), &(*line)->channel.fd);
 
     if (!rc && dialer->key.context)
         rc = secure(dialer, *line);
@@ -127,7 +198,8 @@ static bool has_patience_left(struct jup_dialer *dialer)
     pthread_mutex_lock(&dialer->lock);
     if (!dialer->away_since_ms)
         dialer->away_since_ms = now_ms;
-    bool left = now_ms - dialer->away_since_ms < dialer->patience_ms;
+    bool left = now_ms - dialer->away_since_ms < dialer->patience_ms &&
+                !jup_stop_finds_silent(dialer->away_since_ms, AWAY_MS);
     pthread_mutex_unlock(&dialer->lock);
     return left;
 }
@@ -171,8 +243,10 @@ bool jup_line_is_alive(struct jup_dialer *dialer, const struct jup_line *line)
            poll(&(struct pollfd){.fd = line->channel.fd, .events = POLLIN}, 1, 0) == 0;
 }
 
-static int ensure_line(struct jup_dialer *dialer, struct jup_line **line)
+static int ensure_line(struct jup_dialer *dialer, struct jup_line **line, enum jup_op op)
 {
+    if (check_stop(dialer, op))
+        return JUP_ECANCELED;
     if (!*line)
         *line = take_idle(dialer);
     while (*line && !jup_line_is_alive(dialer, *line)) {
@@ -213,7 +287,7 @@ static void keep_session(struct jup_dialer *dialer)
     struct jup_line *line = NULL;
 
     jup_failure_keep(&why, JUP_ECANCELED);
-    if (ensure_line(dialer, &line) == 0)
+    if (ensure_line(dialer, &line, JUP_OP_HELLO) == 0)
         put_idle(dialer, line);
     (void)jup_failure_raise(&why);
 }
@@ -232,7 +306,7 @@ static int attempt(struct jup_dialer *dialer, struct jup_line **line, struct jup
         count(dialer, &dialer->writes_begun, 0, true);
     if (!exchange->timeout_ms)
         exchange->timeout_ms = dialer->timeout_ms;
-    rc = jup_exchange_run(exchange, &(*line)->channel);
+    rc = run_exchange(dialer, *line, exchange);
     if (leaves_unsynced)
         count(dialer, &dialer->writes_ended, 0, true);
     if (!rc && exchange->vouches && !exchange->refusal.code)
@@ -253,7 +327,7 @@ int jup_dialer_call_on(struct jup_dialer *dialer, struct jup_line **line,
 {
     int rc;
 
-    for (int attempts = 1; !(rc = ensure_line(dialer, line)); attempts++) {
+    for (int attempts = 1; !(rc = ensure_line(dialer, line, exchange->op)); attempts++) {
         rc = attempt(dialer, line, exchange);
         if (rc != JUP_EOFFLINE || exchange->unrepeatable || attempts == ATTEMPTS_MAX)
             break;

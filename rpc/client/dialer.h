@@ -25,7 +25,8 @@ struct jup_dialer {
     int timeout_ms;
     int64_t patience_ms;
     struct jup_token token;
-    atomic_bool holding; /* the server may be holding blocks for this client */
+    atomic_bool holding;               /* the server may be holding blocks for this client */
+    _Atomic int64_t lifeless_since_ms; /* when probes of the server began to fail, or 0 */
 
     pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
     SLIST_HEAD(, jup_line) idle;

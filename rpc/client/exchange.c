@@ -3,6 +3,7 @@
 #include <poll.h>
 
 #include "store/base/array.h"
+#include "store/base/stop.h"
 #include "store/base/system.h"
 
 enum {
@@ -113,17 +114,25 @@ static int64_t next_deadline(const struct jup_exchange *exchange)
     return exchange->timeout_ms ? jup_clock_steady_ms() + exchange->timeout_ms : JUP_NO_DEADLINE;
 }
 
+static int pass_time(const struct jup_exchange *exchange)
+{
+    int rc = exchange->heed_stop && jup_stop_is_requested()
+                 ? exchange->heed_stop(exchange->dialer, exchange->op)
+                 : 0;
+
+    return rc || !exchange->idle ? rc : exchange->idle(exchange->items);
+}
+
 /* *silent is set if the deadline passes. */
 static int await_server(const struct jup_exchange *exchange, struct jup_channel *channel,
                         short events, int64_t deadline_ms, bool *silent)
 {
     for (;;) {
         int64_t idle_ms = jup_clock_steady_ms() + IDLE_MS;
-        bool idles = exchange->idle && idle_ms < deadline_ms;
-        int rc = jup_channel_wait(channel, events, -1, idles ? idle_ms : deadline_ms);
+        int rc = jup_channel_wait(channel, events, -1, JUP_MIN(idle_ms, deadline_ms));
 
-        *silent = rc == JUP_ECANCELED && !idles;
-        if (rc != JUP_ECANCELED || *silent || (rc = exchange->idle(exchange->items)))
+        *silent = rc == JUP_ECANCELED && deadline_ms <= idle_ms;
+        if (rc != JUP_ECANCELED || *silent || (rc = pass_time(exchange)))
             return rc;
     }
 }

@@ -22,6 +22,10 @@ struct jup_exchange {
      */
     int (*idle)(void *items);
 
+    /* As idle, but given dialer, and only once the process is to stop. */
+    int (*heed_stop)(void *dialer, enum jup_op op);
+    void *dialer;
+
     bool vouches;       /* success says that earlier writes are durable */
     bool unrepeatable;  /* so it is not tried again on another connection */
     int64_t timeout_ms; /* of silence; 0 for none */

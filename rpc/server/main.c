@@ -10,7 +10,7 @@
 #include "rpc/server/supervisor.h"
 #include "rpc/swarm/swarm.h"
 #include "store/base/address.h"
-#include "store/cloud/s3/s3.h"
+#include "store/base/stop.h"
 #include "store/local.h"
 
 #define DEFAULT_ADDRESS "127.0.0.1:17035"
@@ -199,7 +199,7 @@ static int serve(struct jup_store *store, const struct arguments *arguments)
         await_stop(store, &signals);
         tell_supervisor("STOPPING=1");
     }
-    jup_s3_hurry();
+    jup_stop_request();
     jup_swarm_hush(swarm);
     jup_http_stop(http);
     jup_scrubber_stop(parts.scrubber);

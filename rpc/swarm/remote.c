@@ -62,10 +62,10 @@ static void dismiss(struct panel *panel)
         jup_contact_release(panel->swarm, panel->contacts[--panel->count]);
 }
 
-/* To lack a block is nobody's fault. */
+/* To lack a block, or to be cut short by a stop, is nobody's fault. */
 static void note_outcome(const struct panel *panel, size_t member, int code)
 {
-    if (code && code != JUP_EABSENT && code != JUP_ETOOBIG)
+    if (code && code != JUP_EABSENT && code != JUP_ETOOBIG && code != JUP_ECANCELED)
         jup_contact_fail(panel->swarm, panel->contacts[member], code);
 }
 

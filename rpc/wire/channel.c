@@ -10,7 +10,12 @@
 #include "rpc/wire/tls.h"
 #include "store/base/array.h"
 #include "store/base/disk.h"
+#include "store/base/stop.h"
 #include "store/base/system.h"
+
+enum {
+    SILENCE_MS = 500 /* for which a process that is to stop bears with the other end */
+};
 
 int jup_channel_fail_lost(int errnum)
 {
@@ -81,14 +86,17 @@ int jup_channel_wait(const struct jup_channel *channel, short events, int alarm,
 {
     struct pollfd fds[] = {{.fd = channel->fd, .events = events}, {.fd = alarm, .events = POLLIN}};
     bool is_buffered = events & POLLIN && channel->tls && jup_tls_has_input(channel->tls);
+    int64_t began_ms = jup_clock_steady_ms(), most_ms = alarm < 0 ? JUP_STOP_GLANCE_MS : INT_MAX;
 
     for (int64_t left_ms; (left_ms = deadline_ms - jup_clock_steady_ms()) > 0 && !fds[1].revents;) {
-        int timeout_ms = deadline_ms == JUP_NO_DEADLINE ? -1 : (int)JUP_MIN(left_ms, INT_MAX);
+        int timeout_ms = (int)JUP_MIN(left_ms, most_ms);
 
         if (poll(fds, JUP_COUNT(fds), is_buffered ? 0 : timeout_ms) < 0 && errno != EINTR)
             return jup_channel_fail_lost(errno);
         if ((is_buffered || fds[0].revents) && !fds[1].revents)
             return 0;
+        if (alarm < 0 && jup_stop_finds_silent(began_ms, SILENCE_MS))
+            return jup_stop_fail();
     }
     return jup_fail(JUP_ECANCELED, "the connection timed out");
 }

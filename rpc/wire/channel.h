@@ -33,7 +33,7 @@ int jup_channel_send(struct jup_channel *channel, struct iovec **parts, size_t *
 
 /*
  * Waits for poll events. JUP_ECANCELED at the deadline, on the steady clock, or if the descriptor
- * `alarm` is readable; -1 is none.
+ * `alarm` is readable. With -1 for that, it is so after a short silence if the process is to stop.
  */
 int jup_channel_wait(const struct jup_channel *channel, short events, int alarm,
                      int64_t deadline_ms);

@@ -12,10 +12,12 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "rpc/wire/channel.h"
 #include "store/base/address.h"
 #include "store/base/array.h"
 #include "store/base/disk.h"
 #include "store/base/error.h"
+#include "store/base/system.h"
 
 #define SOCKET_NAME "socket"
 #define SOCKET_TYPE (SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC)
@@ -62,8 +64,8 @@ static int connect_to(int family, const struct sockaddr *address, socklen_t size
     if (errnum == EINPROGRESS) {
         socklen_t errnum_size = sizeof errnum;
 
-        if (TEMP_FAILURE_RETRY(
-                poll(&(struct pollfd){.fd = *fd, .events = POLLOUT}, 1, timeout_ms)) <= 0)
+        if (jup_channel_wait(&(struct jup_channel){.fd = *fd}, POLLOUT, -1,
+                             jup_clock_steady_ms() + timeout_ms))
             errnum = ETIMEDOUT;
         else if (getsockopt(*fd, SOL_SOCKET, SO_ERROR, &errnum, &errnum_size) != 0)
             errnum = errno;

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "store/base/error.h"
+#include "store/base/stop.h"
 #include "store/base/system.h"
 
 #define ATTEMPTS_MAX 10
@@ -78,7 +79,7 @@ static int attempt(struct jup_s3_call *call, const struct jup_s3_credentials *cr
     struct jup_s3_client *client = call->client;
     const struct jup_buffer *body = call->request.body;
 
-    if (client->s3.stopping)
+    if (jup_http_is_canceled(&client->http))
         return jup_fail(JUP_ECANCELED, "canceled");
     client->s3.requests++;
     int rc = jup_http_exchange(&client->http, credentials, &call->request, &call->answer);
@@ -95,20 +96,22 @@ static int attempt(struct jup_s3_call *call, const struct jup_s3_credentials *cr
 }
 
 /* The jitter keeps clients that failed together from returning together. */
-static void back_off(const struct jup_s3 *s3, int attempts)
+static void back_off(const struct jup_http *http, int attempts)
 {
     int64_t most_ms = JUP_MIN(FIRST_PAUSE_MS << (attempts - 1), LONGEST_PAUSE_MS);
     int64_t jitter_ms = jup_clock_steady_ns() / 1000 % (most_ms / 2);
     int64_t end_ms = jup_clock_steady_ms() + most_ms - jitter_ms;
 
-    for (int64_t left_ms; !s3->stopping && (left_ms = end_ms - jup_clock_steady_ms()) > 0;)
-        jup_clock_sleep_ms(JUP_MIN(left_ms, JUP_HTTP_GLANCE_MS));
+    for (int64_t left_ms;
+         !jup_http_is_canceled(http) && (left_ms = end_ms - jup_clock_steady_ms()) > 0;)
+        jup_clock_sleep_ms(JUP_MIN(left_ms, JUP_STOP_GLANCE_MS));
 }
 
 static int persist(struct jup_s3_call *call, struct jup_s3_credentials *credentials)
 {
     struct jup_s3_client *client = call->client;
     int setbacks[JUP_HTTP_SETBACK_END] = {0};
+    int64_t began_ms = jup_clock_steady_ms();
 
     for (int attempts = 1;; attempts++) {
         bool is_last = attempts == ATTEMPTS_MAX;
@@ -120,7 +123,9 @@ static int persist(struct jup_s3_call *call, struct jup_s3_credentials *credenti
             continue;
         if (rc <= 0)
             return rc;
-        if (jup_http_is_hurried)
+        if (jup_stop_finds_silent(began_ms, JUP_HTTP_SILENCE_MS))
+            client->http.abandoned = true;
+        if (jup_stop_is_requested() && !jup_stop_is_postponed())
             return jup_fail(JUP_ECANCELED, "canceled");
         if (++setbacks[rc] == patience[rc] || is_last)
             return jup_fail(JUP_EIO, "%s (tried %d times at %s)", jup_error_message(), attempts,
@@ -128,13 +133,8 @@ static int persist(struct jup_s3_call *call, struct jup_s3_credentials *credenti
         /* A server that refuses an upload may hang up on it before its reason has been read. */
         call->request.asks_first = true;
         client->s3.retries++;
-        back_off(&client->s3, attempts);
+        back_off(&client->http, attempts);
     }
-}
-
-void jup_s3_hurry(void)
-{
-    jup_http_is_hurried = true;
 }
 
 int jup_s3_call_make(struct jup_s3_call *call)

@@ -10,18 +10,18 @@
 #include <string.h>
 
 #include "store/base/error.h"
+#include "store/base/stop.h"
 #include "store/base/system.h"
 #include "store/cloud/s3/line.h"
 
 #define CONNECT_MS 10000
 #define CONTINUE_MS 1000L
-#define HURRIED_MS 1000
 #define BUFFER_BYTES (256 * 1024L)
 #define PROGRESS_BYTES 1024        /* less is a stall too, or a trickle could go on for ever */
 #define RESERVE_MAX (64 * JUP_MIB) /* of memory, on the word of a header */
 
 struct transfer {
-    const struct jup_http *http;
+    struct jup_http *http;
     const struct jup_http_request *request;
     struct jup_http_answer *answer;
     const struct jup_curl *curl;
@@ -251,22 +251,21 @@ static int explain(const struct transfer *transfer, CURLcode code)
     }
 }
 
-atomic_bool jup_http_is_hurried;
+bool jup_http_is_canceled(const struct jup_http *http)
+{
+    return *http->stopping || http->abandoned || jup_stop_is_due();
+}
 
 static int drive(struct transfer *transfer, CURLM *multi)
 {
     const struct jup_curl *curl = transfer->curl;
-    const struct jup_http *http = transfer->http;
-    int64_t progress_ms = jup_clock_steady_ms(), calm_ms = progress_ms;
+    struct jup_http *http = transfer->http;
+    int64_t progress_ms = jup_clock_steady_ms();
     curl_off_t progress = 0;
 
-    while (!*http->stopping) {
+    do {
         int count;
 
-        if (!jup_http_is_hurried)
-            calm_ms = jup_clock_steady_ms();
-        else if (jup_clock_steady_ms() - calm_ms > HURRIED_MS)
-            break;
         if (curl->multi_perform(multi, &count) != CURLM_OK)
             return jup_fail_memory();
         const CURLMsg *end = curl->multi_info_read(multi, &count);
@@ -285,9 +284,11 @@ static int drive(struct transfer *transfer, CURLM *multi)
                             "on a slow link, raise JUPITER_S3_TIMEOUT",
                             http->stall_ms / 1000);
         }
-        if (curl->multi_poll(multi, NULL, 0, JUP_HTTP_GLANCE_MS, NULL) != CURLM_OK)
+        if (curl->multi_poll(multi, NULL, 0, JUP_STOP_GLANCE_MS, NULL) != CURLM_OK)
             return jup_fail(JUP_EIO, "cannot wait for the connection");
-    }
+        if (jup_stop_finds_silent(progress_ms, JUP_HTTP_SILENCE_MS))
+            http->abandoned = true;
+    } while (!jup_http_is_canceled(http));
     return jup_fail(JUP_ECANCELED, "canceled");
 }
 

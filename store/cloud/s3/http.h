@@ -10,13 +10,14 @@
 
 #define JUP_HTTP_IDLE_MAX 16
 #define JUP_HTTP_DOCUMENT_MAX (64 * JUP_KIB) /* any answer may be so long, to hold an error */
-#define JUP_HTTP_GLANCE_MS 50                /* how often a wait looks whether to stop */
+#define JUP_HTTP_SILENCE_MS 1000 /* for which a process that is to stop bears with a server */
 
 struct jup_http {
     const char *region;
     const atomic_bool *stopping;
     char *ca_bundle; /* NULL for the system's */
     int64_t stall_ms;
+    atomic_bool abandoned; /* it was silent when the process was to stop */
 
     pthread_mutex_t lock; /* guards the rest; no other lock is taken under it */
     struct jup_http_line *idle[JUP_HTTP_IDLE_MAX];
@@ -54,11 +55,12 @@ enum jup_http_setback {
     JUP_HTTP_SETBACK_END,
 };
 
-extern atomic_bool jup_http_is_hurried;
-
 /* Close it even if this fails. The arguments must outlast it. */
 int jup_http_open(struct jup_http *http, const char *region, const atomic_bool *stopping);
 void jup_http_close(struct jup_http *http);
+
+/* Whether no more requests are to be made, or waited for. */
+bool jup_http_is_canceled(const struct jup_http *http);
 
 /* 0 for an answer of any status. Otherwise a setback or an error, with a message. */
 int jup_http_exchange(struct jup_http *http, const struct jup_s3_credentials *credentials,

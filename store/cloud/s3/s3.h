@@ -5,7 +5,8 @@
  * JUP_EABSENT means that the server said there is no such key, and nothing else. After a failure, a
  * change may have been made, or may yet be. JUP_EDENIED and JUP_EINVAL are for credentials and
  * settings that are wrong, JUP_EFULL for a quota, and JUP_EIO for a server that is unreachable or
- * makes no sense. Messages name the object's URL.
+ * makes no sense. Messages name the object's URL. Calls honour store/base/stop.h with
+ * JUP_ECANCELED.
  */
 #ifndef JUP_CLOUD_S3_H
 #define JUP_CLOUD_S3_H
@@ -54,11 +55,5 @@ struct jup_s3 {
 typedef int jup_s3_open_fn(const char *url, const char *endpoint, struct jup_s3 **s3);
 
 jup_s3_open_fn jup_s3_open;
-
-/*
- * For a process that has been told to end, and safe in a signal handler. From now on, any call that
- * would be tried again or takes over a second more gives JUP_ECANCELED.
- */
-void jup_s3_hurry(void);
 
 #endif
