@@ -1,8 +1,11 @@
 /* Bringing the stored ingest tree into memory, and letting go of what is not in use. */
+#include <inttypes.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "fuse/tree.h"
 #include "store/object/entry.h"
+#include "store/object/volume.h"
 
 /* A hard-linked file that has been met while the tree is being opened. */
 struct met {
@@ -116,6 +119,23 @@ void folder_unload_if_idle(struct tree *tree, struct node *directory)
     }
 }
 
+/* A few nodes can stand for more entries than there is memory to load. */
+static int check_hard_links_fit(struct tree *tree)
+{
+    uint64_t memory_bytes = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
+    struct jup_volume volume;
+    int rc = jup_volume_measure(tree->store, &tree->root->safe.score,
+                                &(struct jup_volume_options){.only_with_links = true}, &volume);
+
+    if (!rc &&
+        volume.entries * sizeof(struct link) + volume.inodes * sizeof(struct node) > memory_bytes)
+        return jup_fail(JUP_ETOOBIG,
+                        "its directories with hard links have %" PRIu64
+                        " entries, which is too many for this machine's memory",
+                        volume.entries);
+    return rc;
+}
+
 static int load_hard_links(struct tree *tree)
 {
     JUP_ARRAY(struct node *) pending = {0};
@@ -177,5 +197,7 @@ int tree_open(struct mount *mount, const struct jup_score *score, const char *sp
     if (!rc)
         rc = node_create(tree, stored ? stored : &fresh, &tree->root);
     free(stored);
+    if (!rc && tree->root->safe.links)
+        rc = check_hard_links_fit(tree);
     return rc ? rc : load_hard_links(tree);
 }

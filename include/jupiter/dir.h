@@ -10,6 +10,7 @@ JUP_BEGIN_DECLS
 #define JUP_TARGET_MAX 4095
 #define JUP_XATTRS_MAX ((size_t)180 * 1024) /* packed, for one entry */
 #define JUP_DEPTH_MAX 10000                 /* of directories within directories */
+#define JUP_ENTRIES_MAX (UINT64_C(1) << 32) /* below a directory, at any depth */
 
 /*
  * Entries are links to one file if they agree in id and in scope: the directory `up` levels above

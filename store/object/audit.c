@@ -1,5 +1,8 @@
 #include "store/object/audit.h"
 
+#include <search.h>
+#include <string.h>
+
 #include "store/base/error.h"
 #include "store/object/node.h"
 
@@ -20,14 +23,40 @@ static int audit_chunks(struct jup_store *store, const struct jup_node *node)
     return rc;
 }
 
-static int audit_node(struct jup_store *store, const struct jup_node *node)
+static int compare_scores(const void *a, const void *b)
+{
+    return memcmp(a, b, JUP_SCORE_SIZE);
+}
+
+/* Adds a score to a tsearch() tree. *is_new tells whether it was not there. */
+static int note_met(void **met, const struct jup_score *score, bool *is_new)
+{
+    struct jup_score *copy = malloc(sizeof *copy);
+
+    if (copy)
+        *copy = *score;
+    struct jup_score *const *found = copy ? tsearch(copy, met, compare_scores) : NULL;
+
+    *is_new = found && *found == copy;
+    if (!*is_new)
+        free(copy);
+    return found ? 0 : jup_fail_memory();
+}
+
+/* A node is gone through once, however often the file repeats it. */
+static int audit_node(struct jup_store *store, const struct jup_node *node, void **met)
 {
     struct jup_node lower = {0};
-    int rc = node->level == 0 ? audit_chunks(store, node) : 0;
+    bool is_new;
+    int rc = note_met(met, &node->ref.score, &is_new);
 
-    for (size_t i = 0; !rc && node->level > 0 && i < node->children.count; i++)
+    if (rc || !is_new)
+        return rc;
+    if (node->level == 0)
+        return audit_chunks(store, node);
+    for (size_t i = 0; !rc && i < node->children.count; i++)
         if (!(rc = jup_node_load_child(&lower, store, node, i, NULL)))
-            rc = audit_node(store, &lower);
+            rc = audit_node(store, &lower, met);
     jup_node_free(&lower);
     return rc;
 }
@@ -35,6 +64,7 @@ static int audit_node(struct jup_store *store, const struct jup_node *node)
 int jup_file_audit(struct jup_store *store, const struct jup_ref *file)
 {
     struct jup_node root = {0};
+    void *met = NULL;
     bool present;
 
     /* Reading a node does not hold it, so it could be collected right after it was seen. */
@@ -43,7 +73,8 @@ int jup_file_audit(struct jup_store *store, const struct jup_ref *file)
     if (!rc)
         rc = jup_node_load_file(&root, store, file);
     if (!rc)
-        rc = audit_node(store, &root);
+        rc = audit_node(store, &root, &met);
+    tdestroy(met, free);
     jup_node_free(&root);
     return rc == JUP_EABSENT ? JUP_ECORRUPT : rc;
 }

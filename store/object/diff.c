@@ -6,7 +6,9 @@
 
 #include "store/base/array.h"
 #include "store/base/error.h"
+#include "store/base/stop.h"
 #include "store/object/path.h"
+#include "store/object/volume.h"
 
 /* A directory on one side, or nothing. */
 struct side {
@@ -25,6 +27,7 @@ struct diff {
     void *context;
     JUP_ARRAY(struct frame) frames;
     struct jup_buffer path;
+    struct jup_volume_watch watch;
 };
 
 static bool is_directory(const struct jup_entry *entry)
@@ -49,12 +52,19 @@ static int compare(struct diff *diff, const struct jup_entry *before, const stru
                  ? diff->report(diff->context, jup_path_text(&diff->path), before, after)
                  : 0;
 
+    diff->watch.entries++;
     if (rc || (!is_directory(before) && !is_directory(after)) ||
         (before && after && jup_score_equal(&before->ref.score, &after->ref.score)))
         return rc;
     if (diff->frames.count == JUP_DEPTH_MAX)
         return jup_fail(JUP_ETOOBIG, "the tree is over %d directories deep", JUP_DEPTH_MAX);
-    if ((rc = jup_array_push(&diff->frames, (struct frame){.path_size = diff->path.size})))
+
+    /* Trees may differ in no entry and yet in every node, so the callback is no way to stop this.
+     */
+    if (jup_stop_is_due())
+        return jup_stop_fail();
+    if ((rc = jup_volume_watch_enter(&diff->watch)) ||
+        (rc = jup_array_push(&diff->frames, (struct frame){.path_size = diff->path.size})))
         return rc;
     struct frame *frame = &diff->frames.items[diff->frames.count - 1];
 
@@ -108,7 +118,10 @@ static int advance(struct diff *diff)
 int jup_tree_diff(struct jup_store *store, const struct jup_entry *before,
                   const struct jup_entry *after, jup_difference_fn *report, void *context)
 {
-    struct diff diff = {.store = store, .report = report, .context = context};
+    struct diff diff = {.store = store,
+                        .report = report,
+                        .context = context,
+                        .watch = {.store = store, .tops = {before, after}}};
     int rc = compare(&diff, before, after);
 
     while (!rc && diff.frames.count)

@@ -4,10 +4,13 @@
  */
 #include <string.h>
 
+#include "store/object/capacity.h"
 #include "store/object/entry.h"
 #include "store/object/node.h"
 #include "store/object/restorer.h"
 #include "store/object/ring.h"
+#include "store/object/volume.h"
+#include "store/object/walk.h"
 
 #define BATCH_BYTES (2 * JUP_MIB)
 #define BATCH_STEPS 256
@@ -94,6 +97,16 @@ static int queue_visit(void *ring, const struct jup_visit *visit)
                : 0;
 }
 
+/* So that nothing is made of a tree that could never be complete. */
+static int check_size(struct jup_restorer *restorer, const struct jup_entry *top)
+{
+    struct jup_volume volume;
+    int rc = jup_volume_measure(restorer->store, &top->ref.score,
+                                &(struct jup_volume_options){.report = &restorer->report}, &volume);
+
+    return rc ? rc : jup_capacity_check_tree(restorer->destination, &volume);
+}
+
 static int get_tree(struct jup_restorer *restorer, const struct jup_entry *top)
 {
     static const struct jup_ring_kind kind = {sizeof(struct batch), load_batch, take_steps,
@@ -101,8 +114,8 @@ static int get_tree(struct jup_restorer *restorer, const struct jup_entry *top)
     struct jup_ring ring;
     int rc = jup_ring_open(&ring, &kind, restorer->store, restorer);
 
-    if (!rc)
-        rc = jup_tree_walk(restorer->store, top, queue_visit, &ring);
+    if (!rc && !(rc = check_size(restorer, top)))
+        rc = jup_tree_walk_measured(restorer->store, top, queue_visit, &ring);
     if (!rc)
         rc = jup_ring_drain(&ring);
     jup_ring_close(&ring);

@@ -9,6 +9,7 @@
 
 #include "store/base/error.h"
 #include "store/base/io.h"
+#include "store/object/capacity.h"
 #include "store/object/descent.h"
 #include "store/object/reader.h"
 
@@ -121,9 +122,20 @@ static int write_zeros(int fd, uint64_t size, struct jup_report *report)
     return rc;
 }
 
+/* All that follow each other at once, since a few nodes can stand for any number of them. */
+static int skip_holes(struct jup_file_reader *reader, struct sparse_file *file, uint64_t *size)
+{
+    uint64_t start = file->offset;
+    int rc = jup_file_seek(reader, start, false, &file->offset);
+
+    *size = file->offset - start;
+    return rc;
+}
+
 static int copy_out(struct jup_store *store, const struct jup_ref *ref, struct sparse_file *file,
                     bool sparse, struct jup_report *report)
 {
+    uint64_t data_bytes = ref->size - (sparse ? JUP_MIN(ref->holes, ref->size) : 0);
     struct jup_file_reader *reader;
     int rc = jup_file_reader_open(store, ref, &reader);
 
@@ -131,7 +143,10 @@ static int copy_out(struct jup_store *store, const struct jup_ref *ref, struct s
         const uint8_t *data;
 
         size = ref->size - offset;
-        if ((rc = jup_reader_view(reader, offset, &data, &size)))
+
+        /* The first view has shown that the size is true. */
+        if ((rc = jup_reader_view(reader, offset, &data, &size)) ||
+            (offset == 0 && (rc = jup_capacity_check_file(file->fd, data_bytes))))
             break;
         if (!sparse) {
             rc = data ? write_all(file->fd, data, size, report)
@@ -141,7 +156,7 @@ static int copy_out(struct jup_store *store, const struct jup_ref *ref, struct s
         if (data)
             rc = write_sparse(file, data, size);
         else
-            file->offset += size;
+            rc = skip_holes(reader, file, &size);
         write_behind(file);
         if (!rc)
             rc = jup_report_progress(report, size);

@@ -1,5 +1,5 @@
 /* Finding paths in stored trees, and walking them. Nothing recurses: trees may be very deep. */
-#include <jupiter/tree.h>
+#include "store/object/walk.h"
 
 #include <string.h>
 #include <sys/stat.h>
@@ -8,6 +8,7 @@
 #include "store/base/error.h"
 #include "store/object/entry.h"
 #include "store/object/path.h"
+#include "store/object/volume.h"
 
 static int find_top(struct jup_store *store, const struct jup_score *score,
                     struct jup_entry **entry)
@@ -81,6 +82,7 @@ struct walk {
     void *context;
     JUP_ARRAY(struct frame) frames;
     struct jup_buffer path;
+    struct jup_volume_watch watch;
 };
 
 static int tell(struct walk *walk, enum jup_visit_kind kind, const struct jup_entry *entry,
@@ -102,9 +104,11 @@ static int enter(struct walk *walk, const struct jup_entry *entry)
     struct frame frame = {.entry = entry, .path_size = walk->path.size};
     int rc = tell(walk, JUP_VISIT_ENTRY, entry, 0);
 
+    walk->watch.entries++;
     if (rc || !S_ISDIR(entry->mode))
         return JUP_MIN(rc, 0);
-    return jup_array_push(&walk->frames, frame);
+    rc = jup_volume_watch_enter(&walk->watch);
+    return rc ? rc : jup_array_push(&walk->frames, frame);
 }
 
 static int leave(struct walk *walk, int status)
@@ -132,22 +136,36 @@ static int advance(struct walk *walk)
 
     if (rc || frame->next == jup_dir_count(frame->dir) ||
         (rc = jup_dir_at(frame->dir, frame->next++, &entry)))
-        return leave(walk, rc);
+        return rc == JUP_ECANCELED ? rc : leave(walk, rc);
     rc = jup_path_set(&walk->path, frame->path_size, entry->name);
     return rc ? rc : enter(walk, entry);
+}
+
+static int run(struct walk *walk, const struct jup_entry *top)
+{
+    int rc = enter(walk, top);
+
+    while (!rc && walk->frames.count)
+        rc = advance(walk);
+    while (walk->frames.count)
+        jup_dir_close(walk->frames.items[--walk->frames.count].dir);
+    free(walk->frames.items);
+    jup_buffer_free(&walk->path);
+    return rc;
 }
 
 int jup_tree_walk(struct jup_store *store, const struct jup_entry *top, jup_visit_fn *visit,
                   void *context)
 {
-    struct walk walk = {.store = store, .visit = visit, .context = context};
-    int rc = enter(&walk, top);
+    return run(&(struct walk){.store = store,
+                              .visit = visit,
+                              .context = context,
+                              .watch = {.store = store, .tops = {top}}},
+               top);
+}
 
-    while (!rc && walk.frames.count)
-        rc = advance(&walk);
-    while (walk.frames.count)
-        jup_dir_close(walk.frames.items[--walk.frames.count].dir);
-    free(walk.frames.items);
-    jup_buffer_free(&walk.path);
-    return rc;
+int jup_tree_walk_measured(struct jup_store *store, const struct jup_entry *top,
+                           jup_visit_fn *visit, void *context)
+{
+    return run(&(struct walk){.store = store, .visit = visit, .context = context}, top);
 }

@@ -87,7 +87,8 @@ class Bombs(CappedCase, MountCase):
 class LyingNodes(CappedCase, MountCase):
     def setUp(self):
         super().setUp()
-        self.line = self.connect(self.daemon())
+        self.server = self.daemon()
+        self.line = self.connect(self.server)
         self.mount()
         self.chunk = self.add(b"data")
 
@@ -161,6 +162,71 @@ class LyingNodes(CappedCase, MountCase):
         self.jupiter("check")
         with open(self.scores / path, "rb") as file:
             self.assertEqual(os.pread(file.fileno(), 100, size - 6), b"tadata")
+
+    def test_a_vast_file_is_refused_before_it_fills_a_disk(self):
+        path = self.pin_below(b"vast", stat.S_IFREG, *self.tower(5, 1024))
+        disk = self.tmpfs("disk", "1M")
+        self.assert_refused("the whole filesystem", "get", path, disk / "copy")
+        self.assert_refused("the whole filesystem", "get", path.split("/")[0], disk / "copy")
+        self.assertEqual(os.listdir(disk), [])
+        with open(disk / "output", "wb") as output:
+            self.jupiter("get", path, stdout=output, status=1)
+        self.assertEqual((disk / "output").stat().st_size, 0)
+
+    def test_a_vast_number_of_holes_is_skipped_at_once(self):
+        top, size = bytes(32), 1
+        for level in range(5):
+            top = self.add(node(FILE, level, [reference(top, size, size)] * 1024))
+            size *= 1024
+        copy = self.tmpfs("disk", "1M") / "copy"
+        self.jupiter("get", top.hex(), copy)
+        self.assertEqual((copy.stat().st_size, copy.stat().st_blocks), (size, 0))
+
+    def thicket(self, height, width=2, links=0, leaf=()):
+        """Directories that each hold the one below `width` times. Gives the top's score."""
+        top, size = self.add(directory(*leaf)), len(leaf)
+        for _ in range(height):
+            below = reference(top, size, links)
+            top = self.add(directory(*(entry(b"%04d" % number, stat.S_IFDIR, below)
+                                       for number in range(width))))
+            size = width
+        return top.hex()
+
+    def test_a_tree_of_too_many_entries(self):
+        empty = self.thicket(0)
+        other = self.thicket(40, leaf=[entry(b"fifo", stat.S_IFIFO)])
+        for top in self.thicket(32), self.thicket(40), self.thicket(200), self.thicket(8, 1000):
+            self.assert_refused("over 4294967296 entries", "get", top, "copy")
+            self.assertFalse((self.dir / "copy").exists())
+            for arguments in ("ls", "-R", top), ("diff", empty, top), ("diff", top, other):
+                self.assert_refused("over 4294967296 entries", *arguments)
+            self.jupiter("name", "set", "n", top)
+            self.assertEqual(self.output("ls", "name:n/0001/0000").split(),
+                             os.listdir(self.scores / top / "0001/0000"))
+        self.jupiter("gc")
+
+    def test_a_tree_of_more_entries_than_the_disk_has_inodes(self):
+        disk = self.tmpfs("disk", "1M,nr_inodes=100")
+        self.assert_refused(f"needs {2**32 - 2} inodes", "get", self.thicket(31), disk / "copy")
+        self.assert_refused("needs 110 inodes", "get", self.thicket(2, 10), disk)
+        self.assertEqual(os.listdir(disk), [])
+        self.jupiter("get", self.thicket(2, 9), disk / "copy")
+
+    def test_an_ingest_tree_whose_hard_links_could_not_be_loaded(self):
+        self.jupiter("name", "set", "n", self.thicket(40, links=1))
+        self.assert_refused("over 4294967296 entries", "mount", "-o", "ingest=n", "other")
+        self.jupiter("name", "set", "n", self.thicket(31, links=1))
+        self.assert_refused("memory", "mount", "-o", "ingest=n", "other")
+
+    def test_a_vast_file_in_ingest_is_audited_after_a_restart(self):
+        top, size = self.tower(5, 1024)
+        self.jupiter("name", "set", "n", self.pin_below(b"vast", stat.S_IFREG, top, size)[:64])
+        self.mount("-o", "ingest=n", at=self.dir / "other")
+        file = self.open(self.dir / "other/ingest/vast", os.O_WRONLY)
+        self.server.stop()
+        self.daemon()
+        os.listdir(self.dir / "other/name")
+        os.fsync(file.fileno())
 
     def test_directories_nested_too_deep(self):
         chain = [directory()]
