@@ -3,6 +3,15 @@
 #include "store/shards/catalog.h"
 #include "store/shards/site.h"
 
+int jup_local_check_writable(struct jup_local *local)
+{
+    if (local->home.read_only)
+        return jup_fail(JUP_EDENIED, "%s: the store is read-only", local->config.directory);
+    int rc = jup_disk_status(&local->disk);
+
+    return rc ? rc : jup_tier_check_writable(local);
+}
+
 int jup_local_add(struct jup_local *local, struct jup_shard *shard, struct jup_append *appends,
                   size_t count, bool urgent, size_t *done)
 {

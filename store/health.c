@@ -6,8 +6,9 @@
 #define HEALTH_NAME "health"
 
 enum {
-    FIELDS = 11,
+    FIELDS = 12,
     FILE_SIZE = JUP_PREAMBLE_SIZE + 8 * FIELDS + JUP_CRC_SIZE,
+    FILE_SIZE_MIN = FILE_SIZE - 8, /* as release 1 writes it */
     FILE_SIZE_MAX = 4096
 };
 
@@ -20,7 +21,7 @@ struct jup_health jup_health_load(const struct jup_home *home)
     char *path = jup_path_join(home->directory.path, HEALTH_NAME);
 
     if (path && !jup_disk_load(home->directory.disk, path, FILE_SIZE_MAX, &file) &&
-        file.size >= FILE_SIZE && jup_crc_holds(0, file.data, file.size) &&
+        file.size >= FILE_SIZE_MIN && jup_crc_holds(0, file.data, file.size) &&
         !jup_preamble_check(file.data, magic, path, &home->identity)) {
         struct jup_cursor cursor =
             jup_cursor_over(file.data + JUP_PREAMBLE_SIZE, file.size - JUP_PREAMBLE_SIZE);
@@ -36,6 +37,7 @@ struct jup_health jup_health_load(const struct jup_home *home)
         health.gc_ns = (int64_t)jup_cursor_int(&cursor, 8);
         health.gc_freed_bytes = jup_cursor_int(&cursor, 8);
         health.settled_serial = jup_cursor_int(&cursor, 8);
+        health.cloud_failing = file.size >= FILE_SIZE && jup_cursor_int(&cursor, 8);
     }
     jup_buffer_free(&file);
     free(path);
@@ -56,6 +58,7 @@ int jup_health_save(const struct jup_home *home, const struct jup_health *health
         (uint64_t)health->gc_ns,
         health->gc_freed_bytes,
         health->settled_serial,
+        health->cloud_failing,
     };
     uint8_t file[FILE_SIZE];
     char *path = jup_path_join(home->directory.path, HEALTH_NAME);

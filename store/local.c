@@ -63,32 +63,58 @@ static int local_sync(struct jup_store *store)
     return count_call(store, JUP_CALL_SYNC, started_ns, jup_local_sync(jup_local_of(store)));
 }
 
-static int local_pin(struct jup_store *store, const struct jup_score *scores, size_t count,
-                     struct jup_redundancy redundancy)
+static int pin_and_count(struct jup_store *store, struct jup_pin_request request,
+                         const struct jup_score *scores, size_t count)
 {
     int64_t started_ns = jup_clock_steady_ns();
 
     return count_call(store, JUP_CALL_SYNC, started_ns,
-                      jup_local_pin(jup_local_of(store), true, scores, count, redundancy));
+                      jup_local_pin(jup_local_of(store), &request, scores, count));
+}
+
+int jup_local_pin_for(struct jup_store *store, struct jup_holder *holder,
+                      const struct jup_score *scores, size_t count,
+                      struct jup_redundancy redundancy)
+{
+    return pin_and_count(store, (struct jup_pin_request){JUP_PIN_TREE, holder, redundancy}, scores,
+                         count);
+}
+
+static int local_pin(struct jup_store *store, const struct jup_score *scores, size_t count,
+                     struct jup_redundancy redundancy)
+{
+    return jup_local_pin_for(store, &jup_local_of(store)->holder, scores, count, redundancy);
+}
+
+static int local_pin_version(struct jup_store *store, const struct jup_score *score,
+                             struct jup_redundancy redundancy)
+{
+    return pin_and_count(store, (struct jup_pin_request){JUP_PIN_VERSION, NULL, redundancy}, score,
+                         1);
+}
+
+int jup_local_name_set_for(struct jup_store *store, struct jup_holder *holder,
+                           struct jup_name *names, size_t count)
+{
+    int64_t started_ns = jup_clock_steady_ns();
+
+    return count_call(store, JUP_CALL_SYNC, started_ns,
+                      jup_local_name_set(jup_local_of(store), holder, names, count));
 }
 
 static int local_name_set(struct jup_store *store, struct jup_name *names, size_t count)
 {
-    int64_t started_ns = jup_clock_steady_ns();
-
-    return count_call(store, JUP_CALL_SYNC, started_ns, jup_local_name_set(store, names, count));
+    return jup_local_name_set_for(store, &jup_local_of(store)->holder, names, count);
 }
 
-static int local_unpin(struct jup_store *store, const struct jup_score *scores, size_t count)
+static int local_claim(struct jup_store *store, const void *holder, const void *bytes, size_t size)
 {
-    jup_local_make_room(jup_local_of(store));
-    return jup_local_unpin(store, scores, count);
+    return jup_local_claim_for(store, &jup_local_of(store)->holder, holder, bytes, size);
 }
 
-static int local_name_forget(struct jup_store *store, struct jup_name *names, size_t count)
+static int local_trust(struct jup_store *store, unsigned flags, struct jup_trust_info *info)
 {
-    jup_local_make_room(jup_local_of(store));
-    return jup_local_name_forget(store, names, count);
+    return jup_local_trust_for(store, &jup_local_of(store)->holder, true, flags, info);
 }
 
 static int local_has(struct jup_store *store, const struct jup_score *scores, size_t count,
@@ -151,12 +177,17 @@ static int local_close(struct jup_store *store)
     if (local->members.unsaved && local->members.peer_count && !local->home.read_only &&
         jup_members_save(local))
         jup_notify(&local->ground.notifier, "%s", jup_error_message());
+
+    /* So that the next open can tell a shard that has been put back from an old copy. */
+    if (local->is_open && local->roster->mirror && jup_local_inspect(local))
+        jup_notify(&local->ground.notifier, "%s", jup_error_message());
     int rc = close_shards(local);
 
     if (!rc)
         jup_local_save_duplicates(local);
     jup_holds_let_go(&local->holds, &local->holder, 0);
-    jup_holds_doubt_whole(&local->holds);
+    jup_holds_forget_walks(&local->holds);
+    jup_trust_free(&local->trust);
     while (!SLIST_EMPTY(&local->desks)) {
         struct jup_desk *desk = SLIST_FIRST(&local->desks);
 
@@ -185,7 +216,7 @@ static const struct jup_backend backend = {
     .name_get = jup_local_name_get,
     .name_set = local_name_set,
     .name_list = jup_local_name_list,
-    .claim = jup_local_claim,
+    .claim = local_claim,
     .release = jup_local_release,
     .scrub = jup_local_scrub,
     .reindex = jup_local_reindex,
@@ -194,8 +225,11 @@ static const struct jup_backend backend = {
     .remove_peer = jup_local_remove_peer,
     .list_peers = jup_local_list_peers,
     .let_go = local_let_go,
-    .unpin = local_unpin,
-    .name_forget = local_name_forget,
+    .unpin = jup_local_unpin,
+    .pin_version = local_pin_version,
+    .unpin_versions = jup_local_unpin_versions,
+    .trust = local_trust,
+    .name_forget = jup_local_name_forget,
     .gc = jup_local_gc,
     .add_set = jup_local_add_set,
     .replace_shard = jup_local_replace_shard,
@@ -205,6 +239,21 @@ static const struct jup_backend backend = {
     .limit_local = jup_local_limit_local,
     .describe_cloud = jup_local_describe_cloud,
 };
+
+/* The thread that uploads starts last, as it needs all the rest. */
+static int load(struct jup_local *local)
+{
+    local->health = jup_health_load(&local->home);
+    local->duplicate_bytes = local->health.duplicate_bytes;
+    int rc = jup_trust_load(&local->trust, &local->home, &local->health, local->ground.notifier);
+
+    if (rc || (rc = jup_tier_load(local)) || (rc = jup_local_assemble(local)) ||
+        (rc = jup_members_load(local)) || (rc = jup_tier_settle(local)))
+        return rc;
+    jup_trust_start(&local->trust, &local->last_serial);
+    rc = jup_local_inspect(local);
+    return rc ? rc : jup_courier_start(local);
+}
 
 int jup_local_open(const char *directory, const struct jup_local_options *options,
                    struct jup_store **store)
@@ -233,6 +282,7 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
         .roots_lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
         .write_lock = PTHREAD_MUTEX_INITIALIZER,
         .mirror_lock = PTHREAD_MUTEX_INITIALIZER,
+        .inspect_lock = PTHREAD_MUTEX_INITIALIZER,
         .health_lock = PTHREAD_MUTEX_INITIALIZER,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .desk_returned = PTHREAD_COND_INITIALIZER,
@@ -245,14 +295,10 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
     if (!rc)
         rc = jup_home_open(&local->home, &local->disk, &local->config, options->create,
                            &options->notifier);
-    if (!rc) {
-        local->health = jup_health_load(&local->home);
-        local->duplicate_bytes = local->health.duplicate_bytes;
-        rc = jup_tier_load(local);
-    }
-    if (!rc && !(rc = jup_local_assemble(local)) && !(rc = jup_members_load(local)))
-        rc = jup_tier_settle(local);
+    if (!rc)
+        rc = load(local);
     if (!jup_failure_keep(&failure, rc)) {
+        local->is_open = true;
         *store = &local->store;
         return 0;
     }

@@ -33,6 +33,19 @@ int jup_local_write_for(struct jup_store *store, struct jup_holder *holder,
 int jup_local_has_for(struct jup_store *store, struct jup_holder *holder,
                       const struct jup_score *scores, size_t count, bool *present);
 void jup_local_let_go_for(struct jup_store *store, struct jup_holder *holder, unsigned flags);
+int jup_local_pin_for(struct jup_store *store, struct jup_holder *holder,
+                      const struct jup_score *scores, size_t count,
+                      struct jup_redundancy redundancy);
+int jup_local_name_set_for(struct jup_store *store, struct jup_holder *holder,
+                           struct jup_name *names, size_t count);
+
+/* The claim ends when `connection` releases it. Until then, only holder may set the name. */
+int jup_local_claim_for(struct jup_store *store, const struct jup_holder *holder,
+                        const void *connection, const void *bytes, size_t size);
+
+/* A client that is not believed cannot make the store call itself unhealthy. */
+int jup_local_trust_for(struct jup_store *store, struct jup_holder *holder, bool is_believed,
+                        unsigned flags, struct jup_trust_info *info);
 
 /* For a peer: only what this node has itself, or two could ask each other for ever. */
 int jup_local_read_own(struct jup_store *store, struct jup_read *reads, size_t count,
@@ -69,8 +82,9 @@ struct jup_health jup_local_health(struct jup_store *store);
 struct jup_vitals {
     struct jup_traffic traffic[JUP_CALL_KINDS];
     struct jup_index_shape shape;
-    int64_t refused_ns; /* on the steady clock: the latest write, if it found the disk full */
-    bool sync_failed;   /* so the store takes no more writes */
+    int64_t refused_ns;       /* on the steady clock: the latest write, if it found the disk full */
+    bool sync_failed;         /* so the store takes no more writes */
+    bool is_damaged, is_hurt; /* as store/trust.h defines them */
 };
 
 void jup_local_vitals(struct jup_store *store, struct jup_vitals *vitals);

@@ -41,22 +41,6 @@ void jup_local_save_health(struct jup_local *local)
                    jup_error_message());
 }
 
-void jup_local_note_damage(struct jup_local *local)
-{
-    jup_holds_doubt_whole(&local->holds);
-    jup_members_doubt(&local->members, false);
-    pthread_mutex_lock(&local->health_lock);
-    local->health.damage_ns = jup_clock_wall_ns();
-
-    /* Damage comes in runs, and a save costs two syncs. The time matters only against records. */
-    uint64_t serial = local->durable_serial + 1;
-
-    if (local->damage_serial != serial)
-        jup_local_save_health(local);
-    local->damage_serial = serial;
-    pthread_mutex_unlock(&local->health_lock);
-}
-
 int64_t jup_local_scrub_due_ns(struct jup_store *store)
 {
     struct jup_local *local = jup_local_of(store);

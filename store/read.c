@@ -18,6 +18,7 @@ static int find_in_set(const struct jup_roster *roster, const struct jup_set *se
     int rc = jup_shard_find(shard, JUP_TREE_BLOCKS, shard->id ? JUP_TREE_BLOCKS : JUP_TREE_PINS,
                             score, &desk->matches);
 
+    desk->met_damaged_header |= desk->matches.damage.code == JUP_ECORRUPT;
     if (!rc && desk->matches.damage.code)
         jup_failure_keep(&desk->damage, jup_failure_raise(&desk->matches.damage));
     for (size_t i = 0; !rc && i < desk->matches.records.count; i++) {
@@ -48,7 +49,7 @@ int jup_local_find(struct jup_local *local, struct jup_desk *desk, const struct 
 
         desk->copies.count = 0;
         desk->damage.code = rc = 0;
-        desk->met_pins = false;
+        desk->met_pins = desk->met_damaged_header = false;
         for (size_t i = 0; !rc && i < roster->sets.count; i++)
             rc = find_in_set(roster, &roster->sets.items[i], desk, score);
         jup_array_sort(&desk->copies, compare_newest_first);
@@ -163,7 +164,7 @@ static int read_and_count(struct jup_store *store, struct jup_read *reads, size_
 
     for (size_t i = 0; i < count; i++) {
         if (reads[i].status == JUP_ECORRUPT)
-            jup_local_note_damage(jup_local_of(store));
+            jup_local_note_damaged_read(jup_local_of(store));
         blocks += reads[i].status == 0;
         bytes += reads[i].status ? 0 : reads[i].size;
     }

@@ -8,7 +8,8 @@ struct round {
     struct jup_judge judge;
     const struct jup_roster *roster;
     bool scheduled;
-    bool leaves_doubt; /* the damage that has been met may be in bodies that it does not fetch */
+    bool leaves_doubt; /* the damage may be in evicted bodies, or in a part done at another time */
+    uint64_t damaged_reads; /* the store's count, when it began */
     struct jup_health run;
 };
 
@@ -124,8 +125,11 @@ static void record_outcome(const struct round *round, bool finished)
         int64_t now_ns = jup_clock_wall_ns();
 
         health->waiting_since_ns = health->scrubbed_ns = now_ns;
-        if (run->faults_so_far == 0 && !round->leaves_doubt)
+        if (run->faults_so_far == 0 && !round->leaves_doubt &&
+            local->damaged_reads == round->damaged_reads) {
             health->clean_ns = now_ns;
+            jup_trust_clear(&local->trust, JUP_LOSS_DAMAGE);
+        }
         health->faults = run->faults_so_far;
         health->extents_done = health->faults_so_far = 0;
     } else if (round->scheduled) {
@@ -143,17 +147,23 @@ static int run_scrub(struct jup_local *local, const struct jup_check_options *op
         .judge = {.local = local, .options = *options, .tally = tally},
         .roster = local->roster,
         .scheduled = scheduled,
+        .damaged_reads = local->damaged_reads,
         .run = scheduled ? jup_local_health(&local->store) : (struct jup_health){0},
     };
     struct jup_failure failure = {0};
     struct jup_stats stats = {0};
     int rc = jup_local_stats(&local->store, &stats);
 
+    round.leaves_doubt = scheduled && (stats.evicted_bytes || round.run.extents_done) &&
+                         jup_trust_knows(&local->trust, JUP_LOSS_DAMAGE);
     tally->total_bytes = stats.stored_bytes - stats.evicted_bytes;
     if (!rc && !(rc = go_round(&round)) && options->flags & JUP_CHECK_ACCEPT_LOSS)
         rc = jup_local_sync(local);
+
+    /* Extents that went while the store was open must not be news at the next open. */
+    if (!rc)
+        rc = jup_local_inspect(local);
     jup_failure_keep(&failure, rc);
-    round.leaves_doubt = scheduled && stats.evicted_bytes && jup_tier_is_suspect(local);
     record_outcome(&round, rc == 0);
     return jup_failure_raise(&failure);
 }

@@ -6,6 +6,7 @@
 #include "store/local.h"
 #include "store/shards/roster.h"
 #include "store/tier/tier.h"
+#include "store/trust.h"
 
 /* Pins and names start with the node that made them, which is zeros if no daemon did. */
 #define JUP_ORIGIN_SIZE 8
@@ -23,14 +24,16 @@ struct jup_desk {
     jup_copies copies;         /* of the block last looked for, newest first */
     struct jup_failure damage; /* why some place where one may be could not be looked at */
     bool met_pins;             /* or their tombstones, on the way */
+    bool met_damaged_header;   /* in a shard that is available */
     struct jup_buffer copy;    /* a stored body, expanded */
     struct jup_buffer bodies;  /* on their way to the log */
     SLIST_ENTRY(jup_desk) link;
 };
 
 struct jup_claim {
-    const void *holder;
-    struct jup_score name_hash;
+    const void *holder;              /* the handle or the connection, with which the claim ends */
+    const struct jup_holder *setter; /* the handle's or the session's, which may set the name */
+    struct jup_score key;            /* of the name's records, with version 0 */
 };
 
 struct jup_local {
@@ -39,6 +42,7 @@ struct jup_local {
     struct jup_disk disk;
     struct jup_home home;
     struct jup_ground ground;
+    bool is_open; /* opening has succeeded */
     struct jup_roster *_Atomic roster;
     struct jup_holds holds;
     struct jup_members members;
@@ -60,13 +64,13 @@ struct jup_local {
 
     /*
      * Held from looking for a duplicate until the new record is indexed, and to change the roster.
-     * Taken next. It guards the next four, though the second can be read without.
+     * Taken next. It guards the next four, though the atomic ones can be read without.
      */
     pthread_mutex_t write_lock;
     SLIST_HEAD(, jup_shard) shards; /* all that any roster has had */
     _Atomic uint64_t last_serial;
-    int64_t updated_ns;  /* the time of the latest update, from this node or any other */
-    bool layout_unsaved; /* it must say that serials were skipped before any is given out */
+    _Atomic int64_t updated_ns; /* the time of the latest update, from this node or any other */
+    bool layout_unsaved;        /* it must say that serials were skipped before any is given out */
 
     _Atomic uint64_t durable_serial; /* in all shards */
     pthread_mutex_t mirror_lock;     /* held to add to the mirror; taken after write_lock */
@@ -78,9 +82,12 @@ struct jup_local {
     struct jup_meter meters[JUP_CALL_KINDS];
     _Atomic uint64_t duplicate_bytes; /* ahead of the memo's, which catches up now and then */
 
-    pthread_mutex_t health_lock; /* guards the next two and the file; nothing is taken under it */
+    pthread_mutex_t inspect_lock; /* held to inspect the shards; taken before the index locks */
+    struct jup_trust trust;
+    _Atomic uint64_t damaged_reads;
+
+    pthread_mutex_t health_lock; /* guards the memo and its file; taken before the trust's lock */
     struct jup_health health;
-    uint64_t damage_serial; /* the next to become durable when damage was last met */
 
     pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
     SLIST_HEAD(, jup_desk) desks;
@@ -186,6 +193,9 @@ uint8_t jup_local_root_flags(struct jup_local *local, struct jup_desk *desk,
 int jup_pin_redundancy(struct jup_shard *catalog, struct jup_matches *matches,
                        const struct jup_score *score, struct jup_redundancy *redundancy);
 
+/* The flags for a pin that follows one that stands: direct if either is, partial if both are. */
+uint8_t jup_pin_join(const struct jup_record *pin, uint8_t flags);
+
 /* With write_lock: appends a pin or an unpin that has its key, flags and time. */
 int jup_pin_add(struct jup_local *local, struct jup_shard *catalog, struct jup_matches *matches,
                 struct jup_record *record, uint64_t origin);
@@ -200,15 +210,34 @@ int jup_local_reindex_shard(struct jup_shard *shard, const struct jup_check_opti
 /* Called with health_lock. A failure costs only the memo, so it is a notice. */
 void jup_local_save_health(struct jup_local *local);
 
-/* So that whoever skips what is stored already knows to store it again. */
-void jup_local_note_damage(struct jup_local *local);
+/* Tells the trust, the peers and the memo of a loss. These four keep the thread's message. */
+void jup_local_note_loss(struct jup_local *local, enum jup_loss loss);
+
+/* For a loss that is found again and again. It is news only if the store knows of none like it. */
+void jup_local_note_standing_loss(struct jup_local *local, enum jup_loss loss);
+
+/* For a block that a writer is about to store again. One report does for a run of them. */
+void jup_local_note_healed_loss(struct jup_local *local, enum jup_loss loss);
+
+/* For damage that a reader has met, in a place that a scrub under way may have passed. */
+void jup_local_note_damaged_read(struct jup_local *local);
+
+/* Notes the shards and extents that are missing or older than before, and remembers what is there.
+ */
+int jup_local_inspect(struct jup_local *local);
+
+/* Fails if the store takes no writes: it is read-only, it follows a bucket, or a sync has failed.
+ */
+int jup_local_check_writable(struct jup_local *local);
 
 /* Counts bytes that a writer offered, and that were stored already. */
 void jup_local_note_duplicates(struct jup_local *local, size_t bytes);
 
 void jup_local_save_duplicates(struct jup_local *local);
 
-bool jup_local_is_claimed(struct jup_local *local, const void *bytes, size_t size);
+/* Whether the name with this key is claimed. If so *setter, unless NULL, is who may set it. */
+bool jup_local_is_claimed(struct jup_local *local, struct jup_score key,
+                          const struct jup_holder **setter);
 
 /* The backend's methods. */
 int jup_local_scrub(struct jup_store *store, const struct jup_check_options *options,
@@ -223,16 +252,30 @@ int jup_local_resolve(struct jup_store *store, struct jup_block_info *infos, siz
 #define JUP_WRITE_REPAIR 0x200U
 int jup_local_write(struct jup_local *local, struct jup_holder *holder, struct jup_write *writes,
                     size_t count, unsigned flags);
-/* With whole false, it pins the blocks and vouches for no tree. */
-int jup_local_pin(struct jup_local *local, bool whole, const struct jup_score *scores, size_t count,
-                  struct jup_redundancy redundancy);
+
+enum jup_pin_kind {
+    JUP_PIN_TREE,    /* direct, unless the setter has just set a name to the score */
+    JUP_PIN_VERSION, /* only for a version of a name */
+    JUP_PIN_BLOCK,   /* direct, for a block whose tree need not be stored */
+};
+
+struct jup_pin_request {
+    enum jup_pin_kind kind;
+    struct jup_holder *setter; /* for JUP_PIN_TREE */
+    struct jup_redundancy redundancy;
+};
+
+int jup_local_pin(struct jup_local *local, const struct jup_pin_request *request,
+                  const struct jup_score *scores, size_t count);
 int jup_local_list_pins(struct jup_store *store, jup_pin_fn *each, void *context);
 int jup_local_name_get(struct jup_store *store, struct jup_name *names, size_t count);
-int jup_local_name_set(struct jup_store *store, struct jup_name *names, size_t count);
+int jup_local_name_set(struct jup_local *local, struct jup_holder *setter, struct jup_name *names,
+                       size_t count);
 int jup_local_name_list(struct jup_store *store, jup_name_fn *each, void *context);
 int jup_local_name_forget(struct jup_store *store, struct jup_name *names, size_t count);
 int jup_local_unpin(struct jup_store *store, const struct jup_score *scores, size_t count);
-int jup_local_claim(struct jup_store *store, const void *holder, const void *bytes, size_t size);
+int jup_local_unpin_versions(struct jup_store *store, const struct jup_score *scores, size_t count,
+                             unsigned flags, bool *dropped);
 void jup_local_release(struct jup_store *store, const void *holder, const void *bytes, size_t size);
 int jup_local_stats(struct jup_store *store, struct jup_stats *stats);
 int jup_local_gc(struct jup_store *store, const struct jup_gc_options *options,

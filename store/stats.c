@@ -129,7 +129,9 @@ void jup_local_vitals(struct jup_store *store, struct jup_vitals *vitals)
     const struct jup_roster *roster = local->roster;
 
     *vitals = (struct jup_vitals){.refused_ns = local->meters[JUP_CALL_WRITE].refused_ns,
-                                  .sync_failed = local->disk.sync_errno != 0};
+                                  .sync_failed = local->disk.sync_errno != 0,
+                                  .is_damaged = jup_trust_knows(&local->trust, JUP_LOSS_DAMAGE),
+                                  .is_hurt = jup_trust_knows(&local->trust, JUP_LOSS_HURT)};
     for (size_t call = 0; call < JUP_CALL_KINDS; call++)
         vitals->traffic[call] = jup_meter_read(&local->meters[call]);
     for (size_t i = 0; i < jup_roster_size(roster); i++)

@@ -86,3 +86,19 @@ int jup_survey(struct jup_shard *shard, jup_survey_fn *each, void *context)
     }
     return rc;
 }
+
+int jup_survey_gaps(struct jup_shard *shard, uint32_t *missing_count, bool *is_waived)
+{
+    uint32_t limit = jup_survey_limit(shard);
+    int rc = 0;
+
+    *missing_count = 0;
+    *is_waived = true;
+    for (uint32_t number = 1, next; !rc && number < limit; number = next + 1) {
+        next = jup_survey_next(shard, number, limit);
+        *missing_count += next - number;
+        if (next > number && *is_waived)
+            rc = jup_waiver_find(shard, jup_address(number, 0), jup_address(next, 0), is_waived);
+    }
+    return rc;
+}

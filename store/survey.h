@@ -12,6 +12,10 @@ typedef int jup_survey_fn(void *context, struct jup_extent *extent,
 int jup_survey(struct jup_shard *shard, jup_survey_fn *each, void *context);
 int jup_survey_extent(struct jup_shard *shard, uint32_t number, jup_survey_fn *each, void *context);
 
+/* Counts the extents that are missing, and tells whether all have been written off. It reads none.
+ */
+int jup_survey_gaps(struct jup_shard *shard, uint32_t *missing_count, bool *is_waived);
+
 /* A waiver writes off the fault between two addresses. */
 #define JUP_WAIVER_SIZE 16
 struct jup_score jup_waiver_pack(uint64_t start, uint64_t end, uint8_t payload[JUP_WAIVER_SIZE]);

@@ -47,7 +47,7 @@ static int report_fault(struct jup_judge *judge, struct jup_finding finding, uin
     if (rc)
         return rc;
     if (!waived && !judge->is_trial)
-        jup_local_note_damage(judge->local);
+        jup_local_note_loss(judge->local, JUP_LOSS_DAMAGE);
     if (!waived && !judge->is_trial && finding.kind == JUP_FINDING_LOST)
         jup_members_doubt(&judge->local->members, true);
     if (waived || judge->options.flags & JUP_CHECK_ACCEPT_LOSS)
@@ -68,7 +68,7 @@ int jup_judge_absence(struct jup_judge *judge)
     struct jup_failure kept = {0};
 
     jup_failure_keep(&kept, JUP_ECORRUPT);
-    jup_local_note_damage(judge->local);
+    jup_local_note_loss(judge->local, JUP_LOSS_DAMAGE);
     judge->tally->lost++;
     return report(judge, (struct jup_finding){.kind = JUP_FINDING_LOST}, kept.message);
 }

@@ -7,6 +7,7 @@
 #include "store/base/hash.h"
 #include "store/object/node.h"
 #include "store/state.h"
+#include "store/survey.h"
 
 enum {
     SLICE_BLOCKS = 256,
@@ -24,34 +25,63 @@ struct slice {
     struct jup_append appends[SLICE_BLOCKS];
     const struct jup_write *sources[SLICE_BLOCKS];
     size_t count;
+    enum jup_vetting vetting; /* of the evicted blocks among the writes */
     bool ignores_limit;
     bool needs_pins; /* some block does not carry its own */
 };
+
+/* Sets *status to 0 if the copy has these bytes, and to JUP_ECORRUPT if it has others. */
+static int compare_copy(struct jup_desk *desk, const struct jup_copy *copy,
+                        const struct jup_write *write, int *status)
+{
+    int rc = jup_buffer_reset(&desk->copy, write->size);
+
+    *status =
+        rc ? rc : jup_log_read_body(copy->shard->log, &desk->coder, &copy->record, desk->copy.data);
+    if (!*status && jup_bytes_compare(desk->copy.data, write->size, write->data, write->size) != 0)
+        *status = JUP_ECORRUPT;
+    return rc;
+}
+
+/*
+ * What lay near a damaged block may be damaged too. If only a header is unreadable, nothing tells
+ * whether that has been written off, unless the store has never lost anything.
+ */
+static int note_unsound(struct slice *slice, const struct jup_copy *damaged)
+{
+    struct jup_local *local = slice->local;
+    bool is_known = jup_trust_knows(&local->trust, JUP_LOSS_EVER);
+    int rc = damaged ? jup_waiver_covers(damaged->shard, &damaged->record, &is_known) : 0;
+
+    if (!(slice->flags & JUP_WRITE_REPAIR))
+        jup_local_note_healed_loss(local, is_known ? JUP_LOSS_POSSIBLE : JUP_LOSS_DAMAGE);
+    return rc;
+}
 
 /* Having a record is not enough: its bytes must be these, or writing again could never heal it. */
 static int find_sound_copy(struct slice *slice, const struct jup_write *write, bool *found)
 {
     struct jup_desk *desk = slice->desk;
+    const struct jup_copy *damaged = NULL;
     int rc = jup_local_find(slice->local, desk, &write->score, slice->holder);
 
     *found = false;
     for (size_t i = 0; !rc && !*found && i < desk->copies.count; i++) {
         const struct jup_copy *copy = &desk->copies.items[i];
+        int status;
 
         if (copy->record.raw_size != write->size)
             continue;
         if (jup_record_is_hollow(&copy->record)) {
-            rc = jup_tier_trusts(slice->local, copy, found);
-            continue;
+            rc = jup_tier_trusts(slice->local, copy, slice->vetting, found);
+        } else if (!(rc = compare_copy(desk, copy, write, &status))) {
+            *found = status == 0;
+            damaged = status == JUP_ECORRUPT ? copy : damaged;
         }
-        rc = jup_buffer_reset(&desk->copy, write->size);
-        *found =
-            !rc &&
-            !jup_log_read_body(copy->shard->log, &desk->coder, &copy->record, desk->copy.data) &&
-            jup_bytes_compare(desk->copy.data, write->size, write->data, write->size) == 0;
     }
     slice->needs_pins |= desk->copies.count || desk->met_pins;
-    return rc;
+    return !rc && !*found && (damaged || desk->met_damaged_header) ? note_unsound(slice, damaged)
+                                                                   : rc;
 }
 
 static bool is_in_slice(const struct slice *slice, const struct jup_score *score)
@@ -66,21 +96,24 @@ static bool is_in_slice(const struct slice *slice, const struct jup_score *score
 static int add_to_slice(struct slice *slice, const struct jup_write *write, uint8_t **room)
 {
     const struct jup_config *config = &slice->local->config;
-    /* A copy that heals a block does not carry a pin, so that no block has two. */
-    bool pinned =
-        slice->flags & JUP_WRITE_PIN && slice->desk->copies.count == 0 && !slice->desk->met_pins;
+    bool is_plain = !jup_node_has_magic(write->data, write->size);
+
+    /* No block may have two pins, and a node's pin must tell whether its tree is there. */
+    bool pinned = slice->flags & JUP_WRITE_PIN && is_plain && slice->desk->copies.count == 0 &&
+                  !slice->desk->met_pins;
     size_t packed_size;
     int rc = jup_coder_compress(&slice->desk->coder, config->codec, (int)config->level, write->data,
                                 write->size, *room, &packed_size);
 
+    slice->needs_pins |= !pinned;
     slice->sources[slice->count] = write;
     slice->appends[slice->count++] = (struct jup_append){
         .record =
             {
                 .type = JUP_RECORD_BLOCK,
                 .codec = packed_size ? config->codec : JUP_CODEC_NONE,
-                .flags = (pinned ? JUP_RECORD_PINNED : 0) |
-                         (jup_node_has_magic(write->data, write->size) ? 0 : JUP_RECORD_PLAIN),
+                .flags = (pinned ? JUP_RECORD_PINNED | JUP_RECORD_DIRECT : 0) |
+                         (is_plain ? JUP_RECORD_PLAIN : 0),
                 .key = write->score,
                 .stored_size = (uint32_t)(packed_size ? packed_size : write->size),
                 .raw_size = (uint32_t)write->size,
@@ -172,7 +205,7 @@ static int write_slice(struct slice *slice, struct jup_write *writes, size_t cou
      */
     for (size_t i = 0; (local->roster->mirror || local->members.peer_count) && i < slice->count;
          i++) {
-        slice->appends[i].record.flags &= (uint8_t)~JUP_RECORD_PINNED;
+        slice->appends[i].record.flags &= JUP_RECORD_PLAIN;
         slice->needs_pins = true;
     }
     if (!rc)
@@ -219,7 +252,7 @@ static int pin_all(struct jup_local *local, const struct jup_write *writes, size
         return jup_fail_memory();
     for (size_t i = 0; i < count; i++)
         scores[i] = writes[i].score;
-    int rc = jup_local_pin(local, false, scores, count, (struct jup_redundancy){0});
+    int rc = jup_local_pin(local, &(struct jup_pin_request){.kind = JUP_PIN_BLOCK}, scores, count);
 
     free(scores);
     return rc;
@@ -230,14 +263,15 @@ int jup_local_write(struct jup_local *local, struct jup_holder *holder, struct j
 {
     struct jup_holder until_pinned = {0};
     struct slice slice;
-    int rc = jup_disk_status(&local->disk);
+    int rc = jup_local_check_writable(local);
 
-    if (rc || (rc = jup_tier_check_writable(local)))
+    if (rc)
         return rc;
-    if (!(flags & JUP_WRITE_REPAIR) && jup_tier_must_vet(local)) {
+    slice.vetting = JUP_VETTING_NONE;
+    if (!(flags & JUP_WRITE_REPAIR) && jup_tier_must_vet(local, holder->rereads)) {
         jup_hash_many(writes, count);
         flags |= JUP_WRITE_HASHED;
-        rc = jup_tier_vet(local, writes, count);
+        rc = jup_tier_vet(local, writes, count, holder->rereads, &slice.vetting);
     }
     slice.local = local;
     slice.flags = flags;

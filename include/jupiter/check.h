@@ -32,7 +32,8 @@ struct jup_check_tally {
     uint64_t records, roots;
     uint64_t damaged, lost, hurt, waived; /* findings */
     uint64_t healed;                      /* damaged records whose blocks were stored again */
-    uint64_t reserved[7];
+    uint64_t malformed; /* of the hurt, those that lack nothing, but were stored malformed */
+    uint64_t reserved[6];
 };
 
 enum jup_check_flag {

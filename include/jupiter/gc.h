@@ -9,11 +9,32 @@
 #define JUPITER_GC_H
 
 #include <jupiter/name.h>
+#include <jupiter/peer.h>
 
 JUP_BEGIN_DECLS
 
 /* Forgets pins, durably. It forgets none if one of the scores is not pinned: JUP_EABSENT. */
 int jup_store_unpin(struct jup_store *store, const struct jup_score *scores, size_t count);
+
+/*
+ * A pin is either direct or a version's. It is direct once the score has been handed back for its
+ * own sake, by jup_store_pin() or a pinning write. This makes a version's pin: one that only goes
+ * with a version of a name. So does jup_store_pin() if it follows the handle's jup_name_set() of
+ * the same score. A direct pin stays direct.
+ */
+int jup_store_pin_version(struct jup_store *store, const struct jup_score *score,
+                          struct jup_redundancy redundancy);
+
+enum jup_unpin_flag {
+    JUP_UNPIN_DRY_RUN = 1, /* change nothing */
+};
+
+/*
+ * Forgets the pins of these scores that are not direct, durably, and sets dropped[i] for each. Pins
+ * that release 1 made are not direct. A score that is not pinned is no failure.
+ */
+int jup_store_unpin_versions(struct jup_store *store, const struct jup_score *scores, size_t count,
+                             unsigned flags, bool *dropped);
 
 /*
  * Forgets one version of each name, durably; with JUP_NAME_EARLIER, all older ones too. Version 0

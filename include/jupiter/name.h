@@ -44,9 +44,10 @@ int jup_name_get(struct jup_store *store, struct jup_name *names, size_t count);
 
 /*
  * Syncs, then applies the updates in order, durably, and fills in version, serial and time_ns. A
- * failed comparison is JUP_ECONFLICT, and a tree that is not all stored JUP_EABSENT. What a tree
- * shares with the current version is taken to be there, and so is all below the root for a claimed
- * name. Each update stands or falls alone.
+ * failed comparison is JUP_ECONFLICT, a name that another handle has claimed JUP_EBUSY, and a tree
+ * that is not all stored JUP_EABSENT. What a tree shares with the current version is taken to be
+ * there, unless the store has met a loss since. A claimed name needs only its root block. Each
+ * update stands or falls alone.
  */
 int jup_name_set(struct jup_store *store, struct jup_name *names, size_t count);
 
@@ -61,9 +62,10 @@ int jup_name_log(struct jup_store *store, const void *bytes, size_t size, jup_na
                  void *context);
 
 /*
- * Takes an advisory lock on a name, or fails with JUP_EBUSY. It lasts until it is released, the
- * handle is closed or its epoch ends. Claiming again through the same handle renews it. A claimed
- * name is work in progress, such as a mount's ingest tree: setting it does not move named_ns.
+ * Locks a name, or fails with JUP_EBUSY. Then only this handle can set it, and nobody can forget
+ * its current version. That lasts until it is released, the handle is closed or its epoch ends.
+ * Claiming again through the same handle renews it. A claimed name is work in progress, such as a
+ * mount's ingest tree: setting it does not move named_ns.
  */
 int jup_name_claim(struct jup_store *store, const void *bytes, size_t size);
 void jup_name_release(struct jup_store *store, const void *bytes, size_t size);

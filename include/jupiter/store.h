@@ -71,7 +71,7 @@ struct jup_write {
 };
 
 enum jup_write_flag {
-    /* Pin the blocks, and return once they are durable. A node's tree is not looked at. */
+    /* Pin the blocks, and return once they are durable. A node's tree need not be stored. */
     JUP_WRITE_PIN = 1,
     /* May use the disk's reserve. For the nodes that make data already written reachable. */
     JUP_WRITE_RESERVE = 2,
@@ -91,7 +91,10 @@ int jup_store_has(struct jup_store *store, const struct jup_score *scores, size_
 /* Returns once every write that finished before the call is durable. */
 int jup_store_sync(struct jup_store *store);
 
-/* Syncs, then makes the scores roots, durably. JUP_EABSENT unless all their trees are stored. */
+/*
+ * Syncs, then makes the scores roots, durably. JUP_EABSENT unless all their trees are stored. While
+ * the store knows of damage, it reads the trees back too, and is JUP_ECORRUPT if one is damaged.
+ */
 int jup_store_pin(struct jup_store *store, const struct jup_score *scores, size_t count);
 
 /* A listing stops at the first callback that does not return 0, and returns that value. */

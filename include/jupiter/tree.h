@@ -26,13 +26,18 @@ struct jup_observer {
 enum jup_put_flag {
     JUP_PUT_ONE_FILE_SYSTEM = 1, /* store mount points as empty directories */
     JUP_PUT_STAMPS = 2,          /* record each file's inode and times, for the next put */
+    JUP_PUT_REREAD = 4,          /* skip no file, and compare evicted blocks with the bucket too */
 };
 
 struct jup_put_options {
     unsigned flags;
     const char *const *excludes; /* patterns as in jupiter(1) */
     size_t exclude_count;
-    struct jup_score stamps; /* from an earlier put whose tree is still stored, or all zeros */
+    /*
+     * From an earlier put whose tree is still held or a root, or all zeros. They are ignored if the
+     * store has met a loss since then.
+     */
+    struct jup_score stamps;
     struct jup_observer observer;
     uint64_t reserved[8];
 };

@@ -27,9 +27,11 @@ int run_block_put(struct invocation *invocation)
     rc = open_store(invocation, JUP_OPEN_CREATE);
     if (!rc)
         rc = jup_store_write(invocation->store, &write, 1, JUP_WRITE_PIN);
-    if (!rc)
-        puts(JUP_HEX(&write.score));
-    return rc;
+    if (rc)
+        return rc;
+    puts(JUP_HEX(&write.score));
+    warn_of_cloud(invocation->store);
+    return 0;
 }
 
 int run_block_get(struct invocation *invocation)

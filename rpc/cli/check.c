@@ -129,11 +129,26 @@ static int advise(struct jup_store *store, const struct jup_check_tally *tally)
                         "and store the same data again: see jupiter-safety(7)",
                         count.first_unavailable, count.unavailable > 1 ? ", among others" : "",
                         count.first_unavailable);
+    if (!tally->damaged && !tally->lost && tally->hurt == tally->malformed)
+        return jup_fail(JUP_ECORRUPT,
+                        "nothing is damaged, but what is listed was stored malformed and cannot be "
+                        "mended; drop it with 'jupiter forget'");
     if (!tally->damaged && !tally->lost && !jup_store_stats(store, &stats) &&
         stats.peers_up < stats.peers)
         return jup_fail(JUP_ECORRUPT,
                         "blocks are missing, but peers that were not reached may have "
                         "them; check again with every node's daemon running");
+    if (!tally->damaged && !tally->lost)
+        return jup_fail(JUP_ECORRUPT,
+                        "the store is damaged; storing the same data again heals it, and what you "
+                        "no longer have can go with 'jupiter forget': see jupiter-safety(7)");
+    if (!tally->damaged && !tally->hurt)
+        return jup_fail(JUP_ECORRUPT,
+                        "a part of the log is lost, though no pin or name that is left needs it; %s"
+                        "put it back, or write it off with 'jupiter check --accept-loss': see "
+                        "jupiter-safety(7)",
+                        count.all > 1 ? "for a whole shard, run 'jupiter shard replace'; else "
+                                      : "");
     return jup_fail(
         JUP_ECORRUPT,
         "the store is damaged; %sstoring the same data again heals it: see jupiter-safety(7)",

@@ -101,6 +101,9 @@ int open_store(struct invocation *invocation, unsigned flags);
 int open_store_for_upkeep(struct invocation *invocation);
 int create_store_for_upkeep(struct invocation *invocation);
 
+/* For a command that has stored something: says so if the store's cloud tier is not keeping up. */
+void warn_of_cloud(struct jup_store *store);
+
 /* For work that needs no store. Opening one does this too. */
 void catch_signals(void);
 

@@ -1,15 +1,19 @@
 /* forget. */
 #include <inttypes.h>
 #include <jupiter/gc.h>
+#include <string.h>
 
 #include "rpc/cli/output.h"
 #include "rpc/cli/plan.h"
+
+typedef JUP_ARRAY(struct jup_score) scores;
 
 struct forgetting {
     struct plan plan;
     bool with_pins, as_json;
     size_t rows;
-    size_t pins_left; /* that --pins would have forgotten */
+    size_t pins_left;   /* that --pins would have forgotten */
+    size_t direct_pins; /* that it would not */
 };
 
 static int print_pin(struct forgetting *forgetting, const struct jup_score *score)
@@ -57,26 +61,63 @@ static int check_unclaimed(const struct plan *plan)
     return rc;
 }
 
-static int forget_pins(struct forgetting *forgetting)
+/* Sorts the scores into those given as keys, and those that only dropped versions had. */
+static int list_pins(const struct plan *plan, scores *given, scores *spare)
 {
-    const struct plan *plan = &forgetting->plan;
-    JUP_ARRAY(struct jup_score) pins = {0};
     int rc = 0;
 
     for (size_t i = 0; !rc && i < plan->scores.count; i++) {
         const struct loose_score *loose = &plan->scores.items[i];
-        bool is_spare = loose->pinned && !loose->named;
 
-        if (loose->given || (is_spare && forgetting->with_pins))
-            rc = jup_array_push(&pins, loose->score);
-        else
-            forgetting->pins_left += is_spare;
+        if (loose->given)
+            rc = jup_array_push(given, loose->score);
+        else if (loose->pinned && !loose->named)
+            rc = jup_array_push(spare, loose->score);
     }
-    if (!rc && pins.count && !(rc = check_unclaimed(plan)))
-        rc = jup_store_unpin(plan->store, pins.items, pins.count);
-    for (size_t i = 0; !rc && i < pins.count; i++)
-        rc = print_pin(forgetting, &pins.items[i]);
-    free(pins.items);
+    return rc;
+}
+
+/* Adds the pins that it forgets to `gone`. Without --pins it only counts them. */
+static int forget_spare_pins(struct forgetting *forgetting, const scores *spare, scores *gone)
+{
+    bool *dropped = calloc(spare->count + 1, sizeof *dropped);
+    int rc = dropped
+                 ? jup_store_unpin_versions(forgetting->plan.store, spare->items, spare->count,
+                                            forgetting->with_pins ? 0 : JUP_UNPIN_DRY_RUN, dropped)
+                 : jup_fail_memory();
+
+    for (size_t i = 0; !rc && i < spare->count; i++) {
+        if (!dropped[i])
+            forgetting->direct_pins++;
+        else if (forgetting->with_pins)
+            rc = jup_array_push(gone, spare->items[i]);
+        else
+            forgetting->pins_left++;
+    }
+    free(dropped);
+    return rc;
+}
+
+static int compare_scores(const void *a, const void *b)
+{
+    return memcmp(a, b, JUP_SCORE_SIZE);
+}
+
+static int forget_pins(struct forgetting *forgetting)
+{
+    const struct plan *plan = &forgetting->plan;
+    scores gone = {0}, spare = {0};
+    int rc = list_pins(plan, &gone, &spare);
+
+    if (!rc && (gone.count || (spare.count && forgetting->with_pins)))
+        rc = check_unclaimed(plan);
+    if (!rc && !(rc = jup_store_unpin(plan->store, gone.items, gone.count)))
+        rc = forget_spare_pins(forgetting, &spare, &gone);
+    jup_array_sort(&gone, compare_scores);
+    for (size_t i = 0; !rc && i < gone.count; i++)
+        rc = print_pin(forgetting, &gone.items[i]);
+    free(gone.items);
+    free(spare.items);
     return rc;
 }
 
@@ -107,6 +148,11 @@ static int forget(struct forgetting *forgetting)
                         "or next time use --pins",
                         forgetting->pins_left, forgetting->pins_left == 1 ? "s" : "",
                         forgetting->pins_left == 1 ? "it" : "them");
+    if (!failure.code && forgetting->direct_pins)
+        jup_program_say("%zu of these scores stay%s pinned, as a put without --name or a receipt "
+                        "gave %s too; to free the data, forget the score itself",
+                        forgetting->direct_pins, forgetting->direct_pins == 1 ? "s" : "",
+                        forgetting->direct_pins == 1 ? "it" : "them");
     return jup_failure_raise(&failure);
 }
 

@@ -1,6 +1,7 @@
 /* put and score. */
 #include <errno.h>
 #include <fcntl.h>
+#include <jupiter/gc.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -8,6 +9,7 @@
 #include "rpc/cli/command.h"
 #include "rpc/cli/output.h"
 #include "rpc/cli/progress.h"
+#include "store/base/backend.h"
 #include "store/base/system.h"
 #include "store/config.h"
 
@@ -74,13 +76,19 @@ static int await_copies(struct run *run, size_t i)
     return jup_failure_raise(&failure);
 }
 
+static int pin_pending(struct run *run)
+{
+    struct jup_store *store = run->invocation->store;
+
+    return run->invocation->name
+               ? jup_store_pin_version(store, run->scores, run->redundancy)
+               : jup_store_pin_copies(store, run->scores, run->pending, run->redundancy);
+}
+
 /* A score is printed only once it is pinned, and so durable. */
 static int hand_back(struct run *run)
 {
-    struct jup_store *store = run->invocation->store;
-    int rc = store && run->pending
-                 ? jup_store_pin_copies(store, run->scores, run->pending, run->redundancy)
-                 : 0;
+    int rc = run->invocation->store && run->pending ? pin_pending(run) : 0;
 
     progress_end(&run->progress);
     for (size_t i = 0; !rc && i < run->pending && !(rc = await_copies(run, i)); i++) {
@@ -121,7 +129,6 @@ static bool may_only_append(struct jup_store *store)
 static int recall_stamps(struct run *run)
 {
     struct jup_name name = name_of(run->invocation);
-    struct jup_stats stats;
     int rc = jup_name_get(run->invocation->store, &name, 1);
 
     if (rc == JUP_EDENIED) {
@@ -131,11 +138,7 @@ static int recall_stamps(struct run *run)
         return may_only_append(run->invocation->store) ? 0 : jup_failure_raise(&refusal);
     }
     run->options.flags |= JUP_PUT_STAMPS;
-
-    /* A file that is skipped is not healed, so none is while damage is known or newly met. */
-    if (!rc && !has_option(run->invocation, OPTION_REREAD) &&
-        !(rc = jup_store_stats(run->invocation->store, &stats)) && !stats.faults &&
-        (int64_t)stats.damage_ns < name.time_ns && hold_version(run->invocation->store, &name))
+    if (!rc && hold_version(run->invocation->store, &name))
         run->options.stamps = name.attachment;
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
 }
@@ -149,21 +152,38 @@ static int set_name(struct run *run, const struct jup_put_result *result)
 
     /* Peers that saw the name before the pin would copy by the store's own setting. */
     int rc = run->invocation->copies
-                 ? jup_store_pin_copies(run->invocation->store, &name.score, 1, run->redundancy)
+                 ? jup_store_pin_version(run->invocation->store, &name.score, run->redundancy)
                  : 0;
 
     return rc ? rc : jup_name_set(run->invocation->store, &name, 1);
 }
 
-static int put_one(struct run *run, const char *path)
+static int store_path(struct run *run, const char *path, struct jup_put_result *result)
 {
     struct jup_store *store = run->invocation->store;
-    struct jup_put_result result;
-    int rc = is_stdin(path) ? jup_put_fd(store, STDIN_FILENO, &run->options, &result)
-                            : jup_put_path(store, path, &run->options, &result);
+    int rc = is_stdin(path) ? jup_put_fd(store, STDIN_FILENO, &run->options, result)
+                            : jup_put_path(store, path, &run->options, result);
 
     /* Ctrl-C ends the writer of a pipe too, which then looks like the end of the input. */
-    if (rc || (rc = check_interrupt()) || (run->invocation->name && (rc = set_name(run, &result))))
+    if (rc || (rc = check_interrupt()) || !run->invocation->name)
+        return rc;
+    rc = set_name(run, result);
+
+    /* The store has only now found that it lacks a file that was skipped. */
+    if ((rc == JUP_EABSENT || rc == JUP_ECORRUPT) && !jup_score_is_zero(&result->stamps) &&
+        !jup_score_is_zero(&run->options.stamps)) {
+        run->options.stamps = (struct jup_score){0};
+        return store_path(run, path, result);
+    }
+    return rc;
+}
+
+static int put_one(struct run *run, const char *path)
+{
+    struct jup_put_result result;
+    int rc = store_path(run, path, &result);
+
+    if (rc)
         return rc;
     run->progress.earlier_bytes += result.tally.bytes;
     run->progress.earlier_files += result.tally.files;
@@ -191,12 +211,29 @@ static int prepare_store(struct run *run)
     bool streams = invocation->operand_count > 1 || is_stdin(invocation->operands[0]);
     int rc = open_store(invocation, JUP_OPEN_CREATE | (streams ? JUP_OPEN_SHARE : 0));
 
+    if (!rc)
+        rc = jup_store_trust(invocation->store, JUP_TRUST_PREPARE, NULL);
+
     /* No block has this score, so it only finds out early whether copies may be chosen. */
     if (!rc && invocation->copies &&
         jup_store_pin_copies(invocation->store, &(struct jup_score){0}, 1, run->redundancy) ==
             JUP_EDENIED)
         return JUP_EDENIED;
     return rc || !invocation->name ? rc : recall_stamps(run);
+}
+
+void warn_of_cloud(struct jup_store *store)
+{
+    struct jup_trust_info trust;
+
+    if (jup_store_trust(store, 0, &trust))
+        return;
+    if (trust.cloud_ousted)
+        jup_program_say("this is not going to the bucket: another store has written there, so this "
+                        "one uploads no more; see jupiter-cloud(7)");
+    else if (trust.cloud_failing)
+        jup_program_say("this may not reach the bucket: the last attempt to sync with it failed; "
+                        "run 'jupiter cloud sync' to see why");
 }
 
 /* 0 unless all are regular files: to measure a directory would cost a walk. */
@@ -223,7 +260,8 @@ static int put_all(struct invocation *invocation, bool with_store)
         .options =
             {
                 .flags =
-                    has_option(invocation, OPTION_ONE_FILE_SYSTEM) ? JUP_PUT_ONE_FILE_SYSTEM : 0,
+                    (has_option(invocation, OPTION_ONE_FILE_SYSTEM) ? JUP_PUT_ONE_FILE_SYSTEM : 0) |
+                    (has_option(invocation, OPTION_REREAD) ? JUP_PUT_REREAD : 0),
                 .excludes = invocation->excludes.items,
                 .exclude_count = invocation->excludes.count,
             },
@@ -246,6 +284,8 @@ static int put_all(struct invocation *invocation, bool with_store)
     jup_failure_keep(&failure, hand_back(&run));
     if (failure.code || run.done == 0)
         return failure.code ? jup_failure_raise(&failure) : JUP_EXIT_FAILED;
+    if (invocation->store)
+        warn_of_cloud(invocation->store);
     return run.partial ? JUP_EXIT_PARTIAL : JUP_EXIT_DONE;
 }
 

@@ -173,14 +173,30 @@ int jup_client_sync(struct jup_store *store)
                            &(struct jup_exchange){.op = JUP_OP_SYNC, .count = 1, .vouches = true});
 }
 
-int jup_client_pin(struct jup_store *store, const struct jup_score *scores, size_t count,
-                   struct jup_redundancy redundancy)
+static int pin(struct jup_store *store, const struct jup_score *scores, size_t count,
+               struct jup_redundancy redundancy, unsigned flags)
 {
     struct asking asking = {.scores = scores, .redundancy = redundancy};
 
     return jup_client_call(store, &(struct jup_exchange){.op = JUP_OP_PIN,
+                                                         .flags = flags,
                                                          .count = count,
                                                          .items = &asking,
                                                          .pack = pack_score,
                                                          .vouches = true});
+}
+
+int jup_client_pin(struct jup_store *store, const struct jup_score *scores, size_t count,
+                   struct jup_redundancy redundancy)
+{
+    return pin(store, scores, count, redundancy, 0);
+}
+
+/* A server of release 1 refuses the flag, and has only one kind of pin. */
+int jup_client_pin_version(struct jup_store *store, const struct jup_score *score,
+                           struct jup_redundancy redundancy)
+{
+    int rc = pin(store, score, 1, redundancy, JUP_FRAME_VERSION);
+
+    return rc == JUP_EINVAL ? pin(store, score, 1, redundancy, 0) : rc;
 }

@@ -179,6 +179,67 @@ int jup_client_unpin(struct jup_store *store, const struct jup_score *scores, si
     return rc;
 }
 
+struct unpinning {
+    const struct jup_score *scores;
+    size_t count;
+    unsigned flags;
+    bool *dropped;
+};
+
+static void pack_unpinning(void *items, size_t i, struct jup_buffer *out, struct iovec *bulk)
+{
+    const struct unpinning *unpinning = items;
+
+    (void)i;
+    jup_buffer_add_int(out, 1, unpinning->flags);
+    *bulk = (struct iovec){(void *)unpinning->scores, unpinning->count * JUP_SCORE_SIZE};
+}
+
+static int unpack_dropped(void *items, size_t i, struct jup_cursor *reply)
+{
+    const struct unpinning *unpinning = items;
+
+    for (i = 0; i < unpinning->count; i++)
+        unpinning->dropped[i] = jup_cursor_int(reply, 1) != 0;
+    return 0;
+}
+
+/* At a server of release 1, no pin is direct. */
+static int unpin_any(struct jup_store *store, const struct unpinning *unpinning)
+{
+    bool is_dry = unpinning->flags & JUP_UNPIN_DRY_RUN;
+    int rc = 0;
+
+    for (size_t i = 0; !rc && i < unpinning->count; i++) {
+        const struct jup_score *score = &unpinning->scores[i];
+
+        rc = is_dry ? require_pins(store, score, 1) : jup_client_unpin(store, score, 1);
+        unpinning->dropped[i] = rc == 0;
+        rc = rc == JUP_EABSENT ? 0 : rc;
+    }
+    return rc;
+}
+
+int jup_client_unpin_versions(struct jup_store *store, const struct jup_score *scores, size_t count,
+                              unsigned flags, bool *dropped)
+{
+    int rc = 0;
+
+    for (size_t i = 0; !rc && i < count; i += JUP_UNPIN_MAX) {
+        struct unpinning some = {scores + i, JUP_MIN(count - i, JUP_UNPIN_MAX), flags, dropped + i};
+
+        rc = jup_client_call(store, &(struct jup_exchange){.op = JUP_OP_UNPIN_VERSIONS,
+                                                           .count = 1,
+                                                           .items = &some,
+                                                           .pack = pack_unpinning,
+                                                           .unpack = unpack_dropped,
+                                                           .unrepeatable = true});
+        if (rc == JUP_EINVAL)
+            rc = unpin_any(store, &some);
+    }
+    return rc;
+}
+
 static int call_about_claim(struct jup_store *store, enum jup_op op, const void *bytes, size_t size)
 {
     struct jup_client *client = jup_client_of(store);

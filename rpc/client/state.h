@@ -41,6 +41,11 @@ int jup_client_scrub(struct jup_store *store, const struct jup_check_options *op
 int jup_client_reindex(struct jup_store *store, const struct jup_check_options *options,
                        struct jup_check_tally *tally);
 int jup_client_unpin(struct jup_store *store, const struct jup_score *scores, size_t count);
+int jup_client_pin_version(struct jup_store *store, const struct jup_score *score,
+                           struct jup_redundancy redundancy);
+int jup_client_unpin_versions(struct jup_store *store, const struct jup_score *scores, size_t count,
+                              unsigned flags, bool *dropped);
+int jup_client_trust(struct jup_store *store, unsigned flags, struct jup_trust_info *info);
 int jup_client_name_forget(struct jup_store *store, struct jup_name *names, size_t count);
 int jup_client_let_go(struct jup_store *store, unsigned flags);
 int jup_client_gc(struct jup_store *store, const struct jup_gc_options *options,

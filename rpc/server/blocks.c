@@ -76,19 +76,24 @@ int jup_handle_pin(struct jup_connection *connection, const struct jup_frame *re
                    size_t *count)
 {
     struct jup_store *store = connection->server->store;
+    struct jup_holder *holder = &connection->session->holder;
     struct jup_redundancy redundancy = redundancy_in(requests);
-    struct jup_score scores[JUP_RUN_MAX];
-    size_t alike = 0;
+    struct jup_score scores[JUP_RUN_MAX] = {score_in(requests)};
+    size_t alike = 1;
+    int status = jup_redundancy_check(redundancy);
 
-    for (; alike < *count && redundancy_in(&requests[alike]).min == redundancy.min &&
-           redundancy_in(&requests[alike]).max == redundancy.max;
+    if (status || requests->flags & JUP_FRAME_VERSION)
+        return reply_to_all(connection, requests, *count = 1,
+                            status ? status : jup_store_pin_version(store, scores, redundancy),
+                            NULL, 0, 0);
+    for (; alike < *count && jup_redundancy_equal(redundancy_in(&requests[alike]), redundancy);
          alike++)
         scores[alike] = score_in(&requests[alike]);
-    int status = jup_store_pin_copies(store, scores, *count = alike, redundancy);
+    status = jup_local_pin_for(store, holder, scores, *count = alike, redundancy);
 
     /* One bad score fails a batch, but must not fail its neighbours' requests. */
     if (status && *count > 1)
-        status = jup_store_pin_copies(store, scores, *count = 1, redundancy);
+        status = jup_local_pin_for(store, holder, scores, *count = 1, redundancy);
     return reply_to_all(connection, requests, *count, status, NULL, 0, 0);
 }
 
@@ -101,6 +106,36 @@ int jup_handle_unpin(struct jup_connection *connection, const struct jup_frame *
                         requests->size / JUP_SCORE_SIZE);
 
     return reply_to_all(connection, requests, *count = 1, status, NULL, 0, 0);
+}
+
+int jup_handle_unpin_versions(struct jup_connection *connection, const struct jup_frame *requests,
+                              size_t *count)
+{
+    bool dropped[JUP_UNPIN_MAX];
+    size_t score_count = requests->size / JUP_SCORE_SIZE;
+    int status = jup_store_unpin_versions(connection->server->store,
+                                          (const struct jup_score *)(requests->payload + 1),
+                                          score_count, requests->payload[0], dropped);
+
+    return reply_to_all(connection, requests, *count = 1, status, dropped, 0, score_count);
+}
+
+int jup_handle_trust(struct jup_connection *connection, const struct jup_frame *requests,
+                     size_t *count)
+{
+    struct jup_trust_info info = {0};
+    int status =
+        jup_local_trust_for(connection->server->store, &connection->session->holder,
+                            connection->rights & JUP_MAY_LIST, requests->payload[0], &info);
+
+    *count = 1;
+    if (status)
+        return reply_to_all(connection, requests, 1, status, NULL, 0, 0);
+    size_t start = jup_reply_begin(connection);
+
+    jup_trust_info_pack(&info, &connection->output);
+    jup_reply_end(connection, start, requests, 0);
+    return 0;
 }
 
 int jup_handle_let_go(struct jup_connection *connection, const struct jup_frame *requests,

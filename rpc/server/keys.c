@@ -135,9 +135,10 @@ int jup_handle_names(struct jup_connection *connection, const struct jup_frame *
             names[i].attachment = (struct jup_score){0};
     }
     jup_failure_keep(
-        &batch, requests->op == JUP_OP_NAME_GET   ? store->backend->name_get(store, names, *count)
-                : requests->op == JUP_OP_NAME_SET ? jup_name_set(store, names, *count)
-                                                  : jup_name_forget(store, names, *count));
+        &batch, requests->op == JUP_OP_NAME_GET ? store->backend->name_get(store, names, *count)
+                : requests->op == JUP_OP_NAME_SET
+                    ? jup_local_name_set_for(store, &connection->session->holder, names, *count)
+                    : jup_name_forget(store, names, *count));
     for (size_t i = 0; i < *count; i++) {
         if (names[i].status) {
             jup_reply_failed_item(connection, &requests[i], names[i].status, &batch);
@@ -159,7 +160,8 @@ int jup_handle_claim(struct jup_connection *connection, const struct jup_frame *
 
     *count = 1;
     if (requests->op == JUP_OP_CLAIM)
-        status = store->backend->claim(store, connection, requests->payload, requests->size);
+        status = jup_local_claim_for(store, &connection->session->holder, connection,
+                                     requests->payload, requests->size);
     else
         store->backend->release(store, connection, requests->payload, requests->size);
     jup_reply_status(connection, requests, status, jup_error_message());

@@ -17,7 +17,7 @@ static const struct operation {
                       JUP_FRAME_UNPINNED | JUP_FRAME_RESERVE, 0, JUP_BLOCK_MAX},
     [JUP_OP_HAS] = {jup_handle_has, "read", JUP_MAY_READ, 0, SCORE, SCORE},
     [JUP_OP_SYNC] = {jup_handle_sync, "write", JUP_MAY_WRITE, 0, 0, 0},
-    [JUP_OP_PIN] = {jup_handle_pin, "pin", JUP_MAY_WRITE, 0, SCORE, SCORE + 2},
+    [JUP_OP_PIN] = {jup_handle_pin, "pin", JUP_MAY_WRITE, JUP_FRAME_VERSION, SCORE, SCORE + 2},
     [JUP_OP_SPACE] = {jup_handle_stats, "write", JUP_MAY_WRITE, 0, 0, 0},
     [JUP_OP_STATS] = {jup_handle_stats, "see statistics", JUP_MAY_LIST, 0, 0, 0},
     [JUP_OP_LIST_PINS] = {jup_handle_list, "list scores", JUP_MAY_LIST, 0, 0, 0},
@@ -51,6 +51,9 @@ static const struct operation {
     [JUP_OP_SYNC_CLOUD] = {jup_handle_cloud, CLOUD, JUP_MAY_ADMINISTER, 0, 0, 0},
     [JUP_OP_LIMIT_LOCAL] = {jup_handle_limit_local, CLOUD, JUP_MAY_ADMINISTER, 0, 8, 8},
     [JUP_OP_DESCRIBE_CLOUD] = {jup_handle_describe_cloud, CLOUD, JUP_MAY_ADMINISTER, 0, 0, 0},
+    [JUP_OP_TRUST] = {jup_handle_trust, "use the store", JUP_MAY_READ | JUP_MAY_WRITE, 0, 1, 1},
+    [JUP_OP_UNPIN_VERSIONS] = {jup_handle_unpin_versions, "forget", JUP_MAY_FORGET, 0, 1 + SCORE,
+                               1 + JUP_BLOCK_MAX},
 };
 
 int jup_request_fail_malformed(const struct jup_frame *request)
@@ -69,7 +72,9 @@ static bool is_well_formed(const struct jup_frame *request, const struct operati
         return request->size == operation->size_min || request->size == operation->size_max;
     if (request->op == JUP_OP_UNPIN)
         return request->size % SCORE == 0;
-    if (request->op == JUP_OP_CONFIRM)
+    if (request->op == JUP_OP_TRUST)
+        return !(request->payload[0] & ~JUP_TRUST_FLAGS);
+    if (request->op == JUP_OP_CONFIRM || request->op == JUP_OP_UNPIN_VERSIONS)
         return request->size % SCORE == 1 && request->payload[0] <= 1;
     if (request->op == JUP_OP_LET_GO)
         return !(request->payload[0] & ~JUP_LET_GO_EARLIER);
@@ -84,12 +89,26 @@ static bool is_well_formed(const struct jup_frame *request, const struct operati
     return jup_cursor_done(&cursor) && !(name.flags & ~(flags | JUP_NAME_OUTDATED));
 }
 
+/* Anybody who can read may report a block missing, but only a check knows of all roots. */
+static int vet_trust_flags(const struct jup_connection *connection, unsigned flags)
+{
+    if (flags & (JUP_TRUST_HURT | JUP_TRUST_WHOLE) && !(connection->rights & JUP_MAY_ADMINISTER))
+        return jup_connection_refuse(connection, "check the store");
+    if (flags & JUP_TRUST_MISSING && !(connection->rights & JUP_MAY_READ))
+        return jup_connection_refuse(connection, "read");
+    return flags & (JUP_TRUST_PREPARE | JUP_TRUST_REREAD) && !(connection->rights & JUP_MAY_WRITE)
+               ? jup_connection_refuse(connection, "write")
+               : 0;
+}
+
 /* One who may only add must not learn a name's score by a comparison, nor thin out copies. */
 static int vet_particulars(const struct jup_connection *connection, const struct jup_frame *request)
 {
     struct jup_cursor cursor = jup_cursor_over(request->payload, request->size);
     struct jup_name name = {0};
 
+    if (request->op == JUP_OP_TRUST)
+        return vet_trust_flags(connection, request->payload[0]);
     if (connection->rights & JUP_MAY_NAME)
         return 0;
     if (request->op == JUP_OP_NAME_SET)

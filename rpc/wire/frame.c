@@ -94,6 +94,28 @@ int jup_welcome_unpack(struct jup_cursor *cursor, struct jup_welcome *welcome)
     return rc;
 }
 
+enum {
+    CLOUD_FAILING = 1,
+    CLOUD_OUSTED = 2
+};
+
+void jup_trust_info_pack(const struct jup_trust_info *info, struct jup_buffer *out)
+{
+    jup_buffer_add_int(out, 8, info->id);
+    jup_buffer_add_int(out, 1,
+                       (info->cloud_failing ? CLOUD_FAILING : 0) |
+                           (info->cloud_ousted ? CLOUD_OUSTED : 0));
+}
+
+void jup_trust_info_unpack(struct jup_cursor *cursor, struct jup_trust_info *info)
+{
+    info->id = jup_cursor_int(cursor, 8);
+    uint64_t flags = jup_cursor_int(cursor, 1);
+
+    info->cloud_failing = flags & CLOUD_FAILING;
+    info->cloud_ousted = flags & CLOUD_OUSTED;
+}
+
 void jup_info_pack(const struct jup_block_info *info, struct jup_buffer *out)
 {
     jup_buffer_add_int(out, 8, info->serial);

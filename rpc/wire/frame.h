@@ -45,6 +45,8 @@ enum jup_op {
     JUP_OP_SYNC_CLOUD = 32,
     JUP_OP_LIMIT_LOCAL = 33,
     JUP_OP_DESCRIBE_CLOUD = 34,
+    JUP_OP_TRUST = 35,
+    JUP_OP_UNPIN_VERSIONS = 36,
 };
 
 enum jup_frame_flag {
@@ -53,6 +55,7 @@ enum jup_frame_flag {
     JUP_FRAME_RESERVE = 4,     /* WRITE */
     JUP_FRAME_STAY = 8,        /* HELLO: spare this connection the idle limit */
     JUP_FRAME_UNVERIFIED = 16, /* READ: the client will verify the block, so the server need not */
+    JUP_FRAME_VERSION = 32,    /* PIN: it is only for a version of a name */
 };
 
 struct jup_frame {
@@ -96,6 +99,9 @@ int jup_hello_check(struct jup_cursor *cursor);
 struct jup_token jup_token_unpack(struct jup_cursor *cursor);
 void jup_welcome_pack(const struct jup_welcome *welcome, struct jup_buffer *out);
 int jup_welcome_unpack(struct jup_cursor *cursor, struct jup_welcome *welcome);
+
+void jup_trust_info_pack(const struct jup_trust_info *info, struct jup_buffer *out);
+void jup_trust_info_unpack(struct jup_cursor *cursor, struct jup_trust_info *info);
 
 void jup_info_pack(const struct jup_block_info *info, struct jup_buffer *out);
 void jup_info_unpack(struct jup_cursor *cursor, struct jup_block_info *info);

@@ -15,6 +15,37 @@
 
 #define JUP_KEY_FILE_MAX 4096
 
+enum jup_trust_flag {
+    /* A put is about to start: fail if the store takes no writes, and look for missing files. */
+    JUP_TRUST_PREPARE = 1,
+    /* Between these two, the handle's writes compare evicted blocks with the bucket. */
+    JUP_TRUST_REREAD = 2,
+    JUP_TRUST_REREAD_END = 4,
+    /* A reader has found that a tree lacks a block. */
+    JUP_TRUST_MISSING = 8,
+    /* A check has walked every root, and has found blocks missing or damaged; or none. */
+    JUP_TRUST_HURT = 16,
+    JUP_TRUST_WHOLE = 32,
+    /* The caller is about to rely on the store, and wants its trust ID. */
+    JUP_TRUST_ID = 64,
+    JUP_TRUST_FLAGS = 127
+};
+
+struct jup_trust_info {
+    uint64_t id; /* if asked for. It changes at each loss: see store/trust.h */
+    bool cloud_failing, cloud_ousted;
+};
+
+/* Tells the store what the flags say, and asks how far it can be relied on. info may be NULL. */
+int jup_store_trust(struct jup_store *store, unsigned flags, struct jup_trust_info *info);
+
+/* If code is JUP_EABSENT, reports that a tree lacks a block. Returns code, and keeps its message.
+ */
+int jup_store_note_missing(struct jup_store *store, int code);
+
+/* JUP_EINVAL if the least number of copies is above the greatest. */
+int jup_redundancy_check(struct jup_redundancy redundancy);
+
 /* The contracts are those of the public calls, which check sizes and flags before they get here. */
 struct jup_backend {
     int (*close)(struct jup_store *store);
@@ -41,6 +72,12 @@ struct jup_backend {
     int (*reindex)(struct jup_store *store, const struct jup_check_options *options,
                    struct jup_check_tally *tally);
     int (*unpin)(struct jup_store *store, const struct jup_score *scores, size_t count);
+    int (*pin_version)(struct jup_store *store, const struct jup_score *score,
+                       struct jup_redundancy redundancy);
+    int (*unpin_versions)(struct jup_store *store, const struct jup_score *scores, size_t count,
+                          unsigned flags, bool *dropped);
+    /* NULL for a store that never loses anything. */
+    int (*trust)(struct jup_store *store, unsigned flags, struct jup_trust_info *info);
     int (*name_forget)(struct jup_store *store, struct jup_name *names, size_t count);
     int (*let_go)(struct jup_store *store, unsigned flags);
     int (*gc)(struct jup_store *store, const struct jup_gc_options *options,

@@ -31,6 +31,33 @@ int jup_store_unpin(struct jup_store *store, const struct jup_score *scores, siz
     return count ? store->backend->unpin(store, scores, count) : 0;
 }
 
+int jup_store_unpin_versions(struct jup_store *store, const struct jup_score *scores, size_t count,
+                             unsigned flags, bool *dropped)
+{
+    if (flags & ~(unsigned)JUP_UNPIN_DRY_RUN)
+        return jup_fail(JUP_EINVAL, "unknown flags %#x for forgetting pins", flags);
+    return count ? store->backend->unpin_versions(store, scores, count, flags, dropped) : 0;
+}
+
+int jup_store_trust(struct jup_store *store, unsigned flags, struct jup_trust_info *info)
+{
+    struct jup_trust_info unwanted;
+
+    info = info ? info : &unwanted;
+    *info = (struct jup_trust_info){0};
+    return store->backend->trust ? store->backend->trust(store, flags, info) : 0;
+}
+
+/* If the report fails, the reader's own failure is still the one to tell. */
+int jup_store_note_missing(struct jup_store *store, int code)
+{
+    struct jup_failure failure = {0};
+
+    if (jup_failure_keep(&failure, code) == JUP_EABSENT)
+        (void)jup_store_trust(store, JUP_TRUST_MISSING, NULL);
+    return jup_failure_raise(&failure);
+}
+
 int jup_store_let_go(struct jup_store *store, unsigned flags)
 {
     if (flags & ~(unsigned)JUP_LET_GO_EARLIER)
@@ -87,13 +114,30 @@ int jup_store_list_shards(struct jup_store *store, jup_shard_fn *each, void *con
     return store->backend->list_shards(store, each, context);
 }
 
+int jup_redundancy_check(struct jup_redundancy redundancy)
+{
+    return redundancy.max && redundancy.min > redundancy.max
+               ? jup_fail(JUP_EINVAL, "%d copies at least cannot be %d at most", redundancy.min,
+                          redundancy.max)
+               : 0;
+}
+
 int jup_store_pin_copies(struct jup_store *store, const struct jup_score *scores, size_t count,
                          struct jup_redundancy redundancy)
 {
-    if (redundancy.max && redundancy.min > redundancy.max)
-        return jup_fail(JUP_EINVAL, "%d copies at least cannot be %d at most", redundancy.min,
-                        redundancy.max);
+    int rc = jup_redundancy_check(redundancy);
+
+    if (rc)
+        return rc;
     return count ? store->backend->pin(store, scores, count, redundancy) : jup_store_sync(store);
+}
+
+int jup_store_pin_version(struct jup_store *store, const struct jup_score *score,
+                          struct jup_redundancy redundancy)
+{
+    int rc = jup_redundancy_check(redundancy);
+
+    return rc ? rc : store->backend->pin_version(store, score, redundancy);
 }
 
 static int wait_in_silence(void *context, unsigned nodes, unsigned min)

@@ -77,6 +77,11 @@ void jup_fetcher_rest(struct jup_fetcher *fetcher)
         jup_cache_empty(&fetcher->cache);
 }
 
+void jup_fetcher_drop_cache(struct jup_fetcher *fetcher)
+{
+    jup_cache_empty(&fetcher->cache);
+}
+
 /* False if the serial is past all segments. generation, of the superblock asked, may be NULL. */
 static bool locate(struct jup_fetcher *fetcher, uint64_t serial, struct jup_segment *segment,
                    uint64_t *generation)

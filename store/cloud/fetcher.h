@@ -20,6 +20,9 @@ int jup_fetcher_use(struct jup_fetcher *fetcher, const struct jup_super *super);
 /* Gives back its memory, if there has been no read since the last call. */
 void jup_fetcher_rest(struct jup_fetcher *fetcher);
 
+/* Gives it back at once, but for what a read under way is using. */
+void jup_fetcher_drop_cache(struct jup_fetcher *fetcher);
+
 struct jup_want {
     uint64_t serial;
     struct jup_read *read;

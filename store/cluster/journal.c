@@ -15,7 +15,8 @@ struct jup_change jup_change_of(const struct jup_record *record)
 {
     return (struct jup_change){
         .type = record->type == JUP_RECORD_BLOCK ? JUP_RECORD_PIN : record->type,
-        .flags = record->flags & JUP_CHANGE_FLAGS,
+        .flags = record->type == JUP_RECORD_BLOCK ? jup_record_pin_flags(record)
+                                                  : record->flags & JUP_CHANGE_FLAGS,
         .redundancy = record->redundancy,
         .time_ns = JUP_MIN(JUP_MAX(record->time_ns, 1), TIME_MAX),
         .key = record->key,
@@ -40,10 +41,18 @@ void jup_change_pack(const struct jup_change *change, struct jup_buffer *out)
 
 static uint8_t flags_of_type(uint8_t type)
 {
-    if (type == JUP_RECORD_NAME)
-        return JUP_RECORD_REMOVED | JUP_RECORD_CLAIMED | JUP_RECORD_PLAIN;
-    return type == JUP_RECORD_PIN ? JUP_RECORD_PLAIN
-                                  : (type == JUP_RECORD_FORGET ? JUP_RECORD_EARLIER : 0);
+    switch (type) {
+    case JUP_RECORD_NAME:
+        return JUP_RECORD_PARTIAL | JUP_RECORD_REMOVED | JUP_RECORD_CLAIMED | JUP_RECORD_PLAIN;
+    case JUP_RECORD_PIN:
+        return JUP_RECORD_PARTIAL | JUP_RECORD_DIRECT | JUP_RECORD_PLAIN;
+    case JUP_RECORD_UNPIN:
+        return JUP_RECORD_SPARING;
+    case JUP_RECORD_FORGET:
+        return JUP_RECORD_EARLIER;
+    default:
+        return 0;
+    }
 }
 
 void jup_change_unpack(struct jup_cursor *cursor, struct jup_change *change)

@@ -11,8 +11,9 @@
 #include "store/log/record.h"
 
 /* The flags of a record that mean the same at every node. */
-#define JUP_CHANGE_FLAGS \
-    (JUP_RECORD_REMOVED | JUP_RECORD_CLAIMED | JUP_RECORD_PLAIN | JUP_RECORD_EARLIER)
+#define JUP_CHANGE_FLAGS                                                               \
+    (JUP_RECORD_PARTIAL | JUP_RECORD_REMOVED | JUP_RECORD_CLAIMED | JUP_RECORD_PLAIN | \
+     JUP_RECORD_EARLIER)
 
 struct jup_change {
     uint8_t type, flags;

@@ -13,6 +13,7 @@ struct merger {
     struct jup_matches matches;
     struct jup_coder coder;
     struct jup_versions history; /* of the name last looked at */
+    struct jup_record pin;       /* of the score last looked at; its serial is 0 if there is none */
 };
 
 /* Above 0 if the change is the newer. A record whose body is destroyed counts as of origin 0. */
@@ -47,6 +48,13 @@ static int has_version(struct merger *merger, const struct jup_change *change, b
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
 }
 
+/* A pin that is direct on any node becomes so on all, whichever of them is the newer. */
+static bool makes_direct(const struct merger *merger, const struct jup_change *change)
+{
+    return change->type == JUP_RECORD_PIN && merger->pin.serial &&
+           change->flags & ~merger->pin.flags & JUP_RECORD_DIRECT;
+}
+
 static int is_news(struct merger *merger, const struct jup_change *change, bool *news)
 {
     const struct jup_graves *graves = &merger->history.graves;
@@ -55,7 +63,8 @@ static int is_news(struct merger *merger, const struct jup_change *change, bool 
 
     if (!rc && !is_version && change->type != JUP_RECORD_FORGET) {
         rc = jup_pin_find(merger->catalog, &merger->matches, &change->key, &known);
-        *news = !merger->matches.records.count ||
+        merger->pin = known ? merger->matches.records.items[0] : (struct jup_record){0};
+        *news = !merger->matches.records.count || makes_direct(merger, change) ||
                 compare_age(merger, change, merger->matches.records.items) > 0;
         return rc;
     }
@@ -81,30 +90,97 @@ static int find_current(const struct merger *merger, struct jup_record *current)
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
 }
 
+/*
+ * A direct pin outlasts the unpin of a version that another node has made unaware of it. Where this
+ * node's pin must win, it takes the very next time, so that any later forget still wins over it.
+ */
+static int change_pin(struct merger *merger, const struct jup_change *change)
+{
+    struct jup_record record = {.type = change->type,
+                                .flags = change->flags,
+                                .key = change->key,
+                                .time_ns = change->time_ns,
+                                .redundancy = change->redundancy};
+    const struct jup_record *pin = &merger->pin;
+    bool is_spared = change->type == JUP_RECORD_UNPIN && change->flags & JUP_RECORD_SPARING &&
+                     pin->flags & JUP_RECORD_DIRECT;
+    uint64_t origin = change->origin;
+
+    if (is_spared || (makes_direct(merger, change) && compare_age(merger, change, pin) <= 0)) {
+        record.type = JUP_RECORD_PIN;
+        record.flags = jup_change_of(pin).flags | JUP_RECORD_DIRECT;
+        record.redundancy = pin->redundancy;
+        record.time_ns = JUP_MAX(change->time_ns, pin->time_ns) + 1;
+        origin = merger->local->origin;
+    } else if (change->type == JUP_RECORD_PIN && pin->serial) {
+        record.flags = jup_pin_join(pin, change->flags);
+    }
+    return jup_pin_add(merger->local, merger->catalog, &merger->matches, &record, origin);
+}
+
+/* Sets a claimed name back to the version that a peer's change has displaced or forgotten. */
+static int reinstate(struct merger *merger, const struct jup_record *version)
+{
+    uint8_t payload[JUP_NAME_PAYLOAD_MAX];
+    struct jup_record record = {.flags = (version->flags & JUP_CHANGE_FLAGS) | JUP_RECORD_CLAIMED};
+    struct jup_local *local = merger->local;
+    struct jup_name name;
+    int rc = jup_name_read(merger->catalog, &merger->coder, version, payload, &name);
+
+    if (rc ||
+        (rc = jup_versions_open(&merger->history, merger->catalog, &merger->matches, version->key,
+                                0)) ||
+        (rc = jup_local_tick(local, &record.time_ns)))
+        return rc == JUP_ECORRUPT ? 0 : rc;
+    return jup_versions_add(local, &merger->history, &record, local->origin, &name);
+}
+
+/* If another node's mount has the same name, the newer version wins, or the two would never rest.
+ */
+static bool displaces_claimed(struct merger *merger, const struct jup_change *change,
+                              const struct jup_record *current)
+{
+    if (!current->serial || current->flags & JUP_RECORD_REMOVED ||
+        !jup_local_is_claimed(merger->local, current->key, NULL))
+        return false;
+    if (change->type == JUP_RECORD_NAME)
+        return !(change->flags & JUP_RECORD_CLAIMED) && compare_age(merger, change, current) > 0;
+    return change->flags & JUP_RECORD_EARLIER ? change->time_ns >= current->time_ns
+                                              : change->time_ns == current->time_ns;
+}
+
+static int change_name(struct merger *merger, const struct jup_change *change)
+{
+    struct jup_record record = {.flags = change->flags, .time_ns = change->time_ns}, current = {0};
+    int rc = find_current(merger, &current);
+
+    if (rc)
+        return rc;
+    bool displaces = displaces_claimed(merger, change, &current);
+
+    if (change->type == JUP_RECORD_FORGET) {
+        rc = jup_versions_bury(merger->local, &merger->history, &record, change->origin);
+    } else {
+        if (current.serial && compare_age(merger, change, &current) < 0)
+            record.flags |=
+                JUP_RECORD_OUTDATED | (current.flags & JUP_RECORD_REMOVED ? JUP_RECORD_UNSET : 0);
+        rc = jup_versions_add(merger->local, &merger->history, &record, change->origin,
+                              &change->name);
+    }
+    return rc || !displaces ? rc : reinstate(merger, &current);
+}
+
 /* With the store's write lock. */
 static int make_change(struct merger *merger, const struct jup_change *change)
 {
-    struct jup_record record = {.flags = change->flags, .time_ns = change->time_ns}, current = {0};
     bool news = false;
     int rc = is_news(merger, change, &news);
 
     if (rc || !news)
         return rc;
-    if (change->type == JUP_RECORD_FORGET)
-        return jup_versions_bury(merger->local, &merger->history, &record, change->origin);
-    if (change->type == JUP_RECORD_NAME) {
-        if (!(rc = find_current(merger, &current)) && current.serial &&
-            compare_age(merger, change, &current) < 0)
-            record.flags |=
-                JUP_RECORD_OUTDATED | (current.flags & JUP_RECORD_REMOVED ? JUP_RECORD_UNSET : 0);
-        return rc ? rc
-                  : jup_versions_add(merger->local, &merger->history, &record, change->origin,
-                                     &change->name);
-    }
-    record.type = change->type;
-    record.key = change->key;
-    record.redundancy = change->redundancy;
-    return jup_pin_add(merger->local, merger->catalog, &merger->matches, &record, change->origin);
+    return change->type == JUP_RECORD_NAME || change->type == JUP_RECORD_FORGET
+               ? change_name(merger, change)
+               : change_pin(merger, change);
 }
 
 /* What a new version shares with the current one is here, if that was to have as many copies. */
@@ -116,7 +192,8 @@ static struct jup_score known_tree(struct merger *merger, const struct jup_chang
     struct jup_name name = {0};
     bool counts = false;
 
-    if (change->type != JUP_RECORD_NAME || find_current(merger, &current) || !current.serial ||
+    if (change->type != JUP_RECORD_NAME || find_current(merger, &current) ||
+        jup_trust_doubts(&merger->local->trust, current.serial) ||
         jup_update_counts(merger->catalog, &merger->matches, &current, UINT64_MAX, &counts) ||
         !counts || jup_name_read(merger->catalog, &merger->coder, &current, payload, &name) ||
         jup_pin_redundancy(merger->catalog, &merger->matches, &name.score, &redundancy) ||

@@ -21,7 +21,7 @@ void jup_local_repair(struct jup_local *local, struct jup_write *writes, size_t 
         jup_local_sync(local)) {
         jup_notify(&local->ground.notifier, "cannot repair damaged blocks: %s",
                    jup_error_message());
-        jup_local_note_damage(local);
+        jup_local_note_loss(local, JUP_LOSS_DAMAGE);
     } else {
         local->members.repaired_blocks += count;
         jup_notify(&local->ground.notifier, "repaired %zu damaged block%s from %s", count,

@@ -17,7 +17,15 @@ static int collect(struct jup_collection *collection)
     const struct jup_roster *roster = local->roster;
     int rc = jup_gc_settle(collection);
 
-    if (rc || (rc = jup_gc_mark(collection)))
+    if (!rc)
+        rc = jup_gc_mark(collection);
+
+    /* With peers, a block that is absent may be another node's share, or on its way. */
+    if (collection->lacks_block && !local->members.peer_count)
+        jup_local_note_standing_loss(local, JUP_LOSS_HURT);
+    if (rc == JUP_ECORRUPT && !collection->lacks_block && !local->disk.sync_errno)
+        jup_local_note_loss(local, JUP_LOSS_DAMAGE);
+    if (rc)
         return rc == JUP_ECORRUPT ? jup_fail(rc, "nothing was freed: %s", jup_error_message()) : rc;
 
     /* Not sooner: a root that lacks a node may rest on what these tombstones free. */

@@ -18,6 +18,12 @@ struct jup_cull {
 int jup_local_collect(struct jup_local *local, const struct jup_gc_options *options,
                       const struct jup_cull *cull, struct jup_gc_tally *tally);
 
+/* A root to mark, with its redundancy as its pin has it. */
+struct jup_gc_root {
+    struct jup_step step;
+    struct jup_redundancy redundancy;
+};
+
 struct jup_collection {
     struct jup_local *local;
     const struct jup_cull *cull;
@@ -30,7 +36,7 @@ struct jup_collection {
     struct jup_reach reach;
     struct jup_serials *marks;        /* one of those two, for the walk under way */
     bool forgiving;                   /* a node that is absent is no failure of it */
-    bool forgave;                     /* and one has been, among the nodes walked */
+    bool lacks_block;                 /* under a root that should be whole */
     struct jup_redundancy redundancy; /* resolved, of its root */
     jup_scores surplus;               /* not this node's share, and not yet confirmed elsewhere */
     jup_scores unwalked;              /* held nodes */
@@ -46,9 +52,11 @@ int jup_gc_settle(struct jup_collection *collection);
 /* Looks at every shard, and marks. */
 int jup_gc_mark(struct jup_collection *collection);
 
-/* Mark one tree, or the held nodes' trees. They are in trace.c. */
-int jup_gc_trace(struct jup_collection *collection, struct jup_step root,
-                 struct jup_redundancy redundancy, bool forgiving);
+/*
+ * Mark one tree, or the held nodes' trees. A node is walked only once, so mark the roots that must
+ * be whole before those that are forgiven an absent node. They are in trace.c.
+ */
+int jup_gc_trace(struct jup_collection *collection, struct jup_gc_root root, bool forgiving);
 int jup_gc_walk_held(struct jup_collection *collection);
 
 /* Compacts the extents of a shard that are worth it. */

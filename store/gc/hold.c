@@ -63,31 +63,38 @@ void jup_holds_let_go(struct jup_holds *holds, struct jup_holder *holder, unsign
     pthread_mutex_unlock(&holds->lock);
 }
 
-static bool has(struct jup_holds *holds, const struct jup_serials *set, uint64_t serial)
+bool jup_holds_recall_walk(struct jup_holds *holds, enum jup_walk_memo memo, uint64_t trust_id,
+                           uint64_t serial)
 {
     pthread_mutex_lock(&holds->lock);
-    bool found = jup_serials_has(set, serial);
+    bool found = holds->memos[memo].trust_id == trust_id &&
+                 jup_serials_has(&holds->memos[memo].nodes, serial);
     pthread_mutex_unlock(&holds->lock);
     return found;
 }
 
-bool jup_holds_know_whole(struct jup_holds *holds, uint64_t serial)
-{
-    return has(holds, &holds->whole, serial);
-}
-
-int jup_holds_note_whole(struct jup_holds *holds, const struct jup_serials *nodes)
+int jup_holds_note_walk(struct jup_holds *holds, enum jup_walk_memo memo, uint64_t trust_id,
+                        const struct jup_serials *nodes)
 {
     pthread_mutex_lock(&holds->lock);
-    int rc = jup_serials_add_all(&holds->whole, nodes);
+    if (holds->memos[memo].trust_id != trust_id)
+        jup_serials_free(&holds->memos[memo].nodes);
+    holds->memos[memo].trust_id = trust_id;
+    int rc = jup_serials_add_all(&holds->memos[memo].nodes, nodes);
     pthread_mutex_unlock(&holds->lock);
     return rc;
 }
 
-void jup_holds_doubt_whole(struct jup_holds *holds)
+static void forget_walks(struct jup_holds *holds)
+{
+    for (size_t memo = 0; memo < JUP_MEMOS; memo++)
+        jup_serials_free(&holds->memos[memo].nodes);
+}
+
+void jup_holds_forget_walks(struct jup_holds *holds)
 {
     pthread_mutex_lock(&holds->lock);
-    jup_serials_free(&holds->whole);
+    forget_walks(holds);
     pthread_mutex_unlock(&holds->lock);
 }
 
@@ -117,7 +124,10 @@ void jup_holds_end(struct jup_holds *holds)
 
 bool jup_holds_keep(struct jup_holds *holds, uint64_t serial)
 {
-    return has(holds, &holds->kept, serial);
+    pthread_mutex_lock(&holds->lock);
+    bool found = jup_serials_has(&holds->kept, serial);
+    pthread_mutex_unlock(&holds->lock);
+    return found;
 }
 
 static int doom(struct jup_holds *holds, jup_records *records)
@@ -125,7 +135,7 @@ static int doom(struct jup_holds *holds, jup_records *records)
     size_t doomed = 0;
     int rc = 0;
 
-    jup_serials_free(&holds->whole);
+    forget_walks(holds);
     for (size_t i = 0; !rc && i < records->count; i++) {
         const struct jup_record record = records->items[i];
 

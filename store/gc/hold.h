@@ -14,11 +14,21 @@
 #include "store/gc/serials.h"
 #include "store/shard.h"
 
-/* Zero it to start, and let go of everything before it is freed. */
+/* What a store keeps for one handle or session. Zero it, and let go before it is freed. */
 struct jup_holder {
     struct jup_serials recent, earlier;
     bool enlisted;
     LIST_ENTRY(jup_holder) link;
+
+    struct jup_score named; /* what it has just set a name to; the store's write lock guards it */
+    atomic_uint rereads;    /* its puts under way that take nothing on trust */
+};
+
+/* What a walk has found of a node's tree. Later walks can then leave that tree out. */
+enum jup_walk_memo {
+    JUP_MEMO_WHOLE, /* every block is there. This holds only under one trust ID */
+    JUP_MEMO_NODES, /* every node has been there */
+    JUP_MEMOS
 };
 
 /* A record of a block, and where it is. */
@@ -39,7 +49,10 @@ struct jup_holds {
     LIST_HEAD(, jup_holder) holders;
     struct jup_serials kept, doomed; /* by the collection under way */
     jup_scores unwalked;             /* nodes that have been taken since it began */
-    struct jup_serials whole;        /* nodes whose trees are known to be all there */
+    struct {
+        struct jup_serials nodes;
+        uint64_t trust_id;
+    } memos[JUP_MEMOS];
 };
 
 enum {
@@ -58,9 +71,12 @@ int jup_holds_take_new(struct jup_holds *holds, struct jup_holder *holder,
                        const struct jup_append *appends, size_t count);
 void jup_holds_let_go(struct jup_holds *holds, struct jup_holder *holder, unsigned flags);
 
-bool jup_holds_know_whole(struct jup_holds *holds, uint64_t serial);
-int jup_holds_note_whole(struct jup_holds *holds, const struct jup_serials *nodes);
-void jup_holds_doubt_whole(struct jup_holds *holds);
+/* Ask and tell what walks have found. trust_id is 0 for JUP_MEMO_NODES. */
+bool jup_holds_recall_walk(struct jup_holds *holds, enum jup_walk_memo memo, uint64_t trust_id,
+                           uint64_t serial);
+int jup_holds_note_walk(struct jup_holds *holds, enum jup_walk_memo memo, uint64_t trust_id,
+                        const struct jup_serials *nodes);
+void jup_holds_forget_walks(struct jup_holds *holds);
 
 /* The collector's side. It begins with the store's write lock, and must end even if that fails. */
 int jup_holds_begin(struct jup_holds *holds);

@@ -10,6 +10,7 @@ struct marker {
     struct jup_matches matches;
     struct jup_coder coder;
     uint64_t covered_address, covered_records;
+    JUP_ARRAY(struct jup_gc_root) forgiven; /* roots that need not be whole, to be marked last */
 };
 
 static int take_stock(void *context, struct jup_extent *extent,
@@ -46,34 +47,60 @@ static int survey_shard(struct marker *marker)
                                    &(struct jup_check_tally){0});
 }
 
+static int mark_root(struct marker *marker, struct jup_gc_root root, bool forgiving)
+{
+    return forgiving ? jup_array_push(&marker->forgiven, root)
+                     : jup_gc_trace(marker->collection, root, false);
+}
+
+/* Whether it is a fault of the tree, which the owner can mend. */
+static bool is_trees_fault(int code)
+{
+    return code == JUP_ECORRUPT || code == JUP_EABSENT || code == JUP_EVERSION;
+}
+
 static int mark_pin(struct marker *marker, const struct jup_record *record, bool forgiving)
 {
-    int rc = jup_gc_trace(marker->collection, jup_step_of_root(&record->key, record->flags, NULL),
-                          record->redundancy, forgiving);
+    struct jup_gc_root root = {jup_step_of_root(&record->key, record->flags, NULL),
+                               record->redundancy};
+    int rc = mark_root(marker, root, forgiving);
 
-    return rc == JUP_ECORRUPT ? jup_fail(rc, "%s; store the pinned %s again, or forget it",
-                                         jup_error_message(), JUP_HEX(&record->key))
-                              : rc;
+    return is_trees_fault(rc)
+               ? jup_fail(JUP_ECORRUPT, "%s; store the pinned %s again, or forget it",
+                          jup_error_message(), JUP_HEX(&record->key))
+               : rc;
 }
 
 static int mark_version(struct marker *marker, const struct jup_record *record, bool forgiving)
 {
     uint8_t payload[JUP_NAME_PAYLOAD_MAX];
-    struct jup_redundancy redundancy;
+    struct jup_gc_root root;
     struct jup_name name;
     int rc = jup_name_read(marker->shard, &marker->coder, record, payload, &name);
 
-    if (rc || (rc = jup_pin_redundancy(marker->shard, &marker->matches, &name.score, &redundancy)))
+    if (rc ||
+        (rc = jup_pin_redundancy(marker->shard, &marker->matches, &name.score, &root.redundancy)))
         return rc;
-    rc = jup_gc_trace(marker->collection, jup_step_of_root(&name.score, record->flags, NULL),
-                      redundancy, forgiving);
-    if (!rc && !jup_score_is_zero(&name.attachment))
-        rc = jup_gc_trace(marker->collection, jup_step_of_root(&name.attachment, 0, NULL),
-                          redundancy, true);
-    return rc == JUP_ECORRUPT
-               ? jup_fail(rc, "%s; store the data of '%.*s' again, or forget serial:%ju",
+    root.step = jup_step_of_root(&name.score, record->flags, NULL);
+    if (!(rc = mark_root(marker, root, forgiving)) && !jup_score_is_zero(&name.attachment)) {
+        root.step = jup_step_of_root(&name.attachment, 0, NULL);
+        rc = mark_root(marker, root, true);
+    }
+    return is_trees_fault(rc)
+               ? jup_fail(JUP_ECORRUPT, "%s; store the data of '%.*s' again, or forget serial:%ju",
                           jup_error_message(), JUP_NAME_TEXT(&name), (uintmax_t)name.serial)
                : rc;
+}
+
+/*
+ * A node that was never stored hides nothing. Release 1 did not record whether the tree of a block
+ * that is its own pin was there, but it cannot have gone from a store that has lost nothing.
+ */
+static bool was_never_whole(const struct jup_collection *collection, const struct jup_record *root)
+{
+    return root->type == JUP_RECORD_BLOCK
+               ? !jup_trust_knows(&collection->local->trust, JUP_LOSS_EVER)
+               : root->flags & JUP_RECORD_PARTIAL;
 }
 
 static int mark_update(struct marker *marker, const struct jup_record *record)
@@ -93,7 +120,8 @@ static int mark_update(struct marker *marker, const struct jup_record *record)
              jup_update_counts(marker->shard, &marker->matches, record, UINT64_MAX, &still_counts)))
         return rc;
     collection->tally->roots++;
-    return (is_version ? mark_version : mark_pin)(marker, record, !still_counts);
+    return (is_version ? mark_version : mark_pin)(
+        marker, record, !still_counts || was_never_whole(collection, record));
 }
 
 static int mark_roots(void *context, struct jup_extent *extent,
@@ -130,6 +158,9 @@ int jup_gc_mark(struct jup_collection *collection)
     marker.shard = roster->catalog;
     if (!rc)
         rc = jup_survey(roster->catalog, mark_roots, &marker);
+    for (size_t i = 0; !rc && i < marker.forgiven.count; i++)
+        rc = jup_gc_trace(collection, marker.forgiven.items[i], true);
+    free(marker.forgiven.items);
     jup_matches_free(&marker.matches);
     jup_coder_free(&marker.coder);
     return rc ? rc : jup_gc_walk_held(collection);

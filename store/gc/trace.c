@@ -37,10 +37,10 @@ static int meet(struct jup_reach *reach, const struct jup_step *step, const stru
 
     if (desk->copies.count && is_surplus(collection, step, desk))
         return jup_array_push(&collection->surplus, step->score);
-    if (!desk->copies.count && !desk->damage.code && step->part == JUP_PART_TREE) {
-        if (!collection->forgiving)
-            return jup_fail(JUP_ECORRUPT, "block %s is not in the store", JUP_HEX(&step->score));
-        collection->forgave = true;
+    if (!desk->copies.count && !desk->damage.code && !collection->forgiving) {
+        collection->lacks_block = true;
+        if (step->part == JUP_PART_TREE)
+            return jup_fail(JUP_EABSENT, "block %s is not in the store", JUP_HEX(&step->score));
     }
     return mark_copies(collection->marks, desk);
 }
@@ -92,17 +92,17 @@ static int trace(struct jup_collection *collection, struct jup_step root)
     reach->pause = pause_between_nodes;
     int rc = jup_reach_walk(reach, &root);
 
-    while (rc == JUP_EABSENT && reach->node_failed && collection->forgiving)
+    /* Anybody can write a block that starts like a node of a later format. */
+    while ((rc == JUP_EABSENT || rc == JUP_EVERSION) && reach->node_failed && collection->forgiving)
         rc = jup_reach_walk(reach, NULL);
     return rc;
 }
 
-int jup_gc_trace(struct jup_collection *collection, struct jup_step root,
-                 struct jup_redundancy redundancy, bool forgiving)
+int jup_gc_trace(struct jup_collection *collection, struct jup_gc_root root, bool forgiving)
 {
     struct jup_local *local = collection->local;
     struct jup_redundancy resolved =
-        jup_members_resolve(&local->members, &local->config, redundancy);
+        jup_members_resolve(&local->members, &local->config, root.redundancy);
     int rc = 0;
 
     /* What is surplus to one root may be wanted by another. */
@@ -111,15 +111,9 @@ int jup_gc_trace(struct jup_collection *collection, struct jup_step root,
         jup_serials_free(&collection->reach.walked);
         collection->redundancy = resolved;
     }
-
-    /* A root that must be whole may share the nodes above one that was absent. */
-    if (collection->forgave && !forgiving) {
-        jup_serials_free(&collection->reach.walked);
-        collection->forgave = false;
-    }
     collection->marks = &collection->live;
     collection->forgiving = forgiving;
-    return rc ? rc : trace(collection, root);
+    return rc ? rc : trace(collection, root.step);
 }
 
 int jup_gc_walk_held(struct jup_collection *collection)

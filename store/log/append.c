@@ -188,6 +188,38 @@ int jup_log_seal(struct jup_log *log)
     return rc;
 }
 
+/* Opened by its path, the active extent must be as long as what has been written to it. */
+static int check_active(struct jup_log *log)
+{
+    struct jup_fd fd = {0};
+    uint64_t size = 0;
+    int rc = jup_fd_open(&fd, log->options.disk, log->active->fd.path, JUP_IO_READ);
+
+    if (!rc)
+        rc = jup_fd_size(&fd, &size);
+    jup_fd_drop(&fd);
+    if (rc ? rc != JUP_EABSENT : size >= log->end || log->untidy)
+        return rc;
+    log->rolling = true;
+    jup_shelf_reopen(log->shelf, log->active->stamp.extent);
+    return jup_fail(JUP_ECORRUPT, "%s has been removed or cut short; run 'jupiter check'",
+                    log->active->fd.path);
+}
+
+int jup_log_refresh(struct jup_log *log)
+{
+    int rc = jup_shelf_refresh(log->shelf);
+
+    if (rc == JUP_EABSENT)
+        return jup_fail(JUP_ECORRUPT, "%s is gone; put it back, and open the store again",
+                        log->directory.path);
+    pthread_mutex_lock(&log->lock);
+    if (!rc && log->active && !log->rolling)
+        rc = check_active(log);
+    pthread_mutex_unlock(&log->lock);
+    return rc;
+}
+
 /* How many of the records fit in the active extent, and in how many bytes. */
 static size_t count_fitting(const struct jup_log *log, const struct jup_append *appends,
                             size_t count, size_t *bytes)

@@ -72,6 +72,12 @@ static inline uint64_t jup_serial_past_loss(uint64_t serial)
  */
 bool jup_log_has_skipped(struct jup_log *log);
 
+/*
+ * Looks at the directory again, for extents that have been removed or replaced while the log was
+ * open. If the last one has, later records go to a new extent, and this once gives JUP_ECORRUPT.
+ */
+int jup_log_refresh(struct jup_log *log);
+
 /* Whether the extent is the last, and not yet sealed. */
 bool jup_log_is_writing(struct jup_log *log, uint32_t number);
 

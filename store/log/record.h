@@ -46,6 +46,11 @@ enum jup_record_flag {
     JUP_RECORD_OUTDATED = 32, /* a version of a name that came after a newer one */
     JUP_RECORD_UNSET = 64,    /* with that: the newer one is a removal */
     JUP_RECORD_HOLLOW = 128,  /* a block whose body is in the cloud alone */
+
+    /* These use the same bits, on other types of record. */
+    JUP_RECORD_PARTIAL = 1, /* a pin or a version whose tree lacked nodes from the start */
+    JUP_RECORD_DIRECT = 4,  /* a pin, or a pinned block, that is not only for a name's version */
+    JUP_RECORD_SPARING = 4, /* an unpin that leaves a direct pin standing */
 };
 
 struct jup_record {
@@ -112,6 +117,12 @@ static inline bool jup_record_is_bookkeeping(const struct jup_record *record)
 static inline bool jup_record_may_be_node(const struct jup_record *record)
 {
     return record->type == JUP_RECORD_BLOCK && !(record->flags & JUP_RECORD_PLAIN);
+}
+
+/* The flags of a pin record that takes over from a block that is its own pin. */
+static inline uint8_t jup_record_pin_flags(const struct jup_record *block)
+{
+    return block->flags & (JUP_RECORD_PLAIN | JUP_RECORD_DIRECT);
 }
 
 /* Tree nodes stay on the disk, so that no walk has to wait for the network. */

@@ -7,7 +7,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "store/base/error.h"
+#include "store/base/backend.h"
 #include "store/object/path.h"
 #include "store/object/vetting.h"
 
@@ -75,6 +75,15 @@ static int report(struct check *check, const struct jup_harm *harm)
     finding.block_count = harm->count;
     finding.path = jup_path_text(&check->path);
     check->tally->hurt++;
+    check->tally->malformed += !harm->is_loss;
+
+    /* At once, as the check may be stopped. */
+    int rc = harm->is_loss && check->tally->hurt == check->tally->malformed + 1
+                 ? jup_store_trust(check->vetting.store, JUP_TRUST_HURT, NULL)
+                 : 0;
+
+    if (rc)
+        return rc;
     return check->options.report ? check->options.report(check->options.context, &finding) : 0;
 }
 
@@ -105,7 +114,7 @@ static int push(struct check *check, struct frame *frame, int rc)
 
     frame->path_size = check->path.size;
     frame->deepest = frame->depth;
-    if (rc && !(rc = jup_harm_of_failure(&harm, &frame->node.ref.score, rc)))
+    if (rc && !(rc = jup_harm_of_node(&check->vetting, &harm, &frame->node.ref.score, rc)))
         rc = report_hurt(check, &harm);
     if (!rc && !harm.count && frame->node.level == 0)
         rc = jup_vet_entries(&check->vetting, &frame->node, &frame->files);
@@ -131,8 +140,8 @@ static int descend(struct check *check, const struct jup_score *score, const str
     size_t deepest = frame.depth + (known ? known->nesting : 0);
 
     if (deepest > JUP_DEPTH_MAX)
-        return report_hurt(check,
-                           &(struct jup_harm){1, *score, "holds directories too deep to be read"});
+        return report_hurt(
+            check, &(struct jup_harm){1, *score, "holds directories too deep to be read", false});
     above->deepest = JUP_MAX(above->deepest, deepest);
     if (known && (!known->harm.count || check->revisits++ >= REVISITS_MAX))
         return known->harm.count ? report_hurt(check, &known->harm) : 0;
@@ -339,6 +348,8 @@ int jup_store_check(struct jup_store *store, const struct jup_check_options *opt
         rc = report_absent_pins(&check);
     if (!rc)
         rc = report_incomplete(&check, jup_name_list(store, check_name, &check));
+    if (!rc && tally->hurt == tally->malformed)
+        rc = jup_store_trust(store, JUP_TRUST_WHOLE, NULL);
     while (check.frames.count)
         free_frame(&check.frames.items[--check.frames.count]);
     free(check.frames.items);

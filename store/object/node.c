@@ -3,7 +3,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "store/base/error.h"
+#include "store/base/backend.h"
 #include "store/object/entry.h"
 
 enum {
@@ -52,6 +52,13 @@ struct jup_child jup_child_of_entry(const struct jup_entry *entry)
 int jup_fail_malformed(const struct jup_score *score, const char *why)
 {
     return jup_fail(JUP_ECORRUPT, "block %s is not a sound tree node: %s", JUP_HEX(score), why);
+}
+
+int jup_fail_missing(struct jup_store *store, const char *what)
+{
+    (void)jup_store_note_missing(store, JUP_EABSENT);
+    return jup_fail(JUP_ECORRUPT, "%s, though %s needs it; run 'jupiter check'",
+                    jup_error_message(), what);
 }
 
 /* These return what is wrong, or NULL. */
@@ -238,8 +245,7 @@ int jup_node_load_child(struct jup_node *node, struct jup_store *store,
     int rc = jup_node_load(node, store, &claim->ref.score, JUP_BLOCK_MAX);
 
     if (rc == JUP_EABSENT)
-        return jup_fail(JUP_ECORRUPT, "%s, though a tree needs it; run 'jupiter check'",
-                        jup_error_message());
+        return jup_fail_missing(store, "a tree");
     if (rc)
         return rc;
     if (node->type != parent->type || node->level + 1 != parent->level)

@@ -76,4 +76,7 @@ size_t jup_file_root_capacity(const struct jup_ref *file);
 
 int jup_fail_malformed(const struct jup_score *score, const char *why);
 
+/* After JUP_EABSENT for a block that `what` needs: tells the store, and gives JUP_ECORRUPT. */
+int jup_fail_missing(struct jup_store *store, const char *what);
+
 #endif

@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "store/base/backend.h"
 #include "store/base/system.h"
 #include "store/object/assembler.h"
 #include "store/object/intake.h"
@@ -23,6 +24,7 @@ struct put {
     struct jup_file_writer *new_stamps;
     jup_link_groups links;
     bool links_surveyed;
+    bool has_skipped; /* some file, by its stamp */
     struct jup_buffer xattrs, stamp;
 };
 
@@ -189,10 +191,12 @@ static int take_file(struct put *put, struct item *item)
     struct jup_ref content;
     bool has_xattrs;
 
-    if (!recall_content(item, &content, &has_xattrs) &&
-        !jup_stamps_match(put->old_stamps, found->relative_path, &found->status, &content,
-                          &has_xattrs))
-        return read_file(put, item);
+    if (!recall_content(item, &content, &has_xattrs)) {
+        if (!jup_stamps_match(put->old_stamps, found->relative_path, &found->status, &content,
+                              &has_xattrs))
+            return read_file(put, item);
+        put->has_skipped = true;
+    }
     item->entry.ref = content;
     item->stampable = true;
     put->report.tally->bytes += content.size;
@@ -251,24 +255,32 @@ static int take_all(struct put *put, struct jup_ref *root)
     return rc;
 }
 
-static int put_tree(struct jup_store *store, const char *path,
-                    const struct jup_put_options *options, struct jup_put_result *result)
+/*
+ * The new stamps get the trust ID from the end of the put, so that one which has healed a loss need
+ * not be done again. But if it has also skipped a file, *is_stale is set.
+ */
+static int put_tree_once(struct jup_store *store, const char *path,
+                         const struct jup_put_options *options, uint64_t trust_id,
+                         struct jup_put_result *result, bool *is_stale)
 {
     struct put put = {.store = store,
                       .path = path,
                       .options = options,
                       .report = {options->observer, &result->tally}};
+    struct jup_trust_info trust = {0};
     struct jup_ref stamps = {0};
     int rc = store ? 0 : jup_void_open(&put.store);
 
-    if (store && !jup_score_is_zero(&options->stamps))
-        put.old_stamps = jup_stamps_open(store, &options->stamps);
+    *result = (struct jup_put_result){0};
+    if (store && !jup_score_is_zero(&options->stamps) && !(options->flags & JUP_PUT_REREAD))
+        put.old_stamps = jup_stamps_open(store, &options->stamps, trust_id);
     if (store && options->flags & JUP_PUT_STAMPS &&
         !(rc = jup_file_writer_open(store, &put.new_stamps)))
         rc = jup_stamps_begin(put.new_stamps);
-    if (!rc)
-        rc = take_all(&put, &result->ref);
-    if (!rc && put.new_stamps)
+    if (!rc && !(rc = take_all(&put, &result->ref)) && (put.new_stamps || put.has_skipped))
+        rc = jup_store_trust(store, JUP_TRUST_ID, &trust);
+    *is_stale = put.has_skipped && trust.id != trust_id;
+    if (!rc && put.new_stamps && !(rc = jup_stamps_end(put.new_stamps, trust.id)))
         rc = jup_file_finish(put.new_stamps, &stamps);
     result->stamps = stamps.score;
     jup_file_writer_close(put.new_stamps);
@@ -279,6 +291,18 @@ static int put_tree(struct jup_store *store, const char *path,
     if (!store)
         (void)jup_store_close(put.store);
     return rc;
+}
+
+static int put_tree(struct jup_store *store, const char *path,
+                    const struct jup_put_options *options, uint64_t trust_id,
+                    struct jup_put_result *result)
+{
+    struct jup_put_options without_stamps = *options;
+    bool is_stale;
+    int rc = put_tree_once(store, path, options, trust_id, result, &is_stale);
+
+    without_stamps.stamps = (struct jup_score){0};
+    return rc || !is_stale ? rc : put_tree_once(store, path, &without_stamps, 0, result, &is_stale);
 }
 
 static int put_stream(struct jup_store *store, int fd, const char *label,
@@ -298,28 +322,49 @@ static int put_stream(struct jup_store *store, int fd, const char *label,
     return 0;
 }
 
-static const struct jup_put_options no_options;
+/* With path NULL, fd is read whatever it is. */
+static int put_source(struct jup_store *store, int fd, const char *path,
+                      const struct jup_put_options *options, struct jup_put_result *result)
+{
+    static const struct jup_put_options no_options;
+    struct jup_failure failure = {0};
+    struct jup_trust_info trust = {0};
+    struct stat status;
+
+    options = options ? options : &no_options;
+    bool rereads = store && options->flags & JUP_PUT_REREAD;
+    int rc = rereads || (store && !jup_score_is_zero(&options->stamps))
+                 ? jup_store_trust(store,
+                                   JUP_TRUST_PREPARE | (rereads ? JUP_TRUST_REREAD : JUP_TRUST_ID),
+                                   &trust)
+                 : 0;
+
+    if (rc)
+        return rc;
+    jup_failure_keep(&failure, path && fstat(fd, &status) == 0 && S_ISDIR(status.st_mode)
+                                   ? put_tree(store, path, options, trust.id, result)
+                                   : put_stream(store, fd, path ? path : "input", options, result));
+    if (rereads)
+        jup_failure_keep(&failure, jup_store_trust(store, JUP_TRUST_REREAD_END, NULL));
+    return jup_failure_raise(&failure);
+}
 
 int jup_put_fd(struct jup_store *store, int fd, const struct jup_put_options *options,
                struct jup_put_result *result)
 {
     *result = (struct jup_put_result){0};
-    return put_stream(store, fd, "input", options ? options : &no_options, result);
+    return put_source(store, fd, NULL, options, result);
 }
 
 int jup_put_path(struct jup_store *store, const char *path, const struct jup_put_options *options,
                  struct jup_put_result *result)
 {
-    struct stat status;
     int fd = open(path, O_RDONLY | O_NOCTTY | O_CLOEXEC);
 
     *result = (struct jup_put_result){0};
-    options = options ? options : &no_options;
     if (fd < 0)
         return jup_fail_errno(errno, "%s: cannot open", path);
-    int rc = fstat(fd, &status) == 0 && S_ISDIR(status.st_mode)
-                 ? put_tree(store, path, options, result)
-                 : put_stream(store, fd, path, options, result);
+    int rc = put_source(store, fd, path, options, result);
 
     close(fd);
     return rc;

@@ -76,17 +76,14 @@ void jup_file_reader_close(struct jup_file_reader *reader)
     free(reader);
 }
 
-static int fail_if_missing(int rc)
+static int fail_if_missing(struct jup_store *store, int rc)
 {
-    return rc == JUP_EABSENT
-               ? jup_fail(JUP_ECORRUPT, "%s, though a file needs it; run 'jupiter check'",
-                          jup_error_message())
-               : rc;
+    return rc == JUP_EABSENT ? jup_fail_missing(store, "a file") : rc;
 }
 
 int jup_chunk_read(struct jup_store *store, struct jup_read *read)
 {
-    int rc = fail_if_missing(jup_store_read(store, read, 1));
+    int rc = fail_if_missing(store, jup_store_read(store, read, 1));
 
     if (rc == JUP_ETOOBIG || (!rc && read->size != read->capacity))
         return jup_fail(JUP_ECORRUPT, "block %s is not of the size that its file says",
@@ -101,7 +98,7 @@ static int load_root(struct jup_file_reader *reader)
                  : jup_node_load_file(&reader->trail.root, reader->trail.store, &reader->file);
 
     reader->rooted = rc == 0;
-    return fail_if_missing(rc);
+    return fail_if_missing(reader->trail.store, rc);
 }
 
 static int find_piece(struct jup_file_reader *reader, uint64_t offset, struct jup_ref *piece,

@@ -12,7 +12,8 @@ enum {
     HEADER_SIZE = 96,
     STATUS_SIZE = 7 * 8,
     CONTENT_SIZE = JUP_SCORE_SIZE + 8,
-    PATH_SIZE_MAX = 16 << 20
+    PATH_SIZE_MAX = 16 << 20,
+    TRAILER_SIZE = 4 + 8
 };
 
 struct jup_stamp_reader {
@@ -49,6 +50,21 @@ int jup_stamps_begin(struct jup_file_writer *writer)
 
     pack_header(header);
     return jup_file_write(writer, header, sizeof header);
+}
+
+/* It starts as a stamp with an impossible path would, so that it ends the list for any reader. */
+static void pack_trailer(uint8_t trailer[TRAILER_SIZE], uint64_t trust_id)
+{
+    jup_save(trailer, 4, UINT32_MAX);
+    jup_save(trailer + 4, 8, trust_id);
+}
+
+int jup_stamps_end(struct jup_file_writer *writer, uint64_t trust_id)
+{
+    uint8_t trailer[TRAILER_SIZE];
+
+    pack_trailer(trailer, trust_id);
+    return jup_file_write(writer, trailer, sizeof trailer);
 }
 
 void jup_stamp_pack(struct jup_buffer *out, const char *path, const struct stat *status,
@@ -105,7 +121,21 @@ static void read_next(struct jup_stamp_reader *reader)
         reader->stamp.size = 0;
 }
 
-struct jup_stamp_reader *jup_stamps_open(struct jup_store *store, const struct jup_score *score)
+static bool is_trusted(struct jup_stamp_reader *reader, uint64_t size, uint64_t trust_id)
+{
+    uint8_t expected[TRAILER_SIZE], trailer[TRAILER_SIZE];
+
+    pack_trailer(expected, trust_id);
+    reader->offset = size - JUP_MIN(size, TRAILER_SIZE);
+    bool matches = read_exactly(reader, trailer, sizeof trailer) &&
+                   memcmp(trailer, expected, sizeof trailer) == 0;
+
+    reader->offset = 0;
+    return matches;
+}
+
+struct jup_stamp_reader *jup_stamps_open(struct jup_store *store, const struct jup_score *score,
+                                         uint64_t trust_id)
 {
     struct jup_stamp_reader *reader = calloc(1, sizeof *reader);
     char expected[HEADER_SIZE], header[HEADER_SIZE];
@@ -115,7 +145,7 @@ struct jup_stamp_reader *jup_stamps_open(struct jup_store *store, const struct j
     pack_header(expected);
     if (!reader || jup_object_stat(store, score, &type, &file) ||
         jup_file_reader_open(store, &file, &reader->file) ||
-        !read_exactly(reader, header, sizeof header) ||
+        !is_trusted(reader, file.size, trust_id) || !read_exactly(reader, header, sizeof header) ||
         memcmp(header, expected, sizeof header) != 0) {
         jup_stamps_close(reader);
         return NULL;

@@ -104,6 +104,7 @@ void jup_harm_add(struct jup_harm *harm, const struct jup_harm *more)
         *harm = *more;
     else
         harm->count += JUP_MIN(more->count, INT64_MAX - harm->count);
+    harm->is_loss |= more->is_loss;
 }
 
 int jup_harm_of_failure(struct jup_harm *harm, const struct jup_score *score, int code)
@@ -111,10 +112,27 @@ int jup_harm_of_failure(struct jup_harm *harm, const struct jup_score *score, in
     if (code != JUP_EABSENT && code != JUP_ECORRUPT && code != JUP_EIO && code != JUP_EINVAL &&
         code != JUP_EVERSION)
         return code;
-    jup_harm_add(harm,
-                 &(struct jup_harm){1, *score,
-                                    code == JUP_EABSENT ? "is missing"
-                                                        : "is damaged, missing or malformed"});
+    jup_harm_add(harm, &(struct jup_harm){1, *score,
+                                          code == JUP_EABSENT ? "is missing"
+                                                              : "is damaged, missing or malformed",
+                                          true});
+    return 0;
+}
+
+int jup_harm_of_node(struct jup_vetting *vetting, struct jup_harm *harm,
+                     const struct jup_score *score, int code)
+{
+    struct jup_harm found = {0};
+    int rc = jup_harm_of_failure(&found, score, code);
+    struct jup_read read = {
+        .score = *score, .buffer = rc ? NULL : malloc(JUP_BLOCK_MAX), .capacity = JUP_BLOCK_MAX};
+
+    if (!read.buffer)
+        return rc ? rc : jup_fail_memory();
+    if (code != JUP_EABSENT && !jup_store_read(vetting->store, &read, 1))
+        found.is_loss = false;
+    jup_harm_add(harm, &found);
+    free(read.buffer);
     return 0;
 }
 
@@ -145,7 +163,8 @@ static int vet_chunk(const struct jup_vetting *vetting, const struct jup_block_i
         jup_harm_add(harm, &(struct jup_harm){1, info->score,
                                               info->size == size
                                                   ? "is damaged"
-                                                  : "is not of the size that its file says"});
+                                                  : "is not of the size that its file says",
+                                              info->size == size});
     return 0;
 }
 
@@ -187,7 +206,7 @@ static int vet_stored_node(struct jup_vetting *vetting, const struct jup_ref *re
                     : jup_node_load_file(&node, vetting->store, ref);
 
     if (rc)
-        rc = jup_harm_of_failure(&found, &ref->score, rc);
+        rc = jup_harm_of_node(vetting, &found, &ref->score, rc);
     else if (node.type == JUP_TYPE_FILE && !(rc = jup_vet_file_node(vetting, &node, &found)))
         rc = jup_vetting_remember(vetting, &claim, &(struct jup_vetted){.harm = found});
     jup_harm_add(harm, &found);

@@ -11,6 +11,7 @@ struct jup_harm {
     uint64_t count; /* of blocks */
     struct jup_score first;
     const char *reason; /* for the first; never freed */
+    bool is_loss;       /* some block is missing or damaged, and not only at odds with its tree */
 };
 
 /* What is known of a node, wherever it is met. */
@@ -49,6 +50,10 @@ void jup_harm_add(struct jup_harm *harm, const struct jup_harm *more);
 
 /* Counts a block that could not be had as harm. A failure that is not the block's is returned. */
 int jup_harm_of_failure(struct jup_harm *harm, const struct jup_score *score, int code);
+
+/* The same for a node that failed to load, which may be stored soundly and yet be malformed. */
+int jup_harm_of_node(struct jup_vetting *vetting, struct jup_harm *harm,
+                     const struct jup_score *score, int code);
 
 /* These add to harm, and fail only if the check itself cannot go on. */
 int jup_vet_file_node(struct jup_vetting *vetting, const struct jup_node *node,

@@ -1,10 +1,12 @@
 #include "store/roots/fill.h"
 
 #include "store/shards/catalog.h"
+#include "store/survey.h"
 
 enum {
     HAUL_BLOCKS = 256,
-    HAUL_BYTES = 12 * JUP_BLOCK_MAX
+    HAUL_BYTES = 12 * JUP_BLOCK_MAX,
+    READ_BACK_BLOCKS = 16
 };
 
 /* A batch that is fetched and stored by a worker, while the walk goes on. */
@@ -106,22 +108,62 @@ static int send_haul(struct jup_fill *fill)
     return 0;
 }
 
-static int send_full_hauls(struct jup_reach *reach)
+/* The first that fails ends the walk, as the root is refused for it. */
+static int read_back(struct jup_fill *fill)
+{
+    struct jup_read reads[READ_BACK_BLOCKS];
+    uint8_t *room = fill->doubted.count ? malloc(READ_BACK_BLOCKS * JUP_BLOCK_MAX) : NULL;
+    int rc = room || !fill->doubted.count ? 0 : jup_fail_memory();
+
+    for (size_t start = 0, count; !rc && start < fill->doubted.count; start += count) {
+        count = JUP_MIN(fill->doubted.count - start, READ_BACK_BLOCKS);
+        for (size_t i = 0; i < count; i++)
+            reads[i] = (struct jup_read){.score = fill->doubted.items[start + i],
+                                         .buffer = room + i * JUP_BLOCK_MAX,
+                                         .capacity = JUP_BLOCK_MAX};
+        rc = jup_local_read_or_fetch(fill->reach.local, reads, count, true);
+    }
+    fill->doubted.count = 0;
+    free(room);
+    return rc;
+}
+
+static int pause_between_nodes(struct jup_reach *reach)
 {
     struct jup_fill *fill = JUP_CONTAINER(reach, struct jup_fill, reach);
     int rc = fill->go_on ? fill->go_on(fill->context) : 0;
 
+    if (!rc)
+        rc = read_back(fill);
     while (!rc && (fill->wanted.count >= HAUL_BLOCKS || fill->wanted_bytes >= HAUL_BYTES))
         rc = send_haul(fill);
     return rc;
+}
+
+/* Whether a block's newest record may stand for bytes that cannot be read. */
+static int is_doubted(struct jup_local *local, const struct jup_copy *copy, bool *doubted)
+{
+    const struct jup_trust *trust = &local->trust;
+    bool is_old = jup_trust_doubts(trust, copy->record.serial);
+
+    *doubted = (is_old && jup_trust_knows(trust, JUP_LOSS_DAMAGE)) ||
+               (jup_record_is_hollow(&copy->record) && local->tier.role != JUP_CLOUD_WRITER);
+    return *doubted || !is_old || !jup_trust_knows(trust, JUP_LOSS_EVER)
+               ? 0
+               : jup_waiver_covers(copy->shard, &copy->record, doubted);
 }
 
 static int meet(struct jup_reach *reach, const struct jup_step *step, const struct jup_desk *desk)
 {
     struct jup_fill *fill = JUP_CONTAINER(reach, struct jup_fill, reach);
 
-    if (desk->copies.count ||
-        !(jup_step_is_for_all(step) ||
+    if (desk->copies.count) {
+        bool doubted = false;
+        int rc = fill->reads_back ? is_doubted(reach->local, desk->copies.items, &doubted) : 0;
+
+        return rc || !doubted ? rc : jup_array_push(&fill->doubted, step->score);
+    }
+    if (!(jup_step_is_for_all(step) ||
           jup_members_want(&reach->local->members, &step->score, fill->redundancy)))
         return 0;
     if (!fill->remote) {
@@ -135,7 +177,7 @@ static int meet(struct jup_reach *reach, const struct jup_step *step, const stru
 void jup_fill_begin(struct jup_fill *fill, struct jup_local *local, struct jup_holder *holder)
 {
     fill->reach = (struct jup_reach){
-        .local = local, .meet = meet, .pause = send_full_hauls, .holder = holder};
+        .local = local, .meet = meet, .pause = pause_between_nodes, .holder = holder};
     fill->remote = local->members.peer_count ? local->remote : NULL;
     fill->redundancy = (struct jup_redundancy){1, JUP_COPIES_ALL};
 }
@@ -148,6 +190,7 @@ void jup_fill_end(struct jup_fill *fill)
     for (size_t i = 0; i < JUP_HAULS; i++)
         free(fill->hauls[i]);
     free(fill->wanted.items);
+    free(fill->doubted.items);
     jup_reach_free(&fill->reach);
 }
 
@@ -196,41 +239,29 @@ int jup_fill_finish(struct jup_fill *fill)
     return rc;
 }
 
-/*
- * What was taken on trust has not been seen. If the store may have lost anything, no pin must rest
- * on that. Otherwise one may, or each backup would have to look up every block of its tree.
- */
-static bool vouches_for_all(struct jup_local *local, const struct jup_step *root)
+static int require(struct jup_fill *fill, struct jup_step root)
 {
-    struct jup_health health = jup_local_health(&local->store);
+    int rc = walk(fill, &root);
 
-    return jup_score_is_zero(&root->known) ||
-           (!health.faults && health.damage_ns <= health.clean_ns);
-}
-
-static int require(struct jup_local *local, struct jup_holder *holder, struct jup_step root)
-{
-    struct jup_fill fill = {0};
-
-    jup_fill_begin(&fill, local, holder);
-    fill.reach.skips_whole = true;
-    int rc = walk(&fill, &root);
-
-    if (!rc && !(rc = jup_fill_finish(&fill)) && !(rc = jup_failure_raise(&fill.missing)) &&
-        vouches_for_all(local, &root))
-        rc = jup_holds_note_whole(&local->holds, &fill.reach.walked);
-    jup_fill_end(&fill);
-    return rc;
+    if (rc || (rc = jup_fill_finish(fill)))
+        return rc;
+    return jup_failure_raise(&fill->missing);
 }
 
 int jup_fill_root(struct jup_local *local, struct jup_holder *holder, const struct jup_score *root)
 {
-    return require(local, holder, jup_step_of_root(root, JUP_RECORD_PLAIN, NULL));
+    struct jup_fill fill = {0};
+
+    jup_fill_begin(&fill, local, holder);
+    int rc = require(&fill, jup_step_of_root(root, JUP_RECORD_PLAIN, NULL));
+
+    jup_fill_end(&fill);
+    return rc;
 }
 
-/* Whether a score is pinned, as far as can be told, and with what redundancy. */
+/* Whether a score is pinned, as far as can be told. If not, *pin is zeros. */
 static bool look_up_pin(struct jup_local *local, const struct jup_score *score,
-                        struct jup_redundancy *redundancy)
+                        struct jup_record *pin)
 {
     struct jup_matches matches = {0};
     struct jup_shard *catalog;
@@ -238,7 +269,7 @@ static bool look_up_pin(struct jup_local *local, const struct jup_score *score,
 
     if (jup_local_catalog(local, &catalog) || jup_pin_find(catalog, &matches, score, &pinned))
         pinned = false;
-    *redundancy = pinned ? matches.records.items->redundancy : (struct jup_redundancy){0};
+    *pin = pinned ? matches.records.items[0] : (struct jup_record){0};
     jup_matches_free(&matches);
     return pinned;
 }
@@ -248,24 +279,36 @@ static const struct jup_score *footing(struct jup_local *local, const struct jup
                                        const struct jup_score *known)
 {
     struct jup_members *members = &local->members;
-    struct jup_redundancy redundancy;
+    struct jup_record pin;
 
     if (!members->peer_count)
         return known;
-    if (look_up_pin(local, root, &redundancy))
+    if (look_up_pin(local, root, &pin) && !(pin.flags & JUP_RECORD_PARTIAL) &&
+        !jup_trust_knows(&local->trust, JUP_LOSS_DAMAGE | JUP_LOSS_HURT))
         known = root;
     else if (known)
-        look_up_pin(local, known, &redundancy);
-    return jup_members_vouch(members, jup_members_resolve(members, &local->config, redundancy))
+        look_up_pin(local, known, &pin);
+    return jup_members_vouch(members, jup_members_resolve(members, &local->config, pin.redundancy))
                ? known
                : NULL;
 }
 
-int jup_fill_require(struct jup_local *local, struct jup_holder *holder,
+int jup_fill_require(struct jup_local *local, struct jup_holder *holder, uint64_t trust_id,
                      const struct jup_score *root, const struct jup_score *known)
 {
-    int rc = require(local, holder, jup_step_of_root(root, 0, footing(local, root, known)));
+    struct jup_fill fill = {.reads_back = true};
 
+    jup_fill_begin(&fill, local, holder);
+    fill.reach.uses_memo = true;
+    fill.reach.memo = JUP_MEMO_WHOLE;
+    fill.reach.trust_id = trust_id;
+    int rc = require(&fill, jup_step_of_root(root, 0, footing(local, root, known)));
+
+    if (!rc)
+        rc = jup_holds_note_walk(&local->holds, JUP_MEMO_WHOLE, trust_id, &fill.reach.walked);
+    jup_fill_end(&fill);
+    if (rc == JUP_ECORRUPT)
+        jup_local_note_damaged_read(local);
     return rc == JUP_EABSENT ? jup_fail(rc, "%s is not all there: %s; store the data again",
                                         JUP_HEX(root), jup_error_message())
                              : rc;
@@ -275,13 +318,15 @@ void jup_fill_share(struct jup_local *local, struct jup_holder *holder,
                     const struct jup_score *root)
 {
     struct jup_change change = {.key = *root};
+    struct jup_record pin;
     struct jup_shard_stats stats;
     struct jup_shard *catalog;
     struct jup_fill fill = {0};
 
     if (!local->members.peer_count || jup_local_catalog(local, &catalog))
         return;
-    look_up_pin(local, root, &change.redundancy);
+    look_up_pin(local, root, &pin);
+    change.redundancy = pin.redundancy;
     if (!jup_redundancy_is_set(change.redundancy) && !jup_shard_stats(catalog, &stats) &&
         !stats.totals.has_limits)
         return;

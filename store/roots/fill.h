@@ -18,6 +18,9 @@ struct jup_fill {
     uint64_t missing_count;     /* of the wanted */
     struct jup_failure missing; /* why the first of them is */
 
+    bool reads_back;    /* the blocks whose records cannot be trusted */
+    jup_scores doubted; /* and are still to be read */
+
     JUP_ARRAY(struct jup_step) wanted;
     size_t wanted_bytes;
     struct jup_haul *hauls[JUP_HAULS];
@@ -36,10 +39,12 @@ int jup_fill_finish(struct jup_fill *fill);
 int jup_fill_root(struct jup_local *local, struct jup_holder *holder, const struct jup_score *root);
 
 /*
- * JUP_EABSENT unless all of a held root's tree is here, or can be fetched. known, unless NULL, has
- * been a root since then: only what differs from that is looked at.
+ * JUP_EABSENT unless all of a held root's tree is here, or can be fetched. A block that the store
+ * has reason to doubt is read back, and is JUP_ECORRUPT if it is damaged. known, unless NULL, is a
+ * root that was found whole after the last loss: only what differs from that is looked at. Get
+ * trust_id before choosing it.
  */
-int jup_fill_require(struct jup_local *local, struct jup_holder *holder,
+int jup_fill_require(struct jup_local *local, struct jup_holder *holder, uint64_t trust_id,
                      const struct jup_score *root, const struct jup_score *known);
 
 /*

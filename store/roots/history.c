@@ -8,6 +8,9 @@ struct editor {
     struct jup_local *local;
     struct jup_shard *catalog;
     struct jup_desk *desk;
+    struct jup_holder *setter; /* NULL when versions are being forgotten */
+    const struct jup_name *names;
+    const uint8_t *flags; /* for the record of each of the names, or NULL */
 };
 
 static int fail_unset(const struct jup_name *name)
@@ -47,20 +50,34 @@ static int admit(const struct editor *editor, const struct jup_name *name,
     return !exists && name->flags & JUP_NAME_REMOVED ? fail_unset(name) : 0;
 }
 
-static int set_one(const struct editor *editor, struct jup_name *name)
+static bool is_claimed(struct jup_local *local, const struct jup_name *name)
+{
+    return jup_local_is_claimed(local, jup_name_key(name, 0), NULL);
+}
+
+/* A mount would go on showing its own tree, while the name kept another. */
+static int check_setter(const struct editor *editor, const struct jup_name *name)
+{
+    const struct jup_holder *setter = editor->setter;
+
+    (void)jup_local_is_claimed(editor->local, jup_name_key(name, 0), &setter);
+    return setter == editor->setter
+               ? 0
+               : jup_fail(JUP_EBUSY,
+                          "the name '%.*s' is in use, as by a mount for its ingest/; unmount that, "
+                          "or choose another name",
+                          JUP_NAME_TEXT(name));
+}
+
+static int add_version(const struct editor *editor, struct jup_name *name, uint8_t flags)
 {
     struct jup_local *local = editor->local;
-    struct jup_record record = {.flags =
-                                    name->flags & JUP_NAME_REMOVED
-                                        ? JUP_RECORD_REMOVED
-                                        : jup_local_root_flags(local, editor->desk, &name->score)};
+    struct jup_record record = {.flags = flags};
     struct jup_versions history;
-    int rc = admit(editor, name, &history);
+    int rc = check_setter(editor, name);
 
-    if (rc || (rc = jup_local_tick(local, &record.time_ns)))
+    if (rc || (rc = admit(editor, name, &history)) || (rc = jup_local_tick(local, &record.time_ns)))
         return rc;
-    if (jup_local_is_claimed(local, name->bytes, name->size))
-        record.flags |= JUP_RECORD_CLAIMED;
     rc = jup_versions_add(local, &history, &record, local->origin, name);
     name->version = jup_record_version(&record);
     name->serial = record.serial;
@@ -68,13 +85,27 @@ static int set_one(const struct editor *editor, struct jup_name *name)
     return rc;
 }
 
+static int set_one(const struct editor *editor, struct jup_name *name)
+{
+    uint8_t flags = editor->flags[name - editor->names];
+
+    flags |= name->flags & JUP_NAME_REMOVED
+                 ? JUP_RECORD_REMOVED
+                 : jup_local_root_flags(editor->local, editor->desk, &name->score);
+    int rc = add_version(editor, name, flags);
+
+    if (!rc && !(flags & JUP_RECORD_CLAIMED))
+        editor->setter->named = name->score;
+    return rc;
+}
+
 typedef int step_fn(const struct editor *editor, struct jup_name *name);
 
 /* Takes a step, unless that is NULL, with each update that still stands, and then syncs. */
-static void step_and_sync(struct jup_local *local, struct jup_name *names, size_t count,
-                          step_fn *step, struct jup_verdict *verdict)
+static void step_and_sync(struct editor editor, struct jup_name *names, size_t count, step_fn *step,
+                          struct jup_verdict *verdict)
 {
-    struct editor editor = {.local = local};
+    struct jup_local *local = editor.local;
     int rc = jup_desk_borrow(local, &editor.desk);
 
     pthread_mutex_lock(&local->write_lock);
@@ -92,71 +123,104 @@ static void step_and_sync(struct jup_local *local, struct jup_name *names, size_
             names[i].status = jup_verdict_keep(verdict, i, rc);
 }
 
-/* The current version's tree, if that was seen to be whole when it was set; or else zeros. */
-static struct jup_score trusted_tree(struct jup_local *local, const struct jup_name *name)
+/* Gives the current version's record and tree, or zeros if there is none that can be read. */
+static struct jup_score find_current(struct jup_local *local, const struct jup_name *name,
+                                     struct jup_record *current)
 {
     struct editor editor = {.local = local};
     struct jup_score score = {0};
     struct jup_versions history;
-    struct jup_record current;
 
     if (jup_local_catalog(local, &editor.catalog) || jup_desk_borrow(local, &editor.desk) ||
         open_history(&editor, name, 0, &history) ||
-        jup_versions_current_at(&history, jup_record_version(&history.latest), &current) ||
-        current.flags & JUP_RECORD_CLAIMED ||
-        jup_name_target(editor.catalog, editor.desk, &current, &score))
+        jup_versions_current_at(&history, jup_record_version(&history.latest), current) ||
+        jup_name_target(editor.catalog, editor.desk, current, &score)) {
         score = (struct jup_score){0};
+        *current = (struct jup_record){0};
+    }
     jup_desk_return(local, editor.desk);
     return score;
 }
 
+/* The current version saves looking at what it shares, if it was seen whole after the last loss. */
+static int require_trees(struct jup_local *local, struct jup_holder *holder,
+                         const struct jup_name *name)
+{
+    bool has_attachment = !jup_score_is_zero(&name->attachment);
+    struct jup_record current;
+    uint64_t trust_id;
+    int rc = jup_trust_id(&local->trust, &trust_id);
+    struct jup_score known = find_current(local, name, &current);
+
+    if (current.flags & JUP_RECORD_CLAIMED || jup_trust_doubts(&local->trust, current.serial))
+        known = (struct jup_score){0};
+    if (!rc)
+        rc = jup_fill_require(local, holder, trust_id, &name->score, &known);
+
+    /* A put has skipped a file that is not there, and must not do so again. */
+    if (rc == JUP_EABSENT && has_attachment)
+        jup_local_note_loss(local, JUP_LOSS_POSSIBLE);
+    return rc || !has_attachment
+               ? rc
+               : jup_fill_require(local, holder, trust_id, &name->attachment, NULL);
+}
+
 /*
  * Whoever has claimed a name sets it many times a minute, and holds what it builds on. It must be
- * able to go on even if a part of its tree is lost.
+ * able to go on even if a part of its tree is lost, so the version only records whether that is so.
  */
-static int require_tree(struct jup_local *local, struct jup_holder *holder,
-                        const struct jup_name *name, const struct jup_score *root)
+static int probe_tree(struct jup_local *local, const struct jup_name *name, uint8_t *flags)
 {
-    int rc = jup_fill_root(local, holder, root);
+    struct jup_record current;
+    struct jup_score known = find_current(local, name, &current);
+    int rc = jup_reach_probe(local, &name->score,
+                             current.flags & JUP_RECORD_PARTIAL ? NULL : &known, flags);
 
-    if (rc || jup_local_is_claimed(local, name->bytes, name->size))
+    *flags |= JUP_RECORD_CLAIMED;
+    return rc;
+}
+
+/* Holds what the version is to point at, and sets the flags that depend on it. */
+static int prepare_to_set(const struct editor *editor, struct jup_holder *holder,
+                          const struct jup_name *name, uint8_t *flags)
+{
+    struct jup_local *local = editor->local;
+    int rc = jup_local_check_writable(local);
+
+    if (rc || (rc = check_setter(editor, name)))
         return rc;
-    struct jup_score known = trusted_tree(local, name);
-
-    return jup_fill_require(local, holder, root, &known);
+    *flags = is_claimed(local, name) ? JUP_RECORD_CLAIMED : 0;
+    if (name->flags & JUP_NAME_REMOVED || (rc = jup_fill_root(local, holder, &name->score)) ||
+        (!jup_score_is_zero(&name->attachment) &&
+         (rc = jup_fill_root(local, holder, &name->attachment))))
+        return rc;
+    return *flags ? probe_tree(local, name, flags) : require_trees(local, holder, name);
 }
 
-static int require_targets(struct jup_local *local, struct jup_holder *holder,
-                           const struct jup_name *name)
+int jup_local_name_set(struct jup_local *local, struct jup_holder *setter, struct jup_name *names,
+                       size_t count)
 {
-    if (name->flags & JUP_NAME_REMOVED)
-        return 0;
-    int rc = require_tree(local, holder, name, &name->score);
-
-    return rc || jup_score_is_zero(&name->attachment)
-               ? rc
-               : require_tree(local, holder, name, &name->attachment);
-}
-
-int jup_local_name_set(struct jup_store *store, struct jup_name *names, size_t count)
-{
-    struct jup_local *local = jup_local_of(store);
+    uint8_t *flags = calloc(count, sizeof *flags);
+    struct editor editor = {.local = local, .setter = setter, .names = names, .flags = flags};
     struct jup_verdict verdict = {0};
     struct jup_holder holder = {0};
     bool locked = jup_local_lock_roots(local, false);
 
     for (size_t i = 0; i < count; i++)
-        names[i].status = jup_verdict_keep(&verdict, i, require_targets(local, &holder, &names[i]));
+        names[i].status = jup_verdict_keep(
+            &verdict, i,
+            flags ? prepare_to_set(&editor, &holder, &names[i], &flags[i]) : jup_fail_memory());
 
     /* The first sync is the one that pin.c explains. */
-    step_and_sync(local, names, count, NULL, &verdict);
-    step_and_sync(local, names, count, set_one, &verdict);
+    step_and_sync(editor, names, count, NULL, &verdict);
+    step_and_sync(editor, names, count, set_one, &verdict);
     jup_local_unlock_roots(local, locked);
-    for (const struct jup_name *name = names; name < names + count; name++)
-        if (name->status == 0 && !(name->flags & JUP_NAME_REMOVED) &&
-            !jup_local_is_claimed(local, name->bytes, name->size))
-            jup_fill_share(local, &holder, &name->score);
+    for (size_t i = 0; flags && i < count; i++)
+        if (names[i].status == 0 && !(names[i].flags & JUP_NAME_REMOVED) &&
+            !(flags[i] & JUP_RECORD_CLAIMED))
+            jup_fill_share(local, &holder, &names[i].score);
     jup_holds_let_go(&local->holds, &holder, 0);
+    free(flags);
     return jup_failure_raise(&verdict.failure);
 }
 
@@ -180,24 +244,40 @@ static int find_victim(const struct jup_versions *history, const struct jup_reco
     return rc == JUP_EABSENT ? 0 : rc;
 }
 
+static int fail_in_use(const struct jup_name *name)
+{
+    return jup_fail(JUP_EBUSY,
+                    "the name '%.*s' is in use, so only its earlier versions can be forgotten",
+                    JUP_NAME_TEXT(name));
+}
+
 /* The current version alone goes by a removal, so that the history stays. */
 static int prepare_to_forget(const struct editor *editor, struct jup_name *name)
 {
     struct jup_name removal = {.bytes = name->bytes, .size = name->size, .flags = JUP_NAME_REMOVED};
     struct jup_versions history;
     struct jup_record current;
-    int rc = open_history(editor, name, 0, &history);
+    int rc = jup_local_check_writable(editor->local);
 
-    if (rc ||
+    if (rc || (rc = open_history(editor, name, 0, &history)) ||
         (rc = jup_versions_current_at(&history, jup_record_version(&history.latest), &current)))
         return rc == JUP_EABSENT ? fail_unset(name) : rc;
     if ((rc = find_victim(&history, &current, name)) || name->time_ns < current.time_ns)
         return rc;
-    if (jup_local_is_claimed(editor->local, name->bytes, name->size))
-        return jup_fail(JUP_EBUSY,
-                        "the name '%.*s' is in use, so only its earlier versions can be forgotten",
-                        JUP_NAME_TEXT(name));
-    return name->flags & JUP_NAME_EARLIER ? 0 : set_one(editor, &removal);
+    if (is_claimed(editor->local, name))
+        return fail_in_use(name);
+    return name->flags & JUP_NAME_EARLIER ? 0 : add_version(editor, &removal, JUP_RECORD_REMOVED);
+}
+
+/* A mount may have come since the first step, and started from the version that is to go. */
+static bool is_taken_meanwhile(const struct editor *editor, const struct jup_versions *history,
+                               const struct jup_name *name)
+{
+    struct jup_record current;
+
+    return is_claimed(editor->local, name) &&
+           !jup_versions_current_at(history, jup_record_version(&history->latest), &current) &&
+           name->time_ns >= current.time_ns;
 }
 
 static int forget_one(const struct editor *editor, struct jup_name *name)
@@ -211,17 +291,21 @@ static int forget_one(const struct editor *editor, struct jup_name *name)
     if (rc || !name->time_ns ||
         (earlier ? name->time_ns <= history.graves.floor_ns : history.graves.has_version))
         return rc;
-    return jup_versions_bury(editor->local, &history, &record, editor->local->origin);
+    return is_taken_meanwhile(editor, &history, name)
+               ? fail_in_use(name)
+               : jup_versions_bury(editor->local, &history, &record, editor->local->origin);
 }
 
 int jup_local_name_forget(struct jup_store *store, struct jup_name *names, size_t count)
 {
     struct jup_local *local = jup_local_of(store);
     struct jup_verdict verdict = {0};
+    struct editor editor = {.local = local};
     bool locked = jup_local_lock_roots(local, true);
 
-    step_and_sync(local, names, count, prepare_to_forget, &verdict);
-    step_and_sync(local, names, count, forget_one, &verdict);
+    jup_local_make_room(local);
+    step_and_sync(editor, names, count, prepare_to_forget, &verdict);
+    step_and_sync(editor, names, count, forget_one, &verdict);
     jup_local_unlock_roots(local, locked);
     return jup_failure_raise(&verdict.failure);
 }

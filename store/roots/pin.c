@@ -1,6 +1,9 @@
 /*
  * Pins. A crash may keep any unsynced record and lose the ones before it. So a root, be it a pin or
  * a name, is written only after a sync, and can never point at a tree that is half there.
+ *
+ * A score has at most one pin. It is direct from when the score is handed back for its own sake
+ * until it is forgotten outright. Otherwise it may be forgotten along with a version of a name.
  */
 #include "store/roots/fill.h"
 #include "store/shards/catalog.h"
@@ -54,7 +57,7 @@ bool jup_local_lock_roots(struct jup_local *local, bool alone)
 
     /* What was found whole may have rested on a root that is about to go. */
     if (locks && alone)
-        jup_holds_doubt_whole(&local->holds);
+        jup_holds_forget_walks(&local->holds);
     return locks;
 }
 
@@ -86,75 +89,179 @@ static int require_pins(struct jup_shard *catalog, struct jup_matches *matches,
     return rc;
 }
 
-/* A peer may have forgotten the score since it was pinned, and the newer word must win. */
-static int set_pin(struct jup_local *local, struct jup_shard *catalog, struct jup_desk *desk,
-                   struct jup_record record)
-{
-    bool pins = record.type == JUP_RECORD_PIN, pinned;
-    bool sets_copies = jup_redundancy_is_set(record.redundancy);
-    int rc = jup_pin_find(catalog, &desk->matches, &record.key, &pinned);
-
-    if (rc || (pinned == pins && !(pins && (sets_copies || local->members.peer_count))))
-        return rc;
-
-    /* Its time must be past that of a pin in a block's header, too. */
-    if (pinned)
-        local->updated_ns = JUP_MAX(local->updated_ns, desk->matches.records.items->time_ns);
-    if (pins && pinned && !sets_copies)
-        record.redundancy = desk->matches.records.items->redundancy;
-    record.flags = pins ? jup_local_root_flags(local, desk, &record.key) : 0;
-    rc = jup_local_tick(local, &record.time_ns);
-    return rc ? rc : jup_pin_add(local, catalog, &desk->matches, &record, local->origin);
-}
-
-/* Adds a record like this one for each score that it changes anything for, and syncs. */
-static int set_pins(struct jup_local *local, struct jup_record record,
-                    const struct jup_score *scores, size_t count)
-{
+/* One batch of pins or unpins, with the store's write lock. */
+struct pinner {
+    struct jup_local *local;
     struct jup_shard *catalog;
     struct jup_desk *desk;
-    int rc = jup_desk_borrow(local, &desk);
+};
+
+/* End it even on failure. */
+static int begin_pinning(struct pinner *pinner, struct jup_local *local)
+{
+    *pinner = (struct pinner){.local = local};
+    int rc = jup_desk_borrow(local, &pinner->desk);
 
     pthread_mutex_lock(&local->write_lock);
-    if (!rc && !(rc = jup_local_catalog(local, &catalog)) && record.type == JUP_RECORD_UNPIN)
-        rc = require_pins(catalog, &desk->matches, scores, count);
-    for (size_t i = 0; !rc && i < count; i++) {
-        record.key = scores[i];
-        rc = set_pin(local, catalog, desk, record);
-    }
-    pthread_mutex_unlock(&local->write_lock);
-    jup_desk_return(local, desk);
-    return rc ? rc : jup_local_sync(local);
+    return rc ? rc : jup_local_catalog(local, &pinner->catalog);
 }
 
-int jup_local_pin(struct jup_local *local, bool whole, const struct jup_score *scores, size_t count,
-                  struct jup_redundancy redundancy)
+static int end_pinning(struct pinner *pinner, int rc)
 {
-    struct jup_holder holder = {0};
-    bool locked = jup_local_lock_roots(local, false);
-    int rc = 0;
+    pthread_mutex_unlock(&pinner->local->write_lock);
+    jup_desk_return(pinner->local, pinner->desk);
+    return rc ? rc : jup_local_sync(pinner->local);
+}
+
+/* Gives the score's pin. Its serial is 0 if there is none. */
+static int find_standing(struct pinner *pinner, const struct jup_score *score,
+                         struct jup_record *pin)
+{
+    bool pinned;
+    int rc = jup_pin_find(pinner->catalog, &pinner->desk->matches, score, &pinned);
+
+    *pin = !rc && pinned ? pinner->desk->matches.records.items[0] : (struct jup_record){0};
+    return rc;
+}
+
+/* The time must be past that of a pin in a block's header, too. */
+static int supersede(struct pinner *pinner, const struct jup_record *pin, struct jup_record record)
+{
+    struct jup_local *local = pinner->local;
+
+    local->updated_ns = JUP_MAX(local->updated_ns, pin->time_ns);
+    int rc = jup_local_tick(local, &record.time_ns);
+
+    return rc ? rc
+              : jup_pin_add(local, pinner->catalog, &pinner->desk->matches, &record, local->origin);
+}
+
+/* In release 1, a node could be its own pin. Nothing then looked at its tree. */
+static uint8_t kind_of(const struct jup_record *pin)
+{
+    bool is_partial = pin->type == JUP_RECORD_BLOCK ? jup_record_may_be_node(pin)
+                                                    : pin->flags & JUP_RECORD_PARTIAL;
+
+    return (pin->flags & JUP_RECORD_DIRECT) | (is_partial ? JUP_RECORD_PARTIAL : 0);
+}
+
+uint8_t jup_pin_join(const struct jup_record *pin, uint8_t flags)
+{
+    uint8_t before = kind_of(pin);
+
+    return (flags | (before & JUP_RECORD_DIRECT)) & (before | ~JUP_RECORD_PARTIAL);
+}
+
+/* With peers it is always written: one may have forgotten the score, and the newer word wins. */
+static int set_pin(struct pinner *pinner, struct jup_record record)
+{
+    bool sets_copies = jup_redundancy_is_set(record.redundancy);
+    struct jup_record pin;
+    int rc = find_standing(pinner, &record.key, &pin);
+
+    if (pin.serial)
+        record.flags = jup_pin_join(&pin, record.flags);
+    if (rc || (pin.serial && record.flags == kind_of(&pin) && !sets_copies &&
+               !pinner->local->members.peer_count))
+        return rc;
+    if (!sets_copies)
+        record.redundancy = pin.redundancy;
+    record.flags |= jup_local_root_flags(pinner->local, pinner->desk, &record.key);
+    return supersede(pinner, &pin, record);
+}
+
+/* put --name of release 1 sets the name and then pins, and can say no more than that. */
+static bool is_direct(const struct jup_pin_request *request, const struct jup_score *score)
+{
+    if (request->kind != JUP_PIN_TREE || !jup_score_equal(&request->setter->named, score))
+        return request->kind != JUP_PIN_VERSION;
+    request->setter->named = (struct jup_score){0};
+    return false;
+}
+
+static int set_pins(struct jup_local *local, const struct jup_pin_request *request,
+                    const struct jup_score *scores, const uint8_t *flags, size_t count)
+{
+    struct pinner pinner;
+    int rc = begin_pinning(&pinner, local);
 
     for (size_t i = 0; !rc && i < count; i++)
-        if (!(rc = jup_fill_root(local, &holder, &scores[i])) && whole)
-            rc = jup_fill_require(local, &holder, &scores[i], NULL);
+        rc = set_pin(&pinner, (struct jup_record){
+                                  .type = JUP_RECORD_PIN,
+                                  .key = scores[i],
+                                  .flags = flags[i] |
+                                           (is_direct(request, &scores[i]) ? JUP_RECORD_DIRECT : 0),
+                                  .redundancy = request->redundancy,
+                              });
+    return end_pinning(&pinner, rc);
+}
+
+int jup_local_pin(struct jup_local *local, const struct jup_pin_request *request,
+                  const struct jup_score *scores, size_t count)
+{
+    bool is_whole = request->kind != JUP_PIN_BLOCK;
+    uint8_t *flags = calloc(count, sizeof *flags);
+    struct jup_holder holder = {0};
+    uint64_t trust_id = 0;
+    bool locked = jup_local_lock_roots(local, false);
+    int rc = flags ? jup_local_check_writable(local) : jup_fail_memory();
+
+    if (!rc && is_whole)
+        rc = jup_trust_id(&local->trust, &trust_id);
+    for (size_t i = 0; !rc && i < count; i++)
+        if (!(rc = jup_fill_root(local, &holder, &scores[i])))
+            rc = is_whole ? jup_fill_require(local, &holder, trust_id, &scores[i], NULL)
+                          : jup_reach_probe(local, &scores[i], NULL, &flags[i]);
     if (!rc && !(rc = jup_local_sync(local)))
-        rc = set_pins(local, (struct jup_record){.type = JUP_RECORD_PIN, .redundancy = redundancy},
-                      scores, count);
+        rc = set_pins(local, request, scores, flags, count);
     jup_local_unlock_roots(local, locked);
-    for (size_t i = 0; !rc && whole && i < count; i++)
+    for (size_t i = 0; !rc && is_whole && i < count; i++)
         jup_fill_share(local, &holder, &scores[i]);
     jup_holds_let_go(&local->holds, &holder, 0);
+    free(flags);
+    return rc;
+}
+
+/* With dropped NULL, all must be pinned, and all go. Otherwise the direct pins stay. */
+static int unpin(struct jup_local *local, const struct jup_score *scores, size_t count, bool is_dry,
+                 bool *dropped)
+{
+    struct jup_record record = {.type = JUP_RECORD_UNPIN,
+                                .flags = dropped ? JUP_RECORD_SPARING : 0},
+                      pin;
+    struct pinner pinner;
+    int rc = jup_local_check_writable(local);
+
+    if (rc)
+        return rc;
+    jup_local_make_room(local);
+    bool locked = jup_local_lock_roots(local, true);
+
+    if (!(rc = begin_pinning(&pinner, local)) && !dropped)
+        rc = require_pins(pinner.catalog, &pinner.desk->matches, scores, count);
+    for (size_t i = 0; !rc && i < count && !(rc = find_standing(&pinner, &scores[i], &pin)); i++) {
+        bool goes = pin.serial && !(dropped && pin.flags & JUP_RECORD_DIRECT);
+
+        record.key = scores[i];
+        if (goes && !is_dry)
+            rc = supersede(&pinner, &pin, record);
+        if (dropped)
+            dropped[i] = goes;
+    }
+    rc = end_pinning(&pinner, rc);
+    jup_local_unlock_roots(local, locked);
     return rc;
 }
 
 int jup_local_unpin(struct jup_store *store, const struct jup_score *scores, size_t count)
 {
-    struct jup_local *local = jup_local_of(store);
-    bool locked = jup_local_lock_roots(local, true);
-    int rc = set_pins(local, (struct jup_record){.type = JUP_RECORD_UNPIN}, scores, count);
+    return unpin(jup_local_of(store), scores, count, false, NULL);
+}
 
-    jup_local_unlock_roots(local, locked);
-    return rc;
+int jup_local_unpin_versions(struct jup_store *store, const struct jup_score *scores, size_t count,
+                             unsigned flags, bool *dropped)
+{
+    return unpin(jup_local_of(store), scores, count, flags & JUP_UNPIN_DRY_RUN, dropped);
 }
 
 struct listing {

@@ -16,6 +16,8 @@ struct jup_step jup_step_of_root(const struct jup_score *root, uint8_t flags,
 
 static int visit(struct jup_reach *reach, struct jup_desk *desk, struct jup_step step)
 {
+    if (reach->memo == JUP_MEMO_NODES && step.part == JUP_PART_CHUNK)
+        return 0;
     int rc = jup_local_find(reach->local, desk, &step.score, reach->holder);
 
     if (rc || (rc = reach->meet(reach, &step, desk)) || step.part == JUP_PART_CHUNK ||
@@ -24,7 +26,8 @@ static int visit(struct jup_reach *reach, struct jup_desk *desk, struct jup_step
     const struct jup_record *record = &desk->copies.items->record;
 
     if (!jup_record_may_be_node(record) || jup_serials_has(&reach->walked, record->serial) ||
-        (reach->skips_whole && jup_holds_know_whole(&reach->local->holds, record->serial)))
+        (reach->uses_memo &&
+         jup_holds_recall_walk(&reach->local->holds, reach->memo, reach->trust_id, record->serial)))
         return 0;
     step.size = record->raw_size;
     rc = jup_serials_add(&reach->walked, record->serial);
@@ -153,4 +156,27 @@ void jup_reach_free(struct jup_reach *reach)
     jup_array_free(&reach->unread);
     jup_node_free(&reach->node);
     jup_node_free(&reach->known);
+}
+
+static int require_node(struct jup_reach *reach, const struct jup_step *step,
+                        const struct jup_desk *desk)
+{
+    (void)reach;
+    return step->part == JUP_PART_TREE && !desk->copies.count ? JUP_EABSENT : 0;
+}
+
+int jup_reach_probe(struct jup_local *local, const struct jup_score *root,
+                    const struct jup_score *known, uint8_t *flags)
+{
+    struct jup_reach reach = {
+        .local = local, .meet = require_node, .uses_memo = true, .memo = JUP_MEMO_NODES};
+    struct jup_step step = jup_step_of_root(root, 0, known);
+    int rc = jup_reach_walk(&reach, &step);
+    bool is_partial = rc == JUP_EABSENT || rc == JUP_ECORRUPT || rc == JUP_EVERSION;
+
+    *flags = is_partial ? JUP_RECORD_PARTIAL : 0;
+    if (!rc)
+        rc = jup_holds_note_walk(&local->holds, JUP_MEMO_NODES, 0, &reach.walked);
+    jup_reach_free(&reach);
+    return is_partial ? 0 : rc;
 }

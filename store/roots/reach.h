@@ -32,7 +32,9 @@ struct jup_reach {
     jup_meet_fn *meet;
     int (*pause)(struct jup_reach *reach); /* after each node, with nothing borrowed; or NULL */
     struct jup_holder *holder;             /* for all that is met; or NULL */
-    bool skips_whole;                      /* nodes that the store knows to be */
+    bool uses_memo;                        /* to leave out the trees that earlier walks have seen */
+    enum jup_walk_memo memo;
+    uint64_t trust_id;
 
     bool node_failed; /* to be read, which ended the walk; it can go on with the rest */
     struct jup_serials walked;
@@ -56,5 +58,12 @@ static inline bool jup_step_is_for_all(const struct jup_step *step)
 /* Walks from the root, unless that is NULL, and from whatever has been added to `unmet`. */
 int jup_reach_walk(struct jup_reach *reach, const struct jup_step *root);
 void jup_reach_free(struct jup_reach *reach);
+
+/*
+ * For a root that need not be whole: sets *flags to JUP_RECORD_PARTIAL if this node cannot read all
+ * nodes of its tree, or else to 0. known, unless NULL, is a tree that is not partial.
+ */
+int jup_reach_probe(struct jup_local *local, const struct jup_score *root,
+                    const struct jup_score *known, uint8_t *flags);
 
 #endif

@@ -96,9 +96,6 @@ static int assemble_many(struct jup_local *local)
         return rc;
     local->layout_unsaved |= !jup_layout_is_spread(&local->ground, roster);
     count_serials(local);
-    for (size_t i = 0; i < roster->shards.count; i++)
-        if (!roster->shards.items[i]->log)
-            jup_local_note_damage(local);
 
     /* The store can be read whatever becomes of these, and the first write tries them again. */
     if (jup_catalog_reconcile(local) ||

@@ -34,7 +34,7 @@ static int copy_record(struct jup_shard *from, struct jup_shard *to, struct jup_
 
     if (record->type == JUP_RECORD_BLOCK)
         append.record = (struct jup_record){.type = JUP_RECORD_PIN,
-                                            .flags = record->flags & JUP_RECORD_PLAIN,
+                                            .flags = jup_record_pin_flags(record),
                                             .key = record->key,
                                             .raw_size = JUP_ORIGIN_SIZE};
     else if (record->raw_size <= JUP_NAME_PAYLOAD_MAX)

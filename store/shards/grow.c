@@ -183,7 +183,7 @@ static int replace_shard(struct jup_local *local, size_t number, const char *dir
         return rc;
     }
     roster->shards.items[number] = successor;
-    jup_local_note_damage(local);
+    jup_local_note_loss(local, JUP_LOSS_DAMAGE);
     pthread_mutex_lock(&local->write_lock);
     if (!(rc = jup_local_publish(local, roster)))
         jup_shard_retire(lost);

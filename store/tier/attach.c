@@ -151,7 +151,7 @@ static int reclaim(struct attachment *attachment, uint64_t latest)
     jup_notify(&errand->local->ground.notifier,
                "the store has taken %s back; run 'jupiter check' to compare the two",
                errand->accord.url);
-    jup_local_note_damage(errand->local);
+    jup_local_note_loss(errand->local, JUP_LOSS_DAMAGE);
     errand->accord.untidy = true;
     if (errand->local->last_serial < super->serial)
         errand->accord.serial_floor = jup_serial_past_loss(super->serial);

@@ -255,7 +255,7 @@ static int audit_all(struct audit *audit)
         jup_error_format(0, "%s%s", head_fault.message, is_writer ? "; run 'jupiter check'" : "");
         return jup_judge_absence(audit->judge);
     }
-    if (!rc && is_writer && jup_tier_is_suspect(audit->local))
+    if (!rc && is_writer && jup_trust_knows(&audit->local->trust, JUP_LOSS_DAMAGE))
         rc = refill(audit);
     if (rc || (rc = audit_segments(audit)) || !head_fault.code)
         return rc;
@@ -275,6 +275,7 @@ int jup_tier_scrub(struct jup_judge *judge, bool deep)
 
     if (rc || stats.shards_unavailable || (!stats.cloud_role && !stats.evicted_bytes))
         return rc;
+    jup_tier_drop_cache(judge->local); /* or a body that has gone from the bucket would be found */
     rc = audit_all(&audit);
     jup_stream_close(&audit.stream);
     jup_sealer_free(&audit.sealer);
@@ -287,7 +288,8 @@ int jup_tier_scrub(struct jup_judge *judge, bool deep)
         return rc;
 
     jup_error_format(0, "the cloud tier cannot be checked: %s", jup_error_message());
-    if (jup_tier_is_suspect(judge->local) || (stats.evicted_bytes && rc == JUP_EABSENT))
+    if (jup_trust_knows(&judge->local->trust, JUP_LOSS_DAMAGE) ||
+        (stats.evicted_bytes && rc == JUP_EABSENT))
         return jup_judge_absence(judge);
 
     /* An outage is no damage. It leaves the scrub unfinished, unless the bucket is only a copy. */

@@ -75,6 +75,21 @@ void jup_errand_end(struct jup_errand *errand)
     pthread_mutex_unlock(&errand->tier->errand_lock);
 }
 
+/* A daemon finds the same loss at every round, until it is mended. */
+int jup_errand_note_outcome(struct jup_errand *errand, int code)
+{
+    struct jup_local *local = errand->local;
+
+    if (code != JUP_ECORRUPT)
+        return code;
+    jup_tier_drop_cache(local);
+    if (errand->is_routine && errand->tier->trouble.code == JUP_ECORRUPT)
+        jup_local_note_standing_loss(local, JUP_LOSS_DAMAGE);
+    else
+        jup_local_note_loss(local, JUP_LOSS_DAMAGE);
+    return code;
+}
+
 int jup_errand_save(struct jup_errand *errand, bool has_draft)
 {
     struct jup_tier *tier = errand->tier;

@@ -19,6 +19,7 @@ struct jup_errand {
     bool must_tidy;    /* as there may be objects that no superblock names */
     bool left_objects; /* that it failed to delete */
     bool evicts, has_made_room;
+    bool is_routine; /* nobody has asked for it */
 };
 
 #define JUP_SUPERS_KEPT 8
@@ -56,6 +57,9 @@ static inline int jup_errand_tell(const struct jup_errand *errand)
 {
     return jup_cloud_tell(&errand->options, errand->tally);
 }
+
+/* Reports a loss if code says that the bucket lacks what it once had. Returns code. */
+int jup_errand_note_outcome(struct jup_errand *errand, int code);
 
 /* Saves the errand's accord, and with it the draft if has_draft, which is then renewed. */
 int jup_errand_save(struct jup_errand *errand, bool has_draft);
@@ -133,8 +137,10 @@ int jup_tier_refill(struct jup_local *local, const struct jup_cloud_options *opt
 int jup_errand_sync(struct jup_errand *errand, enum jup_pace pace);
 int jup_errand_catch_up(struct jup_errand *errand, enum jup_pace pace);
 
-/* In courier.c: starts the work in the background, if there is a tier and that is wanted. */
-int jup_courier_start(struct jup_local *local);
+/* In inventory.c. JUP_ECORRUPT if an object that the last superblock names is not in the bucket. */
+int jup_errand_take_inventory(struct jup_errand *errand);
+
+/* In courier.c: ends the work in the background. */
 void jup_courier_stop(struct jup_local *local);
 
 #endif

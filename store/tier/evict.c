@@ -69,7 +69,7 @@ static int find_uploaded(struct eviction *eviction, const struct jup_record *rec
     struct jup_fetcher *fetcher = eviction->errand->uplink->fetcher;
     int rc = jup_fetcher_has(fetcher, record, found);
 
-    if (rc || !*found || !jup_tier_is_suspect(eviction->errand->local) ||
+    if (rc || !*found || !jup_trust_knows(&eviction->errand->local->trust, JUP_LOSS_DAMAGE) ||
         (rc = jup_buffer_reset(&eviction->body, record->raw_size)))
         return rc;
     struct jup_read read = {
@@ -129,7 +129,7 @@ static int evict_next(struct jup_errand *errand, struct jup_shard *shard, bool *
     free(eviction.kept.items);
     jup_buffer_free(&eviction.body);
     if (rc == JUP_ECORRUPT) {
-        jup_local_note_damage(errand->local);
+        jup_local_note_loss(errand->local, JUP_LOSS_DAMAGE);
         if (eviction.is_refused)
             return jup_fail(rc, "%s; run 'jupiter check'", jup_error_message());
         jup_notify(&shard->notifier, "cannot evict an extent: %s", jup_error_message());

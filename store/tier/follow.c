@@ -191,6 +191,8 @@ int jup_errand_follow(struct jup_errand *errand)
     }
     if (rc)
         return rc;
+    if (errand->tally->lost)
+        jup_local_note_loss(errand->local, JUP_LOSS_HURT);
     errand->accord.level_serial = errand->draft.serial;
     errand->accord.synced_ns = jup_clock_wall_ns();
     if (errand->accord.role != JUP_CLOUD_RESTORING || (!is_fresh && (rc = drop_cleaned(errand))))

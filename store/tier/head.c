@@ -24,6 +24,10 @@ static int take_news(struct jup_errand *errand)
     memset(accord->tokens, 0, sizeof accord->tokens);
     accord->role = is_ours ? accord->role : JUP_CLOUD_OUSTED;
     errand->must_tidy = true;
+
+    /* The other store may clean away what this one has evicted. */
+    if (!is_ours)
+        jup_local_note_loss(errand->local, JUP_LOSS_POSSIBLE);
     int rc = jup_errand_save(errand, true);
 
     return rc || is_ours ? rc : fail_ousted(errand);

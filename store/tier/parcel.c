@@ -113,7 +113,7 @@ static int add_entry(struct jup_parcel *parcel, struct jup_shard *shard, struct 
         rc = refer_to_children(parcel, entry);
     if (rc == JUP_ECORRUPT) {
         parcel->lost++;
-        jup_local_note_damage(parcel->local);
+        jup_local_note_loss(parcel->local, JUP_LOSS_DAMAGE);
     }
     if (rc)
         return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;

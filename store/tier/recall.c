@@ -1,13 +1,9 @@
 /* Turning to the bucket for blocks that are hollow here, or damaged. */
 #include "store/base/hash.h"
-#include "store/base/system.h"
-#include "store/survey.h"
 #include "store/tier/errand.h"
 
 enum {
-    SLICE = 128,
-    VET_BLOCKS = 16,
-    VET_REST_MS = 60000 /* after the bucket has failed to answer */
+    SLICE = 128
 };
 
 /* A read that has failed here, and the copy in the bucket that is to be tried next. */
@@ -60,6 +56,7 @@ static int judge_miss(struct recall *recall, const struct plea *plea, int status
         return status;
     if (status != JUP_EABSENT && status != JUP_ECORRUPT)
         return JUP_EIO;
+    jup_local_note_healed_loss(recall->local, JUP_LOSS_DAMAGE);
     pthread_mutex_lock(&tier->lock);
     int rc = jup_serials_add(&tier->distrusted, plea->serial);
     pthread_mutex_unlock(&tier->lock);
@@ -149,73 +146,4 @@ int jup_tier_recall(struct jup_local *local, struct jup_read *reads, size_t coun
         return read->status;
     }
     return 0;
-}
-
-int jup_tier_trusts(struct jup_local *local, const struct jup_copy *copy, bool *trusts)
-{
-    struct jup_tier *tier = &local->tier;
-    bool waived;
-    int rc = jup_waiver_covers(copy->shard, &copy->record, &waived);
-
-    pthread_mutex_lock(&tier->lock);
-    *trusts = !rc && !waived && tier->role == JUP_CLOUD_WRITER &&
-              jup_clock_steady_ms() >= tier->vetting_due_ms &&
-              !jup_serials_has(&tier->distrusted, copy->record.serial);
-    pthread_mutex_unlock(&tier->lock);
-    return rc;
-}
-
-bool jup_tier_must_vet(struct jup_local *local)
-{
-    return local->tier.role == JUP_CLOUD_WRITER &&
-           jup_clock_steady_ms() >= local->tier.vetting_due_ms &&
-           (local->tier.is_heir || jup_tier_is_suspect(local));
-}
-
-static int wait_while_heir(void *tier, const struct jup_cloud_tally *tally)
-{
-    (void)tally;
-    return ((struct jup_tier *)tier)->is_heir ? 0 : JUP_ECANCELED;
-}
-
-/* The store that it was restored from may have gone on, and cleaned away what is hollow here. */
-static void confirm_heir(struct jup_local *local)
-{
-    struct jup_errand errand;
-    struct jup_cloud_options options = {.progress = wait_while_heir, .context = &local->tier};
-    int rc = jup_errand_begin(&errand, local, &options, &(struct jup_cloud_tally){0});
-
-    if (!rc) {
-        if (local->tier.is_heir && !(rc = jup_errand_connect(&errand)))
-            rc = jup_head_check(&errand);
-        jup_errand_end(&errand);
-    }
-    if (rc && local->tier.is_heir)
-        local->tier.vetting_due_ms = jup_clock_steady_ms() + VET_REST_MS;
-}
-
-/* The reads are made for what they leave in `distrusted`. */
-int jup_tier_vet(struct jup_local *local, const struct jup_write *writes, size_t count)
-{
-    struct jup_read reads[VET_BLOCKS];
-    struct jup_buffer room = {0};
-
-    if (local->tier.is_heir)
-        confirm_heir(local);
-    int rc = jup_buffer_reset(&room, JUP_MIN(count, VET_BLOCKS) * JUP_BLOCK_MAX);
-
-    for (size_t start = 0; !rc && start < count && jup_tier_must_vet(local); start += VET_BLOCKS) {
-        size_t size = JUP_MIN(count - start, VET_BLOCKS);
-
-        for (size_t i = 0; i < size; i++)
-            reads[i] = (struct jup_read){.score = writes[start + i].score,
-                                         .buffer = room.data + i * JUP_BLOCK_MAX,
-                                         .capacity = JUP_BLOCK_MAX};
-        (void)jup_local_read_quietly(&local->store, reads, size, true);
-        for (size_t i = 0; i < size; i++)
-            if (reads[i].status == JUP_EIO)
-                local->tier.vetting_due_ms = jup_clock_steady_ms() + VET_REST_MS;
-    }
-    jup_buffer_free(&room);
-    return rc;
 }

@@ -214,7 +214,7 @@ static int review_offers(struct review *review, enum jup_pace pace)
 {
     struct jup_errand *errand = review->errand;
     struct jup_cull cull = {.concerns = is_offered, .context = review};
-    int rc = jup_tier_is_suspect(errand->local)
+    int rc = jup_trust_knows(&errand->local->trust, JUP_LOSS_DAMAGE)
                  ? jup_fail(JUP_ECORRUPT, "the store has met damage; run 'jupiter check'")
                  : jup_errand_collect(errand, &cull);
 

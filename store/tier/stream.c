@@ -84,7 +84,9 @@ int jup_stream_next(struct jup_stream *stream, struct jup_copy *copy)
         if ((rc = peek(stream, source, &record)) || !record)
             continue;
         if (copy->shard && record->serial == copy->record.serial) {
-            copy->record.flags |= record->type == JUP_RECORD_PIN ? JUP_RECORD_PINNED : 0;
+            copy->record.flags |= record->type == JUP_RECORD_PIN
+                                      ? JUP_RECORD_PINNED | jup_record_pin_flags(record)
+                                      : 0;
         } else if (!copy->shard || record->serial < copy->record.serial) {
             *copy = (struct jup_copy){*record, source->shard};
             if (source->shard != stream->roster->catalog)

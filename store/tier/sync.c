@@ -9,6 +9,7 @@ enum {
     WEED_BYTES = 64 << 10,  /* to mark is worth it for so much that may be dead, */
     WEED_BLOCK_BYTES = 256, /* and so much for each block of the store */
     LISTING_REST = 100,     /* times as long as it took, before roots are listed unasked again */
+    INVENTORY_MS = 3600000, /* between unasked searches for objects that have gone */
     ATTEMPTS_MAX = 4
 };
 
@@ -78,7 +79,7 @@ static int renew_roots(struct jup_errand *errand, enum jup_pace pace)
     if (errand->draft.buried_serial <= errand->draft.roots.serial || pace == JUP_PACE_URGENT ||
         (pace == JUP_PACE_ROUTINE && started_ms < tier->listing_due_ms))
         return 0;
-    int rc = jup_tier_is_suspect(errand->local)
+    int rc = jup_trust_knows(&errand->local->trust, JUP_LOSS_DAMAGE)
                  ? jup_fail(JUP_ECORRUPT, "the store has met damage; run 'jupiter check'")
                  : jup_errand_list_roots(errand);
 
@@ -129,15 +130,36 @@ int jup_errand_catch_up(struct jup_errand *errand, enum jup_pace pace)
     return rc;
 }
 
+/* Once an object has gone, every round looks again, so that the failure lasts as long as the loss.
+ */
+static int look_for_lost_objects(struct jup_errand *errand, enum jup_pace pace)
+{
+    struct jup_tier *tier = errand->tier;
+    int64_t now_ms = jup_clock_steady_ms();
+
+    if (pace == JUP_PACE_URGENT || (pace == JUP_PACE_ROUTINE && now_ms < tier->inventory_due_ms))
+        return 0;
+    int rc = jup_errand_take_inventory(errand);
+
+    tier->inventory_due_ms = rc ? 0 : now_ms + INVENTORY_MS;
+    return jup_errand_note_outcome(errand, rc);
+}
+
 static int write_round(struct jup_errand *errand, enum jup_pace pace)
 {
     const struct jup_identity *own = &errand->local->home.identity;
-    int rc = jup_head_check(errand);
+    struct jup_failure loss = {0};
+    int rc = jup_errand_note_outcome(errand, jup_head_check(errand));
 
+    /* The loss of an old object does not keep what is new from being uploaded. */
+    if (!rc && (rc = jup_failure_keep(&loss, look_for_lost_objects(errand, pace))) == JUP_ECORRUPT)
+        rc = 0;
     if (rc || (rc = weed(errand)) || (rc = jup_errand_seal(errand)) ||
         (rc = jup_errand_catch_up(errand, pace)) || (rc = jup_errand_evict(errand)))
         return rc;
     errand->has_made_room = true;
+    if (loss.code)
+        return jup_failure_raise(&loss);
 
     /* A store that was restored only to be looked at is not to oust the one that writes. */
     bool may_write = pace == JUP_PACE_THOROUGH ||
@@ -162,6 +184,17 @@ static int run_round(struct jup_errand *errand, enum jup_pace pace)
                : rc;
 }
 
+/* So that a later command can warn that the bucket is behind. */
+static void remember_failing(struct jup_local *local, bool is_failing)
+{
+    pthread_mutex_lock(&local->health_lock);
+    if (local->health.cloud_failing != is_failing) {
+        local->health.cloud_failing = is_failing;
+        jup_local_save_health(local);
+    }
+    pthread_mutex_unlock(&local->health_lock);
+}
+
 int jup_errand_sync(struct jup_errand *errand, enum jup_pace pace)
 {
     struct jup_tier *tier = errand->tier;
@@ -170,6 +203,7 @@ int jup_errand_sync(struct jup_errand *errand, enum jup_pace pace)
 
     if (!accord->role)
         return jup_tier_fail_absent(errand->local);
+    errand->is_routine = pace == JUP_PACE_ROUTINE;
     jup_failure_keep(&failure, run_round(errand, pace));
 
     /* That nothing has changed is not worth a write to the disk, unless somebody has asked. */
@@ -183,6 +217,8 @@ int jup_errand_sync(struct jup_errand *errand, enum jup_pace pace)
     tier->is_stalled = !errand->has_made_room;
     tier->tried_ms = jup_clock_steady_ms();
     pthread_mutex_unlock(&tier->lock);
+    if (failure.code != JUP_ECANCELED)
+        remember_failing(errand->local, failure.code != 0);
     return jup_failure_raise(&failure);
 }
 

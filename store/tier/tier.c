@@ -18,6 +18,10 @@ int jup_tier_load(struct jup_local *local)
         jup_notify(&local->ground.notifier,
                    "%s; the store has no cloud tier until 'jupiter cloud init' is run again",
                    jup_error_message());
+    if (!rc && local->health.cloud_failing)
+        jup_failure_keep(&tier->trouble,
+                         jup_fail(JUP_EIO, "the last attempt to sync failed; run 'jupiter cloud "
+                                           "sync' to try again and see why"));
     tier->role = tier->accord.role;
     tier->is_heir = !rc && !jup_identity_equal(&tier->super.writer, &local->home.identity);
     tier->limit_bytes = tier->accord.limit_bytes;
@@ -39,12 +43,12 @@ int jup_tier_settle(struct jup_local *local)
         JUP_MAX(local->last_serial, accord->serial_floor) < reached && !local->home.read_only) {
         jup_notify(&local->ground.notifier,
                    "the log ends before what has been uploaded of it; run 'jupiter check'");
-        jup_local_note_damage(local);
+        jup_local_note_loss(local, JUP_LOSS_DAMAGE);
         accord->serial_floor = jup_serial_past_loss(reached);
         rc = jup_accord_save(&local->home, accord, &tier->super);
     }
     local->last_serial = local->durable_serial = JUP_MAX(local->last_serial, accord->serial_floor);
-    return rc ? rc : jup_courier_start(local);
+    return rc;
 }
 
 int jup_uplink_open(struct jup_tier *tier, const char *url, const char *endpoint,
@@ -158,11 +162,20 @@ uint64_t jup_tier_resident_bytes(struct jup_local *local)
     return bytes;
 }
 
-bool jup_tier_is_suspect(struct jup_local *local)
+bool jup_tier_is_failing(struct jup_local *local)
 {
-    struct jup_health health = jup_local_health(&local->store);
+    pthread_mutex_lock(&local->tier.lock);
+    bool is_failing = local->tier.trouble.code != 0;
+    pthread_mutex_unlock(&local->tier.lock);
+    return is_failing;
+}
 
-    return health.damage_ns > health.clean_ns;
+void jup_tier_drop_cache(struct jup_local *local)
+{
+    struct jup_uplink *uplink = local->tier.uplink;
+
+    if (uplink)
+        jup_fetcher_drop_cache(uplink->fetcher);
 }
 
 void jup_tier_stats(struct jup_local *local, struct jup_stats *stats)

@@ -56,6 +56,7 @@ struct jup_tier {
      */
     pthread_mutex_t errand_lock;
     int64_t listing_due_ms;      /* which it guards: when the roots may be listed unasked */
+    int64_t inventory_due_ms;    /* likewise, when the bucket's objects are */
     pthread_mutex_t uplink_lock; /* held to make one */
 
     /* Guards what follows, though an errand may read the first two without it. Taken last. */
@@ -88,8 +89,14 @@ int jup_tier_check_writable(struct jup_local *local);
 
 void jup_tier_stats(struct jup_local *local, struct jup_stats *stats);
 
-/* Whether there has been damage since the last clean scrub, so that anything may be lacking. */
-bool jup_tier_is_suspect(struct jup_local *local);
+/* Whether the last attempt to upload or to follow failed, in this process or an earlier one. */
+bool jup_tier_is_failing(struct jup_local *local);
+
+/* Lets the next reads of evicted blocks come from the bucket, and not from memory. */
+void jup_tier_drop_cache(struct jup_local *local);
+
+/* Starts the work in the background, if there is a tier and that is wanted. It is in courier.c. */
+int jup_courier_start(struct jup_local *local);
 
 /* Whether so many more bytes of blocks would be past the local limit. */
 bool jup_tier_is_full(struct jup_local *local, uint64_t bytes);
@@ -101,14 +108,29 @@ int jup_tier_make_room(struct jup_local *local, uint64_t bytes, bool *stuck);
 /* Gets from the bucket the blocks whose reads have failed, and repairs those damaged here. */
 int jup_tier_recall(struct jup_local *local, struct jup_read *reads, size_t count, bool verifies);
 
+/* What a write has learnt from the bucket of the evicted blocks that it would skip. */
+enum jup_vetting {
+    JUP_VETTING_NONE,
+    JUP_VETTING_DONE,   /* each has been read back, or is now distrusted */
+    JUP_VETTING_FAILED, /* the bucket does not answer */
+};
+
 /*
- * A hollow record passes for a sound copy, unless its body has been missed or written off, or the
- * bucket is another store's. The first of these says whether that is in doubt, as after damage that
- * no scrub has cleared. The second then asks the bucket. If it cannot be asked, none passes.
+ * Whether a write must call jup_tier_vet() first: for a put that rereads, while the store is
+ * damaged, and until a restored store knows that the bucket is still its own.
  */
-bool jup_tier_must_vet(struct jup_local *local);
-int jup_tier_vet(struct jup_local *local, const struct jup_write *writes, size_t count);
-int jup_tier_trusts(struct jup_local *local, const struct jup_copy *copy, bool *trusts);
+bool jup_tier_must_vet(struct jup_local *local, bool rereads);
+
+/* Reads back the evicted blocks among the writes, whose scores are set. Borrow nothing. */
+int jup_tier_vet(struct jup_local *local, const struct jup_write *writes, size_t count,
+                 bool rereads, enum jup_vetting *vetting);
+
+/*
+ * Whether a hollow record passes for a sound copy. It does not if its body has been missed or
+ * written off, if it had to be read back and was not, or if the bucket is another store's.
+ */
+int jup_tier_trusts(struct jup_local *local, const struct jup_copy *copy, enum jup_vetting vetting,
+                    bool *trusts);
 
 /* The last part of a scrub. If deep, it reads the bodies too. */
 int jup_tier_scrub(struct jup_judge *judge, bool deep);

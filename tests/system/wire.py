@@ -12,7 +12,7 @@ Op = enum.IntEnum("Op", "HELLO READ WRITE HAS SYNC PIN SPACE STATS LIST_PINS RES
                         "NAME_SET NAME_LIST CLAIM RELEASE SCRUB REINDEX UNPIN NAME_FORGET "
                         "LET_GO GC ADD_SET REPLACE_SHARD LIST_SHARDS JOURNAL CONFIRM AWAIT "
                         "ADD_PEER REMOVE_PEER LIST_PEERS ATTACH_CLOUD SYNC_CLOUD LIMIT_LOCAL "
-                        "DESCRIBE_CLOUD")
+                        "DESCRIBE_CLOUD TRUST UNPIN_VERSIONS")
 Status = enum.IntEnum("Status", "DONE IO ABSENT CORRUPT FULL NOMEM INVAL TOOBIG DENIED CONFLICT "
                                 "BUSY VERSION PROTOCOL OFFLINE", start=0)
 Reply = collections.namedtuple("Reply", "op status flags tag payload")

@@ -118,10 +118,10 @@ TEST(unsound_stamps_are_ignored)
     assert_int_equal(put_again(&absent), 600);
     assert_ok(jup_node_load(&file, the_store, &stamps, JUP_BLOCK_MAX));
     stamps = file_store(file.block.data, file.block.size - 1).score;
-    assert_int_equal(put_again(&stamps), 100);
+    assert_int_equal(put_again(&stamps), 600);
 
-    /* The last stamp ends with its score and its holes. */
-    uint8_t *holes = file.block.data + file.block.size - 8;
+    /* The last stamp ends with its score and its holes, and then comes the trailer. */
+    uint8_t *holes = file.block.data + file.block.size - 12 - 8;
 
     *holes = 1;
     stamps = file_store(file.block.data, file.block.size).score;

@@ -98,10 +98,23 @@ static json_t *describe_cloud_problems(const struct jup_stats *stats)
     return out;
 }
 
+static json_t *describe_damage(const struct facts *facts)
+{
+    uint64_t faults = facts->stats.faults;
+    char what[80] = "Damage has been met since the last full scrub.";
+
+    if (faults)
+        snprintf(what, sizeof what, "Data is damaged: a scrub found %" PRIu64 " fault%s.", faults,
+                 faults == 1 ? "" : "s");
+    else if (!facts->vitals.is_damaged)
+        snprintf(what, sizeof what, "Data is missing: a pin or a name cannot be read in full.");
+    return problem(faults || facts->vitals.is_damaged || facts->vitals.is_hurt, what,
+                   "Run 'jupiter check' to see what is hurt; jupiter-safety(7) has the cure.");
+}
+
 static json_t *describe_problems(const struct facts *facts)
 {
     const struct jup_stats *stats = &facts->stats;
-    char damage[80] = "Damage has been met since the last full scrub.";
     char shards[80];
     json_t *out = describe_cloud_problems(stats);
 
@@ -111,13 +124,7 @@ static json_t *describe_problems(const struct facts *facts)
                  problem(stats->shards_unavailable, shards,
                          "Run 'jupiter shard list'. Put the shard back and restart, or see "
                          "'jupiter shard replace'."));
-    if (stats->faults)
-        snprintf(damage, sizeof damage, "Data is damaged: a scrub found %" PRIu64 " fault%s.",
-                 stats->faults, stats->faults == 1 ? "" : "s");
-    jup_json_put(
-        &out, "damage",
-        problem(stats->faults || stats->damage_ns > stats->scrubbed_ns, damage,
-                "Run 'jupiter check' to see what is hurt; jupiter-safety(7) has the cure."));
+    jup_json_put(&out, "damage", describe_damage(facts));
     jup_json_put(&out, "sync_failed",
                  problem(facts->vitals.sync_failed, "A sync failed, so the store takes no writes.",
                          "Look at the disk, then restart the daemon or the mount."));
