@@ -1,6 +1,7 @@
 #include "store/index/bucket.h"
 
 #include <assert.h>
+#include <endian.h>
 #include <string.h>
 
 #include "store/base/crc.h"
@@ -280,13 +281,29 @@ static int compare_entries(const void *a, const void *b, void *bucket)
     return memcmp(a, b, entry_size(bucket));
 }
 
+/* This runs for each bucket that is loaded, so most entries are told apart by their first word. */
+static bool is_sorted(const struct jup_bucket *bucket)
+{
+    const uint8_t *entries = bucket->entries.data;
+    size_t size = entry_size(bucket), end = bucket->count * size;
+    size_t shift = 8 * (8 - JUP_MIN(JUP_MAX(size, 1), 8));
+    uint64_t previous = 0;
+
+    for (size_t at = 0; at < end; at += size) {
+        uint64_t word = 0;
+
+        if (end - at >= sizeof word)
+            memcpy(&word, entries + at, sizeof word);
+        word = be64toh(word) >> shift;
+        if (at && word <= previous && memcmp(entries + at - size, entries + at, size) > 0)
+            return false;
+        previous = word;
+    }
+    return true;
+}
+
 void jup_bucket_sort(struct jup_bucket *bucket)
 {
-    for (size_t i = 1; i < bucket->count; i++) {
-        if (compare_entries(entry_at(bucket, i - 1), entry_at(bucket, i), bucket) > 0) {
-            qsort_r(bucket->entries.data, bucket->count, entry_size(bucket), compare_entries,
-                    bucket);
-            return;
-        }
-    }
+    if (!is_sorted(bucket))
+        qsort_r(bucket->entries.data, bucket->count, entry_size(bucket), compare_entries, bucket);
 }
