@@ -12,6 +12,53 @@ int jup_local_check_writable(struct jup_local *local)
     return rc ? rc : jup_tier_check_writable(local);
 }
 
+static int count_index_debt(struct jup_shard *shard)
+{
+    struct jup_shard_stats stats;
+    int rc = jup_shard_stats(shard, &stats);
+
+    if (!rc)
+        jup_log_note_index_debt(shard->log, stats.index.unwritten_bytes);
+    return rc;
+}
+
+static int take_room(struct jup_shard *shard, uint64_t bytes, enum jup_room room)
+{
+    int rc = count_index_debt(shard);
+
+    return rc ? rc : jup_log_take_room(shard->log, bytes, room);
+}
+
+/* A mirror must take whatever its catalog has taken, so its disk is asked beforehand too. */
+static int take_room_for_note(struct jup_local *local, struct jup_shard *shard, uint64_t bytes,
+                              enum jup_room room)
+{
+    const struct jup_roster *roster = local->roster;
+    int rc = take_room(shard, bytes, room);
+
+    if (!rc && shard == roster->catalog && roster->mirror && roster->mirror->log)
+        rc = take_room(roster->mirror, bytes, room);
+    return rc == JUP_EFULL && room != JUP_ROOM_OWNER
+               ? jup_fail(rc,
+                          "%s; the store's owner can free some with 'jupiter forget' and "
+                          "'jupiter gc'",
+                          jup_error_message())
+               : rc;
+}
+
+int jup_local_take_room_to_forget(struct jup_store *store, size_t count)
+{
+    enum {
+        TOMBSTONE_BYTES = JUP_HEADER_SIZE + JUP_ROW_SIZE + JUP_PAYLOAD_BODY_SIZE(JUP_ORIGIN_SIZE)
+    };
+    struct jup_local *local = jup_local_of(store);
+    struct jup_shard *catalog;
+    int rc = jup_local_catalog(local, &catalog);
+
+    return rc ? rc
+              : take_room_for_note(local, catalog, count * TOMBSTONE_BYTES, JUP_ROOM_TOMBSTONES);
+}
+
 int jup_local_add(struct jup_local *local, struct jup_shard *shard, struct jup_append *appends,
                   size_t count, bool urgent, size_t *done)
 {
@@ -21,7 +68,8 @@ int jup_local_add(struct jup_local *local, struct jup_shard *shard, struct jup_a
     int rc = jup_tier_check_writable(local);
 
     *done = 0;
-    if (rc || (rc = jup_local_save_layout(local)) || count == 0)
+    if (rc || (rc = jup_local_save_layout(local)) || count == 0 ||
+        (appends->record.type == JUP_RECORD_BLOCK && (rc = count_index_debt(shard))))
         return rc;
     for (size_t i = 0; i < count; i++)
         appends[i].serial = local->last_serial + 1 + i;
@@ -51,7 +99,7 @@ int jup_local_add_note(struct jup_local *local, struct jup_shard *shard, struct 
 {
     struct jup_append append = {.record = *record, .body = payload, .time_ns = record->time_ns};
     const struct jup_roster *roster = local->roster;
-    size_t done;
+    size_t done = 0;
 
     /* If the mirror came back and this one went, what it alone had acknowledged would be lost. */
     if (shard == roster->catalog && roster->mirror && !roster->mirror->log &&
@@ -60,8 +108,13 @@ int jup_local_add_note(struct jup_local *local, struct jup_shard *shard, struct 
                                       "be made; run 'jupiter check'");
     append.record.stored_size = (uint32_t)JUP_PAYLOAD_BODY_SIZE(record->raw_size);
     jup_payload_pack(&record->key, payload, record->raw_size);
-    int rc = jup_local_add(local, shard, &append, 1, true, &done);
+    bool is_root = record->type == JUP_RECORD_PIN ||
+                   (record->type == JUP_RECORD_NAME && !(record->flags & JUP_RECORD_REMOVED));
+    int rc = take_room_for_note(local, shard, jup_record_bytes(&append.record),
+                                is_root ? JUP_ROOM_ROOTS : JUP_ROOM_OWNER);
 
+    if (!rc)
+        rc = jup_local_add(local, shard, &append, 1, true, &done);
     *record = append.record;
     if (jup_record_is_update(record) && done)
         local->updated_ns = JUP_MAX(local->updated_ns, record->time_ns);

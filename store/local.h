@@ -47,6 +47,12 @@ int jup_local_claim_for(struct jup_store *store, const struct jup_holder *holder
 int jup_local_trust_for(struct jup_store *store, struct jup_holder *holder, bool is_believed,
                         unsigned flags, struct jup_trust_info *info);
 
+/*
+ * Tombstones and removals may use the part of the disk's reserve that is the owner's. Before so
+ * many are written for anybody else, this gives JUP_EFULL if they would.
+ */
+int jup_local_take_room_to_forget(struct jup_store *store, size_t count);
+
 /* For a peer: only what this node has itself, or two could ask each other for ever. */
 int jup_local_read_own(struct jup_store *store, struct jup_read *reads, size_t count,
                        bool verifies);

@@ -48,12 +48,16 @@ void jup_local_note_damaged_read(struct jup_local *local)
 static int take_mark(struct jup_local *local, struct jup_shard *shard, struct jup_log_mark *mark,
                      bool *is_waived)
 {
-    *mark = (struct jup_log_mark){.shard_id = shard->id, .missing_extents = UINT32_MAX};
-    *is_waived = false;
-    if (!shard->log)
-        return 0;
-    mark->serial = local->roster->generation ? jup_log_durable_serial(shard->log) : 0;
-    return jup_survey_gaps(shard, &mark->missing_extents, is_waived);
+    struct jup_gaps gaps = {0};
+    int rc = shard->log ? jup_survey_gaps(shard, &gaps) : 0;
+
+    *mark = (struct jup_log_mark){
+        .shard_id = shard->id,
+        .missing_extents = shard->log ? gaps.missing_count : UINT32_MAX,
+        .serial = shard->log && local->roster->generation ? jup_log_durable_serial(shard->log) : 0,
+    };
+    *is_waived = shard->log && !gaps.has_losses;
+    return rc;
 }
 
 static int inspect_shard(struct jup_local *local, struct jup_shard *shard, jup_log_marks *marks)

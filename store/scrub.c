@@ -156,6 +156,9 @@ static int scrub_extent(struct scrub *scrub, uint32_t number)
     struct jup_extent *extent;
     int rc = jup_shelf_borrow(shelf, number, &extent);
 
+    if (rc == JUP_EABSENT) /* it has just been emptied and removed */
+        return 0;
+
     /* It is the disk that is in question, not the kernel's copy of it. */
     if (!rc && !quick)
         jup_fd_advise(&extent->fd, 0, JUP_EXTENT_SIZE_MAX, JUP_IO_UNCACHE);
@@ -173,7 +176,11 @@ static int scrub_extent(struct scrub *scrub, uint32_t number)
 static int judge_missing(struct scrub *scrub, uint32_t first, uint32_t end)
 {
     const char *data = scrub->judge->shard->data;
+    enum jup_absence absence;
+    int rc = jup_survey_gap(scrub->judge->shard, first, end, &absence, NULL);
 
+    if (rc || absence == JUP_ABSENCE_EMPTIED)
+        return rc;
     if (first + 1 == end)
         jup_error_format(0, "%s/%06" PRIu32 ": the extent is missing", data, first);
     else

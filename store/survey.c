@@ -12,15 +12,33 @@ struct jup_score jup_waiver_pack(uint64_t start, uint64_t end, uint8_t payload[J
     return key;
 }
 
-int jup_waiver_find(struct jup_shard *shard, uint64_t start, uint64_t end, bool *waived)
+/* Its serial is 0 if there is none. */
+static int find_waiver(struct jup_shard *shard, uint64_t start, uint64_t end,
+                       struct jup_record *waiver)
 {
     struct jup_score key = jup_waiver_pack(start, end, (uint8_t[JUP_WAIVER_SIZE]){0});
     struct jup_matches matches = {0};
     int rc = jup_shard_find(shard, JUP_TREE_VERSIONS, JUP_TREE_VERSIONS, &key, &matches);
 
-    *waived = matches.records.count > 0;
+    *waiver = matches.records.count ? matches.records.items[0] : (struct jup_record){0};
     jup_matches_free(&matches);
     return rc;
+}
+
+int jup_waiver_find(struct jup_shard *shard, uint64_t start, uint64_t end, bool *waived)
+{
+    struct jup_record waiver;
+    int rc = find_waiver(shard, start, end, &waiver);
+
+    *waived = waiver.serial != 0;
+    return rc;
+}
+
+static int fail_lost(const struct jup_shard *shard, uint32_t number)
+{
+    return jup_fail(JUP_ECORRUPT,
+                    "%s/%06" PRIu32 " is missing or has lost records; run 'jupiter check'",
+                    shard->data, number);
 }
 
 static int require_waiver(struct jup_shard *shard, uint64_t start, uint64_t end)
@@ -28,11 +46,25 @@ static int require_waiver(struct jup_shard *shard, uint64_t start, uint64_t end)
     bool waived;
     int rc = jup_waiver_find(shard, start, end, &waived);
 
-    return rc || waived ? rc
-                        : jup_fail(JUP_ECORRUPT,
-                                   "%s/%06" PRIu32 " is missing or has lost records; "
-                                   "run 'jupiter check'",
-                                   shard->data, jup_address_extent(start));
+    return rc || waived ? rc : fail_lost(shard, jup_address_extent(start));
+}
+
+/* Beside a collection, a gap may have grown since its ends were found. The log knows of that. */
+int jup_survey_gap(struct jup_shard *shard, uint32_t first, uint32_t end, enum jup_absence *absence,
+                   uint64_t *waiver_serial)
+{
+    struct jup_shelf *shelf = jup_log_shelf(shard->log);
+    struct jup_record waiver;
+    int rc = find_waiver(shard, jup_address(first, 0), jup_address(end, 0), &waiver);
+
+    if (!rc && waiver.flags & JUP_RECORD_EMPTIED)
+        rc = jup_shelf_note_emptied(shelf, first, end);
+    *absence = jup_shelf_is_emptied(shelf, first, end) ? JUP_ABSENCE_EMPTIED
+               : waiver.serial                         ? JUP_ABSENCE_WAIVED
+                                                       : JUP_ABSENCE_LOST;
+    if (waiver_serial)
+        *waiver_serial = waiver.serial;
+    return rc;
 }
 
 int jup_survey_extent(struct jup_shard *shard, uint32_t number, jup_survey_fn *each, void *context)
@@ -42,6 +74,8 @@ int jup_survey_extent(struct jup_shard *shard, uint32_t number, jup_survey_fn *e
     struct jup_extent *extent;
     int rc = jup_shelf_borrow(shelf, number, &extent);
 
+    if (rc == JUP_EABSENT) /* it has just been emptied and removed */
+        return 0;
     if (!rc)
         rc = jup_log_inspect(shard->log, extent, true, &inspection);
     if (rc == JUP_ECORRUPT) {
@@ -80,25 +114,34 @@ int jup_survey(struct jup_shard *shard, jup_survey_fn *each, void *context)
     int rc = jup_shelf_refresh(jup_log_shelf(shard->log));
 
     for (uint32_t number = 1, next; !rc && number < limit; number = JUP_MAX(next, number + 1)) {
+        enum jup_absence absence;
+
         next = jup_survey_next(shard, number, limit);
-        rc = next == number ? jup_survey_extent(shard, number, each, context)
-                            : require_waiver(shard, jup_address(number, 0), jup_address(next, 0));
+        if (next == number)
+            rc = jup_survey_extent(shard, number, each, context);
+        else if (!(rc = jup_survey_gap(shard, number, next, &absence, NULL)) &&
+                 absence == JUP_ABSENCE_LOST)
+            rc = fail_lost(shard, number);
     }
     return rc;
 }
 
-int jup_survey_gaps(struct jup_shard *shard, uint32_t *missing_count, bool *is_waived)
+int jup_survey_gaps(struct jup_shard *shard, struct jup_gaps *gaps)
 {
     uint32_t limit = jup_survey_limit(shard);
     int rc = 0;
 
-    *missing_count = 0;
-    *is_waived = true;
     for (uint32_t number = 1, next; !rc && number < limit; number = next + 1) {
+        enum jup_absence absence;
+        uint64_t serial;
+
         next = jup_survey_next(shard, number, limit);
-        *missing_count += next - number;
-        if (next > number && *is_waived)
-            rc = jup_waiver_find(shard, jup_address(number, 0), jup_address(next, 0), is_waived);
+        if (next == number || (rc = jup_survey_gap(shard, number, next, &absence, &serial)))
+            continue;
+        gaps->missing_count += absence == JUP_ABSENCE_EMPTIED ? 0 : next - number;
+        gaps->has_losses |= absence == JUP_ABSENCE_LOST;
+        if (gaps->waivers && serial)
+            rc = jup_serials_add(gaps->waivers, serial);
     }
     return rc;
 }

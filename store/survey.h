@@ -2,6 +2,7 @@
 #ifndef JUP_STORE_SURVEY_H
 #define JUP_STORE_SURVEY_H
 
+#include "store/gc/serials.h"
 #include "store/shard.h"
 
 typedef int jup_survey_fn(void *context, struct jup_extent *extent,
@@ -12,9 +13,28 @@ typedef int jup_survey_fn(void *context, struct jup_extent *extent,
 int jup_survey(struct jup_shard *shard, jup_survey_fn *each, void *context);
 int jup_survey_extent(struct jup_shard *shard, uint32_t number, jup_survey_fn *each, void *context);
 
-/* Counts the extents that are missing, and tells whether all have been written off. It reads none.
+enum jup_absence {
+    JUP_ABSENCE_EMPTIED, /* by a collection, so nothing is lost */
+    JUP_ABSENCE_WAIVED,
+    JUP_ABSENCE_LOST,
+};
+
+/*
+ * Tells why the extents from first up to end are not there, where those on both sides are. It lets
+ * the log know if they were emptied. *waiver_serial, unless NULL, is that of the record that says
+ * so.
  */
-int jup_survey_gaps(struct jup_shard *shard, uint32_t *missing_count, bool *is_waived);
+int jup_survey_gap(struct jup_shard *shard, uint32_t first, uint32_t end, enum jup_absence *absence,
+                   uint64_t *waiver_serial);
+
+struct jup_gaps {
+    uint32_t missing_count;      /* of extents that were not emptied */
+    bool has_losses;             /* that have not been written off */
+    struct jup_serials *waivers; /* unless NULL, it gets those that account for the gaps */
+};
+
+/* The same for all gaps in a log, without reading any extent. Zero *gaps first. */
+int jup_survey_gaps(struct jup_shard *shard, struct jup_gaps *gaps);
 
 /* A waiver writes off the fault between two addresses. */
 #define JUP_WAIVER_SIZE 16

@@ -1,5 +1,5 @@
 /* What each key may do. */
-#include "rpc/server/state.h"
+#include "rpc/server/handlers.h"
 #include "rpc/wire/socket.h"
 #include "rpc/wire/tls.h"
 #include "store/base/system.h"
@@ -59,4 +59,11 @@ int jup_connection_refuse(const struct jup_connection *connection, const char *w
     return jup_fail(
         JUP_EDENIED,
         "a client on plain TCP may not %s; use the store's directory, as its owner, or TLS", what);
+}
+
+int jup_connection_take_room_to_forget(const struct jup_connection *connection, size_t count)
+{
+    return connection->rights & JUP_MAY_ADMINISTER || count == 0
+               ? 0
+               : jup_local_take_room_to_forget(connection->server->store, count);
 }

@@ -101,10 +101,12 @@ int jup_handle_unpin(struct jup_connection *connection, const struct jup_frame *
                      size_t *count)
 {
     _Static_assert(_Alignof(struct jup_score) == 1, "scores are used where they were received");
-    int status =
-        jup_store_unpin(connection->server->store, (const struct jup_score *)requests->payload,
-                        requests->size / JUP_SCORE_SIZE);
+    size_t score_count = requests->size / JUP_SCORE_SIZE;
+    int status = jup_connection_take_room_to_forget(connection, score_count);
 
+    if (!status)
+        status = jup_store_unpin(connection->server->store,
+                                 (const struct jup_score *)requests->payload, score_count);
     return reply_to_all(connection, requests, *count = 1, status, NULL, 0, 0);
 }
 
@@ -113,10 +115,12 @@ int jup_handle_unpin_versions(struct jup_connection *connection, const struct ju
 {
     bool dropped[JUP_UNPIN_MAX];
     size_t score_count = requests->size / JUP_SCORE_SIZE;
-    int status = jup_store_unpin_versions(connection->server->store,
+    int status = jup_connection_take_room_to_forget(connection, score_count);
+
+    if (!status)
+        status = jup_store_unpin_versions(connection->server->store,
                                           (const struct jup_score *)(requests->payload + 1),
                                           score_count, requests->payload[0], dropped);
-
     return reply_to_all(connection, requests, *count = 1, status, dropped, 0, score_count);
 }
 

@@ -18,6 +18,9 @@ jup_handler_fn jup_handle_unpin, jup_handle_unpin_versions, jup_handle_let_go, j
 jup_handler_fn jup_handle_upkeep, jup_handle_gc, jup_handle_add_set, jup_handle_replace_shard;
 jup_handler_fn jup_handle_cloud, jup_handle_limit_local, jup_handle_describe_cloud;
 
+/* JUP_EFULL if so many tombstones would take the room that is kept for the store's owner. */
+int jup_connection_take_room_to_forget(const struct jup_connection *connection, size_t count);
+
 int jup_request_fail_malformed(const struct jup_frame *request);
 
 jup_handler_fn jup_handle_journal, jup_handle_confirm, jup_handle_await, jup_handle_peer,

@@ -118,6 +118,35 @@ int jup_handle_resolve(struct jup_connection *connection, const struct jup_frame
     return 0;
 }
 
+/* A removal repeats the name, twice, and forgetting the current version writes one too. */
+static size_t count_as_tombstones(const struct jup_name *names, size_t count, bool forgets)
+{
+    enum {
+        NAME_BYTES_PER_TOMBSTONE = 80
+    };
+    size_t tombstones = 0;
+
+    for (size_t i = 0; i < count; i++)
+        if (forgets || names[i].flags & JUP_NAME_REMOVED)
+            tombstones += 3 + names[i].size / NAME_BYTES_PER_TOMBSTONE;
+    return tombstones;
+}
+
+static int change_names(struct jup_connection *connection, bool forgets, struct jup_name *names,
+                        size_t count)
+{
+    struct jup_store *store = connection->server->store;
+    int rc =
+        jup_connection_take_room_to_forget(connection, count_as_tombstones(names, count, forgets));
+
+    for (size_t i = 0; i < count; i++)
+        names[i].status = rc;
+    if (rc)
+        return rc;
+    return forgets ? jup_name_forget(store, names, count)
+                   : jup_local_name_set_for(store, &connection->session->holder, names, count);
+}
+
 int jup_handle_names(struct jup_connection *connection, const struct jup_frame *requests,
                      size_t *count)
 {
@@ -135,10 +164,9 @@ int jup_handle_names(struct jup_connection *connection, const struct jup_frame *
             names[i].attachment = (struct jup_score){0};
     }
     jup_failure_keep(
-        &batch, requests->op == JUP_OP_NAME_GET ? store->backend->name_get(store, names, *count)
-                : requests->op == JUP_OP_NAME_SET
-                    ? jup_local_name_set_for(store, &connection->session->holder, names, *count)
-                    : jup_name_forget(store, names, *count));
+        &batch, requests->op == JUP_OP_NAME_GET
+                    ? store->backend->name_get(store, names, *count)
+                    : change_names(connection, requests->op == JUP_OP_NAME_FORGET, names, *count));
     for (size_t i = 0; i < *count; i++) {
         if (names[i].status) {
             jup_reply_failed_item(connection, &requests[i], names[i].status, &batch);

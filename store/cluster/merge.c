@@ -176,7 +176,9 @@ static int make_change(struct merger *merger, const struct jup_change *change)
     bool news = false;
     int rc = is_news(merger, change, &news);
 
-    if (rc || !news)
+    if (rc || !news ||
+        (!jup_change_is_root(change) &&
+         (rc = jup_local_take_room_to_forget(&merger->local->store, 1))))
         return rc;
     return change->type == JUP_RECORD_NAME || change->type == JUP_RECORD_FORGET
                ? change_name(merger, change)

@@ -62,4 +62,18 @@ int jup_gc_walk_held(struct jup_collection *collection);
 /* Compacts the extents of a shard that are worth it. */
 int jup_gc_sweep(struct jup_collection *collection, struct jup_shard *shard);
 
+/* An extent counts as emptied if it has no more than so many records, and all can be moved. */
+#define JUP_MOVED_RECORDS_MAX 1024
+
+/* Whether a record can be appended again in its own place: nothing refers to its serial. */
+bool jup_gc_can_move(const struct jup_collection *collection, const struct jup_shard *shard,
+                     const struct jup_record *record);
+
+/*
+ * Removes those of these extents that are emptied, if there are more than a few. Leaves in numbers
+ * only the ones that it has removed. It is in emptied.c.
+ */
+int jup_gc_remove_emptied(struct jup_collection *collection, struct jup_shard *shard,
+                          jup_extent_numbers *numbers);
+
 #endif

@@ -36,11 +36,14 @@ static int take_stock(void *context, struct jup_extent *extent,
 static int survey_shard(struct marker *marker)
 {
     struct jup_shard_stats stats;
-    int rc = jup_shard_stats(marker->shard, &stats);
+    int rc =
+        jup_survey_gaps(marker->shard, &(struct jup_gaps){.waivers = &marker->collection->live});
 
+    if (rc || (rc = jup_shard_stats(marker->shard, &stats)))
+        return rc;
     marker->covered_address = stats.covered.address;
     marker->covered_records = 0;
-    if (rc || (rc = jup_survey(marker->shard, take_stock, marker)) ||
+    if ((rc = jup_survey(marker->shard, take_stock, marker)) ||
         marker->covered_records == stats.totals.records)
         return rc;
     return jup_local_reindex_shard(marker->shard, &(struct jup_check_options){0},

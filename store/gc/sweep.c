@@ -23,14 +23,16 @@ struct sweep {
     JUP_ARRAY(struct candidate) candidates;
     uint64_t live_bytes, dead_bytes;
     jup_records dead, kept;
-    bool unreadable; /* the extent that was last tried */
+    jup_extent_numbers emptied; /* that are to have only records that could be moved */
+    bool unreadable;            /* the extent that was last tried */
 };
 
 /* A record of any type that marking does not know stays. */
 static bool is_live(const struct jup_collection *collection, const struct jup_record *record)
 {
     return jup_serials_has(&collection->live, record->serial) ||
-           (jup_tree_of(record) == JUP_TREE_VERSIONS && record->type != JUP_RECORD_FORGET);
+           (jup_tree_of(record) == JUP_TREE_VERSIONS && record->type != JUP_RECORD_FORGET &&
+            !(record->type == JUP_RECORD_WAIVER && record->flags & JUP_RECORD_EMPTIED));
 }
 
 static bool is_held(const struct jup_collection *collection, const struct jup_record *record)
@@ -73,6 +75,8 @@ static int weigh(void *context, struct jup_extent *extent, const struct jup_insp
     struct jup_collection *collection = sweep->collection;
     struct candidate candidate = {.number = extent->stamp.extent};
     uint32_t end = JUP_EXTENT_START;
+    size_t kept_count = 0;
+    bool is_emptied = true;
 
     for (size_t i = 0; i < inspection->records.count; i++) {
         const struct jup_record *record = &inspection->records.items[i];
@@ -88,7 +92,10 @@ static int weigh(void *context, struct jup_extent *extent, const struct jup_insp
         } else {
             candidate.dead_bytes += bytes;
             candidate.dead_blocks += record->type == JUP_RECORD_BLOCK;
+            continue;
         }
+        is_emptied &= ++kept_count <= JUP_MOVED_RECORDS_MAX &&
+                      jup_gc_can_move(collection, sweep->shard, record);
     }
     candidate.has_junk |= is_junk(extent, end, inspection->end);
     collection->tally->dead_bytes += candidate.dead_bytes;
@@ -97,6 +104,8 @@ static int weigh(void *context, struct jup_extent *extent, const struct jup_insp
     int rc =
         is_worth_a_look(collection, &candidate) ? jup_array_push(&sweep->candidates, candidate) : 0;
 
+    if (!rc && is_emptied)
+        rc = jup_array_push(&sweep->emptied, candidate.number);
     return rc ? rc : jup_gc_tell_progress(collection);
 }
 
@@ -233,9 +242,12 @@ int jup_gc_sweep(struct jup_collection *collection, struct jup_shard *shard)
         choose(&sweep);
     for (size_t i = 0; !rc && i < sweep.candidates.count; i++)
         rc = sweep_extent(&sweep, &sweep.candidates.items[i]);
-    if (!rc && !is_dry && sweep.candidates.count && jup_shard_save(shard))
+    if (!rc && !is_dry)
+        rc = jup_gc_remove_emptied(collection, shard, &sweep.emptied);
+    if (!rc && !is_dry && (sweep.candidates.count || sweep.emptied.count) && jup_shard_save(shard))
         jup_notify(&shard->notifier, "cannot save the index: %s", jup_error_message());
     free(sweep.candidates.items);
+    free(sweep.emptied.items);
     free(sweep.dead.items);
     free(sweep.kept.items);
     return rc;

@@ -304,7 +304,8 @@ static int append_some(struct jup_log *log, struct jup_append *appends, size_t c
     if (count == 0)
         return roll(log);
     int rc = appends->record.type == JUP_RECORD_BLOCK
-                 ? jup_log_claim_room(log, bytes + count * JUP_ROW_SIZE, urgent)
+                 ? jup_log_claim_room(log, bytes + count * JUP_ROW_SIZE,
+                                      urgent ? JUP_ROOM_ROOTS : JUP_ROOM_DATA)
                  : 0;
 
     if (!rc)

@@ -201,7 +201,7 @@ static int list_sealed(struct jup_log *log, uint32_t number, jup_records *record
         free(scan.gaps.items);
     }
     jup_shelf_return(log->shelf, extent);
-    return rc;
+    return rc == JUP_EABSENT && !extent ? 0 : rc; /* it has just been emptied and removed */
 }
 
 static bool is_active(const struct jup_log *log, uint32_t number)
@@ -298,7 +298,7 @@ static int first_serial_from(struct jup_log *log, uint32_t *number, uint32_t las
         struct jup_extent *extent;
         int rc = jup_shelf_borrow(log->shelf, *number, &extent);
 
-        if (rc && rc != JUP_ECORRUPT)
+        if (rc && rc != JUP_ECORRUPT && rc != JUP_EABSENT)
             return rc;
         *serial = rc ? 0 : extent->first_serial;
         jup_shelf_return(log->shelf, extent);

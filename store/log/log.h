@@ -43,13 +43,22 @@ struct jup_append {
     int64_t time_ns; /* 0 for now */
 };
 
+/* How far into the disk's reserve a record may go. room.c describes the parts. */
+enum jup_room {
+    JUP_ROOM_DATA,
+    JUP_ROOM_ROOTS,      /* and the nodes that make data reachable */
+    JUP_ROOM_TOMBSTONES, /* of clients and peers */
+    JUP_ROOM_OWNER,      /* the owner's tombstones, and the store's own notes */
+};
+
 /* Recovers from a crash, if there was one. On failure too, *log must be closed. */
 int jup_log_open(const struct jup_log_options *options, struct jup_log **log);
 int jup_log_close(struct jup_log *log);
 
 /*
  * Appends in order. *done counts the records written, which on failure may be some. It is
- * JUP_EFULL for a block to go into the disk's reserve, of which urgent ones may use a part.
+ * JUP_EFULL for a block to go past JUP_ROOM_DATA, or if urgent, past JUP_ROOM_ROOTS. For any other
+ * record, call jup_log_take_room() first.
  */
 int jup_log_append(struct jup_log *log, struct jup_append *appends, size_t count, bool urgent,
                    size_t *done);
@@ -140,6 +149,12 @@ struct jup_shelf *jup_log_shelf(struct jup_log *log);
 
 /* The address at which the next record would go. Extents below it that are absent are missing. */
 uint64_t jup_log_end(struct jup_log *log);
+
+/* Counts bytes that are about to be appended, or gives JUP_EFULL if they would go too far. */
+int jup_log_take_room(struct jup_log *log, uint64_t bytes, enum jup_room room);
+
+/* Says how much the index has yet to write. That much of the disk then counts as taken. */
+void jup_log_note_index_debt(struct jup_log *log, uint64_t bytes);
 
 /* A ballast is taken only on a disk that has room, and dropped only on one that has none. */
 void jup_log_fit_ballast(struct jup_log *log, uint64_t log_bytes);

@@ -1,7 +1,10 @@
 /*
  * How much of its disk a log may take. Data stops short of a full disk, by a reserve of two parts.
- * One is for the nodes, pins, names and checkpoint that make what was written count. The other is
- * the size of an extent, and lets compaction make its copy.
+ * One is the size of an extent, and lets compaction make its copy. The other is the margin. Half of
+ * that is for the nodes, pins and names that make what was written count, and a quarter more for
+ * the tombstones of clients and peers. Only the owner goes further, to forget and collect.
+ *
+ * What records will take later, in the open extent's table and in the index, counts as taken.
  *
  * Other programs know nothing of that. So a log that has filled an extent also keeps a ballast: an
  * empty file that takes up space, to be dropped when they have left none.
@@ -10,7 +13,10 @@
 
 #define BALLAST_NAME "ballast"
 
-static uint64_t urgent_bytes(const struct jup_io_space *space)
+/* What the owner may write between compactions, however little is left for their copies. */
+#define LAST_RESORT_BYTES (64 * JUP_KIB)
+
+static uint64_t margin_bytes(const struct jup_io_space *space)
 {
     return JUP_MIN(JUP_MAX(space->total_bytes / 32, 256 * JUP_KIB), 32 * JUP_MIB);
 }
@@ -27,22 +33,47 @@ int jup_log_fit_disk(struct jup_log *log)
     return rc;
 }
 
-static int measure(struct jup_log *log, bool urgent, struct jup_io_space *space)
+/* With the lock: the bytes of the disk that this kind of record must leave free. */
+static uint64_t floor_bytes(const struct jup_log *log, const struct jup_io_space *space,
+                            enum jup_room room)
+{
+    static const unsigned quarters[] = {
+        [JUP_ROOM_DATA] = 4, [JUP_ROOM_ROOTS] = 2, [JUP_ROOM_TOMBSTONES] = 1};
+    uint64_t debt = log->record_count * JUP_ROW_SIZE + log->index_debt;
+
+    return room == JUP_ROOM_OWNER
+               ? debt + log->options.extent_bytes / 2
+               : debt + log->options.extent_bytes + margin_bytes(space) / 4 * quarters[room];
+}
+
+static int measure(struct jup_log *log, enum jup_room room, struct jup_io_space *space)
 {
     int rc = jup_fd_space(&log->directory, space);
 
+    pthread_mutex_lock(&log->lock);
     if (!rc)
-        space->free_bytes -= JUP_MIN(space->free_bytes, log->options.extent_bytes +
-                                                            (urgent ? 0 : urgent_bytes(space)));
+        space->free_bytes -= JUP_MIN(space->free_bytes, floor_bytes(log, space, room));
+    pthread_mutex_unlock(&log->lock);
     return rc;
 }
 
 int jup_log_space(struct jup_log *log, struct jup_io_space *space)
 {
-    return measure(log, false, space);
+    return measure(log, JUP_ROOM_DATA, space);
 }
 
-int jup_log_claim_room(struct jup_log *log, uint64_t bytes, bool urgent)
+static int take_last_resort(struct jup_log *log, uint64_t bytes)
+{
+    if (log->last_resort_bytes + bytes > LAST_RESORT_BYTES)
+        return jup_fail(JUP_EFULL,
+                        "%s: no space left on the disk to forget more at once; run 'jupiter gc', "
+                        "and then forget the rest",
+                        log->directory.path);
+    log->last_resort_bytes += bytes;
+    return 0;
+}
+
+int jup_log_claim_room(struct jup_log *log, uint64_t bytes, enum jup_room room)
 {
     struct jup_io_space space;
 
@@ -50,18 +81,38 @@ int jup_log_claim_room(struct jup_log *log, uint64_t bytes, bool urgent)
         log->room_bytes -= bytes;
         return 0;
     }
-    int rc = measure(log, urgent, &space);
+    log->room_bytes = 0;
+    int rc = jup_fd_space(&log->directory, &space);
 
     if (rc || space.total_bytes == 0) /* some filesystems do not say */
         return rc;
-    if (space.free_bytes < bytes)
-        return jup_fail(JUP_EFULL, "%s: no space left on the disk", log->directory.path);
+    if (space.free_bytes < floor_bytes(log, &space, room) + bytes)
+        return room == JUP_ROOM_OWNER
+                   ? take_last_resort(log, bytes)
+                   : jup_fail(JUP_EFULL, "%s: no space left on the disk", log->directory.path);
+    uint64_t taken = floor_bytes(log, &space, JUP_ROOM_DATA) + bytes;
 
     /* Others write to the disk too, so look again before the reserve could be gone. */
-    log->room_bytes = urgent ? 0
-                             : JUP_MIN(space.free_bytes - bytes,
-                                       urgent_bytes(&space) / 4 / log->options.rack->shard_count);
+    log->room_bytes = JUP_MIN(space.free_bytes - JUP_MIN(space.free_bytes, taken),
+                              margin_bytes(&space) / 4 / log->options.rack->shard_count);
     return 0;
+}
+
+int jup_log_take_room(struct jup_log *log, uint64_t bytes, enum jup_room room)
+{
+    pthread_mutex_lock(&log->lock);
+    int rc = jup_log_claim_room(log, bytes, room);
+    pthread_mutex_unlock(&log->lock);
+    return rc;
+}
+
+void jup_log_note_index_debt(struct jup_log *log, uint64_t bytes)
+{
+    pthread_mutex_lock(&log->lock);
+    if (bytes > log->index_debt)
+        log->room_bytes -= JUP_MIN(log->room_bytes, bytes - log->index_debt);
+    log->index_debt = bytes;
+    pthread_mutex_unlock(&log->lock);
 }
 
 /* It is only a precaution, so a failure is passed over. */
@@ -94,7 +145,7 @@ void jup_log_drop_ballast_if_full(struct jup_log *log)
 {
     struct jup_io_space space;
 
-    if (!log->options.read_only && !measure(log, true, &space) && space.total_bytes &&
-        !space.free_bytes)
+    if (!log->options.read_only && !measure(log, JUP_ROOM_TOMBSTONES, &space) &&
+        space.total_bytes && !space.free_bytes)
         set_ballast(log, 0);
 }

@@ -17,6 +17,10 @@ struct jup_slot {
     TAILQ_ENTRY(jup_slot) among_idle;
 };
 
+struct range {
+    uint32_t first, end;
+};
+
 struct jup_shelf {
     struct jup_rack *rack;
     struct jup_disk *disk;
@@ -24,6 +28,7 @@ struct jup_shelf {
     struct jup_owner owner;
     enum jup_io_mode mode;
     jup_extent_numbers numbers;
+    JUP_ARRAY(struct range) emptied; /* none touches another */
     LIST_HEAD(, jup_slot) open;
     struct jup_slot *shortcuts[IDLE_MAX]; /* by extent number, to spare most searches of the list */
 };
@@ -90,6 +95,7 @@ void jup_shelf_close(struct jup_shelf *shelf)
     close_slots(shelf, true);
     pthread_mutex_unlock(&shelf->rack->lock);
     free(shelf->numbers.items);
+    free(shelf->emptied.items);
     free(shelf->directory);
     free(shelf);
 }
@@ -150,6 +156,42 @@ uint32_t jup_shelf_previous(struct jup_shelf *shelf, uint32_t number)
     return previous;
 }
 
+static bool is_emptied(const struct jup_shelf *shelf, uint32_t first, uint32_t end)
+{
+    for (size_t i = 0; i < shelf->emptied.count; i++)
+        if (shelf->emptied.items[i].first <= first && end <= shelf->emptied.items[i].end)
+            return true;
+    return false;
+}
+
+bool jup_shelf_is_emptied(struct jup_shelf *shelf, uint32_t first, uint32_t end)
+{
+    pthread_mutex_lock(&shelf->rack->lock);
+    bool emptied = is_emptied(shelf, first, end);
+    pthread_mutex_unlock(&shelf->rack->lock);
+    return emptied;
+}
+
+int jup_shelf_note_emptied(struct jup_shelf *shelf, uint32_t first, uint32_t end)
+{
+    pthread_mutex_lock(&shelf->rack->lock);
+    int rc = jup_array_reserve(&shelf->emptied, shelf->emptied.count + 1);
+
+    for (size_t i = shelf->emptied.count; !rc && i-- > 0;) {
+        struct range *range = &shelf->emptied.items[i];
+
+        if (range->first <= end && first <= range->end) {
+            first = JUP_MIN(first, range->first);
+            end = JUP_MAX(end, range->end);
+            *range = shelf->emptied.items[--shelf->emptied.count];
+        }
+    }
+    if (!rc)
+        shelf->emptied.items[shelf->emptied.count++] = (struct range){first, end};
+    pthread_mutex_unlock(&shelf->rack->lock);
+    return rc;
+}
+
 static struct jup_slot *find_slot(struct jup_shelf *shelf, uint32_t number)
 {
     struct jup_slot **shortcut = &shelf->shortcuts[number % IDLE_MAX], *slot;
@@ -199,7 +241,9 @@ int jup_shelf_borrow(struct jup_shelf *shelf, uint32_t number, struct jup_extent
     pthread_mutex_lock(&shelf->rack->lock);
     struct jup_slot *slot = find_slot(shelf, number);
 
-    if (!slot)
+    if (!slot && is_emptied(shelf, number, number + 1))
+        rc = jup_fail(JUP_EABSENT, "%s: the extent has been collected", shelf->directory);
+    else if (!slot)
         rc = open_slot(shelf, number, &slot);
     else if (!slot->borrowers)
         wake_slot(shelf->rack, slot);

@@ -55,7 +55,11 @@ uint32_t jup_shelf_previous(struct jup_shelf *shelf, uint32_t number);
 /* How many extents have a number no higher than this. */
 size_t jup_shelf_count(struct jup_shelf *shelf, uint32_t highest);
 
-/* Opens an extent until it is given back. One that is missing is JUP_ECORRUPT. */
+/* Says, or tells, that the extents from first up to end were emptied, and so are not missing. */
+int jup_shelf_note_emptied(struct jup_shelf *shelf, uint32_t first, uint32_t end);
+bool jup_shelf_is_emptied(struct jup_shelf *shelf, uint32_t first, uint32_t end);
+
+/* Opens an extent until it is given back: JUP_ECORRUPT if it is missing, JUP_EABSENT if emptied. */
 int jup_shelf_borrow(struct jup_shelf *shelf, uint32_t number, struct jup_extent **extent);
 void jup_shelf_return(struct jup_shelf *shelf, struct jup_extent *extent);
 

@@ -40,8 +40,10 @@ struct jup_log {
     struct jup_gap nicked; /* holds the headers of which a crash tore off just one byte */
 
     bool sync_record_unsynced;
-    uint32_t written_back; /* the offset up to which writeback has been started */
-    uint64_t room_bytes;   /* what may be appended before free space is measured again */
+    uint32_t written_back;      /* the offset up to which writeback has been started */
+    uint64_t room_bytes;        /* what may be appended before free space is measured again */
+    uint64_t index_debt;        /* the bytes that the index has yet to write */
+    uint64_t last_resort_bytes; /* that the owner has taken of it since the last compaction */
 };
 
 /* All of these are called with the lock held, or before the log is shared. */
@@ -50,7 +52,7 @@ int jup_log_tidy(struct jup_log *log);
 int jup_log_complete_table(struct jup_log *log);
 void jup_log_trim_table(struct jup_log *log);
 int jup_log_fit_disk(struct jup_log *log);
-int jup_log_claim_room(struct jup_log *log, uint64_t bytes, bool urgent);
+int jup_log_claim_room(struct jup_log *log, uint64_t bytes, enum jup_room room);
 
 /* Serials run on without a break in the only log of a store. */
 static inline bool jup_log_is_alone(const struct jup_log *log)

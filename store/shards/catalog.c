@@ -6,6 +6,7 @@
 
 #include "store/roots/names.h"
 #include "store/shards/site.h"
+#include "store/survey.h"
 
 #define CATALOG_NAME "catalog"
 
@@ -19,9 +20,10 @@ int jup_local_catalog(struct jup_local *local, struct jup_shard **catalog)
 
 bool jup_catalog_is_complete(struct jup_shard *catalog)
 {
-    return catalog->log && !jup_log_has_skipped(catalog->log) &&
-           jup_shelf_count(jup_log_shelf(catalog->log), UINT32_MAX) ==
-               jup_address_extent(jup_log_end(catalog->log));
+    struct jup_gaps gaps = {0};
+
+    return catalog->log && !jup_log_has_skipped(catalog->log) && !jup_survey_gaps(catalog, &gaps) &&
+           gaps.missing_count == 0;
 }
 
 static int copy_record(struct jup_shard *from, struct jup_shard *to, struct jup_coder *coder,

@@ -37,7 +37,8 @@ static int list_next(struct jup_stream *stream, struct jup_tributary *source)
     int rc = 0;
 
     source->records.count = source->next = 0;
-    stream->lost += !is_past && number != source->number;
+    stream->lost += !is_past && number != source->number &&
+                    !jup_shelf_is_emptied(jup_log_shelf(log), source->number, number);
     source->number = (is_past ? source->last : number) + 1;
     if (!is_past)
         rc = jup_log_list(log, jup_address(number, 0), &source->records);

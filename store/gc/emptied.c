@@ -1,0 +1,174 @@
+/*
+ * Removing the extents that collections have emptied. Tombstones are kept for good, so an emptied
+ * extent usually still has a few. They are appended again first.
+ *
+ * A gap in the extents' numbers means a loss, unless a waiver has exactly its two ends. So each
+ * removal is preceded by a durable waiver for the gap that it leaves, and a crash between any two
+ * steps finds every gap accounted for. Release 1 reads such a gap as a loss that has been accepted.
+ */
+#include "store/gc/gc.h"
+#include "store/roots/names.h"
+#include "store/shards/catalog.h"
+#include "store/survey.h"
+
+enum {
+    EMPTIED_MAX = 3 /* so many may stay, so that not every collection moves the same tombstones */
+};
+
+struct remover {
+    struct jup_collection *collection;
+    struct jup_shard *shard;
+    struct jup_matches matches;
+    struct jup_coder coder;
+    jup_records records; /* of the extent in hand */
+    bool is_emptied;
+};
+
+bool jup_gc_can_move(const struct jup_collection *collection, const struct jup_shard *shard,
+                     const struct jup_record *record)
+{
+    if (jup_type_is_tombstone(record->type))
+        return shard == collection->local->roster->catalog && record->raw_size <= JUP_WAIVER_SIZE;
+    return (record->type == JUP_RECORD_WAIVER || record->type == JUP_RECORD_GROWN) &&
+           record->raw_size <= JUP_WAIVER_SIZE;
+}
+
+static int take_records(void *context, struct jup_extent *extent,
+                        const struct jup_inspection *inspection)
+{
+    struct remover *remover = context;
+    const jup_records *records = &inspection->records;
+    int rc = 0;
+
+    (void)extent;
+    remover->is_emptied = inspection->losses.count == 0 && records->count <= JUP_MOVED_RECORDS_MAX;
+    for (size_t i = 0; !rc && remover->is_emptied && i < records->count; i++) {
+        remover->is_emptied =
+            jup_gc_can_move(remover->collection, remover->shard, &records->items[i]);
+        rc = jup_array_push(&remover->records, records->items[i]);
+    }
+    return rc;
+}
+
+/* With the store's write lock. A mirror takes a record of its own only once it has caught up. */
+static int append(struct remover *remover, struct jup_record *record, uint8_t *body)
+{
+    struct jup_local *local = remover->collection->local;
+
+    if (remover->shard != local->roster->mirror)
+        return jup_local_add_note(local, remover->shard, record, body);
+    int rc = jup_local_sync(local);
+
+    pthread_mutex_lock(&local->mirror_lock);
+    if (!rc)
+        rc = jup_local_add_note(local, remover->shard, record, body);
+    pthread_mutex_unlock(&local->mirror_lock);
+    return rc ? rc : jup_log_sync(remover->shard->log);
+}
+
+/* The copy keeps its time and origin, so it is no news to a peer. The header says all else. */
+static int move_record(struct remover *remover, struct jup_record record)
+{
+    uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_WAIVER_SIZE)] = {0};
+    bool counts = true;
+    int rc =
+        jup_type_is_tombstone(record.type)
+            ? jup_update_counts(remover->shard, &remover->matches, &record, UINT64_MAX, &counts)
+            : 0;
+
+    if (record.type == JUP_RECORD_WAIVER && record.flags & JUP_RECORD_EMPTIED)
+        counts = jup_serials_has(&remover->collection->live, record.serial);
+    if (rc || !counts)
+        return rc;
+    rc = jup_log_read_body(remover->shard->log, &remover->coder, &record, body);
+    return rc && rc != JUP_ECORRUPT ? rc : append(remover, &record, body);
+}
+
+static int account_for_gap(struct remover *remover, uint32_t first, uint32_t end)
+{
+    struct jup_local *local = remover->collection->local;
+    uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_WAIVER_SIZE)];
+    struct jup_record waiver = {
+        .type = JUP_RECORD_WAIVER,
+        .flags = JUP_RECORD_EMPTIED,
+        .key = jup_waiver_pack(jup_address(first, 0), jup_address(end, 0), body),
+        .raw_size = JUP_WAIVER_SIZE,
+    };
+    int rc = 0;
+
+    pthread_mutex_lock(&local->write_lock);
+    for (size_t i = 0; !rc && i < remover->records.count; i++)
+        rc = move_record(remover, remover->records.items[i]);
+    if (!rc)
+        rc = append(remover, &waiver, body);
+
+    /* So that the cloud tier lists no roots without the tombstones that have moved. */
+    local->collected_serial = local->last_serial;
+    pthread_mutex_unlock(&local->write_lock);
+    return rc ? rc : jup_local_sync(local);
+}
+
+/* One next to a real loss stays, so that the loss keeps the ends that its waiver has. */
+static int remove_extent(struct remover *remover, uint32_t number, bool *is_removed)
+{
+    struct jup_shard *shard = remover->shard;
+    struct jup_shelf *shelf = jup_log_shelf(shard->log);
+    uint32_t first = jup_shelf_previous(shelf, number) + 1, end = jup_shelf_next(shelf, number);
+
+    if ((first < number && !jup_shelf_is_emptied(shelf, first, number)) ||
+        (number + 1 < end && !jup_shelf_is_emptied(shelf, number + 1, end)))
+        return 0;
+    remover->records.count = 0;
+    remover->is_emptied = false;
+    int rc = jup_survey_extent(shard, number, take_records, remover);
+
+    if (rc || !remover->is_emptied || (rc = account_for_gap(remover, first, end)) ||
+        (rc = jup_shelf_note_emptied(shelf, first, end)))
+        return rc;
+    rc = jup_shelf_remove(shelf, number);
+    jup_shard_drop(shard, &remover->records);
+    *is_removed = true;
+    return rc;
+}
+
+/* A mirror that is behind for good, or a catalog that is alone, must take no record of this kind.
+ */
+static bool takes_waivers(struct jup_local *local, const struct jup_shard *shard)
+{
+    const struct jup_roster *roster = local->roster;
+
+    return !jup_role_is_copy(local->tier.role) &&
+           (!roster->mirror || (shard != roster->catalog && shard != roster->mirror) ||
+            (jup_catalog_is_complete(roster->catalog) && jup_catalog_is_complete(roster->mirror)));
+}
+
+/* The last sealed extent stays: recovery tells by it that the open one is missing. */
+int jup_gc_remove_emptied(struct jup_collection *collection, struct jup_shard *shard,
+                          jup_extent_numbers *numbers)
+{
+    struct remover remover = {.collection = collection, .shard = shard};
+    uint32_t last_sealed =
+        jup_shelf_previous(jup_log_shelf(shard->log), jup_address_extent(jup_log_end(shard->log)));
+    size_t count = numbers->count;
+    int rc = 0;
+
+    while (count && numbers->items[count - 1] >= last_sealed)
+        count--;
+    if (count <= EMPTIED_MAX || !takes_waivers(collection->local, shard))
+        count = 0;
+    numbers->count = 0;
+    for (size_t i = 0; !rc && i < count; i++) {
+        bool is_removed = false;
+
+        if (!(rc = remove_extent(&remover, numbers->items[i], &is_removed)))
+            rc = jup_gc_tell_progress(collection);
+        numbers->items[numbers->count] = numbers->items[i];
+        numbers->count += is_removed;
+    }
+    jup_matches_free(&remover.matches);
+    jup_coder_free(&remover.coder);
+    free(remover.records.items);
+
+    /* They take next to no room, and can wait for a disk that has some. */
+    return rc == JUP_EFULL ? 0 : rc;
+}
