@@ -15,7 +15,8 @@ enum {
     PINS_AT_ONCE = 64
 };
 
-/* A directory that is hurt is gone through again for each root, until this many nodes have been. */
+/* A directory that is hurt is gone through again for each root, until this many nodes have been, or
+ * this many paths have been listed. */
 #define REVISITS_MAX 100000
 
 struct frame {
@@ -23,8 +24,9 @@ struct frame {
     struct jup_score claim; /* or zeros, if no entry may refer to the node */
     const char *limit;
     size_t next, path_size;
-    size_t depth;   /* of its directory, where the top's is 1 */
-    size_t deepest; /* the greatest depth met below it */
+    size_t depth;     /* of its directory, where the top's is 1 */
+    size_t deepest;   /* the greatest depth met below it */
+    uint64_t entries; /* met below it so far */
     struct jup_harm harm;
     struct jup_harm *files; /* at level 0: one for each entry */
 };
@@ -143,8 +145,11 @@ static int descend(struct check *check, const struct jup_score *score, const str
         return report_hurt(
             check, &(struct jup_harm){1, *score, "holds directories too deep to be read", false});
     above->deepest = JUP_MAX(above->deepest, deepest);
-    if (known && (!known->harm.count || check->revisits++ >= REVISITS_MAX))
+    if (known && (!known->harm.count || check->revisits++ >= REVISITS_MAX ||
+                  check->tally->hurt >= REVISITS_MAX)) {
+        above->entries += known->entries;
         return known->harm.count ? report_hurt(check, &known->harm) : 0;
+    }
     return push(check, &frame,
                 parent ? jup_node_load_child(&frame.node, store, &parent->node, child, frame.limit)
                        : jup_node_load_dir(&frame.node, store, score));
@@ -153,12 +158,18 @@ static int descend(struct check *check, const struct jup_score *score, const str
 static int ascend(struct check *check)
 {
     struct frame *frame = &check->frames.items[--check->frames.count];
-    struct jup_vetted vetted = {frame->harm, frame->deepest - frame->depth};
+    struct jup_vetted vetted = {frame->harm, frame->deepest - frame->depth,
+                                JUP_MIN(frame->entries, JUP_ENTRIES_MAX + 1)};
     int rc = jup_vetting_remember(&check->vetting, &frame->claim, &vetted);
 
     if (check->frames.count) {
         jup_harm_add(&frame[-1].harm, &frame->harm);
         frame[-1].deepest = JUP_MAX(frame[-1].deepest, frame->deepest);
+        frame[-1].entries += vetted.entries;
+    } else if (!rc && vetted.entries > JUP_ENTRIES_MAX &&
+               !(rc = jup_path_set(&check->path, 0, ""))) {
+        rc = report_hurt(check, &(struct jup_harm){1, frame->node.ref.score,
+                                                   "holds too many entries to be restored"});
     }
     free_frame(frame);
     return rc;
@@ -176,6 +187,7 @@ static int advance(struct check *check)
 
     if (rc || !entry)
         return rc ? rc : descend(check, &frame->node.children.items[child].ref.score, frame, child);
+    frame->entries += entry->name[0] != '\0';
     if (S_ISDIR(entry->mode) && entry->name[0])
         return descend(check, &entry->ref.score, NULL, 0);
     return frame->files[child].count ? report_hurt(check, &frame->files[child]) : 0;

@@ -232,7 +232,9 @@ static int take(struct put *put, struct jup_found *found)
     if (put->new_stamps && item.stampable)
         jup_stamp_pack(&put->stamp, found->relative_path, &found->status,
                        item.entry.xattrs_size > 0);
-    put->report.tally->files++;
+    if (put->report.tally->files++ > JUP_ENTRIES_MAX) /* the top is not below itself */
+        return jup_fail(JUP_ETOOBIG, "%s: the tree has too many entries; store it in parts",
+                        put->path);
     rc = jup_assembler_add(put->assembler, &item.entry, &put->stamp);
     return rc ? rc : jup_report_progress(&put->report, 0);
 }

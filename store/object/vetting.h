@@ -17,7 +17,8 @@ struct jup_harm {
 /* What is known of a node, wherever it is met. */
 struct jup_vetted {
     struct jup_harm harm;
-    size_t nesting; /* levels of directories below it */
+    size_t nesting;   /* levels of directories below it */
+    uint64_t entries; /* below it; it stops just past JUP_ENTRIES_MAX */
 };
 
 /* Zero it, set store and damaged, and begin. */

@@ -218,7 +218,8 @@ int jup_tier_make_room(struct jup_local *local, uint64_t bytes, bool *stuck)
             *stuck = !(rc = jup_errand_sync(&errand, JUP_PACE_URGENT)) && !tally.evicted_bytes;
         jup_errand_end(&errand);
     }
-    if (!rc || (rc == JUP_ECANCELED && !local->tier.stopping) || !jup_tier_is_full(local, bytes))
+    if (!rc || (rc == JUP_ECANCELED && !wait.has_turn && !local->tier.stopping) ||
+        !jup_tier_is_full(local, bytes))
         return 0;
     return jup_fail(JUP_EFULL,
                     "the store is at its local limit of %" PRIu64 " MiB, and cannot make room: %s",

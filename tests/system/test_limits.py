@@ -204,6 +204,7 @@ class LyingNodes(CappedCase, MountCase):
             self.assertEqual(self.output("ls", "name:n/0001/0000").split(),
                              os.listdir(self.scores / top / "0001/0000"))
         self.jupiter("gc")
+        self.assert_refused("too many entries", "check")
 
     def test_a_tree_of_more_entries_than_the_disk_has_inodes(self):
         disk = self.tmpfs("disk", "1M,nr_inodes=100")

@@ -228,5 +228,14 @@ class Buckets(StopCase):
         self.assert_stops(mount, 1)
         self.assertIn("could not be stored", mount.log())
 
+    def test_a_daemon_with_a_writer_that_waits_for_room(self):
+        daemon = self.daemon()
+        self.silent.set()
+        put = self.start("jupiter", "put", self.write("big", self.random.randbytes(20 * MIB)))
+        wait_for(lambda: sum(map(os.path.getsize, self.store.glob("data/*[0-9]"))) > 7 * MIB,
+                 "the store to be at its limit")
+        self.assert_stops(daemon, 0)
+        put.finish(1)
+
 
 main()
