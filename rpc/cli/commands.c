@@ -22,7 +22,8 @@ const struct command commands[] = {
     {"put", "[--name N] PATH|-...", "store files, directories or stdin, and print their scores",
      "  --name N               also point the name N at it, and read only the files\n"
      "                         that changed since N's last version\n"
-     "  --reread               with --name, read every file all the same\n"
+     "  --reread               skip no file, and check each against its stored copy,\n"
+     "                         even one that only the bucket has\n"
      "  --copies MIN[:MAX]     how many nodes are to keep it; MAX may be 'all'\n"
      "  --wait                 print the score only once MIN nodes have it\n" FILTERS_HELP
      "\nexample: jupiter put --name home --exclude .cache ~\n",
@@ -80,7 +81,8 @@ const struct command commands[] = {
     {"forget", "[--keep-last N] [--pins] KEY...",
      "drop pins, names or versions, so that gc can free their data",
      "  --keep-last N          of each name, keep the newest N versions\n"
-     "  --pins                 also drop the pins that put gave to the versions dropped\n" JSON_HELP
+     "  --pins                 also drop the pins that put --name gave those versions;\n"
+     "                         a pin from a plain put or a receipt stays\n" JSON_HELP
      "\nA score stands for its pin, name:N for the name with all its history, and serial:N\n"
      "for one version as name log shows it, or else for a pin.\n"
      "\nexample: jupiter forget --keep-last 30 --pins name:home\n",
