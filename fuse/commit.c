@@ -61,8 +61,8 @@ static int renew_claim(struct mount *mount)
         return rc;
     jup_name_release(mount->store, committer->name, strlen(committer->name));
     return jup_fail(rc,
-                    "another mount took the ingest name '%s' after the server restarted; "
-                    "mount again",
+                    "the ingest name '%s' was changed, or taken by another mount, while the "
+                    "server restarted; mount again",
                     committer->name);
 }
 
@@ -193,11 +193,28 @@ int commit_node(struct mount *mount, struct node *node, struct jup_score *score)
     return jup_score_is_zero(score) ? ENOENT : 0;
 }
 
+/*
+ * A claim ends with the daemon, so a mount with nothing to commit must still take it again after a
+ * restart. False if the name has been set or forgotten meanwhile, which no later try can mend.
+ */
+static bool keep_claim(struct mount *mount)
+{
+    pthread_mutex_lock(&mount->committer->lock);
+    int rc = renew_claim(mount);
+    pthread_mutex_unlock(&mount->committer->lock);
+
+    if (rc != JUP_EBUSY && rc != JUP_ECORRUPT)
+        return true;
+    jup_notify(&mount->notifier, "%s", jup_error_message());
+    return false;
+}
+
 static void *run(void *argument)
 {
     struct mount *mount = argument;
     struct committer *committer = mount->committer;
     int64_t next_ms = jup_clock_steady_ms() + TICK_MS;
+    bool keeps_claim = committer->name && !mount->store->server;
 
     pthread_mutex_lock(&committer->stop_lock);
     while (!committer->stopping) {
@@ -208,6 +225,7 @@ static void *run(void *argument)
         int committed = commit_tree(mount);
 
         keeper_renew(mount);
+        keeps_claim = keeps_claim && (committed || keep_claim(mount));
         next_ms = (stored || committed ? RETRY_MS : TICK_MS) + jup_clock_steady_ms();
         pthread_mutex_lock(&committer->stop_lock);
     }

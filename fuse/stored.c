@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "store/base/backend.h"
 #include "store/object/entry.h"
 
 enum {
@@ -244,6 +245,7 @@ int stored_borrow_dir(struct mount *mount, const struct stored *inode, struct ju
     int rc = *dir ? 0 : jup_dir_open(mount->store, &inode->entry->ref.score, dir);
 
     /* Its parent says that it is there, so this is damage, and no typing error. */
+    rc = jup_store_note_missing(mount->store, rc);
     return rc == JUP_EABSENT || rc == JUP_EINVAL ? JUP_ECORRUPT : rc;
 }
 

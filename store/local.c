@@ -12,18 +12,33 @@ static void free_desk(struct jup_desk *desk)
     free(desk);
 }
 
-int jup_desk_borrow(struct jup_local *local, struct jup_desk **desk)
+static int borrow_desk(struct jup_local *local, bool is_writing, struct jup_desk **desk)
 {
     pthread_mutex_lock(&local->lock);
-    while (SLIST_EMPTY(&local->desks) && local->desk_count == JUP_DESKS_MAX)
+    while ((SLIST_EMPTY(&local->desks) && local->desk_count == JUP_DESKS_MAX) ||
+           (is_writing && local->writing_desk_count == JUP_WRITERS_DESKS_MAX))
         pthread_cond_wait(&local->desk_returned, &local->lock);
     *desk = SLIST_FIRST(&local->desks);
     if (*desk)
         SLIST_REMOVE_HEAD(&local->desks, link);
     else if ((*desk = calloc(1, sizeof **desk)))
         local->desk_count++;
+    if (*desk) {
+        (*desk)->is_writing = is_writing;
+        local->writing_desk_count += is_writing;
+    }
     pthread_mutex_unlock(&local->lock);
     return *desk ? 0 : jup_fail_memory();
+}
+
+int jup_desk_borrow(struct jup_local *local, struct jup_desk **desk)
+{
+    return borrow_desk(local, false, desk);
+}
+
+int jup_desk_borrow_to_write(struct jup_local *local, struct jup_desk **desk)
+{
+    return borrow_desk(local, true, desk);
 }
 
 void jup_desk_return(struct jup_local *local, struct jup_desk *desk)
@@ -31,8 +46,9 @@ void jup_desk_return(struct jup_local *local, struct jup_desk *desk)
     if (!desk)
         return;
     pthread_mutex_lock(&local->lock);
+    local->writing_desk_count -= desk->is_writing;
     SLIST_INSERT_HEAD(&local->desks, desk, link);
-    pthread_cond_signal(&local->desk_returned);
+    pthread_cond_broadcast(&local->desk_returned);
     pthread_mutex_unlock(&local->lock);
 }
 
@@ -266,7 +282,10 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
         return jup_fail_memory();
     *local = (struct jup_local){
         .disk.io = options->io,
-        .ground = {.config = &local->config, .home = &local->home, .notifier = options->notifier},
+        .ground = {.config = &local->config,
+                   .home = &local->home,
+                   .trust = &local->trust,
+                   .notifier = options->notifier},
         .holds.lock = PTHREAD_MUTEX_INITIALIZER,
         .members = {.stints[0].last_serial = UINT64_MAX,
                     .file_lock = PTHREAD_MUTEX_INITIALIZER,

@@ -73,6 +73,8 @@ static int inspect_shard(struct jup_local *local, struct jup_shard *shard, jup_l
                    "%s is older than when the store last used it; run 'jupiter check'",
                    shard->directory);
         jup_local_note_loss(local, JUP_LOSS_DAMAGE);
+    } else if (atomic_exchange(&shard->has_lost_end, false)) {
+        jup_local_note_loss(local, JUP_LOSS_DAMAGE);
     } else if (now.missing_extents != before.missing_extents) {
         jup_local_note_loss(local, is_waived ? JUP_LOSS_POSSIBLE : JUP_LOSS_DAMAGE);
     } else if (!is_waived) {

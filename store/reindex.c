@@ -52,6 +52,8 @@ static int take_over(struct jup_shard *shard, struct jup_shard *understudy)
     pthread_mutex_lock(&shard->change_lock);
     int rc = jup_replay_tail(understudy);
 
+    if (!rc && (!shard->index || understudy->totals.records != shard->totals.records))
+        jup_replay_doubt(shard);
     if (!rc)
         rc = jup_index_succeed(understudy->index, &shard->index_options);
     if (!rc) {

@@ -141,6 +141,12 @@ void jup_replay_invalidate_caches(struct jup_shard *shard)
     jup_name_cache_invalidate(&shard->gaps);
 }
 
+void jup_replay_doubt(struct jup_shard *shard)
+{
+    if (!jup_log_is_unused(shard->log))
+        jup_trust_note(shard->trust, JUP_LOSS_POSSIBLE, 0);
+}
+
 void jup_replay_discard(struct jup_shard *shard)
 {
     jup_notify(&shard->notifier, "%s; rebuilding the index from the log", jup_error_message());
@@ -164,6 +170,7 @@ void jup_replay_validate(struct jup_shard *shard, uint64_t extent_count)
                     (!rc && found.serial == covered->serial && found.time_ns == covered->time_ns &&
                      jup_score_equal(&found.key, &covered->key));
 
+    shard->has_lost_end = !anchored;
     if (!anchored || extents_covered(shard) > extent_count) {
         jup_error_format(0, "%s: the index does not match the log", shard->index_options.heap_path);
         jup_replay_discard(shard);
@@ -207,6 +214,7 @@ int jup_replay_tail(struct jup_shard *shard)
 /* The checkpoints on the way let the next open carry on with a rebuild that was interrupted. */
 static int rebuild(struct jup_shard *shard)
 {
+    jup_replay_doubt(shard);
     shard->covered = (struct jup_record){0};
     shard->totals = (struct jup_totals){0};
     jup_replay_note_totals(shard);

@@ -39,6 +39,9 @@ void jup_replay_note_totals(struct jup_shard *shard);
 /* When another index takes the place of the one that the caches of names were filled from. */
 void jup_replay_invalidate_caches(struct jup_shard *shard);
 
+/* Call it before an index is replaced: the old one may be all that tells of a lost record. */
+void jup_replay_doubt(struct jup_shard *shard);
+
 /* Drops the index, giving the thread's message as the reason. */
 void jup_replay_discard(struct jup_shard *shard);
 

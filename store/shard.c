@@ -80,11 +80,6 @@ static int open_log(struct jup_shard *shard, struct jup_ground *ground, bool is_
     return jup_log_open(&options, &shard->log);
 }
 
-static bool is_unused(struct jup_log *log)
-{
-    return jup_log_end(log) == jup_address(1, JUP_EXTENT_START);
-}
-
 int jup_shard_open(struct jup_shard *shard, struct jup_ground *ground, bool is_copy)
 {
     struct jup_failure no_index = {0}, failure = {0};
@@ -92,6 +87,7 @@ int jup_shard_open(struct jup_shard *shard, struct jup_ground *ground, bool is_c
 
     jup_replay_invalidate_caches(shard);
     shard->notifier = ground->notifier;
+    shard->trust = ground->trust;
     shard->index_options = (struct jup_index_options){
         .disk = ground->home->directory.disk,
         .heap_path = shard->heap,
@@ -109,7 +105,7 @@ int jup_shard_open(struct jup_shard *shard, struct jup_ground *ground, bool is_c
                  : open_log(shard, ground, is_copy);
 
     if (!rc) {
-        if (no_index.code && !is_unused(shard->log) && jup_failure_raise(&no_index))
+        if (no_index.code && !jup_log_is_unused(shard->log) && jup_failure_raise(&no_index))
             jup_replay_discard(shard);
         jup_replay_validate(shard, extent_count);
         rc = jup_replay_catch_up(shard);

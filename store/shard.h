@@ -11,6 +11,7 @@
 #include "store/index/index.h"
 #include "store/log/log.h"
 #include "store/roots/cache.h"
+#include "store/trust.h"
 
 /* A name record's key is this much of the name's hash, and then its version. */
 #define JUP_NAME_HASH_SIZE 24
@@ -37,6 +38,7 @@ struct jup_totals {
 struct jup_ground {
     const struct jup_config *config;
     const struct jup_home *home;
+    struct jup_trust *trust;
     struct jup_rack rack;
     struct jup_notifier notifier;
 };
@@ -50,10 +52,12 @@ struct jup_shard {
     char *trouble;       /* and then why */
     struct jup_index_options index_options;
     struct jup_notifier notifier;
+    struct jup_trust *trust;
     SLIST_ENTRY(jup_shard) link;
 
-    bool noted_away;         /* the layout says that serials were skipped for its absence */
-    uint64_t copied_address; /* of a mirror: how far it has followed its catalog */
+    atomic_bool has_lost_end; /* its index was ahead of its log; cleared once that is reported */
+    bool noted_away;          /* the layout says that serials were skipped for its absence */
+    uint64_t copied_address;  /* of a mirror: how far it has followed its catalog */
 
     /*
      * Held to change the index or index_options, and all through a checkpoint. It guards the next

@@ -14,9 +14,10 @@
 /*
  * The working memory of one call. Fresh memory is slow to touch, so calls pass these on. Their
  * number is capped, so a desk is borrowed before any lock, and never kept across a wait for a sync
- * or a callback.
+ * or a callback. Writers wait for a checkpoint with their desks, so they may not take them all.
  */
 #define JUP_DESKS_MAX 16
+#define JUP_WRITERS_DESKS_MAX 12
 
 struct jup_desk {
     struct jup_coder coder;
@@ -27,6 +28,7 @@ struct jup_desk {
     bool met_damaged_header;   /* in a shard that is available */
     struct jup_buffer copy;    /* a stored body, expanded */
     struct jup_buffer bodies;  /* on their way to the log */
+    bool is_writing;
     SLIST_ENTRY(jup_desk) link;
 };
 
@@ -91,7 +93,7 @@ struct jup_local {
 
     pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
     SLIST_HEAD(, jup_desk) desks;
-    size_t desk_count;
+    size_t desk_count, writing_desk_count;
     pthread_cond_t desk_returned;
     JUP_ARRAY(struct jup_claim) claims;
 };
@@ -116,8 +118,9 @@ static inline int jup_verdict_keep(struct jup_verdict *verdict, size_t item, int
     return jup_failure_keep(&verdict->failure, code);
 }
 
-/* Giving back NULL is harmless. */
+/* A caller that will take write_lock borrows to write. Giving back NULL is harmless. */
 int jup_desk_borrow(struct jup_local *local, struct jup_desk **desk);
+int jup_desk_borrow_to_write(struct jup_local *local, struct jup_desk **desk);
 void jup_desk_return(struct jup_local *local, struct jup_desk *desk);
 
 /* Opens all shards that can be opened. */

@@ -225,7 +225,7 @@ static int write_within_limit(struct slice *slice, struct jup_write *writes, siz
 
     slice->ignores_limit = slice->flags & (JUP_WRITE_RESERVE | JUP_WRITE_REPAIR);
     for (;;) {
-        int rc = jup_desk_borrow(local, &slice->desk);
+        int rc = jup_desk_borrow_to_write(local, &slice->desk);
 
         if (!rc)
             rc = write_slice(slice, writes, count, bytes);

@@ -41,9 +41,8 @@ static int has_version(struct merger *merger, const struct jup_change *change, b
     int rc = jup_versions_up_to(history, change->time_ns - 1, &version);
 
     *has = false;
-    while (!*has && (!rc || rc == JUP_EABSENT || rc == JUP_ECORRUPT) &&
-           version < jup_record_version(&history->latest))
-        if (!(rc = jup_versions_at(history, ++version, &record)))
+    while (!*has && (!rc || rc == JUP_ECORRUPT))
+        if (!(rc = jup_versions_next(history, &version, &record)))
             *has = compare_age(merger, change, &record) == 0;
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
 }

@@ -150,6 +150,11 @@ struct jup_shelf *jup_log_shelf(struct jup_log *log);
 /* The address at which the next record would go. Extents below it that are absent are missing. */
 uint64_t jup_log_end(struct jup_log *log);
 
+static inline bool jup_log_is_unused(struct jup_log *log)
+{
+    return jup_log_end(log) == jup_address(1, JUP_EXTENT_START);
+}
+
 /* Counts bytes that are about to be appended, or gives JUP_EFULL if they would go too far. */
 int jup_log_take_room(struct jup_log *log, uint64_t bytes, enum jup_room room);
 

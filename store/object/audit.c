@@ -6,14 +6,15 @@
 #include "store/base/error.h"
 #include "store/object/node.h"
 
-static int audit_chunks(struct jup_store *store, const struct jup_node *node)
+/* Asking first keeps a node that a restart has dropped from being reported as a loss. */
+static int require_children(struct jup_store *store, const struct jup_node *node)
 {
     struct jup_score scores[JUP_NODE_ITEMS_MAX];
     bool present[JUP_NODE_ITEMS_MAX];
     size_t count = 0;
 
     for (size_t i = 0; i < node->children.count; i++)
-        if (!node->children.items[i].ref.holes)
+        if (!jup_score_is_zero(&node->children.items[i].ref.score))
             scores[count++] = node->children.items[i].ref.score;
     int rc = count ? jup_store_has(store, scores, count, present) : 0;
 
@@ -50,10 +51,8 @@ static int audit_node(struct jup_store *store, const struct jup_node *node, void
     bool is_new;
     int rc = note_met(met, &node->ref.score, &is_new);
 
-    if (rc || !is_new)
+    if (rc || !is_new || (rc = require_children(store, node)) || node->level == 0)
         return rc;
-    if (node->level == 0)
-        return audit_chunks(store, node);
     for (size_t i = 0; !rc && i < node->children.count; i++)
         if (!(rc = jup_node_load_child(&lower, store, node, i, NULL)))
             rc = audit_node(store, &lower, met);

@@ -169,7 +169,7 @@ static int ascend(struct check *check)
     } else if (!rc && vetted.entries > JUP_ENTRIES_MAX &&
                !(rc = jup_path_set(&check->path, 0, ""))) {
         rc = report_hurt(check, &(struct jup_harm){1, frame->node.ref.score,
-                                                   "holds too many entries to be restored"});
+                                                   "holds too many entries to be restored", false});
     }
     free_frame(frame);
     return rc;

@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 
 #include "store/base/array.h"
-#include "store/base/error.h"
+#include "store/base/backend.h"
 #include "store/object/entry.h"
 #include "store/object/path.h"
 #include "store/object/volume.h"
@@ -39,7 +39,7 @@ static int step_down(struct jup_store *store, const char *name, struct jup_entry
         return jup_fail(JUP_EINVAL, "'%s' is under %s", name,
                         S_ISLNK(parent->mode) ? "a symbolic link"
                                               : "something that is not a directory");
-    int rc = jup_dir_open(store, &parent->ref.score, &dir);
+    int rc = jup_store_note_missing(store, jup_dir_open(store, &parent->ref.score, &dir));
 
     if (!rc)
         rc = jup_dir_find(dir, name, &found);
@@ -132,7 +132,10 @@ static int advance(struct walk *walk)
     if (walk->frames.count > JUP_DEPTH_MAX)
         return leave(walk,
                      jup_fail(JUP_ETOOBIG, "the tree is over %d directories deep", JUP_DEPTH_MAX));
-    int rc = frame->dir ? 0 : jup_dir_open(walk->store, &frame->entry->ref.score, &frame->dir);
+    int rc = frame->dir ? 0
+                        : jup_store_note_missing(
+                              walk->store,
+                              jup_dir_open(walk->store, &frame->entry->ref.score, &frame->dir));
 
     if (rc || frame->next == jup_dir_count(frame->dir) ||
         (rc = jup_dir_at(frame->dir, frame->next++, &entry)))

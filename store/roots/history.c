@@ -106,7 +106,7 @@ static void step_and_sync(struct editor editor, struct jup_name *names, size_t c
                           struct jup_verdict *verdict)
 {
     struct jup_local *local = editor.local;
-    int rc = jup_desk_borrow(local, &editor.desk);
+    int rc = jup_desk_borrow_to_write(local, &editor.desk);
 
     pthread_mutex_lock(&local->write_lock);
     if (!rc)

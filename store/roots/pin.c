@@ -11,7 +11,7 @@
 int jup_pin_find(struct jup_shard *catalog, struct jup_matches *matches,
                  const struct jup_score *score, bool *pinned)
 {
-    int rc = jup_shard_find(catalog, JUP_TREE_PINS, JUP_TREE_PINS, score, matches);
+    int rc = jup_shard_find_newest(catalog, JUP_TREE_PINS, score, matches);
 
     *pinned = matches->records.count && matches->records.items->type != JUP_RECORD_UNPIN;
 
@@ -100,7 +100,7 @@ struct pinner {
 static int begin_pinning(struct pinner *pinner, struct jup_local *local)
 {
     *pinner = (struct pinner){.local = local};
-    int rc = jup_desk_borrow(local, &pinner->desk);
+    int rc = jup_desk_borrow_to_write(local, &pinner->desk);
 
     pthread_mutex_lock(&local->write_lock);
     return rc ? rc : jup_local_catalog(local, &pinner->catalog);
