@@ -58,13 +58,14 @@ static int unpack(struct jup_trust *trust, const struct jup_buffer *file, const 
 }
 
 /* Emptying the file takes no space, and the next open takes that for damage. */
-static int spoil(struct jup_disk *disk, const char *path)
+static int spoil(const struct jup_io *io, const char *path)
 {
+    struct jup_disk disk = {.io = io}; /* the store's own refuses all changes after a failed sync */
     struct jup_fd fd = {0};
-    int rc = jup_fd_open(&fd, disk, path, JUP_IO_UPDATE);
+    int rc = jup_fd_open(&fd, &disk, path, JUP_IO_UPDATE);
 
-    if (!rc && !(rc = jup_fd_truncate(&fd, 0)))
-        rc = jup_fd_sync(&fd);
+    if (!rc && !(rc = jup_fd_truncate(&fd, 0)) && !(rc = jup_fd_sync(&fd)))
+        rc = jup_disk_sync_parent(&disk, path); /* the file may have just been renamed */
     jup_fd_drop(&fd);
     return rc == JUP_EABSENT ? 0 : rc;
 }
@@ -86,7 +87,7 @@ static void save(struct jup_trust *trust, bool has_loss)
 
     bool failed = !path || pack(trust, &file) || jup_disk_replace(disk, path, file.data, file.size);
 
-    if (failed && has_loss && (!path || spoil(disk, path)))
+    if (failed && has_loss && (!path || spoil(disk->io, path)))
         jup_notify(&trust->notifier,
                    "cannot note that data may be missing: %s; give the next put --reread",
                    jup_error_message());

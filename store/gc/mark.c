@@ -36,10 +36,13 @@ static int take_stock(void *context, struct jup_extent *extent,
 static int survey_shard(struct marker *marker)
 {
     struct jup_shard_stats stats;
-    int rc =
-        jup_survey_gaps(marker->shard, &(struct jup_gaps){.waivers = &marker->collection->live});
+    struct jup_gaps gaps = {.waivers = &marker->collection->live};
 
-    if (rc || (rc = jup_shard_stats(marker->shard, &stats)))
+    /* A removal that failed halfway has left a gap that the list of extents does not show yet. */
+    int rc = jup_shelf_refresh(jup_log_shelf(marker->shard->log));
+
+    if (rc || (rc = jup_survey_gaps(marker->shard, &gaps)) ||
+        (rc = jup_shard_stats(marker->shard, &stats)))
         return rc;
     marker->covered_address = stats.covered.address;
     marker->covered_records = 0;

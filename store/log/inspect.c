@@ -55,7 +55,9 @@ static int bound_by_table(struct jup_log *log, struct jup_extent *extent, struct
         bounds->last_serial = next->first_serial ? next->first_serial - 1 : 0;
         jup_shelf_return(log->shelf, next);
     }
-    return rc == JUP_ENOMEM ? rc : 0;
+
+    /* A file that does not answer at all says nothing of its table. */
+    return rc == JUP_ENOMEM || rc == JUP_EIO ? rc : 0;
 }
 
 /*

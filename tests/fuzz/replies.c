@@ -192,6 +192,10 @@ static int call(struct jup_store *store, enum jup_op op, bool as_tcp)
         return jup_store_sync_cloud(store, NULL, &(struct jup_cloud_tally){0});
     case JUP_OP_DESCRIBE_CLOUD:
         return jup_store_describe_cloud(store, &(struct jup_cloud_info){0});
+    case JUP_OP_TRUST:
+        return jup_store_trust(store, JUP_TRUST_ID, &(struct jup_trust_info){0});
+    case JUP_OP_UNPIN_VERSIONS:
+        return jup_store_unpin_versions(store, scores, BATCH, 0, (bool[BATCH]){0});
     default:
         return call_write(store, JUP_WRITE_PIN, as_tcp);
     }
@@ -251,6 +255,10 @@ static void pack_answer(enum jup_op op, uint32_t i, struct jup_buffer *out)
         jup_cloud_tally_pack(&(struct jup_cloud_tally){.bytes = i}, out);
     else if (op == JUP_OP_DESCRIBE_CLOUD)
         jup_cloud_info_pack(&(struct jup_cloud_info){.url = "a", .trouble = "b"}, out);
+    else if (op == JUP_OP_TRUST)
+        jup_trust_info_pack(&(struct jup_trust_info){.id = 1}, out);
+    else if (op == JUP_OP_UNPIN_VERSIONS)
+        jup_buffer_add(out, (uint8_t[BATCH]){1}, BATCH);
 }
 
 static void seed_packet(struct jup_buffer *packets, enum jup_op op, uint32_t count)
@@ -271,20 +279,20 @@ static void seed_packet(struct jup_buffer *packets, enum jup_op op, uint32_t cou
 
 void replies_seed(struct jup_buffer *seed)
 {
-    for (unsigned op = JUP_OP_READ; op <= JUP_OP_DESCRIBE_CLOUD; op++) {
+    for (unsigned op = JUP_OP_READ; op <= JUP_OP_UNPIN_VERSIONS; op++) {
         struct jup_buffer packets = {0};
 
         if (op == JUP_OP_SPACE ||
             (op > JUP_OP_CLAIM && op != JUP_OP_GC && op != JUP_OP_LIST_SHARDS &&
              op != JUP_OP_AWAIT && op != JUP_OP_LIST_PEERS && op != JUP_OP_SYNC_CLOUD &&
-             op != JUP_OP_DESCRIBE_CLOUD))
+             op < JUP_OP_DESCRIBE_CLOUD))
             continue;
         jup_buffer_add_int(seed, 1, FOR_CLIENT | (op % 2 ? AS_TCP : 0));
         piece_add(seed, &(uint8_t){op}, 1);
         seed_packet(&packets, JUP_OP_HELLO, 1);
         piece_add(seed, packets.data, packets.size);
         seed_packet(&packets, op,
-                    op == JUP_OP_LIST_PEERS || op == JUP_OP_DESCRIBE_CLOUD ? 1 : BATCH);
+                    op == JUP_OP_LIST_PEERS || op >= JUP_OP_DESCRIBE_CLOUD ? 1 : BATCH);
         piece_move(seed, &packets);
         seed_emit(seed);
     }

@@ -201,7 +201,7 @@ static bool check_replies(struct jup_store *store, struct jup_cursor requests,
         }
         require(first == (request.op == JUP_OP_HELLO));
         require(!as_tcp || request.op <= JUP_OP_SPACE || request.op == JUP_OP_LET_GO ||
-                request.op == JUP_OP_AWAIT);
+                request.op == JUP_OP_AWAIT || request.op == JUP_OP_TRUST);
         check_peer_success(&request, &reply);
         struct jup_score stored = check_success(&request, &reply);
 
@@ -304,6 +304,7 @@ void requests_seed(struct jup_buffer *seed)
     seed_request(seed, JUP_OP_PIN, &link, sizeof link);
     seed_request(seed, JUP_OP_SYNC, NULL, 0);
     seed_request(seed, JUP_OP_SPACE, NULL, 0);
+    seed_request(seed, JUP_OP_TRUST, (uint8_t[]){JUP_TRUST_PREPARE | JUP_TRUST_ID}, 1);
     seed_emit(seed);
 
     seed_start(seed, 0);
@@ -328,6 +329,7 @@ void requests_seed(struct jup_buffer *seed)
     seed_request(seed, JUP_OP_LIST_SHARDS, NULL, 0);
     seed_name(seed, JUP_OP_NAME_SET, (struct jup_name){.score = link});
     seed_name(seed, JUP_OP_NAME_FORGET, (struct jup_name){.flags = JUP_NAME_EARLIER});
+    seed_request(seed, JUP_OP_UNPIN_VERSIONS, (uint8_t[1 + JUP_SCORE_SIZE]){0, '@', '@'}, 33);
     seed_request(seed, JUP_OP_UNPIN, &link, sizeof link);
     seed_request(seed, JUP_OP_LET_GO, "", 1);
     seed_request(seed, JUP_OP_GC, (uint8_t[]){JUP_GC_ALL}, 1);

@@ -8,11 +8,11 @@ set_target_properties(sim PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BI
 
 # The functions that hooks.c stands in for.
 foreach(hook random_fill clock_wall_ns cpu_count thread_start config_load replay_checkpoint_if_due
-    local_sync table_write heap_split pager_trim index_checkpoint)
+    local_sync table_write heap_split pager_trim index_checkpoint shelf_remove)
   target_link_options(sim PRIVATE LINKER:--wrap=jup_${hook})
 endforeach()
 
-foreach(test cuts faults damage seal loss gc growth outage cloud replay)
+foreach(test cuts faults damage seal loss gc growth emptied trust outage cloud replay)
   add_test(NAME sim.${test} COMMAND sim ${test})
   set_tests_properties(sim.${test} PROPERTIES TIMEOUT 600
     ENVIRONMENT "JUPITER_SANITIZE=${JUPITER_SANITIZE}")

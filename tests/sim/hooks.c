@@ -23,6 +23,7 @@ HOOK(jup_table_write);
 HOOK(jup_heap_split);
 HOOK(jup_pager_trim);
 HOOK(jup_index_checkpoint);
+HOOK(jup_shelf_remove);
 
 static int64_t now_ns;
 static struct jup_config settings;
@@ -139,5 +140,13 @@ int hook_jup_index_checkpoint(struct jup_index *index, pthread_mutex_t *lock, co
     int rc = real_jup_index_checkpoint(index, lock, note, note_size);
 
     progress.checkpoints += rc == 0;
+    return rc;
+}
+
+int hook_jup_shelf_remove(struct jup_shelf *shelf, uint32_t number)
+{
+    int rc = real_jup_shelf_remove(shelf, number);
+
+    progress.removals += rc == 0;
     return rc;
 }

@@ -8,6 +8,8 @@
  *     sim loss [N]     N times: what is acknowledged after the loss of an extent survives
  *     sim gc [N]       stops forgetting and collecting at each I/O call in N worlds, in each way
  *     sim growth [N]   the same for adding a set of shards
+ *     sim emptied [N]  the same for a collection that removes emptied extents
+ *     sim trust [N]    in N worlds, a loss that was reported outlasts a failing call and a cut
  *     sim outage [N]   in N worlds, each shard is away in turn, and then comes back or is replaced
  *     sim cloud [N]    in N worlds, power cuts strike a store with a bucket, and its copies
  *     sim replay [N]   N worlds run twice, and do the same to the last byte
@@ -56,10 +58,10 @@ int main(int argc, char **argv)
         void (*run)(uint64_t seed, uint64_t count);
         uint64_t count;
     } tests[] = {
-        {"cuts", test_cuts, 10000}, {"faults", test_faults, 2}, {"damage", test_damage, 100},
-        {"seal", test_seal, 100},   {"loss", test_loss, 1000},  {"replay", test_replay, 10},
-        {"gc", test_gc, 4},         {"growth", test_growth, 4}, {"outage", test_outage, 100},
-        {"cloud", test_cloud, 100},
+        {"cuts", test_cuts, 10000}, {"faults", test_faults, 2},   {"damage", test_damage, 100},
+        {"seal", test_seal, 100},   {"loss", test_loss, 1000},    {"replay", test_replay, 10},
+        {"gc", test_gc, 4},         {"growth", test_growth, 4},   {"outage", test_outage, 100},
+        {"cloud", test_cloud, 100}, {"emptied", test_emptied, 2}, {"trust", test_trust, 4},
     };
 
     /* Each open takes large buffers, and fresh pages for them would cost most of the time. */
@@ -76,12 +78,11 @@ int main(int argc, char **argv)
         tests[i].run(seed, argc > 2 ? number_of(argv[2]) : scaled(tests[i].count));
         printf("passed: %" PRIu64 " cuts, %" PRIu64 " crashes, %" PRIu64 " rolls, %" PRIu64
                " splits, %" PRIu64 " evictions, %" PRIu64 " checkpoints, %" PRIu64
-               " compactions, %" PRIu64 " sets\n",
+               " compactions, %" PRIu64 " removed extents, %" PRIu64 " sets\n",
                progress.cuts, progress.crashes, progress.rolls, progress.splits, progress.evictions,
-               progress.checkpoints, progress.compactions, progress.sets);
+               progress.checkpoints, progress.compactions, progress.removals, progress.sets);
         return 0;
     }
-    fputs("usage: sim cuts|faults|damage|seal|loss|gc|growth|outage|cloud|replay [COUNT]\n",
-          stderr);
+    fputs("usage: sim TEST [COUNT], with a TEST from tests/sim/main.c\n", stderr);
     return 2;
 }

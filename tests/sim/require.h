@@ -10,7 +10,7 @@
 extern struct progress {
     const char *test;
     uint64_t seed; /* of the world in hand */
-    uint64_t cuts, crashes, rolls, splits, evictions, checkpoints, compactions, sets;
+    uint64_t cuts, crashes, rolls, splits, evictions, checkpoints, compactions, removals, sets;
     bool tracing;
 } progress;
 

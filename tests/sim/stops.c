@@ -6,10 +6,11 @@
 #include "sim/tests.h"
 #include "sim/upkeep.h"
 #include "sim/workload.h"
-#include "store/local.h"
+#include "store/state.h"
 
 enum {
-    FILLING_STEPS = 16
+    FILLING_STEPS = 16,
+    WASTING_STEPS = 48
 };
 
 enum stop {
@@ -98,6 +99,82 @@ void test_gc(uint64_t seed, uint64_t count)
         stop_everywhere(start, forget_and_collect);
     }
     require(progress.compactions, "the workload is too light");
+}
+
+/* It leaves extents that hold nothing but garbage and tombstones. */
+static struct world *wasteful_world(uint64_t seed)
+{
+    struct world *world = filled_world(seed, seed % 2);
+
+    world->collects = true;
+    world_open(world);
+    for (size_t i = 0; i < WASTING_STEPS; i++) {
+        workload_store(world, ledger_new_block(&world->ledger), 0);
+        if (one_in(4))
+            upkeep_forget(world);
+    }
+    world_close(world);
+    return world;
+}
+
+void test_emptied(uint64_t seed, uint64_t count)
+{
+    for (; count; seed++) {
+        struct world *start = wasteful_world(seed), *trial = world_fork(start);
+        uint64_t removals = progress.removals;
+
+        world_open(trial);
+        upkeep_collect_all(trial);
+        world_free(trial);
+        if (progress.removals == removals) {
+            world_free(start);
+        } else {
+            stop_everywhere(start, upkeep_collect_all);
+            count--;
+        }
+    }
+}
+
+static uint64_t trust_id(struct world *world)
+{
+    struct jup_trust_info info;
+
+    require_ok(jup_store_trust(world->store, JUP_TRUST_ID, &info));
+    return info.id;
+}
+
+/* One failing call must not keep a loss from the disk. False if that call was not reached. */
+static bool report_loss(const struct world *start, struct fault fault)
+{
+    struct world *world = world_fork(start);
+
+    world_open(world);
+    uint64_t before = trust_id(world);
+
+    world->machine.fault = fault;
+    world->damaged = true;
+    jup_local_note_loss(jup_local_of(world->store), JUP_LOSS_HURT);
+    bool struck = world->machine.fault.struck;
+
+    world->machine.fault = (struct fault){0};
+    world_cut(world);
+    world_open(world);
+    require(trust_id(world) != before, "a loss is forgotten at a power cut");
+    world_free(world);
+    return struck;
+}
+
+void test_trust(uint64_t seed, uint64_t count)
+{
+    for (; count--; seed++) {
+        struct world *start = filled_world(seed, seed % 2);
+        struct fault fault = {.errnum = one_in(2) ? ENOSPC : EIO, .changes_only = true};
+
+        do
+            fault.countdown++;
+        while (report_loss(start, fault));
+        world_free(start);
+    }
 }
 
 static void write_and_grow(struct world *world)

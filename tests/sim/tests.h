@@ -11,6 +11,8 @@ void test_seal(uint64_t seed, uint64_t count);
 void test_loss(uint64_t seed, uint64_t count);
 void test_gc(uint64_t seed, uint64_t count);
 void test_growth(uint64_t seed, uint64_t count);
+void test_emptied(uint64_t seed, uint64_t count);
+void test_trust(uint64_t seed, uint64_t count);
 void test_outage(uint64_t seed, uint64_t count);
 void test_cloud(uint64_t seed, uint64_t count);
 void test_replay(uint64_t seed, uint64_t count);

@@ -13,6 +13,15 @@ from proxying import isolate
 EXTENTS = "extentsize 512k\n"
 
 
+def faked_clock(env, offset_s):
+    """Variables that shift a program's wall clock. File times and the monotonic clock stay true."""
+    if not (libraries := glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")):
+        cannot_run("faketime is not installed")
+    return {"LD_PRELOAD": libraries[0], "FAKETIME": f"{offset_s:+}", "NO_FAKE_STAT": 1,
+            "FAKETIME_DONT_FAKE_MONOTONIC": 1, "FAKETIME_FORCE_MONOTONIC_FIX": 0,
+            "ASAN_OPTIONS": env["ASAN_OPTIONS"] + ":verify_asan_link_order=0"}
+
+
 class Deployment:
     """Works in a directory of its own, by the test case's means. close() ends what it started."""
 
@@ -43,13 +52,9 @@ class Deployment:
         self.case.write(store / "jupiter.conf", f"{EXTENTS}tls :0\nallow {self._user} admin\n")
 
     def set_clock(self, offset_s):
-        """For programs started from now on. File times and the monotonic clock stay true."""
-        if not (libraries := glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")):
-            cannot_run("faketime is not installed")
+        """For programs started from now on."""
         self.note(f"    the clock is at {offset_s:+} s")
-        self._clock = {"LD_PRELOAD": libraries[0], "FAKETIME": f"{offset_s:+}", "NO_FAKE_STAT": 1,
-                       "FAKETIME_DONT_FAKE_MONOTONIC": 1, "FAKETIME_FORCE_MONOTONIC_FIX": 0,
-                       "ASAN_OPTIONS": self.case.env["ASAN_OPTIONS"] + ":verify_asan_link_order=0"}
+        self._clock = faked_clock(self.case.env, offset_s)
 
     def run(self, *arguments, must=True, store=None, **options):
         """Runs jupiter. Unless it must succeed it may fail, but not crash."""

@@ -7,39 +7,40 @@ import re
 import threading
 import urllib.parse
 
-from proxying import ALWAYS, Proxy, error, reply
+from proxying import Proxy, error, reply
 
 ETAG = {"etag": '"1"'}
 
 
-class MemoryBucket:
-    """Has a `url` and an `endpoint`. Keys start with the prefix `p/`."""
+class MemoryBucket(Proxy):
+    """Has a `url` and an `endpoint`, and fails as a Proxy does. Keys start with the prefix `p/`."""
 
     url = "s3://bucket/p"
 
     def __init__(self):
         self._objects = {}
-        self._lock = threading.Lock()  # guards the objects
-        self._server = Proxy()
-        self._server.fail(self._serve, times=ALWAYS)
-        self.endpoint = self._server.endpoint
+        self._objects_lock = threading.Lock()
+        super().__init__(usual=self._serve)
 
-    def close(self):
-        self._server.close()
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()
 
     def keys(self, start=""):
-        with self._lock:
+        with self._objects_lock:
             return sorted(key for key in self._objects if key.startswith(start))
 
     def remove(self, *keys):
-        with self._lock:
+        with self._objects_lock:
             for key in keys:
                 self._objects.pop(key, None)
 
     def _serve(self, exchange):
         url, body = urllib.parse.urlsplit(exchange.path), exchange.body()
         key = _key_in(url.path)
-        with self._lock:
+        with self._objects_lock:
             if not key:
                 answer = self._list(dict(urllib.parse.parse_qsl(url.query)))
             elif exchange.command == "GET":

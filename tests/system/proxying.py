@@ -193,10 +193,11 @@ class Proxy:
     """Passes requests on to a port on loopback. Without one it is a mock, which needs rules.
 
     `log` has each Request as it arrives, and `connections` counts those. `tls` is an SSLContext.
+    `usual` handles the requests that no rule fits.
     """
 
-    def __init__(self, upstream=None, tls=None):
-        self.upstream, self._tls = upstream, tls
+    def __init__(self, upstream=None, tls=None, usual=passing):
+        self.upstream, self._tls, self._usual = upstream, tls, usual
         self.log, self.connections = [], 0
         self._rules, self._lines, self._mistakes = [], {}, []
         self._lock = threading.Lock()
@@ -235,7 +236,7 @@ class Proxy:
                         rule.hits += 1
                         return rule.fault
                     rule.skip -= 1
-        return passing
+        return self._usual
 
     def up(self):
         if not self._listener:

@@ -47,6 +47,11 @@ class SourceTree:
         for _ in range(8):
             self._write(self._new_file())
 
+    def add(self, name, data):
+        self.files.append(self.path / name)
+        self.files[-1].write_bytes(data)
+        self._note_change()
+
     def change(self):
         """Adds, removes, replaces or extends one file, and says which."""
         action = self._chance.choice(["add", "replace", "extend", "remove"][:len(self.files) - 2])
@@ -100,7 +105,9 @@ class SourceTree:
         else:
             file.write_bytes(file.read_bytes() + self._chance.randbytes(100)
                              if action == "extend" else self._content())
+        self._note_change()
 
+    def _note_change(self):
         # With fixed times, a seed gives the same scores, and only the ctime shows a change.
         for path in *self.files, self.path / "link", *(self.path / name for name in DIRECTORIES):
             if path.lstat().st_mtime_ns:

@@ -256,5 +256,34 @@ class Returning(ClusterCase):
         self.assert_each_has({new: b"new", meanwhile: b"meanwhile"})
 
 
+class Roots(ClusterCase):
+    def test_a_plain_put_outlasts_a_version_that_another_node_forgets(self):
+        first, second = self.cluster(2)
+        data = self.random.randbytes(MIB)
+        key = first.put(data, "--name", "n")
+        self.converge()
+        self.partition(first)
+        second.put(data)
+        first.jupiter("forget", "--pins", "name:n")
+        self.heal()
+        self.converge()
+        self.converge()
+        for node in self.nodes:
+            node.collect()
+        self.assert_each_has({key: data})
+
+    def test_a_peer_cannot_change_the_name_that_a_mount_holds(self):
+        first, second = self.cluster(2)
+        mount = self.mount("-s", first.store, "-o", "ingest=held")
+        (self.ingest / "file").write_text("mine")
+        tree = self.receipt(".")
+        self.converge()
+        second.put(b"theirs", "--name", "held")
+        self.converge()
+        self.converge()
+        self.assertEqual([node.names()["held"] for node in self.nodes], [tree, tree])
+        self.unmount(mount)
+
+
 if __name__ == "__main__":
     main()

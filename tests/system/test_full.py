@@ -1,6 +1,8 @@
 """A full disk refuses writes clearly, loses nothing, and takes writes again once it has room."""
 
 import errno
+import itertools
+import json
 import mmap
 import os
 import re
@@ -147,6 +149,36 @@ class FilledByTheStore(FullDisk, MountCase, wire.Case):
         self.assertTrue(closed)
         self.remount(mount)
         self.assertEqual({name: self.receipt(name) for name in closed}, closed)
+
+    def flood(self, line, request):
+        """Sends requests in batches until one is refused, and gives the number that were done."""
+        for start in itertools.count(0, 64):
+            line.sendall(b"".join(request(number) for number in range(start, start + 64)))
+            statuses = [line.reply().status for _ in range(64)]
+            if any(statuses):
+                self.assertEqual(set(statuses) - {Status.DONE}, {Status.FULL})
+                return start + statuses.index(Status.FULL)
+
+    def assert_owner_can_make_room(self):
+        self.jupiter("forget", "--pins", "name:kept")
+        self.assertGreater(json.loads(self.output("gc", "--json"))["freed_bytes"], MIB // 2)
+        self.jupiter("check")
+
+    def test_names_leave_the_reserve(self):
+        self.daemon()
+        self.fill()
+        target = self.connect().answer(Op.WRITE, b"target")
+        self.assertTrue(self.flood(self.connect(), lambda number: wire.frame(
+            Op.NAME_SET, wire.name_record(b"%01000d" % number, target))))
+        self.assert_owner_can_make_room()
+
+    def test_pins_leave_the_reserve(self):
+        self.daemon()
+        line = self.connect()
+        target = line.answer(Op.WRITE, b"target")
+        self.fill(left=800_000)
+        self.assertTrue(self.flood(line, lambda _: wire.frame(Op.PIN, target + b"\1\1")))
+        self.assert_owner_can_make_room()
 
 
 class FilledToTheLastByte(FullDisk, MountCase, wire.Case):

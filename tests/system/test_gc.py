@@ -63,6 +63,23 @@ class Owned(StoreCase):
         for path, data in self.extents().items():
             self.assertFalse(secret in data or name.encode() in data, path)
 
+    def test_emptied_extents_do_not_pile_up(self):
+        self.init("--shards", "2")
+        kept = self.random.randbytes(MIB)
+        self.put(kept, "--name", "kept")
+        for _ in range(12):
+            self.put(self.random.randbytes(2 * MIB), "--name", "passing")
+            self.jupiter("forget", "--pins", "name:passing")
+            self.jupiter("gc", "--all")
+        for log in self.dir.glob("**/data"):
+            self.assertLess(len(list(log.glob("0*"))), 10, log)
+        self.assertGreater(max(int(path.name) for path in self.extents()), 20)
+        self.jupiter("reindex")
+        self.assertNotRegex(self.output("check"), "lost|waived")
+        self.assertEqual([row["name"] for row in self.report("name", "list")], ["kept"])
+        self.assertEqual(len(self.pins()), 1)
+        self.assert_stored("name:kept", kept)
+
     def test_a_history_is_thinned(self):
         self.init()
         a, b, c, _, d = [self.put(data, "--name", "x") for data in (b"a", b"b", b"c", b"a", b"d")]

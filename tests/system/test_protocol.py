@@ -98,6 +98,8 @@ class Protocol(wire.Case):
             size = self.random.choice([0, 8, 32, 36, 92, self.random.randrange(200)])
             payload = self.random.choice([b"\0\1", b""]) + self.random.randbytes(size)
             reply = line.ask(self.random.randrange(17), payload[:size], tag=tag)
+            while reply.flags & wire.MORE:
+                reply = line.reply()
             self.assertEqual(reply.tag, tag)
 
     def test_an_unfinished_write_is_not_stored(self):
