@@ -20,6 +20,9 @@ static int find_waiver(struct jup_shard *shard, uint64_t start, uint64_t end,
     struct jup_matches matches = {0};
     int rc = jup_shard_find(shard, JUP_TREE_VERSIONS, JUP_TREE_VERSIONS, &key, &matches);
 
+    /* A collection would drop a waiver that it had only failed to read. */
+    if (!rc && matches.damage.code != JUP_ECORRUPT)
+        rc = jup_failure_raise(&matches.damage);
     *waiver = matches.records.count ? matches.records.items[0] : (struct jup_record){0};
     jup_matches_free(&matches);
     return rc;
