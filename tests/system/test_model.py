@@ -1,8 +1,8 @@
 """The whole store against a model, in random steps with the real programs and real file trees.
 
 The rule: once a put has succeeded, and the store has been told of or has met the losses so far,
-that score restores byte for byte. ledger.py says exactly what is promised. The steps are in
-workload.py and mishaps.py.
+that score restores byte for byte. promises.py says exactly what is promised. The steps are in
+workload.py and model_mishaps.py.
 
 Each round has a new store. JUPITER_MODEL_ROUNDS sets how many each test runs, and
 JUPITER_MODEL_STEPS their length. A round that fails prints its steps.
@@ -16,7 +16,7 @@ import shutil
 
 from deployment import Deployment
 from harness import SEED, main
-from mishaps import Mishaps as Steps
+from model_mishaps import Mishaps as Steps
 from sharding import StoreCase
 
 ROUNDS = int(os.environ.get("JUPITER_MODEL_ROUNDS") or 3)

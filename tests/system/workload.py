@@ -7,7 +7,7 @@ import shutil
 import stat
 
 import forging
-from ledger import Kind, Ledger, Root, Way
+from promises import Kind, Ledger, Root, Way
 from source_tree import SourceTree, describe
 
 NAMES = "home", "work", "mail"

@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from ledger import Kind, Loss, Way
+from promises import Kind, Loss, Way
 from workload import NAMES, Workload
 
 HEADER_BYTES = 64
