@@ -1,5 +1,8 @@
 /* Adding records to a store: their serials, their shards, and making them durable. */
+#include <errno.h>
+
 #include "store/base/system.h"
+#include "store/roots/names.h"
 #include "store/shards/catalog.h"
 #include "store/shards/site.h"
 
@@ -57,6 +60,15 @@ int jup_local_take_room_to_forget(struct jup_store *store, size_t count)
 
     return rc ? rc
               : take_room_for_note(local, catalog, count * TOMBSTONE_BYTES, JUP_ROOM_TOMBSTONES);
+}
+
+int jup_local_take_room_for_versions(struct jup_local *local, size_t count)
+{
+    enum {
+        VERSION_BYTES = JUP_HEADER_SIZE + JUP_ROW_SIZE + JUP_PAYLOAD_BODY_SIZE(JUP_NAME_PAYLOAD_MAX)
+    };
+
+    return take_room_for_note(local, local->roster->catalog, count * VERSION_BYTES, JUP_ROOM_ROOTS);
 }
 
 int jup_local_add(struct jup_local *local, struct jup_shard *shard, struct jup_append *appends,
@@ -281,6 +293,11 @@ int jup_local_sync(struct jup_local *local)
         raise_to(&local->durable_serial, serial);
     if (!rc && roster->mirror)
         rc = jup_catalog_mirror(local);
+
+    /* The extent has taken earlier records with it. Callers hold locks, so only the trust is told.
+     */
+    if (rc && local->disk.sync_errno == ESTALE)
+        (void)jup_trust_note(&local->trust, JUP_LOSS_DAMAGE, 0);
     if (local->members.peer_count) {
         pthread_mutex_lock(&local->members.lock);
         jup_members_note_change(&local->members);

@@ -64,6 +64,9 @@ void jup_config_free(struct jup_config *config)
     free(config->buckets);
     free(config->data);
     free(config->http);
+    free(config->credentials);
+    free(config->profile);
+    free(config->region);
     *config = (struct jup_config){0};
 }
 

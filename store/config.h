@@ -55,6 +55,7 @@ struct jup_config {
     struct jup_redundancy redundancy; /* min is 0 unless it is set */
     char *announce;                   /* a multicast address, or NULL */
     uint64_t away_seconds;
+    char *credentials, *profile, *region; /* for the bucket; NULL to ask the environment */
 };
 
 /*

@@ -6,6 +6,7 @@
 
 #include <string.h>
 
+#include "store/base/lock.h"
 #include "store/base/system.h"
 #include "store/shards/roster.h"
 #include "store/writable.h"
@@ -97,7 +98,8 @@ static int note_stranger(void *context, const char *name)
     const char *extension = strrchr(name, '.');
 
     if ((extension && strcmp(extension, ".conf") == 0) || strcmp(name, "lost+found") == 0 ||
-        strcmp(name, "key") == 0 || leads_to_data(occupancy->config, name))
+        strcmp(name, "key") == 0 || strcmp(name, JUP_LOCK_NAME) == 0 ||
+        leads_to_data(occupancy->config, name))
         return 0;
     strncat(occupancy->stranger, name, sizeof occupancy->stranger - 1);
     return 1;
@@ -135,9 +137,16 @@ static int create_log(struct jup_home *home, const struct jup_config *config)
     return rc;
 }
 
+/* What a directory needs before it can be used as a store. */
+enum need {
+    NEED_NOTHING,
+    NEED_IDENTITY_FILE,
+    NEED_CREATION,
+};
+
 /* For a directory whose identity file is damaged, or missing. */
-static int establish(struct jup_home *home, const struct jup_config *config, bool damaged,
-                     bool create)
+static int examine_contents(struct jup_home *home, const struct jup_config *config, bool damaged,
+                            bool create, enum need *need)
 {
     size_t strangers = 0;
     int rc = identify_by_log(home, config->data, &strangers);
@@ -156,34 +165,55 @@ static int establish(struct jup_home *home, const struct jup_config *config, boo
     if (!rc && home->read_only)
         return jup_fail(JUP_EDENIED, "%s: cannot create a store there, as it is read-only",
                         config->directory);
-    return rc ? rc : create_log(home, config);
+    *need = NEED_CREATION;
+    return rc;
+}
+
+/* Finds the identity, if there is one, and changes nothing. */
+static int examine(struct jup_home *home, const struct jup_config *config, const char *path,
+                   bool create, enum need *need)
+{
+    bool mended = false;
+    int rc = read_identity(home, path, &mended);
+
+    *need = rc || mended ? NEED_IDENTITY_FILE : NEED_NOTHING;
+
+    /* For a file that the disk cannot read, only the log's word will do. */
+    if (rc == JUP_EIO)
+        return identify_by_log(home, config->data, NULL) ? JUP_EIO : 0;
+    return rc == JUP_EABSENT || rc == JUP_ECORRUPT
+               ? examine_contents(home, config, rc == JUP_ECORRUPT, create, need)
+               : rc;
 }
 
 static int identify(struct jup_home *home, const struct jup_config *config, const char *path,
                     bool create, const struct jup_notifier *notifier)
 {
-    bool mended = false;
-    int rc = read_identity(home, path, &mended);
+    enum need need;
+    int rc = examine(home, config, path, create, &need);
 
-    /* For a file that the disk cannot read, only the log's word will do. */
-    if (rc == JUP_EIO)
-        rc = identify_by_log(home, config->data, NULL) ? JUP_EIO : 0;
-    else if (rc == JUP_EABSENT || rc == JUP_ECORRUPT)
-        rc = establish(home, config, rc == JUP_ECORRUPT, create);
-    else if (rc || !mended)
-        return rc;
     if (rc || home->read_only)
         return rc;
-    if (home->created)
-        return write_identity(home, path);
-    jup_notify(notifier, "%s: missing or damaged; writing it again", path);
-    if (restore_identity(home, config->data, path))
-        jup_notify(notifier, "%s", jup_error_message());
+
+    /* Only a store gets a lock file. Until it is taken, another machine may have been at work. */
+    if (!home->lock.path &&
+        ((rc = jup_lock_make_and_take(&home->lock, &home->directory, notifier)) ||
+         (rc = examine(home, config, path, create, &need))))
+        return rc;
+    if (need == NEED_CREATION)
+        return (rc = create_log(home, config)) ? rc : write_identity(home, path);
+    if (need == NEED_IDENTITY_FILE) {
+        jup_notify(notifier, "%s: missing or damaged; writing it again", path);
+        if (restore_identity(home, config->data, path))
+            jup_notify(notifier, "%s", jup_error_message());
+    }
     return 0;
 }
 
 /*
- * Starts with the shared lock, so that a store that has an owner is not even looked at. If the
+ * Locks the directory itself, which is all that release 1 heeds.
+ *
+ * It starts with the shared lock, so that a store that has an owner is not even looked at. If the
  * identity file can be written, the user may well expect the store to be, and is told why not.
  */
 static int take_lock(struct jup_home *home, const struct jup_config *config, const char *path,
@@ -224,7 +254,7 @@ int jup_home_open(struct jup_home *home, struct jup_disk *disk, const struct jup
     char *path = jup_path_join(config->directory, IDENTITY_NAME);
 
     rc = path ? take_lock(home, config, path, notifier) : JUP_ENOMEM;
-    if (!rc)
+    if (!rc && !(rc = jup_lock_take(&home->lock, &home->directory, notifier)))
         rc = identify(home, config, path, create, notifier);
     free(path);
     return rc;
@@ -232,5 +262,6 @@ int jup_home_open(struct jup_home *home, struct jup_disk *disk, const struct jup
 
 void jup_home_close(struct jup_home *home)
 {
+    jup_fd_drop(&home->lock);
     jup_fd_drop(&home->directory);
 }

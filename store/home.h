@@ -8,6 +8,7 @@
 
 struct jup_home {
     struct jup_fd directory; /* locked: the kernel lets go of it however the process ends */
+    struct jup_fd lock;      /* likewise, for other machines; closed if there can be no such file */
     struct jup_identity identity;
     bool read_only; /* some part cannot be written, so none is, and the lock is shared */
     bool created;   /* just now */

@@ -102,11 +102,17 @@ static int local_pin(struct jup_store *store, const struct jup_score *scores, si
     return jup_local_pin_for(store, &jup_local_of(store)->holder, scores, count, redundancy);
 }
 
+int jup_local_pin_version_for(struct jup_store *store, struct jup_holder *holder,
+                              const struct jup_score *score, struct jup_redundancy redundancy)
+{
+    return pin_and_count(store, (struct jup_pin_request){JUP_PIN_VERSION, holder, redundancy},
+                         score, 1);
+}
+
 static int local_pin_version(struct jup_store *store, const struct jup_score *score,
                              struct jup_redundancy redundancy)
 {
-    return pin_and_count(store, (struct jup_pin_request){JUP_PIN_VERSION, NULL, redundancy}, score,
-                         1);
+    return jup_local_pin_version_for(store, &jup_local_of(store)->holder, score, redundancy);
 }
 
 int jup_local_name_set_for(struct jup_store *store, struct jup_holder *holder,

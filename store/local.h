@@ -36,6 +36,8 @@ void jup_local_let_go_for(struct jup_store *store, struct jup_holder *holder, un
 int jup_local_pin_for(struct jup_store *store, struct jup_holder *holder,
                       const struct jup_score *scores, size_t count,
                       struct jup_redundancy redundancy);
+int jup_local_pin_version_for(struct jup_store *store, struct jup_holder *holder,
+                              const struct jup_score *score, struct jup_redundancy redundancy);
 int jup_local_name_set_for(struct jup_store *store, struct jup_holder *holder,
                            struct jup_name *names, size_t count);
 
@@ -52,6 +54,9 @@ int jup_local_trust_for(struct jup_store *store, struct jup_holder *holder, bool
  * many are written for anybody else, this gives JUP_EFULL if they would.
  */
 int jup_local_take_room_to_forget(struct jup_store *store, size_t count);
+
+/* Whether to read any of these blocks would take a request to the bucket or to a peer. */
+bool jup_local_needs_remote(struct jup_store *store, const struct jup_read *reads, size_t count);
 
 /* For a peer: only what this node has itself, or two could ask each other for ever. */
 int jup_local_read_own(struct jup_store *store, struct jup_read *reads, size_t count,

@@ -115,17 +115,25 @@ int jup_local_inspect(struct jup_local *local)
 }
 
 /* An owner that runs for long keeps files open, and would not miss one that has been removed. */
-static int prepare_for_put(struct jup_local *local)
+int jup_local_refresh(struct jup_local *local)
 {
     const struct jup_roster *roster = local->roster;
+    struct jup_failure failure = {0};
+
+    for (size_t i = 0; i < jup_roster_size(roster); i++) {
+        struct jup_log *log = jup_roster_at(roster, i)->log;
+
+        if (log && jup_failure_keep(&failure, jup_log_refresh(log)) == JUP_ECORRUPT)
+            jup_local_note_loss(local, JUP_LOSS_DAMAGE);
+    }
+    return failure.code ? jup_failure_raise(&failure) : jup_local_inspect(local);
+}
+
+static int prepare_for_put(struct jup_local *local)
+{
     int rc = jup_local_check_writable(local);
 
-    for (size_t i = 0; !rc && i < roster->shards.count; i++)
-        if (roster->shards.items[i]->log)
-            rc = jup_log_refresh(roster->shards.items[i]->log);
-    if (rc == JUP_ECORRUPT)
-        jup_local_note_loss(local, JUP_LOSS_DAMAGE);
-    return rc ? rc : jup_local_inspect(local);
+    return rc ? rc : jup_local_refresh(local);
 }
 
 /* A block that only a peer keeps is absent while that peer is down, and a follower's is cleaned. */

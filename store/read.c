@@ -187,6 +187,22 @@ int jup_local_read_own(struct jup_store *store, struct jup_read *reads, size_t c
     return read_and_count(store, reads, count, verifies, false);
 }
 
+bool jup_local_needs_remote(struct jup_store *store, const struct jup_read *reads, size_t count)
+{
+    struct jup_local *local = jup_local_of(store);
+    struct jup_desk *desk;
+    bool needs = false;
+
+    if ((!local->tier.role && !local->members.peer_count) || jup_desk_borrow(local, &desk))
+        return false;
+    for (size_t i = 0; !needs && i < count && !jup_local_find(local, desk, &reads[i].score, NULL);
+         i++)
+        needs = desk->copies.count ? jup_record_is_hollow(&desk->copies.items->record)
+                                   : local->members.peer_count > 0;
+    jup_desk_return(local, desk);
+    return needs;
+}
+
 int jup_local_has_own(struct jup_local *local, struct jup_holder *holder,
                       const struct jup_score *scores, size_t count, bool *present)
 {

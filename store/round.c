@@ -152,10 +152,12 @@ static int run_scrub(struct jup_local *local, const struct jup_check_options *op
     };
     struct jup_failure failure = {0};
     struct jup_stats stats = {0};
-    int rc = jup_local_stats(&local->store, &stats);
+    bool is_resumed = round.run.extents_done != 0;
+    int rc = jup_local_refresh(local);
 
-    round.leaves_doubt = scheduled && (stats.evicted_bytes || round.run.extents_done) &&
-                         jup_trust_knows(&local->trust, JUP_LOSS_DAMAGE);
+    /* The scrub reports what is gone, and its waivers must go to an extent that is there. */
+    if (rc != JUP_ENOMEM)
+        rc = jup_local_stats(&local->store, &stats);
     tally->total_bytes = stats.stored_bytes - stats.evicted_bytes;
     if (!rc && !(rc = go_round(&round)) && options->flags & JUP_CHECK_ACCEPT_LOSS)
         rc = jup_local_sync(local);
@@ -163,6 +165,8 @@ static int run_scrub(struct jup_local *local, const struct jup_check_options *op
     /* Extents that went while the store was open must not be news at the next open. */
     if (!rc)
         rc = jup_local_inspect(local);
+    round.leaves_doubt = scheduled && (stats.evicted_bytes || is_resumed) &&
+                         jup_trust_knows(&local->trust, JUP_LOSS_DAMAGE);
     jup_failure_keep(&failure, rc);
     record_outcome(&round, rc == 0);
     return jup_failure_raise(&failure);

@@ -14,6 +14,7 @@
 
 enum kind {
     PATH,
+    TEXT,
     SIZE,
     NUMBER,
     DURATION,
@@ -56,6 +57,9 @@ static const struct setting {
     {"idle", DURATION, AT(idle_seconds), 1, 1000000},
     {"scrub", DURATION, AT(scrub_seconds), 0, 1000000000},
     {"scrubrate", SIZE, AT(scrub_bytes_per_second), JUP_KIB, INT64_MAX},
+    {"credentials", PATH, AT(credentials), 0, 0},
+    {"profile", TEXT, AT(profile), 0, 0},
+    {"region", TEXT, AT(region), 0, 0},
 };
 
 /* A word and what it stands for. Lists of them end with a NULL word. */
@@ -127,13 +131,13 @@ static int replace_string(char **field, char *value)
 
 static int parse_path(char **field, const char *base, const char *text)
 {
-    const char *home = getenv("HOME");
+    char *path = NULL;
 
     if (strncmp(text, "~/", 2) != 0)
         return replace_string(field, jup_path_join(base, text));
-    if (!home || !*home)
-        return jup_fail(JUP_EINVAL, "'%s' starts with ~, but HOME is not set", text);
-    return replace_string(field, jup_path_join(home, text + strspn(text + 1, "/") + 1));
+    int rc = jup_path_in_home(text + 2, &path);
+
+    return rc ? rc : replace_string(field, path);
 }
 
 static int parse_address(char **field, const char *text)
@@ -176,6 +180,8 @@ static int parse_value(struct jup_config *config, const struct setting *setting,
     switch (setting->kind) {
     case PATH:
         return parse_path(field, base, text);
+    case TEXT:
+        return replace_string(field, strdup(text));
     case SIZE:
         return parse_amount(setting, text, size_units, "a size, such as 4096, 8k or 1GiB", field);
     case NUMBER:

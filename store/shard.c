@@ -71,6 +71,8 @@ static int open_log(struct jup_shard *shard, struct jup_ground *ground, bool is_
         .owner = {ground->home->identity, shard->id},
         .extent_bytes = ground->config->extent_bytes,
         .read_only = ground->home->read_only,
+        .is_apart = !ground->lacks_descriptors &&
+                    !jup_path_is_within(shard->data, ground->config->directory),
         .is_copy = is_copy,
         .notifier = ground->notifier,
         .known = shard->covered,

@@ -41,6 +41,7 @@ struct jup_ground {
     struct jup_trust *trust;
     struct jup_rack rack;
     struct jup_notifier notifier;
+    atomic_bool lacks_descriptors; /* for a lock file in each shard, which then does without */
 };
 
 struct jup_shard {

@@ -225,9 +225,14 @@ void jup_local_note_healed_loss(struct jup_local *local, enum jup_loss loss);
 /* For damage that a reader has met, in a place that a scrub under way may have passed. */
 void jup_local_note_damaged_read(struct jup_local *local);
 
-/* Notes the shards and extents that are missing or older than before, and remembers what is there.
- */
+/* Notes the shards and extents that are missing or older than before, and records the rest. */
 int jup_local_inspect(struct jup_local *local);
+
+/* The same, after a new look at the disk. JUP_ECORRUPT, once, if an open extent has gone. */
+int jup_local_refresh(struct jup_local *local);
+
+/* JUP_EFULL unless the open catalog has room for so many versions of names. */
+int jup_local_take_room_for_versions(struct jup_local *local, size_t count);
 
 /* Fails if the store takes no writes: it is read-only, it follows a bucket, or a sync has failed.
  */

@@ -123,7 +123,8 @@ int jup_trust_load(struct jup_trust *trust, const struct jup_home *home,
         return rc;
     trust->is_relied_on = true;
     if (rc) {
-        trust->marks.count = trust->losses = 0;
+        trust->marks.count = 0;
+        trust->losses = 0;
         doubt_all(trust, rc == JUP_EABSENT ? JUP_LOSS_POSSIBLE : JUP_LOSS_DAMAGE);
     }
 

@@ -84,7 +84,8 @@ int jup_handle_pin(struct jup_connection *connection, const struct jup_frame *re
 
     if (status || requests->flags & JUP_FRAME_VERSION)
         return reply_to_all(connection, requests, *count = 1,
-                            status ? status : jup_store_pin_version(store, scores, redundancy),
+                            status ? status
+                                   : jup_local_pin_version_for(store, holder, scores, redundancy),
                             NULL, 0, 0);
     for (; alike < *count && jup_redundancy_equal(redundancy_in(&requests[alike]), redundancy);
          alike++)

@@ -40,18 +40,16 @@ bool jup_id_of(const EVP_PKEY *public_key, struct jup_score *id)
 
 static int find_own(char **path)
 {
-    const char *chosen = getenv("JUPITER_KEY"), *config = getenv("XDG_CONFIG_HOME"),
-               *home = getenv("HOME");
+    const char *chosen = getenv("JUPITER_KEY"), *config = getenv("XDG_CONFIG_HOME");
+    int rc = 0;
 
     if (chosen && *chosen)
         *path = jup_path_join("", chosen);
     else if (config && config[0] == '/')
         *path = jup_path_join(config, "jupiter/key");
-    else if (home && *home)
-        *path = jup_path_join(home, ".config/jupiter/key");
-    else
-        return jup_fail(JUP_EINVAL,
-                        "there is no place for a key, as HOME is not set; set JUPITER_KEY");
+    else if ((rc = jup_path_in_home(".config/jupiter/key", path)))
+        return jup_fail(rc, "there is no place for a key: %s; set JUPITER_KEY",
+                        jup_error_message());
     return *path ? 0 : JUP_ENOMEM;
 }
 

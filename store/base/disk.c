@@ -13,43 +13,14 @@ static int checked(long result, const char *action, const char *path)
     return result < 0 ? jup_fail_errno((int)-result, "%s: cannot %s", path, action) : 0;
 }
 
-static char *path_concat(const char *first, int first_size, const char *second, const char *third)
-{
-    char *path;
-
-    if (asprintf(&path, "%.*s%s%s", first_size, first, second, third) >= 0)
-        return path;
-    jup_error_format(0, "out of memory");
-    return NULL;
-}
-
-char *jup_path_join(const char *directory, const char *name)
-{
-    size_t size = name[0] == '/' ? 0 : strlen(directory);
-
-    return path_concat(directory, (int)size, size && directory[size - 1] != '/' ? "/" : "", name);
-}
-
-char *jup_path_parent(const char *path)
-{
-    size_t size = strlen(path);
-
-    while (size > 1 && path[size - 1] == '/')
-        size--;
-    while (size > 0 && path[size - 1] != '/')
-        size--;
-    while (size > 1 && path[size - 1] == '/')
-        size--;
-    return path_concat(path, (int)size, size ? "" : ".", "");
-}
-
 int jup_disk_status(struct jup_disk *disk)
 {
     int errnum = disk->sync_errno;
 
     if (!errnum)
         return 0;
-    return jup_fail_errno(errnum, "the store takes no writes until it is reopened: a sync failed");
+    return jup_fail_errno(errnum, "the store takes no writes until it is reopened: %s",
+                          errnum == ESTALE ? "a file was removed or replaced" : "a sync failed");
 }
 
 static int check_changeable(const struct jup_disk *disk, const char *path)
@@ -59,7 +30,9 @@ static int check_changeable(const struct jup_disk *disk, const char *path)
 
 int jup_fd_open(struct jup_fd *fd, struct jup_disk *disk, const char *path, enum jup_io_mode mode)
 {
-    if ((mode == JUP_IO_UPDATE || mode == JUP_IO_CREATE) && check_changeable(disk, path))
+    bool creates = mode == JUP_IO_CREATE || mode == JUP_IO_CREATE_NEW;
+
+    if ((creates || mode == JUP_IO_UPDATE) && check_changeable(disk, path))
         return JUP_EDENIED;
     char *copy = strdup(path);
 
@@ -69,8 +42,7 @@ int jup_fd_open(struct jup_fd *fd, struct jup_disk *disk, const char *path, enum
 
     if (number < 0) {
         free(copy);
-        return jup_fail_errno(-number, "%s: cannot %s", path,
-                              mode == JUP_IO_CREATE ? "create" : "open");
+        return jup_fail_errno(-number, "%s: cannot %s", path, creates ? "create" : "open");
     }
     *fd = (struct jup_fd){.disk = disk, .path = copy, .number = number};
     return 0;
@@ -179,6 +151,15 @@ int jup_fd_space(struct jup_fd *fd, struct jup_io_space *space)
                    fd->path);
 }
 
+int jup_fd_confirm_name(struct jup_fd *fd, const struct jup_fd *directory)
+{
+    const struct jup_io *io = fd->disk->io;
+
+    return checked(io->confirm_name(io, fd->number, directory ? directory->number : -1,
+                                    directory ? basename(fd->path) : fd->path),
+                   "find", fd->path);
+}
+
 int jup_fd_lock(struct jup_fd *fd, enum jup_io_lock kind)
 {
     int rc = fd->disk->io->lock(fd->disk->io, fd->number, kind);
@@ -247,7 +228,7 @@ int jup_disk_replace(struct jup_disk *disk, const char *path, const void *data, 
 
     if (check_changeable(disk, path))
         return JUP_EDENIED;
-    char *draft = path_concat(path, (int)strlen(path), JUP_DRAFT_SUFFIX, "");
+    char *draft = jup_path_with_suffix(path, JUP_DRAFT_SUFFIX);
 
     if (!draft)
         return JUP_ENOMEM;

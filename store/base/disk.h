@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 
 #include "store/base/io.h"
+#include "store/base/path.h"
 
 /*
  * What the files of one store share. After a failed sync the kernel may have dropped the data and
@@ -66,15 +67,17 @@ int jup_fd_truncate(struct jup_fd *fd, uint64_t size);
 int jup_fd_size(struct jup_fd *fd, uint64_t *size);
 int jup_fd_space(struct jup_fd *fd, struct jup_io_space *space);
 
+/*
+ * JUP_EABSENT if the file has been removed or replaced since it was opened. It is looked for in the
+ * open directory, or by its whole path if that is NULL.
+ */
+int jup_fd_confirm_name(struct jup_fd *fd, const struct jup_fd *directory);
+
 /* Holds until the file is closed. JUP_EBUSY at once if another process has a lock in the way. */
 int jup_fd_lock(struct jup_fd *fd, enum jup_io_lock kind);
 void jup_fd_advise(struct jup_fd *fd, uint64_t offset, uint64_t size, enum jup_io_advice advice);
 
 /* Steps past the first `done` bytes of parts, and past empty parts. */
 void jup_parts_advance(struct iovec **parts, size_t *count, size_t done);
-
-/* Return a new string, or NULL with the thread's message set. An absolute name stands alone. */
-char *jup_path_join(const char *directory, const char *name);
-char *jup_path_parent(const char *path);
 
 #endif

@@ -56,6 +56,7 @@ static int system_open(const struct jup_io *io UNUSED, const char *path, enum ju
         [JUP_IO_READ] = O_RDONLY,
         [JUP_IO_UPDATE] = O_RDWR,
         [JUP_IO_CREATE] = O_RDWR | O_CREAT | O_EXCL,
+        [JUP_IO_CREATE_NEW] = O_RDWR | O_CREAT | O_EXCL,
         [JUP_IO_DIRECTORY] = O_RDONLY | O_DIRECTORY,
     };
 
@@ -67,7 +68,7 @@ static int system_open(const struct jup_io *io UNUSED, const char *path, enum ju
         (void)unlink(path);
     int fd = RETRIED(open(path, flags[mode] | O_CLOEXEC, 0600));
 
-    if (fd >= 0 && mode == JUP_IO_CREATE)
+    if (fd >= 0 && flags[mode] & O_CREAT)
         hand_to_owner(path, fd);
     return fd;
 }
@@ -126,6 +127,17 @@ static int system_space(const struct jup_io *io UNUSED, int fd, struct jup_io_sp
     space->total_bytes = (uint64_t)status.f_blocks * status.f_frsize;
     space->free_bytes = (uint64_t)status.f_bavail * status.f_frsize;
     return 0;
+}
+
+static int system_confirm_name(const struct jup_io *io UNUSED, int fd, int directory,
+                               const char *name)
+{
+    struct stat held, named;
+
+    if (RETRIED(fstat(fd, &held)) ||
+        RETRIED(fstatat(directory < 0 ? AT_FDCWD : directory, name, &named, 0)))
+        return errno == ESTALE ? -ENOENT : -errno;
+    return held.st_dev == named.st_dev && held.st_ino == named.st_ino ? 0 : -ENOENT;
 }
 
 static int system_lock(const struct jup_io *io UNUSED, int fd, enum jup_io_lock kind)
@@ -215,6 +227,7 @@ const struct jup_io jup_io_system = {
     .truncate = system_truncate,
     .size = system_size,
     .space = system_space,
+    .confirm_name = system_confirm_name,
     .lock = system_lock,
     .advise = system_advise,
     .rename = system_rename,

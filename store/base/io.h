@@ -13,9 +13,10 @@
 enum jup_io_mode {
     JUP_IO_READ,
     JUP_IO_UPDATE,
-    JUP_IO_CREATE,    /* or empty, if it exists */
-    JUP_IO_SCRATCH,   /* a file with no name, in the directory given */
-    JUP_IO_DIRECTORY, /* to sync, lock or measure */
+    JUP_IO_CREATE,     /* or empty, if it exists */
+    JUP_IO_CREATE_NEW, /* or fail, if it exists */
+    JUP_IO_SCRATCH,    /* a file with no name, in the directory given */
+    JUP_IO_DIRECTORY,  /* to sync, lock or measure */
 };
 
 enum jup_io_advice {
@@ -48,6 +49,8 @@ struct jup_io {
     int (*truncate)(const struct jup_io *io, int fd, uint64_t size);
     int (*size)(const struct jup_io *io, int fd, uint64_t *size);
     int (*space)(const struct jup_io *io, int fd, struct jup_io_space *space);
+    /* -ENOENT unless name leads to fd's file. directory is where to start, or -1 for a path. */
+    int (*confirm_name)(const struct jup_io *io, int fd, int directory, const char *name);
     /* Until close; never waits. It replaces any lock that fd has, and a failure may end that. */
     int (*lock)(const struct jup_io *io, int fd, enum jup_io_lock kind);
     void (*advise)(const struct jup_io *io, int fd, uint64_t offset, uint64_t size,

@@ -157,6 +157,10 @@ static int change_name(struct merger *merger, const struct jup_change *change)
         return rc;
     bool displaces = displaces_claimed(merger, change, &current);
 
+    /* Once the change is in, it is no news, and nothing would try to reinstate the version again.
+     */
+    if (displaces && (rc = jup_local_take_room_for_versions(merger->local, 2)))
+        return rc;
     if (change->type == JUP_RECORD_FORGET) {
         rc = jup_versions_bury(merger->local, &merger->history, &record, change->origin);
     } else {

@@ -26,8 +26,8 @@ struct jup_holder {
 
 /* What a walk has found of a node's tree. Later walks can then leave that tree out. */
 enum jup_walk_memo {
-    JUP_MEMO_WHOLE, /* every block is there. This holds only under one trust ID */
-    JUP_MEMO_NODES, /* every node has been there */
+    JUP_MEMO_WHOLE,   /* every block is there. This holds only under one trust ID */
+    JUP_MEMO_PRESENT, /* every block has been there */
     JUP_MEMOS
 };
 
@@ -71,7 +71,7 @@ int jup_holds_take_new(struct jup_holds *holds, struct jup_holder *holder,
                        const struct jup_append *appends, size_t count);
 void jup_holds_let_go(struct jup_holds *holds, struct jup_holder *holder, unsigned flags);
 
-/* Ask and tell what walks have found. trust_id is 0 for JUP_MEMO_NODES. */
+/* Ask and tell what walks have found. trust_id is 0 for JUP_MEMO_PRESENT. */
 bool jup_holds_recall_walk(struct jup_holds *holds, enum jup_walk_memo memo, uint64_t trust_id,
                            uint64_t serial);
 int jup_holds_note_walk(struct jup_holds *holds, enum jup_walk_memo memo, uint64_t trust_id,

@@ -1,4 +1,6 @@
 /* Writing to the log: appends, syncs, and moving on to the next extent. */
+#include <errno.h>
+
 #include "store/base/system.h"
 #include "store/log/state.h"
 
@@ -47,6 +49,31 @@ static int note_synced(struct jup_log *log, uint32_t end, uint64_t serial)
     return 0;
 }
 
+/* As after a failed sync, writers are waiting for records that will never be durable. */
+static int fail_orphaned(struct jup_log *log)
+{
+    log->options.disk->sync_errno = ESTALE;
+    return jup_fail(
+        JUP_ECORRUPT,
+        "%s has been removed or replaced; open the store again, and run 'jupiter check'",
+        log->active->fd.path);
+}
+
+/* Records are durable only in a file that the next open will find. */
+static int sync_active(struct jup_log *log, bool has_news)
+{
+    int rc = jup_fd_sync(&log->active->fd);
+
+    if (!rc && has_news)
+        rc = jup_fd_confirm_name(&log->active->fd, &log->directory);
+    return rc == JUP_EABSENT ? fail_orphaned(log) : rc;
+}
+
+static bool has_unsynced_records(const struct jup_log *log)
+{
+    return log->durable_serial < log->last_serial;
+}
+
 int jup_log_sync(struct jup_log *log)
 {
     pthread_mutex_lock(&log->lock);
@@ -62,7 +89,7 @@ int jup_log_sync(struct jup_log *log)
 
         log->syncing = true;
         pthread_mutex_unlock(&log->lock);
-        rc = jup_fd_sync(&log->active->fd);
+        rc = sync_active(log, true);
         pthread_mutex_lock(&log->lock);
         log->syncing = false;
         if (!rc)
@@ -76,7 +103,7 @@ int jup_log_sync(struct jup_log *log)
 void jup_log_prepare_sync(struct jup_log *log)
 {
     pthread_mutex_lock(&log->lock);
-    if (log->durable_serial < log->last_serial && log->written_back < log->end)
+    if (has_unsynced_records(log) && log->written_back < log->end)
         jup_fd_advise(&log->active->fd, log->written_back, log->end - log->written_back,
                       JUP_IO_WRITE_BACK);
     pthread_mutex_unlock(&log->lock);
@@ -112,7 +139,7 @@ int jup_log_tidy(struct jup_log *log)
         rc = jup_extent_write_header(log->active, &pad);
     }
     if (!rc)
-        rc = jup_fd_sync(&log->active->fd);
+        rc = sync_active(log, has_unsynced_records(log));
     if (rc)
         return rc;
     log->torn.count = 0;
@@ -155,7 +182,7 @@ static int roll(struct jup_log *log)
     log->rolling = true;
 
     /* The records go first: once the next extent exists, recovery trusts a whole table. */
-    int rc = log->active ? jup_fd_sync(&log->active->fd) : 0;
+    int rc = log->active ? sync_active(log, has_unsynced_records(log)) : 0;
 
     if (!rc) {
         log->durable_serial = log->last_serial;
@@ -188,21 +215,21 @@ int jup_log_seal(struct jup_log *log)
     return rc;
 }
 
-/* Opened by its path, the active extent must be as long as what has been written to it. */
+/* The active extent must be where it was, and as long as what has been written to it. */
 static int check_active(struct jup_log *log)
 {
-    struct jup_fd fd = {0};
     uint64_t size = 0;
-    int rc = jup_fd_open(&fd, log->options.disk, log->active->fd.path, JUP_IO_READ);
+    int rc = jup_fd_confirm_name(&log->active->fd, NULL);
 
     if (!rc)
-        rc = jup_fd_size(&fd, &size);
-    jup_fd_drop(&fd);
+        rc = jup_fd_size(&log->active->fd, &size);
     if (rc ? rc != JUP_EABSENT : size >= log->end || log->untidy)
         return rc;
+    if (has_unsynced_records(log))
+        return fail_orphaned(log);
     log->rolling = true;
     jup_shelf_reopen(log->shelf, log->active->stamp.extent);
-    return jup_fail(JUP_ECORRUPT, "%s has been removed or cut short; run 'jupiter check'",
+    return jup_fail(JUP_ECORRUPT, "%s has been removed, replaced or cut short; run 'jupiter check'",
                     log->active->fd.path);
 }
 

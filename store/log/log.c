@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "store/base/lock.h"
 #include "store/log/state.h"
 
 int jup_log_open(const struct jup_log_options *options, struct jup_log **out)
@@ -25,6 +26,9 @@ int jup_log_open(const struct jup_log_options *options, struct jup_log **out)
     if (rc == JUP_EABSENT || (!rc && !jup_shelf_next(log->shelf, 0)))
         return jup_fail(JUP_ECORRUPT, "%s: the store's data directory is %s; mount or restore it",
                         options->directory, rc ? "missing" : "empty");
+    if (!rc && options->is_apart &&
+        !(rc = jup_lock_make_and_take(&log->lock_file, &log->directory, &options->notifier)))
+        rc = jup_shelf_refresh(log->shelf);
     if (!rc)
         rc = jup_log_fit_disk(log);
     return rc ? rc : jup_log_recover(log);
@@ -41,6 +45,7 @@ int jup_log_close(struct jup_log *log)
     else if (log->untidy) /* perhaps because a sync failed, which must not go untold */
         rc = jup_disk_status(log->options.disk);
     jup_shelf_close(log->shelf);
+    jup_fd_drop(&log->lock_file);
     jup_fd_drop(&log->directory);
     free(log->table.items);
     free(log->torn.items);

@@ -29,7 +29,8 @@ struct jup_log_options {
     struct jup_owner owner;
     size_t extent_bytes;
     bool read_only;
-    bool is_copy; /* of another log, from which it goes on: so recovery may leave no hole */
+    bool is_apart; /* outside its store's directory, so a copy of the store may lead to it too */
+    bool is_copy;  /* of another log, from which it goes on: so recovery may leave no hole */
     struct jup_notifier notifier;
     /* A record known to have been durable, from which recovery can start; serial 0 if none. */
     struct jup_record known;
@@ -63,7 +64,10 @@ int jup_log_close(struct jup_log *log);
 int jup_log_append(struct jup_log *log, struct jup_append *appends, size_t count, bool urgent,
                    size_t *done);
 
-/* Makes all earlier appends durable. Callers that overlap share one sync. */
+/*
+ * Makes all earlier appends durable. Callers that overlap share one sync. If their extent has been
+ * removed or replaced, that counts as a failed sync, with ESTALE.
+ */
 int jup_log_sync(struct jup_log *log);
 uint64_t jup_log_durable_serial(struct jup_log *log);
 uint64_t jup_log_last_serial(struct jup_log *log);

@@ -48,7 +48,7 @@ enum jup_record_flag {
     JUP_RECORD_HOLLOW = 128,  /* a block whose body is in the cloud alone */
 
     /* These use the same bits, on other types of record. */
-    JUP_RECORD_PARTIAL = 1, /* a pin or a version whose tree lacked nodes from the start */
+    JUP_RECORD_PARTIAL = 1, /* a pin or a version whose tree lacked blocks from the start */
     JUP_RECORD_DIRECT = 4,  /* a pin, or a pinned block, that is not only for a name's version */
     JUP_RECORD_EMPTIED = 2, /* a waiver for extents that a collection emptied and removed */
     JUP_RECORD_SPARING = 4, /* an unpin that leaves a direct pin standing */

@@ -9,6 +9,7 @@
 struct jup_log {
     struct jup_log_options options;
     struct jup_fd directory; /* locked */
+    struct jup_fd lock_file; /* likewise, if the log is apart */
     struct jup_shelf *shelf;
     _Atomic uint64_t durable_serial;
     bool skipped;

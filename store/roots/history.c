@@ -197,6 +197,24 @@ static int prepare_to_set(const struct editor *editor, struct jup_holder *holder
     return *flags ? probe_tree(local, name, flags) : require_trees(local, holder, name);
 }
 
+/*
+ * The next put skips files on the word of a version's attachment. So, even after a crash, the store
+ * must be able to tell a shard that has been put back from before that version.
+ */
+static void mark_shards(struct jup_local *local, struct jup_name *names, size_t count,
+                        struct jup_verdict *verdict)
+{
+    bool has_attachment = false;
+
+    for (size_t i = 0; i < count; i++)
+        has_attachment |= names[i].status == 0 && !jup_score_is_zero(&names[i].attachment);
+    int rc = has_attachment && local->roster->mirror ? jup_local_inspect(local) : 0;
+
+    for (size_t i = 0; i < count; i++)
+        if (names[i].status == 0)
+            names[i].status = jup_verdict_keep(verdict, i, rc);
+}
+
 int jup_local_name_set(struct jup_local *local, struct jup_holder *setter, struct jup_name *names,
                        size_t count)
 {
@@ -213,6 +231,7 @@ int jup_local_name_set(struct jup_local *local, struct jup_holder *setter, struc
 
     /* The first sync is the one that pin.c explains. */
     step_and_sync(editor, names, count, NULL, &verdict);
+    mark_shards(local, names, count, &verdict);
     step_and_sync(editor, names, count, set_one, &verdict);
     jup_local_unlock_roots(local, locked);
     for (size_t i = 0; flags && i < count; i++)

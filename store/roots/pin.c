@@ -173,7 +173,7 @@ static int set_pin(struct pinner *pinner, struct jup_record record)
 /* put --name of release 1 sets the name and then pins, and can say no more than that. */
 static bool is_direct(const struct jup_pin_request *request, const struct jup_score *score)
 {
-    if (request->kind != JUP_PIN_TREE || !jup_score_equal(&request->setter->named, score))
+    if (request->kind == JUP_PIN_BLOCK || !jup_score_equal(&request->setter->named, score))
         return request->kind != JUP_PIN_VERSION;
     request->setter->named = (struct jup_score){0};
     return false;

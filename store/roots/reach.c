@@ -16,8 +16,6 @@ struct jup_step jup_step_of_root(const struct jup_score *root, uint8_t flags,
 
 static int visit(struct jup_reach *reach, struct jup_desk *desk, struct jup_step step)
 {
-    if (reach->memo == JUP_MEMO_NODES && step.part == JUP_PART_CHUNK)
-        return 0;
     int rc = jup_local_find(reach->local, desk, &step.score, reach->holder);
 
     if (rc || (rc = reach->meet(reach, &step, desk)) || step.part == JUP_PART_CHUNK ||
@@ -158,25 +156,35 @@ void jup_reach_free(struct jup_reach *reach)
     jup_node_free(&reach->known);
 }
 
-static int require_node(struct jup_reach *reach, const struct jup_step *step,
-                        const struct jup_desk *desk)
+/* A data block that is absent may be another node's share. */
+static int require_block(struct jup_reach *reach, const struct jup_step *step,
+                         const struct jup_desk *desk)
 {
-    (void)reach;
-    return step->part == JUP_PART_TREE && !desk->copies.count ? JUP_EABSENT : 0;
+    struct jup_local *local = reach->local;
+    struct jup_members *members = &local->members;
+
+    if (desk->copies.count)
+        return 0;
+    return jup_step_is_for_all(step) || !members->peer_count ||
+                   jup_members_want(
+                       members, &step->score,
+                       jup_members_resolve(members, &local->config, (struct jup_redundancy){0}))
+               ? JUP_EABSENT
+               : 0;
 }
 
 int jup_reach_probe(struct jup_local *local, const struct jup_score *root,
                     const struct jup_score *known, uint8_t *flags)
 {
     struct jup_reach reach = {
-        .local = local, .meet = require_node, .uses_memo = true, .memo = JUP_MEMO_NODES};
+        .local = local, .meet = require_block, .uses_memo = true, .memo = JUP_MEMO_PRESENT};
     struct jup_step step = jup_step_of_root(root, 0, known);
     int rc = jup_reach_walk(&reach, &step);
     bool is_partial = rc == JUP_EABSENT || rc == JUP_ECORRUPT || rc == JUP_EVERSION;
 
     *flags = is_partial ? JUP_RECORD_PARTIAL : 0;
     if (!rc)
-        rc = jup_holds_note_walk(&local->holds, JUP_MEMO_NODES, 0, &reach.walked);
+        rc = jup_holds_note_walk(&local->holds, JUP_MEMO_PRESENT, 0, &reach.walked);
     jup_reach_free(&reach);
     return is_partial ? 0 : rc;
 }

@@ -60,8 +60,9 @@ int jup_reach_walk(struct jup_reach *reach, const struct jup_step *root);
 void jup_reach_free(struct jup_reach *reach);
 
 /*
- * For a root that need not be whole: sets *flags to JUP_RECORD_PARTIAL if this node cannot read all
- * nodes of its tree, or else to 0. known, unless NULL, is a tree that is not partial.
+ * For a root that need not be whole: sets *flags to JUP_RECORD_PARTIAL if this node lacks a block
+ * of its tree that it is to keep, or cannot read a tree node; or else to 0. known, unless NULL, is
+ * a tree that is not partial.
  */
 int jup_reach_probe(struct jup_local *local, const struct jup_score *root,
                     const struct jup_score *known, uint8_t *flags);

@@ -12,16 +12,19 @@ enum {
 
 size_t jup_local_descriptors(struct jup_store *store)
 {
-    return SHARD_DESCRIPTORS * jup_roster_size(jup_local_of(store)->roster);
+    struct jup_local *local = jup_local_of(store);
+
+    return (SHARD_DESCRIPTORS + !local->ground.lacks_descriptors) * jup_roster_size(local->roster);
 }
 
 /* Or a shard would be taken for lost when there was only no descriptor for it. */
-int jup_check_descriptors(size_t shard_count)
+int jup_local_check_descriptors(struct jup_local *local, size_t shard_count)
 {
     size_t limit = jup_descriptor_limit();
     size_t needed = SHARD_DESCRIPTORS * shard_count + SPARE_DESCRIPTORS +
                     JUP_MIN(limit / JUP_EXTENT_DESCRIPTOR_SHARE, 256);
 
+    local->ground.lacks_descriptors = needed + shard_count > limit;
     return needed <= limit ? 0
                            : jup_fail(JUP_ETOOBIG,
                                       "so many shards need %zu open files, and the limit is %zu; "
@@ -86,7 +89,7 @@ static void count_serials(struct jup_local *local)
 static int assemble_many(struct jup_local *local)
 {
     struct jup_roster *roster = local->roster;
-    int rc = jup_check_descriptors(jup_roster_size(roster));
+    int rc = jup_local_check_descriptors(local, jup_roster_size(roster));
 
     local->ground.rack.shard_count = jup_roster_size(roster);
     for (size_t i = 0; !rc && i < jup_roster_size(roster); i++)

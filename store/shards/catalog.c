@@ -22,8 +22,8 @@ bool jup_catalog_is_complete(struct jup_shard *catalog)
 {
     struct jup_gaps gaps = {0};
 
-    return catalog->log && !jup_log_has_skipped(catalog->log) && !jup_survey_gaps(catalog, &gaps) &&
-           gaps.missing_count == 0;
+    return catalog->log && !catalog->has_lost_end && !jup_log_has_skipped(catalog->log) &&
+           !jup_survey_gaps(catalog, &gaps) && gaps.missing_count == 0;
 }
 
 static int copy_record(struct jup_shard *from, struct jup_shard *to, struct jup_coder *coder,

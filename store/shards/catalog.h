@@ -20,7 +20,7 @@ int jup_update_counts(struct jup_shard *catalog, struct jup_matches *matches,
 int jup_update_stays(struct jup_shard *catalog, struct jup_matches *matches,
                      const struct jup_record *record, uint64_t heeded, bool *counts, bool *stays);
 
-/* Whether it is open, and no extent of it is missing. */
+/* Whether it is open, and has lost neither an extent nor its end. */
 bool jup_catalog_is_complete(struct jup_shard *catalog);
 
 /* Copies the durable roots and tombstones that a catalog lacks, and syncs them. */

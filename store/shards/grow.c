@@ -24,7 +24,7 @@ static int create_set(struct jup_local *local, const struct jup_set_options *opt
     struct jup_set set = {.shard_bytes = options->shard_bytes,
                           .first = roster->shards.count,
                           .count = options->shards};
-    int rc = jup_check_descriptors(set.first + set.count + 2);
+    int rc = jup_local_check_descriptors(local, set.first + set.count + 2);
 
     if (rc || (rc = jup_random_fill(&set.reference, sizeof set.reference)) ||
         (rc = jup_array_push(&roster->sets, set)) ||

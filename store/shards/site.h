@@ -5,7 +5,7 @@
 #include "store/state.h"
 
 /* JUP_ETOOBIG if the process may not open the files of so many shards. */
-int jup_check_descriptors(size_t shard_count);
+int jup_local_check_descriptors(struct jup_local *local, size_t shard_count);
 
 /* Fails unless the shard is in its directory. The message says how, and follows the shard's name.
  */

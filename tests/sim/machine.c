@@ -65,14 +65,17 @@ static int sim_open(const struct jup_io *io, const char *path, enum jup_io_mode 
 {
     struct machine *machine = machine_of(io);
     struct inode *file = volume_find(&machine->volume, path);
-    int fd = 0, rc = enter(io, "open", path, mode == JUP_IO_CREATE ? CHANGES : LOOKS);
+    bool creates = mode == JUP_IO_CREATE || mode == JUP_IO_CREATE_NEW;
+    int fd = 0, rc = enter(io, "open", path, creates ? CHANGES : LOOKS);
 
     require(mode != JUP_IO_SCRATCH, "scratch files are not simulated");
     if (rc)
         return rc;
-    if (mode == JUP_IO_CREATE && file)
+    if (mode == JUP_IO_CREATE_NEW && file)
+        return -EEXIST;
+    if (creates && file)
         inode_truncate(file, 0);
-    else if (mode == JUP_IO_CREATE)
+    else if (creates)
         file = volume_create(&machine->volume, path);
     if (!file)
         return -ENOENT;
@@ -80,8 +83,8 @@ static int sim_open(const struct jup_io *io, const char *path, enum jup_io_mode 
         return file->is_directory ? -EISDIR : -ENOTDIR;
     while (machine->fds[fd].file)
         require(++fd < FDS_MAX, "too many files are open");
-    machine->fds[fd] = (struct descriptor){
-        .file = file, .writable = mode == JUP_IO_CREATE || mode == JUP_IO_UPDATE};
+    machine->fds[fd] =
+        (struct descriptor){.file = file, .writable = creates || mode == JUP_IO_UPDATE};
     memcpy(machine->fds[fd].path, path, strlen(path));
     return fd;
 }
@@ -179,6 +182,18 @@ static int sim_space(const struct jup_io *io, int fd, struct jup_io_space *space
     return rc;
 }
 
+/* Nothing here moves a directory, so the path by which the file was opened will do. */
+static int sim_confirm_name(const struct jup_io *io, int fd, int directory, const char *name)
+{
+    const struct descriptor *descriptor = descriptor_of(io, fd);
+    int rc = enter_fd(io, "confirm", fd, LOOKS);
+
+    (void)directory, (void)name;
+    return rc || volume_find(&machine_of(io)->volume, descriptor->path) == descriptor->file
+               ? rc
+               : -ENOENT;
+}
+
 static int sim_lock(const struct jup_io *io, int fd, enum jup_io_lock kind)
 {
     (void)kind;
@@ -263,6 +278,7 @@ void machine_start(struct machine *machine, struct volume volume)
         .truncate = sim_truncate,
         .size = sim_size,
         .space = sim_space,
+        .confirm_name = sim_confirm_name,
         .lock = sim_lock,
         .advise = sim_advise,
         .rename = sim_rename,

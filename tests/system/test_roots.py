@@ -8,7 +8,7 @@ from mounting import INGEST_NAME, MIB
 from sharding import StoreCase
 from wire import UNPINNED, Op, Status, name_record, score
 
-COMPARE = 2
+COMPARE, FOR_VERSION = 2, 32
 
 
 class Pins(StoreCase):
@@ -112,6 +112,18 @@ class Claims(StoreCase):
         self.unmount(mount)
 
 
+class Connections(StoreCase):
+    def test_a_direct_pin_after_the_pin_of_a_version_is_not_taken_for_another(self):
+        self.daemon()
+        line = self.connect()
+        key = line.answer(Op.WRITE, b"one block", UNPINNED)
+        line.answer(Op.NAME_SET, name_record(b"n", key))
+        for flags in FOR_VERSION, 0:
+            line.answer(Op.PIN, key, flags)
+        self.jupiter("forget", "--pins", "name:n")
+        self.assertEqual(self.output("ls"), key.hex())
+
+
 class HostileRoots(StoreCase):
     """The store has garbage, and a pinned file `kept`."""
 
@@ -131,6 +143,14 @@ class HostileRoots(StoreCase):
         self.line.answer(Op.WRITE, directory(entry(b"a", stat.S_IFDIR, reference(score(b"?"), 1))))
         self.jupiter("check", status=1)
         self.assert_collects()
+
+    def test_a_file_that_later_turns_out_to_be_half_a_directory(self):
+        inner = directory(entry(b"a", stat.S_IFDIR, reference(score(b"?"), 1)))
+        self.line.answer(Op.WRITE, directory(entry(b"a", stat.S_IFREG, reference(score(inner), 200))))
+        self.assert_collects()
+        self.assertEqual(self.report("stats")["damage_ns"], 0)
+        self.line.answer(Op.WRITE, inner)
+        self.jupiter("gc", "--all")
 
     def test_a_node_of_a_later_version_or_of_none(self):
         for rest in b"\x02" + bytes(60), b"\x01garbage":

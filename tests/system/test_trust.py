@@ -132,6 +132,31 @@ class OneLog(TrustCase):
         self.jupiter("check")
         self.assertEqual(port.ask("/healthz").status, 200)
 
+    def replace_by_its_copy(self, path):
+        shutil.copy(path, self.dir / "spare")
+        (self.dir / "spare").rename(path)
+
+    def test_nothing_is_acknowledged_in_an_open_extent_that_has_gone(self):
+        for mishap in self.replace_by_its_copy, os.unlink:
+            daemon = self.daemon()
+            line = self.connect(daemon)
+            line.answer(Op.WRITE, self.random.randbytes(100))
+            mishap(max(self.extents()))
+            for _ in range(2):
+                self.assertIn(line.ask(Op.WRITE, self.random.randbytes(100)).status,
+                              (Status.CORRUPT, Status.IO))
+            daemon.crash()
+            self.assert_next_backup_heals()
+
+    def test_after_a_check_a_daemon_goes_on_in_a_new_extent(self):
+        for mishap in self.replace_by_its_copy, os.unlink:
+            daemon, data = self.daemon(), self.random.randbytes(100)
+            mishap(max(self.extents()))
+            self.jupiter("check", "--accept-loss", status=None)
+            key = self.connect(daemon).answer(Op.WRITE, data).hex()
+            daemon.stop()
+            self.assert_stored(key, data)
+
     def test_plain_tcp_cannot_change_the_health(self):
         daemon = self.daemon(http=":0")
         line = self.connect(daemon)
@@ -142,14 +167,39 @@ class OneLog(TrustCase):
 
 
 class Shards(TrustCase):
-    def test_a_shard_that_is_put_back_from_an_old_copy(self):
+    def setUp(self):
+        super().setUp()
         self.init("--shards", "2", "a", "b")
         self.put(b"first")
-        shutil.copytree(self.dir / "b", self.dir / "old")
+
+    def put_back(self, old, path):
+        shutil.rmtree(path)
+        old.rename(path)
+
+    def test_a_shard_that_is_put_back_from_an_old_copy(self):
+        old = shutil.copytree(self.dir / "b", self.dir / "old")
         self.back_up_twice()
-        shutil.rmtree(self.dir / "b")
-        (self.dir / "old").rename(self.dir / "b")
+        self.put_back(old, self.dir / "b")
         self.assert_next_backup_heals()
+
+    def test_the_same_after_a_crash(self):
+        old = shutil.copytree(self.dir / "b", self.dir / "old")
+        daemon = self.daemon()
+        self.back_up()
+        daemon.crash()
+        self.put_back(old, self.dir / "b")
+        self.assertIn(b"is older than", self.jupiter("stats").stderr)
+        self.assert_next_backup_heals()
+
+    def test_a_catalog_that_has_lost_its_end_is_made_again_from_the_other(self):
+        for number, disk in enumerate("abab"):
+            extent, = (self.dir / disk).glob("*/catalog-*/data/000001")
+            stale, data = extent.read_bytes(), self.random.randbytes(100)
+            self.put(data, "--name", "n")
+            extent.write_bytes(stale)
+            self.assert_stored("name:n", data)
+            self.assertEqual(len(self.report("name", "log", "n")), number + 1)
+            self.assertFalse(extent.exists())
 
 
 class Bucket(TrustCase):
@@ -158,7 +208,7 @@ class Bucket(TrustCase):
     def setUp(self):
         super().setUp()
         self.bucket = self.enterContext(MemoryBucket())
-        isolate(self.env, self.bucket.endpoint, "id", "secret")
+        isolate(self.env, self.bucket.endpoint, "KEYOFTHETESTS", "secret-of-the-tests")
         self.init()
         self.jupiter("cloud", "init", self.bucket.url, "--key", "cloud.key")
         self.back_up_twice()

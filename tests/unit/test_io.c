@@ -90,6 +90,12 @@ static void hidden_advise(const struct jup_io *io, int fd, uint64_t offset, uint
     real->advise(io, fd - FD_SHIFT, offset, size, advice);
 }
 
+static int hidden_confirm_name(const struct jup_io *io, int fd, int directory, const char *name)
+{
+    return real->confirm_name(io, fd - FD_SHIFT, directory < 0 ? -1 : directory - FD_SHIFT,
+                              directory < 0 ? HIDDEN(name) : name);
+}
+
 static int hidden_rename(const struct jup_io *io, const char *from, const char *to)
 {
     return real->rename(io, HIDDEN(from), HIDDEN(to));
@@ -117,9 +123,9 @@ static int hidden_probe(const struct jup_io *io, const char *path)
 }
 
 static const struct jup_io hidden = {
-    hidden_open,     hidden_close,  hidden_read,  hidden_write, hidden_sync,
-    hidden_truncate, hidden_size,   hidden_space, hidden_lock,  hidden_advise,
-    hidden_rename,   hidden_remove, hidden_mkdir, hidden_list,  hidden_probe,
+    hidden_open,   hidden_close, hidden_read,         hidden_write, hidden_sync,   hidden_truncate,
+    hidden_size,   hidden_space, hidden_confirm_name, hidden_lock,  hidden_advise, hidden_rename,
+    hidden_remove, hidden_mkdir, hidden_list,         hidden_probe,
 };
 
 static struct jup_store *open_hidden(const char *directory)
