@@ -28,7 +28,9 @@ int cloud_job_parse(struct cloud_job *job, struct invocation *invocation)
                                           .endpoint = invocation->endpoint,
                                           .progress = show_progress,
                                           .context = &job->progress}};
-    if (url && jup_s3_place_parse(&(struct jup_s3_place){0}, url, invocation->endpoint))
+    if (url &&
+        jup_s3_place_parse(&(struct jup_s3_place){0},
+                           &(struct jup_s3_options){.url = url, .endpoint = invocation->endpoint}))
         return jup_program_misuse(command->name, "%s", jup_error_message());
     return JUP_EXIT_DONE;
 }

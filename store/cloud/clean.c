@@ -1,4 +1,5 @@
 /* The cleaner. It has no key, so it only ever adds offers, which the owner takes or leaves. */
+#include "store/cloud/latest.h"
 #include "store/cloud/liveness.h"
 #include "store/cloud/offer.h"
 
@@ -42,14 +43,6 @@ static struct run weigh(struct cleaner *cleaner, size_t segment)
     return run;
 }
 
-static bool is_pending(const struct cleaner *cleaner, size_t segment)
-{
-    for (size_t i = 0; i < cleaner->pending.count; i++)
-        if (segment - cleaner->pending.items[i].start < cleaner->pending.items[i].count)
-            return true;
-    return false;
-}
-
 static int make_offer(struct cleaner *cleaner, const struct run *run)
 {
     struct jup_s3 *s3 = cleaner->vault->s3;
@@ -90,7 +83,8 @@ static int offer_runs(struct cleaner *cleaner)
     cleaner->tally->total_bytes = jup_segments_size(segments);
     for (size_t i = 0; !rc && i < segments->count; i++) {
         struct run next = weigh(cleaner, i);
-        bool joins = (next.is_sparse || next.live_bytes < SMALL_BYTES) && !is_pending(cleaner, i);
+        bool joins = (next.is_sparse || next.live_bytes < SMALL_BYTES) &&
+                     !jup_offers_cover(&cleaner->pending, i);
 
         if (!joins || run.live_bytes + next.live_bytes > JUP_SEGMENT_BYTES)
             rc = end_run(cleaner, &run);
@@ -131,7 +125,7 @@ int jup_vault_clean(struct jup_vault *vault, const struct jup_cloud_options *opt
     for (size_t i = 0; i < ATTEMPTS_MAX && (i == 0 || failure.code == JUP_ECORRUPT); i++) {
         uint64_t known = cleaner.super.generation;
 
-        if (jup_failure_keep(&failure, jup_vault_get_newer(vault, known, &cleaner.super)) ||
+        if (jup_failure_keep(&failure, jup_vault_get_newer(vault, known, &cleaner.super, NULL)) ||
             cleaner.super.generation == known)
             break;
         failure.code = 0;
@@ -152,7 +146,9 @@ int jup_cloud_clean(const struct jup_cloud_options *options, struct jup_cloud_ta
         return jup_fail(JUP_EINVAL, "unknown flags %#x for cleaning", options->flags);
     if (!options->url)
         return jup_fail(JUP_EINVAL, "cleaning needs a URL");
-    int rc = jup_vault_open(&vault, jup_s3_open, options->url, options->endpoint);
+    int rc = jup_vault_open(
+        &vault, jup_s3_open,
+        &(struct jup_s3_options){.url = options->url, .endpoint = options->endpoint});
 
     if (!rc) {
         rc = jup_vault_clean(&vault, options, tally);

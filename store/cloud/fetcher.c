@@ -1,6 +1,7 @@
 #include "store/cloud/fetcher.h"
 
 #include "store/cloud/cache.h"
+#include "store/cloud/latest.h"
 
 enum {
     GAP_BYTES = 256 << 10, /* cheaper to fetch than to step over with another request */
@@ -63,7 +64,7 @@ int jup_fetcher_use(struct jup_fetcher *fetcher, const struct jup_super *super)
     int rc = 0;
 
     pthread_mutex_lock(&fetcher->lock);
-    if (super->generation > fetcher->generation &&
+    if (super->generation >= fetcher->generation &&
         !(rc = jup_segments_splice(&fetcher->segments, 0, fetcher->segments.count,
                                    super->segments.items, super->segments.count)))
         fetcher->generation = super->generation;
@@ -105,9 +106,9 @@ static bool look_again(struct jup_fetcher *fetcher, uint64_t used)
     uint64_t generation;
 
     (void)locate(fetcher, 0, &(struct jup_segment){0}, &generation);
-    bool is_newer =
-        generation > used || (!jup_vault_get_newer(fetcher->cache.vault, generation, &super) &&
-                              super.generation && !jup_fetcher_use(fetcher, &super));
+    bool is_newer = generation > used || (!jup_vault_get_newer(fetcher->cache.vault, generation,
+                                                               &super, &(uint64_t){0}) &&
+                                          super.generation && !jup_fetcher_use(fetcher, &super));
 
     jup_super_free(&super);
     return is_newer;

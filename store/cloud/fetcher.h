@@ -14,7 +14,8 @@ struct jup_fetcher;
 int jup_fetcher_open(struct jup_vault *vault, struct jup_fetcher **fetcher);
 void jup_fetcher_close(struct jup_fetcher *fetcher);
 
-/* Makes it go by a superblock, if that is its newest. It looks for one itself if a read fails. */
+/* Makes it go by a superblock, unless it has a newer one. It looks for one itself if a read fails.
+ */
 int jup_fetcher_use(struct jup_fetcher *fetcher, const struct jup_super *super);
 
 /* Gives back its memory, if there has been no read since the last call. */

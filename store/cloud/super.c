@@ -8,6 +8,7 @@
 static const char magic[] = "JUPITERu";
 
 enum {
+    GENERATION_AT = JUP_PREAMBLE_SIZE + sizeof(struct jup_identity) + 8,
     TRAILER_SIZE = JUP_SECRET_SIZE + JUP_CRC_SIZE
 };
 
@@ -114,6 +115,15 @@ int jup_super_unpack(struct jup_super *super, const char *what)
         rc = jup_crc_holds(0, bytes->data, bytes->size) ? unpack_fields(super, &cursor)
                                                         : JUP_ECORRUPT;
     return rc == JUP_ECORRUPT ? fail_altered(what) : rc;
+}
+
+bool jup_super_is_junk(const struct jup_buffer *bytes, uint64_t generation)
+{
+    if (bytes->size < JUP_SUPER_START_SIZE)
+        return true;
+    int rc = jup_preamble_unpack(bytes->data, magic, "", &(struct jup_identity){0}, &(bool){false});
+
+    return rc ? rc == JUP_ECORRUPT : jup_load(bytes->data + GENERATION_AT, 8) != generation;
 }
 
 int jup_super_verify(const struct jup_super *super, const struct jup_secrets *secrets,

@@ -9,6 +9,9 @@
 
 #define JUP_SUPER_BYTES_MAX JUP_GIB
 
+/* The bytes up to the end of the token. No two superblocks start with the same. */
+#define JUP_SUPER_START_SIZE (JUP_PREAMBLE_SIZE + 40)
+
 /* The object that lists the IDs of the roots that stood at a serial. All later ones stand too. */
 struct jup_root_list {
     struct jup_label label; /* zeros if there is none */
@@ -35,6 +38,9 @@ int jup_super_pack(struct jup_super *super, const struct jup_secrets *secrets);
 
 /* Sets the rest from bytes. what is for messages. */
 int jup_super_unpack(struct jup_super *super, const char *what);
+
+/* Whether the bytes do not even start as a superblock of this generation, of any prefix, would. */
+bool jup_super_is_junk(const struct jup_buffer *bytes, uint64_t generation);
 
 /* JUP_EDENIED for the wrong key, and JUP_ECORRUPT for a wrong signature. */
 int jup_super_verify(const struct jup_super *super, const struct jup_secrets *secrets,

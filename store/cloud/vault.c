@@ -8,11 +8,11 @@
 
 static const char roots_magic[] = "JUPITERr";
 
-int jup_vault_open(struct jup_vault *vault, jup_s3_open_fn *connect, const char *url,
-                   const char *endpoint)
+int jup_vault_open(struct jup_vault *vault, jup_s3_open_fn *connect,
+                   const struct jup_s3_options *options)
 {
     *vault = (struct jup_vault){0};
-    int rc = connect(url, endpoint, &vault->s3);
+    int rc = connect(options, &vault->s3);
 
     vault->s3 = rc ? NULL : vault->s3;
     return rc ? rc : jup_pool_open_wide(&vault->pool);
@@ -64,6 +64,14 @@ int jup_label_draw(uint64_t generation, struct jup_label *label)
     return jup_random_fill(&label->chance, sizeof label->chance);
 }
 
+int jup_label_compare(const void *first, const void *second)
+{
+    const struct jup_label *a = first, *b = second;
+
+    return a->generation != b->generation ? JUP_COMPARE(a->generation, b->generation)
+                                          : JUP_COMPARE(a->chance, b->chance);
+}
+
 bool jup_parse_super_key(const char *key, uint64_t *generation)
 {
     *generation = strtoull(key + strnlen(key, strlen(JUP_SUPERS)), NULL, 10);
@@ -83,79 +91,56 @@ bool jup_parse_label(const char *text, struct jup_label *label)
     return true;
 }
 
-static int note_latest(void *latest, const char *key, uint64_t size)
-{
-    uint64_t generation;
+struct listed {
+    const char *key;
+    bool is_there;
+    uint64_t size;
+};
 
-    (void)size;
-    if (jup_parse_super_key(key, &generation))
-        *(uint64_t *)latest = JUP_MAX(*(uint64_t *)latest, generation);
+static int note_listed(void *context, const char *key, uint64_t size)
+{
+    struct listed *listed = context;
+
+    if (strcmp(key, listed->key) == 0)
+        *listed = (struct listed){listed->key, true, size};
     return 0;
 }
 
-static int has_super(struct jup_vault *vault, uint64_t generation, bool *has)
+/* The verdict, and the thread's message, rest on an answer that gave a size from least to most. */
+static int confirm(struct jup_vault *vault, const char *key, int verdict, uint64_t least,
+                   uint64_t most)
 {
-    struct jup_buffer start = {0};
-    int rc = vault->s3->get(vault->s3, jup_key_of_super(generation).text,
-                            (struct jup_s3_range){.size = 1}, &start);
+    struct jup_failure failure = {0};
+    struct listed listed = {.key = key};
 
-    jup_buffer_free(&start);
-    *has = rc == 0 || rc == JUP_ECORRUPT;
-    return *has || rc == JUP_EABSENT ? 0 : rc;
+    jup_failure_keep(&failure, verdict);
+    int rc = vault->s3->list(vault->s3, key, note_listed, &listed);
+
+    if (!rc && listed.is_there && (listed.size < least || listed.size > most))
+        return jup_fail(JUP_EIO,
+                        "%s contradicts itself: it lists %s/%s with %" PRIu64
+                        " bytes, but answers a read as if the object %s",
+                        vault->s3->endpoint, vault->s3->url, key, listed.size,
+                        verdict == JUP_EABSENT ? "were missing" : "had another size");
+    return rc ? rc : jup_failure_raise(&failure);
 }
 
-/* A listing may lag, so it only tells where to start asking. */
-int jup_vault_latest(struct jup_vault *vault, uint64_t known, uint64_t *generation)
+int jup_vault_get(struct jup_vault *vault, const char *key, struct jup_s3_range range,
+                  struct jup_buffer *out)
 {
-    enum {
-        UNLISTED_MAX = 64
-    };
-    bool has = true;
+    int rc = vault->s3->get(vault->s3, key, range, out);
 
-    *generation = 0;
-    int rc = vault->s3->list(vault->s3, JUP_SUPERS, note_latest, generation);
-
-    if (!rc && *generation < known && !(rc = has_super(vault, known, &has)) && has)
-        *generation = known;
-    has = true;
-    for (size_t i = 0; !rc && has && i < UNLISTED_MAX; i++)
-        if (!(rc = has_super(vault, *generation + 1, &has)))
-            *generation += has;
-    if (!rc && *generation < known)
-        return jup_fail(JUP_ECORRUPT,
-                        "%s has been rolled back: its last superblock is number %" PRIu64
-                        ", older than number %" PRIu64 ", which this store has seen",
-                        vault->s3->url, *generation, known);
-    return rc;
-}
-
-int jup_vault_get_super(struct jup_vault *vault, uint64_t generation, struct jup_super *super)
-{
-    struct jup_object_key key = jup_key_of_super(generation);
-    char what[JUP_MESSAGE_SIZE / 2];
-    int rc = vault->s3->get(vault->s3, key.text,
-                            (struct jup_s3_range){.limit = JUP_SUPER_BYTES_MAX}, &super->bytes);
-
-    snprintf(what, sizeof what, "%.400s/%s", vault->s3->url, key.text);
     if (rc == JUP_EABSENT)
-        return jup_fail(JUP_ECORRUPT, "%s: the superblock is missing", what);
-    if (rc || (rc = jup_super_unpack(super, what)))
+        return confirm(vault, key, rc, 0, 0);
+    if (rc != JUP_ECORRUPT)
         return rc;
-    if (super->generation != generation)
-        return jup_fail(JUP_ECORRUPT, "%s: the superblock has been swapped for another", what);
-    if (vault->has_key && !jup_identity_equal(&super->vault, &vault->identity))
-        return jup_fail(JUP_ECORRUPT, "%s: the superblock is that of another prefix", what);
-    return vault->has_key ? jup_super_verify(super, &vault->secrets, what) : 0;
+    return range.size ? confirm(vault, key, rc, 0, range.offset + range.size - 1)
+                      : confirm(vault, key, rc, range.limit + 1, UINT64_MAX);
 }
 
-int jup_vault_get_newer(struct jup_vault *vault, uint64_t known, struct jup_super *super)
+int jup_vault_confirm_damage(struct jup_vault *vault, const char *key, uint64_t size)
 {
-    uint64_t generation;
-    int rc = jup_vault_latest(vault, known, &generation);
-
-    if (!rc && generation == 0)
-        return jup_fail(JUP_EABSENT, "%s holds no Jupiter store", vault->s3->url);
-    return rc || generation == known ? rc : jup_vault_get_super(vault, generation, super);
+    return confirm(vault, key, JUP_ECORRUPT, size, size);
 }
 
 int jup_vault_fail(const struct jup_vault *vault, const struct jup_segment *segment,
@@ -170,8 +155,8 @@ int jup_vault_get_range(struct jup_vault *vault, const struct jup_segment *segme
 {
     int rc = start == end
                  ? jup_buffer_reset(out, 0)
-                 : vault->s3->get(vault->s3, jup_key_of_label(JUP_SEGMENTS, segment->label).text,
-                                  (struct jup_s3_range){.offset = start, .size = end - start}, out);
+                 : jup_vault_get(vault, jup_key_of_label(JUP_SEGMENTS, segment->label).text,
+                                 (struct jup_s3_range){.offset = start, .size = end - start}, out);
 
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT
                ? jup_vault_fail(vault, segment, rc == JUP_EABSENT ? "is missing" : "is cut short")
@@ -291,11 +276,12 @@ int jup_vault_get_roots(struct jup_vault *vault, const struct jup_root_list *lis
 
     if (!list->label.generation)
         return 0;
-    int rc =
-        vault->s3->get(vault->s3, key.text, (struct jup_s3_range){.limit = 4 * JUP_GIB}, &bytes);
+    int rc = jup_vault_get(vault, key.text, (struct jup_s3_range){.limit = 4 * JUP_GIB}, &bytes);
 
     jup_score_compute(bytes.data, rc ? 0 : bytes.size, &hash);
-    if (rc == JUP_EABSENT || (!rc && !jup_score_equal(&hash, &list->hash)))
+    if (!rc && !jup_score_equal(&hash, &list->hash))
+        rc = jup_vault_confirm_damage(vault, key.text, bytes.size);
+    if (rc == JUP_EABSENT || rc == JUP_ECORRUPT)
         rc = jup_fail(JUP_ECORRUPT, "%s/%s is missing, or has been altered", vault->s3->url,
                       key.text);
     for (size_t at = JUP_PREAMBLE_SIZE; !rc && at + JUP_ID_SIZE <= bytes.size; at += JUP_ID_SIZE)

@@ -23,8 +23,8 @@ struct jup_vault {
 };
 
 /* Close it even on failure. */
-int jup_vault_open(struct jup_vault *vault, jup_s3_open_fn *connect, const char *url,
-                   const char *endpoint);
+int jup_vault_open(struct jup_vault *vault, jup_s3_open_fn *connect,
+                   const struct jup_s3_options *options);
 void jup_vault_close(struct jup_vault *vault);
 
 /* Before other threads use it: says which one it is. key may be NULL. */
@@ -42,18 +42,25 @@ struct jup_object_key jup_key_of_super(uint64_t generation);
 struct jup_object_key jup_key_of_label(const char *folder, struct jup_label label);
 int jup_label_draw(uint64_t generation, struct jup_label *label);
 
+/* Orders labels, for qsort() and bsearch(). */
+int jup_label_compare(const void *first, const void *second);
+
 /* Each is false unless the text is, or for a label starts with, just what those above give. */
 bool jup_parse_super_key(const char *key, uint64_t *generation);
 bool jup_parse_label(const char *text, struct jup_label *label);
 
-/* The last superblock's number, or 0. JUP_ECORRUPT if that is below the one known. */
-int jup_vault_latest(struct jup_vault *vault, uint64_t known, uint64_t *generation);
+/*
+ * Reads an object that ought to be there. A verdict of JUP_EABSENT or JUP_ECORRUPT can lead to a
+ * deletion, so it stands only if a listing agrees. Otherwise the server is at fault: JUP_EIO.
+ */
+int jup_vault_get(struct jup_vault *vault, const char *key, struct jup_s3_range range,
+                  struct jup_buffer *out);
 
-/* Verifies it as far as the vault has been unlocked. */
-int jup_vault_get_super(struct jup_vault *vault, uint64_t generation, struct jup_super *super);
-
-/* Leaves *super alone unless there is one past `known`. JUP_EABSENT if there is none at all. */
-int jup_vault_get_newer(struct jup_vault *vault, uint64_t known, struct jup_super *super);
+/*
+ * For a whole object of this size that has just failed verification: JUP_ECORRUPT with the thread's
+ * message unchanged, unless a listing shows that the server did not send all of it.
+ */
+int jup_vault_confirm_damage(struct jup_vault *vault, const char *key, uint64_t size);
 
 /* JUP_ECORRUPT, naming a segment. */
 int jup_vault_fail(const struct jup_vault *vault, const struct jup_segment *segment,

@@ -3,6 +3,7 @@
 
 #include "store/base/system.h"
 #include "store/cloud/key.h"
+#include "store/cloud/probe.h"
 #include "store/tier/errand.h"
 #include "store/tier/stream.h"
 
@@ -43,21 +44,32 @@ static void publish_uplink(struct attachment *attachment)
     attachment->uplink = NULL;
 }
 
-/* Nothing else would stop a second writer. */
-static int probe_conditions(struct jup_s3 *s3)
+static int probe(const struct jup_errand *errand)
 {
-    struct jup_label label;
-    int rc = jup_label_draw(0, &label);
-    struct jup_object_key key = jup_key_of_label("probe-", label);
+    return jup_cloud_probe(errand->vault->s3, &errand->local->ground.notifier);
+}
 
-    if (rc || (rc = s3->create(s3, key.text, "1", 1)))
-        return rc;
-    if (!(rc = s3->create(s3, key.text, "2", 1))) {
-        (void)s3->remove(s3, key.text);
-        return jup_fail(JUP_EINVAL, "%s ignores If-None-Match, so it cannot stop a second writer",
-                        s3->endpoint);
+/* To get data back must need no right to write. The store tries again before it first writes. */
+static int probe_for_restore(const struct jup_errand *errand)
+{
+    int rc = probe(errand);
+
+    if (rc == JUP_EDENIED || rc == JUP_EFULL) {
+        jup_notify(&errand->local->ground.notifier, "the restored store cannot upload: %s",
+                   jup_error_message());
+        return 0;
     }
-    return rc == JUP_ECONFLICT ? s3->remove(s3, key.text) : rc;
+    return rc && rc != JUP_ECANCELED
+               ? jup_fail(rc, "%s; with --follow, the store would only read", jup_error_message())
+               : rc;
+}
+
+/* Before a store is given a role, the server must show that it can do what the role relies on. */
+static int probe_for(const struct jup_errand *errand, enum jup_cloud_role role)
+{
+    if (role == JUP_CLOUD_RESTORING)
+        return probe_for_restore(errand);
+    return role == JUP_CLOUD_WRITER ? probe(errand) : 0;
 }
 
 static int fail_taken(const struct jup_s3 *s3)
@@ -81,6 +93,20 @@ static int read_super(struct attachment *attachment, uint64_t generation)
     return rc;
 }
 
+/* Gives the newest that is sound. */
+static int read_older_super(struct attachment *attachment, uint64_t latest)
+{
+    jup_generations generations = {0};
+    int rc = jup_vault_list_supers(attachment->errand.vault, 0, &generations);
+
+    rc = rc ? rc : JUP_ECORRUPT;
+    for (size_t i = generations.count; rc == JUP_ECORRUPT && i-- > 0;)
+        if (generations.items[i] < latest)
+            rc = read_super(attachment, generations.items[i]);
+    free(generations.items);
+    return rc;
+}
+
 /* An older one takes the number of the last, so that the store can go on from there. */
 static int read_sound_super(struct attachment *attachment, uint64_t latest)
 {
@@ -92,8 +118,7 @@ static int read_sound_super(struct attachment *attachment, uint64_t latest)
         return rc;
     if (!(errand->options.flags & JUP_CLOUD_ACCEPT_LOSS))
         return jup_fail(rc, "%s; --accept-loss goes back to an older one", failure.message);
-    for (uint64_t back = 1; rc == JUP_ECORRUPT && back < JUP_MIN(latest, JUP_SUPERS_KEPT); back++)
-        rc = read_super(attachment, latest - back);
+    rc = read_older_super(attachment, latest);
     errand->tally->lost++;
     errand->draft.generation = latest;
     if (rc)
@@ -144,7 +169,7 @@ static int reclaim(struct attachment *attachment, uint64_t latest)
         same = jup_identity_equal(&super->writer, &errand->local->home.identity);
     if (rc == JUP_EDENIED || (!rc && (other || !same)))
         return fail_taken(errand->vault->s3);
-    if (rc || (rc = keep_key(attachment)) || !super->segments.count)
+    if (rc || (rc = probe(errand)) || (rc = keep_key(attachment)) || !super->segments.count)
         return rc;
 
     /* It may be an old copy, a follower or ousted, so only a check can tell how the two differ. */
@@ -172,8 +197,7 @@ static int found(struct attachment *attachment)
                         vault->s3->url);
     super->generation = 1;
     super->writer = errand->local->home.identity;
-    if (rc || (rc = probe_conditions(vault->s3)) ||
-        (rc = jup_random_fill(&super->vault, sizeof super->vault)) ||
+    if (rc || (rc = probe(errand)) || (rc = jup_random_fill(&super->vault, sizeof super->vault)) ||
         (rc = jup_vault_unlock(vault, &super->vault, &attachment->key)) ||
         (rc = jup_super_pack(super, &vault->secrets)) || (rc = keep_key(attachment)))
         return rc;
@@ -210,7 +234,7 @@ static int attach_anew(struct attachment *attachment, enum jup_cloud_role role)
         rc = latest ? reclaim(attachment, latest) : found(attachment);
     else if (!latest)
         rc = jup_fail(JUP_EABSENT, "%s holds no Jupiter store", s3->url);
-    else if (!(rc = read_sound_super(attachment, latest)))
+    else if (!(rc = read_sound_super(attachment, latest)) && !(rc = probe_for(errand, role)))
         rc = keep_key(attachment);
     if (rc)
         return rc;
@@ -243,6 +267,7 @@ static int attach_again(struct attachment *attachment, enum jup_cloud_role role)
                         tier->accord.url, vault->s3->url);
     if ((rc = jup_vault_unlock(vault, &tier->super.vault, &attachment->key)) ||
         (rc = jup_super_verify(&errand->draft, &vault->secrets, vault->s3->url)) ||
+        (rc = probe_for(errand, jup_role_is_copy(role) ? role : tier->role)) ||
         (rc = jup_fetcher_use(errand->uplink->fetcher, &tier->super)) ||
         (rc = keep_key(attachment)))
         return rc;
@@ -264,7 +289,7 @@ static int attach(struct attachment *attachment)
     struct jup_accord *accord = &errand->accord;
     enum jup_cloud_role role =
         options->flags & JUP_CLOUD_RESTORE ? JUP_CLOUD_RESTORING : JUP_CLOUD_WRITER;
-    int rc = jup_uplink_open(errand->tier, options->url, options->endpoint, &attachment->uplink);
+    int rc = jup_uplink_open(errand->local, options->url, options->endpoint, &attachment->uplink);
 
     if (rc || (rc = jup_cloud_key_unpack(attachment->key_file, "the key file", &attachment->key)))
         return rc;

@@ -264,6 +264,13 @@ static int audit_all(struct audit *audit)
     return mend(audit, NULL);
 }
 
+static uint64_t count_answers(const struct jup_local *local)
+{
+    const struct jup_uplink *uplink = local->tier.uplink;
+
+    return uplink ? uplink->vault.s3->answers : 0;
+}
+
 int jup_tier_scrub(struct jup_judge *judge, bool deep)
 {
     struct audit audit = {.judge = judge,
@@ -276,6 +283,8 @@ int jup_tier_scrub(struct jup_judge *judge, bool deep)
     if (rc || stats.shards_unavailable || (!stats.cloud_role && !stats.evicted_bytes))
         return rc;
     jup_tier_drop_cache(judge->local); /* or a body that has gone from the bucket would be found */
+    uint64_t earlier_answers = count_answers(judge->local);
+
     rc = audit_all(&audit);
     jup_stream_close(&audit.stream);
     jup_sealer_free(&audit.sealer);
@@ -292,6 +301,11 @@ int jup_tier_scrub(struct jup_judge *judge, bool deep)
         (stats.evicted_bytes && rc == JUP_EABSENT))
         return jup_judge_absence(judge);
 
-    /* An outage is no damage. It leaves the scrub unfinished, unless the bucket is only a copy. */
-    return stats.evicted_bytes ? rc : jup_judge_remark(judge);
+    /*
+     * A failure to read is no damage, but leaves the scrub unfinished. The exception is a bucket
+     * that is only a copy and is out of reach, as it is for a laptop without a network.
+     */
+    bool was_reached = count_answers(judge->local) != earlier_answers;
+
+    return stats.evicted_bytes || was_reached ? rc : jup_judge_remark(judge);
 }

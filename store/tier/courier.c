@@ -7,7 +7,7 @@ enum {
     QUIET_MS = 1000,    /* writes that have paused for so long are uploaded, */
     OVERDUE_MS = 30000, /* and so are those that are this old */
     GAP_MS = 2000,      /* between rounds; and 1 more for each segment that a superblock names */
-    IDLE_MS = 60000,    /* between rounds with nothing to upload, and at most after a failure */
+    IDLE_MS = 60000,    /* between rounds with nothing to upload; and the longest of any wait */
 };
 
 struct courier {
@@ -15,6 +15,7 @@ struct courier {
     uint64_t seen_serial;
     int64_t written_ms, behind_ms; /* when the serial last rose, and since when it is ahead */
     int64_t retry_ms;              /* the wait after the last round, if that failed */
+    int64_t poll_ms; /* the wait to look for news or to evict; it grows while rounds do nothing */
 };
 
 /* With the tier's lock. */
@@ -35,9 +36,9 @@ static bool is_due(struct courier *courier)
     if (tier->trouble.code)
         return idle_ms >= JUP_MAX(courier->retry_ms, GAP_MS);
     if (jup_role_is_copy(tier->role))
-        return idle_ms >= GAP_MS;
+        return idle_ms >= courier->poll_ms;
     if (jup_tier_is_crowded(courier->local))
-        return is_behind || idle_ms >= GAP_MS;
+        return is_behind || idle_ms >= courier->poll_ms;
     if (!is_behind)
         return idle_ms >= IDLE_MS;
     return idle_ms >= GAP_MS + (int64_t)tier->super.segments.count &&
@@ -56,6 +57,11 @@ static bool await_round(struct courier *courier)
     return !tier->stopping;
 }
 
+static int64_t lengthen(int64_t wait_ms)
+{
+    return JUP_MIN(JUP_MAX(2 * wait_ms, GAP_MS), IDLE_MS);
+}
+
 /* Of a run of failures, only the first is told. */
 static void go_round(struct courier *courier)
 {
@@ -65,7 +71,9 @@ static void go_round(struct courier *courier)
 
     if (jup_errand_begin(&errand, courier->local, NULL, &tally))
         return;
+    uint64_t generation = errand.tier->super.generation;
     int rc = jup_errand_sync(&errand, JUP_PACE_ROUTINE);
+    bool was_idle = generation == errand.tier->super.generation && !tally.evicted_bytes;
 
     if (errand.uplink)
         jup_fetcher_rest(errand.uplink->fetcher);
@@ -76,7 +84,8 @@ static void go_round(struct courier *courier)
         jup_notify(notifier, "cloud: level with the bucket again");
     if (tally.lost)
         jup_notify(notifier, "cloud: damaged records were left out; run 'jupiter check'");
-    courier->retry_ms = rc ? JUP_MIN(JUP_MAX(2 * courier->retry_ms, GAP_MS), IDLE_MS) : 0;
+    courier->retry_ms = rc ? lengthen(courier->retry_ms) : 0;
+    courier->poll_ms = was_idle ? lengthen(courier->poll_ms) : GAP_MS;
     courier->behind_ms = jup_clock_steady_ms();
 }
 

@@ -2,6 +2,7 @@
 #ifndef JUP_TIER_ERRAND_H
 #define JUP_TIER_ERRAND_H
 
+#include "store/cloud/latest.h"
 #include "store/cloud/liveness.h"
 #include "store/state.h"
 
@@ -71,7 +72,7 @@ int jup_accord_save(const struct jup_home *home, const struct jup_accord *accord
                     const struct jup_super *super);
 
 /* In tier.c. The first makes one that is still locked. Close that even on failure. */
-int jup_uplink_open(struct jup_tier *tier, const char *url, const char *endpoint,
+int jup_uplink_open(const struct jup_local *local, const char *url, const char *endpoint,
                     struct jup_uplink **uplink);
 void jup_uplink_close(struct jup_uplink *uplink);
 int jup_tier_uplink(struct jup_local *local, struct jup_uplink **uplink);
@@ -86,12 +87,16 @@ int jup_head_commit(struct jup_errand *errand);
 /* Deletes an object that no superblock names. One that stays is left to the next of these. */
 void jup_head_remove(struct jup_errand *errand, struct jup_object_key key);
 
-/* Deletes what failed errands have left. If it insists, it writes a superblock to be able to. */
+/*
+ * Deletes what failed errands have left. If it insists, it writes a superblock to be able to, and
+ * also to get past junk, which would stop every restore.
+ */
 int jup_head_tidy(struct jup_errand *errand, bool insists);
 
+/* The number of the next superblock. */
 static inline uint64_t jup_errand_generation(const struct jup_errand *errand)
 {
-    return errand->tier->super.generation + 1;
+    return JUP_MAX(errand->tier->super.generation, errand->tier->last_junk) + 1;
 }
 
 /*

@@ -84,8 +84,19 @@ static int take_tables(struct jup_errand *errand)
 int jup_errand_refresh(struct jup_errand *errand, bool *is_newer)
 {
     uint64_t known = errand->tier->super.generation;
-    int rc = jup_vault_get_newer(errand->vault, known, &errand->draft);
+    bool is_forked = false;
+    int rc =
+        errand->accord.role == JUP_CLOUD_OUSTED
+            ? 0
+            : jup_vault_get_fork(errand->vault, &errand->tier->super, &errand->draft, &is_forked);
 
+    if (is_forked)
+        rc = jup_fail(JUP_ECONFLICT,
+                      "%s has been rolled back and written to again, so this copy has records that "
+                      "the bucket lacks; restore into a new directory",
+                      errand->accord.url);
+    if (!rc)
+        rc = jup_vault_get_newer(errand->vault, known, &errand->draft, NULL);
     *is_newer = !rc && errand->draft.generation != known;
     return *is_newer ? jup_errand_save(errand, true) : rc;
 }

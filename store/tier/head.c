@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "store/base/system.h"
+#include "store/cloud/probe.h"
 #include "store/tier/errand.h"
 
 static int fail_ousted(const struct jup_errand *errand)
@@ -12,7 +13,7 @@ static int fail_ousted(const struct jup_errand *errand)
                     errand->accord.url);
 }
 
-/* The draft is a superblock from the bucket, and newer than the last that was saved. */
+/* The draft is a superblock from the bucket, and not the last that was saved. */
 static int take_news(struct jup_errand *errand)
 {
     struct jup_accord *accord = &errand->accord;
@@ -20,7 +21,7 @@ static int take_news(struct jup_errand *errand)
 
     for (size_t i = 0; i < JUP_TOKENS && accord->tokens[i]; i++)
         is_ours |= errand->draft.token == accord->tokens[i] &&
-                   errand->draft.generation == jup_errand_generation(errand);
+                   errand->draft.generation > errand->tier->super.generation;
     memset(accord->tokens, 0, sizeof accord->tokens);
     accord->role = is_ours ? accord->role : JUP_CLOUD_OUSTED;
     errand->must_tidy = true;
@@ -35,14 +36,20 @@ static int take_news(struct jup_errand *errand)
 
 int jup_head_check(struct jup_errand *errand)
 {
-    uint64_t known = errand->tier->super.generation;
+    struct jup_tier *tier = errand->tier;
+    uint64_t known = tier->super.generation;
 
     if (errand->accord.role == JUP_CLOUD_OUSTED)
         return fail_ousted(errand);
-    int rc = jup_vault_get_newer(errand->vault, known, &errand->draft);
+    int rc = jup_vault_get_newer(errand->vault, known, &errand->draft, &tier->last_junk);
+    bool is_news = !rc && errand->draft.generation != known;
 
-    if (!rc && (errand->draft.generation == known || !(rc = take_news(errand))))
-        errand->tier->is_heir = false;
+    if (!rc && !is_news)
+        rc = jup_vault_get_fork(errand->vault, &tier->super, &errand->draft, &is_news);
+    if (!rc && is_news)
+        rc = take_news(errand);
+    if (!rc)
+        tier->is_heir = false;
     return rc;
 }
 
@@ -105,6 +112,9 @@ static int write_draft(struct jup_errand *errand)
 
     draft->generation = jup_errand_generation(errand);
     draft->writer = errand->local->home.identity;
+    if (draft->generation > INT64_MAX)
+        return jup_fail(JUP_ECONFLICT, "%s/%s is junk, and no number comes after it; delete it",
+                        vault->s3->url, jup_key_of_super(INT64_MAX).text);
     int rc = jup_super_pack(draft, &vault->secrets);
 
     if (!rc && !(rc = vault->s3->create(vault->s3, jup_key_of_super(draft->generation).text,
@@ -117,17 +127,38 @@ static int write_draft(struct jup_errand *errand)
     return rc ? rc : JUP_ERRAND_AGAIN;
 }
 
+/* The gap in the numbers leaves older superblocks for a listing to find. */
+static void pass_junk(struct jup_errand *errand)
+{
+    jup_notify(&errand->local->ground.notifier, "%s/%s is no superblock, and has been passed over",
+               errand->accord.url, jup_key_of_super(errand->tier->last_junk).text);
+    errand->must_tidy = true;
+}
+
+/* A restore may have had no right to write, or have been long ago, at another server. */
+static int probe_before_takeover(const struct jup_errand *errand)
+{
+    const struct jup_local *local = errand->local;
+
+    return jup_identity_equal(&errand->tier->super.writer, &local->home.identity)
+               ? 0
+               : jup_cloud_probe(errand->vault->s3, &local->ground.notifier);
+}
+
 int jup_head_commit(struct jup_errand *errand)
 {
     struct jup_super old;
     int rc = jup_super_copy(&errand->tier->super, &old);
 
-    if (!rc && !(rc = draw_token(errand)) && !(rc = write_draft(errand))) {
+    if (!rc && !(rc = probe_before_takeover(errand)) && !(rc = draw_token(errand)) &&
+        !(rc = write_draft(errand))) {
         memset(errand->accord.tokens, 0, sizeof errand->accord.tokens);
         rc = jup_errand_save(errand, true);
     }
     if (!rc) {
         errand->has_committed = true;
+        if (errand->tier->last_junk > old.generation)
+            pass_junk(errand);
         remove_replaced(errand, &old);
     }
     jup_super_free(&old);
@@ -139,14 +170,6 @@ struct tidying {
     JUP_ARRAY(struct jup_label) named; /* sorted */
     JUP_ARRAY(struct jup_object_key) strays;
 };
-
-static int compare_labels(const void *first, const void *second)
-{
-    const struct jup_label *a = first, *b = second;
-
-    return a->generation != b->generation ? JUP_COMPARE(a->generation, b->generation)
-                                          : JUP_COMPARE(a->chance, b->chance);
-}
 
 /* One of a later generation may be from a store that has just been restored from our superblock. */
 static int note_stray(void *context, const char *key, uint64_t size)
@@ -165,7 +188,7 @@ static int note_stray(void *context, const char *key, uint64_t size)
                    strcmp(key, jup_key_of_label(folder, label).text) == 0 &&
                    label.generation <= latest &&
                    !bsearch(&label, tidying->named.items, tidying->named.count, sizeof label,
-                            compare_labels)
+                            jup_label_compare)
                ? jup_array_push(&tidying->strays, jup_key_of_label(folder, label))
                : 0;
 }
@@ -197,7 +220,7 @@ static int remove_strays(struct jup_errand *errand)
 
     for (size_t i = 0; !rc && i < super->segments.count; i++)
         rc = jup_array_push(&tidying.named, super->segments.items[i].label);
-    jup_array_sort(&tidying.named, compare_labels);
+    jup_array_sort(&tidying.named, jup_label_compare);
     for (size_t i = 0; !rc && i < JUP_COUNT(folders); i++)
         rc = s3->list(s3, folders[i], note_stray, &tidying);
     for (size_t i = 0; !rc && !errand->left_objects && i < tidying.strays.count; i++)
@@ -210,6 +233,7 @@ static int remove_strays(struct jup_errand *errand)
 /* Until it has written a superblock, what this store takes for strays may be another's uploads. */
 int jup_head_tidy(struct jup_errand *errand, bool insists)
 {
+    errand->must_tidy |= errand->tier->last_junk > errand->tier->super.generation;
     bool tidies = errand->must_tidy && (errand->has_committed || insists);
     int rc = tidies && !errand->has_committed ? jup_head_commit(errand) : 0;
 

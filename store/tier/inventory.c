@@ -47,18 +47,19 @@ static int tick_off(void *context, const char *key, uint64_t size)
 }
 
 /* A listing may lag, so an object is gone only if its last byte cannot be had either. */
-static int require_end(struct jup_s3 *s3, const struct object *object)
+static int require_end(struct jup_vault *vault, const struct object *object)
 {
     struct jup_buffer byte = {0};
-    int rc = s3->get(s3, object->key.text,
-                     (struct jup_s3_range){.offset = object->size - 1, .size = 1}, &byte);
+    int rc = jup_vault_get(vault, object->key.text,
+                           (struct jup_s3_range){.offset = object->size - 1, .size = 1}, &byte);
 
     jup_buffer_free(&byte);
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT
                ? jup_fail(JUP_ECORRUPT,
                           "%s/%s is %s; run 'jupiter check', which uploads again what the store "
                           "still has, and lists what must be stored again",
-                          s3->url, object->key.text, rc == JUP_EABSENT ? "missing" : "cut short")
+                          vault->s3->url, object->key.text,
+                          rc == JUP_EABSENT ? "missing" : "cut short")
                : rc;
 }
 
@@ -72,7 +73,7 @@ int jup_errand_take_inventory(struct jup_errand *errand)
     if (!rc && super->segments.count)
         rc = s3->list(s3, JUP_SEGMENTS, tick_off, &named);
     for (size_t i = 0; !rc && i < named.count; i++)
-        if (!named.items[i].is_listed && !(rc = require_end(s3, &named.items[i])))
+        if (!named.items[i].is_listed && !(rc = require_end(errand->vault, &named.items[i])))
             rc = jup_errand_tell(errand);
     free(named.items);
     return rc;

@@ -31,12 +31,9 @@ struct review {
 static bool is_offered(void *context, uint64_t serial)
 {
     const struct review *review = context;
-    size_t place = jup_segments_seek(&review->errand->draft.segments, serial);
 
-    for (size_t i = 0; i < review->offers.count; i++)
-        if (place - review->offers.items[i].start < review->offers.items[i].count)
-            return true;
-    return false;
+    return jup_offers_cover(&review->offers,
+                            jup_segments_seek(&review->errand->draft.segments, serial));
 }
 
 static int verify(struct review *review, const struct jup_buffer *bytes)
@@ -148,6 +145,17 @@ static int take(struct review *review, const struct jup_offer *offer)
     return jup_segments_splice(segments, offer->start, offer->count, &review->segment, !is_empty);
 }
 
+static int fetch_verified(struct review *review, const char *key)
+{
+    struct jup_vault *vault = review->errand->vault;
+    int rc = jup_vault_get(vault, key, (struct jup_s3_range){.limit = JUP_SEGMENT_BYTES_MAX},
+                           &review->bytes);
+
+    if (!rc && (rc = verify(review, &review->bytes)) == JUP_ECORRUPT)
+        rc = jup_vault_confirm_damage(vault, key, review->bytes.size);
+    return rc;
+}
+
 /* A request to copy that was repeated may yet be carried out again, on another offer. */
 static int consider(struct review *review, const struct jup_offer *offer)
 {
@@ -164,10 +172,7 @@ static int consider(struct review *review, const struct jup_offer *offer)
         rc = s3->copy(s3, jup_key_of_offer(offer).text, copy.text);
     bool is_final = s3->retries == retries;
 
-    if (!rc &&
-        !(rc = s3->get(s3, copy.text, (struct jup_s3_range){.limit = JUP_SEGMENT_BYTES_MAX},
-                       &review->bytes)) &&
-        !(rc = verify(review, &review->bytes)))
+    if (!rc && !(rc = fetch_verified(review, copy.text)))
         rc = compare(review, offer);
     bool is_empty = review->manifest.items.count == 0;
     bool repacks = review->rescued_bytes || !(is_final || is_empty);

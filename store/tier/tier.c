@@ -51,12 +51,16 @@ int jup_tier_settle(struct jup_local *local)
     return rc;
 }
 
-int jup_uplink_open(struct jup_tier *tier, const char *url, const char *endpoint,
+int jup_uplink_open(const struct jup_local *local, const char *url, const char *endpoint,
                     struct jup_uplink **uplink)
 {
+    const struct jup_config *config = &local->config;
+    struct jup_s3_options options = {url, endpoint, config->region, config->credentials,
+                                     config->profile};
+
     if (!(*uplink = calloc(1, sizeof **uplink)))
         return jup_fail_memory();
-    int rc = jup_vault_open(&(*uplink)->vault, tier->connect, url, endpoint);
+    int rc = jup_vault_open(&(*uplink)->vault, local->tier.connect, &options);
 
     return rc ? rc : jup_fetcher_open(&(*uplink)->vault, &(*uplink)->fetcher);
 }
@@ -116,7 +120,7 @@ static int connect_once(struct jup_local *local)
     pthread_mutex_lock(&tier->lock);
     const struct jup_accord accord = tier->accord;
     pthread_mutex_unlock(&tier->lock);
-    int rc = accord.role ? jup_uplink_open(tier, accord.url, accord.endpoint, &uplink)
+    int rc = accord.role ? jup_uplink_open(local, accord.url, accord.endpoint, &uplink)
                          : jup_tier_fail_absent(local);
 
     if (!rc && tier->stopping)

@@ -6,7 +6,8 @@
  *    can come to rely on it.
  * 2. A record becomes hollow only once it has been seen in a table that the superblock names.
  * 3. A superblock is written after all that it names, under the next number, and only if that is
- *    free. A store that finds another's superblock there never writes again.
+ *    free. A store that finds another's superblock there, or in place of its own last one, never
+ *    writes again.
  * 4. An object is deleted only by a store that has just written a superblock without it.
  *
  * Which blocks a store has is told by its log alone. Only the bodies of hollow records are not.
@@ -55,8 +56,9 @@ struct jup_tier {
     /* Held for an errand: anything that changes the bucket or the accord. Taken after roots_lock.
      */
     pthread_mutex_t errand_lock;
-    int64_t listing_due_ms;      /* which it guards: when the roots may be listed unasked */
-    int64_t inventory_due_ms;    /* likewise, when the bucket's objects are */
+    int64_t listing_due_ms;   /* which it guards: when the roots may be listed unasked */
+    int64_t inventory_due_ms; /* likewise, when the bucket's objects are */
+    uint64_t last_junk; /* likewise, the highest number under super/ that junk has taken, or 0 */
     pthread_mutex_t uplink_lock; /* held to make one */
 
     /* Guards what follows, though an errand may read the first two without it. Taken last. */

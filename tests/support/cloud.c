@@ -347,8 +347,10 @@ static void client_close(struct jup_s3 *s3)
     free(s3);
 }
 
-int cloud_connect(const char *url, const char *endpoint, struct jup_s3 **s3)
+int cloud_connect(const struct jup_s3_options *options, struct jup_s3 **s3)
 {
+    const char *url = options->url, *endpoint = options->endpoint;
+
     if (strcmp(url, CLOUD_URL) != 0)
         return jup_fail(JUP_EINVAL, "there is no bucket at %s", url);
     if (!(*s3 = malloc(sizeof **s3)))
@@ -482,7 +484,8 @@ cloud_keys cloud_list(const char *start)
 int cloud_clean(const char *endpoint, unsigned flags, struct jup_cloud_tally *tally)
 {
     struct jup_vault vault;
-    int rc = jup_vault_open(&vault, cloud_connect, CLOUD_URL, endpoint);
+    int rc = jup_vault_open(&vault, cloud_connect,
+                            &(struct jup_s3_options){.url = CLOUD_URL, .endpoint = endpoint});
 
     *tally = (struct jup_cloud_tally){0};
     if (!rc)

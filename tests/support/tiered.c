@@ -1,5 +1,7 @@
 #include "support/tiered.h"
 
+#include "store/cloud/latest.h"
+
 #include <malloc.h>
 
 #include "store/cloud/offer.h"
@@ -191,8 +193,9 @@ void tiered_forge_offer(void)
     struct jup_liveness liveness = {.options = &(struct jup_cloud_options){0},
                                     .tally = &(struct jup_cloud_tally){0}};
 
-    insist(!jup_vault_open(&vault, cloud_connect, CLOUD_URL, CLOUD_STEADY));
-    if (!jup_vault_get_newer(&vault, 0, &super) && super.segments.count &&
+    insist(!jup_vault_open(&vault, cloud_connect,
+                           &(struct jup_s3_options){.url = CLOUD_URL, .endpoint = CLOUD_STEADY}));
+    if (!jup_vault_get_newer(&vault, 0, &super, NULL) && super.segments.count &&
         !jup_vault_unlock(&vault, &super.vault, NULL) &&
         !jup_liveness_find(&liveness, &vault, &super))
         forge(&vault, &super.segments, &liveness);

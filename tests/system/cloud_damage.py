@@ -102,8 +102,9 @@ class Tampering(TierCase):
         told = self.jupiter("check", status=1).stdout.decode()
         self.assertIn(next(iter(self.first))[:12], told)
         self.put(*self.first.values())
-        self.cloud("sync")
+        self.assertIn("is missing", self.refusal("cloud", "sync"))
         self.jupiter("check")
+        self.cloud("sync")
         self.assert_restorable(self.first | self.second)
 
 

@@ -70,7 +70,7 @@ class RoundTrip(TierCase):
             self.way.log.clear()
             report = self.restore()
             self.assertEqual((report["segments"], report["requests"]), (segments, self.way.count()))
-            self.assertEqual((len(fetched), self.way.count("PUT")), (segments, 0))
+            self.assertEqual((len(fetched), self.way.count("PUT", "^(?!.*/probe-)")), (segments, 0))
             self.assertLess(sum(fetched), MIB // 8)
             self.assertLess(self.disk_bytes(), 2 * MIB)
             self.assert_all_stored(files)

@@ -30,7 +30,7 @@ class Deployment:
         self.store, self.mount_point = directory / "store", directory / "mnt"
         self.daemon = self.mount = self.tls_address = None
         self.bucket = MemoryBucket()
-        isolate(case.env, self.bucket.endpoint, "id", "secret")
+        isolate(case.env, self.bucket.endpoint, "KEYOFTHETESTS", "secret-of-the-tests")
         self._clock, self._made = {}, 0
         directory.mkdir()
         self._user = case.output("key")

@@ -1,6 +1,7 @@
 """The base of the black-box tests. A test file subclasses Case, and ends by calling main().
 
 JUPITER_BIN names the directory of the programs, and JUPITER_SEED replays a run.
+JUPITER_TEST_LIBCURL may name a directory with another libcurl, and the libraries that it needs.
 """
 
 import contextlib
@@ -20,6 +21,7 @@ from pathlib import Path
 
 BIN = Path(os.environ.get("JUPITER_BIN") or Path(__file__).parents[2] / "build/bin").resolve()
 SEED = int(os.environ.get("JUPITER_SEED") or str(random.SystemRandom().getrandbits(32)), 0)
+LIBCURL = os.environ.get("JUPITER_TEST_LIBCURL")
 IS_ROOT = os.geteuid() == 0
 PATIENCE = 120  # seconds; it only ends a hang, so it leaves room for a sanitizer on a busy machine
 SKIPPED = 77
@@ -154,6 +156,8 @@ class Case(unittest.TestCase):
         for name in ("XDG_DATA_HOME", "XDG_CONFIG_HOME", "JUPITER_KEY", "NOTIFY_SOCKET",
                      "JOURNAL_STREAM"):
             self.env.pop(name, None)
+        if LIBCURL:
+            self.env["LD_LIBRARY_PATH"] = LIBCURL
         for name in "ASAN_OPTIONS", "UBSAN_OPTIONS", "TSAN_OPTIONS":
             self.env[name] = f"{self.env.get(name, '')}:exitcode={SANITIZER_STATUS}"
 

@@ -129,7 +129,7 @@ int main(int argc, char **argv)
 
     if (argc < 2)
         return 2;
-    if (report(jup_s3_open(argv[1], argv[2], &s3)))
+    if (report(jup_s3_open(&(struct jup_s3_options){.url = argv[1], .endpoint = argv[2]}, &s3)))
         return 0;
     sigaction(SIGUSR1, &(struct sigaction){.sa_handler = stop, .sa_flags = SA_RESTART}, NULL);
     while (fgets(line, sizeof line, stdin)) {

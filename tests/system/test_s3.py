@@ -1,17 +1,20 @@
 """The S3 client against a mock, which gives the answers that no sound server would."""
 
+import base64
 import concurrent.futures
 import contextlib
 import hashlib
 import itertools
 import signal
 import ssl
+from pathlib import Path
 
 import harness
 import proxying
 from proxying import ALWAYS, error, page, portal, reply
 from shelling import (EABSENT, ECANCELED, ECONFLICT, ECORRUPT, EDENIED, EFULL, EINVAL, EIO, Client,
                       fails)
+from signing import is_signed
 
 URL = "s3://bucket/p"
 ID, SECRET, TOKEN = "AKIDOFTHETESTS", "secret/of+the/tests", "token:of/the+tests" * 100
@@ -85,9 +88,25 @@ class Requests(MockCase):
             self.assertEqual(headers["x-amz-security-token"], TOKEN)
             self.assertRegex(headers["Authorization"], rf"={ID}/\d+/moon-1/s3/.*x-amz-security")
             self.assertNotIn(SECRET, str(headers))
+            self.assertEqual(base64.b64decode(headers["Content-MD5"]), hashlib.md5(data).digest())
+            self.assertTrue(is_signed(self.mock.log[-1], ID, SECRET, "moon-1"))
         self.assertEqual(self.mock.log[0].headers["Content-Length"], "0")
         self.assertNotIn("Expect", self.mock.log[0].headers)
         self.assertEqual(self.mock.connections, 1)
+
+    def test_every_request_is_signed_whatever_its_key_or_token(self):
+        odd = "a+b =&%2B~*é/../c"
+        for fault in page([], odd), page([]), stored(b"234", 206, content_range="bytes 2-4/9"), reply(
+                200, "<CopyObjectResult><ETag>1</ETag></CopyObjectResult>"), reply(204):
+            self.mock.fail(fault)
+        s3 = self.client()
+        for call in ("list", odd), ("get", odd, "out", 2, 3), ("copy", odd, odd), ("remove", odd):
+            s3.call(*call)
+        self.assertEqual([is_signed(request, ID, SECRET) for request in self.mock.log], [True] * 5)
+        self.assertFalse(is_signed(self.mock.log[0], ID, "another secret"))
+
+        maps = Path(f"/proc/{s3.process.pid}/maps").read_text()
+        self.assertIn(f"{harness.LIBCURL or ''}/libcurl", maps)
 
     def test_a_connection_that_has_died_is_replaced(self):
         self.mock.fail(proxying.cut_midway, skip=1)
@@ -173,6 +192,7 @@ class Answers(MockCase):
             (error(404, "NoSuchKey"), listing, 1, EIO),
             (error(200, "NoSuchKey"), get, 1, EIO),
             (error(404, "NoSuchBucket"), get, 1, EINVAL, "NoSuchBucket"),
+            (error(403, "InvalidObjectState"), get, 1, EIO, "archived"),
             (error(403, "QuotaExceeded"), create, 1, EFULL),
             (error(403, "RequestTimeTooSkewed"), get, 1, EDENIED, "clock"),
             (error(501, "NotImplemented", "no conditions"), create, 1, EINVAL, "no conditions"),
@@ -201,13 +221,24 @@ class Answers(MockCase):
             stored(b"23", 206, content_range="bytes 2-3/10"),
             endless(206, content_range="bytes 2-4/10"),
             endless(200),
+            stored(b"012", content_range="bytes 0-2/10"),
+            stored(b"23", content_range="bytes 2-4/10"),
         )] + [
+            (stored(b"012", content_range="bytes 0-2/10"), whole, GARBLED_TRIES, EIO, "a range"),
+            (stored(b"012", content_encoding="gzip"), whole, GARBLED_TRIES, EIO, "Encoding"),
             (stored(b"012", 206, content_range="bytes 0-2/10"), whole, GARBLED_TRIES, EIO),
             (without_length, whole, GARBLED_TRIES, EIO, "no length"),
             (endless(200), whole, 1, ECORRUPT, "more than 100 bytes"),
             (stored(b"0", content_length=1 << 60), whole, 1, ECORRUPT, "more than 100 bytes"),
             (stored(b"0123"), part, 1, ECORRUPT, "fewer than 5 bytes"),
         ])
+
+    def test_content_range_and_not_the_status_tells_what_the_body_is(self):
+        s3 = self.client()
+        self.mock.fail(stored(b"234", 200, content_range="bytes 2-4/10"))
+        self.assertEqual(s3.get("a", 2, 3), b"234")
+        self.mock.fail(stored(b"012", 206, content_range="bytes 0-2/3"))
+        self.assertEqual(s3.get("a"), b"012")
 
     def test_a_conflict_is_declared_only_on_seeing_other_bytes(self):
         s3 = self.client()

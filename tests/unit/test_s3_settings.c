@@ -12,6 +12,7 @@
 
 static struct jup_s3_place place;
 static struct jup_s3_keyring keyring;
+static struct jup_s3_options options;
 
 static void set(const char *name, const char *value)
 {
@@ -35,6 +36,7 @@ static void forget_environment(void)
         assert_ok(unsetenv(names[i]));
     assert_non_null(getcwd(home, sizeof home));
     set("HOME", home);
+    options = (struct jup_s3_options){0};
 }
 
 static void save_text(const char *path, const char *text)
@@ -45,12 +47,19 @@ static void save_text(const char *path, const char *text)
 static int reopen_keyring(void)
 {
     jup_s3_keyring_close(&keyring);
-    return jup_s3_keyring_open(&keyring);
+    return jup_s3_keyring_open(&keyring, &options);
+}
+
+static int parse(const char *url, const char *endpoint)
+{
+    options.url = url;
+    options.endpoint = endpoint;
+    return jup_s3_place_parse(&place, &options);
 }
 
 static void assert_refused(const char *url, const char *endpoint, const char *reason)
 {
-    assert_fails(JUP_EINVAL, jup_s3_place_parse(&place, url, endpoint));
+    assert_fails(JUP_EINVAL, parse(url, endpoint));
     assert_message(reason);
     assert_null(strstr(jup_error_message(), SECRET));
 }
@@ -66,7 +75,7 @@ TEST(urls_give_a_bucket_and_a_prefix)
 
     forget_environment();
     for (size_t i = 0; i < JUP_COUNT(cases); i++) {
-        assert_ok(jup_s3_place_parse(&place, cases[i][0], "https://[::1]:9000/s3/"));
+        assert_ok(parse(cases[i][0], "https://[::1]:9000/s3/"));
         assert_string_equal(place.url, cases[i][1]);
         assert_string_equal(place.prefix, cases[i][2]);
         assert_string_equal(place.endpoint, "https://[::1]:9000/s3");
@@ -133,7 +142,7 @@ TEST(the_longest_names_are_kept_whole)
     forget_environment();
     snprintf(url, sizeof url, "s3://%0*d/%0*d", JUP_S3_BUCKET_MAX, 1, JUP_S3_PREFIX_MAX, 2);
     snprintf(endpoint, sizeof endpoint, "http://%0*d", JUP_S3_ENDPOINT_MAX - 7, 3);
-    assert_ok(jup_s3_place_parse(&place, url, endpoint));
+    assert_ok(parse(url, endpoint));
     assert_string_equal(place.url, url);
     assert_string_equal(place.prefix + JUP_S3_PREFIX_MAX - 1, "2/");
     assert_string_equal(place.base + JUP_S3_ENDPOINT_MAX + JUP_S3_BUCKET_MAX, "1");
@@ -148,7 +157,7 @@ TEST(the_longest_names_are_kept_whole)
 
 static void assert_reaches(const char *given, const char *endpoint, const char *region)
 {
-    assert_ok(jup_s3_place_parse(&place, "s3://bucket/a", given));
+    assert_ok(parse("s3://bucket/a", given));
     assert_string_equal(place.endpoint, endpoint);
     assert_string_equal(place.region, region);
 }
@@ -169,6 +178,10 @@ TEST(each_setting_overrides_the_one_before)
     assert_reaches("http://c", "http://c", "eu-west-1");
     set("AWS_REGION", "a:b");
     assert_refused("s3://bucket", LOCAL, "AWS_REGION");
+    options.region = "fr-par";
+    assert_reaches("http://c", "http://c", "fr-par");
+    options.region = "a b";
+    assert_refused("s3://bucket", LOCAL, "'region'");
 }
 
 TEST(an_amazon_endpoint_brings_its_region)
@@ -188,7 +201,7 @@ TEST(an_amazon_endpoint_brings_its_region)
     for (size_t i = 0; i < JUP_COUNT(cases); i++)
         assert_reaches(cases[i][0], cases[i][0], cases[i][1]);
     assert_string_equal(place.base, "https://bucket.s3.eu-west-1.amazonaws.com");
-    assert_ok(jup_s3_place_parse(&place, "s3://with.dot", "https://s3.eu-west-1.amazonaws.com"));
+    assert_ok(parse("s3://with.dot", "https://s3.eu-west-1.amazonaws.com"));
     assert_string_equal(place.base, "https://s3.eu-west-1.amazonaws.com/with.dot");
 }
 
@@ -216,6 +229,12 @@ TEST(credentials_come_from_the_environment_or_else_the_file)
     assert_string_equal(keyring.current.id, "two");
     assert_string_equal(keyring.current.secret, "d");
     assert_string_equal(keyring.current.token, token);
+
+    save_text("named", "[own]\naws_access_key_id = four\naws_secret_access_key = f\n");
+    set("AWS_SHARED_CREDENTIALS_FILE", ".aws/credentials");
+    options = (struct jup_s3_options){.credentials_path = "named", .profile = "own"};
+    assert_ok(reopen_keyring());
+    assert_string_equal(keyring.current.id, "four");
 
     set("AWS_ACCESS_KEY_ID", "three");
     assert_fails(JUP_EINVAL, reopen_keyring());
@@ -274,7 +293,8 @@ TEST(opening_checks_the_settings_and_does_no_more)
     forget_environment();
     set("AWS_ACCESS_KEY_ID", "a");
     set("AWS_SECRET_ACCESS_KEY", "b");
-    assert_ok(jup_s3_open("s3://bucket/a/", LOCAL "/", &s3));
+    assert_ok(
+        jup_s3_open(&(struct jup_s3_options){.url = "s3://bucket/a/", .endpoint = LOCAL "/"}, &s3));
     assert_string_equal(s3->url, "s3://bucket/a");
     assert_string_equal(s3->endpoint, LOCAL);
     assert_false(has_loaded_libcurl());
@@ -282,11 +302,15 @@ TEST(opening_checks_the_settings_and_does_no_more)
 
     for (size_t i = 0; i < JUP_COUNT(timeouts); i++) {
         set("JUPITER_S3_TIMEOUT", timeouts[i]);
-        assert_fails(JUP_EINVAL, jup_s3_open("s3://bucket", LOCAL, &s3));
+        assert_fails(
+            JUP_EINVAL,
+            jup_s3_open(&(struct jup_s3_options){.url = "s3://bucket", .endpoint = LOCAL}, &s3));
         assert_message("JUPITER_S3_TIMEOUT");
     }
     set("AWS_CA_BUNDLE", "absent");
-    assert_fails(JUP_EINVAL, jup_s3_open("s3://bucket", LOCAL, &s3));
+    assert_fails(
+        JUP_EINVAL,
+        jup_s3_open(&(struct jup_s3_options){.url = "s3://bucket", .endpoint = LOCAL}, &s3));
     assert_message("AWS_CA_BUNDLE");
 }
 

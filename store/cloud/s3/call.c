@@ -1,8 +1,5 @@
 #include "store/cloud/s3/call.h"
 
-#include <openssl/evp.h>
-#include <openssl/sha.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "store/base/error.h"
@@ -21,17 +18,6 @@ static const int patience[JUP_HTTP_SETBACK_END] = {
     [JUP_HTTP_GARBLED] = 3,
 };
 
-static int hash_data(struct jup_http_request *request)
-{
-    uint8_t hash[SHA256_DIGEST_LENGTH];
-
-    if (!EVP_Digest(request->data, request->size, hash, NULL, EVP_sha256(), NULL))
-        return jup_fail_memory();
-    for (size_t i = 0; i < sizeof hash; i++)
-        snprintf(request->sha256 + 2 * i, 3, "%02x", hash[i]);
-    return 0;
-}
-
 static int build_url(struct jup_s3_call *call, struct jup_buffer *url)
 {
     const struct jup_s3_place *place = &call->client->place;
@@ -44,7 +30,7 @@ static int build_url(struct jup_s3_call *call, struct jup_buffer *url)
     }
     jup_s3_add_text(url, call->query ? call->query : "");
     jup_buffer_add(url, "", 1);
-    call->request.url = (const char *)url->data;
+    call->request.message.url = (const char *)url->data;
     return jup_buffer_status(url);
 }
 
@@ -84,6 +70,7 @@ static int attempt(struct jup_s3_call *call, const struct jup_s3_credentials *cr
     client->s3.requests++;
     int rc = jup_http_exchange(&client->http, credentials, &call->request, &call->answer);
 
+    client->s3.answers += call->answer.status != 0;
     client->s3.sent_bytes += call->answer.sent_bytes;
     client->s3.received_bytes += call->answer.received_bytes;
     jup_s3_document_free(&call->document);
@@ -146,7 +133,7 @@ int jup_s3_call_make(struct jup_s3_call *call)
 
     call->request.body = given ? given : &body;
     if (!rc)
-        rc = hash_data(&call->request);
+        rc = jup_s3_sha256(call->request.data, call->request.size, call->request.message.sha256);
     if (!rc)
         rc = persist(call, &credentials);
     if (rc)

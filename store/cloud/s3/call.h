@@ -13,7 +13,7 @@ struct jup_s3_client {
     struct jup_http http;
 };
 
-/* Set the members as far as request; of that, all but url and sha256. The body is optional. */
+/* Set the members as far as request; of its message, the method and any headers. */
 struct jup_s3_call {
     struct jup_s3_client *client;
     const char *verb, *key; /* for messages */

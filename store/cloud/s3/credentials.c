@@ -110,21 +110,24 @@ static int read_file(const struct jup_s3_keyring *keyring, struct jup_s3_credent
     return rc;
 }
 
-int jup_s3_keyring_open(struct jup_s3_keyring *keyring)
+int jup_s3_keyring_open(struct jup_s3_keyring *keyring, const struct jup_s3_options *options)
 {
-    const char *path = jup_s3_variable("AWS_SHARED_CREDENTIALS_FILE");
-    const char *profile = jup_s3_variable("AWS_PROFILE");
+    const char *path = options->credentials_path ? options->credentials_path
+                                                 : jup_s3_variable("AWS_SHARED_CREDENTIALS_FILE");
+    const char *profile = options->profile ? options->profile : jup_s3_variable("AWS_PROFILE");
 
     *keyring = (struct jup_s3_keyring){.lock = PTHREAD_MUTEX_INITIALIZER};
     if (jup_s3_variable("AWS_ACCESS_KEY_ID") || jup_s3_variable("AWS_SECRET_ACCESS_KEY"))
         return read_environment(&keyring->current);
-    if (!path && !jup_s3_variable("HOME"))
-        return jup_fail(JUP_EDENIED, "no credentials; " ADVICE ", or AWS_SHARED_CREDENTIALS_FILE");
     keyring->profile = strdup(profile ? profile : "default");
     if (!keyring->profile)
         return jup_fail_memory();
     int rc = jup_s3_path_resolve(path ? path : "~/.aws/credentials", &keyring->path);
 
+    if (rc == JUP_EINVAL && !path)
+        return jup_fail(JUP_EDENIED,
+                        "no credentials, as %s; " ADVICE ", or 'credentials' in jupiter.conf",
+                        jup_error_message());
     return rc ? rc : read_file(keyring, &keyring->current);
 }
 

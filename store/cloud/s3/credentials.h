@@ -3,7 +3,8 @@
 #define JUP_CLOUD_S3_CREDENTIALS_H
 
 #include <pthread.h>
-#include <stdbool.h>
+
+#include "store/cloud/s3/s3.h"
 
 struct jup_s3_credentials {
     char id[256], secret[256];
@@ -17,7 +18,7 @@ struct jup_s3_keyring {
 };
 
 /* Close it even if this fails. */
-int jup_s3_keyring_open(struct jup_s3_keyring *keyring);
+int jup_s3_keyring_open(struct jup_s3_keyring *keyring, const struct jup_s3_options *options);
 void jup_s3_keyring_close(struct jup_s3_keyring *keyring);
 
 void jup_s3_keyring_copy(struct jup_s3_keyring *keyring, struct jup_s3_credentials *credentials);

@@ -17,12 +17,11 @@ const char *jup_s3_variable(const char *name)
 
 int jup_s3_path_resolve(const char *path, char **absolute)
 {
-    const char *home = jup_s3_variable("HOME");
     char *current = NULL;
 
-    if (home && strncmp(path, "~/", 2) == 0)
-        *absolute = jup_path_join(home, path + 2);
-    else if (*path == '/')
+    if (strncmp(path, "~/", 2) == 0)
+        return jup_path_in_home(path + 2, absolute);
+    if (*path == '/')
         *absolute = strdup(path);
     else if ((current = getcwd(NULL, 0)))
         *absolute = jup_path_join(current, path);

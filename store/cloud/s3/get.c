@@ -57,12 +57,29 @@ static int judge_part(const struct jup_s3_call *call, const struct jup_s3_range 
     return size < range->size ? fail_short(range) : 0;
 }
 
+/* Some servers give a part the status 200, so Content-Range tells what the body is. */
+static int judge_object(const struct jup_s3_call *call, const struct jup_s3_range *range)
+{
+    const struct jup_http_answer *answer = &call->answer;
+
+    if (answer->is_encoded)
+        return jup_fail(JUP_HTTP_GARBLED,
+                        "the answer has a Content-Encoding, which nobody asked for");
+    if (answer->status == 200 && !*answer->range)
+        return judge_whole(call, range);
+    if (range->size)
+        return judge_part(call, range);
+    return is_range(answer, 0, call->request.body->size, true)
+               ? judge_whole(call, range)
+               : jup_fail(JUP_HTTP_GARBLED, "the server sent a range in place of the whole object");
+}
+
 static int judge(struct jup_s3_call *call)
 {
     const struct jup_s3_range *range = call->context;
 
     if (jup_s3_call_has_object(call))
-        return call->answer.status == 200 ? judge_whole(call, range) : judge_part(call, range);
+        return judge_object(call, range);
     if (jup_s3_call_has_error(call, 404, "NoSuchKey"))
         return jup_fail(JUP_EABSENT, "no such object");
     if (range->size && jup_s3_call_has_error(call, 416, "InvalidRange"))
@@ -81,16 +98,18 @@ int jup_s3_get(struct jup_s3 *s3, const char *key, struct jup_s3_range range,
         .wants_object = true,
         .judge = judge,
         .context = &range,
-        .request = {.method = "GET", .body = out, .limit = range.size ? range.size : range.limit},
+        .request = {.message.method = "GET",
+                    .body = out,
+                    .limit = range.size ? range.size : range.limit},
     };
 
     jup_buffer_clear(out);
     if (range.size > INT64_MAX || range.offset > INT64_MAX - range.size)
         return jup_fail(JUP_ECORRUPT, "cannot read %s/%s: no object is so long", s3->url, key);
     if (range.size) {
-        snprintf(header, sizeof header, "Range: bytes=%" PRIu64 "-%" PRIu64, range.offset,
+        snprintf(header, sizeof header, "bytes=%" PRIu64 "-%" PRIu64, range.offset,
                  range.offset + range.size - 1);
-        call.request.header = header;
+        call.request.message.headers[0] = (struct jup_s3_header){"range", header};
     }
     int rc = jup_s3_call_make(&call);
 

@@ -1,7 +1,3 @@
-/*
- * libcurl signs the request, but some versions need help: the caller supplies the data's hash and
- * a canonical URL, and no header is empty or has a name that starts another's.
- */
 #include "store/cloud/s3/http.h"
 
 #include <fcntl.h>
@@ -79,6 +75,9 @@ static size_t take_header(char *data, size_t unit, size_t count, void *context)
         answer->is_html = strcasestr(value, "text/html");
     else if ((value = value_of(line, "Transfer-Encoding")))
         answer->is_chunked = strcasecmp(value, "chunked") == 0;
+    else if ((value = value_of(line, "Content-Encoding")))
+        answer->is_encoded =
+            *value && !strcasestr(value, "identity") && !strstr(value, "aws-chunked");
     else if ((value = value_of(line, "Content-Range")))
         snprintf(answer->range, sizeof answer->range, "%s", value);
     else if ((value = value_of(line, "x-amz-bucket-region")))
@@ -138,15 +137,10 @@ static void keep_mistake(struct transfer *transfer, CURLcode code)
 #define SET(option, value) \
     keep_mistake(transfer, transfer->curl->easy_setopt(transfer->easy, CURLOPT_##option, (value)))
 
-static void add_header(struct transfer *transfer, const char *start, const char *end)
+static void add_header(struct transfer *transfer, const char *line)
 {
-    struct curl_slist *headers = NULL;
-    char *line;
+    struct curl_slist *headers = transfer->curl->slist_append(transfer->headers, line);
 
-    if (asprintf(&line, "%s%s", start, end) >= 0) {
-        headers = transfer->curl->slist_append(transfer->headers, line);
-        free(line);
-    }
     if (headers)
         transfer->headers = headers;
     else
@@ -176,40 +170,41 @@ static void set_connection(struct transfer *transfer)
 #endif
 }
 
-static void set_request(struct transfer *transfer, const struct jup_s3_credentials *credentials)
+static int set_headers(struct transfer *transfer, const struct jup_s3_credentials *credentials)
+{
+    struct jup_buffer lines = {0};
+    int rc = jup_s3_sign(&transfer->request->message, credentials, transfer->http->region,
+                         jup_clock_wall_ns() / JUP_NS_PER_SECOND, &lines);
+
+    for (size_t at = 0; !rc && at < lines.size; at += strlen((char *)lines.data + at) + 1)
+        add_header(transfer, (char *)lines.data + at);
+    jup_buffer_burn(&lines);
+    if (!transfer->request->asks_first)
+        add_header(transfer, "Expect:"); /* which keeps libcurl from adding it */
+    SET(HTTPHEADER, transfer->headers);
+    return rc;
+}
+
+static void set_request(struct transfer *transfer)
 {
     const struct jup_http_request *request = transfer->request;
-    char scope[sizeof "aws:amz::s3" + JUP_S3_REGION_MAX];
 
-    SET(URL, request->url);
-    SET(PATH_AS_IS, 1L);
-    SET(CUSTOMREQUEST, request->method);
-    if (strcmp(request->method, "PUT") == 0) {
+    SET(URL, request->message.url);
+    SET(PATH_AS_IS, 1L); /* as it is signed */
+    SET(CUSTOMREQUEST, request->message.method);
+    if (strcmp(request->message.method, "PUT") == 0) {
         SET(UPLOAD, 1L);
         SET(INFILESIZE_LARGE, (curl_off_t)request->size);
         SET(READFUNCTION, give_data);
         SET(READDATA, transfer);
         SET(SEEKFUNCTION, seek_data);
         SET(SEEKDATA, transfer);
-        /* To take the Expect header away would spoil the signature, but there is no need to wait.
-         */
-        SET(EXPECT_100_TIMEOUT_MS, request->asks_first ? CONTINUE_MS : 0L);
+        SET(EXPECT_100_TIMEOUT_MS, CONTINUE_MS);
     }
     SET(HEADERFUNCTION, take_header);
     SET(HEADERDATA, transfer->answer);
     SET(WRITEFUNCTION, take_body);
     SET(WRITEDATA, transfer);
-
-    snprintf(scope, sizeof scope, "aws:amz:%s:s3", transfer->http->region);
-    SET(AWS_SIGV4, scope);
-    SET(USERNAME, credentials->id);
-    SET(PASSWORD, credentials->secret);
-    add_header(transfer, "x-amz-content-sha256: ", request->sha256);
-    if (*credentials->token)
-        add_header(transfer, "x-amz-security-token: ", credentials->token);
-    if (request->header)
-        add_header(transfer, request->header, "");
-    SET(HTTPHEADER, transfer->headers);
 }
 
 /* libcurl's detail may quote the URL of a proxy with its password, so it is used only for TLS. */
@@ -299,7 +294,7 @@ static int perform(struct transfer *transfer, CURLM *multi)
     if (transfer->mistake == CURLE_OUT_OF_MEMORY)
         return jup_fail_memory();
     if (transfer->mistake)
-        return jup_fail(JUP_EINVAL, "libcurl 7.88 or later is needed: %s",
+        return jup_fail(JUP_EINVAL, "this libcurl refuses a setting: %s",
                         curl->easy_strerror(transfer->mistake));
     if (curl->multi_add_handle(multi, transfer->easy) != CURLM_OK)
         return jup_fail_memory();
@@ -327,8 +322,10 @@ int jup_http_exchange(struct jup_http *http, const struct jup_s3_credentials *cr
         .http = http, .request = request, .answer = answer, .curl = line->curl, .easy = line->easy};
 
     set_connection(&transfer);
-    set_request(&transfer, credentials);
-    rc = perform(&transfer, line->multi);
+    set_request(&transfer);
+    if (!(rc = set_headers(&transfer, credentials)))
+        rc = perform(&transfer, line->multi);
+
     /* Ceph refuses an upload without reading the data, and takes that for the next request. */
     if (request->size && answer->status / 100 != 2)
         jup_http_line_close(line);

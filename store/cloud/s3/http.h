@@ -5,8 +5,8 @@
 #include <stdatomic.h>
 
 #include "store/base/array.h"
-#include "store/cloud/s3/credentials.h"
 #include "store/cloud/s3/place.h"
+#include "store/cloud/s3/sign.h"
 
 #define JUP_HTTP_IDLE_MAX 16
 #define JUP_HTTP_DOCUMENT_MAX (64 * JUP_KIB) /* any answer may be so long, to hold an error */
@@ -25,12 +25,9 @@ struct jup_http {
 };
 
 struct jup_http_request {
-    const char *method;
-    const char *url;    /* encoded, and with its query in order */
-    const char *header; /* may be NULL */
+    struct jup_s3_message message;
     const void *data;
     size_t size;
-    char sha256[65];         /* of the data, in hex */
     bool asks_first;         /* whether to await "100 Continue" before sending much data */
     struct jup_buffer *body; /* for the answer's */
     uint64_t limit;          /* on that, if the status is 2xx */
@@ -40,6 +37,7 @@ struct jup_http_answer {
     long status;
     int64_t length; /* as declared, or -1 */
     bool is_chunked, is_html, has_etag;
+    bool is_encoded;  /* by a Content-Encoding, so the body is not the object's bytes */
     bool is_too_long; /* the body is then incomplete */
     char range[80];   /* Content-Range */
     char region[JUP_S3_REGION_MAX + 1];

@@ -59,7 +59,7 @@ static int turn_page(struct listing *listing, const char *max_keys)
 {
     struct jup_buffer query = {0};
 
-    /* The signature needs the parameters in the order of their names. */
+    /* The signer takes the parameters in the order of their names. */
     jup_s3_add_text(&query, "?");
     if (listing->page.has_more) {
         jup_s3_add_text(&query, "continuation-token=");
@@ -81,7 +81,7 @@ static int turn_page(struct listing *listing, const char *max_keys)
         .query = (const char *)query.data,
         .judge = judge,
         .context = listing,
-        .request = {.method = "GET", .limit = PAGE_MAX},
+        .request = {.message.method = "GET", .limit = PAGE_MAX},
     };
     int rc = query.failed ? jup_fail_memory() : jup_s3_call_make(&call);
 

@@ -110,13 +110,14 @@ bool jup_s3_region_is_valid(const char *region)
     return *region && strlen(region) <= JUP_S3_REGION_MAX && consists_of(region, NAME);
 }
 
-static int choose_region(struct jup_s3_place *place)
+static int choose_region(struct jup_s3_place *place, const char *given)
 {
     const char *name = jup_s3_variable("AWS_REGION") ? "AWS_REGION" : "AWS_DEFAULT_REGION";
-    const char *region = jup_s3_variable(name);
+    const char *region = given ? given : jup_s3_variable(name);
 
     if (region && !jup_s3_region_is_valid(region))
-        return jup_fail(JUP_EINVAL, "%s is not the name of a region", name);
+        return jup_fail(JUP_EINVAL, "%s is not the name of a region",
+                        given ? "the store's 'region'" : name);
     snprintf(place->region, sizeof place->region, "%s", region ? region : JUP_S3_FIRST_REGION);
     return 0;
 }
@@ -197,15 +198,16 @@ static int parse_endpoint(struct jup_s3_place *place, const char *text)
     return 0;
 }
 
-int jup_s3_place_parse(struct jup_s3_place *place, const char *url, const char *endpoint)
+int jup_s3_place_parse(struct jup_s3_place *place, const struct jup_s3_options *options)
 {
+    const char *endpoint = options->endpoint;
     char amazon[JUP_S3_ENDPOINT_MAX + 1];
 
     *place = (struct jup_s3_place){0};
-    int rc = parse_url(place, url);
+    int rc = parse_url(place, options->url);
 
     if (!rc)
-        rc = choose_region(place);
+        rc = choose_region(place, options->region);
     if (rc)
         return rc;
     snprintf(amazon, sizeof amazon, "https://s3.%s.amazonaws.com%s", place->region,

@@ -2,7 +2,7 @@
 #ifndef JUP_CLOUD_S3_PLACE_H
 #define JUP_CLOUD_S3_PLACE_H
 
-#include "store/base/bytes.h"
+#include "store/cloud/s3/s3.h"
 
 #define JUP_S3_KEY_MAX 1024 /* bytes, with the prefix */
 #define JUP_S3_PREFIX_MAX 512
@@ -21,8 +21,8 @@ struct jup_s3_place {
     bool is_amazon;
 };
 
-/* endpoint may be NULL. What is refused is never quoted, as it might hold a password. */
-int jup_s3_place_parse(struct jup_s3_place *place, const char *url, const char *endpoint);
+/* What is refused is never quoted, as it might hold a password. */
+int jup_s3_place_parse(struct jup_s3_place *place, const struct jup_s3_options *options);
 
 bool jup_s3_region_is_valid(const char *region);
 

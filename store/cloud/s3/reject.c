@@ -19,6 +19,9 @@ static const struct meaning {
     {"OperationAborted", JUP_HTTP_FALTERED, ""},
     {"IncompleteBody", JUP_HTTP_FALTERED, ""},
     {"XAmzContentSHA256Mismatch", JUP_HTTP_GARBLED, ""},
+    {"BadDigest", JUP_HTTP_GARBLED, ""},
+    {"InvalidObjectState", JUP_EIO,
+     "; the object has been archived: restore it, and keep lifecycle rules off this prefix"},
     {"AccessDenied", JUP_EDENIED, "; check the credentials and the bucket's policy"},
     {"InvalidAccessKeyId", JUP_EDENIED, CHECK_CREDENTIALS},
     {"SignatureDoesNotMatch", JUP_EDENIED, CHECK_CREDENTIALS},
@@ -63,9 +66,11 @@ int jup_s3_call_reject(const struct jup_s3_call *call)
 
     if ((status / 100 == 3 || status == 400) && jup_s3_region_is_valid(region) &&
         strcmp(region, place->region) != 0)
-        return jup_fail(JUP_EINVAL, "the bucket is in the region %s, not %s; set AWS_REGION=%s%s",
-                        region, place->region, region,
-                        place->is_amazon ? ", and give that region's endpoint or none" : "");
+        return jup_fail(
+            JUP_EINVAL,
+            "the bucket is in the region %s, not %s; set AWS_REGION=%s or the store's 'region'%s",
+            region, place->region, region,
+            place->is_amazon ? ", and give that region's endpoint or none" : "");
     struct meaning meaning = interpret(status, document);
     bool has_message = *document->message;
 

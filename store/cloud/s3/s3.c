@@ -1,11 +1,15 @@
 /* Opening a client, and the methods that change a bucket. */
 #include "store/cloud/s3/s3.h"
 
+#include <openssl/err.h>
+#include <openssl/evp.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "store/base/error.h"
 #include "store/cloud/s3/call.h"
+
+#define MD5_TEXT_SIZE 25 /* in base64 */
 
 static bool is_bare(const struct jup_s3_call *call, long status)
 {
@@ -38,15 +42,47 @@ static int judge_create(struct jup_s3_call *call)
     return jup_s3_call_reject(call);
 }
 
+/* A bucket with Object Lock insists on this checksum. False where OpenSSL is set to refuse MD5. */
+static bool encode_md5(const void *data, size_t size, char text[MD5_TEXT_SIZE])
+{
+    uint8_t hash[EVP_MAX_MD_SIZE];
+    size_t hash_size;
+
+    if (!EVP_Q_digest(NULL, "MD5", "-fips", data, size, hash, &hash_size)) {
+        ERR_clear_error();
+        return false;
+    }
+    EVP_EncodeBlock((uint8_t *)text, hash, (int)hash_size);
+    return true;
+}
+
 static int s3_create(struct jup_s3 *s3, const char *key, const void *data, size_t size)
 {
+    char md5[MD5_TEXT_SIZE];
+    struct jup_s3_message message = {.method = "PUT", .headers = {{"if-none-match", "*"}}};
+
+    if (encode_md5(data, size, md5))
+        message.headers[1] = (struct jup_s3_header){"content-md5", md5};
     return jup_s3_call_make(&(struct jup_s3_call){
         .client = jup_s3_client_of(s3),
         .verb = "write",
         .key = key,
         .judge = judge_create,
-        .request = {.method = "PUT", .header = "If-None-Match: *", .data = data, .size = size},
+        .request = {.message = message, .data = data, .size = size},
     });
+}
+
+/* SeaweedFS calls a source that is missing an invalid argument. */
+static bool lacks_source(const struct jup_s3_call *call, const char *from)
+{
+    struct jup_buffer start = {0};
+    bool lacks = jup_s3_call_has_error(call, 400, "InvalidArgument")
+                     ? jup_s3_get(&call->client->s3, from, (struct jup_s3_range){.size = 1},
+                                  &start) == JUP_EABSENT
+                     : jup_s3_call_has_error(call, 404, "NoSuchKey");
+
+    jup_buffer_free(&start);
+    return lacks;
 }
 
 static int judge_copy(struct jup_s3_call *call)
@@ -55,7 +91,7 @@ static int judge_copy(struct jup_s3_call *call)
 
     if (call->answer.status == 200 && call->document.kind == JUP_S3_COPIED)
         return 0;
-    if (jup_s3_call_has_error(call, 404, "NoSuchKey"))
+    if (lacks_source(call, from))
         return jup_fail(JUP_EABSENT, "there is no %s/%s", call->client->place.url, from);
     return jup_s3_call_reject(call);
 }
@@ -63,14 +99,14 @@ static int judge_copy(struct jup_s3_call *call)
 static int s3_copy(struct jup_s3 *s3, const char *from, const char *to)
 {
     struct jup_s3_client *client = jup_s3_client_of(s3);
-    struct jup_buffer header = {0};
+    struct jup_buffer source = {0};
 
-    jup_s3_add_text(&header, "x-amz-copy-source: /");
-    jup_s3_add_text(&header, client->place.bucket);
-    jup_s3_add_text(&header, "/");
-    jup_s3_add_encoded(&header, client->place.prefix, true);
-    jup_s3_add_encoded(&header, from, true);
-    jup_buffer_add(&header, "", 1);
+    jup_s3_add_text(&source, "/");
+    jup_s3_add_text(&source, client->place.bucket);
+    jup_s3_add_text(&source, "/");
+    jup_s3_add_encoded(&source, client->place.prefix, true);
+    jup_s3_add_encoded(&source, from, true);
+    jup_buffer_add(&source, "", 1);
 
     struct jup_s3_call call = {
         .client = client,
@@ -78,11 +114,11 @@ static int s3_copy(struct jup_s3 *s3, const char *from, const char *to)
         .key = to,
         .judge = judge_copy,
         .context = (void *)from,
-        .request = {.method = "PUT", .header = (const char *)header.data},
+        .request.message = {"PUT", .headers = {{"x-amz-copy-source", (const char *)source.data}}},
     };
-    int rc = header.failed ? jup_fail_memory() : jup_s3_call_make(&call);
+    int rc = source.failed ? jup_fail_memory() : jup_s3_call_make(&call);
 
-    jup_buffer_free(&header);
+    jup_buffer_free(&source);
     return rc;
 }
 
@@ -100,7 +136,7 @@ static int s3_remove(struct jup_s3 *s3, const char *key)
         .verb = "delete",
         .key = key,
         .judge = judge_remove,
-        .request = {.method = "DELETE"},
+        .request.message.method = "DELETE",
     });
 }
 
@@ -133,7 +169,7 @@ static int s3_prepare(struct jup_s3 *s3, bool *is_made)
         .key = "",
         .is_for_bucket = true,
         .judge = judge_prepare,
-        .request = {.method = "PUT", .data = settings, .size = strlen(settings)},
+        .request = {.message.method = "PUT", .data = settings, .size = strlen(settings)},
     });
     *is_made = !rc;
     return rc;
@@ -148,7 +184,7 @@ static void s3_close(struct jup_s3 *s3)
     free(client);
 }
 
-int jup_s3_open(const char *url, const char *endpoint, struct jup_s3 **s3)
+int jup_s3_open(const struct jup_s3_options *options, struct jup_s3 **s3)
 {
     struct jup_s3_client *client = calloc(1, sizeof *client);
 
@@ -166,10 +202,10 @@ int jup_s3_open(const char *url, const char *endpoint, struct jup_s3 **s3)
         .url = client->place.url,
         .endpoint = client->place.endpoint,
     };
-    int rc = jup_s3_place_parse(&client->place, url, endpoint);
+    int rc = jup_s3_place_parse(&client->place, options);
 
     if (!rc)
-        rc = jup_s3_keyring_open(&client->keyring);
+        rc = jup_s3_keyring_open(&client->keyring, options);
     if (!rc)
         rc = jup_http_open(&client->http, client->place.region, &client->s3.stopping);
     if (rc)

@@ -24,7 +24,7 @@ struct jup_s3_range {
 typedef int jup_s3_entry_fn(void *context, const char *key, uint64_t size);
 
 struct jup_s3 {
-    /* Replaces what out holds. JUP_ECORRUPT if the object ends before the range does. */
+    /* Replaces what out holds. JUP_ECORRUPT if the server says that the object ends too soon. */
     int (*get)(struct jup_s3 *s3, const char *key, struct jup_s3_range range,
                struct jup_buffer *out);
 
@@ -48,11 +48,18 @@ struct jup_s3 {
     const char *endpoint; /* the one in use */
     atomic_bool stopping; /* once it is set, calls soon give JUP_ECANCELED */
     _Atomic uint64_t requests, sent_bytes, received_bytes;
+    _Atomic uint64_t answers; /* requests that got a status back, whatever it was */
     _Atomic uint64_t retries; /* of requests that may have had an effect, or may yet */
 };
 
-/* Checks its arguments and finds credentials, but sends nothing. endpoint may be NULL. */
-typedef int jup_s3_open_fn(const char *url, const char *endpoint, struct jup_s3 **s3);
+/* All but the URL may be NULL, and are then taken from the environment. */
+struct jup_s3_options {
+    const char *url, *endpoint, *region;
+    const char *credentials_path, *profile; /* keys in the environment still come first */
+};
+
+/* Checks the options and finds credentials, but sends nothing. */
+typedef int jup_s3_open_fn(const struct jup_s3_options *options, struct jup_s3 **s3);
 
 jup_s3_open_fn jup_s3_open;
 
