@@ -3,6 +3,7 @@
 #include <limits.h>
 
 #include "fuse/commit.h"
+#include "fuse/handshake.h"
 
 static const struct fuse_lowlevel_ops *operations_of(fuse_ino_t id)
 {
@@ -127,26 +128,9 @@ static void report_space(fuse_req_t request, fuse_ino_t id)
         fuse_reply_statfs(request, &space);
 }
 
-static void negotiate(void *context, struct fuse_conn_info *connection)
-{
-    const struct mount *mount = context;
-    unsigned wanted =
-        FUSE_CAP_DONT_MASK | FUSE_CAP_CACHE_SYMLINKS | (mount->enforces ? FUSE_CAP_POSIX_ACL : 0);
-
-    connection->want |= connection->capable & wanted;
-
-    /*
-     * Listings always come with attributes. The parts of a direct write come in order. And it is
-     * the kernel that takes set-ID bits off a file that changes.
-     */
-    connection->want &= ~(unsigned)(FUSE_CAP_READDIRPLUS_AUTO | FUSE_CAP_ASYNC_DIO |
-                                    FUSE_CAP_HANDLE_KILLPRIV | FUSE_CAP_SPLICE_READ);
-    connection->max_background = 64;
-}
-
 /* A face's forget does not reply, as one request may forget inodes of several. */
 const struct fuse_lowlevel_ops mount_operations = {
-    .init = negotiate,
+    .init = handshake_negotiate,
     .lookup = forward_lookup,
     .forget = forget_one,
     .forget_multi = forget_many,

@@ -43,6 +43,7 @@ struct fuse_entry_param ingest_describe(struct node *node, enum face face)
     node->holds++;
     return (struct fuse_entry_param){
         .ino = id_of(node, face),
+        .generation = node->generation,
         .attr = ingest_status(node, face),
         .attr_timeout = seconds_of(face),
         .entry_timeout = seconds_of(face),

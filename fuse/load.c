@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "fuse/tree.h"
+#include "store/base/system.h"
 #include "store/object/entry.h"
 #include "store/object/volume.h"
 
@@ -190,8 +191,10 @@ int tree_open(struct mount *mount, const struct jup_score *score, const char *sp
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .next_number = FIRST_NODE_NUMBER,
     };
-    int rc = score ? jup_tree_find(mount->store, score, "", &stored) : 0;
+    int rc = jup_random_fill(&tree->next_generation, sizeof tree->next_generation);
 
+    if (!rc && score)
+        rc = jup_tree_find(mount->store, score, "", &stored);
     if (!rc && stored && !S_ISDIR(stored->mode))
         rc = jup_fail(JUP_EINVAL, "it points at a file, not a directory");
     if (!rc)

@@ -14,6 +14,7 @@
 #include <fuse_lowlevel.h>
 #include <jupiter/jupiter.h>
 #include <pthread.h>
+#include <stdatomic.h>
 
 #include "store/base/array.h"
 #include "store/base/error.h"
@@ -23,7 +24,12 @@
 
 #define SCORE_XATTR "user.jupiter.score"
 
-/* Ids below TOP_END are the top directories. The rest are pointers, with a face in the low bits. */
+/*
+ * Ids below TOP_END are the top directories. The rest are pointers, with a face in the low bits.
+ *
+ * Memory is used again, so each inode also has a generation. A file handle, such as NFS gives out,
+ * holds both numbers. Generations count up from a random start, as a handle can outlast the mount.
+ */
 enum {
     TOP_ROOT = FUSE_ROOT_ID,
     TOP_SCORES,
@@ -48,6 +54,7 @@ struct mount {
     struct fuse_session *session;
     struct jup_notifier notifier;
     bool enforces; /* other users may come in, so the kernel checks modes and ACLs */
+    atomic_bool owes_parallel_flag; /* to the next reply; see handshake.c */
     uid_t uid;
     gid_t gid;
     struct timespec started;

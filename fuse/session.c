@@ -6,16 +6,13 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "fuse/handshake.h"
 #include "rpc/program.h"
 #include "store/base/disk.h"
 #include "store/base/stop.h"
 #include "store/object/exclude.h"
 
 #define DEVICE "/dev/fuse"
-
-enum {
-    THREADS_MAX = 32
-};
 
 /* fusermount3 opens the device as the user too, so this is the same test that it would make. */
 static int check_device(void)
@@ -50,9 +47,7 @@ static char *resolve(const char *path)
 static bool is_within(const char *path, const char *directory)
 {
     char *inner = resolve(path), *outer = resolve(directory);
-    size_t size = outer ? strlen(outer) : 0;
-    bool within = inner && outer && strncmp(inner, outer, size) == 0 &&
-                  (inner[size] == '/' || !inner[size] || size == 1);
+    bool within = inner && outer && (strcmp(inner, outer) == 0 || jup_path_is_within(inner, outer));
 
     free(inner);
     free(outer);
@@ -177,11 +172,12 @@ int session_serve(struct fuse_session *session)
     struct fuse_loop_config *config = fuse_loop_cfg_create();
     int result = -ENOMEM;
 
-    if (config) {
+    if (config && !handshake_prepare(session)) {
         fuse_loop_cfg_set_max_threads(config, THREADS_MAX);
+        fuse_loop_cfg_set_idle_threads(config, IDLE_THREADS_MAX);
         result = fuse_session_loop_mt(session, config);
-        fuse_loop_cfg_destroy(config);
     }
+    fuse_loop_cfg_destroy(config);
     fuse_session_unmount(session);
     return result < 0 ? jup_fail_errno(-result, "cannot serve the mount") : 0;
 }

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "store/base/backend.h"
+#include "store/base/system.h"
 #include "store/object/entry.h"
 
 enum {
@@ -12,6 +13,7 @@ enum {
 struct stored_table {
     pthread_mutex_t lock; /* guards what follows */
     RB_HEAD(inodes, stored) inodes;
+    uint32_t next_generation;
     struct open_dir {
         struct jup_score score;
         struct jup_dir *dir;
@@ -31,7 +33,7 @@ int stored_table_open(struct stored_table **table)
     if (!*table)
         return jup_fail_memory();
     **table = (struct stored_table){.lock = PTHREAD_MUTEX_INITIALIZER};
-    return 0;
+    return jup_random_fill(&(*table)->next_generation, sizeof(*table)->next_generation);
 }
 
 static void free_inode(struct stored_table *table, struct stored *inode)
@@ -98,6 +100,7 @@ static int hold(struct stored_table *table, struct stored *wanted, const struct 
             free(*inode);
             *inode = NULL;
         } else {
+            wanted->generation = table->next_generation++;
             **inode = *wanted;
             RB_INSERT(inodes, &table->inodes, *inode);
             if (wanted->parent)
@@ -207,6 +210,7 @@ struct fuse_entry_param stored_describe(const struct stored *inode)
 {
     return (struct fuse_entry_param){
         .ino = id_of(inode, FACE_STORED),
+        .generation = inode->generation,
         .attr = status_of_entry(inode->entry, stored_number(inode)),
         .attr_timeout = FOREVER_SECONDS,
         .entry_timeout = FOREVER_SECONDS,

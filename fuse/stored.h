@@ -13,12 +13,14 @@
 struct stored {
     RB_ENTRY(stored) link;
     uint64_t holds; /* the kernel's, and one for each inode whose parent this is */
+    uint32_t generation;
     struct jup_score key;
     struct stored *parent;
     struct jup_entry *entry;
-    enum {
+    enum warmth {
         STORED_COLD,
-        STORED_FILLING,
+        STORED_LOADING, /* a sweep is reading it from the store */
+        STORED_FILLING, /* and then handing it to the kernel */
         STORED_FILLED,
         STORED_OPENED
     } warmth;

@@ -1,11 +1,13 @@
 #include "fuse/sweep.h"
 
+#include "store/base/system.h"
 #include "store/object/node.h"
 
 enum {
     SWEEP_BYTES = 2 << 20,
     SWEEP_ENTRIES = 4 * SWEEP_FILES,
     ALLOWANCE_MAX = 4 * SWEEP_FILES,
+    LOADING_WAIT_MS = 500, /* after that, another file of the sweep may be waiting for a bucket */
 };
 
 struct sweeper {
@@ -43,7 +45,12 @@ void sweep_note_listed(struct mount *mount, struct stored *inode, uint64_t place
 /* Gives the place from which to sweep, or 0. */
 static uint64_t note_opened(struct sweeper *sweeper, struct stored *inode)
 {
+    int64_t deadline_ms = jup_clock_steady_ms() + LOADING_WAIT_MS;
+
     pthread_mutex_lock(&sweeper->lock);
+    while (inode->warmth == STORED_LOADING &&
+           jup_cond_wait_until(&sweeper->filled, &sweeper->lock, deadline_ms))
+        continue;
     while (inode->warmth == STORED_FILLING)
         pthread_cond_wait(&sweeper->filled, &sweeper->lock);
     uint64_t place = inode->sweep_from;
@@ -66,7 +73,7 @@ static bool claim(struct mount *mount, struct sweep *sweep, struct stored *inode
 
     if (claimed) {
         sweeper->allowance--;
-        inode->warmth = STORED_FILLING;
+        inode->warmth = STORED_LOADING;
         inode->sweep_from = 0;
         sweep->files[sweep->count++] = inode;
         sweep->bytes += inode->entry->ref.size;
@@ -130,18 +137,30 @@ void sweep_plan_after_listing(struct mount *mount, struct stored *directory, str
         plan(mount, sweep, directory, 0);
 }
 
+/* False if the inode is no longer in the state `from`, as it has been opened. */
+static bool advance(struct sweeper *sweeper, struct stored *inode, enum warmth from, enum warmth to)
+{
+    pthread_mutex_lock(&sweeper->lock);
+    bool advances = inode->warmth == from;
+
+    if (advances)
+        inode->warmth = to;
+    if (to == STORED_FILLED)
+        pthread_cond_broadcast(&sweeper->filled);
+    pthread_mutex_unlock(&sweeper->lock);
+    return advances;
+}
+
 /* Whatever is not plainly the file's bytes is left for a read to deal with. */
 static void fill(struct mount *mount, struct stored *inode, const struct jup_read *read)
 {
     struct fuse_bufvec bytes = FUSE_BUFVEC_INIT(read->size);
 
     bytes.buf[0].mem = read->buffer;
-    if (jup_read_is_whole_file(read))
+    if (advance(mount->sweeper, inode, STORED_LOADING, STORED_FILLING) &&
+        jup_read_is_whole_file(read))
         (void)fuse_lowlevel_notify_store(mount->session, id_of(inode, FACE_STORED), 0, &bytes, 0);
-    pthread_mutex_lock(&mount->sweeper->lock);
-    inode->warmth = STORED_FILLED;
-    pthread_cond_broadcast(&mount->sweeper->filled);
-    pthread_mutex_unlock(&mount->sweeper->lock);
+    (void)advance(mount->sweeper, inode, STORED_FILLING, STORED_FILLED);
     stored_drop(mount, inode, 1);
 }
 

@@ -4,7 +4,8 @@
  * cache, which saves a request for each.
  *
  * Filling a page waits, unkillably, for any read of it that this process has yet to answer. So only
- * a file that was never open is swept, and opening one waits until it has been filled.
+ * a file that was never open is swept, and opening one waits until it has been filled, or takes it
+ * out of a sweep that is slow to load.
  */
 #ifndef JUP_FUSE_SWEEP_H
 #define JUP_FUSE_SWEEP_H

@@ -55,6 +55,7 @@ int node_create(struct tree *tree, const struct jup_entry *entry, struct node **
         return jup_fail_memory();
     *node = (struct node){
         .number = tree->next_number++,
+        .generation = tree->next_generation++,
         .mode = entry->mode,
         .uid = entry->uid,
         .gid = entry->gid,

@@ -39,6 +39,7 @@ struct folder {
 
 struct node {
     uint64_t number;
+    uint32_t generation;
     uint32_t mode, uid, gid, link_count;
     dev_t device;
     struct timespec mtime, ctime;
@@ -66,6 +67,7 @@ struct tree {
     pthread_mutex_t lock;
     struct node *root;
     uint64_t next_number;
+    uint32_t next_generation;
     LIST_HEAD(, node) all, linked, lost; /* linked: with more than one link */
     bool regroup_some, regroup_all;
     LIST_HEAD(, content) contents;

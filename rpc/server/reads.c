@@ -5,7 +5,8 @@
  * 1. A connection that is not wide has blocks in memory only during a turn, and turns are few.
  * 2. Only some of those who have a turn may wait for their clients, so the next turn comes soon.
  * 3. Any other gives up turn and blocks in mid-reply, and reads them again once the client has
- * room.
+ *    room.
+ * 4. Reads that need a bucket or a peer, which may stall, take turns of their own.
  */
 #include "rpc/server/handlers.h"
 #include "store/base/array.h"
@@ -23,7 +24,7 @@ struct delivery {
     struct iovec parts[2 * JUP_RUN_MAX + 1]; /* a slice, a block, a slice and so on */
     struct iovec *unsent;
     size_t unsent_count;
-    bool has_turn;
+    bool has_turn, is_remote;
     bool verifies;
 };
 
@@ -61,10 +62,13 @@ static void take_turn(struct delivery *delivery)
 {
     struct jup_server *server = delivery->connection->server;
 
+    delivery->is_remote = jup_local_needs_remote(server->store, delivery->reads, delivery->count);
+    struct jup_turns *turns = &server->turns[delivery->is_remote];
+
     pthread_mutex_lock(&server->lock);
-    while (server->turn_count == TURNS_MAX)
-        pthread_cond_wait(&server->turn_ended, &server->lock);
-    server->turn_count++;
+    while (turns->count == TURNS_MAX)
+        pthread_cond_wait(&turns->ended, &server->lock);
+    turns->count++;
     pthread_mutex_unlock(&server->lock);
     delivery->has_turn = true;
 }
@@ -78,8 +82,8 @@ static void end_turn(struct delivery *delivery)
     delivery->has_turn = false;
     jup_buffer_free(&delivery->connection->blocks);
     pthread_mutex_lock(&server->lock);
-    server->turn_count--;
-    pthread_cond_signal(&server->turn_ended);
+    server->turns[delivery->is_remote].count--;
+    pthread_cond_signal(&server->turns[delivery->is_remote].ended);
     pthread_mutex_unlock(&server->lock);
 }
 

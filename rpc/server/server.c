@@ -212,7 +212,7 @@ int jup_server_start(struct jup_store *store, const struct jup_server_options *o
         .session_lock = PTHREAD_MUTEX_INITIALIZER,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .connection_ended = PTHREAD_COND_INITIALIZER,
-        .turn_ended = PTHREAD_COND_INITIALIZER,
+        .turns = {{.ended = PTHREAD_COND_INITIALIZER}, {.ended = PTHREAD_COND_INITIALIZER}},
     };
     int rc = server->alarm < 0 ? jup_fail_errno(errno, "cannot start the server")
                                : jup_random_fill(&server->instance, sizeof server->instance);

@@ -87,9 +87,12 @@ struct jup_server {
     LIST_HEAD(, jup_session) sessions;
 
     pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
-    pthread_cond_t connection_ended, turn_ended;
-    size_t turn_count;                 /* turns to have blocks in memory; see reads.c */
-    size_t open_count[2];              /* by is_tcp, so that TCP cannot lock the owner out */
+    pthread_cond_t connection_ended;
+    struct jup_turns {
+        size_t count;
+        pthread_cond_t ended;
+    } turns[2];           /* to have blocks in memory, by whether they are remote; see reads.c */
+    size_t open_count[2]; /* by is_tcp, so that TCP cannot lock the owner out */
     LIST_HEAD(, jup_connection) ended; /* whose threads are still to be joined */
     bool closed;                       /* to new connections */
 };
