@@ -19,13 +19,21 @@ locked() {
     { flock 9 && "$@"; } 9<"$root/scripts" </dev/null >&2
 }
 
+# is_system NAME: whether this is that distribution, or is derived from it.
+is_system() {
+    grep -qsE "^ID(_LIKE)?=(.*[\" ])?$1([\" ]|$)" /etc/os-release
+}
+
 # packages_in GROUP...
 packages_in() {
-    local group names
-    while read -r group names; do
-        if [[ " $* " == *" $group "* ]]; then
-            printf '%s\n' "${names// /$'\n'}"
-        fi
+    local words name
+    while read -ra words; do
+        [[ " $* " == *" ${words[0]} "* ]] || continue
+        for name in "${words[@]:1}"; do
+            if [[ $name != *!* ]] || ! is_system "${name#*!}"; then
+                echo "${name%!*}"
+            fi
+        done
     done <"$root/scripts/packages"
 }
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from tools import run
 
-KERNEL_SOURCE = "/usr/src/linux-source-6.1.tar.xz"
 FILE_NAME = "data"
 
 
@@ -39,7 +38,9 @@ def prepare(work: Path, name: str) -> Path:
         write_random(draft / FILE_NAME, 1024)
     elif name == "T":
         with (draft / FILE_NAME).open("wb") as stream:
-            subprocess.run(["xz", "-dcT0", KERNEL_SOURCE], stdout=stream, check=True)
+            source = min(Path("/usr/src").glob("linux-source-*.tar.*"))
+            expand = ["xz", "-dcT0"] if source.suffix == ".xz" else ["bzip2", "-dc"]
+            subprocess.run([*expand, source], stdout=stream, check=True)
     elif name == "E":
         write_edited(prepare(work, "T") / FILE_NAME, draft / FILE_NAME)
     else:

@@ -82,8 +82,7 @@ class Plain(CloudCase):
             self.s3.call("list", "", 5)
 
     def test_odd_prefixes(self):
-        for prefix in ("", "a b+c", "k=v&x?y#z", "100%/%2F", "<é>/\"日本'", "a@b:c;~*\\",
-                       "..a/.b"):
+        for prefix in "", "a b+c", "k=v&x?y#z", "100%/%2F", "<é>/\"日本'", "a@b:c;~*", "..a/.b":
             with self.subTest(prefix):
                 bucket = self.new_bucket(prefix)
                 s3 = Client(self, bucket.url + "/", self.endpoint + "/")
@@ -94,13 +93,24 @@ class Plain(CloudCase):
                 self.assertEqual(s3.list(), [("d/b", 4)])
                 self.assertEqual(Bucket(bucket.name).list(), {bucket.prefix + "d/b": 4})
 
+    def test_a_prefix_with_a_backslash_works_or_is_refused(self):
+        """SeaweedFS turns it into a slash, and then lists nothing."""
+        bucket = self.new_bucket("a\\b")
+        result = self.jupiter("cloud", "init", bucket.url, status=None)
+        if result.returncode:
+            self.assertIn(b"does not list", result.stderr)
+        self.assertEqual(len(bucket.list("super/")), 1 - result.returncode)
+
     def test_a_missing_bucket_is_no_missing_key(self):
         bucket = self.new_bucket(make=False)
         s3 = Client(self, bucket.url, self.endpoint)
-        for call in (lambda: s3.get("a"), lambda: s3.create("a", b"a"), s3.list,
-                     lambda: s3.call("remove", "a"), lambda: s3.call("copy", "a", "b")):
+        for call in lambda: s3.get("a"), s3.list, lambda: s3.call("remove", "a"):
             with fails(EINVAL, "NoSuchBucket"):
                 call()
+        if not gateway().makes_buckets_unasked:
+            for call in lambda: s3.create("a", b"a"), lambda: s3.call("copy", "a", "b"):
+                with fails(EINVAL, "NoSuchBucket"):
+                    call()
         s3.call("prepare")
         s3.create("a", b"a")
         s3.call("prepare")

@@ -8,7 +8,6 @@ import collections
 import concurrent.futures
 import functools
 import hashlib
-import hmac
 import http.client
 import os
 import secrets
@@ -23,8 +22,9 @@ from xml.etree import ElementTree
 
 import harness
 from proxying import Proxy, isolate
+from signing import authorization
 
-Gateway = collections.namedtuple("Gateway", "endpoint port id secret")
+Gateway = collections.namedtuple("Gateway", "endpoint port id secret makes_buckets_unasked")
 CEPH = Path(__file__).parents[2] / "scripts/ceph"
 
 
@@ -43,22 +43,8 @@ def gateway():
     env = os.environ if os.environ.get("JUPITER_TEST_S3") else _start_ceph()
     url = urllib.parse.urlsplit(env["JUPITER_TEST_S3"])
     assert (url.scheme, url.hostname) == ("http", "127.0.0.1"), "the gateway must be on loopback"
-    return Gateway(url.geturl(), url.port, env["AWS_ACCESS_KEY_ID"], env["AWS_SECRET_ACCESS_KEY"])
-
-
-def _authorization(method, path, query, headers):
-    """Signature version 4."""
-    stamp, names = headers["x-amz-date"], sorted(headers)
-    scope = [stamp[:8], "us-east-1", "s3", "aws4_request"]
-    request = "\n".join([method, path, query, *(f"{name}:{headers[name]}" for name in names), "",
-                         ";".join(names), headers["x-amz-content-sha256"]])
-    text = "\n".join(["AWS4-HMAC-SHA256", stamp, "/".join(scope),
-                      hashlib.sha256(request.encode()).hexdigest()])
-    signature = f"AWS4{gateway().secret}".encode()
-    for part in *scope, text:
-        signature = hmac.digest(signature, part.encode(), "sha256")
-    return (f"AWS4-HMAC-SHA256 Credential={gateway().id}/{'/'.join(scope)}, "
-            f"SignedHeaders={';'.join(names)}, Signature={signature.hex()}")
+    return Gateway(url.geturl(), url.port, env["AWS_ACCESS_KEY_ID"], env["AWS_SECRET_ACCESS_KEY"],
+                   env["JUPITER_TEST_S3_SERVER"] == "seaweedfs")
 
 
 class Bucket:
@@ -75,7 +61,8 @@ class Bucket:
         headers = {"host": f"127.0.0.1:{gateway().port}",
                    "x-amz-date": time.strftime("%Y%m%dT%H%M%SZ", time.gmtime()),
                    "x-amz-content-sha256": hashlib.sha256(data).hexdigest()}
-        headers["authorization"] = _authorization(method, path, query, headers)
+        headers["authorization"] = authorization(gateway().id, gateway().secret, method, path, query,
+                                                 headers)
         line = http.client.HTTPConnection("127.0.0.1", gateway().port, timeout=harness.PATIENCE)
         try:
             line.request(method, f"{path}?{query}" if query else path, data, headers)

@@ -1,5 +1,6 @@
 """TLS, with whatever may be at the other end."""
 
+import contextlib
 import socket
 import ssl
 
@@ -81,7 +82,9 @@ class Server(keying.Case):
         line = self.secure("write")
         line.sendall(frame(Op.WRITE, b"whole") + frame(Op.WRITE, b"cut short")[:-1])
         socket.socket.shutdown(line, socket.SHUT_WR)
-        self.assertEqual([reply.payload for reply in iter(line.reply, None)], [score(b"whole")])
+        self.assertEqual(line.reply().payload, score(b"whole"))
+        with contextlib.suppress(BrokenPipeError):  # a newer Python answers the end with an alert
+            self.assertIsNone(line.reply())
 
     def test_a_bad_record_behind_a_good_one_ends_the_connection(self):
         line = self.secure("write")
@@ -111,7 +114,7 @@ class Client(keying.Case):
         line.sendall(outgoing.read())
         put.finish(1)
         self.assertIn(f"not the one meant: it shows the ID {key_of('server').id}", put.log())
-        rest = line.makefile("rb").read()
+        rest = line.recv(4096)  # a reset may follow, as the client has left some of ours unread
         self.assertLess(len(rest), 32, "that is room for a key")
         incoming.write(rest)
         self.assertRaisesRegex(ssl.SSLError, "ALERT_BAD_CERTIFICATE", server.do_handshake)
