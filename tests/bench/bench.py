@@ -16,7 +16,8 @@ from jobs import Table
 from tools import Borg, Casync, Jupiter, Restic
 
 TOOLS = {tool.name: tool for tool in (Jupiter, Restic, Borg, Casync)}
-PARTS = ["R", "T", "D", "ingest", "tcp", "scale", "rpc", "gc", "shards", "peers", "cloud"]
+PARTS = ["R", "T", "D", "ingest", "tcp", "scale", "rpc", "gc", "shards", "history", "peers",
+         "cloud"]
 
 # The job, its label, and how many times better than the best of the others Jupiter should be.
 CONTESTS: list[tuple[str, str, float | None]] = [
@@ -80,6 +81,8 @@ BYSTANDERS = [
     *((f"bystander {kind}", f"longest {kind} (ms; target 100 more)", 1000)
       for kind in ("read", "write", "durable write")),
 ]
+HISTORY = [(f"history {command.split()[0]}", f"{command} (s)", 1)
+           for command in ("forget", "name log", "check", "gc")]
 SHARDS = [
     *((f"shards {verb}", f"{verb} (s)", 1) for verb in ("put", "get")),
     *((f"shards {verb} memory", f"peak memory of {verb} (MiB)", 1) for verb in ("put", "get")),
@@ -135,7 +138,7 @@ def report(table: Table) -> None:
         for job, label, target in DUELS if (medians := table.medians(job))])
     for corner, lines in [("blocks of 64 bytes", SCALE), ("clients", RPC), ("half forgotten", GC),
                           ("a client of the daemon", BYSTANDERS), ("shards", SHARDS),
-                          ("the gateway alone", GATEWAY)]:
+                          ("versions", HISTORY), ("the gateway alone", GATEWAY)]:
         columns = list(table.medians(lines[0][0]))
         print_table([corner, *columns], [
             [label, *(figure(medians[who] * unit) if who in medians else "" for who in columns)]
@@ -157,6 +160,8 @@ def run_part(table: Table, options: argparse.Namespace, part: str, first: bool) 
         upkeep.gc(table, work, options.size, tools)
     elif part == "shards":
         upkeep.shards(table, work, options.size)
+    elif part == "history":
+        upkeep.history(table, work)
     elif part == "peers":
         peers.peers(table, work, options.size // 2)
     elif part == "cloud":

@@ -1,4 +1,4 @@
-"""The jobs that measure garbage collection and shards."""
+"""The jobs that measure garbage collection, shards and long histories."""
 
 import json
 import shutil
@@ -132,4 +132,22 @@ def shards(table: Table, work: Path, mebibytes: int) -> None:
         for verb, cost in costs.items():
             table.note(f"shards {verb}", count, cost.seconds)
             table.note(f"shards {verb} memory", count, cost.peak_bytes / MIB)
+    shutil.rmtree(jupiter.home)
+
+
+def history(table: Table, work: Path) -> None:
+    """Gives one name many versions, and forgets every other one by its serial."""
+    jupiter = Jupiter(work)
+    for count in 300, 3000, 12000:
+        jupiter.start_afresh()
+        key = subprocess.check_output(jupiter.command("put", "-"), input="", text=True).strip()
+        with jupiter.serve():
+            for _ in range(count):
+                subprocess.check_output(jupiter.command("name", "set", "n", key))
+        log = json.loads(subprocess.check_output(jupiter.command("name", "log", "n", "--json")))
+        if len(log) != count:
+            raise RuntimeError(f"the name has {len(log)} versions, not {count}")
+        serials = [f"serial:{version['serial']}" for version in log[1::2]]
+        for words in ["forget", *serials], ["name", "log", "n"], ["check"], ["gc"]:
+            table.note(f"history {words[0]}", f"{count:,}", run(jupiter.command(*words)).seconds)
     shutil.rmtree(jupiter.home)
