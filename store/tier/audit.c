@@ -62,7 +62,9 @@ static int sift_bodies(struct audit *audit, const struct jup_segment *segment)
     return rc;
 }
 
-/* An update that no longer stands may have been cleaned away. A hollow block may have been healed.
+/*
+ * An update that no longer stands may have been cleaned away. Its tombstone may since have moved to
+ * a serial that is not uploaded yet, so the whole log decides. A hollow block may have been healed.
  */
 static int judge_lack(struct audit *audit, const struct jup_segment *segment)
 {
@@ -71,8 +73,8 @@ static int judge_lack(struct audit *audit, const struct jup_segment *segment)
     bool matters = true, counts, waived;
     int rc = record->type == JUP_RECORD_BLOCK
                  ? 0
-                 : jup_update_stays(audit->next.shard, &audit->matches, record, audit->stream.until,
-                                    &counts, &matters);
+                 : jup_update_stays(audit->next.shard, &audit->matches, record, UINT64_MAX, &counts,
+                                    &matters);
 
     if (rc || !matters)
         return rc;

@@ -21,7 +21,7 @@ enum {
 };
 
 static struct {
-    uint64_t evicted_bytes, freed_bytes, cut_copies, recounts;
+    uint64_t evicted_bytes, freed_bytes, cut_copies, recounts, junk;
 } seen;
 
 static void halt_with(struct world *world, enum cloud_fault fault)
@@ -172,6 +172,18 @@ static void clean_and_merge(struct world *world)
     }
 }
 
+/* It may take the number of a superblock that is still on its way. */
+static void add_junk(void)
+{
+    cloud_keys keys = cloud_list(JUP_SUPERS);
+    uint64_t last;
+
+    require(jup_parse_super_key(keys.items[keys.count - 1].text, &last), "there is no superblock");
+    cloud_save(jup_key_of_super(last + 1 + random_below(3)).text, "junk", random_below(5));
+    free(keys.items);
+    seen.junk++;
+}
+
 static void take_step(struct world *world)
 {
     size_t draw = random_below(100);
@@ -182,6 +194,8 @@ static void take_step(struct world *world)
         workload_use(world);
     else if (draw < 65)
         upkeep_forget(world);
+    else if (draw < 68)
+        add_junk();
     else if (draw < 80)
         upload(world);
     else if (draw < 88)
@@ -292,6 +306,6 @@ void test_cloud(uint64_t seed, uint64_t count)
 {
     for (; count--; seed++)
         run_world(seed);
-    require(seen.evicted_bytes && seen.freed_bytes && seen.cut_copies && seen.recounts,
+    require(seen.evicted_bytes && seen.freed_bytes && seen.cut_copies && seen.recounts && seen.junk,
             "the workload is too light");
 }

@@ -80,6 +80,7 @@ static void hear_notice(void *context, const char *message)
     const struct world *world = context;
     bool harmless =
         strstr(message, strerror(ENOENT)) || strstr(message, "identity: missing") ||
+        strstr(message, "is no superblock") ||
         strstr(message, "is out of date"); /* an offer that was merged, but not deleted */
 
     trace("  notice: %s", message);

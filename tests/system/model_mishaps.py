@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 from promises import Kind, Loss, Way
+from proxying import ALWAYS, error
 from workload import NAMES, Workload
 
 HEADER_BYTES = 64
@@ -113,6 +114,20 @@ class Mishaps(Workload):
             self.lose(f"{extent} is deleted", AT_OPEN)
             self.carry_on(lambda: None)
 
+    def replace_open_extent(self):
+        """By its own copy and under a daemon, as rsync would. Later puts may fail, but not lie."""
+        self.site.stop()
+        extent = self.chance.choice(self.logs())[-1]
+        self.site.start_daemon()
+        if extent.exists() and not self.site.bucket.keys():
+            self.site.note(f"    {extent} is replaced")
+            Path(shutil.copy(extent, self.site.new_path("spare"))).rename(extent)
+            self.ledger.is_whole = False
+            self.change(tree := self.chance.choice(self.trees))
+            self.put(tree, must=False)
+            self.site.crash()
+            self.verify_all()
+
     def cut_extent(self):
         self.site.stop()
         if extent := self.pick_extent(self.logs()):
@@ -216,6 +231,27 @@ class Mishaps(Workload):
             text = "the bucket is emptied"
         self.lose(text, {Way.SYNC, Way.CHECK}, in_bucket=True)
         self.carry_on(self.sync, self.sync, self.take_over, self.take_over)
+
+    def add_junk_superblock(self):
+        """It excuses nothing. The sync is there because a restore would stop at it."""
+        if self.ledger.is_whole and (supers := self.site.bucket.keys("p/super/")):
+            key = f"p/super/{int(supers[-1][-20:]) + self.chance.choice([1, 1000]):020}"
+            self.site.note(f"    junk at {key}")
+            self.site.stop()
+            self.site.bucket.add({key: self.chance.randbytes(100)})
+            self.back_up()
+            self.sync()
+
+    def answer_oddly(self):
+        """For a while the server denies what it has. Whatever runs then, that excuses nothing."""
+        self.site.stop()
+        status, code = self.chance.choice([(404, "NoSuchKey"), (416, "InvalidRange")])
+        self.site.note(f"    every read of a segment gets {code}")
+        self.site.bucket.fail(error(status, code), "GET", "/segments/", ALWAYS)
+        for words in ["check", "--accept-loss"], ["cloud", "clean", "--all"], ["cloud", "sync"]:
+            self.run(*words, must=False)
+        self.site.bucket.heal()
+        self.verify_all()
 
     def take_over(self):
         """Restores the bucket into a new store. If that works, the old one is never used again."""

@@ -28,10 +28,11 @@ EVERYDAY = {Steps.back_up: 5, Steps.put: 1, Steps.reread: 1, Steps.put_both_ways
             Steps.unmount: 1, Steps.toggle_daemon: 3, Steps.forget_pin: 1, Steps.forget_versions: 3,
             Steps.collect: 1, Steps.check: 1, Steps.reindex: 0.5, Steps.jump_clock: 2,
             Steps.kill: 1.5, Steps.delete_memo: 1}
-CLOUD = {Steps.sync: 2, Steps.evict: 2, Steps.clean: 2, Steps.take_over: 1.5}
+CLOUD = {Steps.sync: 2, Steps.evict: 2, Steps.clean: 2, Steps.take_over: 1.5,
+         Steps.add_junk_superblock: 1, Steps.answer_oddly: 1}
 SHARDS = {Steps.add_shards: 0.5}
 LOG_LOSSES = {Steps.delete_extent: 3, Steps.cut_extent: 2, Steps.flip_bytes: 4,
-              Steps.put_back_extent: 2}
+              Steps.put_back_extent: 2, Steps.replace_open_extent: 1.5}
 SHARD_LOSSES = {Steps.put_back_shard: 5, Steps.take_shard_away: 5}
 CLOUD_LOSSES = {Steps.lose_objects: 8}
 RECOVERY = {Steps.restore_hurt: 1, Steps.accept_loss: 0.5, Steps.write_off: 2}
