@@ -8,6 +8,7 @@
 
 enum {
     RESTING_MS = 350,
+    BUSY_WAIT_MS = 200,
     UNSTORED_MAX_MS = 30000
 };
 
@@ -187,10 +188,12 @@ static bool is_overdue(const struct content *content)
     return content_is_unstored_since(content, jup_clock_steady_ms() - UNSTORED_MAX_MS);
 }
 
-/* A file with no name can never get one. It is stored only so as not to hold up the keeper. */
-int content_store(struct mount *mount, struct content *content)
+/*
+ * Called with the content's lock, which it gives up. A file with no name can never get one, and is
+ * stored only so as not to hold up the keeper.
+ */
+static int store_and_unlock(struct mount *mount, struct content *content)
 {
-    pthread_mutex_lock(&content->lock);
     pthread_mutex_lock(&mount->tree->lock);
     int errnum = content->node->lost;
     bool wanted = content->node->link_count > 0 || is_overdue(content);
@@ -200,6 +203,20 @@ int content_store(struct mount *mount, struct content *content)
         errnum = store_and_audit(mount, content);
     pthread_mutex_unlock(&content->lock);
     return errnum;
+}
+
+int content_store(struct mount *mount, struct content *content)
+{
+    pthread_mutex_lock(&content->lock);
+    return store_and_unlock(mount, content);
+}
+
+/* A write to an evicted file may wait for a bucket, and the other files must not wait with it. */
+static int store_unless_busy(struct mount *mount, struct content *content, int64_t deadline_ms)
+{
+    return jup_mutex_lock_within(&content->lock, deadline_ms - jup_clock_steady_ms())
+               ? store_and_unlock(mount, content)
+               : 0;
 }
 
 static bool has_unstored(const struct content *content)
@@ -306,8 +323,11 @@ int contents_store(struct mount *mount, const struct node *directory)
     }
     pthread_mutex_unlock(&mount->tree->lock);
 
+    int64_t deadline_ms = jup_clock_steady_ms() + BUSY_WAIT_MS;
+
     for (size_t i = 0; i < chosen.count; i++) {
-        int failed = content_store(mount, chosen.items[i]);
+        int failed = directory ? content_store(mount, chosen.items[i])
+                               : store_unless_busy(mount, chosen.items[i], deadline_ms);
 
         errnum = errnum ? errnum : failed;
         content_close(mount, chosen.items[i]);

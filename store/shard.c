@@ -72,7 +72,7 @@ static int open_log(struct jup_shard *shard, struct jup_ground *ground, bool is_
         .extent_bytes = ground->config->extent_bytes,
         .read_only = ground->home->read_only,
         .is_apart = !ground->lacks_descriptors &&
-                    !jup_path_is_within(shard->data, ground->config->directory),
+                    jup_path_leads_out(shard->data, ground->config->directory),
         .is_copy = is_copy,
         .notifier = ground->notifier,
         .known = shard->covered,

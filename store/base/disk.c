@@ -155,9 +155,12 @@ int jup_fd_confirm_name(struct jup_fd *fd, const struct jup_fd *directory)
 {
     const struct jup_io *io = fd->disk->io;
 
-    return checked(io->confirm_name(io, fd->number, directory ? directory->number : -1,
-                                    directory ? basename(fd->path) : fd->path),
-                   "find", fd->path);
+    int rc = io->confirm_name(io, fd->number, -1, fd->path);
+
+    /* The directory may have been moved with the file in it, which loses nothing. */
+    if (rc && rc != -EEXIST && directory)
+        rc = io->confirm_name(io, fd->number, directory->number, basename(fd->path));
+    return checked(rc == -EEXIST ? -ENOENT : rc, "find", fd->path);
 }
 
 int jup_fd_lock(struct jup_fd *fd, enum jup_io_lock kind)

@@ -68,8 +68,8 @@ int jup_fd_size(struct jup_fd *fd, uint64_t *size);
 int jup_fd_space(struct jup_fd *fd, struct jup_io_space *space);
 
 /*
- * JUP_EABSENT if the file has been removed or replaced since it was opened. It is looked for in the
- * open directory, or by its whole path if that is NULL.
+ * JUP_EABSENT if the file has been removed or replaced since it was opened. If its path now leads
+ * nowhere, it is looked for in the open directory, unless that is NULL.
  */
 int jup_fd_confirm_name(struct jup_fd *fd, const struct jup_fd *directory);
 

@@ -137,7 +137,7 @@ static int system_confirm_name(const struct jup_io *io UNUSED, int fd, int direc
     if (RETRIED(fstat(fd, &held)) ||
         RETRIED(fstatat(directory < 0 ? AT_FDCWD : directory, name, &named, 0)))
         return errno == ESTALE ? -ENOENT : -errno;
-    return held.st_dev == named.st_dev && held.st_ino == named.st_ino ? 0 : -ENOENT;
+    return held.st_dev == named.st_dev && held.st_ino == named.st_ino ? 0 : -EEXIST;
 }
 
 static int system_lock(const struct jup_io *io UNUSED, int fd, enum jup_io_lock kind)

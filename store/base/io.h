@@ -49,7 +49,7 @@ struct jup_io {
     int (*truncate)(const struct jup_io *io, int fd, uint64_t size);
     int (*size)(const struct jup_io *io, int fd, uint64_t *size);
     int (*space)(const struct jup_io *io, int fd, struct jup_io_space *space);
-    /* -ENOENT unless name leads to fd's file. directory is where to start, or -1 for a path. */
+    /* -EEXIST if name leads to a file other than fd's. directory is where to start, or -1. */
     int (*confirm_name)(const struct jup_io *io, int fd, int directory, const char *name);
     /* Until close; never waits. It replaces any lock that fd has, and a failure may end that. */
     int (*lock)(const struct jup_io *io, int fd, enum jup_io_lock kind);

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "store/base/error.h"
@@ -48,7 +49,21 @@ bool jup_path_is_within(const char *path, const char *directory)
     size_t size = strlen(directory);
 
     size -= size && directory[size - 1] == '/';
-    return strncmp(path, directory, size) == 0 && path[size] == '/' && !strstr(path + size, "/../");
+    return strncmp(path, directory, size) == 0 && path[size] == '/';
+}
+
+bool jup_path_leads_out(const char *path, const char *directory)
+{
+    char *inner = realpath(path, NULL), *outer = realpath(directory, NULL);
+    struct stat inner_status, outer_status;
+    bool leads_out =
+        inner && outer && !stat(inner, &inner_status) && !stat(outer, &outer_status)
+            ? !jup_path_is_within(inner, outer) || inner_status.st_dev != outer_status.st_dev
+            : !jup_path_is_within(path, directory);
+
+    free(inner);
+    free(outer);
+    return leads_out;
 }
 
 int jup_path_in_home(const char *name, char **path)

@@ -9,8 +9,11 @@ char *jup_path_join(const char *directory, const char *name); /* an absolute nam
 char *jup_path_with_suffix(const char *path, const char *suffix);
 char *jup_path_parent(const char *path);
 
-/* By the text alone: a path with ".." after the directory is not. */
+/* By the text alone. */
 bool jup_path_is_within(const char *path, const char *directory);
+
+/* Whether it is outside the directory once links are followed, or is on another filesystem. */
+bool jup_path_leads_out(const char *path, const char *directory);
 
 /*
  * A name within the user's home directory. That is $HOME, or else the one in the user database,

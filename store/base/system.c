@@ -52,6 +52,14 @@ bool jup_cond_wait_until(pthread_cond_t *cond, pthread_mutex_t *lock, int64_t de
     return pthread_cond_clockwait(cond, lock, CLOCK_MONOTONIC, &deadline) != ETIMEDOUT;
 }
 
+/* By the wall clock, as ThreadSanitizer does not know pthread_mutex_clocklock(). */
+bool jup_mutex_lock_within(pthread_mutex_t *lock, int64_t duration_ms)
+{
+    struct timespec deadline = timespec_of(clock_ns(CLOCK_REALTIME) / 1000000 + duration_ms);
+
+    return pthread_mutex_timedlock(lock, &deadline) == 0;
+}
+
 int jup_random_fill(void *data, size_t size)
 {
     return getentropy(data, size) ? jup_fail_errno(errno, "cannot get random bytes") : 0;

@@ -18,6 +18,9 @@ void jup_clock_sleep_ms(int64_t duration_ms);
 /* Waits on a condition until a time on the steady clock. False if that time came. */
 bool jup_cond_wait_until(pthread_cond_t *cond, pthread_mutex_t *lock, int64_t deadline_ms);
 
+/* False if the lock could not be had in that time. With none left, it is still tried once. */
+bool jup_mutex_lock_within(pthread_mutex_t *lock, int64_t duration_ms);
+
 int jup_random_fill(void *data, size_t size);
 
 /* The CPUs that this process may use. */

@@ -139,37 +139,73 @@ int jup_vault_get_newer(struct jup_vault *vault, uint64_t known, struct jup_supe
     return rc;
 }
 
-/* A superblock can be large, and its start is enough to show that it is the same. */
-static int compare_starts(struct jup_vault *vault, const struct jup_super *known, bool *differs)
+int jup_vault_peek_below(struct jup_vault *vault, uint64_t limit, struct jup_super *super)
 {
-    struct jup_buffer start = {0};
-    int rc = vault->s3->get(vault->s3, jup_key_of_super(known->generation).text,
-                            (struct jup_s3_range){.size = JUP_SUPER_START_SIZE}, &start);
+    jup_generations generations = {0};
+    int rc = jup_vault_list_supers(vault, 0, &generations);
 
-    *differs = !rc && memcmp(start.data, known->bytes.data, JUP_SUPER_START_SIZE) != 0;
-    jup_buffer_free(&start);
-    return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
+    for (super->generation = 0; !rc && !super->generation && generations.count;
+         generations.count--) {
+        if (last_of(&generations) >= limit)
+            continue;
+        rc = jup_vault_get_super(vault, last_of(&generations), super);
+        rc = rc == JUP_ECORRUPT ? 0 : rc;
+        if (super->generation != last_of(&generations))
+            super->generation = 0;
+    }
+    free(generations.items);
+    return rc || super->generation ? rc : JUP_EABSENT;
 }
 
-int jup_vault_get_fork(struct jup_vault *vault, const struct jup_super *known,
-                       struct jup_super *fork, bool *is_found)
+/* A superblock can be large, and its start tells enough. It is left empty if the object is short.
+ */
+static int get_start(struct jup_vault *vault, uint64_t generation, struct jup_buffer *start,
+                     bool *is_there)
+{
+    int rc = vault->s3->get(vault->s3, jup_key_of_super(generation).text,
+                            (struct jup_s3_range){.size = JUP_SUPER_START_SIZE}, start);
+
+    *is_there = rc == 0 || rc == JUP_ECORRUPT;
+    return *is_there || rc == JUP_EABSENT ? 0 : rc;
+}
+
+int jup_vault_has_junk(struct jup_vault *vault, uint64_t generation, bool *is_junk)
+{
+    struct jup_buffer start = {0};
+    int rc = get_start(vault, generation, &start, is_junk);
+
+    *is_junk &= jup_super_is_junk(&start, generation);
+    jup_buffer_free(&start);
+    return rc;
+}
+
+static bool starts_like(const struct jup_buffer *bytes, const struct jup_super *known)
+{
+    return bytes->size >= JUP_SUPER_START_SIZE &&
+           memcmp(bytes->data, known->bytes.data, JUP_SUPER_START_SIZE) == 0;
+}
+
+int jup_vault_compare_known(struct jup_vault *vault, const struct jup_super *known,
+                            struct jup_super *fork, enum jup_counterpart *counterpart)
 {
     struct jup_super found = {0};
-    bool differs;
-    int rc = compare_starts(vault, known, &differs);
+    bool is_there;
+    int rc = get_start(vault, known->generation, &found.bytes, &is_there);
 
-    *is_found = false;
-    if (rc || !differs)
-        return rc;
-    rc = jup_vault_get_super(vault, known->generation, &found);
+    *counterpart = JUP_COUNTERPART_SAME;
+    if (is_there && !starts_like(&found.bytes, known) &&
+        !(rc = jup_vault_get_super(vault, known->generation, &found)) &&
+        !starts_like(&found.bytes, known)) {
+        *counterpart = JUP_COUNTERPART_FORK;
+        swap(fork, &found);
+    }
 
     /* It is no mere damage if the prefix has been emptied, and given to another store. */
-    bool is_foreign =
-        found.generation == known->generation && !jup_identity_equal(&found.vault, &known->vault);
-
-    *is_found = !rc && memcmp(found.bytes.data, known->bytes.data, JUP_SUPER_START_SIZE) != 0;
-    if (*is_found)
-        swap(fork, &found);
+    if (rc == JUP_ECORRUPT && (found.generation != known->generation ||
+                               jup_identity_equal(&found.vault, &known->vault))) {
+        *counterpart = JUP_COUNTERPART_DAMAGED;
+        rc = 0;
+    }
     jup_super_free(&found);
-    return rc == JUP_ECORRUPT && !is_foreign ? 0 : rc;
+    return rc;
 }

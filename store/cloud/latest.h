@@ -30,9 +30,21 @@ int jup_vault_get_super(struct jup_vault *vault, uint64_t generation, struct jup
 int jup_vault_get_newer(struct jup_vault *vault, uint64_t known, struct jup_super *super,
                         uint64_t *last_junk);
 
-/* Leaves *fork alone unless there is one. A known superblock that is missing or damaged has none.
- */
-int jup_vault_get_fork(struct jup_vault *vault, const struct jup_super *known,
-                       struct jup_super *fork, bool *is_found);
+/* Gives the newest one below a number that can be unpacked, unverified. JUP_EABSENT if none can. */
+int jup_vault_peek_below(struct jup_vault *vault, uint64_t limit, struct jup_super *super);
+
+/* Whether the object with this number is there, and is junk. */
+int jup_vault_has_junk(struct jup_vault *vault, uint64_t generation, bool *is_junk);
+
+/* What the bucket has under the number of a superblock that a store knows. */
+enum jup_counterpart {
+    JUP_COUNTERPART_SAME, /* or nothing */
+    JUP_COUNTERPART_DAMAGED,
+    JUP_COUNTERPART_FORK,
+};
+
+/* Sets *fork only if it finds one. */
+int jup_vault_compare_known(struct jup_vault *vault, const struct jup_super *known,
+                            struct jup_super *fork, enum jup_counterpart *counterpart);
 
 #endif

@@ -93,7 +93,7 @@ static int try_requests(struct jup_s3 *s3, const char *key, const struct jup_not
     return try_copy(s3, key, notifier);
 }
 
-int jup_cloud_probe(struct jup_s3 *s3, const struct jup_notifier *notifier)
+int jup_cloud_probe(struct jup_s3 *s3, bool must_delete, const struct jup_notifier *notifier)
 {
     struct jup_failure failure = {0};
     struct jup_label label;
@@ -103,6 +103,9 @@ int jup_cloud_probe(struct jup_s3 *s3, const struct jup_notifier *notifier)
     if (rc || (rc = s3->create(s3, key.text, contents, strlen(contents))))
         return rc;
     jup_failure_keep(&failure, try_requests(s3, key.text, notifier));
-    jup_failure_keep(&failure, s3->remove(s3, key.text));
+    if ((rc = s3->remove(s3, key.text)) == JUP_EDENIED && !must_delete)
+        jup_notify(notifier, "%s", jup_error_message());
+    else
+        jup_failure_keep(&failure, rc);
     return jup_failure_raise(&failure);
 }

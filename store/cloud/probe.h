@@ -7,8 +7,9 @@
 
 /*
  * JUP_EINVAL for a server that gives a wrong result, and otherwise the first request's failure.
- * Only a cleaner's offers need copying, so if that fails, the notifier is merely told.
+ * Only a cleaner's offers need copying, so if that fails, the notifier is merely told. The same
+ * goes for deleting, unless must_delete.
  */
-int jup_cloud_probe(struct jup_s3 *s3, const struct jup_notifier *notifier);
+int jup_cloud_probe(struct jup_s3 *s3, bool must_delete, const struct jup_notifier *notifier);
 
 #endif

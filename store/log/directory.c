@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "store/base/error.h"
+#include "store/base/lock.h"
 #include "store/log/shelf.h"
 
 enum {
@@ -40,7 +41,8 @@ static int survey_entry(void *context, const char *entry)
 
     if (numbered && !*rest)
         survey->rc = jup_array_push(survey->numbers, number);
-    else if (!(numbered && strcmp(rest, JUP_DRAFT_SUFFIX) == 0) && strcmp(entry, "lost+found") != 0)
+    else if (!(numbered && strcmp(rest, JUP_DRAFT_SUFFIX) == 0) &&
+             strcmp(entry, "lost+found") != 0 && strcmp(entry, JUP_LOCK_NAME) != 0)
         survey->strangers++;
     return survey->rc;
 }

@@ -46,13 +46,13 @@ static void publish_uplink(struct attachment *attachment)
 
 static int probe(const struct jup_errand *errand)
 {
-    return jup_cloud_probe(errand->vault->s3, &errand->local->ground.notifier);
+    return jup_cloud_probe(errand->vault->s3, true, &errand->local->ground.notifier);
 }
 
 /* To get data back must need no right to write. The store tries again before it first writes. */
 static int probe_for_restore(const struct jup_errand *errand)
 {
-    int rc = probe(errand);
+    int rc = jup_cloud_probe(errand->vault->s3, false, &errand->local->ground.notifier);
 
     if (rc == JUP_EDENIED || rc == JUP_EFULL) {
         jup_notify(&errand->local->ground.notifier, "the restored store cannot upload: %s",
@@ -163,6 +163,9 @@ static int reclaim(struct attachment *attachment, uint64_t latest)
     size_t same = 0, other = 0;
     int rc = read_super(attachment, latest);
 
+    if (rc == JUP_ECORRUPT)
+        return jup_fail(rc, "%s; to go on from the one before, delete that object",
+                        jup_error_message());
     if (!rc && super->segments.count)
         rc = compare_ends(errand, &same, &other);
     else
@@ -253,14 +256,16 @@ static int attach_again(struct attachment *attachment, enum jup_cloud_role role)
     struct jup_errand *errand = &attachment->errand;
     const struct jup_tier *tier = errand->tier;
     struct jup_vault *vault = errand->vault;
-    uint64_t latest = 0;
     int rc =
         jup_role_is_copy(role) && !jup_role_is_copy(tier->role) ? check_unused(errand->local) : 0;
 
-    if (rc || (rc = jup_vault_latest(vault, 0, &latest)) ||
-        (latest && (rc = jup_vault_get_super(vault, latest, &errand->draft))))
+    /* A writer has its own last superblock, so junk can hide nothing from it. */
+    if (!rc)
+        rc = jup_vault_get_newer(vault, 0, &errand->draft,
+                                 jup_role_is_copy(tier->role) ? NULL : &(uint64_t){0});
+    if (rc && rc != JUP_EABSENT)
         return rc;
-    if (latest < tier->super.generation ||
+    if (errand->draft.generation < tier->super.generation ||
         !jup_identity_equal(&errand->draft.vault, &tier->super.vault))
         return jup_fail(JUP_ECONFLICT,
                         "the store has a cloud tier at %s already, and %s is no whole copy of that",

@@ -204,16 +204,14 @@ static int audit_head(struct audit *audit, struct jup_failure *fault)
                                                     : jup_errand_refresh(&errand, &(bool){false});
     if (!rc && errand.accord.role == JUP_CLOUD_WRITER)
         rc = jup_errand_verify_head(&errand);
+    if (rc == JUP_ECORRUPT && errand.vault) {
+        jup_failure_keep(fault, rc);
+        rc = errand.accord.role == JUP_CLOUD_WRITER ? jup_head_check_overrule(&errand, fault) : 0;
+    }
     audit->vault = errand.vault;
     audit->sealer.secrets = errand.vault ? &errand.vault->secrets : NULL;
     jup_errand_end(&errand);
-    if (rc == JUP_ECONFLICT)
-        return jup_judge_remark(audit->judge);
-    if (rc == JUP_ECORRUPT && audit->vault) {
-        jup_failure_keep(fault, rc);
-        return 0;
-    }
-    return rc;
+    return rc == JUP_ECONFLICT ? jup_judge_remark(audit->judge) : settle_outcome(rc);
 }
 
 static int catch_up(struct audit *audit)

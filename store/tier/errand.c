@@ -18,18 +18,12 @@ static int go_on(void *context, const struct jup_cloud_tally *tally)
 int jup_errand_lock(struct jup_errand *errand, pthread_mutex_t *lock)
 {
     enum {
-        TELL_EVERY_NS = 100000000
+        TELL_EVERY_MS = 100
     };
     int rc = 0;
 
-    while (!rc) {
-        int64_t deadline_ns = jup_clock_wall_ns() + TELL_EVERY_NS;
-
-        if (!pthread_mutex_timedlock(lock, &(struct timespec){deadline_ns / JUP_NS_PER_SECOND,
-                                                              deadline_ns % JUP_NS_PER_SECOND}))
-            return 0;
+    while (!rc && !jup_mutex_lock_within(lock, TELL_EVERY_MS))
         rc = jup_errand_tell(errand);
-    }
     return rc;
 }
 

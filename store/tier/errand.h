@@ -16,7 +16,7 @@ struct jup_errand {
     struct jup_cloud_tally *tally;
     struct jup_accord accord; /* as it is to be saved next */
     struct jup_super draft;   /* likewise; it starts as a copy of the last */
-    bool has_committed;
+    bool has_probed, has_committed;
     bool must_tidy;    /* as there may be objects that no superblock names */
     bool left_objects; /* that it failed to delete */
     bool evicts, has_made_room;
@@ -79,19 +79,35 @@ int jup_tier_uplink(struct jup_local *local, struct jup_uplink **uplink);
 int jup_tier_fail_absent(const struct jup_local *local);
 uint64_t jup_tier_resident_bytes(struct jup_local *local);
 
-/* In head.c: rules 3 and 4. The second comes before any upload. */
+/* In rival.c. Takes in a superblock that has landed late, or finds the store ousted. */
 int jup_head_check(struct jup_errand *errand);
+
+/* For a draft that is in the bucket. JUP_ERRAND_AGAIN if it had to be withdrawn. */
+int jup_head_check_skipped(struct jup_errand *errand);
+
+/* Fails if mending the fault with a new superblock might overrule another store. */
+int jup_head_check_overrule(struct jup_errand *errand, const struct jup_failure *fault);
+
+/* In head.c. Call it before any upload. */
 int jup_head_prepare(struct jup_errand *errand);
+
+/* Writes the draft as the next superblock, and deletes what that no longer names. */
 int jup_head_commit(struct jup_errand *errand);
 
 /* Deletes an object that no superblock names. One that stays is left to the next of these. */
 void jup_head_remove(struct jup_errand *errand, struct jup_object_key key);
 
 /*
- * Deletes what failed errands have left. If it insists, it writes a superblock to be able to, and
- * also to get past junk, which would stop every restore.
+ * In tidy.c. Deletes what failed errands have left. If it insists, it writes a superblock to be
+ * able to, and also to get past junk, which would stop every restore.
  */
 int jup_head_tidy(struct jup_errand *errand, bool insists);
+
+/* False for a restored store, until it has written a superblock. */
+static inline bool jup_errand_wrote_last(const struct jup_errand *errand)
+{
+    return jup_identity_equal(&errand->tier->super.writer, &errand->local->home.identity);
+}
 
 /* The number of the next superblock. */
 static inline uint64_t jup_errand_generation(const struct jup_errand *errand)

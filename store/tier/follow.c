@@ -84,13 +84,13 @@ static int take_tables(struct jup_errand *errand)
 int jup_errand_refresh(struct jup_errand *errand, bool *is_newer)
 {
     uint64_t known = errand->tier->super.generation;
-    bool is_forked = false;
-    int rc =
-        errand->accord.role == JUP_CLOUD_OUSTED
-            ? 0
-            : jup_vault_get_fork(errand->vault, &errand->tier->super, &errand->draft, &is_forked);
+    enum jup_counterpart counterpart = JUP_COUNTERPART_SAME;
+    int rc = errand->accord.role == JUP_CLOUD_OUSTED
+                 ? 0
+                 : jup_vault_compare_known(errand->vault, &errand->tier->super, &errand->draft,
+                                           &counterpart);
 
-    if (is_forked)
+    if (counterpart == JUP_COUNTERPART_FORK)
         rc = jup_fail(JUP_ECONFLICT,
                       "%s has been rolled back and written to again, so this copy has records that "
                       "the bucket lacks; restore into a new directory",

@@ -147,7 +147,6 @@ static int look_for_lost_objects(struct jup_errand *errand, enum jup_pace pace)
 
 static int write_round(struct jup_errand *errand, enum jup_pace pace)
 {
-    const struct jup_identity *own = &errand->local->home.identity;
     struct jup_failure loss = {0};
     int rc = jup_errand_note_outcome(errand, jup_head_check(errand));
 
@@ -162,8 +161,8 @@ static int write_round(struct jup_errand *errand, enum jup_pace pace)
         return jup_failure_raise(&loss);
 
     /* A store that was restored only to be looked at is not to oust the one that writes. */
-    bool may_write = pace == JUP_PACE_THOROUGH ||
-                     (pace == JUP_PACE_ROUTINE && jup_identity_equal(&errand->draft.writer, own));
+    bool may_write =
+        pace == JUP_PACE_THOROUGH || (pace == JUP_PACE_ROUTINE && jup_errand_wrote_last(errand));
 
     if (may_write)
         rc = jup_errand_review(errand, pace);

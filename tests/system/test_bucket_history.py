@@ -4,6 +4,7 @@ import time
 
 from harness import main
 from memory_bucket import BucketCase
+from proxying import error
 
 WRITER, OUSTED = 1, 4
 
@@ -50,18 +51,65 @@ class Junk(HistoryCase):
         self.assertIn("another store", self.refusal("cloud", "sync"))
         self.assertEqual(self.role(), OUSTED)
 
-    def test_a_damaged_superblock_of_another_writer_is_not_junk(self):
+    def make_damaged_rival(self, damage):
+        """Gives the key of the other store's superblock, and those of its segments."""
         self.jupiter(*self.restoring("other"))
+        own = set(self.bucket.keys("p/segments/"))
         self.upload("other")
         key = super_key(self.latest())
-        self.bucket.add({key: self.bucket.objects()[key][:-1]})
+        self.bucket.add({key: damage(self.bucket.objects()[key])})
+        return key, set(self.bucket.keys("p/segments/")) - own
+
+    def assert_stops_at_a_damaged_rival(self, damage):
+        key, _ = self.make_damaged_rival(damage)
         before = self.bucket.objects()
         self.put(b"new")
         self.assertIn(key, self.refusal("cloud", "sync"))
+        self.jupiter("check", status=1)
         self.assertEqual(self.bucket.objects(), before)
 
-    def test_junk_with_the_last_number_of_all_must_be_deleted(self):
-        self.bucket.add({(key := super_key(2 ** 63 - 1)): b"junk"})
+    def test_a_superblock_of_another_writer_with_a_damaged_end(self):
+        self.assert_stops_at_a_damaged_rival(lambda data: data[:-1])
+
+    def test_a_superblock_of_another_writer_that_is_all_zeros(self):
+        self.assert_stops_at_a_damaged_rival(lambda data: bytes(len(data)))
+
+    def test_segments_that_may_be_either_writer_s_are_kept(self):
+        self.put(b"new")
+        self.bucket.fail(error(403, "AccessDenied"), "PUT", "/super/")
+        self.refusal("cloud", "sync")
+        _, theirs = self.make_damaged_rival(lambda data: b"")
+        self.jupiter("cloud", "sync")
+        self.assertLess(theirs, set(self.bucket.keys()))
+
+    def test_a_writer_that_has_taken_a_skipped_number_wins(self):
+        self.jupiter(*self.restoring("other"))
+        self.bucket.add({super_key(1000): b"junk"})
+        self.put(b"new")
+
+        def interfere(exchange):
+            self.bucket.remove(super_key(1000))
+            self.files |= self.upload("other")
+            self.bucket.serve(exchange)
+
+        self.bucket.fail(interfere, "PUT", "/super/")
+        self.assertIn("another store", self.refusal("cloud", "sync"))
+        self.assert_restorable(self.files | self.upload("other"))
+
+    def test_junk_in_place_of_the_store_s_own_superblock(self):
+        self.bucket.add({super_key(self.latest()): b"junk"})
+        self.jupiter("cloud", "sync")
+        self.assert_restorable(self.files)
+
+    def test_a_trial_restore_does_not_oust_the_writer_for_it(self):
+        self.jupiter(*self.restoring("trial"))
+        self.bucket.add({super_key(1000): b"junk"})
+        self.jupiter("-s", "trial", "cloud", "sync")
+        self.jupiter("cloud", "init", self.bucket.url, "--key", "key")
+        self.assert_restorable(self.files | self.upload())
+
+    def test_junk_near_the_last_number_of_all_must_be_deleted(self):
+        self.bucket.add({(key := super_key(2 ** 63 - 2)): b"junk"})
         self.assertRegex(self.refusal("cloud", "sync"), f"{key}.*delete it")
         self.bucket.remove(key)
         self.assert_restorable(self.files | self.upload())
@@ -99,6 +147,23 @@ class Forks(HistoryCase):
         self.assertIn("another prefix", self.refusal("cloud", "sync"))
         self.assertEqual(self.bucket.objects(), before)
         self.assert_restorable(files)
+
+    def test_a_check_does_not_overrule_a_store_that_is_at_a_lower_number(self):
+        earlier = self.bucket.objects()
+        for _ in range(2):
+            self.upload()
+        for store, objects, words in (("heir", earlier, self.restoring("")[2:]), (
+                "stranger", {}, ("cloud", "init", self.bucket.url, "--key", "key"))):
+            self.roll_back(objects)
+            self.jupiter("-s", store, *words)
+            self.upload(store)
+            before = self.bucket.objects()
+            self.assertIn("rolled back", self.refusal("cloud", "sync"))
+            self.assertIn("has another store's", self.output("check", status=1))
+            self.assertEqual(self.bucket.objects(), before)
+        self.bucket.remove(*self.bucket.keys("p/super/"))
+        self.jupiter("check")
+        self.assert_restorable(self.files)
 
     def test_damage_to_the_store_s_own_superblock_is_none(self):
         self.bucket.add({super_key(self.latest()): self.random.randbytes(300)})

@@ -135,11 +135,16 @@ class Probes(ServerCase):
         self.assertIn(b"cannot upload", self.jupiter(*self.restoring("restored")).stderr)
         self.bucket.heal()
         self.ignore("If-None-Match")
-        supers = self.bucket.keys("p/super/")
+        before = self.bucket.keys()
         self.jupiter("-s", "restored", "put", "-", input=b"new")
         self.assertIn("ignores If-None-Match", self.refusal("-s", "restored", "cloud", "sync"))
-        self.assertEqual(self.bucket.keys("p/super/"), supers)
+        self.assertEqual(self.bucket.keys(), before)
         self.assert_restorable(files)
+
+    def test_a_restored_store_needs_no_right_to_delete(self):
+        self.bucket.fail(DENIED, "DELETE", times=ALWAYS)
+        self.jupiter(*self.restoring("restored"))
+        self.assert_restorable(self.upload("restored"))
 
 
 class Credentials(ServerCase):

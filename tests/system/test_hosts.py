@@ -64,6 +64,14 @@ class Hosts(MountCase):
         self.write("two/jupiter.conf", f"data {self.there}/log")
         self.check_turns("one", "two")
 
+    def test_a_log_that_two_stores_link_to(self):
+        self.jupiter("-s", "one", "init")
+        shutil.move(self.dir / "one/data", self.share / "log")
+        shutil.copytree(self.dir / "one", self.dir / "two")
+        (self.dir / "one/data").symlink_to(self.here / "log")
+        (self.dir / "two/data").symlink_to(self.there / "log")
+        self.check_turns("one", "two")
+
     def test_a_directory_that_is_no_store_gets_no_lock_file(self):
         self.write("other/file")
         self.jupiter("-s", "other", "put", "-", input=b"data", status=1)

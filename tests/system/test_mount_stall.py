@@ -86,6 +86,21 @@ class Stall(BucketCase):
     def test_lookups_by_score(self):
         self.check_stall([self.scores / block_score(data) for data in self.far.values()])
 
+    def test_a_write_to_an_evicted_file_does_not_stop_the_commits(self):
+        self.daemon()
+        mount = self.mount("-o", "ingest=far")
+        rule = self.bucket.fail(held(self.recovery, self.bucket.serve), "GET", "/segments/", ALWAYS)
+        appender = self.start("sh", "-c", 'printf more >>"$0"', self.ingest / "0")
+        try:
+            wait_for(lambda: rule.hits, "the write to wait")
+            (self.ingest / "new").write_bytes(b"new")
+            wait_for(lambda: "new" in self.output("ls", "name:far"), "a commit")
+        finally:
+            self.recovery.set()
+        appender.finish()
+        self.unmount(mount)
+        self.assert_stored("name:far/0", self.far["0"] + b"more")
+
     def test_reads_through_a_daemon(self):
         self.daemon()
         self.check_stall(self.by_name())

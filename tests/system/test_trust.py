@@ -136,8 +136,11 @@ class OneLog(TrustCase):
         shutil.copy(path, self.dir / "spare")
         (self.dir / "spare").rename(path)
 
+    def replace_its_directory(self, path):
+        shutil.copytree(path.parent.rename(self.dir / "old"), path.parent)
+
     def test_nothing_is_acknowledged_in_an_open_extent_that_has_gone(self):
-        for mishap in self.replace_by_its_copy, os.unlink:
+        for mishap in self.replace_by_its_copy, self.replace_its_directory, os.unlink:
             daemon = self.daemon()
             line = self.connect(daemon)
             line.answer(Op.WRITE, self.random.randbytes(100))
