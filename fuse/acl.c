@@ -4,7 +4,7 @@
 #include <linux/posix_acl.h>
 #include <string.h>
 
-#include "store/object/entry.h"
+#include "store/tree/entry.h"
 
 /* The kernel's form: a version, then rules of tag, rights and id, all little-endian. */
 enum {

@@ -5,7 +5,7 @@
 
 #include "fuse/acl.h"
 #include "fuse/ingest.h"
-#include "store/object/entry.h"
+#include "store/tree/entry.h"
 
 static void apply_status(struct node *node, const struct stat *status, int which)
 {

@@ -3,9 +3,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "fuse/keeper.h"
-#include "fuse/sweep.h"
-#include "store/object/entry.h"
+#include "fuse/readahead.h"
+#include "fuse/renewer.h"
+#include "store/tree/entry.h"
 
 struct open_file {
     struct handle handle;

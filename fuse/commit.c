@@ -4,10 +4,10 @@
 #include <string.h>
 
 #include "fuse/content.h"
-#include "fuse/keeper.h"
+#include "fuse/renewer.h"
 #include "fuse/snapshot.h"
 #include "store/base/system.h"
-#include "store/writable.h"
+#include "store/volume/writable.h"
 
 /* A file rests for a little less than this before it is stored, so two ticks commit any change. */
 enum {

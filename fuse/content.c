@@ -3,8 +3,8 @@
 #include <errno.h>
 
 #include "store/base/system.h"
-#include "store/object/audit.h"
-#include "store/object/draft.h"
+#include "store/tree/editor.h"
+#include "store/tree/presence.h"
 
 enum {
     RESTING_MS = 350,

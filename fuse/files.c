@@ -9,7 +9,7 @@
 #include "fuse/commit.h"
 #include "fuse/content.h"
 #include "fuse/ingest.h"
-#include "store/object/entry.h"
+#include "store/tree/entry.h"
 
 static struct content *content_of(const struct fuse_file_info *info)
 {

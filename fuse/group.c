@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "fuse/tree.h"
-#include "store/object/entry.h"
-#include "store/object/path.h"
+#include "store/tree/entry.h"
+#include "store/tree/path.h"
 
 static uint32_t depth_of(const struct node *directory)
 {

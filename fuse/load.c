@@ -5,8 +5,8 @@
 
 #include "fuse/tree.h"
 #include "store/base/system.h"
-#include "store/object/entry.h"
-#include "store/object/volume.h"
+#include "store/tree/entry.h"
+#include "store/tree/measure.h"
 
 /* A hard-linked file that has been met while the tree is being opened. */
 struct met {

@@ -8,12 +8,12 @@
 #include <unistd.h>
 
 #include "fuse/commit.h"
-#include "fuse/keeper.h"
+#include "fuse/readahead.h"
+#include "fuse/renewer.h"
 #include "fuse/session.h"
-#include "fuse/sweep.h"
-#include "rpc/program.h"
-#include "rpc/prompt/passphrase.h"
-#include "rpc/server/http/http.h"
+#include "rpc/http/http.h"
+#include "rpc/program/passphrase.h"
+#include "rpc/program/program.h"
 #include "store/base/crc.h"
 #include "store/base/stop.h"
 #include "store/base/system.h"

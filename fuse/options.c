@@ -6,10 +6,10 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
-#include "rpc/open.h"
-#include "rpc/program.h"
-#include "store/base/address.h"
+#include "rpc/open/open.h"
+#include "rpc/program/program.h"
 #include "store/base/disk.h"
+#include "store/base/net_address.h"
 #include "store/cloud/s3/environment.h"
 
 static const char help[] =

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "fuse/mount.h"
-#include "store/object/entry.h"
+#include "store/tree/entry.h"
 
 static void handle_free(struct mount *mount, struct handle *handle)
 {

@@ -7,10 +7,10 @@
 #include <unistd.h>
 
 #include "fuse/handshake.h"
-#include "rpc/program.h"
+#include "rpc/program/program.h"
 #include "store/base/disk.h"
 #include "store/base/stop.h"
-#include "store/object/exclude.h"
+#include "store/files/exclude.h"
 
 #define DEVICE "/dev/fuse"
 

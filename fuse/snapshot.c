@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <string.h>
 
-#include "store/base/backend.h"
-#include "store/object/audit.h"
+#include "store/api/backend.h"
+#include "store/tree/presence.h"
 
 typedef JUP_ARRAY(struct node *) nodes;
 

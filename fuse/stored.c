@@ -2,9 +2,9 @@
 
 #include <string.h>
 
-#include "store/base/backend.h"
+#include "store/api/backend.h"
 #include "store/base/system.h"
-#include "store/object/entry.h"
+#include "store/tree/entry.h"
 
 enum {
     OPEN_DIRS = 32

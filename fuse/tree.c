@@ -5,7 +5,7 @@
 #include <string.h>
 #include <sys/sysmacros.h>
 
-#include "store/object/entry.h"
+#include "store/tree/entry.h"
 
 static int compare_links(const struct link *a, const struct link *b)
 {

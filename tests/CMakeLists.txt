@@ -1,4 +1,5 @@
-# Each unit/test_*.c is a cmocka program, and each system/test_*.py a black-box test of the programs.
+# Each unit/LAYER/test_*.c is a cmocka program, and each system/test_*.py a black-box test of the
+# programs. The code that they share is in support/ and system/support/.
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 
 add_subdirectory(fuzz)
@@ -9,15 +10,10 @@ endif()
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
 add_library(test_support STATIC ${support})
 target_include_directories(test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
-target_link_libraries(test_support PUBLIC PkgConfig::cmocka)
-foreach(layer base log index s3 store object wire client server rpc fuse)
-  if(TARGET jup_${layer})
-    target_link_libraries(test_support PUBLIC jup_${layer})
-  endif()
-endforeach()
+target_link_libraries(test_support PUBLIC jup_fuse PkgConfig::cmocka)
 
 # The timeouts are there to end a hang, so they leave room for a sanitizer on a busy machine.
-file(GLOB units CONFIGURE_DEPENDS unit/test_*.c)
+file(GLOB units CONFIGURE_DEPENDS unit/*/test_*.c)
 foreach(source ${units})
   cmake_path(GET source STEM program)
   string(REGEX REPLACE "^test_" "unit." name ${program})
@@ -28,8 +24,8 @@ foreach(source ${units})
     ENVIRONMENT "JUPITER_SANITIZE=${JUPITER_SANITIZE}")
 endforeach()
 
-add_executable(s3_shell system/s3_shell.c)
-target_link_libraries(s3_shell PRIVATE jup_s3)
+add_executable(s3_shell system/support/s3_shell.c)
+target_link_libraries(s3_shell PRIVATE jup_store_cloud_s3)
 
 # Each system/cloud_*.py needs Ceph, so it counts only under "ctest -C cloud": scripts/test --cloud.
 file(GLOB scripts CONFIGURE_DEPENDS system/test_*.py system/cloud_*.py)

@@ -4,10 +4,10 @@
 #include <unistd.h>
 
 #include "rpc/cli/cloud.h"
-#include "rpc/open.h"
-#include "rpc/prompt/passphrase.h"
+#include "rpc/open/open.h"
+#include "rpc/program/passphrase.h"
 #include "store/base/disk.h"
-#include "store/cloud/key.h"
+#include "store/cloud/bucket/key_file.h"
 
 static int attach(struct cloud_job *job, uint64_t limit)
 {

@@ -2,8 +2,8 @@
 #include <errno.h>
 #include <string.h>
 
-#include "rpc/cli/key.h"
 #include "rpc/cli/lines.h"
+#include "rpc/cli/selector.h"
 
 static uint8_t block[JUP_BLOCK_MAX + 1];
 

@@ -5,8 +5,8 @@
 #include <string.h>
 
 #include "rpc/cli/output.h"
-#include "rpc/prompt/passphrase.h"
-#include "store/cloud/s3/place.h"
+#include "rpc/program/passphrase.h"
+#include "store/cloud/s3/location.h"
 
 static int show_progress(void *context, const struct jup_cloud_tally *tally)
 {

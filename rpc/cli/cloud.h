@@ -1,6 +1,6 @@
 /* What the cloud commands share: their arguments, their progress and their report. */
-#ifndef JUP_CLI_CLOUD_H
-#define JUP_CLI_CLOUD_H
+#ifndef JUP_RPC_CLI_CLOUD_H
+#define JUP_RPC_CLI_CLOUD_H
 
 #include <jupiter/cloud.h>
 

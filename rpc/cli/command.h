@@ -1,11 +1,11 @@
 /* The commands of jupiter(1), and what each is given. */
-#ifndef JUP_CLI_COMMAND_H
-#define JUP_CLI_COMMAND_H
+#ifndef JUP_RPC_CLI_COMMAND_H
+#define JUP_RPC_CLI_COMMAND_H
 
 #include <jupiter/name.h>
 #include <jupiter/tree.h>
 
-#include "rpc/program.h"
+#include "rpc/program/program.h"
 #include "store/base/array.h"
 
 enum option_bit {

@@ -2,8 +2,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "rpc/cli/key.h"
 #include "rpc/cli/output.h"
+#include "rpc/cli/selector.h"
 
 struct report {
     bool as_json;

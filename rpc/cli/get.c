@@ -5,8 +5,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "rpc/cli/key.h"
 #include "rpc/cli/progress.h"
+#include "rpc/cli/selector.h"
 #include "store/base/disk.h"
 
 struct restore {

@@ -1,6 +1,6 @@
 /* A name's versions, in memory, to be sorted. Their numbers tell only when they came to a node. */
-#ifndef JUP_CLI_HISTORY_H
-#define JUP_CLI_HISTORY_H
+#ifndef JUP_RPC_CLI_HISTORY_H
+#define JUP_RPC_CLI_HISTORY_H
 
 #include "rpc/cli/command.h"
 

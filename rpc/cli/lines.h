@@ -1,6 +1,6 @@
 /* Reading stdin by lines, in batches. */
-#ifndef JUP_CLI_LINES_H
-#define JUP_CLI_LINES_H
+#ifndef JUP_RPC_CLI_LINES_H
+#define JUP_RPC_CLI_LINES_H
 
 #include <stddef.h>
 

@@ -3,11 +3,11 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "rpc/cli/catalog.h"
 #include "rpc/cli/history.h"
-#include "rpc/cli/key.h"
 #include "rpc/cli/lines.h"
+#include "rpc/cli/name_list.h"
 #include "rpc/cli/output.h"
+#include "rpc/cli/selector.h"
 #include "store/base/system.h"
 
 /* Elsewhere a name is a key and needs "name:" in front, so that is easily typed here too. */

@@ -1,6 +1,6 @@
 /* Reports on stdout, for people and as JSON. Writes are checked together, by output_check(). */
-#ifndef JUP_CLI_OUTPUT_H
-#define JUP_CLI_OUTPUT_H
+#ifndef JUP_RPC_CLI_OUTPUT_H
+#define JUP_RPC_CLI_OUTPUT_H
 
 #include <jansson.h>
 #include <jupiter/dir.h>

@@ -5,11 +5,11 @@
 
 #include "rpc/cli/command.h"
 #include "rpc/cli/output.h"
-#include "rpc/open.h"
-#include "rpc/wire/upkeep.h"
-#include "store/base/address.h"
+#include "rpc/open/open.h"
+#include "rpc/wire/maintenance.h"
+#include "store/base/net_address.h"
 #include "store/base/system.h"
-#include "store/config.h"
+#include "store/home/config.h"
 
 /* The store is not opened: it may not exist yet, as its configuration is to list other nodes. */
 static int find_node_id(const struct invocation *invocation, struct jup_score *id)

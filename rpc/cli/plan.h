@@ -1,8 +1,8 @@
 /* What forget is to do. All of it is worked out first, so that one bad key changes nothing. */
-#ifndef JUP_CLI_PLAN_H
-#define JUP_CLI_PLAN_H
+#ifndef JUP_RPC_CLI_PLAN_H
+#define JUP_RPC_CLI_PLAN_H
 
-#include "rpc/cli/key.h"
+#include "rpc/cli/selector.h"
 
 /* A version that is to go. */
 struct dropped {

@@ -1,6 +1,6 @@
 /* A progress bar on stderr, if that is a terminal. */
-#ifndef JUP_CLI_PROGRESS_H
-#define JUP_CLI_PROGRESS_H
+#ifndef JUP_RPC_CLI_PROGRESS_H
+#define JUP_RPC_CLI_PROGRESS_H
 
 #include <jupiter/tree.h>
 

@@ -9,9 +9,9 @@
 #include "rpc/cli/command.h"
 #include "rpc/cli/output.h"
 #include "rpc/cli/progress.h"
-#include "store/base/backend.h"
+#include "store/api/backend.h"
 #include "store/base/system.h"
-#include "store/config.h"
+#include "store/home/config.h"
 
 /* With many paths, scores wait this long to share a sync. */
 enum {

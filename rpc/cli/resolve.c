@@ -2,10 +2,10 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "rpc/cli/catalog.h"
-#include "rpc/cli/key.h"
 #include "rpc/cli/lines.h"
+#include "rpc/cli/name_list.h"
 #include "rpc/cli/output.h"
+#include "rpc/cli/selector.h"
 
 enum target {
     TO_SCORE,

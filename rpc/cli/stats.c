@@ -5,7 +5,7 @@
 #include "rpc/cli/command.h"
 #include "rpc/cli/output.h"
 #include "rpc/wire/cloud.h"
-#include "store/base/backend.h"
+#include "store/api/backend.h"
 #include "store/base/system.h"
 
 static const char *format_moment(uint64_t time_ns, char text[TEXT_SIZE])

@@ -1,9 +1,9 @@
 /* The block interface over a socket. */
-#ifndef JUP_CLIENT_CLIENT_H
-#define JUP_CLIENT_CLIENT_H
+#ifndef JUP_RPC_CLIENT_CLIENT_H
+#define JUP_RPC_CLIENT_CLIENT_H
 
+#include "rpc/transport/keypair.h"
 #include "rpc/wire/frame.h"
-#include "rpc/wire/key.h"
 
 struct jup_client_options {
     const char *address; /* host:port or ID@host:port, or NULL for the socket in directory */

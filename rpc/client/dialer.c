@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "rpc/wire/socket.h"
-#include "rpc/wire/tls.h"
+#include "rpc/transport/socket.h"
+#include "rpc/transport/tls.h"
 #include "store/base/array.h"
 #include "store/base/stop.h"
 #include "store/base/system.h"

@@ -2,8 +2,8 @@
  * A client's connections to its server. Each call has one to itself, so calls from several threads
  * run in parallel at both ends. The dialer also notices when the server is no longer the same run.
  */
-#ifndef JUP_CLIENT_DIALER_H
-#define JUP_CLIENT_DIALER_H
+#ifndef JUP_RPC_CLIENT_DIALER_H
+#define JUP_RPC_CLIENT_DIALER_H
 
 #include <pthread.h>
 #include <stdatomic.h>

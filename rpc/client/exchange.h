@@ -1,8 +1,8 @@
 /* A run of requests of one kind, pipelined down one connection. */
-#ifndef JUP_CLIENT_EXCHANGE_H
-#define JUP_CLIENT_EXCHANGE_H
+#ifndef JUP_RPC_CLIENT_EXCHANGE_H
+#define JUP_RPC_CLIENT_EXCHANGE_H
 
-#include "rpc/wire/channel.h"
+#include "rpc/transport/channel.h"
 
 struct jup_exchange {
     enum jup_op op;

@@ -1,6 +1,6 @@
 /* The insides of a client, for the files that implement its backend. */
-#ifndef JUP_CLIENT_STATE_H
-#define JUP_CLIENT_STATE_H
+#ifndef JUP_RPC_CLIENT_STATE_H
+#define JUP_RPC_CLIENT_STATE_H
 
 #include "rpc/client/dialer.h"
 #include "store/base/array.h"

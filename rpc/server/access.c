@@ -1,7 +1,7 @@
 /* What each key may do. */
 #include "rpc/server/handlers.h"
-#include "rpc/wire/socket.h"
-#include "rpc/wire/tls.h"
+#include "rpc/transport/socket.h"
+#include "rpc/transport/tls.h"
 #include "store/base/system.h"
 
 /* Anyone can make a key and knock, so they must not be able to fill the log. */

@@ -6,7 +6,7 @@
 #include <sys/socket.h>
 
 #include "rpc/server/state.h"
-#include "rpc/wire/socket.h"
+#include "rpc/transport/socket.h"
 #include "store/base/array.h"
 #include "store/base/system.h"
 

@@ -1,6 +1,6 @@
 /* What each request does. */
-#ifndef JUP_SERVER_HANDLERS_H
-#define JUP_SERVER_HANDLERS_H
+#ifndef JUP_RPC_SERVER_HANDLERS_H
+#define JUP_RPC_SERVER_HANDLERS_H
 
 #include "rpc/server/state.h"
 

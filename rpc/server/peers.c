@@ -1,9 +1,9 @@
 /* The requests that peers make, and those about them. */
 #include "rpc/server/handlers.h"
-#include "rpc/wire/socket.h"
-#include "rpc/wire/upkeep.h"
+#include "rpc/transport/socket.h"
+#include "rpc/wire/maintenance.h"
 #include "store/base/system.h"
-#include "store/cluster/journal.h"
+#include "store/peers/journal.h"
 
 /* A peer with nothing to take is kept waiting this long, so that it hears of news at once. */
 enum {

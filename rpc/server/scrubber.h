@@ -1,8 +1,8 @@
 /* Scrubs a store in the background, on the schedule and at the rate that its settings give. */
-#ifndef JUP_SERVER_SCRUBBER_H
-#define JUP_SERVER_SCRUBBER_H
+#ifndef JUP_RPC_SERVER_SCRUBBER_H
+#define JUP_RPC_SERVER_SCRUBBER_H
 
-#include "store/local.h"
+#include "store/local/local.h"
 
 struct jup_scrubber;
 

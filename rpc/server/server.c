@@ -7,10 +7,10 @@
 #include <unistd.h>
 
 #include "rpc/server/state.h"
-#include "rpc/wire/socket.h"
+#include "rpc/transport/socket.h"
 #include "store/base/array.h"
 #include "store/base/system.h"
-#include "store/writable.h"
+#include "store/volume/writable.h"
 
 enum {
     DESCRIPTORS_KEPT = 96, /* besides those of shards and extents */

@@ -1,9 +1,9 @@
 /* Serves a local store on its Unix socket and on TCP, from threads of its own. */
-#ifndef JUP_SERVER_SERVER_H
-#define JUP_SERVER_SERVER_H
+#ifndef JUP_RPC_SERVER_SERVER_H
+#define JUP_RPC_SERVER_SERVER_H
 
+#include "rpc/transport/keypair.h"
 #include "rpc/wire/frame.h"
-#include "rpc/wire/key.h"
 
 struct jup_server;
 

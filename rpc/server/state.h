@@ -3,15 +3,15 @@
  * as one batch, and answers in order. It holds nothing that another needs while it waits for its
  * client, so a slow client stalls only itself.
  */
-#ifndef JUP_SERVER_STATE_H
-#define JUP_SERVER_STATE_H
+#ifndef JUP_RPC_SERVER_STATE_H
+#define JUP_RPC_SERVER_STATE_H
 
 #include <pthread.h>
 #include <stdatomic.h>
 
 #include "rpc/server/server.h"
-#include "rpc/wire/channel.h"
-#include "store/local.h"
+#include "rpc/transport/channel.h"
+#include "store/local/local.h"
 
 #define JUP_RUN_MAX 256
 

@@ -2,7 +2,7 @@
 
 #include <stdio.h>
 
-#include "rpc/wire/upkeep.h"
+#include "rpc/wire/maintenance.h"
 #include "store/base/array.h"
 
 #define AT(field) offsetof(struct jup_cloud_tally, field)

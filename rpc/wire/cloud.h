@@ -1,6 +1,6 @@
 /* The messages about the cloud tier. Unpacking sets the cursor's failed flag. */
-#ifndef JUP_WIRE_CLOUD_H
-#define JUP_WIRE_CLOUD_H
+#ifndef JUP_RPC_WIRE_CLOUD_H
+#define JUP_RPC_WIRE_CLOUD_H
 
 #include <jupiter/cloud.h>
 

@@ -1,6 +1,6 @@
 /* The parts of the reply to a scrub or a reindex: findings, and tallies. The last is a tally. */
-#ifndef JUP_WIRE_FINDING_H
-#define JUP_WIRE_FINDING_H
+#ifndef JUP_RPC_WIRE_FINDING_H
+#define JUP_RPC_WIRE_FINDING_H
 
 #include <jupiter/check.h>
 

@@ -1,8 +1,8 @@
 /* Frames, and the messages in them. jupiter-protocol(5) is the specification. */
-#ifndef JUP_WIRE_FRAME_H
-#define JUP_WIRE_FRAME_H
+#ifndef JUP_RPC_WIRE_FRAME_H
+#define JUP_RPC_WIRE_FRAME_H
 
-#include "store/base/backend.h"
+#include "store/api/backend.h"
 #include "store/base/bytes.h"
 
 #define JUP_PROTOCOL_VERSION 1

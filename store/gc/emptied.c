@@ -8,8 +8,8 @@
  */
 #include "store/gc/gc.h"
 #include "store/roots/names.h"
-#include "store/shards/catalog.h"
-#include "store/survey.h"
+#include "store/shard/table_scan.h"
+#include "store/volume/catalog.h"
 
 enum {
     EMPTIED_MAX = 3 /* so many may stay, so that not every collection moves the same tombstones */

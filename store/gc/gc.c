@@ -1,7 +1,7 @@
 #include "store/gc/gc.h"
 
 #include "store/base/system.h"
-#include "store/shards/catalog.h"
+#include "store/volume/catalog.h"
 
 int jup_gc_tell_progress(void *context)
 {

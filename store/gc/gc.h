@@ -2,8 +2,8 @@
  * Garbage collection: mark what the roots and the holds reach, then compact extents. hold.h says
  * how that is safe beside writers.
  */
-#ifndef JUP_STORE_GC_H
-#define JUP_STORE_GC_H
+#ifndef JUP_GC_GC_H
+#define JUP_GC_GC_H
 
 #include "store/roots/reach.h"
 

@@ -1,8 +1,8 @@
 /* Marking. The roots are taken from the log's own tables, so no fault of an index can hide one. */
 #include "store/gc/gc.h"
 #include "store/roots/names.h"
-#include "store/shards/catalog.h"
-#include "store/survey.h"
+#include "store/shard/table_scan.h"
+#include "store/volume/catalog.h"
 
 struct marker {
     struct jup_collection *collection;

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 
 #include "store/gc/gc.h"
-#include "store/survey.h"
+#include "store/shard/table_scan.h"
 
 /* An extent that is mostly live is left alone once the dead are this small a part of the live. */
 enum {

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "store/base/error.h"
-#include "store/base/lock.h"
-#include "store/log/shelf.h"
+#include "store/base/lock_file.h"
+#include "store/log/extent_cache.h"
 
 enum {
     NAME_SIZE = 16

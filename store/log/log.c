@@ -2,7 +2,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "store/base/lock.h"
+#include "store/base/lock_file.h"
 #include "store/log/state.h"
 
 int jup_log_open(const struct jup_log_options *options, struct jup_log **out)

@@ -18,7 +18,7 @@
 #define JUP_LOG_LOG_H
 
 #include "store/base/error.h"
-#include "store/log/shelf.h"
+#include "store/log/extent_cache.h"
 
 struct jup_log;
 

@@ -1,7 +1,7 @@
 /* Setting names, and forgetting their versions. */
-#include "store/roots/fill.h"
+#include "store/roots/completion.h"
 #include "store/roots/names.h"
-#include "store/shards/catalog.h"
+#include "store/volume/catalog.h"
 
 /* What a step of an update has, with the store's write lock. */
 struct editor {

@@ -1,6 +1,6 @@
 /* Looking names up. Readers see only versions that are durable. */
 #include "store/roots/names.h"
-#include "store/shards/catalog.h"
+#include "store/volume/catalog.h"
 
 struct jup_score jup_name_key(const struct jup_name *name, uint64_t version)
 {

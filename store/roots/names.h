@@ -6,10 +6,10 @@
  * and a tombstone has the time of the version that it forgets. Times rise with numbers, but for the
  * versions that are flagged as outdated.
  */
-#ifndef JUP_STORE_NAMES_H
-#define JUP_STORE_NAMES_H
+#ifndef JUP_ROOTS_NAMES_H
+#define JUP_ROOTS_NAMES_H
 
-#include "store/state.h"
+#include "store/local/parts.h"
 
 #define JUP_NAME_AT (JUP_ORIGIN_SIZE + 2 * JUP_SCORE_SIZE)
 #define JUP_NAME_PAYLOAD_MAX (JUP_NAME_AT + JUP_NAME_MAX)

@@ -5,8 +5,8 @@
  * A score has at most one pin. It is direct from when the score is handed back for its own sake
  * until it is forgotten outright. Otherwise it may be forgotten along with a version of a name.
  */
-#include "store/roots/fill.h"
-#include "store/shards/catalog.h"
+#include "store/roots/completion.h"
+#include "store/volume/catalog.h"
 
 int jup_pin_find(struct jup_shard *catalog, struct jup_matches *matches,
                  const struct jup_score *score, bool *pinned)

@@ -1,9 +1,9 @@
 /* Walking the blocks that a root reaches. It reads only nodes, each of them once. */
-#ifndef JUP_STORE_REACH_H
-#define JUP_STORE_REACH_H
+#ifndef JUP_ROOTS_REACH_H
+#define JUP_ROOTS_REACH_H
 
-#include "store/object/node.h"
-#include "store/state.h"
+#include "store/local/parts.h"
+#include "store/tree/node.h"
 
 /* What a parent says of a block. */
 enum jup_part {

@@ -4,7 +4,7 @@ file(GLOB shared CONFIGURE_DEPENDS *.c)
 list(FILTER shared EXCLUDE REGEX "/(fuzz_[a-z]+|replay)\\.c$")
 add_library(fuzz_support STATIC ${shared})
 target_include_directories(fuzz_support PUBLIC ..)
-target_link_libraries(fuzz_support PUBLIC jup_client jup_server jup_object jup_s3)
+target_link_libraries(fuzz_support PUBLIC jup_rpc_client jup_rpc_server jup_store_files)
 
 file(GLOB targets CONFIGURE_DEPENDS fuzz_*.c)
 add_custom_target(fuzzers)

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "store/local.h"
+#include "store/local/local.h"
 
 const struct jup_identity the_identity = {"a fuzzed store."};
 

@@ -2,7 +2,7 @@
 
 #include <pthread.h>
 
-#include "store/base/backend.h"
+#include "store/api/backend.h"
 
 enum {
     INPUT_BLOCKS_MAX = 64,

@@ -8,7 +8,7 @@
 #define TEST_FUZZ_FOREST_H
 
 #include "fuzz/fuzz.h"
-#include "store/object/node.h"
+#include "store/tree/node.h"
 
 enum block_kind {
     BLOCK_PLAIN,

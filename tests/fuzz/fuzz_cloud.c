@@ -6,8 +6,8 @@
 #include <stdlib.h>
 
 #include "fuzz/files.h"
-#include "store/cloud/key.h"
-#include "store/tier/errand.h"
+#include "store/cloud/bucket/key_file.h"
+#include "store/cloud/tier/job.h"
 
 enum kind {
     SUPER,        /* all between the preamble and the checksum */

@@ -3,8 +3,8 @@
 #include <stdio.h>
 
 #include "fuzz/fuzz.h"
-#include "store/base/address.h"
-#include "store/config.h"
+#include "store/base/net_address.h"
+#include "store/home/config.h"
 
 #define PATH "/store/jupiter.conf"
 

@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 
 #include "fuzz/forest.h"
-#include "store/object/entry.h"
+#include "store/tree/entry.h"
 
 enum {
     CHANGES_MAX = 32,

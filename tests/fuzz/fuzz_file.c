@@ -5,7 +5,7 @@
  * and a forest. Whatever the reader gives must be what a plain descent through the blocks finds.
  */
 #include "fuzz/forest.h"
-#include "store/object/entry.h"
+#include "store/tree/entry.h"
 
 enum option {
     STREAM = 1, /* read far enough in order to start the read-ahead */

@@ -3,8 +3,8 @@
 #include <jupiter/gc.h>
 
 #include "fuzz/files.h"
-#include "store/cluster/journal.h"
-#include "store/local.h"
+#include "store/local/local.h"
+#include "store/peers/journal.h"
 
 static int go_on(void *context)
 {

@@ -1,6 +1,6 @@
 /* The layout. An input is all of the file between its preamble and its checksum. */
 #include "fuzz/files.h"
-#include "store/shards/roster.h"
+#include "store/volume/shard_map.h"
 
 static struct jup_buffer file_around(struct jup_cursor input)
 {

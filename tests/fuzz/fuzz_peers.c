@@ -1,6 +1,6 @@
 /* The list of peers. An input is all of the file between its preamble and its checksum. */
 #include "fuzz/files.h"
-#include "store/state.h"
+#include "store/local/parts.h"
 
 static void make_store(struct jup_cursor input)
 {

@@ -12,7 +12,7 @@
 #include "fuzz/frames.h"
 #include "rpc/client/client.h"
 #include "rpc/wire/cloud.h"
-#include "rpc/wire/upkeep.h"
+#include "rpc/wire/maintenance.h"
 
 enum {
     CALLS_MAX = 8,

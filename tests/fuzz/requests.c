@@ -11,8 +11,8 @@
 #include "fuzz/files.h"
 #include "fuzz/frames.h"
 #include "rpc/server/state.h"
-#include "rpc/wire/upkeep.h"
-#include "store/cluster/journal.h"
+#include "rpc/wire/maintenance.h"
+#include "store/peers/journal.h"
 
 enum {
     STREAM_MAX = 64 * 1024, /* fits in a socket's buffer */

@@ -3,7 +3,7 @@ file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_executable(sim ${sources} ../support/cloud.c ../support/random.c ../support/scratch.c
   ../support/test.c)
 target_include_directories(sim PRIVATE ..)
-target_link_libraries(sim PRIVATE jup_store jup_object PkgConfig::cmocka)
+target_link_libraries(sim PRIVATE jup_store_local jup_store_files PkgConfig::cmocka)
 set_target_properties(sim PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 
 # The functions that hooks.c stands in for.

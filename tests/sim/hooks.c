@@ -4,8 +4,8 @@
 #include "store/base/system.h"
 #include "store/index/heap.h"
 #include "store/index/pager.h"
-#include "store/replay.h"
-#include "store/state.h"
+#include "store/local/parts.h"
+#include "store/shard/replay.h"
 
 /* Each name needs its --wrap in CMakeLists.txt. */
 #define HOOK(name)                                         \

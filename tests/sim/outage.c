@@ -5,7 +5,7 @@
 #include "sim/tests.h"
 #include "sim/upkeep.h"
 #include "sim/workload.h"
-#include "store/state.h"
+#include "store/local/parts.h"
 
 enum {
     PLACES_MAX = 16

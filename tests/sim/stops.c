@@ -6,7 +6,7 @@
 #include "sim/tests.h"
 #include "sim/upkeep.h"
 #include "sim/workload.h"
-#include "store/state.h"
+#include "store/local/parts.h"
 
 enum {
     FILLING_STEPS = 16,

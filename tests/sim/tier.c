@@ -7,8 +7,8 @@
 #include "sim/tests.h"
 #include "sim/upkeep.h"
 #include "sim/workload.h"
-#include "store/state.h"
-#include "store/survey.h"
+#include "store/local/parts.h"
+#include "store/shard/table_scan.h"
 #include "support/cloud.h"
 
 #define KEY                      \

@@ -4,7 +4,7 @@
 #include "sim/hooks.h"
 #include "sim/require.h"
 #include "sim/workload.h"
-#include "store/shards/catalog.h"
+#include "store/volume/catalog.h"
 
 enum {
     SETS_MAX = 3,

@@ -4,7 +4,7 @@
 
 #include "sim/hooks.h"
 #include "sim/require.h"
-#include "store/state.h"
+#include "store/local/parts.h"
 #include "support/cloud.h"
 
 struct world *world_make(uint64_t seed)

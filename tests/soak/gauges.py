@@ -8,7 +8,7 @@ import statistics
 import time
 from pathlib import Path
 
-import harness
+from support import harness
 
 Sample = collections.namedtuple("Sample", "mib descriptors threads")
 

@@ -15,8 +15,8 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[1] / "system"))
 
-import harness
-import proxying
+from support import harness
+from support import s3_proxy
 from chores import Chores
 from gauges import Gauge
 from ledger import Ledger, Nothing
@@ -27,8 +27,8 @@ STORMY_SHARE, WARMING_SHARE = 0.75, 0.05  # of the run; the rest is watched for 
 SPACE_MAX = 1 << 30  # for the bucket, and for each store
 SUPERS_KEPT = 8
 ALARM = re.compile(r".*(damaged|repaired|healed|another store has written).*")
-GLITCHES = [proxying.error(503, "SlowDown"), proxying.error(500), proxying.cut_before,
-            proxying.cut_midway, proxying.cut_after]
+GLITCHES = [s3_proxy.error(503, "SlowDown"), s3_proxy.error(500), s3_proxy.cut_before,
+            s3_proxy.cut_midway, s3_proxy.cut_after]
 
 
 class Soak(WorldCase):

@@ -9,10 +9,10 @@ import subprocess
 import threading
 import time
 
-import harness
-from clouding import CloudCase
+from support import harness
+from support.gateway import CloudCase
 from mishaps import Mishaps
-from mounting import MountCase
+from support.mounts import MountCase
 
 SERVICES = ("node", "peer", "follower", "mount")  # in the order in which they start
 LOCAL_LIMIT = "16M"

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "store/base/error.h"
-#include "store/cloud/offer.h"
+#include "store/cloud/bucket/offer.h"
 
 enum {
     NO_FAULT = CLOUD_FAULTS,

@@ -8,7 +8,7 @@
 #ifndef TEST_SUPPORT_CLOUD_H
 #define TEST_SUPPORT_CLOUD_H
 
-#include "store/cloud/vault.h"
+#include "store/cloud/bucket/bucket.h"
 
 #define CLOUD_URL "s3://bucket/prefix"
 

@@ -2,7 +2,7 @@
 #ifndef TEST_SUPPORT_CLUSTER_H
 #define TEST_SUPPORT_CLUSTER_H
 
-#include "store/cluster/journal.h"
+#include "store/peers/journal.h"
 #include "support/store.h"
 
 #define NODES_MAX 5

@@ -2,8 +2,8 @@
 
 #include <unistd.h>
 
-#include "store/object/chunker.h"
-#include "store/object/entry.h"
+#include "store/tree/chunker.h"
+#include "store/tree/entry.h"
 
 struct jup_store *the_store;
 

@@ -5,7 +5,7 @@
 #include <jupiter/tree.h>
 #include <sys/stat.h>
 
-#include "store/object/node.h"
+#include "store/tree/node.h"
 #include "support/model.h"
 #include "support/spy.h"
 

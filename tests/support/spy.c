@@ -2,7 +2,7 @@
 
 #include <stdatomic.h>
 
-#include "store/base/backend.h"
+#include "store/api/backend.h"
 
 struct spy {
     struct jup_store store;

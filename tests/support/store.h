@@ -5,7 +5,7 @@
 #include <jupiter/check.h>
 #include <jupiter/gc.h>
 
-#include "store/local.h"
+#include "store/local/local.h"
 #include "support/test.h"
 
 /* Opens or creates a store. settings, unless NULL, become its jupiter.conf first. */

@@ -1,12 +1,12 @@
 #include "support/tiered.h"
 
-#include "store/cloud/latest.h"
+#include "store/cloud/bucket/latest.h"
 
 #include <malloc.h>
 
-#include "store/cloud/offer.h"
-#include "store/tier/errand.h"
-#include "store/tier/stream.h"
+#include "store/cloud/bucket/offer.h"
+#include "store/cloud/tier/job.h"
+#include "store/volume/iterator.h"
 
 static struct jup_io quick_io;
 

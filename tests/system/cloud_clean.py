@@ -2,10 +2,10 @@
 
 import threading
 
-from harness import main
-from mounting import MIB
-from proxying import ALWAYS, hiding
-from tiering import TierCase, flipped
+from support.harness import main
+from support.mounts import MIB
+from support.s3_proxy import ALWAYS, hiding
+from support.cloud_tier import TierCase, flipped
 
 DEAD_BYTES = 600_000
 PREAMBLE_SIZE = 32

@@ -5,14 +5,14 @@ import os
 import pty
 import select
 
-import keying
-from browser import Browser
-from clouding import gateway
-from harness import main, require_programs, wait_for
-from mounting import MIB
-from proxying import ALWAYS, error
-from tiering import REFUSED, TierCase
-from watching import Port
+from support import keypairs
+from support.browser import Browser
+from support.gateway import gateway
+from support.harness import main, require_programs, wait_for
+from support.mounts import MIB
+from support.s3_proxy import ALWAYS, error
+from support.cloud_tier import REFUSED, TierCase
+from support.http_port import Port
 
 PASSPHRASE = "correct horse"
 PATHS = "/", "/stats.json", "/metrics", "/healthz"
@@ -97,9 +97,9 @@ class Reports(TierCase):
         terminal.process.finish()
 
 
-class Remote(TierCase, keying.Case):
+class Remote(TierCase, keypairs.Case):
     def test_an_admin_may_and_plain_tcp_is_sent_no_key(self):
-        keying.Case.serve(self)
+        keypairs.Case.serve(self)
         words = "cloud", "init", *self.place, "--key", self.key
         self.run_as("write", *words, status=1)
         self.assertFalse(self.key.exists())

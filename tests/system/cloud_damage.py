@@ -2,8 +2,8 @@
 
 import contextlib
 
-from harness import main
-from tiering import TierCase, flipped
+from support.harness import main
+from support.cloud_tier import TierCase, flipped
 
 
 class Tampering(TierCase):

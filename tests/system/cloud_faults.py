@@ -2,10 +2,10 @@
 
 import signal
 
-from harness import main, wait_for
-from proxying import (ALWAYS, after, cut_after, cut_before, cut_midway, error, looping, passing,
+from support.harness import main, wait_for
+from support.s3_proxy import (ALWAYS, after, cut_after, cut_before, cut_midway, error, looping, passing,
                       portal, stall)
-from tiering import REFUSED, TierCase
+from support.cloud_tier import REFUSED, TierCase
 
 PASSING = {"500": error(500), "503": error(503, "SlowDown"), "cut before": cut_before,
            "cut midway": cut_midway, "cut after": cut_after, "an error in a 200": error(200),

@@ -3,9 +3,9 @@
 import errno
 import os
 
-from harness import main
-from mounting import INGEST_NAME, jupiter_mounts
-from tiering import TierCase
+from support.harness import main
+from support.mounts import INGEST_NAME, jupiter_mounts
+from support.cloud_tier import TierCase
 
 
 class Background(TierCase):

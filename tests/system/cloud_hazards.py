@@ -4,10 +4,10 @@ nothing that mends or makes room may give up the last sound copy."""
 import shutil
 import threading
 
-from harness import main, wait_for
-from mounting import MIB
-from proxying import ALWAYS, stall
-from tiering import LIMIT, REFUSED, TierCase, flipped
+from support.harness import main, wait_for
+from support.mounts import MIB
+from support.s3_proxy import ALWAYS, stall
+from support.cloud_tier import LIMIT, REFUSED, TierCase, flipped
 
 SIZE = 100_000  # a file of one block
 

@@ -1,10 +1,10 @@
 """A store that outgrows its disk: eviction, reading back, healing, and a bucket that is away."""
 
-from harness import main
-from mounting import MIB
-from proxying import ALWAYS
-from tiering import LIMIT, REFUSED, TierCase
-from watching import spoil
+from support.harness import main
+from support.mounts import MIB
+from support.s3_proxy import ALWAYS
+from support.cloud_tier import LIMIT, REFUSED, TierCase
+from support.http_port import spoil
 
 SLACK = 3 * MIB  # the index, tree nodes, and the extent that is being written
 

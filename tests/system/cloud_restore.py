@@ -3,9 +3,9 @@
 import hashlib
 import shutil
 
-from harness import main
-from mounting import MIB
-from tiering import TierCase
+from support.harness import main
+from support.mounts import MIB
+from support.cloud_tier import TierCase
 
 NAMES = "home", "thinned", "removed", "forgotten"
 

@@ -3,10 +3,10 @@
 import concurrent.futures
 import threading
 
-import harness
-import proxying
-from clouding import Bucket, CloudCase, gateway
-from shelling import EABSENT, ECONFLICT, ECORRUPT, EDENIED, EINVAL, EIO, Client, fails
+from support import harness
+from support import s3_proxy
+from support.gateway import Bucket, CloudCase, gateway
+from support.s3_shell import EABSENT, ECONFLICT, ECORRUPT, EDENIED, EINVAL, EIO, Client, fails
 
 MIB = 1 << 20
 
@@ -136,9 +136,9 @@ class Faulty(CloudCase):
         self.data = self.random.randbytes(2 * MIB)
 
     def test_every_call_survives_every_fault(self):
-        faults = [proxying.error(500), proxying.error(503, "SlowDown"), proxying.error(200),
-                  proxying.after(proxying.error(500)), proxying.portal, proxying.cut_before,
-                  proxying.cut_midway, proxying.cut_after]
+        faults = [s3_proxy.error(500), s3_proxy.error(503, "SlowDown"), s3_proxy.error(200),
+                  s3_proxy.after(s3_proxy.error(500)), s3_proxy.portal, s3_proxy.cut_before,
+                  s3_proxy.cut_midway, s3_proxy.cut_after]
         for number, fault in enumerate(faults):
             def struck(call, *arguments):
                 rule = self.way.fail(fault)
@@ -157,7 +157,7 @@ class Faulty(CloudCase):
 
     def test_a_write_that_timed_out_is_recognized(self):
         s3 = Client(self, self.url, self.way.endpoint, {"JUPITER_S3_TIMEOUT": 2})
-        self.way.fail(proxying.after(proxying.stall), "PUT")
+        self.way.fail(s3_proxy.after(s3_proxy.stall), "PUT")
         s3.create("a", b"data")
         self.assertEqual([request.method for request in self.way.log[-2:]], ["PUT", "GET"])
 
@@ -165,14 +165,14 @@ class Faulty(CloudCase):
         release = threading.Event()
         s3 = Client(self, self.url, self.way.endpoint, {"JUPITER_S3_TIMEOUT": 2})
         answers = []
-        self.way.fail(proxying.held(release, lambda late: answers.append(late.forward())), "PUT")
+        self.way.fail(s3_proxy.held(release, lambda late: answers.append(late.forward())), "PUT")
         s3.create("a", b"data")
         release.set()
         self.assertEqual(harness.wait_for(lambda: answers, "the late write")[0].status, 412)
 
     def test_a_lost_answer_hides_no_conflict(self):
         self.bucket.put("a", b"theirs")
-        self.way.fail(proxying.cut_after, "PUT")
+        self.way.fail(s3_proxy.cut_after, "PUT")
         with fails(ECONFLICT):
             self.s3.create("a", b"mine!!")
 
@@ -184,9 +184,9 @@ class Faulty(CloudCase):
     def test_listings_that_lie(self):
         for key in "a", "b":
             self.bucket.put(key, b"1")
-        self.way.fail(proxying.hiding("/a$"))
+        self.way.fail(s3_proxy.hiding("/a$"))
         self.assertEqual(self.s3.list(), [("b", 1)])
-        self.way.fail(proxying.looping, times=proxying.ALWAYS)
+        self.way.fail(s3_proxy.looping, times=s3_proxy.ALWAYS)
         with fails(EIO, "loops"):
             self.s3.list()
 

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-import harness
-import proxying
+from support import harness
+from support import s3_proxy
 
 sys.path.append(str(Path(__file__).parents[1] / "soak"))
 
@@ -27,8 +27,8 @@ class PeerAndBucket(world.WorldCase):
         for service in "mount", "follower", "node":  # to be rid of what is cached
             self.world.stop(service)
         self.world.start("node")
-        refusal = self.world.proxy.fail(proxying.error(403, "AccessDenied"), "GET", "/segments/",
-                                        times=proxying.ALWAYS)
+        refusal = self.world.proxy.fail(s3_proxy.error(403, "AccessDenied"), "GET", "/segments/",
+                                        times=s3_proxy.ALWAYS)
         self.assertTrue(self.jupiter("-s", "node", "get", score).stdout == data)
         self.assertTrue(refusal.hits)
         self.assertNotIn("damaged", self.world.services["node"].log())

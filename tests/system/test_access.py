@@ -4,11 +4,11 @@ import json
 import os
 import signal
 
-import keying
-from harness import main
-from keying import ROLES, key_of
-from mounting import MIB, MountCase, jupiter_mounts
-from wire import GREETING, MORE, Op, Status, name_record, score
+from support import keypairs
+from support.harness import main
+from support.keypairs import ROLES, key_of
+from support.mounts import MIB, MountCase, jupiter_mounts
+from support.wire import GREETING, MORE, Op, Status, name_record, score
 
 BLOCK, PEER = score(b"secret"), b"p" * 32
 RECORD = name_record(b"n", BLOCK)
@@ -69,7 +69,7 @@ OUTCOMES = {Op.REPLACE_SHARD: Status.CONFLICT, Op.ATTACH_CLOUD: Status.INVAL,
             Op.DESCRIBE_CLOUD: Status.ABSENT}
 
 
-class Roles(keying.Case):
+class Roles(keypairs.Case):
     def setUp(self):
         super().setUp()
         self.serve("copies 1\n")
@@ -172,7 +172,7 @@ class Roles(keying.Case):
                                     "but its copies are not confirmed\n")
 
 
-class Mounts(keying.Case, MountCase):
+class Mounts(keypairs.Case, MountCase):
     def test_each_role_gets_what_it_can_use(self):
         self.serve()
         writer = self.mount("-s", self.location, env={"JUPITER_KEY": key_of("write").path})
@@ -189,7 +189,7 @@ class Mounts(keying.Case, MountCase):
         self.mount().wait_for_log("a mount does not replicate")
 
 
-class Keys(keying.Case):
+class Keys(keypairs.Case):
     def test_a_key_is_made_once_and_kept_private(self):
         makers = [self.start("jupiter", "key", umask=0) for _ in range(6)]
         for maker in makers:

@@ -2,9 +2,9 @@
 
 import time
 
-from harness import main
-from memory_bucket import BucketCase
-from proxying import error
+from support.harness import main
+from support.memory_bucket import BucketCase
+from support.s3_proxy import error
 
 WRITER, OUSTED = 1, 4
 

@@ -5,11 +5,11 @@ import pwd
 import shutil
 import subprocess
 
-from harness import main
-from memory_bucket import BucketCase
-from mounting import MIB
-from proxying import ALWAYS, error, page
-from signing import is_signed
+from support.harness import main
+from support.memory_bucket import BucketCase
+from support.mounts import MIB
+from support.s3_proxy import ALWAYS, error, page
+from support.signature import is_signed
 
 DENIED = error(403, "AccessDenied")
 

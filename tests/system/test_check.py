@@ -4,8 +4,8 @@ import errno
 import json
 import time
 
-from harness import main, wait_for
-from mounting import INGEST_NAME, MIB, MountCase, block_score
+from support.harness import main, wait_for
+from support.mounts import INGEST_NAME, MIB, MountCase, block_score
 
 KEY_TO_BODY = 36  # bytes, in a record
 

@@ -5,9 +5,9 @@ import shutil
 import socket
 import struct
 
-from clustering import BRIDGE_HOST, PORT, ClusterCase, main, placement, ruleset
-from harness import cannot_run
-from mounting import MIB
+from support.cluster import BRIDGE_HOST, PORT, ClusterCase, main, placement, ruleset
+from support.harness import cannot_run
+from support.mounts import MIB
 
 GROUP = ("239.255.74.35", 17037)
 

@@ -1,7 +1,7 @@
 """Blocks are kept on the nodes that they should be, and no collection takes one that is needed."""
 
-from clustering import ClusterCase, Node, at_once, main, placement, ranking, shares
-from mounting import MIB
+from support.cluster import ClusterCase, Node, at_once, main, placement, ranking, shares
+from support.mounts import MIB
 
 
 class Placement(ClusterCase):

@@ -7,11 +7,11 @@ import ssl
 import struct
 import threading
 
-import wire
-from clustering import BRIDGE_HOST, PORT, ClusterCase, main
-from harness import require_programs
-from mounting import MIB, block_score
-from wire import Op, Status
+from support import wire
+from support.cluster import BRIDGE_HOST, PORT, ClusterCase, main
+from support.harness import require_programs
+from support.mounts import MIB, block_score
+from support.wire import Op, Status
 
 PIN_RECORD = 2
 

@@ -6,8 +6,8 @@ import re
 import select
 import signal
 
-from harness import PATIENCE, Case, main, require_programs
-from installing import installed
+from support.harness import PATIENCE, Case, main, require_programs
+from support.installation import installed
 
 # What is typed before Tab, and the last word afterwards.
 CASES = [

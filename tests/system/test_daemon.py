@@ -7,9 +7,9 @@ import signal
 import socket
 import threading
 
-import harness
-import wire
-from wire import BLOCK_MAX, GREETING, Op, Status, frame, score
+from support import harness
+from support import wire
+from support.wire import BLOCK_MAX, GREETING, Op, Status, frame, score
 
 
 class Daemon(wire.Case):

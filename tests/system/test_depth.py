@@ -4,10 +4,10 @@ import json
 import stat
 import subprocess
 
-import wire
-from forging import directory, entry, reference
-from harness import main
-from wire import UNPINNED, Op, frame, score
+from support import wire
+from support.forgery import directory, entry, reference
+from support.harness import main
+from support.wire import UNPINNED, Op, frame, score
 
 DEPTH_MAX = 10_000
 

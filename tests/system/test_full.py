@@ -7,10 +7,10 @@ import mmap
 import os
 import re
 
-import wire
-from harness import main
-from mounting import INGEST_NAME, MIB, MountCase, block_score
-from wire import BLOCK_MAX, Op, Status
+from support import wire
+from support.harness import main
+from support.mounts import INGEST_NAME, MIB, MountCase, block_score
+from support.wire import BLOCK_MAX, Op, Status
 
 NO_SPACE = re.compile(b"no space left", re.IGNORECASE)
 

@@ -6,11 +6,11 @@ import socket
 import subprocess
 import time
 
-from harness import main, wait_for
-from mounting import MIB
-from sharding import KIB, StoreCase, interposed
-from watching import Port
-from wire import GREETING, UNPINNED, Op, Status, frame
+from support.harness import main, wait_for
+from support.mounts import MIB
+from support.shards import KIB, StoreCase, interposed
+from support.http_port import Port
+from support.wire import GREETING, UNPINNED, Op, Status, frame
 
 
 class Owned(StoreCase):

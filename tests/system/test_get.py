@@ -3,8 +3,8 @@
 import json
 import os
 
-import harness
-from wire import BLOCK_MAX, score
+from support import harness
+from support.wire import BLOCK_MAX, score
 
 
 class Get(harness.Case):

@@ -8,8 +8,8 @@ import os
 import shutil
 import subprocess
 
-from harness import main, require_programs
-from mounting import MountCase
+from support.harness import main, require_programs
+from support.mounts import MountCase
 
 
 class Hosts(MountCase):

@@ -6,10 +6,10 @@ import math
 import select
 import socket
 
-import wire
-from harness import PATIENCE, main, require_programs, wait_for
-from mounting import MIB, MountCase
-from watching import Port, spoil
+from support import wire
+from support.harness import PATIENCE, main, require_programs, wait_for
+from support.mounts import MIB, MountCase
+from support.http_port import Port, spoil
 
 PATHS = "/", "/stats.json", "/history.json", "/metrics", "/healthz"
 CLIENTS_MAX = 32

@@ -5,8 +5,8 @@ import os
 import signal
 import subprocess
 
-from harness import main, wait_for
-from mounting import INGEST_NAME, MIB, SCORE_XATTR, MountCase, block_score
+from support.harness import main, wait_for
+from support.mounts import INGEST_NAME, MIB, SCORE_XATTR, MountCase, block_score
 
 HEADER_SIZE = 72  # of a record
 

@@ -5,8 +5,8 @@ import os
 import random
 import stat
 
-from harness import IS_ROOT, main
-from mounting import MIB, RENAME_EXCHANGE, RENAME_NOREPLACE, MountCase, rename_with
+from support.harness import IS_ROOT, main
+from support.mounts import MIB, RENAME_EXCHANGE, RENAME_NOREPLACE, MountCase, rename_with
 
 ROUNDS, CALLS = 12, 200
 OPEN_FLAGS = [os.O_WRONLY, os.O_RDWR, os.O_RDWR, os.O_WRONLY | os.O_APPEND,

@@ -1,7 +1,7 @@
 """Ordinary programs write to ingest/ without a warning: as root, and as an ordinary user."""
 
-from harness import IS_ROOT, main, require_programs
-from mounting import MIB, SCORE_XATTR, MountCase
+from support.harness import IS_ROOT, main, require_programs
+from support.mounts import MIB, SCORE_XATTR, MountCase
 
 SOURCE = """
     mkdir -p src/sub/empty src/locked src/shared; cd src

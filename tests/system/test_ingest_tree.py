@@ -4,8 +4,8 @@ import errno
 import os
 import struct
 
-from harness import main
-from mounting import MountCase, block_score
+from support.harness import main
+from support.mounts import MountCase, block_score
 
 
 class Tree(MountCase):

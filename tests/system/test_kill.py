@@ -13,10 +13,10 @@ import subprocess
 import threading
 import time
 
-import wire
-from harness import PATIENCE, main, wait_for
-from mounting import INGEST_NAME, MIB, MountCase
-from wire import Op
+from support import wire
+from support.harness import PATIENCE, main, wait_for
+from support.mounts import INGEST_NAME, MIB, MountCase
+from support.wire import Op
 
 ROUNDS = int(os.environ.get("JUPITER_KILLS", "3"))
 ROUNDS_PER_STORE = 5

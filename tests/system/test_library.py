@@ -2,8 +2,8 @@
 
 import re
 
-from harness import Case, main, require_programs
-from installing import installed, installed_file
+from support.harness import Case, main, require_programs
+from support.installation import installed, installed_file
 
 
 class Library(Case):

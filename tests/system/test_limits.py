@@ -15,12 +15,12 @@ import sys
 import zlib
 from pathlib import Path
 
-import forging
-import wire
-from forging import DIRECTORY, FILE, directory, entry, node, reference
-from harness import PATIENCE, cannot_run, main, require_programs, wait_for
-from mounting import MIB, MountCase
-from wire import BLOCK_MAX, UNPINNED, Op, Status, frame, score
+from support import forgery
+from support import wire
+from support.forgery import DIRECTORY, FILE, directory, entry, node, reference
+from support.harness import PATIENCE, cannot_run, main, require_programs, wait_for
+from support.mounts import MIB, MountCase
+from support.wire import BLOCK_MAX, UNPINNED, Op, Status, frame, score
 
 SANITIZED = bool(os.environ.get("JUPITER_SANITIZE"))
 STACK = MIB // 4  # a thread's whole stack counts towards the cap
@@ -66,7 +66,7 @@ class Bombs(CappedCase, MountCase):
         self.jupiter("put", "-", input=b"before")
         honest, forged = score(bytes(BLOCK_MAX)), score(b"bomb")
         for serial, (key, body) in enumerate([(honest, zeros), (forged, bomb)], 2):
-            forging.append_block(self.store / "data/000001", key, codec, body, BLOCK_MAX, serial)
+            forgery.append_block(self.store / "data/000001", key, codec, body, BLOCK_MAX, serial)
         self.assertEqual(self.jupiter("get", honest.hex()).stdout, bytes(BLOCK_MAX))
         self.assert_refused("run 'jupiter check'", "get", forged.hex())
         self.assert_refused(f"{forged.hex()}.* damaged", "check")
@@ -77,11 +77,11 @@ class Bombs(CappedCase, MountCase):
         self.assertEqual((self.scores / score(b"before").hex()).read_bytes(), b"before")
 
     def test_zlib(self):
-        self.assert_defused(forging.ZLIB, zlib.compress(bytes(BLOCK_MAX)),
-                            forging.zlib_zeros(240))
+        self.assert_defused(forgery.ZLIB, zlib.compress(bytes(BLOCK_MAX)),
+                            forgery.zlib_zeros(240))
 
     def test_zstd(self):
-        self.assert_defused(forging.ZSTD, forging.zstd_zeros(2), forging.zstd_zeros(65000))
+        self.assert_defused(forgery.ZSTD, forgery.zstd_zeros(2), forgery.zstd_zeros(65000))
 
 
 class LyingNodes(CappedCase, MountCase):

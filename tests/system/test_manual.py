@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from harness import Case, main, require_programs
-from installing import installed
+from support.harness import Case, main, require_programs
+from support.installation import installed
 
 
 class Manual(Case):

@@ -14,10 +14,10 @@ import os
 import random
 import shutil
 
-from deployment import Deployment
-from harness import SEED, main
-from model_mishaps import Mishaps as Steps
-from sharding import StoreCase
+from support.deployment import Deployment
+from support.harness import SEED, main
+from support.model_mishaps import Mishaps as Steps
+from support.shards import StoreCase
 
 ROUNDS = int(os.environ.get("JUPITER_MODEL_ROUNDS") or 3)
 STEPS = int(os.environ.get("JUPITER_MODEL_STEPS") or 16)

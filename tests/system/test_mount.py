@@ -4,8 +4,8 @@ import errno
 import os
 from concurrent.futures import ThreadPoolExecutor
 
-from harness import main, wait_for
-from mounting import INGEST_NAME, MIB, SCORE_XATTR, MountCase, block_score, jupiter_mounts
+from support.harness import main, wait_for
+from support.mounts import INGEST_NAME, MIB, SCORE_XATTR, MountCase, block_score, jupiter_mounts
 
 
 class MainJob:

@@ -3,8 +3,8 @@
 import errno
 import os
 
-from harness import main
-from mounting import MIB, MountCase, block_score, jupiter_mounts
+from support.harness import main
+from support.mounts import MIB, MountCase, block_score, jupiter_mounts
 
 
 class Starting(MountCase):

@@ -4,8 +4,8 @@ import errno
 import os
 import signal
 
-from harness import main, wait_for
-from mounting import INGEST_NAME, MIB, MountCase
+from support.harness import main, wait_for
+from support.mounts import INGEST_NAME, MIB, MountCase
 
 
 class GcCase(MountCase):

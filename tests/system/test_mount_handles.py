@@ -5,8 +5,8 @@ import errno
 import os
 import struct
 
-from harness import main, wait_for
-from mounting import AT_FDCWD, MountCase
+from support.harness import main, wait_for
+from support.mounts import AT_FDCWD, MountCase
 
 FILES = 100
 HANDLE_BYTES = 128

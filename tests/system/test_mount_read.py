@@ -7,9 +7,9 @@ import os
 import shutil
 import stat
 
-from forging import MAGIC
-from harness import main, require_programs
-from mounting import MIB, SCORE_XATTR, MountCase, jupiter_mounts
+from support.forgery import MAGIC
+from support.harness import main, require_programs
+from support.mounts import MIB, SCORE_XATTR, MountCase, jupiter_mounts
 
 
 def is_cached(file):

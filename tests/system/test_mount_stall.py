@@ -5,10 +5,10 @@ import os
 import threading
 from pathlib import Path
 
-from harness import PATIENCE, main, wait_for
-from memory_bucket import BucketCase
-from mounting import MIB, block_score
-from proxying import ALWAYS, held
+from support.harness import PATIENCE, main, wait_for
+from support.memory_bucket import BucketCase
+from support.mounts import MIB, block_score
+from support.s3_proxy import ALWAYS, held
 
 READERS = 150  # more than a server has turns, or libfuse and the kernel allow by default
 

@@ -2,8 +2,8 @@
 
 import json
 
-import harness
-from wire import score
+from support import harness
+from support.wire import score
 
 
 class Names(harness.Case):

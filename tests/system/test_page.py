@@ -1,8 +1,8 @@
 """The statistics page, in a real browser."""
 
-from browser import Browser
-from harness import Case, main, wait_for
-from watching import Port, spoil
+from support.browser import Browser
+from support.harness import Case, main, wait_for
+from support.http_port import Port, spoil
 
 HOSTILE = "<img src=x onerror=\"document.title='owned'\"><script>&amp;" + "wide" * 20
 

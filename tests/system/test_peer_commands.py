@@ -2,8 +2,8 @@
 
 import json
 
-from harness import Case, main, wait_for
-from mounting import MIB
+from support.harness import Case, main, wait_for
+from support.mounts import MIB
 
 
 class TwoNodes(Case):

@@ -5,7 +5,7 @@ import select
 import signal
 from subprocess import PIPE
 
-import harness
+from support import harness
 
 PRINTERS = ["put file", "score file", "get name:n", "block put", "block get name:n", "ls", "stats",
             "name list --json", "name log n", "resolve name:n", "diff name:n serial:1", "check",

@@ -4,9 +4,9 @@ import re
 import socket
 from pathlib import Path
 
-import harness
-import wire
-from wire import BLOCK_MAX, GREETING, Op, Status, frame, score
+from support import harness
+from support import wire
+from support.wire import BLOCK_MAX, GREETING, Op, Status, frame, score
 
 
 class Protocol(wire.Case):

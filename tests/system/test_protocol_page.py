@@ -8,12 +8,12 @@ import stat
 import struct
 from pathlib import Path
 
-import forging
-import harness
-import keying
-import wire
-from forging import FILE, MAGIC, node, reference
-from wire import BLOCK_MAX, GREETING, MORE, UNPINNED, Op, Status, frame, name_record, score
+from support import forgery
+from support import harness
+from support import keypairs
+from support import wire
+from support.forgery import FILE, MAGIC, node, reference
+from support.wire import BLOCK_MAX, GREETING, MORE, UNPINNED, Op, Status, frame, name_record, score
 
 PAGE = (Path(__file__).parents[2] / "man/jupiter-protocol.5.md").read_text()
 MISSING = score(b"never written")
@@ -206,8 +206,8 @@ class References(Served):
         self.assert_root(self.NEWER[:32], Status.VERSION)
         above = node(FILE, 1, [reference(score(self.NEWER), 5)])
         self.assert_root(above, Status.VERSION)
-        entry = forging.entry(b"f", stat.S_IFREG, reference(score(above), BLOCK_MAX + 1))
-        self.assert_root(forging.directory(entry), Status.VERSION)
+        entry = forgery.entry(b"f", stat.S_IFREG, reference(score(above), BLOCK_MAX + 1))
+        self.assert_root(forgery.directory(entry), Status.VERSION)
 
     def test_a_claimed_name_needs_only_its_root(self):
         self.owner.answer(Op.CLAIM, b"n")
@@ -219,7 +219,7 @@ class References(Served):
             self.assert_root(node(FILE, 0, [reference(self.add(chunk), len(chunk))]), Status.DONE)
 
     def test_a_child_is_not_compared_with_its_parent(self):
-        child = self.add(forging.directory())
+        child = self.add(forgery.directory())
         self.assert_root(node(FILE, 5, [reference(child, 1000)]), Status.DONE)
 
 
@@ -259,7 +259,7 @@ class Names(Served):
                          [Status.ABSENT, Status.DONE, Status.DONE])
 
 
-class Farewells(keying.Case):
+class Farewells(keypairs.Case):
     def assert_farewell(self, line, status):
         reply = line.reply()
         self.assertEqual((reply.op, reply.tag, reply.status), (0, 0, status))

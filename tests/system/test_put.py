@@ -5,8 +5,8 @@ import os
 import signal
 import subprocess
 
-import harness
-from wire import score
+from support import harness
+from support.wire import score
 
 ODD_NAMES = [b"new\nline", b"back\\slash", b"\xff\xfe", b"\x1b[2J", b" ", b"\xc3\xa9", b"*", b"-x"]
 

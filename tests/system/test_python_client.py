@@ -6,7 +6,7 @@ import sys
 import threading
 from pathlib import Path
 
-from harness import PATIENCE, Case, cannot_run, main
+from support.harness import PATIENCE, Case, cannot_run, main
 
 SCRIPT = Path(__file__).resolve().parents[2] / "scripts/jupiter_client.py"
 sys.path.insert(0, str(SCRIPT.parent))

@@ -4,8 +4,8 @@ import errno
 import os
 import subprocess
 
-from harness import main, require_programs, wait_for
-from mounting import MIB, MountCase, jupiter_mounts
+from support.harness import main, require_programs, wait_for
+from support.mounts import MIB, MountCase, jupiter_mounts
 
 FAILING_SYNC = """
 #include <errno.h>

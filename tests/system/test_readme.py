@@ -4,8 +4,8 @@ import re
 import shutil
 from pathlib import Path
 
-from harness import Case, main
-from mounting import MountCase, block_score, jupiter_mounts
+from support.harness import Case, main
+from support.mounts import MountCase, block_score, jupiter_mounts
 
 ROOT = Path(__file__).resolve().parents[2]
 README = (ROOT / "README.md").read_text()

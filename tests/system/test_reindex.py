@@ -4,7 +4,7 @@ import fcntl
 import json
 import signal
 
-from harness import Case, main
+from support.harness import Case, main
 
 FILES = 600
 

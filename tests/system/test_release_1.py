@@ -5,13 +5,13 @@ import os
 import re
 import shutil
 
-import first_release
-import keying
-from harness import BIN, main
-from keying import key_of
-from mounting import block_score
-from sharding import StoreCase
-from source_tree import SourceTree, describe
+from support import first_release
+from support import keypairs
+from support.harness import BIN, main
+from support.keypairs import key_of
+from support.mounts import block_score
+from support.shards import StoreCase
+from support.source_tree import SourceTree, describe
 
 Release = collections.namedtuple("Release", "bin lib include")
 OLD = Release(first_release.BUILD / "bin", first_release.BUILD / "lib",
@@ -19,7 +19,7 @@ OLD = Release(first_release.BUILD / "bin", first_release.BUILD / "lib",
 NEW = Release(BIN, BIN.parent / "lib", first_release.ROOT / "include")
 
 
-class Pair(StoreCase, keying.Case):
+class Pair(StoreCase, keypairs.Case):
     """The release `host` makes or serves the store, and `guest` then uses it."""
 
     host = guest = None
@@ -48,7 +48,7 @@ class Pair(StoreCase, keying.Case):
         return [row["score"] for row in self.report("name", "log", "home", *options, **more)]
 
     def serve_guest(self):
-        keying.Case.serve(self, "extentsize 512k\n")
+        keypairs.Case.serve(self, "extentsize 512k\n")
         self.use(self.guest)
 
 

@@ -2,11 +2,11 @@
 
 import stat
 
-from forging import MAGIC, directory, entry, reference
-from harness import main, wait_for
-from mounting import INGEST_NAME, MIB
-from sharding import StoreCase
-from wire import UNPINNED, Op, Status, name_record, score
+from support.forgery import MAGIC, directory, entry, reference
+from support.harness import main, wait_for
+from support.mounts import INGEST_NAME, MIB
+from support.shards import StoreCase
+from support.wire import UNPINNED, Op, Status, name_record, score
 
 COMPARE, FOR_VERSION = 2, 32
 

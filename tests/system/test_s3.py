@@ -9,12 +9,12 @@ import signal
 import ssl
 from pathlib import Path
 
-import harness
-import proxying
-from proxying import ALWAYS, error, page, portal, reply
-from shelling import (EABSENT, ECANCELED, ECONFLICT, ECORRUPT, EDENIED, EFULL, EINVAL, EIO, Client,
+from support import harness
+from support import s3_proxy
+from support.s3_proxy import ALWAYS, error, page, portal, reply
+from support.s3_shell import (EABSENT, ECANCELED, ECONFLICT, ECORRUPT, EDENIED, EFULL, EINVAL, EIO, Client,
                       fails)
-from signing import is_signed
+from support.signature import is_signed
 
 URL = "s3://bucket/p"
 ID, SECRET, TOKEN = "AKIDOFTHETESTS", "secret/of+the/tests", "token:of/the+tests" * 100
@@ -46,10 +46,10 @@ class MockCase(harness.Case):
         super().setUp()
         self.write("in", b"data")
         self.mock = self.new_mock()
-        proxying.isolate(self.env, self.mock.endpoint, ID, SECRET)
+        s3_proxy.isolate(self.env, self.mock.endpoint, ID, SECRET)
 
     def new_mock(self, **options):
-        mock = proxying.Proxy(**options)
+        mock = s3_proxy.Proxy(**options)
         self.addCleanup(mock.close)
         return mock
 
@@ -109,7 +109,7 @@ class Requests(MockCase):
         self.assertIn(f"{harness.LIBCURL or ''}/libcurl", maps)
 
     def test_a_connection_that_has_died_is_replaced(self):
-        self.mock.fail(proxying.cut_midway, skip=1)
+        self.mock.fail(s3_proxy.cut_midway, skip=1)
         self.mock.fail(stored(), times=2)
         s3 = self.client()
         for key in "a", "b":
@@ -143,7 +143,7 @@ class Requests(MockCase):
         s3 = self.client(right, AWS_CA_BUNDLE="right")
         self.assertEqual(s3.get("a"), b"data")
 
-        for fault in proxying.cut_before, proxying.cut_midway, stored():  # raise no SIGPIPE
+        for fault in s3_proxy.cut_before, s3_proxy.cut_midway, stored():  # raise no SIGPIPE
             right.fail(fault)
         s3.create("a", bytes(16 << 20))
 
@@ -278,7 +278,7 @@ class Answers(MockCase):
 
 class Patience(MockCase):
     def test_several_faults_in_a_row_are_survived(self):
-        for fault in error(500), proxying.cut_before, reply(502), error(200), reply(429), stored():
+        for fault in error(500), s3_proxy.cut_before, reply(502), error(200), reply(429), stored():
             self.mock.fail(fault)
         self.client().create("a", b"data")
         self.assertEqual(self.mock.count("PUT"), 6)
@@ -286,7 +286,7 @@ class Patience(MockCase):
     def test_retries_are_bounded(self):
         def midway(exchange):
             stored(b"0", content_length=10)(exchange)
-            proxying.stall(exchange)
+            s3_proxy.stall(exchange)
 
         down = self.new_mock()
         down.down()
@@ -294,10 +294,10 @@ class Patience(MockCase):
         refused.begin(*CALLS[0])
         self.check_failures([
             (error(503, "SlowDown"), CALLS[2], 10, EIO, "SlowDown", "tried 10 times"),
-            (proxying.cut_before, CALLS[0], 10, EIO, "broke"),
+            (s3_proxy.cut_before, CALLS[0], 10, EIO, "broke"),
         ])
         self.check_failures([(fault, call, 3, EIO, "JUPITER_S3_TIMEOUT") for fault, call in (
-            (proxying.stall, CALLS[2]), (midway, CALLS[0]))], JUPITER_S3_TIMEOUT=1)
+            (s3_proxy.stall, CALLS[2]), (midway, CALLS[0]))], JUPITER_S3_TIMEOUT=1)
         with fails(EIO, "Connection refused", "tried 8 times", down.endpoint):
             refused.finish()
         down.up()
@@ -305,7 +305,7 @@ class Patience(MockCase):
         self.assertEqual(refused.get("a"), b"data")
 
     def test_stopping_ends_a_transfer_and_a_pause(self):
-        for fault, tries in (proxying.stall, 1), (error(503), 5):
+        for fault, tries in (s3_proxy.stall, 1), (error(503), 5):
             mock = self.new_mock()
             mock.fail(fault, times=ALWAYS)
             s3 = self.client(mock, JUPITER_S3_TIMEOUT=86400)

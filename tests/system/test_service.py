@@ -4,9 +4,9 @@ import re
 import shlex
 import socket
 
-from harness import PATIENCE, main, require_programs
-from installing import installed, installed_file
-from mounting import MIB, MountCase, jupiter_mounts
+from support.harness import PATIENCE, main, require_programs
+from support.installation import installed, installed_file
+from support.mounts import MIB, MountCase, jupiter_mounts
 
 
 class Unit(MountCase):

@@ -5,11 +5,11 @@ import resource
 import shutil
 from pathlib import Path
 
-from harness import main
-from mounting import MIB
-from sharding import KIB, StoreCase, peak_memory
-from watching import Port
-from wire import GREETING, Op, Status
+from support.harness import main
+from support.mounts import MIB
+from support.shards import KIB, StoreCase, peak_memory
+from support.http_port import Port
+from support.wire import GREETING, Op, Status
 
 
 class Owned(StoreCase):

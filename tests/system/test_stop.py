@@ -15,11 +15,11 @@ import time
 import urllib.parse
 from pathlib import Path
 
-import proxying
-import wire
-from harness import main, require_programs, wait_for
-from mounting import INGEST_NAME, MIB, MountCase
-from proxying import ALWAYS, error, reply, stall
+from support import s3_proxy
+from support import wire
+from support.harness import main, require_programs, wait_for
+from support.mounts import INGEST_NAME, MIB, MountCase
+from support.s3_proxy import ALWAYS, error, reply, stall
 
 TERMINATED = -signal.SIGTERM
 SLOW_SYNC = """
@@ -174,9 +174,9 @@ class Servers(StopCase):
 class Buckets(StopCase):
     def setUp(self):
         super().setUp()
-        self.mock = proxying.Proxy()
+        self.mock = s3_proxy.Proxy()
         self.addCleanup(self.mock.close)
-        proxying.isolate(self.env, self.mock.endpoint, "id", "secret")
+        s3_proxy.isolate(self.env, self.mock.endpoint, "id", "secret")
         self.env["JUPITER_S3_TIMEOUT"] = "3600"
         self.silent, self.stuck, bucket = threading.Event(), threading.Event(), Bucket()
 

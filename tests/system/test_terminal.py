@@ -9,7 +9,7 @@ import tty
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import harness
+from support import harness
 
 REDRAW_SECONDS = 0.1
 WIPE = b"\r\033[K"

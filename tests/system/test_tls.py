@@ -4,15 +4,15 @@ import contextlib
 import socket
 import ssl
 
-import keying
-from harness import PATIENCE, main
-from keying import context_for, key_of
-from wire import BLOCK_MAX, UNPINNED, Op, Status, frame, score
+from support import keypairs
+from support.harness import PATIENCE, main
+from support.keypairs import context_for, key_of
+from support.wire import BLOCK_MAX, UNPINNED, Op, Status, frame, score
 
 BAD_RECORD = b"\x17\3\3\0\x20" + bytes(32)
 
 
-class Server(keying.Case):
+class Server(keypairs.Case):
     def setUp(self):
         super().setUp()
         self.serve()
@@ -95,7 +95,7 @@ class Server(keying.Case):
         self.assertIsNone(line.reply())
 
 
-class Client(keying.Case):
+class Client(keypairs.Case):
     def test_another_server_is_shown_no_key_and_no_data(self):
         server_id = key_of("read").id
         listener = self.enterContext(socket.create_server(("127.0.0.1", 0)))

@@ -3,15 +3,15 @@
 import os
 import shutil
 
-from deployment import faked_clock
-from harness import main
-from memory_bucket import MemoryBucket
-from mounting import MIB
-from proxying import ALWAYS, error, isolate
-from sharding import StoreCase
-from source_tree import SourceTree, describe
-from watching import Port
-from wire import Op, Status
+from support.deployment import faked_clock
+from support.harness import main
+from support.memory_bucket import MemoryBucket
+from support.mounts import MIB
+from support.s3_proxy import ALWAYS, error, isolate
+from support.shards import StoreCase
+from support.source_tree import SourceTree, describe
+from support.http_port import Port
+from support.wire import Op, Status
 
 YEAR_S = 365 * 86400
 TRUST_MISSING, TRUST_HURT, TRUST_WHOLE = 8, 16, 32

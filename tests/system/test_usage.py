@@ -4,7 +4,7 @@ import os
 import re
 import socket
 
-import harness
+from support import harness
 
 KEY = "1" * 64
 

@@ -7,9 +7,9 @@ import re
 import stat
 from pathlib import Path
 
-import harness
-import tree_model
-from tree_model import BLOCK_MAX, HOLE_MIN, MAGIC, Inode, Model, score
+from support import harness
+from support import tree_model
+from support.tree_model import BLOCK_MAX, HOLE_MIN, MAGIC, Inode, Model, score
 
 PAGE = (Path(__file__).parents[2] / "man/jupiter-tree.5.md").read_text()
 

@@ -8,7 +8,7 @@
 #include "store/base/error.h"
 #include "store/base/stop.h"
 #include "store/base/system.h"
-#include "store/cloud/s3/line.h"
+#include "store/cloud/s3/connection.h"
 
 #define CONNECT_MS 10000
 #define CONTINUE_MS 1000L

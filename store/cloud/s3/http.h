@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 
 #include "store/base/array.h"
-#include "store/cloud/s3/place.h"
+#include "store/cloud/s3/location.h"
 #include "store/cloud/s3/sign.h"
 
 #define JUP_HTTP_IDLE_MAX 16

@@ -8,8 +8,8 @@
  * makes no sense. Messages name the object's URL. Calls honour store/base/stop.h with
  * JUP_ECANCELED.
  */
-#ifndef JUP_CLOUD_S3_H
-#define JUP_CLOUD_S3_H
+#ifndef JUP_CLOUD_S3_S3_H
+#define JUP_CLOUD_S3_S3_H
 
 #include <stdatomic.h>
 

@@ -7,7 +7,7 @@
 
 #include "store/base/array.h"
 #include "store/base/error.h"
-#include "store/cloud/s3/place.h"
+#include "store/cloud/s3/location.h"
 
 #define ALGORITHM "AWS4-HMAC-SHA256"
 #define SERVICE "s3"

@@ -3,7 +3,7 @@
 #define JUP_CLOUD_S3_XML_H
 
 #include "store/base/array.h"
-#include "store/cloud/s3/place.h"
+#include "store/cloud/s3/location.h"
 
 #define JUP_S3_TEXT_MAX 4096
 

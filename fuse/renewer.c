@@ -1,0 +1,203 @@
+#include "fuse/renewer.h"
+
+#include <stdatomic.h>
+#include <string.h>
+
+#include "fuse/content.h"
+#include "store/base/system.h"
+
+/* A hold outlasts one round, so it takes two to be rid of it. */
+enum {
+    ROUNDS = 2
+};
+
+/* It stays until a round finds it unused, so opening file after file asks the store only once. */
+struct kept {
+    RB_ENTRY(kept) link;
+    struct jup_score root;
+    atomic_size_t users; /* rises only with the keeper's lock */
+    atomic_bool held;
+};
+
+struct keeper {
+    bool named;
+
+    pthread_mutex_t round_lock; /* guards these four */
+    unsigned rounds_due;
+    struct jup_score ingest_root;
+    uint64_t epoch;
+    int64_t let_go_ms;
+
+    pthread_mutex_t lock; /* guards trees; nothing is taken under it */
+    RB_HEAD(trees, kept) trees;
+};
+
+static int compare_trees(const struct kept *a, const struct kept *b)
+{
+    return memcmp(&a->root, &b->root, sizeof a->root);
+}
+
+RB_GENERATE_INTERNAL(trees, kept, link, compare_trees, __attribute__((unused)) static)
+
+int keeper_open(bool named, struct keeper **keeper)
+{
+    *keeper = malloc(sizeof **keeper);
+    if (!*keeper)
+        return jup_fail_memory();
+    **keeper = (struct keeper){
+        .named = named, .round_lock = PTHREAD_MUTEX_INITIALIZER, .lock = PTHREAD_MUTEX_INITIALIZER};
+    return 0;
+}
+
+void keeper_close(struct keeper *keeper)
+{
+    while (keeper && !RB_EMPTY(&keeper->trees))
+        free(RB_REMOVE(trees, &keeper->trees, RB_ROOT(&keeper->trees)));
+    free(keeper);
+}
+
+static struct kept *use_tree(struct keeper *keeper, const struct jup_score *root)
+{
+    pthread_mutex_lock(&keeper->lock);
+    struct kept *kept = RB_FIND(trees, &keeper->trees, &(struct kept){.root = *root});
+
+    if (!kept && (kept = calloc(1, sizeof *kept))) {
+        kept->root = *root;
+        RB_INSERT(trees, &keeper->trees, kept);
+    }
+    if (kept)
+        kept->users++;
+    pthread_mutex_unlock(&keeper->lock);
+    return kept;
+}
+
+int keeper_take(struct mount *mount, const struct jup_score *root, struct kept **out)
+{
+    struct kept *kept = *out = use_tree(mount->keeper, root);
+    bool present = true;
+
+    if (!kept)
+        return jup_fail_memory();
+    int rc = kept->held ? 0 : jup_store_has(mount->store, root, 1, &present);
+
+    if (rc || !present)
+        return rc ? rc : jup_fail(JUP_EABSENT, "%s has been collected", JUP_HEX(root));
+    kept->held = true;
+    return 0;
+}
+
+void keeper_give_back(struct kept *kept)
+{
+    if (kept)
+        kept->users--;
+}
+
+/* What a round asks for. */
+struct needs {
+    JUP_ARRAY(struct jup_score) scores;
+    bool in_flux;  /* something is open, or has been since the last round */
+    bool unstored; /* there are bytes from before the last round that have no score yet */
+};
+
+static int need(struct needs *needs, const struct jup_score *score)
+{
+    return jup_score_is_zero(score) ? 0 : jup_array_push(&needs->scores, *score);
+}
+
+static int need_open_trees(struct keeper *keeper, struct needs *needs)
+{
+    struct kept *kept, *next;
+    int rc = 0;
+
+    pthread_mutex_lock(&keeper->lock);
+    RB_FOREACH_SAFE (kept, trees, &keeper->trees, next) {
+        needs->in_flux = true;
+        if (kept->users == 0)
+            free(RB_REMOVE(trees, &keeper->trees, kept));
+        else if (!rc)
+            rc = need(needs, &kept->root);
+    }
+    pthread_mutex_unlock(&keeper->lock);
+    return rc;
+}
+
+static int need_changed_files(struct tree *tree, struct needs *needs)
+{
+    JUP_ARRAY(const struct folder *) pending = {0};
+    int rc = jup_array_push(&pending, tree->root->folder);
+
+    while (!rc && pending.count) {
+        const struct folder *folder = pending.items[--pending.count];
+        const struct link *link;
+
+        LIST_FOREACH (link, &folder->changed, among_changed)
+            if ((rc = link->node->folder ? jup_array_push(&pending, link->node->folder)
+                                         : need(needs, &link->node->ref.score)))
+                break;
+    }
+    free(pending.items);
+    return rc;
+}
+
+/* All at one moment, or a file that is closed or committed meanwhile could be missed. */
+static int need_ingest(struct keeper *keeper, struct tree *tree, struct needs *needs)
+{
+    pthread_mutex_lock(&tree->lock);
+    const struct jup_score *root = &tree->root->safe.score;
+    int rc = need(needs, root);
+
+    if (!rc)
+        rc = need_changed_files(tree, needs);
+    for (const struct content *content = NULL; !rc && (content = content_next(tree, content));) {
+        needs->unstored |= content_is_unstored_since(content, keeper->let_go_ms);
+        rc = need(needs, &content_node(content)->ref.score);
+    }
+    needs->in_flux |= tree->was_open || !jup_score_equal(root, &keeper->ingest_root);
+    tree->was_open = !LIST_EMPTY(&tree->contents);
+    keeper->ingest_root = *root;
+    pthread_mutex_unlock(&tree->lock);
+    return rc;
+}
+
+/* What is absent is past saving. Whoever reads it or pins it is told. */
+static int hold(struct jup_store *store, const struct needs *needs)
+{
+    bool *present = malloc(needs->scores.count + 1);
+    int rc = present ? jup_store_has(store, needs->scores.items, needs->scores.count, present)
+                     : jup_fail_memory();
+
+    free(present);
+    return rc;
+}
+
+/* False if there is no point in another round just now. */
+static bool do_round(struct mount *mount)
+{
+    struct keeper *keeper = mount->keeper;
+    struct needs needs = {0};
+    uint64_t epoch = jup_store_epoch(mount->store);
+    bool listed = !need_open_trees(keeper, &needs) && !need_ingest(keeper, mount->tree, &needs);
+
+    /* Only a request notices a restart, so rounds go on while holds alone keep a tree. */
+    if (needs.in_flux || epoch != keeper->epoch || (!keeper->named && needs.scores.count))
+        keeper->rounds_due = ROUNDS + 1;
+    keeper->epoch = epoch;
+    bool done = listed && keeper->rounds_due && !hold(mount->store, &needs) && !needs.unstored;
+
+    if (done) {
+        done = jup_store_let_go(mount->store, JUP_LET_GO_EARLIER) == 0;
+        keeper->let_go_ms = jup_clock_steady_ms(); /* it may have been done with no answer */
+        keeper->rounds_due -= done;
+    }
+    free(needs.scores.items);
+    return done;
+}
+
+void keeper_renew(struct mount *mount)
+{
+    pthread_mutex_lock(&mount->keeper->round_lock);
+    for (int round = 0; round < ROUNDS; round++)
+        if (!do_round(mount))
+            break;
+    pthread_mutex_unlock(&mount->keeper->round_lock);
+}

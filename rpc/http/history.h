@@ -1,0 +1,23 @@
+/* The recent traffic of a store, kept at three scales so that a page opens with full charts. */
+#ifndef JUP_RPC_HTTP_HISTORY_H
+#define JUP_RPC_HTTP_HISTORY_H
+
+#include <jansson.h>
+
+#include "store/local/local.h"
+
+struct jup_history;
+
+/* Free it with free(). */
+int jup_history_open(struct jup_store *store, struct jup_history **history);
+
+/* Takes the samples that are due, and returns the milliseconds until the next. */
+unsigned jup_history_sample(struct jup_history *history);
+
+/* The number of the span "5m", "1h" or "24h", counting from 0; or else -1. */
+int jup_history_find_span(const char *name);
+
+/* NULL for want of memory. */
+json_t *jup_history_json(const struct jup_history *history, int span);
+
+#endif

@@ -1,0 +1,10 @@
+/* A snapshot in the text format of Prometheus. */
+#ifndef JUP_RPC_HTTP_METRICS_H
+#define JUP_RPC_HTTP_METRICS_H
+
+#include <jansson.h>
+
+/* A failure shows in ferror(). */
+void jup_metrics_print(FILE *out, json_t *snapshot);
+
+#endif

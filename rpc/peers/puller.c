@@ -1,0 +1,309 @@
+/* Reaching one peer, and following its journal. */
+#include <stdio.h>
+#include <string.h>
+
+#include "rpc/peers/state.h"
+#include "store/base/system.h"
+
+enum {
+    REDIAL_MS = 1000,
+    HINTED_REDIAL_MS = 100,
+    RETRY_MS = 2000
+};
+
+void jup_contact_release(struct jup_swarm *swarm, struct jup_contact *contact)
+{
+    pthread_mutex_lock(&swarm->members->lock);
+    bool is_last = --contact->users == 0;
+    pthread_mutex_unlock(&swarm->members->lock);
+    if (is_last) {
+        (void)jup_store_close(contact->client); /* it has written nothing */
+        free(contact);
+    }
+}
+
+/* True if the trouble is another than before. */
+static bool note_trouble(struct jup_peer *peer)
+{
+    bool is_new = strncmp(peer->trouble, jup_error_message(), sizeof peer->trouble - 1) != 0;
+
+    snprintf(peer->trouble, sizeof peer->trouble, "%.*s", (int)sizeof peer->trouble - 1,
+             jup_error_message());
+    return is_new;
+}
+
+void jup_peer_note_down(struct jup_swarm *swarm, struct jup_peer *peer)
+{
+    bool is_new = peer->state == JUP_PEER_UP || peer->state == JUP_PEER_UNKNOWN;
+
+    peer->taken_serial = 0; /* it may come back from a backup */
+    note_trouble(peer);
+    if (!is_new)
+        return;
+    if (peer->state == JUP_PEER_UP)
+        peer->up_ms = jup_clock_steady_ms();
+    peer->state = JUP_PEER_DOWN;
+    swarm->members->unsaved = true;
+    jup_notify(&swarm->warnings, "peer " JUP_ID_FORMAT " is down: %s", JUP_HEX(&peer->id),
+               peer->trouble);
+    jup_members_note_change(swarm->members);
+}
+
+/* Whatever the code: a peer chooses both that and the words. */
+void jup_error_drop_scores(void)
+{
+    char message[JUP_MESSAGE_SIZE];
+    size_t size = 0;
+
+    for (const char *rest = jup_error_message(); *rest && size < sizeof message - 1;) {
+        size_t digits = strspn(rest, "0123456789abcdefABCDEF");
+        bool is_score = digits >= JUP_SCORE_TEXT_SIZE - 1;
+
+        message[size++] = (char)(is_score ? '*' : *rest);
+        rest += is_score ? digits : 1;
+    }
+    jup_error_format(0, "%.*s", (int)size, message);
+}
+
+void jup_contact_fail(struct jup_swarm *swarm, struct jup_contact *contact, int code)
+{
+    bool is_down = code == JUP_EOFFLINE || code == JUP_EPROTOCOL || code == JUP_EDENIED;
+    struct jup_link *link;
+
+    if (code == JUP_ECORRUPT)
+        jup_error_format(0, "damaged data was met, there or here");
+    jup_error_drop_scores();
+    pthread_mutex_lock(&swarm->members->lock);
+    struct jup_peer *peer = jup_members_find(swarm->members, &contact->id);
+
+    LIST_FOREACH (link, &swarm->links, among_all) {
+        if (link->contact != contact || !peer)
+            continue;
+        if (is_down) {
+            link->contact = NULL;
+            jup_peer_note_down(swarm, peer);
+        } else if (note_trouble(peer)) {
+            jup_notify(&swarm->warnings, "peer " JUP_ID_FORMAT ": %s", JUP_HEX(&peer->id),
+                       peer->trouble);
+        }
+    }
+    pthread_mutex_unlock(&swarm->members->lock);
+}
+
+/* With the lock. NULL once the link is to end. */
+static struct jup_peer *peer_of(const struct jup_link *link)
+{
+    return link->swarm->stopping ? NULL : jup_members_find(link->swarm->members, &link->id);
+}
+
+/* One request for the journal, and what came of it. */
+struct pull {
+    struct jup_link *link;
+    struct jup_contact *contact;
+    struct jup_position position;
+    uint64_t resets;
+    bool may_wait;
+};
+
+static int go_on(void *context)
+{
+    const struct pull *pull = context;
+    struct jup_members *members = pull->link->swarm->members;
+
+    pthread_mutex_lock(&members->lock);
+    bool may = peer_of(pull->link) && pull->link->contact == pull->contact;
+    pthread_mutex_unlock(&members->lock);
+    return may ? 0 : jup_fail(JUP_ECANCELED, "stopped");
+}
+
+static void note_answer(const struct pull *pull, uint64_t latest_serial)
+{
+    struct jup_swarm *swarm = pull->link->swarm;
+
+    pthread_mutex_lock(&swarm->members->lock);
+    struct jup_peer *peer = peer_of(pull->link);
+
+    if (peer) {
+        peer->seen_ns = jup_clock_wall_ns();
+        peer->latest_serial = latest_serial;
+        if (pull->link->contact) /* it may have been removed and added again meanwhile */
+            peer->state = JUP_PEER_UP;
+    }
+    pthread_mutex_unlock(&swarm->members->lock);
+}
+
+/* Only now are the changes durable. A position that was put back meanwhile stays so. */
+static void advance(const struct pull *pull, const struct jup_position *position,
+                    int64_t caught_up_ms)
+{
+    struct jup_members *members = pull->link->swarm->members;
+
+    pthread_mutex_lock(&members->lock);
+    struct jup_peer *peer = peer_of(pull->link);
+
+    if (peer && members->resets == pull->resets) {
+        members->unsaved |= peer->position.serial != position->serial;
+        peer->position = *position;
+        peer->caught_up_ms = JUP_MAX(peer->caught_up_ms, caught_up_ms);
+        jup_members_note_change(members);
+    }
+    pthread_mutex_unlock(&members->lock);
+}
+
+static int merge(struct pull *pull, struct jup_cursor changes)
+{
+    struct jup_swarm *swarm = pull->link->swarm;
+
+    if (changes.left == 0)
+        return 0;
+    pthread_mutex_lock(&swarm->merge_lock);
+    int rc = jup_journal_merge(swarm->store, changes.at, changes.left, go_on, pull);
+    pthread_mutex_unlock(&swarm->merge_lock);
+    return rc;
+}
+
+static int pull_once(struct pull *pull)
+{
+    struct jup_buffer request = {0}, reply = {0};
+    int64_t asked_ms = jup_clock_steady_ms();
+
+    jup_position_pack(&pull->position, &request);
+    jup_buffer_add_int(&request, 2, pull->link->swarm->port);
+    jup_buffer_add_int(&request, 1, pull->may_wait);
+    int rc = jup_client_ask(pull->contact->client, JUP_OP_JOURNAL, &request, &reply);
+    struct jup_cursor cursor = jup_cursor_over(reply.data, reply.size);
+    struct jup_position position = jup_position_unpack(&cursor);
+    uint64_t latest_serial = jup_cursor_int(&cursor, 8);
+    bool at_end = jup_cursor_int(&cursor, 1);
+
+    if (!rc && cursor.failed)
+        rc = jup_fail(JUP_EPROTOCOL, "its journal is malformed");
+    if (!rc) {
+        note_answer(pull, latest_serial);
+        rc = merge(pull, cursor);
+    }
+    if (!rc)
+        advance(pull, &position, at_end ? asked_ms : 0);
+    jup_buffer_free(&request);
+    jup_buffer_free(&reply);
+    return rc;
+}
+
+/* With the lock, which it lets go of meanwhile. It returns once the peer is down. */
+static void follow(struct jup_link *link, struct jup_contact *contact)
+{
+    struct jup_swarm *swarm = link->swarm;
+    struct pull pull = {.link = link, .contact = contact};
+    struct jup_peer *peer;
+
+    for (int rc = 0; (peer = peer_of(link)) && link->contact; pull.may_wait = true) {
+        bool had_failed = rc != 0;
+
+        pull.position = peer->position;
+        pull.resets = swarm->members->resets;
+        pthread_mutex_unlock(&swarm->members->lock);
+        if ((rc = pull_once(&pull)) && rc != JUP_ECANCELED)
+            jup_contact_fail(swarm, contact, rc);
+        pthread_mutex_lock(&swarm->members->lock);
+        if (had_failed && !rc && link->contact && (peer = peer_of(link)))
+            peer->trouble[0] = '\0';
+        int64_t due_ms = jup_clock_steady_ms() + RETRY_MS;
+
+        while (rc && link->contact && peer_of(link) && jup_clock_steady_ms() < due_ms)
+            jup_swarm_wait(swarm, due_ms);
+    }
+    link->contact = NULL;
+}
+
+static int dial(const struct jup_link *link, const char *address, struct jup_contact **contact)
+{
+    char location[JUP_SCORE_TEXT_SIZE + JUP_ADDRESS_SIZE];
+    struct jup_client_options options = {
+        .address = location, .key = link->swarm->key, .timeout_ms = JUP_PEER_TIMEOUT_MS};
+
+    if (!*address)
+        return jup_fail(JUP_EOFFLINE, "its address is not known yet");
+    if (!(*contact = malloc(sizeof **contact)))
+        return jup_fail_memory();
+    **contact = (struct jup_contact){.id = link->id, .users = 1};
+    snprintf(location, sizeof location, "%s@%s", JUP_HEX(&link->id), address);
+    int rc = jup_client_open(&options, &(*contact)->client, NULL);
+
+    if (rc)
+        free(*contact);
+    return rc;
+}
+
+/* With the lock, which it lets go of meanwhile. An address where the peer answers is kept. */
+static void visit(struct jup_link *link, const char *address)
+{
+    struct jup_swarm *swarm = link->swarm;
+    struct jup_contact *contact = NULL;
+
+    pthread_mutex_unlock(&swarm->members->lock);
+    int rc = dial(link, address, &contact);
+    pthread_mutex_lock(&swarm->members->lock);
+    struct jup_peer *peer = peer_of(link);
+
+    if (rc && peer)
+        jup_peer_note_down(swarm, peer);
+    if (rc)
+        return;
+    if (peer) {
+        snprintf(peer->address, sizeof peer->address, "%s", address);
+        peer->trouble[0] = peer->hint[0] = '\0';
+        peer->state = JUP_PEER_UP;
+        link->contact = contact;
+        swarm->members->unsaved = true;
+        jup_notify(&swarm->news, "peer " JUP_ID_FORMAT " is up at %s", JUP_HEX(&link->id), address);
+        jup_members_note_change(swarm->members);
+        follow(link, contact);
+    }
+    pthread_mutex_unlock(&swarm->members->lock);
+    jup_contact_release(swarm, contact);
+    pthread_mutex_lock(&swarm->members->lock);
+}
+
+/* With the lock. A hint cuts the rest short, and a new address ends it. */
+static void rest(const struct jup_link *link, const char *tried)
+{
+    int64_t since_ms = jup_clock_steady_ms();
+
+    for (struct jup_peer *peer; (peer = peer_of(link)) && strcmp(peer->address, tried) == 0;) {
+        int64_t due_ms = since_ms + (*peer->hint ? HINTED_REDIAL_MS : REDIAL_MS);
+
+        if (jup_clock_steady_ms() >= due_ms)
+            break;
+        jup_swarm_wait(link->swarm, due_ms);
+    }
+}
+
+/* Anybody can send hints. So they only take turns with the known address, which comes first. */
+void *jup_link_run(void *argument)
+{
+    struct jup_link *link = argument;
+    struct jup_swarm *swarm = link->swarm;
+    struct jup_peer *peer;
+
+    pthread_mutex_lock(&swarm->members->lock);
+    while ((peer = peer_of(link))) {
+        char known[JUP_ADDRESS_SIZE];
+
+        memcpy(known, peer->address, sizeof known);
+        if (*known || !*peer->hint)
+            visit(link, known);
+        if ((peer = peer_of(link)) && *peer->hint) {
+            char hint[JUP_ADDRESS_SIZE];
+
+            memcpy(hint, peer->hint, sizeof hint);
+            peer->hint[0] = '\0';
+            if (strcmp(hint, peer->address) != 0)
+                visit(link, hint);
+        }
+        rest(link, known);
+    }
+    link->ended = true;
+    jup_members_note_change(swarm->members);
+    pthread_mutex_unlock(&swarm->members->lock);
+    return NULL;
+}

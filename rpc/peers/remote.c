@@ -1,0 +1,188 @@
+/* Asking the peers that are up about blocks, for the store. */
+#include "rpc/peers/state.h"
+#include "store/base/system.h"
+
+enum {
+    SLICE = 256
+};
+
+/* The peers to ask, the one likeliest to have a block first. */
+struct panel {
+    struct jup_swarm *swarm;
+    struct jup_contact *contacts[JUP_PEERS_MAX];
+    size_t count;
+};
+
+static bool has_untried_peers(const struct jup_members *members)
+{
+    for (size_t i = 0; i < members->peer_count; i++)
+        if (members->peers[i].state == JUP_PEER_UNKNOWN)
+            return true;
+    return false;
+}
+
+static void seat(struct panel *panel, struct jup_contact *contact, const struct jup_score *block)
+{
+    size_t place = panel->count++;
+
+    for (; place > 0 &&
+           jup_weight(&panel->contacts[place - 1]->id, block) < jup_weight(&contact->id, block);
+         place--)
+        panel->contacts[place] = panel->contacts[place - 1];
+    panel->contacts[place] = contact;
+    contact->users++;
+}
+
+/* Seats those that have taken the serial. At the start, it waits until each has been tried. */
+static void convene(struct panel *panel, struct jup_remote *remote, const struct jup_score *block,
+                    uint64_t serial)
+{
+    struct jup_swarm *swarm = JUP_CONTAINER(remote, struct jup_swarm, remote);
+    int64_t deadline_ms = jup_clock_steady_ms() + JUP_PEER_TIMEOUT_MS;
+    struct jup_link *link;
+
+    panel->swarm = swarm;
+    panel->count = 0;
+    pthread_mutex_lock(&swarm->members->lock);
+    while (has_untried_peers(swarm->members) && jup_clock_steady_ms() < deadline_ms &&
+           jup_swarm_wait(swarm, deadline_ms))
+        continue;
+    LIST_FOREACH (link, &swarm->links, among_all) {
+        const struct jup_peer *peer = jup_members_find(swarm->members, &link->id);
+
+        if (peer && link->contact && peer->taken_serial >= serial)
+            seat(panel, link->contact, block);
+    }
+    pthread_mutex_unlock(&swarm->members->lock);
+}
+
+static void dismiss(struct panel *panel)
+{
+    while (panel->count)
+        jup_contact_release(panel->swarm, panel->contacts[--panel->count]);
+}
+
+/* To lack a block, or to be cut short by a stop, is nobody's fault. */
+static void note_outcome(const struct panel *panel, size_t member, int code)
+{
+    if (code && code != JUP_EABSENT && code != JUP_ETOOBIG && code != JUP_ECANCELED)
+        jup_contact_fail(panel->swarm, panel->contacts[member], code);
+}
+
+static bool is_wanting(int status)
+{
+    return status && status != JUP_ETOOBIG && status != JUP_ENOMEM;
+}
+
+/* The client verifies each block, so after a peer's wrong bytes the next is asked. */
+static void fetch_slice(struct jup_remote *remote, struct jup_read *reads, size_t count)
+{
+    struct jup_read asked[SLICE], *sources[SLICE];
+    struct panel panel;
+
+    convene(&panel, remote, &reads->score, 0);
+    for (size_t member = 0; member < panel.count; member++) {
+        size_t size = 0;
+
+        for (size_t i = 0; i < count; i++) {
+            if (is_wanting(reads[i].status)) {
+                sources[size] = &reads[i];
+                asked[size++] = reads[i];
+            }
+        }
+        note_outcome(&panel, member, jup_store_read(panel.contacts[member]->client, asked, size));
+        for (size_t i = 0; i < size; i++)
+            if (!is_wanting(asked[i].status))
+                *sources[i] = asked[i];
+    }
+    dismiss(&panel);
+}
+
+static void fetch(struct jup_remote *remote, struct jup_read *reads, size_t count)
+{
+    for (size_t start = 0; start < count; start += SLICE)
+        fetch_slice(remote, reads + start, JUP_MIN(count - start, SLICE));
+}
+
+/* A serial means nothing at another node. */
+static size_t list_undescribed(struct jup_block_info *infos, size_t count,
+                               struct jup_block_info **sources)
+{
+    size_t size = 0;
+
+    for (size_t i = 0; i < count; i++)
+        if (is_wanting(infos[i].status) && !jup_score_is_zero(&infos[i].score))
+            sources[size++] = &infos[i];
+    return size;
+}
+
+static void describe_slice(struct jup_remote *remote, struct jup_block_info *infos, size_t count)
+{
+    struct jup_block_info asked[SLICE], *sources[SLICE];
+    size_t size = list_undescribed(infos, count, sources);
+    struct panel panel;
+
+    if (size == 0)
+        return;
+    convene(&panel, remote, &sources[0]->score, 0);
+    for (size_t member = 0; size && member < panel.count; member++) {
+        for (size_t i = 0; i < size; i++)
+            asked[i] = (struct jup_block_info){.score = sources[i]->score};
+        note_outcome(&panel, member,
+                     jup_store_resolve(panel.contacts[member]->client, asked, size));
+        for (size_t i = 0; i < size; i++)
+            if (asked[i].status == 0)
+                *sources[i] = (struct jup_block_info){
+                    .score = sources[i]->score, .time_ns = asked[i].time_ns, .size = asked[i].size};
+        size = list_undescribed(infos, count, sources);
+    }
+    dismiss(&panel);
+}
+
+static void describe(struct jup_remote *remote, struct jup_block_info *infos, size_t count)
+{
+    for (size_t start = 0; start < count; start += SLICE)
+        describe_slice(remote, infos + start, JUP_MIN(count - start, SLICE));
+}
+
+static void count_at(const struct panel *panel, size_t member, const struct jup_score *scores,
+                     size_t count, bool to_rely_on, uint8_t *counts)
+{
+    const struct jup_contact *contact = panel->contacts[member];
+    struct jup_buffer request = {0}, reply = {0};
+    size_t sources[SLICE], size = 0;
+
+    jup_buffer_add_int(&request, 1, to_rely_on);
+    for (size_t i = 0; i < count; i++) {
+        if (!to_rely_on ||
+            jup_weight(&contact->id, &scores[i]) > jup_weight(&panel->swarm->key->id, &scores[i])) {
+            jup_buffer_add_score(&request, &scores[i]);
+            sources[size++] = i;
+        }
+    }
+    int rc = size ? jup_client_ask(contact->client, JUP_OP_CONFIRM, &request, &reply) : 0;
+
+    note_outcome(panel, member, rc);
+    for (size_t i = 0; !rc && reply.size == size && i < size; i++)
+        counts[sources[i]] += reply.data[i] == 1;
+    jup_buffer_free(&request);
+    jup_buffer_free(&reply);
+}
+
+static void count_copies(struct jup_remote *remote, const struct jup_score *scores, size_t count,
+                         uint64_t serial, bool to_rely_on, uint8_t *counts)
+{
+    struct panel panel;
+
+    convene(&panel, remote, scores, serial);
+    for (size_t member = 0; member < panel.count; member++)
+        for (size_t start = 0; start < count; start += SLICE)
+            count_at(&panel, member, scores + start, JUP_MIN(count - start, SLICE), to_rely_on,
+                     counts + start);
+    dismiss(&panel);
+}
+
+void jup_remote_init(struct jup_remote *remote)
+{
+    *remote = (struct jup_remote){.fetch = fetch, .describe = describe, .count = count_copies};
+}

@@ -1,0 +1,28 @@
+/*
+ * A daemon's dealings with its peers. A thread for each follows its journal; others announce this
+ * node and keep its share of the blocks; and the store asks through it for what it lacks. There is
+ * no consensus, as blocks never change and the newer of two updates wins.
+ */
+#ifndef JUP_RPC_PEERS_REPLICATOR_H
+#define JUP_RPC_PEERS_REPLICATOR_H
+
+#include "rpc/transport/keypair.h"
+#include "store/local/local.h"
+
+struct jup_swarm;
+
+/* Call before anything else uses the store, and close even on failure. The key must outlive it. */
+int jup_swarm_open(struct jup_store *store, const struct jup_key *key,
+                   const struct jup_notifier *news, const struct jup_notifier *warnings,
+                   struct jup_swarm **swarm);
+
+/* For the rest, NULL is harmless. port is where this node takes TLS, or 0. */
+int jup_swarm_start(struct jup_swarm *swarm, unsigned port);
+
+/* Tells its threads to end, without waiting for them. */
+void jup_swarm_hush(struct jup_swarm *swarm);
+
+/* Call once nothing else uses the store. */
+int jup_swarm_close(struct jup_swarm *swarm);
+
+#endif

@@ -1,0 +1,14 @@
+/* Network addresses as people write them: "host:port", "[::1]:port", or ":port" for loopback. */
+#ifndef JUP_BASE_NET_ADDRESS_H
+#define JUP_BASE_NET_ADDRESS_H
+
+#define JUP_ADDRESS_SIZE 272 /* as text, with the NUL */
+
+struct jup_address {
+    char host[256];
+    char port[6];
+};
+
+int jup_address_parse(const char *text, struct jup_address *address);
+
+#endif

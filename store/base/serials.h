@@ -1,0 +1,22 @@
+/* A set of serials. It takes two or three bits each where they lie close together. */
+#ifndef JUP_BASE_SERIALS_H
+#define JUP_BASE_SERIALS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* Zero it to start. */
+struct jup_serials {
+    struct jup_serial_page *pages; /* a hash table */
+    size_t count, capacity;
+};
+
+bool jup_serials_has(const struct jup_serials *set, uint64_t serial);
+int jup_serials_add(struct jup_serials *set, uint64_t serial);
+int jup_serials_add_all(struct jup_serials *set, const struct jup_serials *more);
+
+/* Leaves it empty. */
+void jup_serials_free(struct jup_serials *set);
+
+#endif

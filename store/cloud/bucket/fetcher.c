@@ -1,0 +1,374 @@
+#include "store/cloud/bucket/fetcher.h"
+
+#include "store/cloud/bucket/cache.h"
+#include "store/cloud/bucket/latest.h"
+
+enum {
+    GAP_BYTES = 256 << 10, /* cheaper to fetch than to step over with another request */
+    STREAKS = 16,
+    STREAK_REQUESTS = 4,
+    STREAK_BYTES = 1 << 20,
+    PAGES_AHEAD = 6,
+    SCOUTS = 7,
+    ATTEMPTS_MAX = 4
+};
+
+/* Requests for ranges that lie side by side. */
+struct streak {
+    struct jup_label label;
+    uint32_t start, end, requests;
+};
+
+/* Fetches one page ahead of a reader. */
+struct scout {
+    struct jup_task task;
+    struct jup_cache *cache;
+    struct jup_segment segment;
+    uint32_t page;
+    atomic_bool busy;
+};
+
+struct jup_fetcher {
+    struct jup_cache cache;
+    struct scout scouts[SCOUTS];
+    atomic_bool in_use;
+    _Atomic uint64_t found_serial; /* by the last search */
+
+    pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
+    uint64_t generation;
+    jup_segments segments;
+    struct streak streaks[STREAKS];
+    size_t streak_count;
+};
+
+int jup_fetcher_open(struct jup_vault *vault, struct jup_fetcher **fetcher)
+{
+    if (!(*fetcher = malloc(sizeof **fetcher)))
+        return jup_fail_memory();
+    **fetcher = (struct jup_fetcher){.lock = PTHREAD_MUTEX_INITIALIZER};
+    jup_cache_init(&(*fetcher)->cache, vault);
+    return 0;
+}
+
+void jup_fetcher_close(struct jup_fetcher *fetcher)
+{
+    if (!fetcher)
+        return;
+    jup_cache_empty(&fetcher->cache);
+    free(fetcher->segments.items);
+    free(fetcher);
+}
+
+int jup_fetcher_use(struct jup_fetcher *fetcher, const struct jup_super *super)
+{
+    int rc = 0;
+
+    pthread_mutex_lock(&fetcher->lock);
+    if (super->generation >= fetcher->generation &&
+        !(rc = jup_segments_splice(&fetcher->segments, 0, fetcher->segments.count,
+                                   super->segments.items, super->segments.count)))
+        fetcher->generation = super->generation;
+    pthread_mutex_unlock(&fetcher->lock);
+    return rc;
+}
+
+void jup_fetcher_rest(struct jup_fetcher *fetcher)
+{
+    if (!atomic_exchange(&fetcher->in_use, false))
+        jup_cache_empty(&fetcher->cache);
+}
+
+void jup_fetcher_drop_cache(struct jup_fetcher *fetcher)
+{
+    jup_cache_empty(&fetcher->cache);
+}
+
+/* False if the serial is past all segments. generation, of the superblock asked, may be NULL. */
+static bool locate(struct jup_fetcher *fetcher, uint64_t serial, struct jup_segment *segment,
+                   uint64_t *generation)
+{
+    pthread_mutex_lock(&fetcher->lock);
+    size_t place = jup_segments_seek(&fetcher->segments, serial);
+    bool found = place < fetcher->segments.count;
+
+    if (found)
+        *segment = fetcher->segments.items[place];
+    if (generation)
+        *generation = fetcher->generation;
+    pthread_mutex_unlock(&fetcher->lock);
+    return found;
+}
+
+/* A segment that is missing may have been repacked. True if there is a newer superblock. */
+static bool look_again(struct jup_fetcher *fetcher, uint64_t used)
+{
+    struct jup_super super = {0};
+    uint64_t generation;
+
+    (void)locate(fetcher, 0, &(struct jup_segment){0}, &generation);
+    bool is_newer = generation > used || (!jup_vault_get_newer(fetcher->cache.vault, generation,
+                                                               &super, &(uint64_t){0}) &&
+                                          super.generation && !jup_fetcher_use(fetcher, &super));
+
+    jup_super_free(&super);
+    return is_newer;
+}
+
+static int run_scout(struct jup_task *task)
+{
+    struct scout *scout = JUP_CONTAINER(task, struct scout, task);
+    struct jup_piece *piece;
+    int rc = jup_cache_borrow(scout->cache, &scout->segment, scout->page, &piece);
+
+    jup_cache_return(scout->cache, piece);
+    scout->busy = false;
+    return rc;
+}
+
+static void send_scout(struct jup_fetcher *fetcher, const struct jup_segment *segment,
+                       uint32_t page)
+{
+    struct jup_pool *pool = fetcher->cache.vault->pool;
+
+    for (struct scout *scout = fetcher->scouts; scout < fetcher->scouts + SCOUTS; scout++) {
+        if (atomic_exchange(&scout->busy, true))
+            continue;
+        jup_pool_cancel(pool, &scout->task); /* its last run may still be returning */
+        scout->cache = &fetcher->cache;
+        scout->segment = *segment;
+        scout->page = page;
+        jup_pool_submit(pool, &scout->task, run_scout);
+        return;
+    }
+}
+
+static void read_ahead(struct jup_fetcher *fetcher, struct jup_segment segment, uint32_t page)
+{
+    for (size_t i = 0; i < PAGES_AHEAD; i++) {
+        if (++page * JUP_PAGE_BYTES >= segment.table_offset) {
+            page = 0;
+            if (!locate(fetcher, segment.last_serial + 1, &segment, NULL))
+                return;
+        }
+        if (!jup_cache_has(&fetcher->cache, segment.label, page))
+            send_scout(fetcher, &segment, page);
+    }
+}
+
+static bool is_near(const struct streak *range, uint32_t start, uint32_t end)
+{
+    return start <= range->end + GAP_BYTES && range->start <= end + GAP_BYTES;
+}
+
+/* Takes note of a range that is wanted, and tells whether it makes a streak long. */
+static bool is_sequential(struct jup_fetcher *fetcher, struct streak range)
+{
+    struct streak *streak = fetcher->streaks;
+
+    pthread_mutex_lock(&fetcher->lock);
+    while (streak < fetcher->streaks + STREAKS && !(jup_label_equal(streak->label, range.label) &&
+                                                    is_near(streak, range.start, range.end)))
+        streak++;
+    if (streak == fetcher->streaks + STREAKS)
+        *(streak = &fetcher->streaks[fetcher->streak_count++ % STREAKS]) = range;
+    streak->start = JUP_MIN(streak->start, range.start);
+    streak->end = JUP_MAX(streak->end, range.end);
+    bool is_long =
+        ++streak->requests >= STREAK_REQUESTS || streak->end - streak->start >= STREAK_BYTES;
+    pthread_mutex_unlock(&fetcher->lock);
+    return is_long;
+}
+
+/* The state of one call. */
+struct trip {
+    struct jup_fetcher *fetcher;
+    struct jup_sealer sealer;
+    struct jup_coder coder;
+    uint64_t generation;
+    struct jup_segment segment;
+    struct jup_piece *table; /* of that */
+    struct streak range;     /* that was last fetched by itself */
+    struct jup_buffer bytes; /* of that */
+};
+
+static const struct jup_object *find_object(const struct jup_piece *table, uint64_t serial,
+                                            const struct jup_score *key)
+{
+    const struct jup_object *object = jup_contents_seek(&table->contents, serial);
+
+    return object && object->record.serial == serial && jup_score_equal(&object->record.key, key)
+               ? object
+               : NULL;
+}
+
+/* Leaves trip->table NULL if no segment can have the serial. */
+static int turn_to(struct trip *trip, uint64_t serial)
+{
+    struct jup_cache *cache = &trip->fetcher->cache;
+    bool found = locate(trip->fetcher, serial, &trip->segment, &trip->generation);
+
+    if (found && trip->table && jup_label_equal(trip->table->label, trip->segment.label))
+        return 0;
+    jup_cache_return(cache, trip->table);
+    trip->table = NULL;
+    return found ? jup_cache_borrow(cache, &trip->segment, JUP_TABLE_PAGE, &trip->table) : 0;
+}
+
+/* The range of the first want, and of those that follow it closely. */
+static struct streak merge_wants(const struct trip *trip, const struct jup_object *first,
+                                 const struct jup_want *wants, size_t count)
+{
+    struct streak range = {trip->segment.label, first->offset, first->offset + first->size, 0};
+
+    for (size_t i = 1; i < count; i++) {
+        const struct jup_object *next =
+            find_object(trip->table, wants[i].serial, &wants[i].read->score);
+
+        if (next && jup_record_is_bulk(&next->record) &&
+            is_near(&range, next->offset, next->offset + next->size)) {
+            range.start = JUP_MIN(range.start, next->offset);
+            range.end = JUP_MAX(range.end, next->offset + next->size);
+        }
+    }
+    return range;
+}
+
+static int expand(struct trip *trip, const struct jup_object *object, const uint8_t *body,
+                  struct jup_read *read)
+{
+    int rc = jup_object_expand(object, body, &trip->sealer, &trip->coder, read->buffer);
+
+    return rc == JUP_ECORRUPT ? jup_vault_fail(trip->fetcher->cache.vault, &trip->segment,
+                                               "is damaged, or has been altered")
+                              : rc;
+}
+
+/* Once a good part of a page has been read, the next ones are likely to be. */
+static int read_from_page(struct trip *trip, const struct jup_object *object, struct jup_read *read)
+{
+    struct jup_cache *cache = &trip->fetcher->cache;
+    struct jup_piece *piece;
+    int rc = jup_cache_borrow(cache, &trip->segment, object->offset / JUP_PAGE_BYTES, &piece);
+
+    if (rc)
+        return rc;
+    size_t before = atomic_fetch_add(&piece->read_bytes, object->size),
+           mark = piece->bytes.size / 4;
+
+    if (before <= mark && before + object->size > mark)
+        read_ahead(trip->fetcher, trip->segment, piece->page);
+    rc = expand(trip, object, piece->bytes.data + (object->offset - piece->start), read);
+    jup_cache_return(cache, piece);
+    return rc;
+}
+
+static int read_apart(struct trip *trip, const struct jup_object *object,
+                      const struct jup_want *wants, size_t count)
+{
+    struct jup_fetcher *fetcher = trip->fetcher;
+    struct streak *range = &trip->range;
+
+    if (!jup_label_equal(range->label, trip->segment.label) || object->offset < range->start ||
+        object->offset >= range->end) {
+        if (jup_cache_has(&fetcher->cache, trip->segment.label, object->offset / JUP_PAGE_BYTES))
+            return read_from_page(trip, object, wants->read);
+        struct streak wanted = merge_wants(trip, object, wants, count);
+
+        if (is_sequential(fetcher, wanted))
+            return read_from_page(trip, object, wants->read);
+        int rc = jup_vault_get_range(fetcher->cache.vault, &trip->segment, wanted.start, wanted.end,
+                                     &trip->bytes);
+
+        *range = rc ? (struct streak){0} : wanted;
+        if (rc)
+            return rc;
+    }
+    return expand(trip, object, trip->bytes.data + (object->offset - range->start), wants->read);
+}
+
+static int read_first(struct trip *trip, const struct jup_want *wants, size_t count)
+{
+    struct jup_read *read = wants->read;
+    int rc = turn_to(trip, wants->serial);
+    const struct jup_object *object =
+        trip->table ? find_object(trip->table, wants->serial, &read->score) : NULL;
+
+    if (rc || !object)
+        return rc ? rc
+                  : jup_fail(JUP_EABSENT, "%s does not have it",
+                             trip->fetcher->cache.vault->s3->url);
+    if ((read->size = object->record.raw_size) > read->capacity)
+        return jup_fail(JUP_ETOOBIG, "it has %zu bytes, not the %zu or fewer expected", read->size,
+                        read->capacity);
+    return jup_record_is_bulk(&object->record)
+               ? read_apart(trip, object, wants, count)
+               : expand(trip, object, trip->table->contents.inner.data + object->offset, read);
+}
+
+int jup_fetcher_read(struct jup_fetcher *fetcher, const struct jup_want *wants, size_t count)
+{
+    struct trip trip = {.fetcher = fetcher, .sealer.secrets = &fetcher->cache.vault->secrets};
+    struct jup_failure first = {0}, own = {0};
+    size_t attempts = 1;
+
+    fetcher->in_use = true;
+    for (size_t i = 0; i < count; i++) {
+        /* A bucket that has not answered is not waited for again. */
+        for (bool tries = own.code != JUP_EIO; tries;) {
+            own.code = 0;
+            tries =
+                jup_failure_keep(&own, read_first(&trip, wants + i, count - i)) == JUP_ECORRUPT &&
+                attempts++ < ATTEMPTS_MAX && look_again(fetcher, trip.generation);
+        }
+        wants[i].read->status = jup_failure_keep(&first, jup_failure_raise(&own));
+    }
+    jup_cache_return(&fetcher->cache, trip.table);
+    jup_sealer_free(&trip.sealer);
+    jup_coder_free(&trip.coder);
+    jup_buffer_free(&trip.bytes);
+    return jup_failure_raise(&first);
+}
+
+int jup_fetcher_has(struct jup_fetcher *fetcher, const struct jup_record *record, bool *has)
+{
+    struct trip trip = {.fetcher = fetcher};
+    int rc = turn_to(&trip, record->serial);
+
+    *has = trip.table && find_object(trip.table, record->serial, &record->key);
+    jup_cache_return(&fetcher->cache, trip.table);
+    return rc;
+}
+
+static uint64_t search_table(const struct jup_contents *contents, const struct jup_score *score)
+{
+    for (size_t i = 0; i < contents->objects.count; i++) {
+        const struct jup_record *record = &contents->objects.items[i].record;
+
+        if (record->type == JUP_RECORD_BLOCK && jup_score_equal(&record->key, score))
+            return record->serial;
+    }
+    return 0;
+}
+
+/* It starts where the last one ended, as what is lost together was stored together. */
+int jup_fetcher_search(struct jup_fetcher *fetcher, const struct jup_score *score, uint64_t *serial)
+{
+    struct trip trip = {.fetcher = fetcher};
+    uint64_t start = fetcher->found_serial, starts[] = {start, 0}, ends[] = {UINT64_MAX, start};
+    int rc = 0;
+
+    *serial = 0;
+    for (size_t i = 0; i < 2; i++) {
+        for (uint64_t next = starts[i]; !rc && !*serial && next < ends[i];) {
+            if (!(rc = turn_to(&trip, next)) && !trip.table)
+                break;
+            *serial = rc ? 0 : search_table(&trip.table->contents, score);
+            rc = rc == JUP_ECORRUPT ? 0 : rc;
+            next = trip.segment.last_serial + 1;
+        }
+    }
+    if (*serial)
+        fetcher->found_serial = *serial;
+    jup_cache_return(&fetcher->cache, trip.table);
+    return rc;
+}

@@ -1,0 +1,33 @@
+/*
+ * A cleaner's offer: one segment to take the place of a run of others. Its key names the first and
+ * the last of the run, so it needs no other object, and two cleaners cannot pile up the same work.
+ */
+#ifndef JUP_CLOUD_BUCKET_OFFER_H
+#define JUP_CLOUD_BUCKET_OFFER_H
+
+#include "store/cloud/bucket/bucket.h"
+
+struct jup_offer {
+    struct jup_label first, last;
+    uint64_t size;
+    size_t start, count; /* among the segments; the count is 0 if the run is no longer there */
+};
+
+typedef JUP_ARRAY(struct jup_offer) jup_offers;
+
+struct jup_object_key jup_key_of_offer(const struct jup_offer *offer);
+
+/*
+ * Gives them with the last run first, and at the end those with a count of 0. Of offers that
+ * overlap, all but one get that count.
+ */
+int jup_offers_list(struct jup_vault *vault, const jup_segments *segments, jup_offers *offers);
+
+/* Whether any of the listed offers would replace the segment at this place. */
+bool jup_offers_cover(const jup_offers *offers, size_t place);
+
+/* jup_cloud_clean(), for a vault that is open and needs no key. */
+int jup_vault_clean(struct jup_vault *vault, const struct jup_cloud_options *options,
+                    struct jup_cloud_tally *tally);
+
+#endif

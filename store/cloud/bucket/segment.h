@@ -1,0 +1,124 @@
+/*
+ * A segment: some of the log's records, in order of serial. jupiter-bucket(5) has the layout.
+ *
+ *     preamble | body | body | ... | item | item | ... | size of the table
+ *
+ * Each record is an item of the table. Its ID and references are clear, and its header is sealed.
+ * A data block has its body apart, so that one range request fetches it. Any other body is sealed
+ * with the header, so the tables alone give all names and trees. Nothing depends on its place, so
+ * items and bodies can be moved to another segment without the key.
+ */
+#ifndef JUP_CLOUD_BUCKET_SEGMENT_H
+#define JUP_CLOUD_BUCKET_SEGMENT_H
+
+#include "store/crypto/cipher.h"
+#include "store/log/codec.h"
+#include "store/log/record.h"
+
+#define JUP_SEGMENT_BYTES (16 * JUP_MIB) /* what writers aim at */
+#define JUP_SEGMENT_BYTES_MAX (64 * JUP_MIB)
+#define JUP_SEGMENT_TRAILER_SIZE 4
+#define JUP_ID_SIZE 8
+
+/* An object's name. The generation is that of the superblock for which it was written. */
+struct jup_label {
+    uint64_t generation, chance;
+};
+
+static inline bool jup_label_equal(struct jup_label a, struct jup_label b)
+{
+    return a.generation == b.generation && a.chance == b.chance;
+}
+
+/* What a superblock says of one. It has the serials past those of the segment before it. */
+struct jup_segment {
+    struct jup_label label;
+    uint64_t last_serial;
+    uint32_t table_offset, table_size;
+    struct jup_score table_hash;
+};
+
+typedef JUP_ARRAY(struct jup_segment) jup_segments;
+
+static inline uint64_t jup_segment_size(const struct jup_segment *segment)
+{
+    return (uint64_t)segment->table_offset + segment->table_size + JUP_SEGMENT_TRAILER_SIZE;
+}
+
+enum jup_item_flag {
+    JUP_ITEM_BLOCK = 1,
+    JUP_ITEM_ROOT = 2, /* an update, or a block that is its own pin */
+};
+
+/* All that shows without the key. */
+struct jup_item {
+    struct jup_span bytes; /* within the table */
+    uint64_t id;
+    const uint8_t *references;
+    uint32_t body_offset, body_size;
+    uint16_t reference_count;
+    uint8_t flags;
+};
+
+/* A table, parsed. Zero it to start. */
+struct jup_manifest {
+    struct jup_buffer table;
+    JUP_ARRAY(struct jup_item) items;
+};
+
+/* Up to jup_contents_free(), JUP_ECORRUPT comes without a message. */
+int jup_manifest_parse(struct jup_manifest *manifest, uint32_t table_offset);
+void jup_manifest_free(struct jup_manifest *manifest);
+
+/* Parses a whole segment, and fills in what `segment` says of the table. */
+int jup_segment_parse(const struct jup_buffer *bytes, const struct jup_identity *vault,
+                      struct jup_segment *segment, struct jup_manifest *manifest);
+
+/* An item, unsealed. */
+struct jup_object {
+    struct jup_record record; /* without an address */
+    struct jup_nonce nonce;   /* of a body that is apart */
+    uint32_t offset, size;    /* of the body: in the segment if it is apart, or else in `inner` */
+};
+
+/* In the order of the items. Zero it to start. */
+struct jup_contents {
+    JUP_ARRAY(struct jup_object) objects;
+    struct jup_buffer inner;
+};
+
+int jup_contents_open(struct jup_contents *contents, const struct jup_manifest *manifest,
+                      struct jup_sealer *sealer);
+
+/* Unseals a body that is apart, into coder->stored. */
+int jup_object_unseal(const struct jup_object *object, const uint8_t *body,
+                      struct jup_sealer *sealer, struct jup_coder *coder);
+
+/* Gives a block's raw_size bytes, which are not yet checked against its score. */
+int jup_object_expand(const struct jup_object *object, const uint8_t *body,
+                      struct jup_sealer *sealer, struct jup_coder *coder, void *out);
+
+/* The first object whose serial is no lower, or NULL. */
+const struct jup_object *jup_contents_seek(const struct jup_contents *contents, uint64_t serial);
+void jup_contents_free(struct jup_contents *contents);
+
+/* Puts a segment together. Zero it to start, and use it for any number. */
+struct jup_packer {
+    struct jup_buffer bytes, table, text;
+    struct jup_nonce nonce;
+    size_t count;
+};
+
+int jup_packer_begin(struct jup_packer *packer, const struct jup_identity *vault);
+
+/* body is as the log stores it. */
+int jup_packer_add(struct jup_packer *packer, struct jup_sealer *sealer,
+                   const struct jup_record *record, const uint8_t *body,
+                   const struct jup_score *references, size_t reference_count);
+int jup_packer_move(struct jup_packer *packer, const struct jup_item *item, const uint8_t *body);
+
+/* Completes packer->bytes, and fills in what `segment` says of the table. */
+int jup_packer_end(struct jup_packer *packer, struct jup_segment *segment);
+void jup_packer_free(struct jup_packer *packer);
+
+#endif

@@ -1,0 +1,227 @@
+/* Keeping local data under its limit, by making the oldest extents' records hollow. */
+#include <inttypes.h>
+
+#include "store/base/system.h"
+#include "store/cloud/tier/job.h"
+#include "store/shard/table_scan.h"
+
+enum {
+    OPEN_DIVISOR = 8, /* open extents that have no more than this part of the limit stay open */
+    TROUBLE_MS = 3000 /* for so long after a failure, writers do not wait for another attempt */
+};
+
+/* Eviction starts one margin below the limit, so that writers need not wait, and ends two below. */
+static uint64_t below_limit(const struct jup_local *local, unsigned margins)
+{
+    uint64_t limit = local->tier.limit_bytes;
+    uint64_t margin = JUP_MIN(JUP_MAX(limit / 4, JUP_LOCAL_BYTES_MIN / 2), JUP_GIB);
+
+    return limit ? limit - JUP_MIN(margins * margin, limit) : UINT64_MAX;
+}
+
+bool jup_tier_is_full(struct jup_local *local, uint64_t bytes)
+{
+    return local->tier.limit_bytes &&
+           jup_tier_resident_bytes(local) + bytes > below_limit(local, 0);
+}
+
+bool jup_tier_is_crowded(struct jup_local *local)
+{
+    return jup_tier_resident_bytes(local) > below_limit(local, 1);
+}
+
+int jup_errand_seal(struct jup_errand *errand)
+{
+    struct jup_local *local = errand->local;
+    const struct jup_roster *roster = local->roster;
+    uint64_t most = errand->accord.limit_bytes / OPEN_DIVISOR / roster->shards.count;
+    int rc = 0;
+
+    errand->evicts = jup_tier_is_crowded(local);
+    for (size_t i = 0; !rc && errand->evicts && i < roster->shards.count; i++) {
+        struct jup_shard *shard = roster->shards.items[i];
+        uint64_t end = shard->log ? jup_log_end(shard->log) : 0;
+
+        if (jup_address_offset(end) > most)
+            rc = jup_local_seal(local, shard, jup_address_extent(end));
+    }
+    return rc;
+}
+
+struct eviction {
+    struct jup_errand *errand;
+    struct jup_shard *shard;
+    jup_records kept;
+    struct jup_buffer body;
+    uint64_t block_bytes;
+    bool is_too_new;
+    bool is_refused; /* by the bucket, and not for a fault of the extent */
+};
+
+static int tell_progress(void *errand)
+{
+    return jup_errand_tell(errand);
+}
+
+/* After damage, a table's word is not enough to give up what may be the last sound copy. */
+static int find_uploaded(struct eviction *eviction, const struct jup_record *record, bool *found)
+{
+    struct jup_fetcher *fetcher = eviction->errand->uplink->fetcher;
+    int rc = jup_fetcher_has(fetcher, record, found);
+
+    if (rc || !*found || !jup_trust_knows(&eviction->errand->local->trust, JUP_LOSS_DAMAGE) ||
+        (rc = jup_buffer_reset(&eviction->body, record->raw_size)))
+        return rc;
+    struct jup_read read = {
+        .score = record->key, .buffer = eviction->body.data, .capacity = record->raw_size};
+
+    *found = !(rc = jup_fetcher_read(fetcher, &(struct jup_want){record->serial, &read}, 1));
+    return rc == JUP_ECORRUPT ? 0 : rc;
+}
+
+static int hollow_out(void *context, struct jup_extent *extent,
+                      const struct jup_inspection *inspection)
+{
+    struct eviction *eviction = context;
+    struct jup_errand *errand = eviction->errand;
+    const jup_records *records = &inspection->records;
+    struct jup_compaction order = {.extent = extent,
+                                   .kept = &eviction->kept,
+                                   .end = jup_compaction_end(extent, records),
+                                   .go_on = tell_progress,
+                                   .context = errand};
+    uint64_t bytes = 0;
+    int rc = 0;
+
+    eviction->is_too_new =
+        records->count && records->items[records->count - 1].serial > errand->accord.level_serial;
+    for (size_t i = 0; !rc && !eviction->is_too_new && i < records->count; i++) {
+        struct jup_record record = records->items[i];
+        bool is_uploaded = false;
+
+        if (jup_record_is_bulk(&record) && !jup_record_is_hollow(&record))
+            rc = find_uploaded(eviction, &record, &is_uploaded);
+        eviction->is_refused = rc != 0;
+        eviction->block_bytes += record.type == JUP_RECORD_BLOCK ? record.stored_size : 0;
+        record.flags |= is_uploaded ? JUP_RECORD_HOLLOW : 0;
+        bytes += is_uploaded ? record.stored_size : 0;
+        rc = rc ? rc : jup_array_push(&eviction->kept, record);
+    }
+    if (rc || bytes == 0 || (rc = jup_shard_save(eviction->shard)) ||
+        (rc = jup_log_compact(eviction->shard->log, &order)))
+        return rc;
+    errand->tally->evicted_bytes += bytes;
+    return 0;
+}
+
+/* An extent that is damaged stays as it is, and holds up no other. */
+static int evict_next(struct jup_errand *errand, struct jup_shard *shard, bool *is_done)
+{
+    struct eviction eviction = {.errand = errand, .shard = shard};
+    struct jup_shard_stats stats;
+    int rc = jup_shard_stats(shard, &stats);
+    uint32_t number =
+        rc ? 0 : jup_shelf_next(jup_log_shelf(shard->log), stats.totals.evicted_extent);
+
+    if ((*is_done = !number || jup_log_is_writing(shard->log, number)))
+        return rc;
+    rc = jup_survey_extent(shard, number, hollow_out, &eviction);
+    free(eviction.kept.items);
+    jup_buffer_free(&eviction.body);
+    if (rc == JUP_ECORRUPT) {
+        jup_local_note_loss(errand->local, JUP_LOSS_DAMAGE);
+        if (eviction.is_refused)
+            return jup_fail(rc, "%s; run 'jupiter check'", jup_error_message());
+        jup_notify(&shard->notifier, "cannot evict an extent: %s", jup_error_message());
+        rc = 0;
+    }
+    if (!rc && !(*is_done = eviction.is_too_new))
+        jup_shard_note_evicted(shard, number, eviction.block_bytes);
+    return rc;
+}
+
+/* The count of shards if none has anything left. */
+static size_t find_fullest(const struct jup_roster *roster, const bool *is_done)
+{
+    size_t fullest = roster->shards.count;
+    uint64_t most = 0;
+
+    for (size_t i = 0; i < roster->shards.count; i++) {
+        uint64_t bytes = roster->shards.items[i]->resident_bytes;
+
+        if (!is_done[i] && roster->shards.items[i]->log && bytes > most) {
+            most = bytes;
+            fullest = i;
+        }
+    }
+    return fullest;
+}
+
+int jup_errand_evict(struct jup_errand *errand)
+{
+    struct jup_local *local = errand->local;
+    const struct jup_roster *roster = local->roster;
+    bool *is_done = calloc(roster->shards.count, sizeof *is_done);
+    int rc = is_done ? 0 : jup_fail_memory();
+
+    for (size_t i; !rc && errand->evicts &&
+                   jup_tier_resident_bytes(local) > below_limit(local, 2) &&
+                   (i = find_fullest(roster, is_done)) < roster->shards.count;) {
+        if ((rc = jup_errand_lock(errand, &local->upkeep_lock)))
+            break;
+        is_done[i] = local->roster != roster; /* in which case the shard may be retired */
+        if (!is_done[i])
+            rc = evict_next(errand, roster->shards.items[i], &is_done[i]);
+        pthread_mutex_unlock(&local->upkeep_lock);
+    }
+    free(is_done);
+    return rc;
+}
+
+static int recent_trouble(struct jup_tier *tier)
+{
+    pthread_mutex_lock(&tier->lock);
+    int rc = tier->is_stalled && jup_clock_steady_ms() < tier->tried_ms + TROUBLE_MS
+                 ? jup_failure_raise(&tier->trouble)
+                 : 0;
+    pthread_mutex_unlock(&tier->lock);
+    return rc;
+}
+
+/* Whoever is on an errand may be making room already, so a writer waits only while there is none.
+ */
+struct wait {
+    struct jup_local *local;
+    uint64_t bytes;
+    bool has_turn;
+};
+
+static int wait_while_full(void *context, const struct jup_cloud_tally *tally)
+{
+    const struct wait *wait = context;
+
+    (void)tally;
+    return wait->has_turn || jup_tier_is_full(wait->local, wait->bytes) ? 0 : JUP_ECANCELED;
+}
+
+int jup_tier_make_room(struct jup_local *local, uint64_t bytes, bool *stuck)
+{
+    struct wait wait = {.local = local, .bytes = bytes};
+    struct jup_cloud_options options = {.progress = wait_while_full, .context = &wait};
+    struct jup_cloud_tally tally = {0};
+    struct jup_errand errand;
+    int rc = jup_errand_begin(&errand, local, &options, &tally);
+
+    if (!rc) {
+        wait.has_turn = true;
+        if (jup_tier_is_full(local, bytes) && !(rc = recent_trouble(&local->tier)))
+            *stuck = !(rc = jup_errand_sync(&errand, JUP_PACE_URGENT)) && !tally.evicted_bytes;
+        jup_errand_end(&errand);
+    }
+    if (!rc || (rc == JUP_ECANCELED && !wait.has_turn && !local->tier.stopping) ||
+        !jup_tier_is_full(local, bytes))
+        return 0;
+    return jup_fail(JUP_EFULL,
+                    "the store is at its local limit of %" PRIu64 " MiB, and cannot make room: %s",
+                    local->tier.limit_bytes / JUP_MIB, jup_error_message());
+}

@@ -1,0 +1,143 @@
+/*
+ * Storing again what the bucket's roots reach, and the log has lost. It comes back as it would from
+ * a peer: under new serials, and with the newer update winning.
+ */
+#include "store/cloud/tier/job.h"
+#include "store/peers/journal.h"
+#include "store/roots/names.h"
+
+enum {
+    BATCH = 16
+};
+
+struct refill {
+    struct jup_local *local;
+    struct jup_uplink *uplink;
+    struct jup_liveness liveness;
+    size_t segment; /* the place of the next */
+    struct jup_holder holder;
+    struct jup_buffer room, changes;
+    struct jup_read reads[BATCH];
+    struct jup_want wants[BATCH];
+    size_t count;
+    uint64_t stored_count;
+};
+
+/* What is damaged in the bucket as well stays lost, and the check says which roots that hurts. */
+static int fetch_wanted(struct refill *refill)
+{
+    struct jup_write writes[BATCH];
+    size_t count = 0;
+    int rc = 0;
+
+    (void)jup_fetcher_read(refill->uplink->fetcher, refill->wants, refill->count);
+    for (const struct jup_read *read = refill->reads; read < refill->reads + refill->count;
+         read++) {
+        if (!read->status)
+            writes[count++] = (struct jup_write){.data = read->buffer, .size = read->size};
+        else if (read->status != JUP_ECORRUPT && read->status != JUP_EABSENT)
+            rc = read->status;
+    }
+    refill->count = 0;
+    refill->stored_count += count;
+    return rc || count == 0 ? rc
+                            : jup_local_write(refill->local, &refill->holder, writes, count, 0);
+}
+
+static int want_block(struct refill *refill, const struct jup_record *record)
+{
+    bool present;
+    int rc = jup_local_has_own(refill->local, &refill->holder, &record->key, 1, &present);
+
+    if (rc || present)
+        return rc;
+    struct jup_read *read = &refill->reads[refill->count];
+
+    *read = (struct jup_read){.score = record->key,
+                              .buffer = refill->room.data + refill->count * JUP_BLOCK_MAX,
+                              .capacity = JUP_BLOCK_MAX};
+    refill->wants[refill->count++] = (struct jup_want){record->serial, read};
+    return refill->count == BATCH ? fetch_wanted(refill) : 0;
+}
+
+static void add_change(struct refill *refill, const struct jup_record *record,
+                       const uint8_t *payload)
+{
+    struct jup_change change = jup_change_of(record);
+
+    if (record->type != JUP_RECORD_BLOCK && record->raw_size >= JUP_ORIGIN_SIZE)
+        change.origin = jup_load(payload, JUP_ORIGIN_SIZE);
+    if (record->type == JUP_RECORD_NAME) {
+        if (jup_name_parse(record, payload, &change.name))
+            return;
+        change.key = change.name.score;
+    }
+    jup_change_pack(&change, &refill->changes);
+}
+
+static int go_on(void *context)
+{
+    const struct refill *refill = context;
+
+    return jup_cloud_tell(refill->liveness.options, refill->liveness.tally);
+}
+
+/* With peers, the updates come back from them, and only one thread may merge. */
+static int refill_table(void *context, const struct jup_segment *segment,
+                        const struct jup_manifest *manifest, const struct jup_contents *contents)
+{
+    struct refill *refill = context;
+    const struct jup_vertex *vertices = jup_liveness_of(&refill->liveness, refill->segment++);
+    size_t count =
+        JUP_MIN(manifest->items.count,
+                (size_t)(jup_liveness_of(&refill->liveness, refill->segment) - vertices));
+    int rc = 0;
+
+    (void)segment;
+    jup_buffer_clear(&refill->changes);
+    for (size_t i = 0; !rc && i < count; i++) {
+        const struct jup_object *object = &contents->objects.items[i];
+        const struct jup_record *record = &object->record;
+
+        if (vertices[i].live && record->type == JUP_RECORD_BLOCK)
+            rc = want_block(refill, record);
+        if (vertices[i].live && jup_record_is_update(record) && !refill->local->members.peer_count)
+            add_change(refill, record,
+                       record->type == JUP_RECORD_BLOCK ? NULL
+                                                        : contents->inner.data + object->offset);
+    }
+    if (rc || (rc = fetch_wanted(refill)) || (rc = jup_buffer_status(&refill->changes)))
+        return rc;
+    return refill->changes.size ? jup_journal_merge(&refill->local->store, refill->changes.data,
+                                                    refill->changes.size, go_on, refill)
+                                : go_on(refill);
+}
+
+int jup_tier_refill(struct jup_local *local, const struct jup_cloud_options *options,
+                    uint64_t *stored_count)
+{
+    struct jup_cloud_tally tally = {0};
+    struct refill refill = {.local = local,
+                            .liveness = {.options = options, .tally = &tally, .forgiving = true}};
+    struct jup_table_walk walk = {
+        .each = refill_table, .context = &refill, .unseals = true, .lost = &tally.lost};
+    struct jup_super super;
+
+    pthread_mutex_lock(&local->tier.lock);
+    int rc = jup_super_copy(&local->tier.super, &super);
+    pthread_mutex_unlock(&local->tier.lock);
+
+    if (!rc && !(rc = jup_tier_uplink(local, &refill.uplink)) &&
+        !(rc = jup_buffer_reset(&refill.room, BATCH * JUP_BLOCK_MAX)) &&
+        !(rc = jup_liveness_find(&refill.liveness, &refill.uplink->vault, &super)) &&
+        !(rc = jup_vault_walk(&refill.uplink->vault, super.segments.items, super.segments.count,
+                              &walk)))
+        rc = jup_local_sync(local);
+    local->members.repaired_blocks += *stored_count = refill.stored_count;
+    jup_holds_let_go(&local->holds, &refill.holder, 0);
+    jup_liveness_free(&refill.liveness);
+    jup_buffer_free(&refill.room);
+    jup_buffer_free(&refill.changes);
+    jup_super_free(&super);
+    return rc;
+}

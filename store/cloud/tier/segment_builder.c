@@ -1,0 +1,181 @@
+#include "store/cloud/tier/segment_builder.h"
+
+#include <string.h>
+
+#include "store/base/hash.h"
+#include "store/roots/names.h"
+#include "store/roots/reach.h"
+
+enum {
+    BATCH_RECORDS = 128,
+    BATCH_BYTES = 8 * JUP_BLOCK_MAX
+};
+
+/* A record on its way. Each of the two places has room for the larger of its sizes. */
+struct entry {
+    struct jup_record record;
+    uint8_t *stored, *raw;
+};
+
+static size_t room_for(const struct jup_record *record)
+{
+    return JUP_MAX(record->stored_size, record->raw_size);
+}
+
+static int load_block(struct jup_parcel *parcel, struct jup_shard *shard, struct entry *entry)
+{
+    const struct jup_record *record = &entry->record;
+    int rc = jup_record_is_hollow(record) ? JUP_EABSENT
+                                          : jup_log_read_stored(shard->log, record, entry->stored);
+
+    if (rc || record->codec != JUP_CODEC_NONE)
+        return rc ? rc
+                  : jup_coder_expand(&parcel->coder, record->codec, entry->stored,
+                                     record->stored_size, entry->raw, record->raw_size);
+    entry->raw = entry->stored;
+    return record->stored_size == record->raw_size ? 0 : JUP_ECORRUPT;
+}
+
+/* A block keeps its serial, whichever copy its bytes come from. */
+static int load_other_copy(struct jup_parcel *parcel, struct entry *entry, uint8_t *raw)
+{
+    struct jup_record *record = &entry->record;
+    const struct jup_config *config = &parcel->local->config;
+    struct jup_read read = {.score = record->key, .buffer = raw, .capacity = record->raw_size};
+    size_t packed_size = 0;
+    int rc = jup_local_read_or_fetch(parcel->local, &read, 1, true);
+
+    if (rc || (rc = jup_coder_compress(&parcel->coder, config->codec, (int)config->level, raw,
+                                       read.size, entry->stored, &packed_size)))
+        return rc;
+    record->codec = packed_size ? config->codec : JUP_CODEC_NONE;
+    record->stored_size = (uint32_t)(packed_size ? packed_size : read.size);
+    entry->stored = packed_size ? entry->stored : raw;
+    entry->raw = raw;
+    return 0;
+}
+
+static int refer_to(struct jup_parcel *parcel, struct jup_score score)
+{
+    return jup_score_is_zero(&score) ? 0 : jup_array_push(&parcel->references, score);
+}
+
+/* A block that only starts like a node has no children. */
+static int refer_to_children(struct jup_parcel *parcel, const struct entry *entry)
+{
+    struct jup_node *node = &parcel->node;
+    int rc = jup_buffer_reset(&node->block, entry->record.raw_size);
+
+    if (rc)
+        return rc;
+    memcpy(node->block.data, entry->raw, node->block.size);
+    node->ref.score = entry->record.key;
+    if ((rc = jup_node_parse(node)))
+        return rc == JUP_ENOMEM ? rc : 0;
+    for (size_t i = 0; !rc && i < node->children.count; i++)
+        rc = refer_to(parcel, jup_step_to(node, i).score);
+    return rc;
+}
+
+/* The header says all that matters of anything but a name. */
+static int load_update(struct jup_parcel *parcel, struct jup_shard *shard, struct entry *entry)
+{
+    const struct jup_record *record = &entry->record;
+    struct jup_name name = {0};
+    int rc = record->type == JUP_RECORD_NAME
+                 ? jup_name_read(shard, &parcel->coder, record, entry->stored, &name)
+                 : jup_log_read_body(shard->log, &parcel->coder, record, entry->stored);
+
+    if (rc == JUP_ECORRUPT && record->type != JUP_RECORD_NAME) {
+        memset(entry->stored, 0, record->raw_size);
+        rc = 0;
+    }
+    jup_payload_pack(&record->key, entry->stored, record->raw_size);
+    if (!rc && !(rc = refer_to(parcel, record->type == JUP_RECORD_PIN ? record->key : name.score)))
+        rc = refer_to(parcel, name.attachment);
+    return rc;
+}
+
+/* status is that of a block's own body. One that is absent has been collected meanwhile. */
+static int add_entry(struct jup_parcel *parcel, struct jup_shard *shard, struct entry *entry,
+                     int status, uint8_t *spare)
+{
+    const struct jup_record *record = &entry->record;
+    int rc = 0;
+
+    parcel->references.count = 0;
+    if (record->type != JUP_RECORD_BLOCK)
+        rc = load_update(parcel, shard, entry);
+    else if (status)
+        rc = status == JUP_EABSENT || status == JUP_ECORRUPT ? load_other_copy(parcel, entry, spare)
+                                                             : status;
+    if (!rc && jup_record_may_be_node(record))
+        rc = refer_to_children(parcel, entry);
+    if (rc == JUP_ECORRUPT) {
+        parcel->lost++;
+        jup_local_note_loss(parcel->local, JUP_LOSS_DAMAGE);
+    }
+    if (rc)
+        return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
+    return jup_packer_add(&parcel->packer, &parcel->sealer, record, entry->stored,
+                          parcel->references.items, parcel->references.count);
+}
+
+static int add_batch(struct jup_parcel *parcel, size_t *done)
+{
+    const struct jup_copy *copies = parcel->copies.items + *done;
+    struct entry entries[BATCH_RECORDS];
+    struct jup_read reads[BATCH_RECORDS];
+    size_t count = 0, used = 0;
+    int rc = 0;
+
+    for (; count < JUP_MIN(parcel->copies.count - *done, BATCH_RECORDS) &&
+           used + room_for(&copies[count].record) <= BATCH_BYTES;
+         used += room_for(&copies[count++].record)) {
+        struct entry *entry = &entries[count];
+
+        *entry = (struct entry){copies[count].record, parcel->stored.data + used,
+                                parcel->raw.data + used};
+        int status = entry->record.type == JUP_RECORD_BLOCK
+                         ? load_block(parcel, copies[count].shard, entry)
+                         : JUP_EABSENT; /* nothing to hash */
+
+        if (status && status != JUP_EABSENT && status != JUP_ECORRUPT)
+            return status;
+        reads[count] = (struct jup_read){.score = entry->record.key,
+                                         .buffer = entry->raw,
+                                         .size = entry->record.raw_size,
+                                         .status = status};
+    }
+    jup_hash_verify(reads, count);
+    for (size_t i = 0; !rc && i < count; i++)
+        rc = add_entry(parcel, copies[i].shard, &entries[i], reads[i].status,
+                       parcel->raw.data + (entries[i].stored - parcel->stored.data));
+    *done += count;
+    return rc;
+}
+
+int jup_parcel_pack(struct jup_parcel *parcel)
+{
+    int rc = jup_packer_begin(&parcel->packer, &parcel->vault->identity);
+
+    parcel->sealer.secrets = &parcel->vault->secrets;
+    parcel->lost = 0;
+    if (!rc && !(rc = jup_buffer_reset(&parcel->stored, BATCH_BYTES)))
+        rc = jup_buffer_reset(&parcel->raw, BATCH_BYTES);
+    for (size_t done = 0; !rc && done < parcel->copies.count;)
+        rc = add_batch(parcel, &done);
+    return rc;
+}
+
+void jup_parcel_free(struct jup_parcel *parcel)
+{
+    jup_packer_free(&parcel->packer);
+    jup_sealer_free(&parcel->sealer);
+    jup_coder_free(&parcel->coder);
+    jup_buffer_free(&parcel->stored);
+    jup_buffer_free(&parcel->raw);
+    jup_node_free(&parcel->node);
+    free(parcel->copies.items);
+    free(parcel->references.items);
+}

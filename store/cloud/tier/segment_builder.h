@@ -1,0 +1,28 @@
+/* Making one segment of some of the log's records. Every body is verified on the way. */
+#ifndef JUP_CLOUD_TIER_SEGMENT_BUILDER_H
+#define JUP_CLOUD_TIER_SEGMENT_BUILDER_H
+
+#include "store/cloud/bucket/bucket.h"
+#include "store/local/parts.h"
+#include "store/tree/node.h"
+
+/* Zero it, and set the first three. It can be used again. */
+struct jup_parcel {
+    struct jup_local *local;
+    struct jup_vault *vault;
+    jup_copies copies;
+
+    struct jup_packer packer; /* out */
+    uint64_t lost;            /* out: records that have no sound body anywhere, and are left out */
+
+    struct jup_sealer sealer;
+    struct jup_coder coder;
+    struct jup_buffer stored, raw;
+    struct jup_node node;
+    jup_scores references;
+};
+
+int jup_parcel_pack(struct jup_parcel *parcel);
+void jup_parcel_free(struct jup_parcel *parcel);
+
+#endif

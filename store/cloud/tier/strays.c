@@ -1,0 +1,96 @@
+/* Deleting the objects that failed errands have left, and that no superblock names. */
+#include <string.h>
+
+#include "store/cloud/tier/job.h"
+
+struct tidying {
+    struct jup_errand *errand;
+    JUP_ARRAY(struct jup_label) named; /* sorted */
+    JUP_ARRAY(struct jup_object_key) strays;
+};
+
+/* One of a later generation may be from a store that has just been restored from our superblock. */
+static int note_stray(void *context, const char *key, uint64_t size)
+{
+    struct tidying *tidying = context;
+    uint64_t latest = tidying->errand->tier->super.generation, generation;
+    const char *folder = strncmp(key, JUP_ROOTS, strlen(JUP_ROOTS)) == 0 ? JUP_ROOTS : JUP_SEGMENTS;
+    struct jup_label label;
+
+    (void)size;
+    if (jup_parse_super_key(key, &generation))
+        return generation + JUP_SUPERS_KEPT <= latest
+                   ? jup_array_push(&tidying->strays, jup_key_of_super(generation))
+                   : 0;
+    return jup_parse_label(key + strnlen(key, strlen(folder)), &label) &&
+                   strcmp(key, jup_key_of_label(folder, label).text) == 0 &&
+                   label.generation <= latest &&
+                   !bsearch(&label, tidying->named.items, tidying->named.count, sizeof label,
+                            jup_label_compare)
+               ? jup_array_push(&tidying->strays, jup_key_of_label(folder, label))
+               : 0;
+}
+
+/* Junk may be what is left of a rival's superblock, which named the objects of its number. */
+static int may_be_rivals(struct jup_vault *vault, const char *key, bool *may)
+{
+    struct jup_label label;
+
+    *may = false;
+    return jup_parse_label(strchr(key, '/') + 1, &label)
+               ? jup_vault_has_junk(vault, label.generation, may)
+               : 0;
+}
+
+/* The listing has only said where to look. The object itself must say that it is ours. */
+static int remove_stray(struct jup_errand *errand, struct jup_object_key key)
+{
+    enum {
+        IDENTITY_AT = 12 /* in a preamble */
+    };
+    struct jup_vault *vault = errand->vault;
+    struct jup_buffer start = {0};
+    bool stays;
+    int rc = vault->s3->get(vault->s3, key.text, (struct jup_s3_range){.size = JUP_PREAMBLE_SIZE},
+                            &start);
+
+    if (!rc && memcmp(start.data + IDENTITY_AT, &vault->identity, sizeof vault->identity) == 0 &&
+        !(rc = may_be_rivals(vault, key.text, &stays)) && !stays)
+        jup_head_remove(errand, key);
+    jup_buffer_free(&start);
+    return rc && rc != JUP_EABSENT && rc != JUP_ECORRUPT ? rc : jup_errand_tell(errand);
+}
+
+static int remove_strays(struct jup_errand *errand)
+{
+    static const char *const folders[] = {JUP_SEGMENTS, JUP_ROOTS, JUP_SUPERS};
+    const struct jup_super *super = &errand->tier->super;
+    struct jup_s3 *s3 = errand->vault->s3;
+    struct tidying tidying = {.errand = errand};
+    int rc = jup_array_push(&tidying.named, super->roots.label);
+
+    for (size_t i = 0; !rc && i < super->segments.count; i++)
+        rc = jup_array_push(&tidying.named, super->segments.items[i].label);
+    jup_array_sort(&tidying.named, jup_label_compare);
+    for (size_t i = 0; !rc && i < JUP_COUNT(folders); i++)
+        rc = s3->list(s3, folders[i], note_stray, &tidying);
+    for (size_t i = 0; !rc && !errand->left_objects && i < tidying.strays.count; i++)
+        rc = remove_stray(errand, tidying.strays.items[i]);
+    free(tidying.named.items);
+    free(tidying.strays.items);
+    return rc;
+}
+
+/* Until it has written a superblock, what this store takes for strays may be another's uploads. */
+int jup_head_tidy(struct jup_errand *errand, bool insists)
+{
+    errand->must_tidy |=
+        errand->tier->last_junk >= errand->tier->super.generation && jup_errand_wrote_last(errand);
+    bool tidies = errand->must_tidy && (errand->has_committed || insists);
+    int rc = tidies && !errand->has_committed ? jup_head_commit(errand) : 0;
+
+    if (!rc && tidies && !(rc = remove_strays(errand)))
+        errand->must_tidy = false;
+    errand->accord.untidy = errand->must_tidy || errand->left_objects || rc;
+    return rc;
+}

@@ -1,0 +1,31 @@
+/* Reading one real file: its bytes and its metadata. */
+#ifndef JUP_FILES_INPUT_H
+#define JUP_FILES_INPUT_H
+
+#include <sys/stat.h>
+
+#include "store/base/bytes.h"
+#include "store/tree/report.h"
+
+/*
+ * Streams fd into the store from its current offset. A regular file is read only up to the size in
+ * status, so one that keeps growing cannot hold things up. *unreadable tells a failure of the file
+ * from one of the store.
+ */
+int jup_intake_stream(struct jup_store *store, int fd, const struct stat *status,
+                      struct jup_report *report, struct jup_ref *file, bool *unreadable);
+
+/* Reads from the start until data is full or the file ends. */
+int jup_intake_read(int fd, void *data, size_t size, size_t *done);
+
+/* Warns, and returns true, if the file is no longer as status says. */
+bool jup_intake_changed(int fd, const struct stat *status, struct jup_report *report,
+                        const char *path);
+
+/* Fills in all that status can tell. */
+struct jup_entry jup_intake_entry(const char *name, const struct stat *status);
+
+/* Packs the attributes of fd, or if that is -1, of the name in the directory parent. */
+int jup_intake_xattrs(int fd, int parent, const char *name, struct jup_buffer *xattrs);
+
+#endif

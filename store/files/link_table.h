@@ -1,0 +1,21 @@
+/* The hard links of a restore: where the first of each group was put, until the last has come. */
+#ifndef JUP_FILES_LINK_TABLE_H
+#define JUP_FILES_LINK_TABLE_H
+
+#include <bsd/sys/tree.h>
+#include <jupiter/dir.h>
+
+/* Zero it to start. */
+RB_HEAD(jup_twins, jup_twin);
+
+/* scope is the number of the directory that the link is scoped to. path is from the top. */
+int jup_twins_add(struct jup_twins *twins, int64_t scope, const struct jup_entry *entry,
+                  const char *path);
+
+/* Links name to an earlier twin, if there is one. top is the directory that paths start from. */
+int jup_twins_link(struct jup_twins *twins, int64_t scope, const struct jup_entry *entry, int top,
+                   int parent, const char *name, bool *linked);
+
+void jup_twins_free(struct jup_twins *twins);
+
+#endif

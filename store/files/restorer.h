@@ -1,0 +1,50 @@
+/*
+ * Makes the entries of a stored tree real, in the order of a walk.
+ *
+ * Everything is made by one checked name in a directory that is open, with O_EXCL or its like, and
+ * no symbolic link is ever followed. So nothing that a tree claims can lead outside the
+ * destination.
+ */
+#ifndef JUP_FILES_RESTORER_H
+#define JUP_FILES_RESTORER_H
+
+#include "store/base/bytes.h"
+#include "store/base/error.h"
+#include "store/files/dir_stack.h"
+#include "store/files/link_table.h"
+#include "store/tree/report.h"
+
+struct jup_site {
+    int64_t number; /* tells it from all other directories of the restore */
+    size_t path_size;
+    bool ours; /* new or empty, so it takes the stored metadata */
+};
+
+/* Zero it, then set the first four. */
+struct jup_restorer {
+    struct jup_store *store;
+    const char *destination;
+    bool force;
+    struct jup_report report;
+    struct jup_failure failure; /* the first entry's that could not be restored */
+    jup_descent descent;
+    JUP_ARRAY(struct jup_site) sites; /* one for each level of the descent */
+    int64_t site_count;
+    struct jup_buffer path;
+    struct jup_twins twins;
+};
+
+/*
+ * These fail only if there is no use in going on. content is the file's bytes, or NULL to have
+ * them read. A directory is entered until it is left, even if it could not be made.
+ */
+int jup_restorer_add(struct jup_restorer *restorer, const struct jup_entry *entry,
+                     const void *content);
+int jup_restorer_leave(struct jup_restorer *restorer, const struct jup_entry *entry);
+
+/* Reports that the directory last entered is incomplete, for the reason in the thread's message. */
+int jup_restorer_fail(struct jup_restorer *restorer, int code);
+
+void jup_restorer_free(struct jup_restorer *restorer);
+
+#endif

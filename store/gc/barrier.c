@@ -1,0 +1,103 @@
+/*
+ * What a collection must know of its peers. A node that keeps only a share of a tree may make a new
+ * root that rests on it, until it hears that the tree is forgotten. So a tombstone is heeded only
+ * once every peer has taken it, and all that the peer did before then has been taken here. Where
+ * every node keeps everything, none rests on another, and a peer that is away holds nothing up.
+ */
+#include "store/base/system.h"
+#include "store/gc/gc.h"
+#include "store/volume/catalog.h"
+
+enum {
+    PATIENCE_MS = 60000,
+    TELL_EVERY_MS = 100,
+    ROUNDS_MAX = 8
+};
+
+/* With the members' lock. Counts the peers that are wanting, and those of them that are down. */
+static size_t count_wanting(const struct jup_members *members, uint64_t serial, int64_t since_ms,
+                            size_t *down)
+{
+    size_t wanting = 0;
+
+    *down = 0;
+    for (const struct jup_peer *peer = members->peers; peer < members->peers + members->peer_count;
+         peer++) {
+        if (peer->taken_serial >= serial && peer->caught_up_ms >= since_ms)
+            continue;
+        wanting++;
+        *down += peer->state == JUP_PEER_DOWN || peer->state == JUP_PEER_AWAY;
+    }
+    return wanting;
+}
+
+/* Waits for the peers that are not down. */
+static int await_peers(struct jup_collection *collection, uint64_t serial, int64_t since_ms,
+                       size_t *wanting)
+{
+    struct jup_members *members = &collection->local->members;
+    int64_t deadline_ms = jup_clock_steady_ms() + PATIENCE_MS;
+
+    for (;;) {
+        size_t down;
+        int rc = jup_gc_tell_progress(collection);
+
+        pthread_mutex_lock(&members->lock);
+        if (!rc && count_wanting(members, serial, since_ms, &down) > down)
+            jup_members_wait(members, jup_clock_steady_ms() + TELL_EVERY_MS);
+        *wanting = count_wanting(members, serial, since_ms, &down);
+        pthread_mutex_unlock(&members->lock);
+        if (rc || *wanting == down || jup_clock_steady_ms() > deadline_ms)
+            return rc;
+    }
+}
+
+/*
+ * A tombstone that comes meanwhile may have kept a root from reaching this node, while a peer still
+ * builds on that root. So all must take it too, and be heard again.
+ */
+static int hear_from_peers(struct jup_collection *collection, struct jup_shard *catalog,
+                           size_t *unheard)
+{
+    struct jup_local *local = collection->local;
+
+    for (size_t round = 0; round < ROUNDS_MAX; round++) {
+        size_t behind = 0, silent = 0;
+        int rc = jup_local_sync(local);
+        uint64_t serial = jup_log_durable_serial(catalog->log);
+
+        if (rc || (rc = await_peers(collection, serial, 0, &behind)) ||
+            (rc = await_peers(collection, 0, jup_clock_steady_ms() + 1, &silent)))
+            return rc;
+        if (!behind && !silent && local->buried_serial > serial)
+            continue;
+
+        /* A root that came meanwhile is kept by its holds, and so only as far as it has come. */
+        *unheard = JUP_MAX(JUP_MAX(behind, silent), local->unfilled_serial > collection->horizon);
+        break;
+    }
+    return 0;
+}
+
+int jup_gc_settle(struct jup_collection *collection)
+{
+    struct jup_local *local = collection->local;
+    size_t unheard = local->members.peer_count;
+    struct jup_shard_stats stats;
+    struct jup_shard *catalog;
+    int rc;
+
+    collection->heeded = collection->horizon;
+    if (!unheard)
+        return 0;
+    if ((rc = jup_local_catalog(local, &catalog)) || (rc = jup_shard_stats(catalog, &stats)) ||
+        (!stats.totals.has_limits && local->config.redundancy.max > unheard) ||
+        (local->remote && (rc = hear_from_peers(collection, catalog, &unheard))))
+        return rc;
+    if (unheard)
+        collection->heeded =
+            JUP_MIN(jup_local_health(&local->store).settled_serial, collection->horizon);
+    collection->drops_surplus = !unheard;
+    collection->tally->unheard_peers = unheard;
+    return 0;
+}

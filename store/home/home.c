@@ -1,0 +1,267 @@
+/*
+ * The identity file is written last when a store is made, and from then on says that there must be
+ * a log. Without it, the layout or an extent can still tell the identity.
+ */
+#include "store/home/home.h"
+
+#include <string.h>
+
+#include "store/base/lock_file.h"
+#include "store/base/system.h"
+#include "store/volume/shard_map.h"
+#include "store/volume/writable.h"
+
+#define IDENTITY_NAME "identity"
+
+static const char magic[] = "JUPITERs";
+
+static int read_identity(struct jup_home *home, const char *path, bool *mended)
+{
+    uint8_t preamble[JUP_PREAMBLE_SIZE];
+    struct jup_fd fd = {0};
+    int rc = jup_fd_open(&fd, home->directory.disk, path, JUP_IO_READ);
+
+    if (!rc)
+        rc = jup_fd_read(&fd, preamble, sizeof preamble, 0);
+    jup_fd_drop(&fd);
+    return rc ? rc : jup_preamble_unpack(preamble, magic, path, &home->identity, mended);
+}
+
+static int write_identity(struct jup_home *home, const char *path)
+{
+    uint8_t preamble[JUP_PREAMBLE_SIZE];
+
+    jup_preamble_pack(preamble, magic, &home->identity);
+    return jup_disk_replace(home->directory.disk, path, preamble, sizeof preamble);
+}
+
+/* A run that died while making the store may have left its first extent's name unsynced. */
+static int restore_identity(struct jup_home *home, const char *data, const char *path)
+{
+    char *first = jup_shelf_path(data, 1);
+    int rc = first ? jup_disk_sync_parent(home->directory.disk, first) : JUP_ENOMEM;
+
+    free(first);
+    return rc && rc != JUP_EABSENT ? rc : write_identity(home, path);
+}
+
+/* JUP_EABSENT if there is no extent or layout. strangers counts whatever else is in the data
+ * directory. */
+static int identify_by_log(struct jup_home *home, const char *data, size_t *strangers)
+{
+    jup_extent_numbers numbers = {0};
+    struct jup_owner owner = {0};
+
+    int rc = jup_shelf_survey(home->directory.disk, data, &numbers, strangers);
+
+    if (!rc)
+        rc = numbers.count ? JUP_ECORRUPT : JUP_EABSENT;
+    for (size_t i = 0; rc == JUP_ECORRUPT && i < numbers.count; i++) {
+        char *path = jup_shelf_path(data, numbers.items[i]);
+
+        rc = path ? jup_extent_identify(home->directory.disk, path, &owner) : JUP_ENOMEM;
+        free(path);
+    }
+    home->identity = owner.store;
+    free(numbers.items);
+    if (!rc && owner.shard)
+        return jup_fail(JUP_EINVAL,
+                        "%s: this is one shard of a store, not the store's own directory",
+                        home->directory.path);
+    return rc == JUP_EABSENT
+               ? jup_layout_identify(home->directory.disk, home->directory.path, &home->identity)
+               : rc;
+}
+
+struct occupancy {
+    const struct jup_config *config;
+    char stranger[256];
+};
+
+/* True if the entry is the data directory, or leads to it. */
+static bool leads_to_data(const struct jup_config *config, const char *name)
+{
+    size_t size = strlen(config->directory), name_size = strlen(name);
+
+    if (strncmp(config->data, config->directory, size) != 0)
+        return false;
+    const char *rest = config->data + size + strspn(config->data + size, "/");
+
+    if (strncmp(rest, "./", 2) == 0)
+        rest += 2;
+    return strncmp(rest, name, name_size) == 0 && (!rest[name_size] || rest[name_size] == '/');
+}
+
+static int note_stranger(void *context, const char *name)
+{
+    struct occupancy *occupancy = context;
+    const char *extension = strrchr(name, '.');
+
+    if ((extension && strcmp(extension, ".conf") == 0) || strcmp(name, "lost+found") == 0 ||
+        strcmp(name, "key") == 0 || strcmp(name, JUP_LOCK_NAME) == 0 ||
+        leads_to_data(occupancy->config, name))
+        return 0;
+    strncat(occupancy->stranger, name, sizeof occupancy->stranger - 1);
+    return 1;
+}
+
+static int check_vacant(struct jup_disk *disk, const struct jup_config *config,
+                        size_t strangers_in_data)
+{
+    struct occupancy occupancy = {.config = config};
+    int rc = jup_disk_list(disk, config->directory, note_stranger, &occupancy);
+
+    if (!rc && *occupancy.stranger)
+        return jup_fail(JUP_EINVAL, "%s: not a Jupiter store, and not empty (it holds '%s')",
+                        config->directory, occupancy.stranger);
+    if (!rc && strangers_in_data)
+        return jup_fail(JUP_EINVAL, "%s: not a Jupiter data directory, and not empty",
+                        config->data);
+    return rc;
+}
+
+static int create_log(struct jup_home *home, const struct jup_config *config)
+{
+    struct jup_disk *disk = home->directory.disk;
+    char *path = jup_shelf_path(config->data, 1);
+    int rc = path ? jup_random_fill(&home->identity, sizeof home->identity) : JUP_ENOMEM;
+
+    if (!rc)
+        rc = jup_disk_make_directory(disk, config->directory);
+    if (!rc)
+        rc = jup_disk_make_directory(disk, config->data);
+    if (!rc)
+        rc = jup_extent_create(disk, path, &(struct jup_owner){.store = home->identity}, 1, 1);
+    home->created = rc == 0;
+    free(path);
+    return rc;
+}
+
+/* What a directory needs before it can be used as a store. */
+enum need {
+    NEED_NOTHING,
+    NEED_IDENTITY_FILE,
+    NEED_CREATION,
+};
+
+/* For a directory whose identity file is damaged, or missing. */
+static int examine_contents(struct jup_home *home, const struct jup_config *config, bool damaged,
+                            bool create, enum need *need)
+{
+    size_t strangers = 0;
+    int rc = identify_by_log(home, config->data, &strangers);
+
+    if (rc != JUP_EABSENT)
+        return rc;
+    if (damaged)
+        return jup_fail(
+            JUP_EINVAL,
+            "%s: not a Jupiter store, or one that has lost both its identity and its log",
+            config->directory);
+    rc = check_vacant(home->directory.disk, config, strangers);
+    if (!rc && !create)
+        return jup_fail(JUP_EABSENT, "%s: there is no store here yet; 'jupiter put' creates one",
+                        config->directory);
+    if (!rc && home->read_only)
+        return jup_fail(JUP_EDENIED, "%s: cannot create a store there, as it is read-only",
+                        config->directory);
+    *need = NEED_CREATION;
+    return rc;
+}
+
+/* Finds the identity, if there is one, and changes nothing. */
+static int examine(struct jup_home *home, const struct jup_config *config, const char *path,
+                   bool create, enum need *need)
+{
+    bool mended = false;
+    int rc = read_identity(home, path, &mended);
+
+    *need = rc || mended ? NEED_IDENTITY_FILE : NEED_NOTHING;
+
+    /* For a file that the disk cannot read, only the log's word will do. */
+    if (rc == JUP_EIO)
+        return identify_by_log(home, config->data, NULL) ? JUP_EIO : 0;
+    return rc == JUP_EABSENT || rc == JUP_ECORRUPT
+               ? examine_contents(home, config, rc == JUP_ECORRUPT, create, need)
+               : rc;
+}
+
+static int identify(struct jup_home *home, const struct jup_config *config, const char *path,
+                    bool create, const struct jup_notifier *notifier)
+{
+    enum need need;
+    int rc = examine(home, config, path, create, &need);
+
+    if (rc || home->read_only)
+        return rc;
+
+    /* Only a store gets a lock file. Until it is taken, another machine may have been at work. */
+    if (!home->lock.path &&
+        ((rc = jup_lock_make_and_take(&home->lock, &home->directory, notifier)) ||
+         (rc = examine(home, config, path, create, &need))))
+        return rc;
+    if (need == NEED_CREATION)
+        return (rc = create_log(home, config)) ? rc : write_identity(home, path);
+    if (need == NEED_IDENTITY_FILE) {
+        jup_notify(notifier, "%s: missing or damaged; writing it again", path);
+        if (restore_identity(home, config->data, path))
+            jup_notify(notifier, "%s", jup_error_message());
+    }
+    return 0;
+}
+
+/*
+ * Locks the directory itself, which is all that release 1 heeds.
+ *
+ * It starts with the shared lock, so that a store that has an owner is not even looked at. If the
+ * identity file can be written, the user may well expect the store to be, and is told why not.
+ */
+static int take_lock(struct jup_home *home, const struct jup_config *config, const char *path,
+                     const struct jup_notifier *notifier)
+{
+    struct jup_disk *disk = home->directory.disk;
+    int rc = jup_fd_lock(&home->directory, JUP_IO_SHARED);
+
+    if (rc)
+        return rc;
+    int writable = jup_disk_probe(disk, path);
+
+    if (writable != JUP_EDENIED) {
+        (void)read_identity(home, path, &(bool){false}); /* identify() deals with a failure */
+        if ((rc = jup_home_probe(home, config)) != JUP_EDENIED)
+            return rc ? rc : jup_fd_lock(&home->directory, JUP_IO_EXCLUSIVE);
+    }
+    if (writable == 0)
+        jup_notify(notifier, "%s; the store is read-only until that is put right",
+                   jup_error_message());
+    home->read_only = disk->read_only = true;
+    return 0;
+}
+
+int jup_home_open(struct jup_home *home, struct jup_disk *disk, const struct jup_config *config,
+                  bool create, const struct jup_notifier *notifier)
+{
+    *home = (struct jup_home){0};
+    int rc = jup_fd_open(&home->directory, disk, config->directory, JUP_IO_DIRECTORY);
+
+    if (rc == JUP_EABSENT && !create)
+        return jup_fail(rc, "%s: there is no such store; 'jupiter put' creates one",
+                        config->directory);
+    if (rc == JUP_EABSENT && !(rc = jup_disk_make_directory(disk, config->directory)))
+        rc = jup_fd_open(&home->directory, disk, config->directory, JUP_IO_DIRECTORY);
+    if (rc)
+        return rc;
+    char *path = jup_path_join(config->directory, IDENTITY_NAME);
+
+    rc = path ? take_lock(home, config, path, notifier) : JUP_ENOMEM;
+    if (!rc && !(rc = jup_lock_take(&home->lock, &home->directory, notifier)))
+        rc = identify(home, config, path, create, notifier);
+    free(path);
+    return rc;
+}
+
+void jup_home_close(struct jup_home *home)
+{
+    jup_fd_drop(&home->lock);
+    jup_fd_drop(&home->directory);
+}

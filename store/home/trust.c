@@ -1,0 +1,216 @@
+#include "store/home/trust.h"
+
+#include "store/base/crc.h"
+#include "store/base/system.h"
+
+#define TRUST_NAME "trust"
+
+enum {
+    MARK_SIZE = 16,
+    FILE_SIZE_MAX = 16 << 20
+};
+
+static const char magic[] = "JUPITERu";
+
+static int pack(const struct jup_trust *trust, struct jup_buffer *file)
+{
+    if (jup_buffer_extend(file, JUP_PREAMBLE_SIZE))
+        jup_preamble_pack(file->data, magic, &trust->home->identity);
+    jup_buffer_add_int(file, 8, trust->id);
+    jup_buffer_add_int(file, 8, trust->doubted_serial);
+    jup_buffer_add_int(file, 8, (uint64_t)trust->damage_ns);
+    jup_buffer_add_int(file, 1, trust->losses);
+    jup_buffer_add_int(file, 4, trust->marks.count);
+    for (size_t i = 0; i < trust->marks.count; i++) {
+        jup_buffer_add_int(file, 4, trust->marks.items[i].shard_id);
+        jup_buffer_add_int(file, 4, trust->marks.items[i].missing_extents);
+        jup_buffer_add_int(file, 8, trust->marks.items[i].serial);
+    }
+    if (jup_buffer_extend(file, JUP_CRC_SIZE))
+        jup_crc_seal(0, file->data, file->size);
+    return jup_buffer_status(file);
+}
+
+static int unpack(struct jup_trust *trust, const struct jup_buffer *file, const char *path)
+{
+    if (file->size < JUP_PREAMBLE_SIZE + JUP_CRC_SIZE || !jup_crc_holds(0, file->data, file->size))
+        return JUP_ECORRUPT;
+    int rc = jup_preamble_check(file->data, magic, path, &trust->home->identity);
+    struct jup_cursor cursor = jup_cursor_over(file->data + JUP_PREAMBLE_SIZE,
+                                               file->size - JUP_PREAMBLE_SIZE - JUP_CRC_SIZE);
+
+    trust->id = jup_cursor_int(&cursor, 8);
+    trust->doubted_serial = jup_cursor_int(&cursor, 8);
+    trust->damage_ns = (int64_t)jup_cursor_int(&cursor, 8);
+    trust->losses = (unsigned)jup_cursor_int(&cursor, 1);
+    uint64_t count = jup_cursor_int(&cursor, 4);
+
+    if (!rc && (cursor.failed || count > cursor.left / MARK_SIZE))
+        rc = JUP_ECORRUPT;
+    while (!rc && trust->marks.count < count) {
+        struct jup_log_mark mark = {.shard_id = (uint32_t)jup_cursor_int(&cursor, 4)};
+
+        mark.missing_extents = (uint32_t)jup_cursor_int(&cursor, 4);
+        mark.serial = jup_cursor_int(&cursor, 8);
+        rc = jup_array_push(&trust->marks, mark);
+    }
+    return rc;
+}
+
+/* Emptying the file takes no space, and the next open takes that for damage. */
+static int spoil(const struct jup_io *io, const char *path)
+{
+    struct jup_disk disk = {.io = io}; /* the store's own refuses all changes after a failed sync */
+    struct jup_fd fd = {0};
+    int rc = jup_fd_open(&fd, &disk, path, JUP_IO_UPDATE);
+
+    if (!rc && !(rc = jup_fd_truncate(&fd, 0)) && !(rc = jup_fd_sync(&fd)))
+        rc = jup_disk_sync_parent(&disk, path); /* the file may have just been renamed */
+    jup_fd_drop(&fd);
+    return rc == JUP_EABSENT ? 0 : rc;
+}
+
+/*
+ * Called with the lock. Only a loss must reach the disk: an older file errs on the side of doubt
+ * in all else. The thread's message is kept, as the caller is often about to report it.
+ */
+static void save(struct jup_trust *trust, bool has_loss)
+{
+    struct jup_disk *disk = trust->home->directory.disk;
+    struct jup_failure earlier = {0};
+    struct jup_buffer file = {0};
+
+    if (trust->home->read_only)
+        return;
+    jup_failure_keep(&earlier, JUP_EIO);
+    char *path = jup_path_join(trust->home->directory.path, TRUST_NAME);
+
+    bool failed = !path || pack(trust, &file) || jup_disk_replace(disk, path, file.data, file.size);
+
+    if (failed && has_loss && (!path || spoil(disk->io, path)))
+        jup_notify(&trust->notifier,
+                   "cannot note that data may be missing: %s; give the next put --reread",
+                   jup_error_message());
+    jup_buffer_free(&file);
+    free(path);
+    (void)jup_failure_raise(&earlier);
+}
+
+/* The next ID is drawn when it is first asked for. */
+static void doubt_all(struct jup_trust *trust, unsigned losses)
+{
+    trust->id = 0;
+    trust->is_relied_on = false;
+    trust->doubted_serial = trust->last_serial ? *trust->last_serial : UINT64_MAX;
+    trust->losses |= losses ? losses | JUP_LOSS_EVER : 0;
+}
+
+int jup_trust_load(struct jup_trust *trust, const struct jup_home *home,
+                   const struct jup_health *health, struct jup_notifier notifier)
+{
+    struct jup_buffer file = {0};
+
+    *trust =
+        (struct jup_trust){.home = home, .notifier = notifier, .lock = PTHREAD_MUTEX_INITIALIZER};
+    char *path = jup_path_join(home->directory.path, TRUST_NAME);
+    int rc = path ? jup_disk_load(home->directory.disk, path, FILE_SIZE_MAX, &file) : JUP_ENOMEM;
+
+    if (!rc)
+        rc = unpack(trust, &file, path);
+    jup_buffer_free(&file);
+    free(path);
+    if (rc == JUP_ENOMEM || rc == JUP_EVERSION)
+        return rc;
+    trust->is_relied_on = true;
+    if (rc) {
+        trust->marks.count = 0;
+        trust->losses = 0;
+        doubt_all(trust, rc == JUP_EABSENT ? JUP_LOSS_POSSIBLE : JUP_LOSS_DAMAGE);
+    }
+
+    /* Release 1 knows only `health`, and there only the times tell whether a scrub came later. */
+    if (health->damage_ns && (rc || health->damage_ns != trust->damage_ns)) {
+        doubt_all(trust, health->faults || health->damage_ns > health->clean_ns ? JUP_LOSS_DAMAGE
+                                                                                : JUP_LOSS_EVER);
+        trust->damage_ns = health->damage_ns;
+    }
+    return 0;
+}
+
+void jup_trust_start(struct jup_trust *trust, const _Atomic uint64_t *last_serial)
+{
+    pthread_mutex_lock(&trust->lock);
+    trust->last_serial = last_serial;
+    trust->doubted_serial = JUP_MIN(trust->doubted_serial, *last_serial);
+    pthread_mutex_unlock(&trust->lock);
+}
+
+void jup_trust_free(struct jup_trust *trust)
+{
+    jup_array_free(&trust->marks);
+}
+
+bool jup_trust_note(struct jup_trust *trust, enum jup_loss loss, int64_t damage_ns)
+{
+    pthread_mutex_lock(&trust->lock);
+    bool is_news = trust->is_relied_on || loss & ~trust->losses ||
+                   (trust->last_serial && *trust->last_serial != trust->doubted_serial);
+
+    if (is_news) {
+        doubt_all(trust, loss);
+        trust->damage_ns = damage_ns ? damage_ns : trust->damage_ns;
+        save(trust, true);
+    }
+    pthread_mutex_unlock(&trust->lock);
+    return is_news;
+}
+
+void jup_trust_clear(struct jup_trust *trust, enum jup_loss loss)
+{
+    pthread_mutex_lock(&trust->lock);
+    if (atomic_fetch_and(&trust->losses, ~(unsigned)loss) & loss)
+        save(trust, false);
+    pthread_mutex_unlock(&trust->lock);
+}
+
+int jup_trust_id(struct jup_trust *trust, uint64_t *id)
+{
+    int rc = 0;
+
+    pthread_mutex_lock(&trust->lock);
+    if (!trust->id && !(rc = jup_random_fill(id, sizeof *id))) {
+        trust->id = *id | 1;
+        save(trust, false);
+    }
+    trust->is_relied_on = true;
+    *id = trust->id;
+    pthread_mutex_unlock(&trust->lock);
+    return rc;
+}
+
+struct jup_log_mark jup_trust_mark(struct jup_trust *trust, uint32_t shard_id)
+{
+    struct jup_log_mark mark = {.shard_id = shard_id};
+
+    pthread_mutex_lock(&trust->lock);
+    for (size_t i = 0; i < trust->marks.count; i++)
+        if (trust->marks.items[i].shard_id == shard_id)
+            mark = trust->marks.items[i];
+    pthread_mutex_unlock(&trust->lock);
+    return mark;
+}
+
+void jup_trust_set_marks(struct jup_trust *trust, jup_log_marks *marks)
+{
+    _Static_assert(sizeof *marks->items == MARK_SIZE, "marks are compared as bytes");
+    pthread_mutex_lock(&trust->lock);
+    bool differ = jup_bytes_compare(marks->items, marks->count * MARK_SIZE, trust->marks.items,
+                                    trust->marks.count * MARK_SIZE) != 0;
+
+    free(trust->marks.items);
+    trust->marks = *marks;
+    *marks = (jup_log_marks){0};
+    if (differ)
+        save(trust, false);
+    pthread_mutex_unlock(&trust->lock);
+}

@@ -1,0 +1,73 @@
+/* A log's directory: which extents it holds, and which of them are open. Thread-safe. */
+#ifndef JUP_LOG_EXTENT_CACHE_H
+#define JUP_LOG_EXTENT_CACHE_H
+
+#include <bsd/sys/queue.h>
+#include <pthread.h>
+
+#include "store/log/extent.h"
+
+struct jup_shelf;
+
+/* What the shelves of one store share, so that many keep no more files open than one. */
+struct jup_rack {
+    pthread_mutex_t lock;        /* guards this and its shelves; taken after a log's lock */
+    TAILQ_HEAD(, jup_slot) idle; /* open but not borrowed; the longest so comes first */
+    size_t idle_count;
+    atomic_size_t shard_count; /* among which memory and the disks' room are shared out */
+};
+
+void jup_rack_init(struct jup_rack *rack);
+
+typedef JUP_ARRAY(uint32_t) jup_extent_numbers;
+
+/* Lists the extents in a directory, in order. strangers, if not NULL, counts the other files. */
+int jup_shelf_survey(struct jup_disk *disk, const char *directory, jup_extent_numbers *numbers,
+                     size_t *strangers);
+
+/* A new string, or NULL. */
+char *jup_shelf_path(const char *directory, uint32_t number);
+
+/*
+ * Removes what compactions of the extents below a number have left unfinished. One that died just
+ * after its rename is made durable, or a power cut could bring the old extent back.
+ */
+int jup_shelf_remove_drafts(struct jup_disk *disk, const char *directory, uint32_t end);
+
+/*
+ * JUP_EABSENT if a directory has no extent, and JUP_ECORRUPT if none is the owner's. *other is then
+ * whose they say that they are, or the owner if they cannot be read.
+ */
+int jup_shelf_recognize(struct jup_disk *disk, const char *directory, const struct jup_owner *owner,
+                        struct jup_owner *other);
+
+int jup_shelf_open(struct jup_rack *rack, struct jup_disk *disk, const char *directory,
+                   const struct jup_owner *owner, enum jup_io_mode mode, struct jup_shelf **shelf);
+void jup_shelf_close(struct jup_shelf *shelf);
+
+/* Lists the directory again, and closes idle extents, whose files may be gone or replaced. */
+int jup_shelf_refresh(struct jup_shelf *shelf);
+
+/* The nearest extent above or below a number, or 0. */
+uint32_t jup_shelf_next(struct jup_shelf *shelf, uint32_t number);
+uint32_t jup_shelf_previous(struct jup_shelf *shelf, uint32_t number);
+
+/* How many extents have a number no higher than this. */
+size_t jup_shelf_count(struct jup_shelf *shelf, uint32_t highest);
+
+/* Says, or tells, that the extents from first up to end were emptied, and so are not missing. */
+int jup_shelf_note_emptied(struct jup_shelf *shelf, uint32_t first, uint32_t end);
+bool jup_shelf_is_emptied(struct jup_shelf *shelf, uint32_t first, uint32_t end);
+
+/* Opens an extent until it is given back: JUP_ECORRUPT if it is missing, JUP_EABSENT if emptied. */
+int jup_shelf_borrow(struct jup_shelf *shelf, uint32_t number, struct jup_extent **extent);
+void jup_shelf_return(struct jup_shelf *shelf, struct jup_extent *extent);
+
+/* Both are durable. The extent must not be borrowed. */
+int jup_shelf_create(struct jup_shelf *shelf, uint32_t number, uint64_t first_serial);
+int jup_shelf_remove(struct jup_shelf *shelf, uint32_t number);
+
+/* For an extent whose file has been replaced. Those who have borrowed it keep the old one. */
+void jup_shelf_reopen(struct jup_shelf *shelf, uint32_t number);
+
+#endif

@@ -1,0 +1,236 @@
+#include "store/peers/journal.h"
+
+#include "store/base/system.h"
+#include "store/roots/names.h"
+#include "store/volume/catalog.h"
+
+enum {
+    EXCERPT_BYTES = 128 * 1024
+};
+
+/* So that a clock can go on counting from any time that it is sent. */
+#define TIME_MAX (INT64_MAX - (INT64_C(1) << 59))
+
+struct jup_change jup_change_of(const struct jup_record *record)
+{
+    return (struct jup_change){
+        .type = record->type == JUP_RECORD_BLOCK ? JUP_RECORD_PIN : record->type,
+        .flags = record->type == JUP_RECORD_BLOCK ? jup_record_pin_flags(record)
+                                                  : record->flags & JUP_CHANGE_FLAGS,
+        .redundancy = record->redundancy,
+        .time_ns = JUP_MIN(JUP_MAX(record->time_ns, 1), TIME_MAX),
+        .key = record->key,
+    };
+}
+
+void jup_change_pack(const struct jup_change *change, struct jup_buffer *out)
+{
+    jup_buffer_add_int(out, 1, change->type);
+    jup_buffer_add_int(out, 1, change->flags);
+    jup_buffer_add_int(out, 1, change->redundancy.min);
+    jup_buffer_add_int(out, 1, change->redundancy.max);
+    jup_buffer_add_int(out, 8, (uint64_t)change->time_ns);
+    jup_buffer_add_int(out, 8, change->origin);
+    jup_buffer_add_score(out, &change->key);
+    if (change->type != JUP_RECORD_NAME)
+        return;
+    jup_buffer_add_score(out, &change->name.attachment);
+    jup_buffer_add_int(out, 2, change->name.size);
+    jup_buffer_add(out, change->name.bytes, change->name.size);
+}
+
+static uint8_t flags_of_type(uint8_t type)
+{
+    switch (type) {
+    case JUP_RECORD_NAME:
+        return JUP_RECORD_PARTIAL | JUP_RECORD_REMOVED | JUP_RECORD_CLAIMED | JUP_RECORD_PLAIN;
+    case JUP_RECORD_PIN:
+        return JUP_RECORD_PARTIAL | JUP_RECORD_DIRECT | JUP_RECORD_PLAIN;
+    case JUP_RECORD_UNPIN:
+        return JUP_RECORD_SPARING;
+    case JUP_RECORD_FORGET:
+        return JUP_RECORD_EARLIER;
+    default:
+        return 0;
+    }
+}
+
+void jup_change_unpack(struct jup_cursor *cursor, struct jup_change *change)
+{
+    *change = (struct jup_change){.type = (uint8_t)jup_cursor_int(cursor, 1)};
+    change->flags = (uint8_t)jup_cursor_int(cursor, 1) & flags_of_type(change->type);
+    change->redundancy.min = (uint8_t)jup_cursor_int(cursor, 1);
+    change->redundancy.max = (uint8_t)jup_cursor_int(cursor, 1);
+    if (jup_type_is_tombstone(change->type))
+        change->redundancy = (struct jup_redundancy){0};
+    change->time_ns = (int64_t)jup_cursor_int(cursor, 8);
+    change->origin = jup_cursor_int(cursor, 8);
+    change->name.score = change->key = jup_cursor_score(cursor);
+    if (change->type == JUP_RECORD_NAME) {
+        change->name.attachment = jup_cursor_score(cursor);
+        change->name.size = jup_cursor_int(cursor, 2);
+        change->name.bytes = jup_cursor_take(cursor, change->name.size);
+        cursor->failed |= change->name.size == 0 || change->name.size > JUP_NAME_MAX;
+    }
+    cursor->failed |= change->type == 0 ||
+                      !jup_record_is_update(&(struct jup_record){.type = change->type}) ||
+                      change->time_ns <= 0 || change->time_ns > TIME_MAX;
+}
+
+static struct jup_position position_of(const struct jup_record *record,
+                                       const struct jup_stint *stint)
+{
+    return (struct jup_position){record->serial, record->time_ns,
+                                 jup_load(record->key.bytes, 8) ^ stint->id};
+}
+
+/* JUP_EABSENT unless the catalog has that very record, and has had it since one of the stints. */
+static int locate(struct jup_shard *catalog, const struct jup_stint *stints, size_t stint_count,
+                  const struct jup_position *position, struct jup_record *record)
+{
+    int rc = jup_log_find_serial(catalog->log, position->serial, record);
+
+    if (rc)
+        return rc == JUP_ECORRUPT ? JUP_EABSENT : rc;
+    for (const struct jup_stint *stint = stints; stint < stints + stint_count; stint++)
+        if (record->time_ns == position->time_ns && record->serial <= stint->last_serial &&
+            position_of(record, stint).witness == position->witness)
+            return 0;
+    return JUP_EABSENT;
+}
+
+static const struct jup_stint no_stint = {.last_serial = UINT64_MAX};
+
+bool jup_journal_has(struct jup_local *local, const struct jup_position *position)
+{
+    struct jup_shard *catalog;
+    struct jup_record record;
+
+    return !position->serial || (!jup_local_catalog(local, &catalog) &&
+                                 !locate(catalog, &no_stint, 1, position, &record));
+}
+
+int jup_journal_end(struct jup_local *local, struct jup_position *position)
+{
+    struct jup_shard_stats stats = {0};
+    struct jup_shard *catalog;
+    int rc = jup_local_catalog(local, &catalog);
+
+    if (!rc && !(rc = jup_shard_stats(catalog, &stats)))
+        rc = jup_log_sync(catalog->log);
+    *position = position_of(&stats.covered, &no_stint);
+    return rc;
+}
+
+struct reader {
+    struct jup_shard *catalog;
+    struct jup_matches matches;
+    struct jup_coder coder;
+    const struct jup_stint *stint;
+    struct jup_buffer *out;
+};
+
+/* What makes it obsolete must be durable: or a crash could undo that, and it would never be sent.
+ */
+static int still_counts(struct reader *reader, const struct jup_record *record, bool *counts)
+{
+    return jup_update_counts(reader->catalog, &reader->matches, record,
+                             jup_log_durable_serial(reader->catalog->log), counts);
+}
+
+static int read_change(struct reader *reader, const struct jup_record *record)
+{
+    uint8_t payload[JUP_NAME_PAYLOAD_MAX] = {0};
+    struct jup_change change = jup_change_of(record);
+    bool counts;
+    int rc = still_counts(reader, record, &counts);
+
+    if (rc || !counts)
+        return rc;
+    if (record->type == JUP_RECORD_NAME) {
+        rc = jup_name_read(reader->catalog, &reader->coder, record, payload, &change.name);
+        change.key = change.name.score;
+
+        /* A version that is destroyed must not hold up all that comes after it. */
+        if (rc || (rc = jup_pin_redundancy(reader->catalog, &reader->matches, &change.key,
+                                           &change.redundancy)))
+            return rc == JUP_ECORRUPT || rc == JUP_EABSENT ? 0 : rc;
+    } else if (record->type != JUP_RECORD_BLOCK && record->raw_size == JUP_ORIGIN_SIZE) {
+        (void)jup_log_read_body(reader->catalog->log, &reader->coder, record, payload);
+    }
+    change.origin = jup_load(payload, JUP_ORIGIN_SIZE);
+    jup_change_pack(&change, reader->out);
+    return jup_buffer_status(reader->out);
+}
+
+static int read_extents(struct reader *reader, uint64_t address, uint64_t durable,
+                        struct jup_excerpt *excerpt)
+{
+    struct jup_log *log = reader->catalog->log;
+    size_t limit = reader->out->size + EXCERPT_BYTES;
+    uint32_t number = JUP_MAX(jup_address_extent(address), 1) - 1;
+    jup_records records = {0};
+    int rc = 0;
+
+    excerpt->at_end = true;
+    while (!rc && excerpt->at_end && (number = jup_shelf_next(jup_log_shelf(log), number))) {
+        rc = jup_log_list(log, JUP_MAX(jup_address(number, 0), address + 1), &records);
+        for (size_t i = 0; !rc && i < records.count && records.items[i].serial <= durable; i++) {
+            if (!(excerpt->at_end = reader->out->size < limit))
+                break;
+            if (jup_record_is_update(&records.items[i]))
+                rc = read_change(reader, &records.items[i]);
+            excerpt->position = position_of(&records.items[i], reader->stint);
+        }
+        rc = rc == JUP_ECORRUPT && records.count == 0 ? 0 : rc;
+    }
+    free(records.items);
+    return rc;
+}
+
+int jup_journal_read(struct jup_store *store, struct jup_excerpt *excerpt, struct jup_buffer *out)
+{
+    const struct jup_stint *stints = jup_local_members(store)->stints;
+    struct reader reader = {.stint = stints, .out = out};
+    struct jup_record last = {0};
+    int rc = jup_local_catalog(jup_local_of(store), &reader.catalog);
+
+    if (rc)
+        return rc;
+    uint64_t durable = jup_log_durable_serial(reader.catalog->log);
+
+    if (excerpt->position.serial && (rc = locate(reader.catalog, stints, JUP_STINTS_MAX,
+                                                 &excerpt->position, &last)) == JUP_EABSENT) {
+        last = (struct jup_record){0};
+        rc = 0;
+    }
+    excerpt->position = position_of(&last, stints);
+    uint64_t start = excerpt->position.serial;
+    size_t size = out->size;
+
+    if (!rc)
+        rc = read_extents(&reader, last.address, durable, excerpt);
+    excerpt->taken_serial = excerpt->at_end && out->size == size ? durable : start;
+    excerpt->latest_serial = excerpt->at_end ? excerpt->position.serial : durable;
+    jup_matches_free(&reader.matches);
+    jup_coder_free(&reader.coder);
+    return rc;
+}
+
+uint64_t jup_journal_latest(struct jup_store *store)
+{
+    struct jup_log *log = jup_local_of(store)->roster->catalog->log;
+
+    return log ? jup_log_durable_serial(log) : 0;
+}
+
+bool jup_journal_await(struct jup_store *store, uint64_t serial, int64_t deadline_ms)
+{
+    struct jup_members *members = jup_local_members(store);
+
+    pthread_mutex_lock(&members->lock);
+    while (jup_journal_latest(store) <= serial && jup_clock_steady_ms() < deadline_ms)
+        jup_members_wait(members, deadline_ms);
+    pthread_mutex_unlock(&members->lock);
+    return jup_journal_latest(store) > serial;
+}

@@ -1,0 +1,310 @@
+/*
+ * Taking in a peer's changes. The newer update wins, and one that alters nothing is not written,
+ * so a journal stops growing once all nodes agree. As with any root, its tree comes first.
+ */
+#include "store/peers/journal.h"
+#include "store/roots/completion.h"
+#include "store/roots/names.h"
+#include "store/volume/catalog.h"
+
+struct merger {
+    struct jup_local *local;
+    struct jup_shard *catalog;
+    struct jup_matches matches;
+    struct jup_coder coder;
+    struct jup_versions history; /* of the name last looked at */
+    struct jup_record pin;       /* of the score last looked at; its serial is 0 if there is none */
+};
+
+/* Above 0 if the change is the newer. A record whose body is destroyed counts as of origin 0. */
+static int compare_age(struct merger *merger, const struct jup_change *change,
+                       const struct jup_record *record)
+{
+    uint8_t payload[JUP_NAME_PAYLOAD_MAX];
+
+    if (change->time_ns != record->time_ns)
+        return JUP_COMPARE(change->time_ns, record->time_ns);
+    bool has_origin = record->type != JUP_RECORD_BLOCK && record->raw_size >= JUP_ORIGIN_SIZE &&
+                      record->raw_size <= sizeof payload &&
+                      !jup_log_read_body(merger->catalog->log, &merger->coder, record, payload);
+    uint64_t origin = has_origin ? jup_load(payload, JUP_ORIGIN_SIZE) : 0;
+
+    return JUP_COMPARE(change->origin, origin);
+}
+
+/* It is the first that is not older, unless it came later and was outdated. */
+static int has_version(struct merger *merger, const struct jup_change *change, bool *has)
+{
+    const struct jup_versions *history = &merger->history;
+    struct jup_record record;
+    uint64_t version;
+    int rc = jup_versions_up_to(history, change->time_ns - 1, &version);
+
+    *has = false;
+    while (!*has && (!rc || rc == JUP_ECORRUPT))
+        if (!(rc = jup_versions_next(history, &version, &record)))
+            *has = compare_age(merger, change, &record) == 0;
+    return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
+}
+
+/* A pin that is direct on any node becomes so on all, whichever of them is the newer. */
+static bool makes_direct(const struct merger *merger, const struct jup_change *change)
+{
+    return change->type == JUP_RECORD_PIN && merger->pin.serial &&
+           change->flags & ~merger->pin.flags & JUP_RECORD_DIRECT;
+}
+
+static int is_news(struct merger *merger, const struct jup_change *change, bool *news)
+{
+    const struct jup_graves *graves = &merger->history.graves;
+    bool is_version = change->type == JUP_RECORD_NAME, known = false;
+    int rc = jup_local_catalog(merger->local, &merger->catalog);
+
+    if (!rc && !is_version && change->type != JUP_RECORD_FORGET) {
+        rc = jup_pin_find(merger->catalog, &merger->matches, &change->key, &known);
+        merger->pin = known ? merger->matches.records.items[0] : (struct jup_record){0};
+        *news = !merger->matches.records.count || makes_direct(merger, change) ||
+                compare_age(merger, change, merger->matches.records.items) > 0;
+        return rc;
+    }
+    if (!rc)
+        rc = jup_versions_open(&merger->history, merger->catalog, &merger->matches,
+                               is_version ? jup_name_key(&change->name, 0) : change->key,
+                               change->time_ns);
+    if (rc && (rc != JUP_ECORRUPT || !merger->catalog->log))
+        return rc;
+    *news = change->flags & JUP_RECORD_EARLIER ? change->time_ns > graves->floor_ns
+                                               : !graves->has_version;
+    rc = *news && is_version ? has_version(merger, change, &known) : 0;
+    *news &= !known;
+    return rc;
+}
+
+static int find_current(const struct merger *merger, struct jup_record *current)
+{
+    const struct jup_versions *history = &merger->history;
+    int rc = jup_versions_current_at(history, jup_record_version(&history->latest), current);
+
+    current->serial = rc ? 0 : current->serial;
+    return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
+}
+
+/*
+ * A direct pin outlasts the unpin of a version that another node has made unaware of it. Where this
+ * node's pin must win, it takes the very next time, so that any later forget still wins over it.
+ */
+static int change_pin(struct merger *merger, const struct jup_change *change)
+{
+    struct jup_record record = {.type = change->type,
+                                .flags = change->flags,
+                                .key = change->key,
+                                .time_ns = change->time_ns,
+                                .redundancy = change->redundancy};
+    const struct jup_record *pin = &merger->pin;
+    bool is_spared = change->type == JUP_RECORD_UNPIN && change->flags & JUP_RECORD_SPARING &&
+                     pin->flags & JUP_RECORD_DIRECT;
+    uint64_t origin = change->origin;
+
+    if (is_spared || (makes_direct(merger, change) && compare_age(merger, change, pin) <= 0)) {
+        record.type = JUP_RECORD_PIN;
+        record.flags = jup_change_of(pin).flags | JUP_RECORD_DIRECT;
+        record.redundancy = pin->redundancy;
+        record.time_ns = JUP_MAX(change->time_ns, pin->time_ns) + 1;
+        origin = merger->local->origin;
+    } else if (change->type == JUP_RECORD_PIN && pin->serial) {
+        record.flags = jup_pin_join(pin, change->flags);
+    }
+    return jup_pin_add(merger->local, merger->catalog, &merger->matches, &record, origin);
+}
+
+/* Sets a claimed name back to the version that a peer's change has displaced or forgotten. */
+static int reinstate(struct merger *merger, const struct jup_record *version)
+{
+    uint8_t payload[JUP_NAME_PAYLOAD_MAX];
+    struct jup_record record = {.flags = (version->flags & JUP_CHANGE_FLAGS) | JUP_RECORD_CLAIMED};
+    struct jup_local *local = merger->local;
+    struct jup_name name;
+    int rc = jup_name_read(merger->catalog, &merger->coder, version, payload, &name);
+
+    if (rc ||
+        (rc = jup_versions_open(&merger->history, merger->catalog, &merger->matches, version->key,
+                                0)) ||
+        (rc = jup_local_tick(local, &record.time_ns)))
+        return rc == JUP_ECORRUPT ? 0 : rc;
+    return jup_versions_add(local, &merger->history, &record, local->origin, &name);
+}
+
+/* If another node's mount has the same name, the newer version wins, or the two would never rest.
+ */
+static bool displaces_claimed(struct merger *merger, const struct jup_change *change,
+                              const struct jup_record *current)
+{
+    if (!current->serial || current->flags & JUP_RECORD_REMOVED ||
+        !jup_local_is_claimed(merger->local, current->key, NULL))
+        return false;
+    if (change->type == JUP_RECORD_NAME)
+        return !(change->flags & JUP_RECORD_CLAIMED) && compare_age(merger, change, current) > 0;
+    return change->flags & JUP_RECORD_EARLIER ? change->time_ns >= current->time_ns
+                                              : change->time_ns == current->time_ns;
+}
+
+static int change_name(struct merger *merger, const struct jup_change *change)
+{
+    struct jup_record record = {.flags = change->flags, .time_ns = change->time_ns}, current = {0};
+    int rc = find_current(merger, &current);
+
+    if (rc)
+        return rc;
+    bool displaces = displaces_claimed(merger, change, &current);
+
+    /* Once the change is in, it is no news, and nothing would try to reinstate the version again.
+     */
+    if (displaces && (rc = jup_local_take_room_for_versions(merger->local, 2)))
+        return rc;
+    if (change->type == JUP_RECORD_FORGET) {
+        rc = jup_versions_bury(merger->local, &merger->history, &record, change->origin);
+    } else {
+        if (current.serial && compare_age(merger, change, &current) < 0)
+            record.flags |=
+                JUP_RECORD_OUTDATED | (current.flags & JUP_RECORD_REMOVED ? JUP_RECORD_UNSET : 0);
+        rc = jup_versions_add(merger->local, &merger->history, &record, change->origin,
+                              &change->name);
+    }
+    return rc || !displaces ? rc : reinstate(merger, &current);
+}
+
+/* With the store's write lock. */
+static int make_change(struct merger *merger, const struct jup_change *change)
+{
+    bool news = false;
+    int rc = is_news(merger, change, &news);
+
+    if (rc || !news ||
+        (!jup_change_is_root(change) &&
+         (rc = jup_local_take_room_to_forget(&merger->local->store, 1))))
+        return rc;
+    return change->type == JUP_RECORD_NAME || change->type == JUP_RECORD_FORGET
+               ? change_name(merger, change)
+               : change_pin(merger, change);
+}
+
+/* What a new version shares with the current one is here, if that was to have as many copies. */
+static struct jup_score known_tree(struct merger *merger, const struct jup_change *change)
+{
+    uint8_t payload[JUP_NAME_PAYLOAD_MAX];
+    struct jup_redundancy redundancy;
+    struct jup_record current = {0};
+    struct jup_name name = {0};
+    bool counts = false;
+
+    if (change->type != JUP_RECORD_NAME || find_current(merger, &current) ||
+        jup_trust_doubts(&merger->local->trust, current.serial) ||
+        jup_update_counts(merger->catalog, &merger->matches, &current, UINT64_MAX, &counts) ||
+        !counts || jup_name_read(merger->catalog, &merger->coder, &current, payload, &name) ||
+        jup_pin_redundancy(merger->catalog, &merger->matches, &name.score, &redundancy) ||
+        !jup_redundancy_equal(redundancy, change->redundancy))
+        return (struct jup_score){0};
+    return name.score;
+}
+
+static int fill_all(struct merger *merger, struct jup_fill *fill, struct jup_cursor cursor,
+                    bool *has_news)
+{
+    int rc = 0;
+
+    while (!rc && cursor.left) {
+        struct jup_change change;
+        bool news = false;
+
+        jup_change_unpack(&cursor, &change);
+        if (cursor.failed)
+            return jup_fail(JUP_EPROTOCOL, "its journal is malformed");
+        rc = is_news(merger, &change, &news);
+        *has_news |= news;
+        if (rc || !news || !jup_change_is_root(&change))
+            continue;
+        struct jup_score known = known_tree(merger, &change);
+
+        rc = jup_fill_change(fill, &change, &known);
+    }
+    return rc ? rc : jup_fill_finish(fill);
+}
+
+static int make_all(struct merger *merger, struct jup_cursor cursor)
+{
+    struct jup_local *local = merger->local;
+    int rc = jup_local_sync(local);
+
+    while (!rc && cursor.left) {
+        struct jup_change change;
+
+        jup_change_unpack(&cursor, &change);
+        bool locked = jup_type_is_tombstone(change.type) && jup_local_lock_roots(local, true);
+
+        pthread_mutex_lock(&local->write_lock);
+        rc = make_change(merger, &change);
+        pthread_mutex_unlock(&local->write_lock);
+        jup_local_unlock_roots(local, locked);
+    }
+    return rc ? rc : jup_local_sync(local);
+}
+
+/* A version is filled as the sender's pin says, and that pin may be forgotten here. */
+static bool has_other_shares(struct merger *merger, struct jup_cursor cursor)
+{
+    struct jup_redundancy own;
+    struct jup_change change;
+
+    while (cursor.left) {
+        jup_change_unpack(&cursor, &change);
+        if (change.type == JUP_RECORD_NAME && jup_redundancy_is_set(change.redundancy) &&
+            (jup_pin_redundancy(merger->catalog, &merger->matches, &change.key, &own) ||
+             !jup_redundancy_equal(own, change.redundancy)))
+            return true;
+    }
+    return false;
+}
+
+/* The doubt is saved first: after a crash the changes would be no news, and not be filled again. */
+static int make_news(struct merger *merger, struct jup_cursor cursor, bool lacks_blocks)
+{
+    struct jup_local *local = merger->local;
+
+    if (lacks_blocks)
+        jup_members_doubt(&local->members, false);
+    int rc = lacks_blocks ? jup_members_save(local) : 0;
+
+    if (!rc)
+        rc = make_all(merger, cursor);
+    if (lacks_blocks)
+        local->unfilled_serial = local->last_serial;
+
+    /* A search for missing blocks may have ended meanwhile, without these roots. */
+    if (lacks_blocks || has_other_shares(merger, cursor))
+        jup_members_doubt(&local->members, false);
+    return rc;
+}
+
+int jup_journal_merge(struct jup_store *store, const void *changes, size_t size,
+                      int (*go_on)(void *context), void *context)
+{
+    struct jup_local *local = jup_local_of(store);
+    struct jup_fill fill = {.go_on = go_on, .context = context};
+    struct merger merger = {.local = local};
+    struct jup_holder holder = {0};
+    bool has_news = false;
+
+    jup_fill_begin(&fill, local, &holder);
+    int rc = fill_all(&merger, &fill, jup_cursor_over(changes, size), &has_news);
+
+    jup_fill_end(&fill);
+
+    /* It syncs even with no news: the record that made it old may be ours, and not yet durable. */
+    if (!rc && !(rc = go_on(context)) && size)
+        rc = has_news ? make_news(&merger, jup_cursor_over(changes, size), fill.missing_count)
+                      : jup_local_sync(local);
+    jup_holds_let_go(&local->holds, &holder, 0);
+    jup_matches_free(&merger.matches);
+    jup_coder_free(&merger.coder);
+    return rc;
+}

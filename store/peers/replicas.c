@@ -1,0 +1,222 @@
+/* Counting the nodes that keep each block of a tree: for a put that waits, and to keep the balance.
+ */
+#include "store/base/system.h"
+#include "store/roots/completion.h"
+#include "store/volume/catalog.h"
+
+enum {
+    BATCH = 256,
+    LOOK_AGAIN_MS = 100,
+    COUNT_AGAIN_MS = 1000
+};
+
+struct census {
+    struct jup_reach reach;
+    struct jup_remote *remote;
+    uint64_t serial; /* a peer counts once it has taken our journal up to here */
+    uint8_t min;
+    int (*go_on)(void *context);
+    void *context;
+
+    jup_scores scores;
+    struct jup_buffer counts;
+    uint64_t short_count;
+};
+
+static int note_block(struct jup_reach *reach, const struct jup_step *step,
+                      const struct jup_desk *desk)
+{
+    struct census *census = JUP_CONTAINER(reach, struct census, reach);
+
+    jup_buffer_add_int(&census->counts, 1, desk->copies.count > 0);
+    return census->counts.failed ? jup_fail_memory() : jup_array_push(&census->scores, step->score);
+}
+
+static int count_noted(struct census *census)
+{
+    for (size_t start = 0; start < census->scores.count; start += BATCH)
+        census->remote->count(census->remote, census->scores.items + start,
+                              JUP_MIN(census->scores.count - start, BATCH), census->serial, false,
+                              census->counts.data + start);
+    for (size_t i = 0; i < census->scores.count; i++)
+        census->short_count += census->counts.data[i] < census->min;
+    census->scores.count = census->counts.size = 0;
+    return census->go_on(census->context);
+}
+
+static int count_if_many(struct jup_reach *reach)
+{
+    struct census *census = JUP_CONTAINER(reach, struct census, reach);
+
+    return census->scores.count >= BATCH ? count_noted(census) : 0;
+}
+
+static void begin_census(struct census *census, struct jup_local *local)
+{
+    census->reach = (struct jup_reach){.local = local, .meet = note_block, .pause = count_if_many};
+    census->remote = local->remote;
+}
+
+static void end_census(struct census *census)
+{
+    jup_reach_free(&census->reach);
+    jup_array_free(&census->scores);
+    jup_buffer_free(&census->counts);
+}
+
+static int count_tree(struct census *census, const struct jup_score *root, uint8_t flags,
+                      uint8_t min)
+{
+    struct jup_step step = jup_step_of_root(root, flags, NULL);
+    int rc = min == census->min ? 0 : count_noted(census);
+
+    if (min > census->min)
+        jup_serials_free(&census->reach.walked);
+    census->min = min;
+    if (!rc)
+        rc = jup_reach_walk(&census->reach, &step);
+    for (; (rc == JUP_ECORRUPT || rc == JUP_EABSENT) && census->reach.node_failed;
+         census->short_count++)
+        rc = jup_reach_walk(&census->reach, NULL);
+    return rc;
+}
+
+struct waiter {
+    jup_await_fn *progress;
+    void *context;
+    unsigned nodes, min;
+};
+
+static int tell_waiter(void *context)
+{
+    const struct waiter *waiter = context;
+
+    return waiter->progress(waiter->context, waiter->nodes, waiter->min);
+}
+
+/* Waits a while for enough nodes to take the journal up to a serial, and counts those that have. */
+static void await_nodes(struct jup_members *members, uint64_t serial, struct waiter *waiter,
+                        bool needs_more)
+{
+    int64_t deadline_ms = jup_clock_steady_ms() + LOOK_AGAIN_MS;
+    unsigned before = waiter->nodes;
+
+    pthread_mutex_lock(&members->lock);
+    for (;; jup_members_wait(members, deadline_ms)) {
+        waiter->nodes = 1;
+        for (size_t i = 0; i < members->peer_count; i++)
+            waiter->nodes += members->peers[i].taken_serial >= serial;
+        if (waiter->nodes >= (needs_more ? before + 1 : waiter->min) ||
+            jup_clock_steady_ms() >= deadline_ms)
+            break;
+    }
+    pthread_mutex_unlock(&members->lock);
+}
+
+static int await_tree(struct jup_local *local, const struct jup_record *pin, struct waiter *waiter)
+{
+    int64_t counted_ms = 0;
+    int rc = 0;
+
+    for (unsigned counted_nodes = 0; !rc; rc = tell_waiter(waiter)) {
+        await_nodes(&local->members, pin->serial, waiter, counted_nodes > 0);
+        if (waiter->nodes < waiter->min ||
+            (waiter->nodes == counted_nodes && jup_clock_steady_ms() - counted_ms < COUNT_AGAIN_MS))
+            continue;
+        struct census census = {.serial = pin->serial, .go_on = tell_waiter, .context = waiter};
+
+        counted_nodes = waiter->nodes;
+        begin_census(&census, local);
+        if (!(rc = count_tree(&census, &pin->key, pin->flags, (uint8_t)waiter->min)))
+            rc = count_noted(&census);
+        end_census(&census);
+        if (rc || census.short_count == 0)
+            break;
+        counted_ms = jup_clock_steady_ms();
+    }
+    return rc;
+}
+
+int jup_local_await_copies(struct jup_store *store, const struct jup_score *score,
+                           jup_await_fn *progress, void *context)
+{
+    struct jup_local *local = jup_local_of(store);
+    struct jup_matches matches = {0};
+    struct jup_shard *catalog;
+    bool pinned = false;
+    int rc = jup_local_catalog(local, &catalog);
+
+    if (!rc && !(rc = jup_pin_find(catalog, &matches, score, &pinned)) && !pinned)
+        rc = jup_fail(JUP_EABSENT, "%s is not pinned", JUP_HEX(score));
+    struct jup_record pin = rc ? (struct jup_record){0} : *matches.records.items;
+    struct waiter waiter = {
+        progress, context, 1,
+        jup_members_resolve(&local->members, &local->config, pin.redundancy).min};
+
+    jup_matches_free(&matches);
+    if (rc || (rc = jup_local_sync(local)) || waiter.min == 1)
+        return rc;
+    if (waiter.min > local->members.peer_count + 1)
+        return jup_fail(JUP_EINVAL,
+                        "%u copies need as many nodes, and there are only %zu; see 'jupiter peer'",
+                        waiter.min, local->members.peer_count + 1);
+    if (!local->remote)
+        return jup_fail(JUP_EOFFLINE,
+                        "copies are made by the store's daemon, which is not running");
+    return await_tree(local, &pin, &waiter);
+}
+
+/* The excerpt's roots are held, and so safe from a collection, only while they are being filled. */
+static int balance_excerpt(struct jup_fill *fill, struct census *census,
+                           const struct jup_buffer *changes)
+{
+    struct jup_local *local = fill->reach.local;
+    struct jup_change change;
+    int rc = 0;
+
+    for (struct jup_cursor cursor = jup_cursor_over(changes->data, changes->size);
+         !rc && cursor.left;) {
+        jup_change_unpack(&cursor, &change);
+        rc = jup_change_is_root(&change) ? jup_fill_change(fill, &change, NULL) : 0;
+    }
+    if (!rc)
+        rc = jup_fill_finish(fill);
+    for (struct jup_cursor cursor = jup_cursor_over(changes->data, changes->size);
+         !rc && cursor.left;) {
+        jup_change_unpack(&cursor, &change);
+        if (jup_change_is_root(&change))
+            rc = count_tree(
+                census, &change.key, change.flags,
+                jup_members_resolve(&local->members, &local->config, change.redundancy).min);
+    }
+    jup_holds_let_go(&local->holds, fill->reach.holder, JUP_LET_GO_EARLIER);
+    return rc;
+}
+
+int jup_journal_balance(struct jup_store *store, int (*go_on)(void *context), void *context)
+{
+    struct jup_local *local = jup_local_of(store);
+    struct jup_fill fill = {.go_on = go_on, .context = context};
+    struct census census = {.go_on = go_on, .context = context};
+    struct jup_excerpt excerpt = {0};
+    struct jup_buffer changes = {0};
+    struct jup_holder holder = {0};
+    int rc = 0;
+
+    jup_fill_begin(&fill, local, &holder);
+    begin_census(&census, local);
+    while (!rc && !excerpt.at_end) {
+        jup_buffer_clear(&changes);
+        if (!(rc = jup_journal_read(store, &excerpt, &changes)))
+            rc = balance_excerpt(&fill, &census, &changes);
+    }
+    if (!rc && !(rc = count_noted(&census)) && !(rc = jup_local_sync(local))) {
+        local->members.missing_blocks = fill.missing_count;
+        local->members.underreplicated_blocks = census.short_count;
+    }
+    jup_fill_end(&fill);
+    end_census(&census);
+    jup_holds_let_go(&local->holds, &holder, 0);
+    jup_buffer_free(&changes);
+    return rc;
+}

@@ -1,0 +1,150 @@
+#include "store/shard/table_scan.h"
+
+#include <inttypes.h>
+
+struct jup_score jup_waiver_pack(uint64_t start, uint64_t end, uint8_t payload[JUP_WAIVER_SIZE])
+{
+    struct jup_score key;
+
+    jup_save(payload, 8, start);
+    jup_save(payload + 8, 8, end);
+    jup_score_compute(payload, JUP_WAIVER_SIZE, &key);
+    return key;
+}
+
+/* Its serial is 0 if there is none. */
+static int find_waiver(struct jup_shard *shard, uint64_t start, uint64_t end,
+                       struct jup_record *waiver)
+{
+    struct jup_score key = jup_waiver_pack(start, end, (uint8_t[JUP_WAIVER_SIZE]){0});
+    struct jup_matches matches = {0};
+    int rc = jup_shard_find(shard, JUP_TREE_VERSIONS, JUP_TREE_VERSIONS, &key, &matches);
+
+    /* A collection would drop a waiver that it had only failed to read. */
+    if (!rc && matches.damage.code != JUP_ECORRUPT)
+        rc = jup_failure_raise(&matches.damage);
+    *waiver = matches.records.count ? matches.records.items[0] : (struct jup_record){0};
+    jup_matches_free(&matches);
+    return rc;
+}
+
+int jup_waiver_find(struct jup_shard *shard, uint64_t start, uint64_t end, bool *waived)
+{
+    struct jup_record waiver;
+    int rc = find_waiver(shard, start, end, &waiver);
+
+    *waived = waiver.serial != 0;
+    return rc;
+}
+
+static int fail_lost(const struct jup_shard *shard, uint32_t number)
+{
+    return jup_fail(JUP_ECORRUPT,
+                    "%s/%06" PRIu32 " is missing or has lost records; run 'jupiter check'",
+                    shard->data, number);
+}
+
+static int require_waiver(struct jup_shard *shard, uint64_t start, uint64_t end)
+{
+    bool waived;
+    int rc = jup_waiver_find(shard, start, end, &waived);
+
+    return rc || waived ? rc : fail_lost(shard, jup_address_extent(start));
+}
+
+/* Beside a collection, a gap may have grown since its ends were found. The log knows of that. */
+int jup_survey_gap(struct jup_shard *shard, uint32_t first, uint32_t end, enum jup_absence *absence,
+                   uint64_t *waiver_serial)
+{
+    struct jup_shelf *shelf = jup_log_shelf(shard->log);
+    struct jup_record waiver;
+    int rc = find_waiver(shard, jup_address(first, 0), jup_address(end, 0), &waiver);
+
+    if (!rc && waiver.flags & JUP_RECORD_EMPTIED)
+        rc = jup_shelf_note_emptied(shelf, first, end);
+    *absence = jup_shelf_is_emptied(shelf, first, end) ? JUP_ABSENCE_EMPTIED
+               : waiver.serial                         ? JUP_ABSENCE_WAIVED
+                                                       : JUP_ABSENCE_LOST;
+    if (waiver_serial)
+        *waiver_serial = waiver.serial;
+    return rc;
+}
+
+int jup_survey_extent(struct jup_shard *shard, uint32_t number, jup_survey_fn *each, void *context)
+{
+    struct jup_shelf *shelf = jup_log_shelf(shard->log);
+    struct jup_inspection inspection = {0};
+    struct jup_extent *extent;
+    int rc = jup_shelf_borrow(shelf, number, &extent);
+
+    if (rc == JUP_EABSENT) /* it has just been emptied and removed */
+        return 0;
+    if (!rc)
+        rc = jup_log_inspect(shard->log, extent, true, &inspection);
+    if (rc == JUP_ECORRUPT) {
+        rc = require_waiver(shard, jup_address(number, 0), jup_address(number + 1, 0));
+        each = NULL;
+    }
+    for (size_t i = 0; !rc && i < inspection.losses.count; i++) {
+        uint64_t start = jup_address(number, inspection.losses.items[i].start);
+
+        rc = require_waiver(shard, start, start);
+    }
+    if (!rc && each)
+        rc = each(context, extent, &inspection);
+    jup_inspection_free(&inspection);
+    jup_shelf_return(shelf, extent);
+    return rc;
+}
+
+uint32_t jup_survey_limit(struct jup_shard *shard)
+{
+    uint64_t end = jup_log_end(shard->log);
+
+    return jup_address_extent(end) + (jup_address_offset(end) > 0);
+}
+
+uint32_t jup_survey_next(struct jup_shard *shard, uint32_t number, uint32_t limit)
+{
+    uint32_t present = jup_shelf_next(jup_log_shelf(shard->log), number - 1);
+
+    return present && present < limit ? present : limit;
+}
+
+int jup_survey(struct jup_shard *shard, jup_survey_fn *each, void *context)
+{
+    uint32_t limit = jup_survey_limit(shard);
+    int rc = jup_shelf_refresh(jup_log_shelf(shard->log));
+
+    for (uint32_t number = 1, next; !rc && number < limit; number = JUP_MAX(next, number + 1)) {
+        enum jup_absence absence;
+
+        next = jup_survey_next(shard, number, limit);
+        if (next == number)
+            rc = jup_survey_extent(shard, number, each, context);
+        else if (!(rc = jup_survey_gap(shard, number, next, &absence, NULL)) &&
+                 absence == JUP_ABSENCE_LOST)
+            rc = fail_lost(shard, number);
+    }
+    return rc;
+}
+
+int jup_survey_gaps(struct jup_shard *shard, struct jup_gaps *gaps)
+{
+    uint32_t limit = jup_survey_limit(shard);
+    int rc = 0;
+
+    for (uint32_t number = 1, next; !rc && number < limit; number = next + 1) {
+        enum jup_absence absence;
+        uint64_t serial;
+
+        next = jup_survey_next(shard, number, limit);
+        if (next == number || (rc = jup_survey_gap(shard, number, next, &absence, &serial)))
+            continue;
+        gaps->missing_count += absence == JUP_ABSENCE_EMPTIED ? 0 : next - number;
+        gaps->has_losses |= absence == JUP_ABSENCE_LOST;
+        if (gaps->waivers && serial)
+            rc = jup_serials_add(gaps->waivers, serial);
+    }
+    return rc;
+}

@@ -1,0 +1,10 @@
+/* Whether a stored file is all there, without reading its data. */
+#ifndef JUP_TREE_PRESENCE_H
+#define JUP_TREE_PRESENCE_H
+
+#include <jupiter/file.h>
+
+/* Holds the file. JUP_ECORRUPT if a block of it is missing. */
+int jup_file_audit(struct jup_store *store, const struct jup_ref *file);
+
+#endif

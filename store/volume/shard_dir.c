@@ -1,0 +1,169 @@
+#include "store/volume/shard_dir.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "store/base/system.h"
+
+int jup_site_enlist(struct jup_local *local, uint32_t id, const char *place,
+                    struct jup_shard **shard)
+{
+    int rc = jup_shard_new(&local->config, id, place, shard);
+
+    if (!rc)
+        SLIST_INSERT_HEAD(&local->shards, *shard, link);
+    return rc;
+}
+
+static int choose_id(struct jup_local *local, uint32_t *id)
+{
+    const struct jup_shard *shard;
+    int rc = jup_random_fill(id, sizeof *id);
+
+    SLIST_FOREACH(shard, &local->shards, link)
+    if (!rc && (shard->id == *id || *id == 0))
+        return choose_id(local, id);
+    return rc;
+}
+
+static int stop_at_entry(void *found, const char *name)
+{
+    (void)name;
+    return *(bool *)found = true;
+}
+
+static int is_in_use(struct jup_local *local, const char *parent, const char *name, bool *in_use)
+{
+    char *place = jup_path_join(parent, name);
+    char *path = place ? jup_path_join(local->config.directory, place) : NULL;
+    int rc = path ? jup_disk_list(&local->disk, path, stop_at_entry, in_use) : JUP_ENOMEM;
+
+    *in_use |= rc && rc != JUP_EABSENT;
+    free(place);
+    free(path);
+    return rc == JUP_ENOMEM ? rc : 0;
+}
+
+static int make_log(struct jup_local *local, const struct jup_shard *shard)
+{
+    char *path = jup_shelf_path(shard->data, 1);
+    int rc = path ? jup_disk_make_directory(&local->disk, shard->data) : JUP_ENOMEM;
+
+    if (!rc)
+        rc = jup_extent_create(&local->disk, path,
+                               &(struct jup_owner){local->home.identity, shard->id}, 1, 1);
+    free(path);
+    return rc;
+}
+
+int jup_site_create(struct jup_local *local, const char *parent, const char *name, bool unique,
+                    struct jup_shard **shard)
+{
+    char full_name[64], *place = NULL;
+    struct jup_failure failure = {0};
+    uint32_t id;
+    int rc = choose_id(local, &id);
+
+    *shard = NULL;
+    if (rc || (!unique && (rc = is_in_use(local, parent, name, &unique))))
+        return rc;
+    snprintf(full_name, sizeof full_name, unique ? "%s-%08" PRIx32 : "%s", name, id);
+    place = jup_path_join(parent, full_name);
+    rc = place ? jup_site_enlist(local, id, place, shard) : JUP_ENOMEM;
+    if (!rc && !(rc = make_log(local, *shard)))
+        rc = jup_shard_open(*shard, &local->ground, false);
+    if (jup_failure_keep(&failure, rc)) {
+        jup_site_abandon(local, *shard);
+        *shard = NULL;
+    }
+    free(place);
+    return jup_failure_raise(&failure);
+}
+
+static int note_entry(void *names, const char *name)
+{
+    jup_buffer_add(names, name, strlen(name) + 1);
+    return 0;
+}
+
+int jup_site_erase(struct jup_disk *disk, const char *directory)
+{
+    struct jup_buffer names = {0};
+    int rc = jup_disk_list(disk, directory, note_entry, &names);
+
+    if (!rc)
+        rc = jup_buffer_status(&names);
+    for (size_t at = 0; !rc && at < names.size; at += strlen((char *)names.data + at) + 1) {
+        const char *name = (char *)names.data + at;
+        char *path = jup_path_join(directory, name);
+
+        rc = path ? (strcmp(name, "data") == 0 ? jup_site_erase : jup_disk_remove)(disk, path)
+                  : JUP_ENOMEM;
+        free(path);
+    }
+    jup_buffer_free(&names);
+    if (!rc)
+        rc = jup_disk_remove(disk, directory);
+    return rc == JUP_EABSENT ? 0 : rc;
+}
+
+void jup_site_abandon(struct jup_local *local, struct jup_shard *shard)
+{
+    if (!shard)
+        return;
+    jup_shard_retire(shard);
+    int rc = jup_site_erase(&local->disk, shard->directory);
+
+    if (!rc && !shard->place && !(rc = jup_disk_remove(&local->disk, shard->heap)))
+        rc = jup_disk_remove(&local->disk, shard->buckets);
+    if (rc)
+        jup_notify(&local->ground.notifier, "%s", jup_error_message());
+}
+
+int jup_local_publish(struct jup_local *local, struct jup_roster *roster)
+{
+    roster->last_serial = local->last_serial;
+    int rc = jup_layout_save(&local->ground, roster);
+
+    if (rc) {
+        jup_roster_free(roster, false);
+        return rc;
+    }
+    local->ground.rack.shard_count = jup_roster_size(roster);
+    for (size_t i = 0; i < jup_roster_size(roster); i++)
+        jup_shard_share_cache(jup_roster_at(roster, i), &local->ground);
+    roster->older = local->roster;
+    local->roster = roster;
+    local->layout_unsaved = false;
+    return 0;
+}
+
+int jup_local_save_layout(struct jup_local *local)
+{
+    struct jup_roster *roster;
+
+    if (!local->layout_unsaved || local->home.read_only)
+        return 0;
+    int rc = jup_roster_copy(local->roster, &roster);
+
+    if (rc)
+        jup_roster_free(roster, false);
+    return rc ? rc : jup_local_publish(local, roster);
+}
+
+int jup_local_note_growth(struct jup_local *local)
+{
+    struct jup_shard *first = local->roster->shards.items[0];
+    struct jup_record record = {.type = JUP_RECORD_GROWN};
+    uint8_t body[JUP_PAYLOAD_BODY_SIZE(0)];
+    struct jup_shard_stats stats;
+
+    if (first->place || !first->log)
+        return 0;
+    int rc = jup_shard_stats(first, &stats);
+
+    if (rc || stats.totals.grown || (rc = jup_local_add_note(local, first, &record, body)))
+        return rc;
+    return jup_log_sync(first->log);
+}

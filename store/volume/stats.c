@@ -1,0 +1,139 @@
+/* The figures of a local store, summed over its shards. */
+#include "store/local/parts.h"
+
+static bool is_counted(const struct jup_io_space *disks, size_t count, struct jup_io_space space)
+{
+    for (size_t i = 0; i < count; i++)
+        if (disks[i].device == space.device)
+            return true;
+    return false;
+}
+
+static int add_space(const struct jup_roster *roster, struct jup_stats *stats)
+{
+    JUP_ARRAY(struct jup_io_space) disks = {0};
+    int rc = 0;
+
+    for (size_t i = 0; !rc && i < roster->shards.count; i++) {
+        struct jup_log *log = roster->shards.items[i]->log;
+        struct jup_io_space space = {0};
+
+        if (!log || (rc = jup_log_space(log, &space)) ||
+            is_counted(disks.items, disks.count, space))
+            continue;
+        stats->disk_bytes += space.total_bytes;
+        stats->disk_free_bytes += space.free_bytes;
+        rc = jup_array_push(&disks, space);
+    }
+    free(disks.items);
+    return rc;
+}
+
+static int add_shard(const struct jup_roster *roster, size_t number, struct jup_stats *stats)
+{
+    struct jup_shard *shard = jup_roster_at(roster, number);
+    struct jup_shard_stats own;
+    int rc = shard->log ? jup_shard_stats(shard, &own) : 0;
+
+    stats->shards_unavailable += !shard->log && shard != roster->mirror;
+    if (rc || !shard->log)
+        return rc;
+    stats->blocks += own.totals.blocks;
+    stats->block_bytes += own.totals.block_bytes;
+    stats->stored_bytes += own.totals.stored_bytes;
+    stats->evicted_bytes += own.totals.evicted_bytes;
+    stats->extents += own.extents;
+    stats->buckets += own.index.buckets;
+    stats->heap_depth = JUP_MAX(stats->heap_depth, own.index.depth);
+    stats->index_bytes += own.index.bytes;
+    if (shard == roster->catalog) {
+        stats->pins = own.totals.pins;
+        stats->names = own.totals.names;
+        stats->named_ns = (uint64_t)own.totals.named_ns;
+    }
+    stats->last_serial = JUP_MAX(stats->last_serial, jup_log_durable_serial(shard->log));
+    return 0;
+}
+
+int jup_local_stats(struct jup_store *store, struct jup_stats *stats)
+{
+    struct jup_local *local = jup_local_of(store);
+    const struct jup_roster *roster = local->roster;
+    struct jup_members *members = &local->members;
+    struct jup_health health = jup_local_health(store);
+    int rc = 0;
+
+    *stats = (struct jup_stats){
+        .last_serial = JUP_MIN(roster->last_serial, local->durable_serial), /* if a shard is away */
+        .faults = health.faults,
+        .scrubbed_ns = (uint64_t)health.scrubbed_ns,
+        .clean_scrub_ns = (uint64_t)health.clean_ns,
+        .damage_ns = (uint64_t)health.damage_ns,
+        .duplicate_bytes = local->duplicate_bytes,
+        .shards = roster->shards.count,
+        .sets = roster->sets.count,
+        .gc_ns = (uint64_t)health.gc_ns,
+        .gc_freed_bytes = health.gc_freed_bytes,
+        .repaired_blocks = members->repaired_blocks,
+        .pulled_bytes = members->pulled_bytes,
+        .missing_blocks = members->missing_blocks,
+        .underreplicated_blocks = members->underreplicated_blocks,
+        .gc_running = local->holds.collecting,
+    };
+    pthread_mutex_lock(&members->lock);
+    for (; stats->peers < members->peer_count; stats->peers++)
+        stats->peers_up += members->peers[stats->peers].state == JUP_PEER_UP;
+    pthread_mutex_unlock(&members->lock);
+    for (size_t i = 0; !rc && i < jup_roster_size(roster); i++)
+        rc = add_shard(roster, i, stats);
+    jup_tier_stats(local, stats);
+    return rc ? rc : add_space(roster, stats);
+}
+
+static int describe(struct jup_shard *shard, struct jup_shard_info *info)
+{
+    struct jup_io_space space = {0};
+    struct jup_shard_stats stats = {0};
+    int rc = shard->log ? jup_shard_stats(shard, &stats) : 0;
+
+    if (!rc && shard->log)
+        rc = jup_log_space(shard->log, &space);
+    info->path = shard->directory;
+    info->trouble = shard->trouble;
+    info->blocks = stats.totals.blocks;
+    info->bytes = shard->log ? shard->log_bytes : 0;
+    info->disk_bytes = space.total_bytes;
+    info->disk_free_bytes = space.free_bytes;
+    return rc;
+}
+
+int jup_local_list_shards(struct jup_store *store, jup_shard_fn *each, void *context)
+{
+    const struct jup_roster *roster = jup_local_of(store)->roster;
+    int rc = 0;
+
+    for (unsigned number = 0, set = 0; !rc && number < roster->shards.count; number++) {
+        set += number == roster->sets.items[set].first + roster->sets.items[set].count;
+        struct jup_shard_info info = {
+            .number = number, .set = set, .cap_bytes = roster->sets.items[set].shard_bytes};
+
+        if (!(rc = describe(roster->shards.items[number], &info)))
+            rc = each(context, &info);
+    }
+    return rc;
+}
+
+void jup_local_vitals(struct jup_store *store, struct jup_vitals *vitals)
+{
+    struct jup_local *local = jup_local_of(store);
+    const struct jup_roster *roster = local->roster;
+
+    *vitals = (struct jup_vitals){.refused_ns = local->meters[JUP_CALL_WRITE].refused_ns,
+                                  .sync_failed = local->disk.sync_errno != 0,
+                                  .is_damaged = jup_trust_knows(&local->trust, JUP_LOSS_DAMAGE),
+                                  .is_hurt = jup_trust_knows(&local->trust, JUP_LOSS_HURT)};
+    for (size_t call = 0; call < JUP_CALL_KINDS; call++)
+        vitals->traffic[call] = jup_meter_read(&local->meters[call]);
+    for (size_t i = 0; i < jup_roster_size(roster); i++)
+        jup_shard_add_shape(jup_roster_at(roster, i), &vitals->shape);
+}

@@ -1,0 +1,60 @@
+#include "store/volume/writable.h"
+
+#include "store/local/parts.h"
+
+/* Any failure but a refusal is left to whoever opens the path. */
+static int probe_path(struct jup_disk *disk, const char *path)
+{
+    return jup_disk_probe(disk, path) == JUP_EDENIED ? JUP_EDENIED : 0;
+}
+
+/* Only the last extent counts, since a sealed one may well have been made read-only. */
+static int probe_log(struct jup_disk *disk, const char *directory)
+{
+    jup_extent_numbers numbers = {0};
+    int rc = jup_shelf_survey(disk, directory, &numbers, NULL);
+
+    if (rc || numbers.count == 0) {
+        free(numbers.items);
+        return rc == JUP_ENOMEM ? rc : 0;
+    }
+    char *last = jup_shelf_path(directory, numbers.items[numbers.count - 1]);
+
+    rc = last ? probe_path(disk, directory) : JUP_ENOMEM;
+    if (!rc)
+        rc = probe_path(disk, last);
+    free(last);
+    free(numbers.items);
+    return rc;
+}
+
+int jup_home_probe(const struct jup_home *home, const struct jup_config *config)
+{
+    struct jup_disk *disk = home->directory.disk;
+    struct jup_roster *roster = NULL;
+    int rc = probe_path(disk, config->directory);
+
+    if (rc)
+        return rc;
+
+    /* A layout that cannot be loaded is reported when the shards are opened. */
+    rc = jup_layout_load(&(struct jup_ground){.config = config, .home = home}, &roster,
+                         &(bool){false});
+    size_t count = rc ? 0 : jup_roster_size(roster);
+
+    rc = rc == JUP_ENOMEM ? rc : 0;
+    for (size_t i = 0; !rc && i < count; i++)
+        rc = probe_log(disk, jup_roster_at(roster, i)->data);
+    jup_roster_free(roster, true);
+    return rc;
+}
+
+bool jup_local_is_read_only(struct jup_store *store)
+{
+    return jup_local_of(store)->home.read_only;
+}
+
+int jup_local_sync_status(struct jup_store *store)
+{
+    return jup_disk_status(&jup_local_of(store)->disk);
+}
