@@ -114,7 +114,7 @@ static int add_to_page(struct page *page, struct stored *parent, struct jup_dir 
         page->held.items[page->held.count++] = child;
         described = stored_describe(child);
         if (child->parent == parent) /* a hard link may have been met elsewhere first */
-            sweep_note_listed(mount_of(page->request), child, (uint64_t)offset - 2);
+            readahead_note_listed(mount_of(page->request), child, (uint64_t)offset - 2);
     }
     page->used +=
         fuse_add_direntry_plus(page->request, page->bytes + page->used, page->size - page->used,
@@ -128,7 +128,7 @@ static void browse_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t
     struct mount *mount = mount_of(request);
     struct stored *inode = pointer_of(id);
     struct page page = {.request = request, .bytes = malloc(size), .size = size};
-    struct sweep sweep = {0};
+    struct readahead_batch batch = {0};
     struct jup_dir *dir = NULL;
     int rc = page.bytes ? stored_borrow_dir(mount, inode, &dir) : jup_fail_memory();
 
@@ -137,7 +137,7 @@ static void browse_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t
         rc = add_to_page(&page, inode, dir, offset);
     stored_return_dir(mount, inode, dir);
     if (!rc && page.used == 0)
-        sweep_plan_after_listing(mount, inode, &sweep);
+        readahead_plan_after_listing(mount, inode, &batch);
 
     /* A failure after the first entry is met again by the next request. */
     if (rc && page.used == 0)
@@ -147,7 +147,7 @@ static void browse_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t
             stored_drop(mount, page.held.items[i], 1);
     free(page.held.items);
     free(page.bytes);
-    sweep_run(mount, &sweep);
+    readahead_run(mount, &batch);
 }
 
 static void close_file(struct handle *handle)
@@ -155,7 +155,7 @@ static void close_file(struct handle *handle)
     struct open_file *file = JUP_CONTAINER(handle, struct open_file, handle);
 
     jup_file_reader_close(file->reader);
-    keeper_give_back(file->tree);
+    renewer_give_back(file->tree);
     free(file);
 }
 
@@ -170,7 +170,7 @@ static int open_inode(struct mount *mount, const struct stored *inode, struct op
     *file = (struct open_file){.handle.free = close_file, .lock = PTHREAD_MUTEX_INITIALIZER};
     while (top->parent)
         top = top->parent;
-    int rc = keeper_take(mount, &top->entry->ref.score, &file->tree);
+    int rc = renewer_take(mount, &top->entry->ref.score, &file->tree);
 
     if (!rc && !S_ISDIR(inode->entry->mode))
         rc = jup_file_reader_open(mount->store, &inode->entry->ref, &file->reader);
@@ -197,7 +197,7 @@ static void browse_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info
 {
     struct mount *mount = mount_of(request);
     bool only_reads = (info->flags & O_ACCMODE) == O_RDONLY && !(info->flags & O_TRUNC);
-    struct sweep sweep = {0};
+    struct readahead_batch batch = {0};
     struct open_file *file;
     int errnum = only_reads ? open_inode(mount, pointer_of(id), &file) : EROFS;
 
@@ -206,9 +206,9 @@ static void browse_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info
         return;
     }
     info->keep_cache = info->noflush = true;
-    sweep_plan_after_open(mount, pointer_of(id), &sweep);
+    readahead_plan_after_open(mount, pointer_of(id), &batch);
     handle_reply(request, info, &file->handle);
-    sweep_run(mount, &sweep);
+    readahead_run(mount, &batch);
 }
 
 /* All or nothing: the kernel takes a short read for the end of the file. */

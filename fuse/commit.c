@@ -224,7 +224,7 @@ static void *run(void *argument)
         int stored = contents_store(mount, NULL);
         int committed = commit_tree(mount);
 
-        keeper_renew(mount);
+        renewer_renew(mount);
         keeps_claim = keeps_claim && (committed || keep_claim(mount));
         next_ms = (stored || committed ? RETRY_MS : TICK_MS) + jup_clock_steady_ms();
         pthread_mutex_lock(&committer->stop_lock);
@@ -274,9 +274,9 @@ int committer_open(struct mount *mount, const char *name, const char *spool_dire
     };
     int rc = open_tree(mount, name, spool_directory, read_only);
 
-    if (rc || (rc = keeper_open(committer->name != NULL, &mount->keeper)))
+    if (rc || (rc = renewer_open(committer->name != NULL, &mount->renewer)))
         return rc;
-    keeper_renew(mount);
+    renewer_renew(mount);
     rc = jup_thread_start(&committer->thread, run, mount);
     committer->running = rc == 0;
     return rc;
@@ -299,10 +299,10 @@ int committer_close(struct mount *mount)
         errnum = commit_tree(mount);
         errnum = errnum ? errnum : stored;
     }
-    keeper_close(mount->keeper);
+    renewer_close(mount->renewer);
     tree_close(mount->tree);
     free(committer);
-    mount->keeper = NULL;
+    mount->renewer = NULL;
     mount->tree = NULL;
     mount->committer = NULL;
     return errnum ? jup_fail_errno(errnum, "the last changes to ingest/ could not be stored") : 0;

@@ -5,7 +5,7 @@
 #include "fuse/tree.h"
 
 /*
- * Claims the name and opens its tree, as mount->committer, tree and keeper. JUP_EBUSY if another
+ * Claims the name and opens its tree, as mount->committer, tree and renewer. JUP_EBUSY if another
  * mount has it. A read-only mount claims nothing, and one that may not use names starts empty.
  */
 int committer_open(struct mount *mount, const char *name, const char *spool_directory,

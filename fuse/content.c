@@ -21,7 +21,7 @@ struct content {
     LIST_ENTRY(content) link;
 
     pthread_mutex_t lock; /* guards what follows */
-    struct jup_draft *draft;
+    struct jup_editor *editor;
     uint64_t epoch; /* the store's, when nothing that the draft rests on was missing */
 };
 
@@ -40,8 +40,8 @@ static int create_content(struct tree *tree, struct node *node)
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .epoch = node->epoch,
     };
-    if (jup_draft_open(tree->store, is_new ? NULL : &node->ref, tree->spool_directory,
-                       &content->draft)) {
+    if (jup_editor_open(tree->store, is_new ? NULL : &node->ref, tree->spool_directory,
+                        &content->editor)) {
         free(content);
         return ENOMEM;
     }
@@ -72,7 +72,7 @@ static int lost_errno(struct tree *tree, const struct node *node)
     return errnum;
 }
 
-/* A write counts as unstored from its start, so that the keeper holds its first blocks. */
+/* A write counts as unstored from its start, so that the renewer holds its first blocks. */
 static int begin_write(struct tree *tree, struct content *content)
 {
     pthread_mutex_lock(&tree->lock);
@@ -92,7 +92,7 @@ static void note_change(struct tree *tree, struct content *content)
     pthread_mutex_lock(&tree->lock);
     clock_gettime(CLOCK_REALTIME, &node->mtime);
     node->ctime = node->mtime;
-    node->size = jup_draft_size(content->draft);
+    node->size = jup_editor_size(content->editor);
     content->changed_ms = jup_clock_steady_ms();
     if (!content->unstored_since_ms)
         content->unstored_since_ms = content->changed_ms;
@@ -113,11 +113,11 @@ int content_write(struct mount *mount, struct content *content, uint64_t offset,
 
     *done = size;
     if (!errnum) {
-        bool appends = offset >= jup_draft_size(content->draft);
+        bool appends = offset >= jup_editor_size(content->editor);
 
-        errnum = errno_of_file(mount, jup_draft_write(content->draft, offset, data, size));
-        if (errnum && appends && jup_draft_size(content->draft) > offset) {
-            *done = jup_draft_size(content->draft) - offset;
+        errnum = errno_of_file(mount, jup_editor_write(content->editor, offset, data, size));
+        if (errnum && appends && jup_editor_size(content->editor) > offset) {
+            *done = jup_editor_size(content->editor) - offset;
             errnum = 0;
         }
         note_change(mount->tree, content);
@@ -133,7 +133,7 @@ int content_read(struct mount *mount, struct content *content, uint64_t offset, 
     int errnum = lost_errno(mount->tree, content->node);
 
     if (!errnum)
-        errnum = errno_of_file(mount, jup_draft_read(content->draft, offset, data, size, done));
+        errnum = errno_of_file(mount, jup_editor_read(content->editor, offset, data, size, done));
     pthread_mutex_unlock(&content->lock);
     return errnum;
 }
@@ -149,8 +149,8 @@ int content_resize(struct mount *mount, struct content *content, uint64_t size, 
     int errnum = content->node->lost;
     pthread_mutex_unlock(&tree->lock);
 
-    if (!errnum && !(only_grow && size <= jup_draft_size(content->draft)) &&
-        !(errnum = errno_of_file(mount, jup_draft_truncate(content->draft, size))))
+    if (!errnum && !(only_grow && size <= jup_editor_size(content->editor)) &&
+        !(errnum = errno_of_file(mount, jup_editor_truncate(content->editor, size))))
         note_change(tree, content);
     pthread_mutex_unlock(&content->lock);
     return errnum;
@@ -161,11 +161,11 @@ static int store_and_audit(struct mount *mount, struct content *content)
 {
     struct node *node = content->node;
     struct jup_ref ref;
-    int rc = jup_draft_store(content->draft, &ref);
+    int rc = jup_editor_store(content->editor, &ref);
     uint64_t epoch = jup_store_epoch(mount->store);
     bool audited = !rc && epoch != content->epoch;
 
-    if (audited && !(rc = jup_file_audit(mount->store, &ref)))
+    if (audited && !(rc = jup_file_check_present(mount->store, &ref)))
         content->epoch = epoch;
     int errnum = errno_of_file(mount, rc);
 
@@ -190,7 +190,7 @@ static bool is_overdue(const struct content *content)
 
 /*
  * Called with the content's lock, which it gives up. A file with no name can never get one, and is
- * stored only so as not to hold up the keeper.
+ * stored only so as not to hold up the renewer.
  */
 static int store_and_unlock(struct mount *mount, struct content *content)
 {
@@ -247,7 +247,7 @@ void content_close(struct mount *mount, struct content *content)
     }
     pthread_mutex_unlock(&tree->lock);
     if (last) {
-        jup_draft_close(content->draft);
+        jup_editor_close(content->editor);
         free(content);
     }
 }

@@ -34,7 +34,7 @@ static int meet(struct mets *mets, const struct node *directory, const struct ju
     for (; scope[1] > 0 && parent_of(directory); scope[1]--)
         directory = parent_of(directory);
     scope[0] = directory->number;
-    int rc = jup_link_key(scope, sizeof scope, entry, &wanted.key);
+    int rc = jup_link_digest(scope, sizeof scope, entry, &wanted.key);
 
     if (rc || (*met = RB_FIND(mets, mets, &wanted)))
         return rc;
@@ -124,9 +124,9 @@ void folder_unload_if_idle(struct tree *tree, struct node *directory)
 static int check_hard_links_fit(struct tree *tree)
 {
     uint64_t memory_bytes = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
-    struct jup_volume volume;
-    int rc = jup_volume_measure(tree->store, &tree->root->safe.score,
-                                &(struct jup_volume_options){.only_with_links = true}, &volume);
+    struct jup_tree_size volume;
+    int rc = jup_tree_measure(tree->store, &tree->root->safe.score,
+                              &(struct jup_measure_options){.only_with_links = true}, &volume);
 
     if (!rc &&
         volume.entries * sizeof(struct link) + volume.inodes * sizeof(struct node) > memory_bytes)

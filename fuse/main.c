@@ -150,7 +150,7 @@ static int start_http(struct mount *mount, const struct options *options, struct
 static void commit_for_guest(void *mount)
 {
     (void)commit_tree(mount);
-    keeper_renew(mount);
+    renewer_renew(mount);
 }
 
 /* Lets the waiting parent go. */
@@ -223,7 +223,7 @@ static int run(struct options *options, int ready)
 
     if (rc == JUP_EINVAL)
         return jup_program_misuse("", "%s", jup_error_message());
-    bool mounted = !rc && !stored_table_open(&mount.stored) && !sweeper_open(&mount.sweeper) &&
+    bool mounted = !rc && !stored_table_open(&mount.stored) && !readahead_open(&mount.readahead) &&
                    !attach(&mount, options) && !start_http(&mount, options, &http) &&
                    !session_mount(mount.session, options);
 
@@ -232,7 +232,7 @@ static int run(struct options *options, int ready)
     if (!mounted || serve(&mount, ready))
         status = fail(&mount);
     jup_http_stop(http);
-    sweeper_close(mount.sweeper);
+    readahead_close(mount.readahead);
     stored_table_close(mount.stored);
     if (committer_close(&mount))
         status = fail(&mount);

@@ -2,8 +2,9 @@
  * A mount, and the faces that it shows. Each face is a table of FUSE operations for one kind of
  * inode, and the low bits of an inode's id say which.
  *
- * Locks, in the order that they are taken: the committer's or that of the keeper's rounds, a file's
- * content's, the ingest tree's. The others are taken last, with nothing under them but the store's.
+ * Locks, in the order that they are taken: the committer's or that of the renewer's rounds, a
+ * file's content's, the ingest tree's. The others are taken last, with nothing under them but the
+ * store's.
  */
 #ifndef JUP_FUSE_MOUNT_H
 #define JUP_FUSE_MOUNT_H
@@ -59,10 +60,10 @@ struct mount {
     gid_t gid;
     struct timespec started;
     struct stored_table *stored;
-    struct sweeper *sweeper;
+    struct readahead *readahead;
     struct tree *tree;
     struct committer *committer;
-    struct keeper *keeper;
+    struct renewer *renewer;
 
     pthread_mutex_t lock; /* guards handles */
     LIST_HEAD(, handle) handles;

@@ -168,7 +168,7 @@ int options_parse(int argc, char **argv, struct options *options)
     if (options->ingest_name &&
         (!*options->ingest_name || strlen(options->ingest_name) > JUP_NAME_MAX))
         return jup_program_misuse("", "ingest: a name is 1 to %d bytes long", JUP_NAME_MAX);
-    if (options->http && jup_address_parse(options->http, &(struct jup_address){0}))
+    if (options->http && jup_net_address_parse(options->http, &(struct jup_net_address){0}))
         return jup_program_misuse("", "http: %s", jup_error_message());
     return complete(options, store, argv[optind]) ? jup_program_fail() : PARSED;
 }

@@ -12,25 +12,27 @@
 
 #include "fuse/stored.h"
 
-#define SWEEP_FILES 64
+#define READAHEAD_FILES 64
 
-struct sweep {
-    struct stored *files[SWEEP_FILES]; /* held */
+struct readahead_batch {
+    struct stored *files[READAHEAD_FILES]; /* held */
     size_t count, bytes;
 };
 
-int sweeper_open(struct sweeper **sweeper);
-void sweeper_close(struct sweeper *sweeper);
+int readahead_open(struct readahead **readahead);
+void readahead_close(struct readahead *readahead);
 
 /* Notes the place of an inode in the listing of its parent. */
-void sweep_note_listed(struct mount *mount, struct stored *inode, uint64_t place);
+void readahead_note_listed(struct mount *mount, struct stored *inode, uint64_t place);
 
 /*
  * Plan into a zeroed sweep before replying to any open, or to the request that ends a listing. Run
  * it after the reply. A failure only costs speed.
  */
-void sweep_plan_after_open(struct mount *mount, struct stored *file, struct sweep *sweep);
-void sweep_plan_after_listing(struct mount *mount, struct stored *directory, struct sweep *sweep);
-void sweep_run(struct mount *mount, struct sweep *sweep);
+void readahead_plan_after_open(struct mount *mount, struct stored *file,
+                               struct readahead_batch *batch);
+void readahead_plan_after_listing(struct mount *mount, struct stored *directory,
+                                  struct readahead_batch *batch);
+void readahead_run(struct mount *mount, struct readahead_batch *batch);
 
 #endif

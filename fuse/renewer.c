@@ -15,11 +15,11 @@ enum {
 struct kept {
     RB_ENTRY(kept) link;
     struct jup_score root;
-    atomic_size_t users; /* rises only with the keeper's lock */
+    atomic_size_t users; /* rises only with the renewer's lock */
     atomic_bool held;
 };
 
-struct keeper {
+struct renewer {
     bool named;
 
     pthread_mutex_t round_lock; /* guards these four */
@@ -39,41 +39,41 @@ static int compare_trees(const struct kept *a, const struct kept *b)
 
 RB_GENERATE_INTERNAL(trees, kept, link, compare_trees, __attribute__((unused)) static)
 
-int keeper_open(bool named, struct keeper **keeper)
+int renewer_open(bool named, struct renewer **renewer)
 {
-    *keeper = malloc(sizeof **keeper);
-    if (!*keeper)
+    *renewer = malloc(sizeof **renewer);
+    if (!*renewer)
         return jup_fail_memory();
-    **keeper = (struct keeper){
+    **renewer = (struct renewer){
         .named = named, .round_lock = PTHREAD_MUTEX_INITIALIZER, .lock = PTHREAD_MUTEX_INITIALIZER};
     return 0;
 }
 
-void keeper_close(struct keeper *keeper)
+void renewer_close(struct renewer *renewer)
 {
-    while (keeper && !RB_EMPTY(&keeper->trees))
-        free(RB_REMOVE(trees, &keeper->trees, RB_ROOT(&keeper->trees)));
-    free(keeper);
+    while (renewer && !RB_EMPTY(&renewer->trees))
+        free(RB_REMOVE(trees, &renewer->trees, RB_ROOT(&renewer->trees)));
+    free(renewer);
 }
 
-static struct kept *use_tree(struct keeper *keeper, const struct jup_score *root)
+static struct kept *use_tree(struct renewer *renewer, const struct jup_score *root)
 {
-    pthread_mutex_lock(&keeper->lock);
-    struct kept *kept = RB_FIND(trees, &keeper->trees, &(struct kept){.root = *root});
+    pthread_mutex_lock(&renewer->lock);
+    struct kept *kept = RB_FIND(trees, &renewer->trees, &(struct kept){.root = *root});
 
     if (!kept && (kept = calloc(1, sizeof *kept))) {
         kept->root = *root;
-        RB_INSERT(trees, &keeper->trees, kept);
+        RB_INSERT(trees, &renewer->trees, kept);
     }
     if (kept)
         kept->users++;
-    pthread_mutex_unlock(&keeper->lock);
+    pthread_mutex_unlock(&renewer->lock);
     return kept;
 }
 
-int keeper_take(struct mount *mount, const struct jup_score *root, struct kept **out)
+int renewer_take(struct mount *mount, const struct jup_score *root, struct kept **out)
 {
-    struct kept *kept = *out = use_tree(mount->keeper, root);
+    struct kept *kept = *out = use_tree(mount->renewer, root);
     bool present = true;
 
     if (!kept)
@@ -86,7 +86,7 @@ int keeper_take(struct mount *mount, const struct jup_score *root, struct kept *
     return 0;
 }
 
-void keeper_give_back(struct kept *kept)
+void renewer_give_back(struct kept *kept)
 {
     if (kept)
         kept->users--;
@@ -104,20 +104,20 @@ static int need(struct needs *needs, const struct jup_score *score)
     return jup_score_is_zero(score) ? 0 : jup_array_push(&needs->scores, *score);
 }
 
-static int need_open_trees(struct keeper *keeper, struct needs *needs)
+static int need_open_trees(struct renewer *renewer, struct needs *needs)
 {
     struct kept *kept, *next;
     int rc = 0;
 
-    pthread_mutex_lock(&keeper->lock);
-    RB_FOREACH_SAFE (kept, trees, &keeper->trees, next) {
+    pthread_mutex_lock(&renewer->lock);
+    RB_FOREACH_SAFE (kept, trees, &renewer->trees, next) {
         needs->in_flux = true;
         if (kept->users == 0)
-            free(RB_REMOVE(trees, &keeper->trees, kept));
+            free(RB_REMOVE(trees, &renewer->trees, kept));
         else if (!rc)
             rc = need(needs, &kept->root);
     }
-    pthread_mutex_unlock(&keeper->lock);
+    pthread_mutex_unlock(&renewer->lock);
     return rc;
 }
 
@@ -140,7 +140,7 @@ static int need_changed_files(struct tree *tree, struct needs *needs)
 }
 
 /* All at one moment, or a file that is closed or committed meanwhile could be missed. */
-static int need_ingest(struct keeper *keeper, struct tree *tree, struct needs *needs)
+static int need_ingest(struct renewer *renewer, struct tree *tree, struct needs *needs)
 {
     pthread_mutex_lock(&tree->lock);
     const struct jup_score *root = &tree->root->safe.score;
@@ -149,12 +149,12 @@ static int need_ingest(struct keeper *keeper, struct tree *tree, struct needs *n
     if (!rc)
         rc = need_changed_files(tree, needs);
     for (const struct content *content = NULL; !rc && (content = content_next(tree, content));) {
-        needs->unstored |= content_is_unstored_since(content, keeper->let_go_ms);
+        needs->unstored |= content_is_unstored_since(content, renewer->let_go_ms);
         rc = need(needs, &content_node(content)->ref.score);
     }
-    needs->in_flux |= tree->was_open || !jup_score_equal(root, &keeper->ingest_root);
+    needs->in_flux |= tree->was_open || !jup_score_equal(root, &renewer->ingest_root);
     tree->was_open = !LIST_EMPTY(&tree->contents);
-    keeper->ingest_root = *root;
+    renewer->ingest_root = *root;
     pthread_mutex_unlock(&tree->lock);
     return rc;
 }
@@ -173,31 +173,31 @@ static int hold(struct jup_store *store, const struct needs *needs)
 /* False if there is no point in another round just now. */
 static bool do_round(struct mount *mount)
 {
-    struct keeper *keeper = mount->keeper;
+    struct renewer *renewer = mount->renewer;
     struct needs needs = {0};
     uint64_t epoch = jup_store_epoch(mount->store);
-    bool listed = !need_open_trees(keeper, &needs) && !need_ingest(keeper, mount->tree, &needs);
+    bool listed = !need_open_trees(renewer, &needs) && !need_ingest(renewer, mount->tree, &needs);
 
     /* Only a request notices a restart, so rounds go on while holds alone keep a tree. */
-    if (needs.in_flux || epoch != keeper->epoch || (!keeper->named && needs.scores.count))
-        keeper->rounds_due = ROUNDS + 1;
-    keeper->epoch = epoch;
-    bool done = listed && keeper->rounds_due && !hold(mount->store, &needs) && !needs.unstored;
+    if (needs.in_flux || epoch != renewer->epoch || (!renewer->named && needs.scores.count))
+        renewer->rounds_due = ROUNDS + 1;
+    renewer->epoch = epoch;
+    bool done = listed && renewer->rounds_due && !hold(mount->store, &needs) && !needs.unstored;
 
     if (done) {
         done = jup_store_let_go(mount->store, JUP_LET_GO_EARLIER) == 0;
-        keeper->let_go_ms = jup_clock_steady_ms(); /* it may have been done with no answer */
-        keeper->rounds_due -= done;
+        renewer->let_go_ms = jup_clock_steady_ms(); /* it may have been done with no answer */
+        renewer->rounds_due -= done;
     }
     free(needs.scores.items);
     return done;
 }
 
-void keeper_renew(struct mount *mount)
+void renewer_renew(struct mount *mount)
 {
-    pthread_mutex_lock(&mount->keeper->round_lock);
+    pthread_mutex_lock(&mount->renewer->round_lock);
     for (int round = 0; round < ROUNDS; round++)
         if (!do_round(mount))
             break;
-    pthread_mutex_unlock(&mount->keeper->round_lock);
+    pthread_mutex_unlock(&mount->renewer->round_lock);
 }

@@ -2,7 +2,7 @@
  * Keeps from the collector what the mount is using, and nothing else.
  *
  * The store holds all that the mount has written or asked for, until it lets go. So in each round
- * the keeper asks again for what is in use, and then lets go of all from before the last round:
+ * the renewer asks again for what is in use, and then lets go of all from before the last round:
  *
  * - the ingest tree as last committed, which may have no name, or one that has moved on;
  * - ingest files that have been stored since, or that are open;
@@ -19,14 +19,14 @@
 struct kept;
 
 /* named: the ingest tree is safe under its name, even if the server restarts. */
-int keeper_open(bool named, struct keeper **keeper);
-void keeper_close(struct keeper *keeper);
+int renewer_open(bool named, struct renewer **renewer);
+void renewer_close(struct renewer *renewer);
 
 /* Keeps a stored tree. JUP_EABSENT if its root has been collected. Give it back either way. */
-int keeper_take(struct mount *mount, const struct jup_score *root, struct kept **kept);
-void keeper_give_back(struct kept *kept);
+int renewer_take(struct mount *mount, const struct jup_score *root, struct kept **kept);
+void renewer_give_back(struct kept *kept);
 
 /* Does any rounds that are due. One that fails lets go of nothing, and stays due. */
-void keeper_renew(struct mount *mount);
+void renewer_renew(struct mount *mount);
 
 #endif

@@ -14,7 +14,7 @@ static int audit_file(struct mount *mount, struct node *node, uint64_t epoch)
     if (!S_ISREG(node->mode) || node->epoch == epoch ||
         jup_score_equal(&node->ref.score, &node->safe.score))
         return 0;
-    int rc = jup_file_audit(mount->store, &node->ref);
+    int rc = jup_file_check_present(mount->store, &node->ref);
 
     if (rc == JUP_ECORRUPT) {
         jup_notify(&mount->notifier, "%s: lost when the server restarted; write it again",

@@ -162,7 +162,7 @@ static int key_of_link(const struct stored *parent, const struct jup_entry *entr
         parent = parent->parent;
     memcpy(scope, &parent->key, JUP_SCORE_SIZE);
     jup_save(scope + JUP_SCORE_SIZE, 4, up);
-    return jup_link_key(scope, sizeof scope, entry, key);
+    return jup_link_digest(scope, sizeof scope, entry, key);
 }
 
 static int key_of_child(const struct stored *parent, const struct jup_entry *entry,

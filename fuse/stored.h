@@ -24,7 +24,7 @@ struct stored {
         STORED_FILLED,
         STORED_OPENED
     } warmth;
-    uint64_t sweep_from; /* the place in parent at which opening this starts a sweep, or 0 */
+    uint64_t readahead_from; /* the place in parent at which opening this starts a sweep, or 0 */
 };
 
 int stored_table_open(struct stored_table **table);

@@ -71,7 +71,7 @@ struct tree {
     LIST_HEAD(, node) all, linked, lost; /* linked: with more than one link */
     bool regroup_some, regroup_all;
     LIST_HEAD(, content) contents;
-    bool was_open; /* there has been a content since the keeper last looked */
+    bool was_open; /* there has been a content since the renewer last looked */
 };
 
 /* Starts from a stored directory, or with score NULL from an empty one. Close it either way. */

@@ -35,7 +35,7 @@ static int prepare_old_key(const struct invocation *invocation, const char *path
         return jup_fail(JUP_ECONFLICT,
                         "%s: this key has no passphrase, and only a new one can be given one",
                         path);
-    return rc ? rc : jup_passphrase_vet_key(invocation->location, path);
+    return rc ? rc : jup_passphrase_check_key(invocation->location, path);
 }
 
 static int prepare_new_key(const struct invocation *invocation)
@@ -78,7 +78,7 @@ static int initialize(struct cloud_job *job, uint64_t limit)
     bool is_new = access(path, F_OK) != 0;
     int rc = is_new ? prepare_new_key(invocation) : prepare_old_key(invocation, path);
 
-    if (rc || (rc = create_store_for_upkeep(invocation)) ||
+    if (rc || (rc = create_store_for_maintenance(invocation)) ||
         (is_new && (rc = make_key(invocation->store, path))))
         return rc;
     if ((rc = attach(job, limit))) {
@@ -141,7 +141,7 @@ int run_cloud_restore(struct invocation *invocation)
         (has_option(invocation, OPTION_FOLLOW) ? JUP_CLOUD_FOLLOW : JUP_CLOUD_RESTORE) |
         (has_option(invocation, OPTION_ACCEPT_LOSS) ? JUP_CLOUD_ACCEPT_LOSS : 0);
     if (rc || (rc = prepare_old_key(invocation, invocation->key_path)) ||
-        (rc = create_store_for_upkeep(invocation)) || (rc = attach(&job, limit)))
+        (rc = create_store_for_maintenance(invocation)) || (rc = attach(&job, limit)))
         return rc;
     return cloud_job_report(&job, "restored");
 }

@@ -37,11 +37,11 @@ int run_block_put(struct invocation *invocation)
 int run_block_get(struct invocation *invocation)
 {
     struct jup_read read = {.buffer = block, .capacity = JUP_BLOCK_MAX};
-    struct key key;
-    int rc = key_parse_operands(invocation, 0, 1, &key);
+    struct selector selector;
+    int rc = selector_parse_operands(invocation, 0, 1, &selector);
 
     if (rc || (rc = open_store(invocation, 0)) ||
-        (rc = key_find_score(invocation->store, &key, &read.score)) ||
+        (rc = selector_find_score(invocation->store, &selector, &read.score)) ||
         (rc = jup_store_read(invocation->store, &read, 1)))
         return rc;
     rc = jup_store_close(invocation->store);

@@ -169,7 +169,7 @@ int run_check(struct invocation *invocation)
         .context = &checking,
     };
     struct jup_check_tally tally;
-    int rc = open_store_for_upkeep(invocation);
+    int rc = open_store_for_maintenance(invocation);
 
     if (rc)
         return rc;
@@ -193,7 +193,7 @@ int run_reindex(struct invocation *invocation)
     struct checking checking = {0};
     struct jup_check_options options = {.progress = show_progress, .context = &checking};
     struct jup_check_tally tally;
-    int rc = open_store_for_upkeep(invocation);
+    int rc = open_store_for_maintenance(invocation);
 
     if (rc)
         return rc;

@@ -28,9 +28,9 @@ int cloud_job_parse(struct cloud_job *job, struct invocation *invocation)
                                           .endpoint = invocation->endpoint,
                                           .progress = show_progress,
                                           .context = &job->progress}};
-    if (url &&
-        jup_s3_place_parse(&(struct jup_s3_place){0},
-                           &(struct jup_s3_options){.url = url, .endpoint = invocation->endpoint}))
+    if (url && jup_s3_location_parse(
+                   &(struct jup_s3_location){0},
+                   &(struct jup_s3_options){.url = url, .endpoint = invocation->endpoint}))
         return jup_program_misuse(command->name, "%s", jup_error_message());
     return JUP_EXIT_DONE;
 }
@@ -121,7 +121,7 @@ static int synchronize(struct invocation *invocation, const uint64_t *limit)
     int rc = cloud_job_parse(&job, invocation);
 
     if (rc || (rc = jup_passphrase_ask(invocation->location, NULL)) ||
-        (rc = open_store_for_upkeep(invocation)) ||
+        (rc = open_store_for_maintenance(invocation)) ||
         (limit && (rc = jup_store_limit_local(invocation->store, *limit))))
         return rc;
     cloud_job_begin(&job);

@@ -98,8 +98,8 @@ const char *suggest_command(const char *first, const char *second);
 int open_store(struct invocation *invocation, unsigned flags);
 
 /* For work that may take hours: it always serves other commands meanwhile. */
-int open_store_for_upkeep(struct invocation *invocation);
-int create_store_for_upkeep(struct invocation *invocation);
+int open_store_for_maintenance(struct invocation *invocation);
+int create_store_for_maintenance(struct invocation *invocation);
 
 /* For a command that has stored something: says so if the store's cloud tier is not keeping up. */
 void warn_of_cloud(struct jup_store *store);

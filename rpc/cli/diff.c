@@ -50,13 +50,13 @@ int run_diff(struct invocation *invocation)
 {
     struct report report = {.as_json = has_option(invocation, OPTION_JSON)};
     struct jup_entry *before = NULL, *after = NULL;
-    struct key keys[2];
-    int rc = key_parse_operands(invocation, 0, 2, keys);
+    struct selector selectors[2];
+    int rc = selector_parse_operands(invocation, 0, 2, selectors);
 
     if (rc || (rc = open_store(invocation, JUP_OPEN_SHARE)))
         return rc;
-    if (!(rc = key_find(invocation->store, &keys[0], &before)) &&
-        !(rc = key_find(invocation->store, &keys[1], &after)))
+    if (!(rc = selector_find(invocation->store, &selectors[0], &before)) &&
+        !(rc = selector_find(invocation->store, &selectors[1], &after)))
         rc = jup_tree_diff(invocation->store, before, after, print_difference, &report);
     if (!rc && report.as_json)
         rc = json_print_end(report.rows);

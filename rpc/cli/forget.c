@@ -157,20 +157,20 @@ static int forget(struct forgetting *forgetting)
 }
 
 /* Returns an exit status. */
-static int parse(const struct invocation *invocation, struct key *keys, uint64_t *keep)
+static int parse(const struct invocation *invocation, struct selector *selectors, uint64_t *keep)
 {
-    int status = key_parse_operands(invocation, 0, invocation->operand_count, keys);
+    int status = selector_parse_operands(invocation, 0, invocation->operand_count, selectors);
 
     if (!status && invocation->keep_last &&
         (!parse_count(invocation->keep_last, keep) || *keep == 0))
         status = jup_program_misuse("forget", "--keep-last takes a number from 1 up, not '%s'",
                                     invocation->keep_last);
     for (size_t i = 0; !status && i < invocation->operand_count; i++) {
-        if (*keys[i].path)
+        if (*selectors[i].path)
             status =
                 jup_program_misuse("forget", "a tree is forgotten whole, so '%s' can have no path",
                                    invocation->operands[i]);
-        else if (*keep && keys[i].kind != KEY_NAME)
+        else if (*keep && selectors[i].kind != SELECTOR_NAME)
             status = jup_program_misuse("forget", "--keep-last goes with keys of the form name:N");
     }
     return status;
@@ -180,21 +180,21 @@ int run_forget(struct invocation *invocation)
 {
     struct forgetting forgetting = {.with_pins = has_option(invocation, OPTION_PINS),
                                     .as_json = has_option(invocation, OPTION_JSON)};
-    struct key *keys = calloc(invocation->operand_count, sizeof *keys);
+    struct selector *selectors = calloc(invocation->operand_count, sizeof *selectors);
     uint64_t keep = 0;
 
-    if (!keys)
+    if (!selectors)
         return jup_fail_memory();
-    int rc = parse(invocation, keys, &keep);
+    int rc = parse(invocation, selectors, &keep);
 
     if (!rc)
         rc = open_store(invocation, JUP_OPEN_SHARE);
     forgetting.plan.store = invocation->store;
     for (size_t i = 0; !rc && i < invocation->operand_count; i++)
-        rc = plan_add(&forgetting.plan, &keys[i], keep);
+        rc = plan_add(&forgetting.plan, &selectors[i], keep);
     if (!rc && !(rc = plan_finish(&forgetting.plan)))
         rc = forget(&forgetting);
     plan_free(&forgetting.plan);
-    free(keys);
+    free(selectors);
     return rc;
 }

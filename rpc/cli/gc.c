@@ -70,7 +70,7 @@ int run_gc(struct invocation *invocation)
         .context = &progress,
     };
     struct jup_gc_tally tally;
-    int rc = open_store_for_upkeep(invocation);
+    int rc = open_store_for_maintenance(invocation);
 
     if (rc)
         return rc;

@@ -82,13 +82,13 @@ int run_get(struct invocation *invocation)
                                   has_option(invocation, OPTION_FORCE) ? JUP_GET_FORCE : 0};
     struct jup_entry *entry;
     struct progress progress;
-    struct key key;
-    int rc = key_parse_operands(invocation, 0, 1, &key);
+    struct selector selector;
+    int rc = selector_parse_operands(invocation, 0, 1, &selector);
 
     if (strcmp(destination, "-") == 0 || strcmp(destination, "/dev/stdout") == 0)
         destination = NULL;
     if (rc || (rc = open_store(invocation, destination ? 0 : JUP_OPEN_SHARE)) ||
-        (rc = key_find(invocation->store, &key, &entry)))
+        (rc = selector_find(invocation->store, &selector, &entry)))
         return rc;
     progress_begin(&progress, S_ISREG(entry->mode) ? entry->ref.size : 0);
     progress.enabled &= destination || !isatty(STDOUT_FILENO);

@@ -84,14 +84,14 @@ int run_ls(struct invocation *invocation)
 {
     struct listing listing = {.invocation = invocation};
     struct jup_entry *top = NULL;
-    struct key key;
-    int rc = key_parse_operands(invocation, 0, invocation->operand_count, &key);
+    struct selector selector;
+    int rc = selector_parse_operands(invocation, 0, invocation->operand_count, &selector);
 
     if (rc || (rc = open_store(invocation, JUP_OPEN_SHARE)))
         return rc;
     if (invocation->operand_count == 0)
         rc = jup_store_list_pins(invocation->store, list_pin, &listing);
-    else if (!(rc = key_find(invocation->store, &key, &top)))
+    else if (!(rc = selector_find(invocation->store, &selector, &top)))
         rc = jup_tree_walk(invocation->store, top, list_entry, &listing);
     if (!rc && has_option(invocation, OPTION_JSON))
         rc = json_print_end(listing.rows);

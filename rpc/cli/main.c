@@ -103,12 +103,12 @@ int open_store(struct invocation *invocation, unsigned flags)
     return open_with(invocation, flags | (names_a_pipe(invocation) ? JUP_OPEN_SHARE : 0));
 }
 
-int open_store_for_upkeep(struct invocation *invocation)
+int open_store_for_maintenance(struct invocation *invocation)
 {
     return open_with(invocation, JUP_OPEN_SHARE);
 }
 
-int create_store_for_upkeep(struct invocation *invocation)
+int create_store_for_maintenance(struct invocation *invocation)
 {
     return open_with(invocation, JUP_OPEN_SHARE | JUP_OPEN_CREATE);
 }

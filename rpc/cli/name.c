@@ -19,22 +19,22 @@ static int explain_absence(const char *name, int rc)
 }
 
 /* Sets the name in the first operand to target, or removes it if that is NULL. */
-static int update(struct invocation *invocation, struct key *target)
+static int update(struct invocation *invocation, struct selector *target)
 {
     struct jup_name name = {.bytes = invocation->operands[0],
                             .size = strlen(invocation->operands[0])};
     bool expects_key = invocation->expect && strcmp(invocation->expect, "none") != 0;
-    struct key expected;
+    struct selector expected;
 
-    if (expects_key && key_parse(invocation->expect, &expected))
+    if (expects_key && selector_parse(invocation->expect, &expected))
         return jup_program_misuse(invocation->command->name, "--expect: %s", jup_error_message());
     name.flags = (target ? 0 : JUP_NAME_REMOVED) | (invocation->expect ? JUP_NAME_COMPARE : 0);
     int rc = open_store(invocation, 0);
 
     if (!rc && target)
-        rc = key_find_score(invocation->store, target, &name.score);
+        rc = selector_find_score(invocation->store, target, &name.score);
     if (!rc && expects_key)
-        rc = key_find_score(invocation->store, &expected, &name.expected);
+        rc = selector_find_score(invocation->store, &expected, &name.expected);
     if (rc)
         return rc;
     rc = jup_name_set(invocation->store, &name, 1);
@@ -107,11 +107,11 @@ static int set_from_stdin(struct invocation *invocation)
 
 int run_name_set(struct invocation *invocation)
 {
-    struct key target;
+    struct selector target;
 
     if (invocation->operand_count == 1)
         return set_from_stdin(invocation);
-    int status = key_parse_operands(invocation, 1, 1, &target);
+    int status = selector_parse_operands(invocation, 1, 1, &target);
 
     return status ? status : update(invocation, &target);
 }
@@ -133,13 +133,14 @@ static json_t *json_of_version(const struct jup_score *score, uint64_t version, 
 int run_name_list(struct invocation *invocation)
 {
     struct jup_failure failure = {0};
-    catalog names = {0};
+    name_list names = {0};
     size_t rows = 0;
     int rc = open_store(invocation, JUP_OPEN_SHARE);
 
     if (!rc)
-        rc = catalog_load(invocation->store,
-                          invocation->operand_count ? invocation->operands[0] : "", false, &names);
+        rc =
+            name_list_load(invocation->store,
+                           invocation->operand_count ? invocation->operands[0] : "", false, &names);
     if (jup_failure_keep(&failure, rc) == JUP_ECORRUPT && invocation->store)
         rc = 0;
     for (size_t i = 0; !rc && i < names.count; i++) {
@@ -155,7 +156,7 @@ int run_name_list(struct invocation *invocation)
     }
     if (!rc && has_option(invocation, OPTION_JSON))
         rc = json_print_end(rows);
-    catalog_free(&names);
+    name_list_free(&names);
     return rc ? rc : jup_failure_raise(&failure);
 }
 

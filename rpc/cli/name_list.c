@@ -6,7 +6,7 @@
 
 struct loading {
     const char *prefix;
-    catalog *names;
+    name_list *names;
 };
 
 static int add_name(void *context, const struct jup_name *name)
@@ -45,7 +45,7 @@ static int compare_by_score(const void *a, const void *b)
     return order ? order : compare_by_name(a, b);
 }
 
-int catalog_load(struct jup_store *store, const char *prefix, bool by_score, catalog *names)
+int name_list_load(struct jup_store *store, const char *prefix, bool by_score, name_list *names)
 {
     int rc = jup_name_list(store, add_name, &(struct loading){prefix, names});
 
@@ -53,7 +53,7 @@ int catalog_load(struct jup_store *store, const char *prefix, bool by_score, cat
     return rc;
 }
 
-size_t catalog_find(const catalog *names, const struct jup_score *score)
+size_t name_list_find(const name_list *names, const struct jup_score *score)
 {
     size_t low = 0, high = names->count;
 
@@ -68,7 +68,7 @@ size_t catalog_find(const catalog *names, const struct jup_score *score)
     return low;
 }
 
-void catalog_free(catalog *names)
+void name_list_free(name_list *names)
 {
     for (size_t i = 0; i < names->count; i++)
         free(names->items[i]);

@@ -12,13 +12,13 @@ struct listed_name {
     char bytes[];
 };
 
-typedef JUP_ARRAY(struct listed_name *) catalog;
+typedef JUP_ARRAY(struct listed_name *) name_list;
 
 /* Loads those that start with prefix, in order of name, or of score and then name. */
-int catalog_load(struct jup_store *store, const char *prefix, bool by_score, catalog *names);
+int name_list_load(struct jup_store *store, const char *prefix, bool by_score, name_list *names);
 
 /* In a catalog by score: the place of the first name that points at the score or a later one. */
-size_t catalog_find(const catalog *names, const struct jup_score *score);
-void catalog_free(catalog *names);
+size_t name_list_find(const name_list *names, const struct jup_score *score);
+void name_list_free(name_list *names);
 
 #endif

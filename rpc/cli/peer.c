@@ -51,7 +51,7 @@ static int parse_peer(const struct invocation *invocation, struct jup_score *id,
     if (jup_score_parse(hex, id))
         return jup_program_misuse(
             command, "'%s' is not an ID: the 64 hex digits that 'jupiter key --node' shows", hex);
-    if (*address && jup_address_parse(*address, &(struct jup_address){0}))
+    if (*address && jup_net_address_parse(*address, &(struct jup_net_address){0}))
         return jup_program_misuse(command, "%s", jup_error_message());
     return JUP_EXIT_DONE;
 }

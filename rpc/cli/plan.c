@@ -169,15 +169,15 @@ static int add_serial(struct plan *plan, uint64_t serial)
     return jup_array_push(&plan->serials, (struct sought){.serial = serial});
 }
 
-int plan_add(struct plan *plan, const struct key *key, uint64_t keep)
+int plan_add(struct plan *plan, const struct selector *selector, uint64_t keep)
 {
-    if (key->kind == KEY_NAME)
-        return add_history(plan, key->name, keep);
-    if (key->kind == KEY_SERIAL)
-        return add_serial(plan, key->serial);
-    int rc = key_check_type(plan->store, key);
+    if (selector->kind == SELECTOR_NAME)
+        return add_history(plan, selector->name, keep);
+    if (selector->kind == SELECTOR_SERIAL)
+        return add_serial(plan, selector->serial);
+    int rc = selector_check_type(plan->store, selector);
 
-    return rc ? rc : add_pin(plan, &key->oid.score);
+    return rc ? rc : add_pin(plan, &selector->oid.score);
 }
 
 static int compare_scores(const void *a, const void *b)

@@ -34,7 +34,7 @@ struct plan {
 };
 
 /* For a name, keep is the number of its newest versions that stay. */
-int plan_add(struct plan *plan, const struct key *key, uint64_t keep);
+int plan_add(struct plan *plan, const struct selector *selector, uint64_t keep);
 
 /*
  * Finds the versions that were given by serial, puts all in order without repeats, and finds out

@@ -18,11 +18,11 @@ enum target {
 struct resolver {
     struct jup_store *store;
     enum target target;
-    catalog names;
+    name_list names;
     size_t answered, failed, rows;
 
     /* The batch in hand. A key that the batched calls cannot answer is tried alone. */
-    struct key keys[LINES_MAX];
+    struct selector selectors[LINES_MAX];
     struct jup_name asked_names[LINES_MAX];
     struct jup_block_info infos[LINES_MAX];
     bool batched[LINES_MAX];
@@ -33,12 +33,12 @@ static void resolve_names(struct resolver *resolver, size_t count)
     size_t asked = 0;
 
     for (size_t i = 0; i < count; i++)
-        if (resolver->batched[i] && resolver->keys[i].kind == KEY_NAME)
+        if (resolver->batched[i] && resolver->selectors[i].kind == SELECTOR_NAME)
             resolver->asked_names[asked++] = (struct jup_name){
-                .bytes = resolver->keys[i].name, .size = strlen(resolver->keys[i].name)};
+                .bytes = resolver->selectors[i].name, .size = strlen(resolver->selectors[i].name)};
     (void)jup_name_get(resolver->store, resolver->asked_names, asked);
     for (size_t i = 0, next = 0; i < count; i++) {
-        if (resolver->batched[i] && resolver->keys[i].kind == KEY_NAME) {
+        if (resolver->batched[i] && resolver->selectors[i].kind == SELECTOR_NAME) {
             resolver->infos[i].score = resolver->asked_names[next].score;
             resolver->batched[i] = resolver->asked_names[next++].status == 0;
         }
@@ -48,13 +48,14 @@ static void resolve_names(struct resolver *resolver, size_t count)
 static void resolve_batch(struct resolver *resolver, char **texts, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        struct key *key = &resolver->keys[i];
+        struct selector *selector = &resolver->selectors[i];
 
-        resolver->batched[i] = !key_parse(texts[i], key) && !*key->path &&
-                               !key_check_type(resolver->store, key) &&
-                               (key->kind != KEY_NAME || strlen(key->name) <= JUP_NAME_MAX);
+        resolver->batched[i] =
+            !selector_parse(texts[i], selector) && !*selector->path &&
+            !selector_check_type(resolver->store, selector) &&
+            (selector->kind != SELECTOR_NAME || strlen(selector->name) <= JUP_NAME_MAX);
         resolver->infos[i] =
-            (struct jup_block_info){.serial = key->serial, .score = key->oid.score};
+            (struct jup_block_info){.serial = selector->serial, .score = selector->oid.score};
     }
     resolve_names(resolver, count);
     (void)jup_store_resolve(resolver->store, resolver->infos, count);
@@ -62,12 +63,12 @@ static void resolve_batch(struct resolver *resolver, char **texts, size_t count)
 
 static int resolve_alone(struct jup_store *store, const char *text, struct jup_block_info *info)
 {
-    struct key key;
-    int rc = key_parse(text, &key);
+    struct selector selector;
+    int rc = selector_parse(text, &selector);
 
     *info = (struct jup_block_info){0};
     if (!rc)
-        rc = key_find_score(store, &key, &info->score);
+        rc = selector_find_score(store, &selector, &info->score);
     return rc ? rc : jup_store_resolve(store, info, 1);
 }
 
@@ -85,7 +86,7 @@ static int find_oid(struct jup_store *store, const struct jup_score *score,
 static const struct listed_name *name_at(const struct resolver *resolver, size_t place,
                                          const struct jup_score *score)
 {
-    const catalog *names = &resolver->names;
+    const name_list *names = &resolver->names;
 
     return place < names->count && jup_score_equal(&names->items[place]->score, score)
                ? names->items[place]
@@ -94,7 +95,7 @@ static const struct listed_name *name_at(const struct resolver *resolver, size_t
 
 static int print_names(const struct resolver *resolver, const struct jup_score *score)
 {
-    size_t first = catalog_find(&resolver->names, score);
+    size_t first = name_list_find(&resolver->names, score);
     const struct listed_name *name;
 
     if (!name_at(resolver, first, score))
@@ -112,7 +113,7 @@ static json_t *json_of_names(const struct resolver *resolver, const struct jup_s
     const struct listed_name *name;
     json_t *array = json_array();
 
-    for (size_t place = catalog_find(&resolver->names, score);
+    for (size_t place = name_list_find(&resolver->names, score);
          array && (name = name_at(resolver, place, score)); place++) {
         if (json_array_append_new(
                 array, json_with_bytes(json_object(), "name", name->bytes, name->size))) {
@@ -201,7 +202,7 @@ static int resolve_all(struct resolver *resolver, struct invocation *invocation)
         return rc;
     resolver->store = invocation->store;
     if (resolver->target >= TO_NAME)
-        rc = catalog_load(resolver->store, "", true, &resolver->names);
+        rc = name_list_load(resolver->store, "", true, &resolver->names);
     if (!rc && from_stdin)
         rc = read_lines(resolve_lines, resolver);
     for (size_t i = 0; !rc && !from_stdin && i < count; i += LINES_MAX)
@@ -233,7 +234,7 @@ int run_resolve(struct invocation *invocation)
     resolver->target = has_option(invocation, OPTION_JSON) ? TO_JSON : (enum target)target;
     int rc = resolve_all(resolver, invocation);
 
-    catalog_free(&resolver->names);
+    name_list_free(&resolver->names);
     free(resolver);
     return rc;
 }

@@ -133,7 +133,7 @@ static int add_set(struct invocation *invocation, unsigned flags)
         rc = make_absolute(invocation->operands[i], &directories[i]);
     if (!rc)
         rc = flags & JUP_SET_FIRST ? open_store(invocation, JUP_OPEN_CREATE)
-                                   : open_store_for_upkeep(invocation);
+                                   : open_store_for_maintenance(invocation);
     if (!rc)
         rc = jup_store_add_set(invocation->store, &set);
     for (size_t i = 0; i < set.directory_count; i++)
@@ -167,7 +167,7 @@ int run_shard_replace(struct invocation *invocation)
                                   invocation->operands[0]);
     int rc = invocation->operand_count > 1 ? make_absolute(invocation->operands[1], &directory) : 0;
 
-    if (!rc && !(rc = open_store_for_upkeep(invocation)))
+    if (!rc && !(rc = open_store_for_maintenance(invocation)))
         rc = jup_store_replace_shard(invocation->store, (unsigned)number, directory);
     free(directory);
     return rc ? rc : print_shards(invocation, number, number);

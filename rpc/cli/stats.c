@@ -13,7 +13,7 @@ static const char *format_moment(uint64_t time_ns, char text[TEXT_SIZE])
     return time_ns ? format_time((int64_t)(time_ns / JUP_NS_PER_SECOND), text) : "never";
 }
 
-static void print_upkeep(const struct jup_stats *stats)
+static void print_maintenance(const struct jup_stats *stats)
 {
     char time[TEXT_SIZE];
 
@@ -107,7 +107,7 @@ int run_stats(struct invocation *invocation)
         print_peers(&stats);
     if (stats.cloud_role)
         print_cloud(&stats);
-    print_upkeep(&stats);
+    print_maintenance(&stats);
     return 0;
 }
 

@@ -8,9 +8,10 @@
 struct jup_client_options {
     const char *address; /* host:port or ID@host:port, or NULL for the socket in directory */
     const char *directory;
-    int64_t patience_ms;       /* how long calls wait for a server that has gone to come back */
-    int timeout_ms;            /* how long they bear with one that is silent; 0 for ever */
-    const struct jup_key *key; /* for TLS; or NULL for the one in key_path, as for jup_key_id() */
+    int64_t patience_ms; /* how long calls wait for a server that has gone to come back */
+    int timeout_ms;      /* how long they bear with one that is silent; 0 for ever */
+    const struct jup_keypair
+        *key; /* for TLS; or NULL for the one in key_path, as for jup_key_id() */
     const char *key_path;
 };
 

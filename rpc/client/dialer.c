@@ -19,11 +19,11 @@ enum {
     ATTEMPTS_MAX = 4
 };
 
-void jup_line_close(struct jup_line *line)
+void jup_connection_close(struct jup_connection *connection)
 {
-    if (line)
-        jup_channel_close(&line->channel);
-    free(line);
+    if (connection)
+        jup_channel_close(&connection->channel);
+    free(connection);
 }
 
 struct greeting {
@@ -96,7 +96,7 @@ static int heed_stop(void *context, enum jup_op op)
     struct jup_dialer *dialer = context;
     int64_t now_ms = jup_clock_steady_ms(), since_ms = dialer->lifeless_since_ms, none = 0;
     int64_t left_ms =
-        since_ms ? JUP_MAX(since_ms + LIFELESS_MS - now_ms, JUP_STOP_GLANCE_MS) : PROBE_MS;
+        since_ms ? JUP_MAX(since_ms + LIFELESS_MS - now_ms, JUP_STOP_POLL_MS) : PROBE_MS;
 
     if (dialer->patience_ms && is_at_work(dialer, JUP_MIN(left_ms, PROBE_MS)))
         dialer->lifeless_since_ms = 0;
@@ -105,23 +105,23 @@ static int heed_stop(void *context, enum jup_op op)
     return check_stop(dialer, op);
 }
 
-static int run_exchange(struct jup_dialer *dialer, struct jup_line *line,
+static int run_exchange(struct jup_dialer *dialer, struct jup_connection *connection,
                         struct jup_exchange *exchange)
 {
     exchange->heed_stop = heed_stop;
     exchange->dialer = dialer;
-    int rc = jup_exchange_run(exchange, &line->channel);
+    int rc = jup_exchange_run(exchange, &connection->channel);
 
     if (!rc)
         dialer->lifeless_since_ms = 0;
     return rc;
 }
 
-static int secure(struct jup_dialer *dialer, struct jup_line *line)
+static int secure(struct jup_dialer *dialer, struct jup_connection *connection)
 {
     int rc =
-        jup_channel_secure(&line->channel, &dialer->key, &dialer->server, &(struct jup_score){0},
-                           -1, jup_clock_steady_ms() + greeting_ms(dialer));
+        jup_channel_secure(&connection->channel, &dialer->key, &dialer->server,
+                           &(struct jup_score){0}, -1, jup_clock_steady_ms() + greeting_ms(dialer));
 
     return rc ? jup_fail(rc == JUP_ECANCELED ? JUP_EOFFLINE : rc, "%s: %s", dialer->where,
                          jup_error_message())
@@ -138,7 +138,7 @@ static bool would_detain(struct jup_dialer *dialer, const struct jup_welcome *we
     return is_successor && dialer->patience_ms && welcome->tenure != JUP_TENURE_RESIDENT;
 }
 
-static int greet(struct jup_dialer *dialer, struct jup_line *line)
+static int greet(struct jup_dialer *dialer, struct jup_connection *connection)
 {
     struct jup_welcome welcome = {0};
     struct jup_exchange hello = {
@@ -150,7 +150,7 @@ static int greet(struct jup_dialer *dialer, struct jup_line *line)
         .unpack = unpack_welcome,
         .timeout_ms = dialer->is_tcp ? greeting_ms(dialer) : 0,
     };
-    int rc = run_exchange(dialer, line, &hello);
+    int rc = run_exchange(dialer, connection, &hello);
 
     if (rc == JUP_EOFFLINE && dialer->is_tcp && !dialer->key.context)
         return jup_fail(rc, "%s: %s; a 'tls' port needs the server's ID, as in ID@%s",
@@ -166,26 +166,26 @@ static int greet(struct jup_dialer *dialer, struct jup_line *line)
     }
     dialer->welcome = welcome;
     dialer->away_since_ms = 0;
-    line->epoch = dialer->epoch;
+    connection->epoch = dialer->epoch;
     pthread_mutex_unlock(&dialer->lock);
     return 0;
 }
 
-static int dial(struct jup_dialer *dialer, struct jup_line **line)
+static int dial(struct jup_dialer *dialer, struct jup_connection **connection)
 {
-    *line = calloc(1, sizeof **line);
-    if (!*line)
+    *connection = calloc(1, sizeof **connection);
+    if (!*connection)
         return jup_fail_memory();
-    (*line)->channel.fd = -1;
-    int rc = connect_socket(dialer, greeting_ms(dialer), &(*line)->channel.fd);
+    (*connection)->channel.fd = -1;
+    int rc = connect_socket(dialer, greeting_ms(dialer), &(*connection)->channel.fd);
 
     if (!rc && dialer->key.context)
-        rc = secure(dialer, *line);
+        rc = secure(dialer, *connection);
     if (!rc)
-        rc = greet(dialer, *line);
+        rc = greet(dialer, *connection);
     if (rc) {
-        jup_line_close(*line);
-        *line = NULL;
+        jup_connection_close(*connection);
+        *connection = NULL;
     }
     return rc;
 }
@@ -204,31 +204,31 @@ static bool has_patience_left(struct jup_dialer *dialer)
     return left;
 }
 
-static int redial(struct jup_dialer *dialer, struct jup_line **line)
+static int redial(struct jup_dialer *dialer, struct jup_connection **connection)
 {
     int rc;
 
-    while (((rc = dial(dialer, line)) == JUP_EOFFLINE || rc == JUP_EBUSY) &&
+    while (((rc = dial(dialer, connection)) == JUP_EOFFLINE || rc == JUP_EBUSY) &&
            has_patience_left(dialer))
         jup_clock_sleep_ms(REDIAL_PAUSE_MS);
     return rc;
 }
 
-static struct jup_line *take_idle(struct jup_dialer *dialer)
+static struct jup_connection *take_idle(struct jup_dialer *dialer)
 {
     pthread_mutex_lock(&dialer->lock);
-    struct jup_line *line = SLIST_FIRST(&dialer->idle);
+    struct jup_connection *connection = SLIST_FIRST(&dialer->idle);
 
-    if (line)
+    if (connection)
         SLIST_REMOVE_HEAD(&dialer->idle, link);
     pthread_mutex_unlock(&dialer->lock);
-    return line;
+    return connection;
 }
 
-static void put_idle(struct jup_dialer *dialer, struct jup_line *line)
+static void put_idle(struct jup_dialer *dialer, struct jup_connection *connection)
 {
     pthread_mutex_lock(&dialer->lock);
-    SLIST_INSERT_HEAD(&dialer->idle, line, link);
+    SLIST_INSERT_HEAD(&dialer->idle, connection, link);
     pthread_mutex_unlock(&dialer->lock);
 }
 
@@ -236,31 +236,33 @@ static void put_idle(struct jup_dialer *dialer, struct jup_line *line)
  * Between calls a server has nothing to say, unless it is hanging up. One that lost power said
  * nothing at all, and is known to be gone only because a later one has answered.
  */
-bool jup_line_is_alive(struct jup_dialer *dialer, const struct jup_line *line)
+bool jup_connection_is_alive(struct jup_dialer *dialer, const struct jup_connection *connection)
 {
-    return line && line->epoch == jup_dialer_epoch(dialer, false) &&
-           jup_channel_pending(&line->channel) == 0 &&
-           poll(&(struct pollfd){.fd = line->channel.fd, .events = POLLIN}, 1, 0) == 0;
+    return connection && connection->epoch == jup_dialer_epoch(dialer, false) &&
+           jup_channel_pending(&connection->channel) == 0 &&
+           poll(&(struct pollfd){.fd = connection->channel.fd, .events = POLLIN}, 1, 0) == 0;
 }
 
-static int ensure_line(struct jup_dialer *dialer, struct jup_line **line, enum jup_op op)
+static int ensure_connection(struct jup_dialer *dialer, struct jup_connection **connection,
+                             enum jup_op op)
 {
     if (check_stop(dialer, op))
         return JUP_ECANCELED;
-    if (!*line)
-        *line = take_idle(dialer);
-    while (*line && !jup_line_is_alive(dialer, *line)) {
-        jup_line_close(*line);
-        *line = take_idle(dialer);
+    if (!*connection)
+        *connection = take_idle(dialer);
+    while (*connection && !jup_connection_is_alive(dialer, *connection)) {
+        jup_connection_close(*connection);
+        *connection = take_idle(dialer);
     }
-    return *line ? 0 : redial(dialer, line);
+    return *connection ? 0 : redial(dialer, connection);
 }
 
 /* Only a sync that begins with no write under way can be said to cover them all. */
-static int begin_vouching(struct jup_dialer *dialer, const struct jup_line *line, uint64_t *covered)
+static int begin_vouching(struct jup_dialer *dialer, const struct jup_connection *connection,
+                          uint64_t *covered)
 {
     pthread_mutex_lock(&dialer->lock);
-    bool lost = dialer->lost || line->epoch != dialer->epoch;
+    bool lost = dialer->lost || connection->epoch != dialer->epoch;
 
     *covered =
         dialer->writes_begun == dialer->writes_ended ? dialer->writes_begun : dialer->writes_synced;
@@ -284,19 +286,20 @@ static void count(struct jup_dialer *dialer, uint64_t *counter, uint64_t at_leas
 static void keep_session(struct jup_dialer *dialer)
 {
     struct jup_failure why = {0};
-    struct jup_line *line = NULL;
+    struct jup_connection *connection = NULL;
 
     jup_failure_keep(&why, JUP_ECANCELED);
-    if (ensure_line(dialer, &line, JUP_OP_HELLO) == 0)
-        put_idle(dialer, line);
+    if (ensure_connection(dialer, &connection, JUP_OP_HELLO) == 0)
+        put_idle(dialer, connection);
     (void)jup_failure_raise(&why);
 }
 
-static int attempt(struct jup_dialer *dialer, struct jup_line **line, struct jup_exchange *exchange)
+static int attempt(struct jup_dialer *dialer, struct jup_connection **connection,
+                   struct jup_exchange *exchange)
 {
     bool leaves_unsynced = exchange->op == JUP_OP_WRITE && exchange->flags & JUP_FRAME_UNPINNED;
     uint64_t covered = 0;
-    int rc = exchange->vouches ? begin_vouching(dialer, *line, &covered) : 0;
+    int rc = exchange->vouches ? begin_vouching(dialer, *connection, &covered) : 0;
 
     if (rc)
         return rc;
@@ -306,7 +309,7 @@ static int attempt(struct jup_dialer *dialer, struct jup_line **line, struct jup
         count(dialer, &dialer->writes_begun, 0, true);
     if (!exchange->timeout_ms)
         exchange->timeout_ms = dialer->timeout_ms;
-    rc = run_exchange(dialer, *line, exchange);
+    rc = run_exchange(dialer, *connection, exchange);
     if (leaves_unsynced)
         count(dialer, &dialer->writes_ended, 0, true);
     if (!rc && exchange->vouches && !exchange->refusal.code)
@@ -315,20 +318,21 @@ static int attempt(struct jup_dialer *dialer, struct jup_line **line, struct jup
         return 0;
     if (rc != JUP_EOFFLINE && rc != JUP_EPROTOCOL && dialer->holding)
         keep_session(dialer);
-    jup_line_close(*line);
-    *line = NULL;
+    jup_connection_close(*connection);
+    *connection = NULL;
     return rc == JUP_EOFFLINE || rc == JUP_EPROTOCOL
                ? jup_fail(rc, "%s: %s", dialer->where, jup_error_message())
                : rc;
 }
 
-int jup_dialer_call_on(struct jup_dialer *dialer, struct jup_line **line,
+int jup_dialer_call_on(struct jup_dialer *dialer, struct jup_connection **connection,
                        struct jup_exchange *exchange)
 {
     int rc;
 
-    for (int attempts = 1; !(rc = ensure_line(dialer, line, exchange->op)); attempts++) {
-        rc = attempt(dialer, line, exchange);
+    for (int attempts = 1; !(rc = ensure_connection(dialer, connection, exchange->op));
+         attempts++) {
+        rc = attempt(dialer, connection, exchange);
         if (rc != JUP_EOFFLINE || exchange->unrepeatable || attempts == ATTEMPTS_MAX)
             break;
     }
@@ -340,11 +344,11 @@ int jup_dialer_call_on(struct jup_dialer *dialer, struct jup_line **line,
 
 int jup_dialer_call(struct jup_dialer *dialer, struct jup_exchange *exchange)
 {
-    struct jup_line *line = NULL;
-    int rc = jup_dialer_call_on(dialer, &line, exchange);
+    struct jup_connection *connection = NULL;
+    int rc = jup_dialer_call_on(dialer, &connection, exchange);
 
-    if (line)
-        put_idle(dialer, line);
+    if (connection)
+        put_idle(dialer, connection);
     return rc;
 }
 
@@ -373,14 +377,14 @@ static int take_server_id(struct jup_dialer *dialer, const struct jup_client_opt
                         dialer->where);
     memmove(dialer->where, at + 1, strlen(at + 1) + 1);
     if (!options->key)
-        return jup_key_open(&dialer->key, options->key_path);
-    dialer->key = jup_key_share(options->key);
+        return jup_keypair_open(&dialer->key, options->key_path);
+    dialer->key = jup_keypair_share(options->key);
     return 0;
 }
 
 int jup_dialer_open(struct jup_dialer *dialer, const struct jup_client_options *options)
 {
-    struct jup_line *line = NULL;
+    struct jup_connection *connection = NULL;
 
     *dialer = (struct jup_dialer){
         .where = strdup(options->address ? options->address : options->directory),
@@ -393,9 +397,9 @@ int jup_dialer_open(struct jup_dialer *dialer, const struct jup_client_options *
         dialer->where ? jup_random_fill(&dialer->token, sizeof dialer->token) : jup_fail_memory();
 
     if (!rc && !(rc = take_server_id(dialer, options)))
-        rc = dial(dialer, &line);
+        rc = dial(dialer, &connection);
     if (!rc)
-        put_idle(dialer, line);
+        put_idle(dialer, connection);
     return rc;
 }
 
@@ -427,8 +431,8 @@ void jup_dialer_close(struct jup_dialer *dialer)
 {
     if (dialer->holding && !dialer->away_since_ms)
         let_go_at_last(dialer);
-    for (struct jup_line *line; (line = take_idle(dialer));)
-        jup_line_close(line);
-    jup_key_close(&dialer->key);
+    for (struct jup_connection *connection; (connection = take_idle(dialer));)
+        jup_connection_close(connection);
+    jup_keypair_close(&dialer->key);
     free(dialer->where);
 }

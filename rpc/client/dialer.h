@@ -11,16 +11,16 @@
 #include "rpc/client/client.h"
 #include "rpc/client/exchange.h"
 
-struct jup_line {
+struct jup_connection {
     struct jup_channel channel;
     uint64_t epoch;
-    SLIST_ENTRY(jup_line) link;
+    SLIST_ENTRY(jup_connection) link;
 };
 
 struct jup_dialer {
     char *where; /* the address or the directory */
     bool is_tcp;
-    struct jup_key key; /* its context is NULL unless the address had an ID */
+    struct jup_keypair key; /* its context is NULL unless the address had an ID */
     struct jup_score server;
     int timeout_ms;
     int64_t patience_ms;
@@ -29,7 +29,7 @@ struct jup_dialer {
     _Atomic int64_t lifeless_since_ms; /* when probes of the server began to fail, or 0 */
 
     pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
-    SLIST_HEAD(, jup_line) idle;
+    SLIST_HEAD(, jup_connection) idle;
     struct jup_welcome welcome;
     uint64_t epoch;
     int64_t away_since_ms; /* 0 while the server answers */
@@ -45,10 +45,10 @@ void jup_dialer_close(struct jup_dialer *dialer);
 int jup_dialer_call(struct jup_dialer *dialer, struct jup_exchange *exchange);
 
 /* The same, on a connection that the caller keeps in *line, which starts as NULL. */
-int jup_dialer_call_on(struct jup_dialer *dialer, struct jup_line **line,
+int jup_dialer_call_on(struct jup_dialer *dialer, struct jup_connection **connection,
                        struct jup_exchange *exchange);
-bool jup_line_is_alive(struct jup_dialer *dialer, const struct jup_line *line);
-void jup_line_close(struct jup_line *line);
+bool jup_connection_is_alive(struct jup_dialer *dialer, const struct jup_connection *connection);
+void jup_connection_close(struct jup_connection *connection);
 
 uint64_t jup_dialer_epoch(struct jup_dialer *dialer, bool resume);
 

@@ -8,8 +8,9 @@
 struct jup_client {
     struct jup_store store;
     struct jup_dialer dialer;
-    pthread_mutex_t claim_lock;  /* guards claim_line; taken before the dialer's */
-    struct jup_line *claim_line; /* claims last as long as the connection that made them */
+    pthread_mutex_t claim_lock; /* guards claim_connection; taken before the dialer's */
+    struct jup_connection
+        *claim_connection; /* claims last as long as the connection that made them */
 };
 
 static inline struct jup_client *jup_client_of(struct jup_store *store)

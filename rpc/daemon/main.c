@@ -52,12 +52,12 @@ static int parse_arguments(int argc, char **argv, struct arguments *arguments)
         {"version", no_argument, NULL, 'V'},
         {0},
     };
-    struct jup_address address;
+    struct jup_net_address address;
 
     for (int option; (option = getopt_long(argc, argv, ":s:c:h", options, NULL)) != -1;) {
         bool is_address = option == 'L' || (option == 'H' && strcmp(optarg, JUP_CONFIG_OFF) != 0);
 
-        if (is_address && jup_address_parse(optarg, &address))
+        if (is_address && jup_net_address_parse(optarg, &address))
             return jup_program_misuse("", "%s", jup_error_message());
         if (option == 'L' && arguments->listen_count == JUP_LISTEN_MAX)
             return jup_program_misuse("", "there can be at most %d addresses", JUP_LISTEN_MAX);
@@ -108,7 +108,7 @@ static void tell_supervisor(const char *state)
 }
 
 static int start_server(struct jup_watched *parts, const struct arguments *arguments,
-                        const struct jup_key *key)
+                        const struct jup_keypair *key)
 {
     const struct jup_config *config = jup_local_config(parts->store);
     struct jup_server_options options = {.addresses = (const char *const[]){DEFAULT_ADDRESS},
@@ -139,7 +139,8 @@ static int start_http(const struct jup_watched *parts, const struct arguments *a
 }
 
 /* A store that has nothing to do with keys is given none. */
-static int start_swarm(struct jup_store *store, struct jup_key *key, struct jup_swarm **swarm)
+static int start_replicator(struct jup_store *store, struct jup_keypair *key,
+                            struct jup_replicator **replicator)
 {
     const struct jup_config *config = jup_local_config(store);
 
@@ -148,9 +149,9 @@ static int start_swarm(struct jup_store *store, struct jup_key *key, struct jup_
     if (!config->tls.count)
         jup_notify(&warnings,
                    "peers cannot reach this node, as the configuration has no 'tls' line");
-    int rc = jup_key_open(key, config->key);
+    int rc = jup_keypair_open(key, config->key);
 
-    return rc ? rc : jup_swarm_open(store, key, &news, &warnings, swarm);
+    return rc ? rc : jup_replicator_open(store, key, &news, &warnings, replicator);
 }
 
 static void reload(struct jup_store *store)
@@ -176,9 +177,9 @@ static void await_stop(struct jup_store *store, const sigset_t *signals)
 static int serve(struct jup_store *store, const struct arguments *arguments)
 {
     struct jup_watched parts = {.store = store};
-    struct jup_swarm *swarm = NULL;
+    struct jup_replicator *replicator = NULL;
     struct jup_http *http = NULL;
-    struct jup_key key = {0};
+    struct jup_keypair key = {0};
     sigset_t signals;
 
     sigemptyset(&signals);
@@ -187,8 +188,9 @@ static int serve(struct jup_store *store, const struct arguments *arguments)
     sigaddset(&signals, SIGHUP);
     pthread_sigmask(SIG_BLOCK, &signals, NULL);
     (void)signal(SIGHUP, SIG_DFL);
-    bool started = !start_swarm(store, &key, &swarm) && !start_server(&parts, arguments, &key) &&
-                   !jup_swarm_start(swarm, jup_server_tls_port(parts.server)) &&
+    bool started = !start_replicator(store, &key, &replicator) &&
+                   !start_server(&parts, arguments, &key) &&
+                   !jup_replicator_start(replicator, jup_server_tls_port(parts.server)) &&
                    !jup_scrubber_start(store, &news, &errors, &parts.scrubber) &&
                    !start_http(&parts, arguments, &http);
     int status = started ? JUP_EXIT_DONE : fail();
@@ -200,13 +202,13 @@ static int serve(struct jup_store *store, const struct arguments *arguments)
         tell_supervisor("STOPPING=1");
     }
     jup_stop_request();
-    jup_swarm_hush(swarm);
+    jup_replicator_request_stop(replicator);
     jup_http_stop(http);
     jup_scrubber_stop(parts.scrubber);
     jup_server_stop(parts.server);
-    if (jup_swarm_close(swarm))
+    if (jup_replicator_close(replicator))
         status = fail();
-    jup_key_close(&key);
+    jup_keypair_close(&key);
     return status;
 }
 

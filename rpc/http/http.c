@@ -20,7 +20,7 @@ enum {
 };
 
 struct jup_http {
-    struct jup_site site;
+    struct jup_router router;
     struct MHD_Daemon *daemon;
     int listeners[LISTENERS_MAX];
     size_t listener_count;
@@ -77,7 +77,7 @@ static void *run(void *argument)
     for (size_t i = 0; i < http->listener_count; i++)
         fds[2 + i] = (struct pollfd){.fd = http->listeners[i], .events = POLLIN};
     while (!fds[0].revents) {
-        unsigned long long wait_ms = jup_history_sample(http->site.history), wanted_ms;
+        unsigned long long wait_ms = jup_history_sample(http->router.history), wanted_ms;
 
         if (MHD_get_timeout(http->daemon, &wanted_ms) == MHD_YES)
             wait_ms = JUP_MIN(wait_ms, wanted_ms);
@@ -97,7 +97,7 @@ static int listen_on(struct jup_http *http, const char *address)
     int rc = JUP_EDENIED;
 
     for (int beyond = 0; rc == JUP_EDENIED && http->listener_count == 0 && beyond <= 1; beyond++) {
-        http->site.is_loopback = !beyond;
+        http->router.is_loopback = !beyond;
         http->listener_count = LISTENERS_MAX;
         rc = jup_socket_listen_tcp(address, beyond, http->listeners, &http->listener_count);
     }
@@ -108,7 +108,7 @@ static int start_daemon(struct jup_http *http)
 {
     /* clang-format off */
     http->daemon = MHD_start_daemon(
-        MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET, 0, NULL, NULL, jup_site_answer, &http->site,
+        MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET, 0, NULL, NULL, jup_router_answer, &http->router,
         MHD_OPTION_NOTIFY_CONNECTION, track_client, http,
         MHD_OPTION_CONNECTION_LIMIT, (unsigned)CLIENTS_MAX,
         MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CLIENT_BYTES,
@@ -132,7 +132,7 @@ int jup_http_start(const char *address, const struct jup_watched *watched,
     if (!http)
         return jup_fail_memory();
     *http = (struct jup_http){.alarm = -1};
-    int rc = jup_site_open(&http->site, address, watched);
+    int rc = jup_router_open(&http->router, address, watched);
 
     if (rc || (rc = listen_on(http, address)) || (rc = start_daemon(http))) {
         jup_http_stop(http);
@@ -142,7 +142,7 @@ int jup_http_start(const char *address, const struct jup_watched *watched,
     for (size_t i = 0; i < http->listener_count; i++)
         jup_notify(notifier, "statistics at http://%s/%s",
                    jup_socket_name(http->listeners[i], name),
-                   http->site.is_loopback ? "" : " for anyone who can reach it");
+                   http->router.is_loopback ? "" : " for anyone who can reach it");
     return 0;
 }
 
@@ -160,6 +160,6 @@ void jup_http_stop(struct jup_http *http)
         close(http->listeners[i]);
     if (http->alarm >= 0)
         close(http->alarm);
-    jup_site_close(&http->site);
+    jup_router_close(&http->router);
     free(http);
 }

@@ -10,7 +10,7 @@
 #define JSON "application/json"
 
 struct exchange {
-    const struct jup_site *site;
+    const struct jup_router *router;
     struct MHD_Connection *connection;
     const char *type;
     FILE *body; /* in memory; a failure to write shows when it is closed */
@@ -28,7 +28,7 @@ static unsigned refuse(struct exchange *exchange, unsigned status, const char *r
 
 static json_t *take_snapshot(const struct exchange *exchange)
 {
-    return jup_snapshot_take(&exchange->site->watched, exchange->site->started_ns);
+    return jup_snapshot_take(&exchange->router->watched, exchange->router->started_ns);
 }
 
 static unsigned send_json(struct exchange *exchange, json_t *json, size_t flags)
@@ -59,7 +59,7 @@ static unsigned send_history(struct exchange *exchange)
 
     if (span < 0)
         return refuse(exchange, MHD_HTTP_BAD_REQUEST, "the span is one of 5m, 1h and 24h");
-    return send_json(exchange, jup_history_json(exchange->site->history, span),
+    return send_json(exchange, jup_history_json(exchange->router->history, span),
                      JSON_COMPACT | JSON_REAL_PRECISION(6));
 }
 
@@ -110,25 +110,25 @@ static const struct route {
  * Any web site can point a name of its own at 127.0.0.1, and then read this port through its
  * visitor's browser. It cannot do so with a number. The port is left free, for tunnels.
  */
-static bool is_own_host(const struct jup_site *site, const char *header)
+static bool is_own_host(const struct jup_router *router, const char *header)
 {
     bool bracketed = header[0] == '[';
     size_t size = strcspn(header + bracketed, bracketed ? "]" : ":");
-    char host[sizeof site->address.host];
+    char host[sizeof router->address.host];
     struct in6_addr number;
 
     if (size >= sizeof host)
         return false;
     snprintf(host, sizeof host, "%.*s", (int)size, header + bracketed);
     return inet_pton(bracketed ? AF_INET6 : AF_INET, host, &number) == 1 ||
-           strcasecmp(host, "localhost") == 0 || strcasecmp(host, site->address.host) == 0;
+           strcasecmp(host, "localhost") == 0 || strcasecmp(host, router->address.host) == 0;
 }
 
 static unsigned route(struct exchange *exchange, const char *path, bool reads)
 {
     const char *host = MHD_lookup_connection_value(exchange->connection, MHD_HEADER_KIND, "Host");
 
-    if (exchange->site->is_loopback && host && !is_own_host(exchange->site, host))
+    if (exchange->router->is_loopback && host && !is_own_host(exchange->router, host))
         return refuse(exchange, MHD_HTTP_MISDIRECTED_REQUEST,
                       "ask for this port as localhost, or by its address");
     if (!reads)
@@ -148,7 +148,7 @@ static enum MHD_Result respond(const struct exchange *exchange, unsigned status,
         {"Content-Type", exchange->type},
         {"Allow", "GET, HEAD"},
         {"Cache-Control", "no-store"},
-        {"Content-Security-Policy", exchange->site->policy},
+        {"Content-Security-Policy", exchange->router->policy},
         {"Cross-Origin-Resource-Policy", "same-origin"},
         {"Referrer-Policy", "no-referrer"},
         {"X-Content-Type-Options", "nosniff"},
@@ -167,11 +167,11 @@ static enum MHD_Result respond(const struct exchange *exchange, unsigned status,
     return result;
 }
 
-enum MHD_Result jup_site_answer(void *context, struct MHD_Connection *connection, const char *path,
-                                const char *method, const char *version, const char *upload,
-                                size_t *upload_size, void **begun)
+enum MHD_Result jup_router_answer(void *context, struct MHD_Connection *connection,
+                                  const char *path, const char *method, const char *version,
+                                  const char *upload, size_t *upload_size, void **begun)
 {
-    struct exchange exchange = {.site = context, .connection = connection};
+    struct exchange exchange = {.router = context, .connection = connection};
     bool reads = strcmp(method, "GET") == 0 || strcmp(method, "HEAD") == 0;
     char *body = NULL;
     size_t size = 0;
@@ -197,17 +197,18 @@ enum MHD_Result jup_site_answer(void *context, struct MHD_Connection *connection
     return result;
 }
 
-int jup_site_open(struct jup_site *site, const char *address, const struct jup_watched *watched)
+int jup_router_open(struct jup_router *router, const char *address,
+                    const struct jup_watched *watched)
 {
-    *site = (struct jup_site){.watched = *watched, .started_ns = jup_clock_wall_ns()};
-    int rc = jup_address_parse(address, &site->address);
+    *router = (struct jup_router){.watched = *watched, .started_ns = jup_clock_wall_ns()};
+    int rc = jup_net_address_parse(address, &router->address);
 
     if (!rc)
-        rc = jup_page_policy(site->policy);
-    return rc ? rc : jup_history_open(watched->store, &site->history);
+        rc = jup_page_policy(router->policy);
+    return rc ? rc : jup_history_open(watched->store, &router->history);
 }
 
-void jup_site_close(struct jup_site *site)
+void jup_router_close(struct jup_router *router)
 {
-    free(site->history);
+    free(router->history);
 }

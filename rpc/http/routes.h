@@ -9,22 +9,23 @@
 #include "rpc/http/snapshot.h"
 #include "store/base/net_address.h"
 
-struct jup_site {
+struct jup_router {
     struct jup_watched watched;
     int64_t started_ns;
     struct jup_history *history;
-    struct jup_address address;
+    struct jup_net_address address;
     bool is_loopback; /* so a request under a stranger's host name is refused */
     char policy[JUP_POLICY_SIZE];
 };
 
 /* Close it even on failure. */
-int jup_site_open(struct jup_site *site, const char *address, const struct jup_watched *watched);
-void jup_site_close(struct jup_site *site);
+int jup_router_open(struct jup_router *router, const char *address,
+                    const struct jup_watched *watched);
+void jup_router_close(struct jup_router *router);
 
 /* An MHD_AccessHandlerCallback, whose context is the site. */
-enum MHD_Result jup_site_answer(void *context, struct MHD_Connection *connection, const char *path,
-                                const char *method, const char *version, const char *upload,
-                                size_t *upload_size, void **begun);
+enum MHD_Result jup_router_answer(void *context, struct MHD_Connection *connection,
+                                  const char *path, const char *method, const char *version,
+                                  const char *upload, size_t *upload_size, void **begun);
 
 #endif

@@ -201,7 +201,7 @@ static json_t *describe_shards(const struct facts *facts)
     return json_incref(facts->shards);
 }
 
-struct roster {
+struct map {
     const struct facts *facts;
     json_t *peers;
 };
@@ -209,7 +209,7 @@ struct roster {
 /* Only admins may list peers, so this gives just enough of an ID to tell them apart. */
 static int describe_peer(void *context, const struct jup_peer_info *peer)
 {
-    struct roster *roster = context;
+    struct map *map = context;
     json_t *out = json_object();
     char short_id[13];
 
@@ -218,17 +218,17 @@ static int describe_peer(void *context, const struct jup_peer_info *peer)
     jup_json_put(&out, "up", json_boolean(peer->state == JUP_PEER_UP));
     jup_json_put(&out, "troubled", json_boolean(peer->trouble));
     put_count(&out, "lag", peer->lag);
-    put_moment(&out, "last_seen", roster->facts, (uint64_t)peer->seen_ns);
-    jup_json_put(&roster->peers, short_id, out);
+    put_moment(&out, "last_seen", map->facts, (uint64_t)peer->seen_ns);
+    jup_json_put(&map->peers, short_id, out);
     return 0;
 }
 
 static json_t *describe_peers(const struct facts *facts)
 {
-    struct roster roster = {facts, json_object()};
+    struct map map = {facts, json_object()};
 
-    (void)jup_store_list_peers(facts->watched->store, describe_peer, &roster); /* it is in memory */
-    return roster.peers;
+    (void)jup_store_list_peers(facts->watched->store, describe_peer, &map); /* it is in memory */
+    return map.peers;
 }
 
 static json_t *describe_copies(const struct facts *facts)

@@ -78,7 +78,7 @@ static void unshare_store(void *server)
 {
     /* The owner is done, and what it held must not outlast a guest's collection. */
     (void)jup_store_let_go(jup_server_store(server), 0);
-    while (!jup_server_linger(server, jup_clock_steady_ms() + JUP_STOP_GLANCE_MS) &&
+    while (!jup_server_linger(server, jup_clock_steady_ms() + JUP_STOP_POLL_MS) &&
            !jup_stop_is_due())
         continue;
     jup_server_stop(server);

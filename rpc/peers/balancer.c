@@ -15,10 +15,10 @@ enum {
 };
 
 /* With the lock. It is 0 while it is too early to say. */
-static uint64_t digest_conditions(struct jup_swarm *swarm)
+static uint64_t digest_conditions(struct jup_replicator *replicator)
 {
-    const struct jup_members *members = swarm->members;
-    struct jup_redundancy redundancy = jup_local_config(swarm->store)->redundancy;
+    const struct jup_members *members = replicator->members;
+    struct jup_redundancy redundancy = jup_local_config(replicator->store)->redundancy;
     uint64_t digest = 256U * redundancy.min + redundancy.max;
 
     for (const struct jup_peer *peer = members->peers; peer < members->peers + members->peer_count;
@@ -39,81 +39,83 @@ static bool are_all_up(const struct jup_members *members)
 }
 
 struct round {
-    struct jup_swarm *swarm;
-    uint64_t conditions, doubts;
+    struct jup_replicator *replicator;
+    uint64_t conditions, repair_requests;
     uint64_t serial;                /* the store's last, when it began */
     int64_t rested_ms;              /* no round is to start sooner */
     int64_t retry_ms, retry_due_ms; /* while something is amiss */
 };
 
-static int go_on(void *swarm)
+static int go_on(void *replicator)
 {
-    return ((struct jup_swarm *)swarm)->stopping ? jup_fail(JUP_ECANCELED, "stopped") : 0;
+    return ((struct jup_replicator *)replicator)->stopping ? jup_fail(JUP_ECANCELED, "stopped") : 0;
 }
 
 /*
  * With the lock, which it lets go of meanwhile. A round holds the trees that it passes, so one that
  * is only a retry gives way, or a long collection might never get to drop a surplus copy.
  */
-static bool is_collecting(struct jup_swarm *swarm)
+static bool is_collecting(struct jup_replicator *replicator)
 {
     struct jup_stats stats = {0};
 
-    pthread_mutex_unlock(&swarm->members->lock);
-    int rc = jup_store_stats(swarm->store, &stats);
-    pthread_mutex_lock(&swarm->members->lock);
+    pthread_mutex_unlock(&replicator->members->lock);
+    int rc = jup_store_stats(replicator->store, &stats);
+    pthread_mutex_lock(&replicator->members->lock);
     return !rc && stats.gc_running;
 }
 
 /* What is put while a peer is down may well be short of copies. */
 static bool is_due(const struct round *last, uint64_t conditions)
 {
-    struct jup_swarm *swarm = last->swarm;
-    const struct jup_members *members = swarm->members;
+    struct jup_replicator *replicator = last->replicator;
+    const struct jup_members *members = replicator->members;
     int64_t now_ms = jup_clock_steady_ms();
 
     if (!conditions || now_ms < last->rested_ms)
         return false;
-    if (!are_all_up(members) && jup_journal_latest(swarm->store) != last->serial)
+    if (!are_all_up(members) && jup_journal_latest(replicator->store) != last->serial)
         return true;
     return conditions != members->balanced &&
-           (conditions != last->conditions || members->doubts != last->doubts ||
-            (now_ms >= last->retry_due_ms && !is_collecting(swarm)));
+           (conditions != last->conditions || members->repair_requests != last->repair_requests ||
+            (now_ms >= last->retry_due_ms && !is_collecting(replicator)));
 }
 
-static void report(struct jup_swarm *swarm, int rc, uint64_t missing_before, uint64_t short_before)
+static void report(struct jup_replicator *replicator, int rc, uint64_t missing_before,
+                   uint64_t short_before)
 {
-    uint64_t missing = swarm->members->missing_blocks, few = swarm->members->underreplicated_blocks;
+    uint64_t missing = replicator->members->missing_blocks,
+             few = replicator->members->underreplicated_blocks;
 
     jup_error_drop_scores();
     if (rc && rc != JUP_ECANCELED)
-        jup_notify(&swarm->warnings, "cannot bring this node's share up to date: %s",
+        jup_notify(&replicator->warnings, "cannot bring this node's share up to date: %s",
                    rc == JUP_ECORRUPT ? "run 'jupiter check'" : jup_error_message());
     else if (!rc && (missing != missing_before || few != short_before))
-        jup_notify(missing || few ? &swarm->warnings : &swarm->news,
+        jup_notify(missing || few ? &replicator->warnings : &replicator->news,
                    "blocks missing here: %" PRIu64 "; short of copies: %" PRIu64, missing, few);
 }
 
 /* With the lock, which it lets go of meanwhile. */
 static void go_round(struct round *round, uint64_t conditions)
 {
-    struct jup_swarm *swarm = round->swarm;
-    struct jup_members *members = swarm->members;
+    struct jup_replicator *replicator = round->replicator;
+    struct jup_members *members = replicator->members;
     uint64_t missing = members->missing_blocks, few = members->underreplicated_blocks;
     int64_t started_ms = jup_clock_steady_ms();
 
     round->retry_ms =
         conditions == round->conditions ? JUP_MIN(2 * round->retry_ms, REST_MAX_MS) : REST_MIN_MS;
     round->conditions = conditions;
-    round->doubts = members->doubts;
-    round->serial = jup_journal_latest(swarm->store);
+    round->repair_requests = members->repair_requests;
+    round->serial = jup_journal_latest(replicator->store);
     pthread_mutex_unlock(&members->lock);
-    int rc = jup_journal_balance(swarm->store, go_on, swarm);
+    int rc = jup_journal_balance(replicator->store, go_on, replicator);
 
-    report(swarm, rc, missing, few);
+    report(replicator, rc, missing, few);
     pthread_mutex_lock(&members->lock);
     bool is_well = !rc && !members->missing_blocks && !members->underreplicated_blocks &&
-                   members->doubts == round->doubts;
+                   members->repair_requests == round->repair_requests;
     uint64_t balanced = is_well ? conditions : 0;
     int64_t now_ms = jup_clock_steady_ms();
 
@@ -127,17 +129,18 @@ static void go_round(struct round *round, uint64_t conditions)
 
 void *jup_balancer_run(void *argument)
 {
-    struct round round = {.swarm = argument};
-    struct jup_members *members = round.swarm->members;
+    struct round round = {.replicator = argument};
+    struct jup_members *members = round.replicator->members;
 
     pthread_mutex_lock(&members->lock);
     do {
-        uint64_t conditions = digest_conditions(round.swarm);
+        uint64_t conditions = digest_conditions(round.replicator);
 
         if (is_due(&round, conditions))
             go_round(&round, conditions);
-    } while (jup_swarm_wait(round.swarm, jup_clock_steady_ms() +
-                                             (members->balanced ? LOOK_EVERY_MS : REST_MIN_MS)));
+    } while (jup_replicator_wait(round.replicator,
+                                 jup_clock_steady_ms() +
+                                     (members->balanced ? LOOK_EVERY_MS : REST_MIN_MS)));
     pthread_mutex_unlock(&members->lock);
     return NULL;
 }

@@ -22,51 +22,51 @@ enum {
 static const char magic[8] = "JUPITERa";
 
 /* The setting has been checked. */
-static struct sockaddr_in group_of(struct jup_swarm *swarm)
+static struct sockaddr_in group_of(struct jup_replicator *replicator)
 {
     struct sockaddr_in group = {.sin_family = AF_INET};
-    struct jup_address address;
+    struct jup_net_address address;
 
-    (void)jup_address_parse(jup_local_config(swarm->store)->announce, &address);
+    (void)jup_net_address_parse(jup_local_config(replicator->store)->announce, &address);
     (void)inet_pton(AF_INET, address.host, &group.sin_addr);
     group.sin_port = htons((uint16_t)strtoul(address.port, NULL, 10));
     return group;
 }
 
-int jup_beacon_open(struct jup_swarm *swarm)
+int jup_beacon_open(struct jup_replicator *replicator)
 {
-    const char *address = jup_local_config(swarm->store)->announce;
+    const char *address = jup_local_config(replicator->store)->announce;
 
     if (!address)
         return 0;
-    struct sockaddr_in group = group_of(swarm);
+    struct sockaddr_in group = group_of(replicator);
 
-    swarm->beacon = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (swarm->beacon < 0 ||
-        setsockopt(swarm->beacon, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) != 0 ||
-        bind(swarm->beacon, (struct sockaddr *)&group, sizeof group) != 0)
+    replicator->beacon = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (replicator->beacon < 0 ||
+        setsockopt(replicator->beacon, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) != 0 ||
+        bind(replicator->beacon, (struct sockaddr *)&group, sizeof group) != 0)
         return jup_fail_errno(errno, "%s: cannot listen for announcements", address);
     return 0;
 }
 
 /* Interfaces come and go, so each is joined anew every time, and a failure is passed over. */
-static void announce_on(struct jup_swarm *swarm, const struct ifaddrs *interface,
+static void announce_on(struct jup_replicator *replicator, const struct ifaddrs *interface,
                         const struct jup_buffer *message)
 {
-    struct sockaddr_in group = group_of(swarm);
+    struct sockaddr_in group = group_of(replicator);
     struct ip_mreq request = {.imr_multiaddr = group.sin_addr,
                               .imr_interface =
                                   ((struct sockaddr_in *)interface->ifa_addr)->sin_addr};
 
-    (void)setsockopt(swarm->beacon, IPPROTO_IP, IP_ADD_MEMBERSHIP, &request, sizeof request);
-    if (swarm->port && !message->failed &&
-        setsockopt(swarm->beacon, IPPROTO_IP, IP_MULTICAST_IF, &request.imr_interface,
+    (void)setsockopt(replicator->beacon, IPPROTO_IP, IP_ADD_MEMBERSHIP, &request, sizeof request);
+    if (replicator->port && !message->failed &&
+        setsockopt(replicator->beacon, IPPROTO_IP, IP_MULTICAST_IF, &request.imr_interface,
                    sizeof request.imr_interface) == 0)
-        (void)sendto(swarm->beacon, message->data, message->size, 0, (struct sockaddr *)&group,
+        (void)sendto(replicator->beacon, message->data, message->size, 0, (struct sockaddr *)&group,
                      sizeof group);
 }
 
-static void announce(struct jup_swarm *swarm)
+static void announce(struct jup_replicator *replicator)
 {
     const unsigned wanted = IFF_UP | IFF_MULTICAST;
     struct jup_buffer message = {0};
@@ -75,25 +75,25 @@ static void announce(struct jup_swarm *swarm)
     if (getifaddrs(&interfaces) != 0)
         return;
     jup_buffer_add(&message, magic, sizeof magic);
-    jup_buffer_add_score(&message, &swarm->key->id);
-    jup_buffer_add_int(&message, 2, swarm->port);
-    jup_buffer_add_int(&message, 8, jup_journal_latest(swarm->store));
+    jup_buffer_add_score(&message, &replicator->key->id);
+    jup_buffer_add_int(&message, 2, replicator->port);
+    jup_buffer_add_int(&message, 8, jup_journal_latest(replicator->store));
     for (const struct ifaddrs *interface = interfaces; interface; interface = interface->ifa_next)
         if (interface->ifa_addr && interface->ifa_addr->sa_family == AF_INET &&
             (interface->ifa_flags & wanted) == wanted)
-            announce_on(swarm, interface, &message);
+            announce_on(replicator, interface, &message);
     jup_buffer_free(&message);
     freeifaddrs(interfaces);
 }
 
-static void hear(struct jup_swarm *swarm)
+static void hear(struct jup_replicator *replicator)
 {
     struct sockaddr_in sender = {0};
     socklen_t sender_size = sizeof sender;
     char address[JUP_ENDPOINT_SIZE];
     uint8_t message[256];
-    ssize_t size = recvfrom(swarm->beacon, message, sizeof message, 0, (struct sockaddr *)&sender,
-                            &sender_size);
+    ssize_t size = recvfrom(replicator->beacon, message, sizeof message, 0,
+                            (struct sockaddr *)&sender, &sender_size);
     struct jup_cursor cursor = jup_cursor_over(message, size > 0 ? (size_t)size : 0);
     const uint8_t *start = jup_cursor_take(&cursor, sizeof magic);
     struct jup_score id = jup_cursor_score(&cursor);
@@ -101,21 +101,22 @@ static void hear(struct jup_swarm *swarm)
 
     if (!cursor.failed && port && memcmp(start, magic, sizeof magic) == 0)
         jup_members_hint(
-            swarm->members, &id,
+            replicator->members, &id,
             jup_endpoint_format((struct sockaddr *)&sender, sizeof sender, port, address));
 }
 
 void *jup_beacon_run(void *argument)
 {
-    struct jup_swarm *swarm = argument;
+    struct jup_replicator *replicator = argument;
 
-    for (int64_t due_ms = 0; !swarm->stopping;) {
+    for (int64_t due_ms = 0; !replicator->stopping;) {
         if (jup_clock_steady_ms() >= due_ms) {
-            announce(swarm);
+            announce(replicator);
             due_ms = jup_clock_steady_ms() + ANNOUNCE_EVERY_MS;
         }
-        if (poll(&(struct pollfd){.fd = swarm->beacon, .events = POLLIN}, 1, LOOK_EVERY_MS) > 0)
-            hear(swarm);
+        if (poll(&(struct pollfd){.fd = replicator->beacon, .events = POLLIN}, 1, LOOK_EVERY_MS) >
+            0)
+            hear(replicator);
     }
     return NULL;
 }

@@ -11,11 +11,11 @@ enum {
     RETRY_MS = 2000
 };
 
-void jup_contact_release(struct jup_swarm *swarm, struct jup_contact *contact)
+void jup_contact_release(struct jup_replicator *replicator, struct jup_contact *contact)
 {
-    pthread_mutex_lock(&swarm->members->lock);
+    pthread_mutex_lock(&replicator->members->lock);
     bool is_last = --contact->users == 0;
-    pthread_mutex_unlock(&swarm->members->lock);
+    pthread_mutex_unlock(&replicator->members->lock);
     if (is_last) {
         (void)jup_store_close(contact->client); /* it has written nothing */
         free(contact);
@@ -32,7 +32,7 @@ static bool note_trouble(struct jup_peer *peer)
     return is_new;
 }
 
-void jup_peer_note_down(struct jup_swarm *swarm, struct jup_peer *peer)
+void jup_peer_note_down(struct jup_replicator *replicator, struct jup_peer *peer)
 {
     bool is_new = peer->state == JUP_PEER_UP || peer->state == JUP_PEER_UNKNOWN;
 
@@ -43,10 +43,10 @@ void jup_peer_note_down(struct jup_swarm *swarm, struct jup_peer *peer)
     if (peer->state == JUP_PEER_UP)
         peer->up_ms = jup_clock_steady_ms();
     peer->state = JUP_PEER_DOWN;
-    swarm->members->unsaved = true;
-    jup_notify(&swarm->warnings, "peer " JUP_ID_FORMAT " is down: %s", JUP_HEX(&peer->id),
+    replicator->members->unsaved = true;
+    jup_notify(&replicator->warnings, "peer " JUP_ID_FORMAT " is down: %s", JUP_HEX(&peer->id),
                peer->trouble);
-    jup_members_note_change(swarm->members);
+    jup_members_wake(replicator->members);
 }
 
 /* Whatever the code: a peer chooses both that and the words. */
@@ -65,40 +65,42 @@ void jup_error_drop_scores(void)
     jup_error_format(0, "%.*s", (int)size, message);
 }
 
-void jup_contact_fail(struct jup_swarm *swarm, struct jup_contact *contact, int code)
+void jup_contact_fail(struct jup_replicator *replicator, struct jup_contact *contact, int code)
 {
     bool is_down = code == JUP_EOFFLINE || code == JUP_EPROTOCOL || code == JUP_EDENIED;
-    struct jup_link *link;
+    struct jup_link *puller;
 
     if (code == JUP_ECORRUPT)
         jup_error_format(0, "damaged data was met, there or here");
     jup_error_drop_scores();
-    pthread_mutex_lock(&swarm->members->lock);
-    struct jup_peer *peer = jup_members_find(swarm->members, &contact->id);
+    pthread_mutex_lock(&replicator->members->lock);
+    struct jup_peer *peer = jup_members_find(replicator->members, &contact->id);
 
-    LIST_FOREACH (link, &swarm->links, among_all) {
-        if (link->contact != contact || !peer)
+    LIST_FOREACH (puller, &replicator->pullers, among_all) {
+        if (puller->contact != contact || !peer)
             continue;
         if (is_down) {
-            link->contact = NULL;
-            jup_peer_note_down(swarm, peer);
+            puller->contact = NULL;
+            jup_peer_note_down(replicator, peer);
         } else if (note_trouble(peer)) {
-            jup_notify(&swarm->warnings, "peer " JUP_ID_FORMAT ": %s", JUP_HEX(&peer->id),
+            jup_notify(&replicator->warnings, "peer " JUP_ID_FORMAT ": %s", JUP_HEX(&peer->id),
                        peer->trouble);
         }
     }
-    pthread_mutex_unlock(&swarm->members->lock);
+    pthread_mutex_unlock(&replicator->members->lock);
 }
 
 /* With the lock. NULL once the link is to end. */
-static struct jup_peer *peer_of(const struct jup_link *link)
+static struct jup_peer *peer_of(const struct jup_link *puller)
 {
-    return link->swarm->stopping ? NULL : jup_members_find(link->swarm->members, &link->id);
+    return puller->replicator->stopping
+               ? NULL
+               : jup_members_find(puller->replicator->members, &puller->id);
 }
 
 /* One request for the journal, and what came of it. */
 struct pull {
-    struct jup_link *link;
+    struct jup_link *puller;
     struct jup_contact *contact;
     struct jup_position position;
     uint64_t resets;
@@ -108,57 +110,57 @@ struct pull {
 static int go_on(void *context)
 {
     const struct pull *pull = context;
-    struct jup_members *members = pull->link->swarm->members;
+    struct jup_members *members = pull->puller->replicator->members;
 
     pthread_mutex_lock(&members->lock);
-    bool may = peer_of(pull->link) && pull->link->contact == pull->contact;
+    bool may = peer_of(pull->puller) && pull->puller->contact == pull->contact;
     pthread_mutex_unlock(&members->lock);
     return may ? 0 : jup_fail(JUP_ECANCELED, "stopped");
 }
 
 static void note_answer(const struct pull *pull, uint64_t latest_serial)
 {
-    struct jup_swarm *swarm = pull->link->swarm;
+    struct jup_replicator *replicator = pull->puller->replicator;
 
-    pthread_mutex_lock(&swarm->members->lock);
-    struct jup_peer *peer = peer_of(pull->link);
+    pthread_mutex_lock(&replicator->members->lock);
+    struct jup_peer *peer = peer_of(pull->puller);
 
     if (peer) {
         peer->seen_ns = jup_clock_wall_ns();
         peer->latest_serial = latest_serial;
-        if (pull->link->contact) /* it may have been removed and added again meanwhile */
+        if (pull->puller->contact) /* it may have been removed and added again meanwhile */
             peer->state = JUP_PEER_UP;
     }
-    pthread_mutex_unlock(&swarm->members->lock);
+    pthread_mutex_unlock(&replicator->members->lock);
 }
 
 /* Only now are the changes durable. A position that was put back meanwhile stays so. */
 static void advance(const struct pull *pull, const struct jup_position *position,
                     int64_t caught_up_ms)
 {
-    struct jup_members *members = pull->link->swarm->members;
+    struct jup_members *members = pull->puller->replicator->members;
 
     pthread_mutex_lock(&members->lock);
-    struct jup_peer *peer = peer_of(pull->link);
+    struct jup_peer *peer = peer_of(pull->puller);
 
     if (peer && members->resets == pull->resets) {
         members->unsaved |= peer->position.serial != position->serial;
         peer->position = *position;
         peer->caught_up_ms = JUP_MAX(peer->caught_up_ms, caught_up_ms);
-        jup_members_note_change(members);
+        jup_members_wake(members);
     }
     pthread_mutex_unlock(&members->lock);
 }
 
 static int merge(struct pull *pull, struct jup_cursor changes)
 {
-    struct jup_swarm *swarm = pull->link->swarm;
+    struct jup_replicator *replicator = pull->puller->replicator;
 
     if (changes.left == 0)
         return 0;
-    pthread_mutex_lock(&swarm->merge_lock);
-    int rc = jup_journal_merge(swarm->store, changes.at, changes.left, go_on, pull);
-    pthread_mutex_unlock(&swarm->merge_lock);
+    pthread_mutex_lock(&replicator->merge_lock);
+    int rc = jup_journal_merge(replicator->store, changes.at, changes.left, go_on, pull);
+    pthread_mutex_unlock(&replicator->merge_lock);
     return rc;
 }
 
@@ -168,7 +170,7 @@ static int pull_once(struct pull *pull)
     int64_t asked_ms = jup_clock_steady_ms();
 
     jup_position_pack(&pull->position, &request);
-    jup_buffer_add_int(&request, 2, pull->link->swarm->port);
+    jup_buffer_add_int(&request, 2, pull->puller->replicator->port);
     jup_buffer_add_int(&request, 1, pull->may_wait);
     int rc = jup_client_ask(pull->contact->client, JUP_OP_JOURNAL, &request, &reply);
     struct jup_cursor cursor = jup_cursor_over(reply.data, reply.size);
@@ -190,43 +192,43 @@ static int pull_once(struct pull *pull)
 }
 
 /* With the lock, which it lets go of meanwhile. It returns once the peer is down. */
-static void follow(struct jup_link *link, struct jup_contact *contact)
+static void follow(struct jup_link *puller, struct jup_contact *contact)
 {
-    struct jup_swarm *swarm = link->swarm;
-    struct pull pull = {.link = link, .contact = contact};
+    struct jup_replicator *replicator = puller->replicator;
+    struct pull pull = {.puller = puller, .contact = contact};
     struct jup_peer *peer;
 
-    for (int rc = 0; (peer = peer_of(link)) && link->contact; pull.may_wait = true) {
+    for (int rc = 0; (peer = peer_of(puller)) && puller->contact; pull.may_wait = true) {
         bool had_failed = rc != 0;
 
         pull.position = peer->position;
-        pull.resets = swarm->members->resets;
-        pthread_mutex_unlock(&swarm->members->lock);
+        pull.resets = replicator->members->resets;
+        pthread_mutex_unlock(&replicator->members->lock);
         if ((rc = pull_once(&pull)) && rc != JUP_ECANCELED)
-            jup_contact_fail(swarm, contact, rc);
-        pthread_mutex_lock(&swarm->members->lock);
-        if (had_failed && !rc && link->contact && (peer = peer_of(link)))
+            jup_contact_fail(replicator, contact, rc);
+        pthread_mutex_lock(&replicator->members->lock);
+        if (had_failed && !rc && puller->contact && (peer = peer_of(puller)))
             peer->trouble[0] = '\0';
         int64_t due_ms = jup_clock_steady_ms() + RETRY_MS;
 
-        while (rc && link->contact && peer_of(link) && jup_clock_steady_ms() < due_ms)
-            jup_swarm_wait(swarm, due_ms);
+        while (rc && puller->contact && peer_of(puller) && jup_clock_steady_ms() < due_ms)
+            jup_replicator_wait(replicator, due_ms);
     }
-    link->contact = NULL;
+    puller->contact = NULL;
 }
 
-static int dial(const struct jup_link *link, const char *address, struct jup_contact **contact)
+static int dial(const struct jup_link *puller, const char *address, struct jup_contact **contact)
 {
-    char location[JUP_SCORE_TEXT_SIZE + JUP_ADDRESS_SIZE];
+    char location[JUP_SCORE_TEXT_SIZE + JUP_NET_ADDRESS_SIZE];
     struct jup_client_options options = {
-        .address = location, .key = link->swarm->key, .timeout_ms = JUP_PEER_TIMEOUT_MS};
+        .address = location, .key = puller->replicator->key, .timeout_ms = JUP_PEER_TIMEOUT_MS};
 
     if (!*address)
         return jup_fail(JUP_EOFFLINE, "its address is not known yet");
     if (!(*contact = malloc(sizeof **contact)))
         return jup_fail_memory();
-    **contact = (struct jup_contact){.id = link->id, .users = 1};
-    snprintf(location, sizeof location, "%s@%s", JUP_HEX(&link->id), address);
+    **contact = (struct jup_contact){.id = puller->id, .users = 1};
+    snprintf(location, sizeof location, "%s@%s", JUP_HEX(&puller->id), address);
     int rc = jup_client_open(&options, &(*contact)->client, NULL);
 
     if (rc)
@@ -235,75 +237,76 @@ static int dial(const struct jup_link *link, const char *address, struct jup_con
 }
 
 /* With the lock, which it lets go of meanwhile. An address where the peer answers is kept. */
-static void visit(struct jup_link *link, const char *address)
+static void visit(struct jup_link *puller, const char *address)
 {
-    struct jup_swarm *swarm = link->swarm;
+    struct jup_replicator *replicator = puller->replicator;
     struct jup_contact *contact = NULL;
 
-    pthread_mutex_unlock(&swarm->members->lock);
-    int rc = dial(link, address, &contact);
-    pthread_mutex_lock(&swarm->members->lock);
-    struct jup_peer *peer = peer_of(link);
+    pthread_mutex_unlock(&replicator->members->lock);
+    int rc = dial(puller, address, &contact);
+    pthread_mutex_lock(&replicator->members->lock);
+    struct jup_peer *peer = peer_of(puller);
 
     if (rc && peer)
-        jup_peer_note_down(swarm, peer);
+        jup_peer_note_down(replicator, peer);
     if (rc)
         return;
     if (peer) {
         snprintf(peer->address, sizeof peer->address, "%s", address);
         peer->trouble[0] = peer->hint[0] = '\0';
         peer->state = JUP_PEER_UP;
-        link->contact = contact;
-        swarm->members->unsaved = true;
-        jup_notify(&swarm->news, "peer " JUP_ID_FORMAT " is up at %s", JUP_HEX(&link->id), address);
-        jup_members_note_change(swarm->members);
-        follow(link, contact);
+        puller->contact = contact;
+        replicator->members->unsaved = true;
+        jup_notify(&replicator->news, "peer " JUP_ID_FORMAT " is up at %s", JUP_HEX(&puller->id),
+                   address);
+        jup_members_wake(replicator->members);
+        follow(puller, contact);
     }
-    pthread_mutex_unlock(&swarm->members->lock);
-    jup_contact_release(swarm, contact);
-    pthread_mutex_lock(&swarm->members->lock);
+    pthread_mutex_unlock(&replicator->members->lock);
+    jup_contact_release(replicator, contact);
+    pthread_mutex_lock(&replicator->members->lock);
 }
 
 /* With the lock. A hint cuts the rest short, and a new address ends it. */
-static void rest(const struct jup_link *link, const char *tried)
+static void rest(const struct jup_link *puller, const char *tried)
 {
     int64_t since_ms = jup_clock_steady_ms();
 
-    for (struct jup_peer *peer; (peer = peer_of(link)) && strcmp(peer->address, tried) == 0;) {
+    for (struct jup_peer *peer; (peer = peer_of(puller)) && strcmp(peer->address, tried) == 0;) {
         int64_t due_ms = since_ms + (*peer->hint ? HINTED_REDIAL_MS : REDIAL_MS);
 
         if (jup_clock_steady_ms() >= due_ms)
             break;
-        jup_swarm_wait(link->swarm, due_ms);
+        jup_replicator_wait(puller->replicator, due_ms);
     }
 }
 
 /* Anybody can send hints. So they only take turns with the known address, which comes first. */
-void *jup_link_run(void *argument)
+void *jup_puller_run(void *argument)
 {
-    struct jup_link *link = argument;
-    struct jup_swarm *swarm = link->swarm;
+    struct jup_link *puller = argument;
+    struct jup_replicator *replicator = puller->replicator;
     struct jup_peer *peer;
 
-    pthread_mutex_lock(&swarm->members->lock);
-    while ((peer = peer_of(link))) {
-        char known[JUP_ADDRESS_SIZE];
+    pthread_mutex_lock(&replicator->members->lock);
+    while ((peer = peer_of(puller))) {
+        char known[JUP_NET_ADDRESS_SIZE];
 
         memcpy(known, peer->address, sizeof known);
         if (*known || !*peer->hint)
-            visit(link, known);
-        if ((peer = peer_of(link)) && *peer->hint) {
-            char hint[JUP_ADDRESS_SIZE];
+            visit(puller, known);
+        if ((peer = peer_of(puller)) && *peer->hint) {
+            char hint[JUP_NET_ADDRESS_SIZE];
 
             memcpy(hint, peer->hint, sizeof hint);
             peer->hint[0] = '\0';
             if (strcmp(hint, peer->address) != 0)
-                visit(link, hint);
+                visit(puller, hint);
         }
-        rest(link, known);
+        rest(puller, known);
     }
-    link->ended = true;
-    jup_members_note_change(swarm->members);
-    pthread_mutex_unlock(&swarm->members->lock);
+    puller->ended = true;
+    jup_members_wake(replicator->members);
+    pthread_mutex_unlock(&replicator->members->lock);
     return NULL;
 }

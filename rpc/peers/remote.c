@@ -7,8 +7,8 @@ enum {
 };
 
 /* The peers to ask, the one likeliest to have a block first. */
-struct panel {
-    struct jup_swarm *swarm;
+struct candidates {
+    struct jup_replicator *replicator;
     struct jup_contact *contacts[JUP_PEERS_MAX];
     size_t count;
 };
@@ -21,52 +21,53 @@ static bool has_untried_peers(const struct jup_members *members)
     return false;
 }
 
-static void seat(struct panel *panel, struct jup_contact *contact, const struct jup_score *block)
+static void add_peer(struct candidates *candidates, struct jup_contact *contact,
+                     const struct jup_score *block)
 {
-    size_t place = panel->count++;
+    size_t place = candidates->count++;
 
-    for (; place > 0 &&
-           jup_weight(&panel->contacts[place - 1]->id, block) < jup_weight(&contact->id, block);
+    for (; place > 0 && jup_weight(&candidates->contacts[place - 1]->id, block) <
+                            jup_weight(&contact->id, block);
          place--)
-        panel->contacts[place] = panel->contacts[place - 1];
-    panel->contacts[place] = contact;
+        candidates->contacts[place] = candidates->contacts[place - 1];
+    candidates->contacts[place] = contact;
     contact->users++;
 }
 
 /* Seats those that have taken the serial. At the start, it waits until each has been tried. */
-static void convene(struct panel *panel, struct jup_remote *remote, const struct jup_score *block,
-                    uint64_t serial)
+static void choose_peers(struct candidates *candidates, struct jup_remote *remote,
+                         const struct jup_score *block, uint64_t serial)
 {
-    struct jup_swarm *swarm = JUP_CONTAINER(remote, struct jup_swarm, remote);
+    struct jup_replicator *replicator = JUP_CONTAINER(remote, struct jup_replicator, remote);
     int64_t deadline_ms = jup_clock_steady_ms() + JUP_PEER_TIMEOUT_MS;
-    struct jup_link *link;
+    struct jup_link *puller;
 
-    panel->swarm = swarm;
-    panel->count = 0;
-    pthread_mutex_lock(&swarm->members->lock);
-    while (has_untried_peers(swarm->members) && jup_clock_steady_ms() < deadline_ms &&
-           jup_swarm_wait(swarm, deadline_ms))
+    candidates->replicator = replicator;
+    candidates->count = 0;
+    pthread_mutex_lock(&replicator->members->lock);
+    while (has_untried_peers(replicator->members) && jup_clock_steady_ms() < deadline_ms &&
+           jup_replicator_wait(replicator, deadline_ms))
         continue;
-    LIST_FOREACH (link, &swarm->links, among_all) {
-        const struct jup_peer *peer = jup_members_find(swarm->members, &link->id);
+    LIST_FOREACH (puller, &replicator->pullers, among_all) {
+        const struct jup_peer *peer = jup_members_find(replicator->members, &puller->id);
 
-        if (peer && link->contact && peer->taken_serial >= serial)
-            seat(panel, link->contact, block);
+        if (peer && puller->contact && peer->taken_serial >= serial)
+            add_peer(candidates, puller->contact, block);
     }
-    pthread_mutex_unlock(&swarm->members->lock);
+    pthread_mutex_unlock(&replicator->members->lock);
 }
 
-static void dismiss(struct panel *panel)
+static void release_peers(struct candidates *candidates)
 {
-    while (panel->count)
-        jup_contact_release(panel->swarm, panel->contacts[--panel->count]);
+    while (candidates->count)
+        jup_contact_release(candidates->replicator, candidates->contacts[--candidates->count]);
 }
 
 /* To lack a block, or to be cut short by a stop, is nobody's fault. */
-static void note_outcome(const struct panel *panel, size_t member, int code)
+static void note_outcome(const struct candidates *candidates, size_t member, int code)
 {
     if (code && code != JUP_EABSENT && code != JUP_ETOOBIG && code != JUP_ECANCELED)
-        jup_contact_fail(panel->swarm, panel->contacts[member], code);
+        jup_contact_fail(candidates->replicator, candidates->contacts[member], code);
 }
 
 static bool is_wanting(int status)
@@ -78,10 +79,10 @@ static bool is_wanting(int status)
 static void fetch_slice(struct jup_remote *remote, struct jup_read *reads, size_t count)
 {
     struct jup_read asked[SLICE], *sources[SLICE];
-    struct panel panel;
+    struct candidates candidates;
 
-    convene(&panel, remote, &reads->score, 0);
-    for (size_t member = 0; member < panel.count; member++) {
+    choose_peers(&candidates, remote, &reads->score, 0);
+    for (size_t member = 0; member < candidates.count; member++) {
         size_t size = 0;
 
         for (size_t i = 0; i < count; i++) {
@@ -90,12 +91,13 @@ static void fetch_slice(struct jup_remote *remote, struct jup_read *reads, size_
                 asked[size++] = reads[i];
             }
         }
-        note_outcome(&panel, member, jup_store_read(panel.contacts[member]->client, asked, size));
+        note_outcome(&candidates, member,
+                     jup_store_read(candidates.contacts[member]->client, asked, size));
         for (size_t i = 0; i < size; i++)
             if (!is_wanting(asked[i].status))
                 *sources[i] = asked[i];
     }
-    dismiss(&panel);
+    release_peers(&candidates);
 }
 
 static void fetch(struct jup_remote *remote, struct jup_read *reads, size_t count)
@@ -120,23 +122,23 @@ static void describe_slice(struct jup_remote *remote, struct jup_block_info *inf
 {
     struct jup_block_info asked[SLICE], *sources[SLICE];
     size_t size = list_undescribed(infos, count, sources);
-    struct panel panel;
+    struct candidates candidates;
 
     if (size == 0)
         return;
-    convene(&panel, remote, &sources[0]->score, 0);
-    for (size_t member = 0; size && member < panel.count; member++) {
+    choose_peers(&candidates, remote, &sources[0]->score, 0);
+    for (size_t member = 0; size && member < candidates.count; member++) {
         for (size_t i = 0; i < size; i++)
             asked[i] = (struct jup_block_info){.score = sources[i]->score};
-        note_outcome(&panel, member,
-                     jup_store_resolve(panel.contacts[member]->client, asked, size));
+        note_outcome(&candidates, member,
+                     jup_store_resolve(candidates.contacts[member]->client, asked, size));
         for (size_t i = 0; i < size; i++)
             if (asked[i].status == 0)
                 *sources[i] = (struct jup_block_info){
                     .score = sources[i]->score, .time_ns = asked[i].time_ns, .size = asked[i].size};
         size = list_undescribed(infos, count, sources);
     }
-    dismiss(&panel);
+    release_peers(&candidates);
 }
 
 static void describe(struct jup_remote *remote, struct jup_block_info *infos, size_t count)
@@ -145,24 +147,24 @@ static void describe(struct jup_remote *remote, struct jup_block_info *infos, si
         describe_slice(remote, infos + start, JUP_MIN(count - start, SLICE));
 }
 
-static void count_at(const struct panel *panel, size_t member, const struct jup_score *scores,
-                     size_t count, bool to_rely_on, uint8_t *counts)
+static void count_at(const struct candidates *candidates, size_t member,
+                     const struct jup_score *scores, size_t count, bool to_rely_on, uint8_t *counts)
 {
-    const struct jup_contact *contact = panel->contacts[member];
+    const struct jup_contact *contact = candidates->contacts[member];
     struct jup_buffer request = {0}, reply = {0};
     size_t sources[SLICE], size = 0;
 
     jup_buffer_add_int(&request, 1, to_rely_on);
     for (size_t i = 0; i < count; i++) {
-        if (!to_rely_on ||
-            jup_weight(&contact->id, &scores[i]) > jup_weight(&panel->swarm->key->id, &scores[i])) {
+        if (!to_rely_on || jup_weight(&contact->id, &scores[i]) >
+                               jup_weight(&candidates->replicator->key->id, &scores[i])) {
             jup_buffer_add_score(&request, &scores[i]);
             sources[size++] = i;
         }
     }
     int rc = size ? jup_client_ask(contact->client, JUP_OP_CONFIRM, &request, &reply) : 0;
 
-    note_outcome(panel, member, rc);
+    note_outcome(candidates, member, rc);
     for (size_t i = 0; !rc && reply.size == size && i < size; i++)
         counts[sources[i]] += reply.data[i] == 1;
     jup_buffer_free(&request);
@@ -172,14 +174,14 @@ static void count_at(const struct panel *panel, size_t member, const struct jup_
 static void count_copies(struct jup_remote *remote, const struct jup_score *scores, size_t count,
                          uint64_t serial, bool to_rely_on, uint8_t *counts)
 {
-    struct panel panel;
+    struct candidates candidates;
 
-    convene(&panel, remote, scores, serial);
-    for (size_t member = 0; member < panel.count; member++)
+    choose_peers(&candidates, remote, scores, serial);
+    for (size_t member = 0; member < candidates.count; member++)
         for (size_t start = 0; start < count; start += SLICE)
-            count_at(&panel, member, scores + start, JUP_MIN(count - start, SLICE), to_rely_on,
+            count_at(&candidates, member, scores + start, JUP_MIN(count - start, SLICE), to_rely_on,
                      counts + start);
-    dismiss(&panel);
+    release_peers(&candidates);
 }
 
 void jup_remote_init(struct jup_remote *remote)

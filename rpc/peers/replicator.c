@@ -1,4 +1,4 @@
-/* Starting and ending the swarm's threads, and the work that is due from time to time. */
+/* Starting and ending the replicator's threads, and the work that is due from time to time. */
 #include <unistd.h>
 
 #include "rpc/peers/state.h"
@@ -10,99 +10,100 @@ enum {
     SAVE_RETRY_MS = 60000
 };
 
-bool jup_swarm_wait(struct jup_swarm *swarm, int64_t deadline_ms)
+bool jup_replicator_wait(struct jup_replicator *replicator, int64_t deadline_ms)
 {
-    if (!swarm->stopping)
-        jup_members_wait(swarm->members, deadline_ms);
-    return !swarm->stopping;
+    if (!replicator->stopping)
+        jup_members_wait(replicator->members, deadline_ms);
+    return !replicator->stopping;
 }
 
-static void start_link(struct jup_swarm *swarm, struct jup_peer *peer)
+static void start_puller(struct jup_replicator *replicator, struct jup_peer *peer)
 {
-    struct jup_link *link;
+    struct jup_link *puller;
 
-    LIST_FOREACH (link, &swarm->links, among_all)
-        if (jup_score_equal(&link->id, &peer->id))
+    LIST_FOREACH (puller, &replicator->pullers, among_all)
+        if (jup_score_equal(&puller->id, &peer->id))
             return;
-    if ((link = malloc(sizeof *link)))
-        *link = (struct jup_link){.swarm = swarm, .id = peer->id};
-    if (link ? jup_thread_start(&link->thread, jup_link_run, link) : jup_fail_memory()) {
-        jup_peer_note_down(swarm, peer);
-        free(link);
+    if ((puller = malloc(sizeof *puller)))
+        *puller = (struct jup_link){.replicator = replicator, .id = peer->id};
+    if (puller ? jup_thread_start(&puller->thread, jup_puller_run, puller) : jup_fail_memory()) {
+        jup_peer_note_down(replicator, peer);
+        free(puller);
     } else {
-        LIST_INSERT_HEAD(&swarm->links, link, among_all);
+        LIST_INSERT_HEAD(&replicator->pullers, puller, among_all);
     }
 }
 
 /* A link that has ended needs the lock no more. */
-static void join_ended_links(struct jup_swarm *swarm)
+static void join_ended_pullers(struct jup_replicator *replicator)
 {
-    struct jup_link *link, *next;
+    struct jup_link *puller, *next;
 
-    LIST_FOREACH_SAFE (link, &swarm->links, among_all, next) {
-        if (link->ended) {
-            LIST_REMOVE(link, among_all);
-            pthread_join(link->thread, NULL);
-            free(link);
+    LIST_FOREACH_SAFE (puller, &replicator->pullers, among_all, next) {
+        if (puller->ended) {
+            LIST_REMOVE(puller, among_all);
+            pthread_join(puller->thread, NULL);
+            free(puller);
         }
     }
 }
 
-static void look_after(struct jup_swarm *swarm, struct jup_peer *peer)
+static void supervise(struct jup_replicator *replicator, struct jup_peer *peer)
 {
-    int64_t away_ms = (int64_t)jup_local_config(swarm->store)->away_seconds * 1000;
+    int64_t away_ms = (int64_t)jup_local_config(replicator->store)->away_seconds * 1000;
 
-    start_link(swarm, peer);
+    start_puller(replicator, peer);
     if (peer->state != JUP_PEER_DOWN || jup_clock_steady_ms() - peer->up_ms < away_ms)
         return;
     peer->state = JUP_PEER_AWAY;
-    jup_notify(&swarm->warnings,
+    jup_notify(&replicator->warnings,
                "peer " JUP_ID_FORMAT " stays away; the others will keep its copies",
                JUP_HEX(&peer->id));
-    jup_members_note_change(swarm->members);
+    jup_members_wake(replicator->members);
 }
 
 /* A position that is saved late, or never, costs only reading that part of a journal again. */
-static int64_t save(struct jup_swarm *swarm)
+static int64_t save(struct jup_replicator *replicator)
 {
-    pthread_mutex_unlock(&swarm->members->lock);
-    int rc = jup_local_save_peers(swarm->store);
+    pthread_mutex_unlock(&replicator->members->lock);
+    int rc = jup_local_save_peers(replicator->store);
 
     if (rc)
-        jup_notify(&swarm->warnings, "cannot save the list of peers: %s", jup_error_message());
-    pthread_mutex_lock(&swarm->members->lock);
+        jup_notify(&replicator->warnings, "cannot save the list of peers: %s", jup_error_message());
+    pthread_mutex_lock(&replicator->members->lock);
     return jup_clock_steady_ms() + (rc ? SAVE_RETRY_MS : SAVE_EVERY_MS);
 }
 
-static void *run_keeper(void *argument)
+static void *run_supervisor(void *argument)
 {
-    struct jup_swarm *swarm = argument;
-    struct jup_members *members = swarm->members;
+    struct jup_replicator *replicator = argument;
+    struct jup_members *members = replicator->members;
     int64_t save_due_ms = 0;
 
     pthread_mutex_lock(&members->lock);
     do {
-        join_ended_links(swarm);
+        join_ended_pullers(replicator);
         for (size_t i = 0; i < members->peer_count; i++)
-            look_after(swarm, &members->peers[i]);
+            supervise(replicator, &members->peers[i]);
         if (members->unsaved && jup_clock_steady_ms() >= save_due_ms)
-            save_due_ms = save(swarm);
-    } while (jup_swarm_wait(swarm, jup_clock_steady_ms() + SAVE_EVERY_MS / 2));
-    for (join_ended_links(swarm); !LIST_EMPTY(&swarm->links); join_ended_links(swarm))
+            save_due_ms = save(replicator);
+    } while (jup_replicator_wait(replicator, jup_clock_steady_ms() + SAVE_EVERY_MS / 2));
+    for (join_ended_pullers(replicator); !LIST_EMPTY(&replicator->pullers);
+         join_ended_pullers(replicator))
         jup_members_wait(members, jup_clock_steady_ms() + LOOK_EVERY_MS);
     pthread_mutex_unlock(&members->lock);
     return NULL;
 }
 
-int jup_swarm_open(struct jup_store *store, const struct jup_key *key,
-                   const struct jup_notifier *news, const struct jup_notifier *warnings,
-                   struct jup_swarm **out)
+int jup_replicator_open(struct jup_store *store, const struct jup_keypair *key,
+                        const struct jup_notifier *news, const struct jup_notifier *warnings,
+                        struct jup_replicator **out)
 {
-    struct jup_swarm *swarm = *out = malloc(sizeof *swarm);
+    struct jup_replicator *replicator = *out = malloc(sizeof *replicator);
 
-    if (!swarm)
+    if (!replicator)
         return jup_fail_memory();
-    *swarm = (struct jup_swarm){
+    *replicator = (struct jup_replicator){
         .store = store,
         .members = jup_local_members(store),
         .key = key,
@@ -111,47 +112,47 @@ int jup_swarm_open(struct jup_store *store, const struct jup_key *key,
         .merge_lock = PTHREAD_MUTEX_INITIALIZER,
         .beacon = -1,
     };
-    jup_remote_init(&swarm->remote);
-    return jup_local_join(store, &key->id, &swarm->remote);
+    jup_remote_init(&replicator->remote);
+    return jup_local_join(store, &key->id, &replicator->remote);
 }
 
-int jup_swarm_start(struct jup_swarm *swarm, unsigned port)
+int jup_replicator_start(struct jup_replicator *replicator, unsigned port)
 {
-    void *(*const bodies[])(void *) = {run_keeper, jup_balancer_run, jup_beacon_run};
+    void *(*const bodies[])(void *) = {run_supervisor, jup_balancer_run, jup_beacon_run};
 
-    if (!swarm)
+    if (!replicator)
         return 0;
-    swarm->port = port;
-    int rc = jup_beacon_open(swarm);
+    replicator->port = port;
+    int rc = jup_beacon_open(replicator);
 
-    while (!rc && swarm->thread_count < JUP_COUNT(bodies) - (swarm->beacon < 0))
-        if (!(rc = jup_thread_start(&swarm->threads[swarm->thread_count],
-                                    bodies[swarm->thread_count], swarm)))
-            swarm->thread_count++;
+    while (!rc && replicator->thread_count < JUP_COUNT(bodies) - (replicator->beacon < 0))
+        if (!(rc = jup_thread_start(&replicator->threads[replicator->thread_count],
+                                    bodies[replicator->thread_count], replicator)))
+            replicator->thread_count++;
     return rc;
 }
 
-void jup_swarm_hush(struct jup_swarm *swarm)
+void jup_replicator_request_stop(struct jup_replicator *replicator)
 {
-    if (!swarm)
+    if (!replicator)
         return;
-    pthread_mutex_lock(&swarm->members->lock);
-    swarm->stopping = true;
-    jup_members_note_change(swarm->members);
-    pthread_mutex_unlock(&swarm->members->lock);
+    pthread_mutex_lock(&replicator->members->lock);
+    replicator->stopping = true;
+    jup_members_wake(replicator->members);
+    pthread_mutex_unlock(&replicator->members->lock);
 }
 
-int jup_swarm_close(struct jup_swarm *swarm)
+int jup_replicator_close(struct jup_replicator *replicator)
 {
-    if (!swarm)
+    if (!replicator)
         return 0;
-    jup_swarm_hush(swarm);
-    while (swarm->thread_count)
-        pthread_join(swarm->threads[--swarm->thread_count], NULL);
-    if (swarm->beacon >= 0)
-        close(swarm->beacon);
-    int rc = jup_local_leave(swarm->store);
+    jup_replicator_request_stop(replicator);
+    while (replicator->thread_count)
+        pthread_join(replicator->threads[--replicator->thread_count], NULL);
+    if (replicator->beacon >= 0)
+        close(replicator->beacon);
+    int rc = jup_local_leave(replicator->store);
 
-    free(swarm);
+    free(replicator);
     return rc;
 }

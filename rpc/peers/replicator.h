@@ -9,20 +9,20 @@
 #include "rpc/transport/keypair.h"
 #include "store/local/local.h"
 
-struct jup_swarm;
+struct jup_replicator;
 
 /* Call before anything else uses the store, and close even on failure. The key must outlive it. */
-int jup_swarm_open(struct jup_store *store, const struct jup_key *key,
-                   const struct jup_notifier *news, const struct jup_notifier *warnings,
-                   struct jup_swarm **swarm);
+int jup_replicator_open(struct jup_store *store, const struct jup_keypair *key,
+                        const struct jup_notifier *news, const struct jup_notifier *warnings,
+                        struct jup_replicator **replicator);
 
 /* For the rest, NULL is harmless. port is where this node takes TLS, or 0. */
-int jup_swarm_start(struct jup_swarm *swarm, unsigned port);
+int jup_replicator_start(struct jup_replicator *replicator, unsigned port);
 
 /* Tells its threads to end, without waiting for them. */
-void jup_swarm_hush(struct jup_swarm *swarm);
+void jup_replicator_request_stop(struct jup_replicator *replicator);
 
 /* Call once nothing else uses the store. */
-int jup_swarm_close(struct jup_swarm *swarm);
+int jup_replicator_close(struct jup_replicator *replicator);
 
 #endif

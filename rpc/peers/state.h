@@ -1,4 +1,4 @@
-/* The insides of a swarm. The lock of the store's members guards all of it that changes. */
+/* The insides of a replicator. The lock of the store's members guards all of it that changes. */
 #ifndef JUP_RPC_PEERS_STATE_H
 #define JUP_RPC_PEERS_STATE_H
 
@@ -18,7 +18,7 @@ struct jup_contact {
 
 /* A thread that follows one peer. */
 struct jup_link {
-    struct jup_swarm *swarm;
+    struct jup_replicator *replicator;
     struct jup_score id;
     struct jup_contact *contact; /* NULL unless the peer is up */
     pthread_t thread;
@@ -26,43 +26,43 @@ struct jup_link {
     LIST_ENTRY(jup_link) among_all;
 };
 
-struct jup_swarm {
+struct jup_replicator {
     struct jup_remote remote;
     struct jup_store *store;
     struct jup_members *members;
-    const struct jup_key *key;
+    const struct jup_keypair *key;
     struct jup_notifier news, warnings;
     unsigned port;
 
     atomic_bool stopping;
     pthread_mutex_t merge_lock; /* so that news is fetched once; taken before all others */
-    LIST_HEAD(, jup_link) links;
+    LIST_HEAD(, jup_link) pullers;
     pthread_t threads[3];
     size_t thread_count;
     int beacon; /* the multicast socket, or -1 */
 };
 
-/* The threads' bodies. The first is given its link, and the others the swarm. */
-void *jup_link_run(void *link);
-void *jup_balancer_run(void *swarm);
-void *jup_beacon_run(void *swarm);
+/* The threads' bodies. The first is given its link, and the others the replicator. */
+void *jup_puller_run(void *puller);
+void *jup_balancer_run(void *replicator);
+void *jup_beacon_run(void *replicator);
 
-int jup_beacon_open(struct jup_swarm *swarm);
+int jup_beacon_open(struct jup_replicator *replicator);
 
 /* Give up a contact with the lock not held. */
-void jup_contact_release(struct jup_swarm *swarm, struct jup_contact *contact);
+void jup_contact_release(struct jup_replicator *replicator, struct jup_contact *contact);
 
 /* Makes the thread's message fit for the log: to know a score is to have the right to read. */
 void jup_error_drop_scores(void);
 
 /* Notes the thread's message as a peer's trouble. If the connection failed, the peer is down. */
-void jup_contact_fail(struct jup_swarm *swarm, struct jup_contact *contact, int code);
+void jup_contact_fail(struct jup_replicator *replicator, struct jup_contact *contact, int code);
 
 /* With the lock: notes the same of a peer that has no contact, and logs what is new of it. */
-void jup_peer_note_down(struct jup_swarm *swarm, struct jup_peer *peer);
+void jup_peer_note_down(struct jup_replicator *replicator, struct jup_peer *peer);
 
 /* With the lock: waits for a change, or until a time. False if it is time to stop. */
-bool jup_swarm_wait(struct jup_swarm *swarm, int64_t deadline_ms);
+bool jup_replicator_wait(struct jup_replicator *replicator, int64_t deadline_ms);
 
 void jup_remote_init(struct jup_remote *remote);
 

@@ -36,7 +36,7 @@ int jup_passphrase_make_key(const char *path)
     jup_buffer_add(&passphrase, "", 1);
     if (!rc && !(rc = jup_buffer_status(&passphrase)))
         rc = jup_cloud_key_create(path, (const char *)passphrase.data);
-    jup_buffer_burn(&passphrase);
+    jup_buffer_wipe(&passphrase);
     return rc;
 }
 
@@ -49,7 +49,7 @@ static int try_key(const char *path)
     if (!rc)
         rc = jup_cloud_key_unpack(&file, path, &key);
     explicit_bzero(&key, sizeof key);
-    jup_buffer_burn(&file);
+    jup_buffer_wipe(&file);
     return rc;
 }
 
@@ -114,7 +114,7 @@ int jup_passphrase_ask(const char *location, const char *key_path)
     return rc;
 }
 
-int jup_passphrase_vet_key(const char *location, const char *key_path)
+int jup_passphrase_check_key(const char *location, const char *key_path)
 {
     return is_given() || !jup_cloud_key_is_locked(key_path)
                ? try_key(key_path)

@@ -12,7 +12,7 @@
 int jup_passphrase_ask(const char *location, const char *key_path);
 
 /* The same, but it also refuses a key that it can tell is bad without asking. */
-int jup_passphrase_vet_key(const char *location, const char *key_path);
+int jup_passphrase_check_key(const char *location, const char *key_path);
 
 /* Asks twice for a new one, unless the environment has one. JUP_EINVAL without a terminal. */
 int jup_passphrase_choose(void);

@@ -15,7 +15,7 @@ jup_handler_fn jup_handle_read, jup_handle_write, jup_handle_has, jup_handle_syn
 jup_handler_fn jup_handle_stats, jup_handle_list, jup_handle_resolve, jup_handle_names,
     jup_handle_claim;
 jup_handler_fn jup_handle_unpin, jup_handle_unpin_versions, jup_handle_let_go, jup_handle_trust;
-jup_handler_fn jup_handle_upkeep, jup_handle_gc, jup_handle_add_set, jup_handle_replace_shard;
+jup_handler_fn jup_handle_maintenance, jup_handle_gc, jup_handle_add_set, jup_handle_replace_shard;
 jup_handler_fn jup_handle_cloud, jup_handle_limit_local, jup_handle_describe_cloud;
 
 /* JUP_EFULL if so many tombstones would take the room that is kept for the store's owner. */

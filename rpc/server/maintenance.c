@@ -9,64 +9,65 @@ enum {
     PROGRESS_MS = 50
 };
 
-struct upkeep {
+struct maintenance {
     struct jup_connection *connection;
     const struct jup_frame *request;
     int64_t told_ms;
     int broken;
 };
 
-static int send_part(struct upkeep *upkeep, size_t start)
+static int send_part(struct maintenance *maintenance, size_t start)
 {
-    jup_reply_end(upkeep->connection, start, upkeep->request, JUP_FRAME_MORE);
-    return upkeep->broken = jup_reply_flush(upkeep->connection);
+    jup_reply_end(maintenance->connection, start, maintenance->request, JUP_FRAME_MORE);
+    return maintenance->broken = jup_reply_flush(maintenance->connection);
 }
 
 static int send_finding(void *context, const struct jup_finding *finding)
 {
-    struct upkeep *upkeep = context;
-    size_t start = jup_reply_begin(upkeep->connection);
+    struct maintenance *maintenance = context;
+    size_t start = jup_reply_begin(maintenance->connection);
 
-    jup_finding_pack(finding, &upkeep->connection->output);
-    return send_part(upkeep, start);
+    jup_finding_pack(finding, &maintenance->connection->output);
+    return send_part(maintenance, start);
 }
 
 /* Progress is not sent at every step, but a stopping server or a revoked key ends the work. */
-static bool is_progress_due(struct upkeep *upkeep, int *rc)
+static bool is_progress_due(struct maintenance *maintenance, int *rc)
 {
     int64_t now_ms = jup_clock_steady_ms();
 
-    *rc = upkeep->connection->server->stopping ? jup_fail(JUP_ECANCELED, "the server is stopping")
-                                               : 0;
-    if (*rc || now_ms - upkeep->told_ms < PROGRESS_MS ||
-        (*rc = jup_connection_authorize(upkeep->connection)))
+    *rc = maintenance->connection->server->stopping
+              ? jup_fail(JUP_ECANCELED, "the server is stopping")
+              : 0;
+    if (*rc || now_ms - maintenance->told_ms < PROGRESS_MS ||
+        (*rc = jup_connection_authorize(maintenance->connection)))
         return false;
-    upkeep->told_ms = now_ms;
+    maintenance->told_ms = now_ms;
     return true;
 }
 
 static int send_progress(void *context, const struct jup_check_tally *tally)
 {
-    struct upkeep *upkeep = context;
+    struct maintenance *maintenance = context;
     int rc;
 
-    if (!is_progress_due(upkeep, &rc))
+    if (!is_progress_due(maintenance, &rc))
         return rc;
-    size_t start = jup_reply_begin(upkeep->connection);
+    size_t start = jup_reply_begin(maintenance->connection);
 
-    jup_tally_pack(tally, &upkeep->connection->output);
-    return send_part(upkeep, start);
+    jup_tally_pack(tally, &maintenance->connection->output);
+    return send_part(maintenance, start);
 }
 
-int jup_handle_upkeep(struct jup_connection *connection, const struct jup_frame *requests,
-                      size_t *count)
+int jup_handle_maintenance(struct jup_connection *connection, const struct jup_frame *requests,
+                           size_t *count)
 {
     struct jup_store *store = connection->server->store;
-    struct upkeep upkeep = {.connection = connection, .request = requests};
+    struct maintenance maintenance = {.connection = connection, .request = requests};
     struct jup_check_options options = {.flags = requests->payload[0],
                                         .report = send_finding,
                                         .progress = send_progress,
-                                        .context = &upkeep};
+                                        .context = &maintenance};
     struct jup_check_tally tally;
     int status = (requests->op == JUP_OP_SCRUB ? jup_store_scrub
                                                : jup_store_reindex)(store, &options, &tally);
@@ -74,7 +75,7 @@ int jup_handle_upkeep(struct jup_connection *connection, const struct jup_frame 
     *count = 1;
     if (status) {
         jup_reply_status(connection, requests, status, jup_error_message());
-        return upkeep.broken;
+        return maintenance.broken;
     }
     size_t start = jup_reply_begin(connection);
 
@@ -85,39 +86,41 @@ int jup_handle_upkeep(struct jup_connection *connection, const struct jup_frame 
 
 static int send_gc_progress(void *context, const struct jup_gc_tally *tally)
 {
-    struct upkeep *upkeep = context;
+    struct maintenance *maintenance = context;
     int rc;
 
-    if (!is_progress_due(upkeep, &rc))
+    if (!is_progress_due(maintenance, &rc))
         return rc;
-    size_t start = jup_reply_begin(upkeep->connection);
+    size_t start = jup_reply_begin(maintenance->connection);
 
-    jup_gc_tally_pack(tally, &upkeep->connection->output);
-    return send_part(upkeep, start);
+    jup_gc_tally_pack(tally, &maintenance->connection->output);
+    return send_part(maintenance, start);
 }
 
 /* What was done stays done, so even work that fails sends its tally, which begins at start. */
-static int send_outcome(const struct upkeep *upkeep, size_t start, int status)
+static int send_outcome(const struct maintenance *maintenance, size_t start, int status)
 {
-    jup_reply_end(upkeep->connection, start, upkeep->request, status ? JUP_FRAME_MORE : 0);
+    jup_reply_end(maintenance->connection, start, maintenance->request,
+                  status ? JUP_FRAME_MORE : 0);
     if (status)
-        jup_reply_status(upkeep->connection, upkeep->request, status, jup_error_message());
-    return upkeep->broken;
+        jup_reply_status(maintenance->connection, maintenance->request, status,
+                         jup_error_message());
+    return maintenance->broken;
 }
 
 int jup_handle_gc(struct jup_connection *connection, const struct jup_frame *requests,
                   size_t *count)
 {
-    struct upkeep upkeep = {.connection = connection, .request = requests};
+    struct maintenance maintenance = {.connection = connection, .request = requests};
     struct jup_gc_options options = {
-        .flags = requests->payload[0], .progress = send_gc_progress, .context = &upkeep};
+        .flags = requests->payload[0], .progress = send_gc_progress, .context = &maintenance};
     struct jup_gc_tally tally;
     int status = jup_store_gc(connection->server->store, &options, &tally);
     size_t start = jup_reply_begin(connection);
 
     *count = 1;
     jup_gc_tally_pack(&tally, &connection->output);
-    return send_outcome(&upkeep, start, status);
+    return send_outcome(&maintenance, start, status);
 }
 
 int jup_handle_add_set(struct jup_connection *connection, const struct jup_frame *requests,
@@ -153,74 +156,76 @@ int jup_handle_replace_shard(struct jup_connection *connection, const struct jup
 
 static int send_nodes(void *context, unsigned nodes, unsigned min)
 {
-    struct upkeep *upkeep = context;
+    struct maintenance *maintenance = context;
     int rc;
 
-    if (!is_progress_due(upkeep, &rc))
+    if (!is_progress_due(maintenance, &rc))
         return rc;
-    size_t start = jup_reply_begin(upkeep->connection);
+    size_t start = jup_reply_begin(maintenance->connection);
 
-    jup_buffer_add_int(&upkeep->connection->output, 1, nodes);
-    jup_buffer_add_int(&upkeep->connection->output, 1, min);
-    return send_part(upkeep, start);
+    jup_buffer_add_int(&maintenance->connection->output, 1, nodes);
+    jup_buffer_add_int(&maintenance->connection->output, 1, min);
+    return send_part(maintenance, start);
 }
 
 int jup_handle_await(struct jup_connection *connection, const struct jup_frame *requests,
                      size_t *count)
 {
     struct jup_cursor cursor = jup_cursor_over(requests->payload, requests->size);
-    struct upkeep upkeep = {.connection = connection, .request = requests};
+    struct maintenance maintenance = {.connection = connection, .request = requests};
     struct jup_score score = jup_cursor_score(&cursor);
-    int status = jup_store_await_copies(connection->server->store, &score, send_nodes, &upkeep);
+    int status =
+        jup_store_await_copies(connection->server->store, &score, send_nodes, &maintenance);
 
     *count = 1;
     jup_reply_status(connection, requests, status, jup_error_message());
-    return upkeep.broken;
+    return maintenance.broken;
 }
 
 static int send_cloud_progress(void *context, const struct jup_cloud_tally *tally)
 {
-    struct upkeep *upkeep = context;
+    struct maintenance *maintenance = context;
     int rc;
 
-    if (!is_progress_due(upkeep, &rc))
+    if (!is_progress_due(maintenance, &rc))
         return rc;
-    size_t start = jup_reply_begin(upkeep->connection);
+    size_t start = jup_reply_begin(maintenance->connection);
 
-    jup_cloud_tally_pack(tally, &upkeep->connection->output);
-    return send_part(upkeep, start);
+    jup_cloud_tally_pack(tally, &maintenance->connection->output);
+    return send_part(maintenance, start);
 }
 
-static int attach_cloud(struct upkeep *upkeep, struct jup_cloud_tally *tally)
+static int attach_cloud(struct maintenance *maintenance, struct jup_cloud_tally *tally)
 {
-    struct jup_store *store = upkeep->connection->server->store;
-    struct jup_cursor cursor = jup_cursor_over(upkeep->request->payload, upkeep->request->size);
+    struct jup_store *store = maintenance->connection->server->store;
+    struct jup_cursor cursor =
+        jup_cursor_over(maintenance->request->payload, maintenance->request->size);
     struct jup_cloud_options options;
 
     jup_attachment_unpack(&cursor, &options);
     if (cursor.failed || cursor.left > JUP_KEY_FILE_MAX)
-        return jup_request_fail_malformed(upkeep->request);
+        return jup_request_fail_malformed(maintenance->request);
     struct jup_buffer key = {.data = (uint8_t *)cursor.at, .size = cursor.left};
 
     options.progress = send_cloud_progress;
-    options.context = upkeep;
+    options.context = maintenance;
     return store->backend->attach_cloud(store, &options, &key, tally);
 }
 
 int jup_handle_cloud(struct jup_connection *connection, const struct jup_frame *requests,
                      size_t *count)
 {
-    struct upkeep upkeep = {.connection = connection, .request = requests};
-    struct jup_cloud_options options = {.progress = send_cloud_progress, .context = &upkeep};
+    struct maintenance maintenance = {.connection = connection, .request = requests};
+    struct jup_cloud_options options = {.progress = send_cloud_progress, .context = &maintenance};
     struct jup_cloud_tally tally = {0};
     int status = requests->op == JUP_OP_ATTACH_CLOUD
-                     ? attach_cloud(&upkeep, &tally)
+                     ? attach_cloud(&maintenance, &tally)
                      : jup_store_sync_cloud(connection->server->store, &options, &tally);
     size_t start = jup_reply_begin(connection);
 
     *count = 1;
     jup_cloud_tally_pack(&tally, &connection->output);
-    return send_outcome(&upkeep, start, status);
+    return send_outcome(&maintenance, start, status);
 }
 
 int jup_handle_limit_local(struct jup_connection *connection, const struct jup_frame *requests,

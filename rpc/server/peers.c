@@ -33,22 +33,22 @@ static void note_taken(struct jup_connection *connection, uint64_t serial)
 
     if (peer)
         peer->taken_serial = serial;
-    jup_members_note_change(members);
+    jup_members_wake(members);
     pthread_mutex_unlock(&members->lock);
 }
 
 static int read_journal(struct jup_connection *connection, bool may_wait,
-                        struct jup_excerpt *excerpt, struct jup_buffer *changes)
+                        struct jup_journal_batch *batch, struct jup_buffer *changes)
 {
     struct jup_store *store = connection->server->store;
-    int rc = jup_journal_read(store, excerpt, changes);
+    int rc = jup_journal_read(store, batch, changes);
 
     if (rc)
         return rc;
-    note_taken(connection, excerpt->taken_serial);
-    return may_wait && excerpt->at_end && changes->size == 0 &&
-                   jup_journal_await(store, excerpt->taken_serial, jup_clock_steady_ms() + POLL_MS)
-               ? jup_journal_read(store, excerpt, changes)
+    note_taken(connection, batch->taken_serial);
+    return may_wait && batch->at_end && changes->size == 0 &&
+                   jup_journal_await(store, batch->taken_serial, jup_clock_steady_ms() + POLL_MS)
+               ? jup_journal_read(store, batch, changes)
                : 0;
 }
 
@@ -56,7 +56,7 @@ int jup_handle_journal(struct jup_connection *connection, const struct jup_frame
                        size_t *count)
 {
     struct jup_cursor cursor = jup_cursor_over(requests->payload, requests->size);
-    struct jup_excerpt excerpt = {.position = jup_position_unpack(&cursor)};
+    struct jup_journal_batch batch = {.position = jup_position_unpack(&cursor)};
     unsigned port = (unsigned)jup_cursor_int(&cursor, 2);
     struct jup_buffer *out = &connection->output, changes = {0};
     char address[JUP_ENDPOINT_SIZE];
@@ -64,12 +64,12 @@ int jup_handle_journal(struct jup_connection *connection, const struct jup_frame
     if (port)
         jup_members_hint(jup_local_members(connection->server->store), &connection->id,
                          jup_socket_peer_name(connection->channel.fd, port, address));
-    int status = read_journal(connection, jup_cursor_int(&cursor, 1), &excerpt, &changes);
+    int status = read_journal(connection, jup_cursor_int(&cursor, 1), &batch, &changes);
     size_t start = jup_reply_begin(connection);
 
-    jup_position_pack(&excerpt.position, out);
-    jup_buffer_add_int(out, 8, excerpt.latest_serial);
-    jup_buffer_add_int(out, 1, excerpt.at_end);
+    jup_position_pack(&batch.position, out);
+    jup_buffer_add_int(out, 8, batch.latest_serial);
+    jup_buffer_add_int(out, 1, batch.at_end);
     jup_buffer_add(out, changes.data, changes.size);
     jup_buffer_free(&changes);
     return finish(connection, requests, start, status, count);

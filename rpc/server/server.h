@@ -10,7 +10,7 @@ struct jup_server;
 struct jup_server_options {
     const char *const *addresses; /* for TCP; each is announced to the notifier once it is bound */
     size_t address_count;
-    const struct jup_key
+    const struct jup_keypair
         *key; /* with one, it listens for TLS as configured; it must outlive the server */
     enum jup_tenure tenure;
     struct jup_notifier notifier;

@@ -67,7 +67,7 @@ struct jup_server {
 
     int listeners[1 + 4 * JUP_LISTEN_MAX]; /* the first is the Unix socket, or -1 */
     size_t listener_count, first_tls_listener;
-    const struct jup_key *key;
+    const struct jup_keypair *key;
     int alarm; /* readable once the server is stopping */
     atomic_bool stopping;
     pthread_t acceptor;

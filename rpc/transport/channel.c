@@ -86,7 +86,7 @@ int jup_channel_wait(const struct jup_channel *channel, short events, int alarm,
 {
     struct pollfd fds[] = {{.fd = channel->fd, .events = events}, {.fd = alarm, .events = POLLIN}};
     bool is_buffered = events & POLLIN && channel->tls && jup_tls_has_input(channel->tls);
-    int64_t began_ms = jup_clock_steady_ms(), most_ms = alarm < 0 ? JUP_STOP_GLANCE_MS : INT_MAX;
+    int64_t began_ms = jup_clock_steady_ms(), most_ms = alarm < 0 ? JUP_STOP_POLL_MS : INT_MAX;
 
     for (int64_t left_ms; (left_ms = deadline_ms - jup_clock_steady_ms()) > 0 && !fds[1].revents;) {
         int timeout_ms = (int)JUP_MIN(left_ms, most_ms);

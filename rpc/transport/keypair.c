@@ -26,7 +26,7 @@ int jup_fail_ssl(int code, const char *words)
     return jup_fail(code, "%s%s%s", words, reason ? ": " : "", reason ? reason : "");
 }
 
-bool jup_id_of(const EVP_PKEY *public_key, struct jup_score *id)
+bool jup_keypair_id_of(const EVP_PKEY *public_key, struct jup_score *id)
 {
     uint8_t bytes[PUBLIC_KEY_SIZE];
     size_t size = sizeof bytes;
@@ -134,7 +134,7 @@ static X509 *wrap(EVP_PKEY *pair)
     return NULL;
 }
 
-static int make_context(struct jup_key *key, EVP_PKEY *pair)
+static int make_context(struct jup_keypair *key, EVP_PKEY *pair)
 {
     X509 *certificate = wrap(pair);
     SSL_CTX *context = key->context = SSL_CTX_new(TLS_method());
@@ -146,17 +146,17 @@ static int make_context(struct jup_key *key, EVP_PKEY *pair)
     return made ? 0 : jup_fail_ssl(JUP_EIO, "cannot set up TLS");
 }
 
-int jup_key_open(struct jup_key *key, const char *path)
+int jup_keypair_open(struct jup_keypair *key, const char *path)
 {
     EVP_PKEY *pair = NULL;
     char *own = NULL;
     int rc = path ? 0 : find_own(&own);
 
-    *key = (struct jup_key){0};
+    *key = (struct jup_keypair){0};
     path = path ? path : own;
     if (!rc && (rc = read_file(path, &pair)) == JUP_EABSENT && !(rc = create_file(path)))
         rc = read_file(path, &pair);
-    if (!rc && !jup_id_of(pair, &key->id))
+    if (!rc && !jup_keypair_id_of(pair, &key->id))
         rc = jup_fail(JUP_EINVAL, "%s: not an Ed25519 private key in PEM, without a passphrase",
                       path);
     if (!rc)
@@ -166,13 +166,13 @@ int jup_key_open(struct jup_key *key, const char *path)
     return rc;
 }
 
-struct jup_key jup_key_share(const struct jup_key *key)
+struct jup_keypair jup_keypair_share(const struct jup_keypair *key)
 {
     (void)SSL_CTX_up_ref(key->context); /* an atomic increment, which cannot fail */
     return *key;
 }
 
-void jup_key_close(struct jup_key *key)
+void jup_keypair_close(struct jup_keypair *key)
 {
     SSL_CTX_free(key->context);
     key->context = NULL;
@@ -180,10 +180,10 @@ void jup_key_close(struct jup_key *key)
 
 int jup_key_id(const char *path, struct jup_score *id)
 {
-    struct jup_key key;
-    int rc = jup_key_open(&key, path);
+    struct jup_keypair key;
+    int rc = jup_keypair_open(&key, path);
 
     *id = key.id;
-    jup_key_close(&key);
+    jup_keypair_close(&key);
     return rc;
 }

@@ -4,21 +4,21 @@
 
 #include <jupiter/peer.h>
 
-struct jup_key {
+struct jup_keypair {
     struct ssl_ctx_st *context;
     struct jup_score id;
 };
 
 /* Makes the file if it is missing. path is as for jup_key_id(). Close the key even on failure. */
-int jup_key_open(struct jup_key *key, const char *path);
-void jup_key_close(struct jup_key *key);
+int jup_keypair_open(struct jup_keypair *key, const char *path);
+void jup_keypair_close(struct jup_keypair *key);
 
 /* Shares another's, and must be closed too. */
-struct jup_key jup_key_share(const struct jup_key *key);
+struct jup_keypair jup_keypair_share(const struct jup_keypair *key);
 
 /* False unless it is an Ed25519 key. */
 struct evp_pkey_st;
-bool jup_id_of(const struct evp_pkey_st *public_key, struct jup_score *id);
+bool jup_keypair_id_of(const struct evp_pkey_st *public_key, struct jup_score *id);
 
 /* Fails with code, and with OpenSSL's reason after the words. */
 int jup_fail_ssl(int code, const char *words);

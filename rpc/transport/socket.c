@@ -46,8 +46,8 @@ static void tune(int fd)
 static int resolve(const char *text, struct addrinfo **forms)
 {
     struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
-    struct jup_address address;
-    int rc = jup_address_parse(text, &address);
+    struct jup_net_address address;
+    int rc = jup_net_address_parse(text, &address);
 
     if (!rc && (rc = getaddrinfo(address.host, address.port, &hints, forms)))
         return jup_fail(JUP_EOFFLINE, "%s: cannot find the host: %s", text, gai_strerror(rc));

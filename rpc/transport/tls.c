@@ -76,7 +76,7 @@ static int check_other(X509_STORE_CTX *chain, void *unused)
     struct jup_tls *tls = SSL_get_app_data(ssl);
 
     (void)unused;
-    if (jup_id_of(X509_get0_pubkey(X509_STORE_CTX_get0_cert(chain)), &tls->other) &&
+    if (jup_keypair_id_of(X509_get0_pubkey(X509_STORE_CTX_get0_cert(chain)), &tls->other) &&
         (!tls->wanted || jup_score_equal(tls->wanted, &tls->other)))
         return 1;
     X509_STORE_CTX_set_error(chain, X509_V_ERR_CERT_REJECTED);
@@ -123,7 +123,7 @@ static int flush(struct jup_tls *tls)
     return 0;
 }
 
-static int attach(struct jup_channel *channel, const struct jup_key *key)
+static int attach(struct jup_channel *channel, const struct jup_keypair *key)
 {
     struct jup_tls *tls = channel->tls = calloc(1, sizeof *tls);
     BIO *bio = NULL;
@@ -160,7 +160,7 @@ static int fail_handshake(struct jup_tls *tls)
     return rc;
 }
 
-int jup_channel_secure(struct jup_channel *channel, const struct jup_key *key,
+int jup_channel_secure(struct jup_channel *channel, const struct jup_keypair *key,
                        const struct jup_score *server, struct jup_score *other, int alarm,
                        int64_t deadline_ms)
 {

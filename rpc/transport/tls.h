@@ -10,7 +10,7 @@
  * accepts any. Either way, *other is then the ID that the other end has proved. The wait is as for
  * jup_channel_wait().
  */
-int jup_channel_secure(struct jup_channel *channel, const struct jup_key *key,
+int jup_channel_secure(struct jup_channel *channel, const struct jup_keypair *key,
                        const struct jup_score *server, struct jup_score *other, int alarm,
                        int64_t deadline_ms);
 

@@ -155,9 +155,9 @@ int jup_store_await_copies(struct jup_store *store, const struct jup_score *scor
 
 int jup_store_add_peer(struct jup_store *store, const struct jup_score *id, const char *address)
 {
-    int rc = address ? jup_address_parse(address, &(struct jup_address){0}) : 0;
+    int rc = address ? jup_net_address_parse(address, &(struct jup_net_address){0}) : 0;
 
-    if (!rc && address && strlen(address) >= JUP_ADDRESS_SIZE)
+    if (!rc && address && strlen(address) >= JUP_NET_ADDRESS_SIZE)
         return jup_fail(JUP_ETOOBIG, "the address is too long");
     return rc ? rc : store->backend->add_peer(store, id, address);
 }
@@ -187,7 +187,7 @@ int jup_store_attach_cloud(struct jup_store *store, const struct jup_cloud_optio
 
     if (!rc)
         rc = store->backend->attach_cloud(store, options, &key, tally);
-    jup_buffer_burn(&key);
+    jup_buffer_wipe(&key);
     return rc;
 }
 

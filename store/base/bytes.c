@@ -82,7 +82,7 @@ void jup_buffer_free(struct jup_buffer *buffer)
     *buffer = (struct jup_buffer){0};
 }
 
-void jup_buffer_burn(struct jup_buffer *buffer)
+void jup_buffer_wipe(struct jup_buffer *buffer)
 {
     if (buffer->data)
         explicit_bzero(buffer->data, buffer->capacity);

@@ -53,7 +53,7 @@ int jup_buffer_status(const struct jup_buffer *buffer);
 void jup_buffer_free(struct jup_buffer *buffer);
 
 /* Frees a buffer that has held a secret. */
-void jup_buffer_burn(struct jup_buffer *buffer);
+void jup_buffer_wipe(struct jup_buffer *buffer);
 
 /* Reads untrusted bytes. Past the end it gives zeros or NULL, and sets failed. */
 struct jup_cursor {

@@ -8,20 +8,20 @@
 
 #define JUP_CRC_SIZE 4
 
-enum jup_crc_verdict {
+enum jup_crc_result {
     JUP_CRC_BAD,
     JUP_CRC_GOOD,
-    JUP_CRC_MENDED,
+    JUP_CRC_CORRECTED,
 };
 
 uint32_t jup_crc(uint32_t seed, const void *data, size_t size);
-void jup_crc_seal(uint32_t seed, uint8_t *data, size_t size);
-bool jup_crc_holds(uint32_t seed, const uint8_t *data, size_t size);
+void jup_crc_set(uint32_t seed, uint8_t *data, size_t size);
+bool jup_crc_matches(uint32_t seed, const uint8_t *data, size_t size);
 
 /*
  * Checks, and puts right a single wrong byte. Garbage passes as mended size * 255 times in 2^32,
  * so this is for short headers that also hold a magic.
  */
-enum jup_crc_verdict jup_crc_mend(uint32_t seed, uint8_t *data, size_t size);
+enum jup_crc_result jup_crc_correct(uint32_t seed, uint8_t *data, size_t size);
 
 #endif

@@ -231,7 +231,7 @@ int jup_disk_replace(struct jup_disk *disk, const char *path, const void *data, 
 
     if (check_changeable(disk, path))
         return JUP_EDENIED;
-    char *draft = jup_path_with_suffix(path, JUP_DRAFT_SUFFIX);
+    char *draft = jup_path_with_suffix(path, JUP_TEMP_SUFFIX);
 
     if (!draft)
         return JUP_ENOMEM;

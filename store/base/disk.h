@@ -25,7 +25,7 @@ struct jup_fd {
 };
 
 /* A file that is to replace another has its name, and then this. */
-#define JUP_DRAFT_SUFFIX ".new"
+#define JUP_TEMP_SUFFIX ".new"
 
 /* 0 unless a sync has failed. */
 int jup_disk_status(struct jup_disk *disk);

@@ -11,7 +11,7 @@ static void warn_unlocked(const struct jup_notifier *notifier, const char *reaso
 /* NFS grants an exclusive lock only on a file that is open for writing. */
 static int open_file(struct jup_fd *file, const struct jup_fd *directory)
 {
-    char *path = jup_path_join(directory->path, JUP_LOCK_NAME);
+    char *path = jup_path_join(directory->path, JUP_LOCK_FILE_NAME);
     int rc = path ? jup_fd_open(file, directory->disk, path, JUP_IO_UPDATE) : JUP_ENOMEM;
 
     if (rc == JUP_EDENIED)
@@ -20,8 +20,8 @@ static int open_file(struct jup_fd *file, const struct jup_fd *directory)
     return rc;
 }
 
-int jup_lock_take(struct jup_fd *file, const struct jup_fd *directory,
-                  const struct jup_notifier *notifier)
+int jup_lock_file_take(struct jup_fd *file, const struct jup_fd *directory,
+                       const struct jup_notifier *notifier)
 {
     const struct jup_disk *disk = directory->disk;
     int rc = open_file(file, directory);
@@ -42,22 +42,22 @@ int jup_lock_take(struct jup_fd *file, const struct jup_fd *directory,
     return 0;
 }
 
-int jup_lock_make_and_take(struct jup_fd *file, const struct jup_fd *directory,
-                           const struct jup_notifier *notifier)
+int jup_lock_file_make_and_take(struct jup_fd *file, const struct jup_fd *directory,
+                                const struct jup_notifier *notifier)
 {
     struct jup_failure failure = {0};
-    int rc = jup_lock_take(file, directory, notifier);
+    int rc = jup_lock_file_take(file, directory, notifier);
 
     if (rc || file->path || directory->disk->read_only)
         return rc;
-    char *path = jup_path_join(directory->path, JUP_LOCK_NAME);
+    char *path = jup_path_join(directory->path, JUP_LOCK_FILE_NAME);
 
     /* Another machine may be first, which is no failure. */
     jup_failure_keep(&failure, path ? jup_fd_open(file, directory->disk, path, JUP_IO_CREATE_NEW)
                                     : JUP_ENOMEM);
     jup_fd_drop(file);
     free(path);
-    if (!(rc = jup_lock_take(file, directory, notifier)) && !file->path)
+    if (!(rc = jup_lock_file_take(file, directory, notifier)) && !file->path)
         warn_unlocked(notifier, failure.message);
     return rc;
 }

@@ -6,7 +6,7 @@
 
 #include "store/base/error.h"
 
-int jup_address_parse(const char *text, struct jup_address *address)
+int jup_net_address_parse(const char *text, struct jup_net_address *address)
 {
     const char *colon = strrchr(text, ':');
     const char *host = text, *port = colon ? colon + 1 : "";

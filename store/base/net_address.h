@@ -2,13 +2,13 @@
 #ifndef JUP_BASE_NET_ADDRESS_H
 #define JUP_BASE_NET_ADDRESS_H
 
-#define JUP_ADDRESS_SIZE 272 /* as text, with the NUL */
+#define JUP_NET_ADDRESS_SIZE 272 /* as text, with the NUL */
 
-struct jup_address {
+struct jup_net_address {
     char host[256];
     char port[6];
 };
 
-int jup_address_parse(const char *text, struct jup_address *address);
+int jup_net_address_parse(const char *text, struct jup_net_address *address);
 
 #endif

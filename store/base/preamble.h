@@ -25,7 +25,7 @@ void jup_preamble_pack(uint8_t bytes[JUP_PREAMBLE_SIZE], const char *magic,
 
 /* JUP_ECORRUPT or JUP_EVERSION, naming path. mended tells of a wrong byte that did no harm. */
 int jup_preamble_unpack(const uint8_t bytes[JUP_PREAMBLE_SIZE], const char *magic, const char *path,
-                        struct jup_identity *identity, bool *mended);
+                        struct jup_identity *identity, bool *corrected);
 
 /* As above, but a file of another store is JUP_ECORRUPT too. */
 int jup_preamble_check(const uint8_t bytes[JUP_PREAMBLE_SIZE], const char *magic, const char *path,

@@ -14,7 +14,7 @@
 #include <stdint.h>
 
 /* How often a wait looks whether to stop. */
-#define JUP_STOP_GLANCE_MS 50
+#define JUP_STOP_POLL_MS 50
 
 /* Safe in a signal handler. It cannot be taken back, and only the first call counts. */
 void jup_stop_request(void);

@@ -63,32 +63,32 @@ void jup_holds_let_go(struct jup_holds *holds, struct jup_holder *holder, unsign
     pthread_mutex_unlock(&holds->lock);
 }
 
-bool jup_holds_recall_walk(struct jup_holds *holds, enum jup_walk_memo memo, uint64_t trust_id,
-                           uint64_t serial)
+bool jup_holds_has_walked(struct jup_holds *holds, enum jup_walk_result result, uint64_t trust_id,
+                          uint64_t serial)
 {
     pthread_mutex_lock(&holds->lock);
-    bool found = holds->memos[memo].trust_id == trust_id &&
-                 jup_serials_has(&holds->memos[memo].nodes, serial);
+    bool found = holds->walks[result].trust_id == trust_id &&
+                 jup_serials_has(&holds->walks[result].nodes, serial);
     pthread_mutex_unlock(&holds->lock);
     return found;
 }
 
-int jup_holds_note_walk(struct jup_holds *holds, enum jup_walk_memo memo, uint64_t trust_id,
+int jup_holds_note_walk(struct jup_holds *holds, enum jup_walk_result result, uint64_t trust_id,
                         const struct jup_serials *nodes)
 {
     pthread_mutex_lock(&holds->lock);
-    if (holds->memos[memo].trust_id != trust_id)
-        jup_serials_free(&holds->memos[memo].nodes);
-    holds->memos[memo].trust_id = trust_id;
-    int rc = jup_serials_add_all(&holds->memos[memo].nodes, nodes);
+    if (holds->walks[result].trust_id != trust_id)
+        jup_serials_free(&holds->walks[result].nodes);
+    holds->walks[result].trust_id = trust_id;
+    int rc = jup_serials_add_all(&holds->walks[result].nodes, nodes);
     pthread_mutex_unlock(&holds->lock);
     return rc;
 }
 
 static void forget_walks(struct jup_holds *holds)
 {
-    for (size_t memo = 0; memo < JUP_MEMOS; memo++)
-        jup_serials_free(&holds->memos[memo].nodes);
+    for (size_t result = 0; result < JUP_WALK_RESULTS; result++)
+        jup_serials_free(&holds->walks[result].nodes);
 }
 
 void jup_holds_forget_walks(struct jup_holds *holds)

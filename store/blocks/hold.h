@@ -25,10 +25,10 @@ struct jup_holder {
 };
 
 /* What a walk has found of a node's tree. Later walks can then leave that tree out. */
-enum jup_walk_memo {
-    JUP_MEMO_WHOLE,   /* every block is there. This holds only under one trust ID */
-    JUP_MEMO_PRESENT, /* every block has been there */
-    JUP_MEMOS
+enum jup_walk_result {
+    JUP_WALKED_WHOLE,   /* every block is there. This holds only under one trust ID */
+    JUP_WALKED_PRESENT, /* every block has been there */
+    JUP_WALK_RESULTS
 };
 
 /* A record of a block, and where it is. */
@@ -52,7 +52,7 @@ struct jup_holds {
     struct {
         struct jup_serials nodes;
         uint64_t trust_id;
-    } memos[JUP_MEMOS];
+    } walks[JUP_WALK_RESULTS];
 };
 
 enum {
@@ -71,10 +71,10 @@ int jup_holds_take_new(struct jup_holds *holds, struct jup_holder *holder,
                        const struct jup_append *appends, size_t count);
 void jup_holds_let_go(struct jup_holds *holds, struct jup_holder *holder, unsigned flags);
 
-/* Ask and tell what walks have found. trust_id is 0 for JUP_MEMO_PRESENT. */
-bool jup_holds_recall_walk(struct jup_holds *holds, enum jup_walk_memo memo, uint64_t trust_id,
-                           uint64_t serial);
-int jup_holds_note_walk(struct jup_holds *holds, enum jup_walk_memo memo, uint64_t trust_id,
+/* Ask and tell what walks have found. trust_id is 0 for JUP_WALKED_PRESENT. */
+bool jup_holds_has_walked(struct jup_holds *holds, enum jup_walk_result result, uint64_t trust_id,
+                          uint64_t serial);
+int jup_holds_note_walk(struct jup_holds *holds, enum jup_walk_result result, uint64_t trust_id,
                         const struct jup_serials *nodes);
 void jup_holds_forget_walks(struct jup_holds *holds);
 

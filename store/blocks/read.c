@@ -5,29 +5,30 @@
 #include "store/base/system.h"
 #include "store/local/parts.h"
 
-static int find_in_set(const struct jup_roster *roster, const struct jup_set *set,
-                       struct jup_desk *desk, const struct jup_score *score)
+static int find_in_set(const struct jup_shard_map *map, const struct jup_set *set,
+                       struct jup_scratch *scratch, const struct jup_score *score)
 {
     size_t number = jup_set_route(set, score);
-    struct jup_shard *shard = roster->shards.items[number];
+    struct jup_shard *shard = map->shards.items[number];
 
     if (!shard->log) {
-        jup_failure_keep(&desk->damage, jup_roster_fail(roster, number));
+        jup_failure_keep(&scratch->damage, jup_shard_map_fail(map, number));
         return 0;
     }
-    int rc = jup_shard_find(shard, JUP_TREE_BLOCKS, shard->id ? JUP_TREE_BLOCKS : JUP_TREE_PINS,
-                            score, &desk->matches);
+    int rc = jup_shard_find(shard, JUP_KEYSPACE_BLOCKS,
+                            shard->id ? JUP_KEYSPACE_BLOCKS : JUP_KEYSPACE_PINS, score,
+                            &scratch->matches);
 
-    desk->met_damaged_header |= desk->matches.damage.code == JUP_ECORRUPT;
-    if (!rc && desk->matches.damage.code)
-        jup_failure_keep(&desk->damage, jup_failure_raise(&desk->matches.damage));
-    for (size_t i = 0; !rc && i < desk->matches.records.count; i++) {
-        struct jup_copy copy = {desk->matches.records.items[i], shard};
+    scratch->met_damaged_header |= scratch->matches.damage.code == JUP_ECORRUPT;
+    if (!rc && scratch->matches.damage.code)
+        jup_failure_keep(&scratch->damage, jup_failure_raise(&scratch->matches.damage));
+    for (size_t i = 0; !rc && i < scratch->matches.records.count; i++) {
+        struct jup_copy copy = {scratch->matches.records.items[i], shard};
 
         if (copy.record.type == JUP_RECORD_BLOCK)
-            rc = jup_array_push(&desk->copies, copy);
+            rc = jup_array_push(&scratch->copies, copy);
         else
-            desk->met_pins = true;
+            scratch->met_pins = true;
     }
     return rc;
 }
@@ -38,23 +39,23 @@ static int compare_newest_first(const void *a, const void *b)
                        ((const struct jup_copy *)a)->record.serial);
 }
 
-int jup_local_find(struct jup_local *local, struct jup_desk *desk, const struct jup_score *score,
-                   struct jup_holder *holder)
+int jup_local_find(struct jup_local *local, struct jup_scratch *scratch,
+                   const struct jup_score *score, struct jup_holder *holder)
 {
     int rc;
 
     do {
         uint64_t sweeps = local->holds.sweeps;
-        const struct jup_roster *roster = local->roster;
+        const struct jup_shard_map *map = local->map;
 
-        desk->copies.count = 0;
-        desk->damage.code = rc = 0;
-        desk->met_pins = desk->met_damaged_header = false;
-        for (size_t i = 0; !rc && i < roster->sets.count; i++)
-            rc = find_in_set(roster, &roster->sets.items[i], desk, score);
-        jup_array_sort(&desk->copies, compare_newest_first);
+        scratch->copies.count = 0;
+        scratch->damage.code = rc = 0;
+        scratch->met_pins = scratch->met_damaged_header = false;
+        for (size_t i = 0; !rc && i < map->sets.count; i++)
+            rc = find_in_set(map, &map->sets.items[i], scratch, score);
+        jup_array_sort(&scratch->copies, compare_newest_first);
         if (!rc)
-            rc = jup_holds_take(&local->holds, holder, sweeps, &desk->copies);
+            rc = jup_holds_take(&local->holds, holder, sweeps, &scratch->copies);
     } while (rc == JUP_HOLDS_AGAIN);
     return rc;
 }
@@ -67,19 +68,20 @@ static int fail_unreadable(const struct jup_score *score, int code)
                     jup_error_message());
 }
 
-int jup_local_require(struct jup_local *local, struct jup_desk *desk, const struct jup_score *score,
-                      struct jup_holder *holder)
+int jup_local_require(struct jup_local *local, struct jup_scratch *scratch,
+                      const struct jup_score *score, struct jup_holder *holder)
 {
-    int rc = jup_local_find(local, desk, score, holder);
+    int rc = jup_local_find(local, scratch, score, holder);
 
-    if (rc || desk->copies.count)
+    if (rc || scratch->copies.count)
         return rc;
-    if (desk->damage.code)
-        return fail_unreadable(score, jup_failure_raise(&desk->damage));
+    if (scratch->damage.code)
+        return fail_unreadable(score, jup_failure_raise(&scratch->damage));
     return jup_fail(JUP_EABSENT, "block %s is not in the store", JUP_HEX(score));
 }
 
-static int load_copy(struct jup_desk *desk, const struct jup_copy *copy, struct jup_read *read)
+static int load_copy(struct jup_scratch *scratch, const struct jup_copy *copy,
+                     struct jup_read *read)
 {
     read->size = copy->record.raw_size;
     if (read->size > read->capacity)
@@ -87,26 +89,26 @@ static int load_copy(struct jup_desk *desk, const struct jup_copy *copy, struct 
                         JUP_HEX(&read->score), read->size, read->capacity);
     if (jup_record_is_hollow(&copy->record))
         return jup_fail(JUP_EIO, "it is only in the cloud, which 'jupiter cloud init' links to");
-    return jup_log_read_body(copy->shard->log, &desk->coder, &copy->record, read->buffer);
+    return jup_log_read_body(copy->shard->log, &scratch->coder, &copy->record, read->buffer);
 }
 
 /* The slow way, for a block whose newest copy failed: try each, and say what is wrong. */
-static int read_any_copy(struct jup_local *local, struct jup_desk *desk, struct jup_read *read,
-                         int attempts)
+static int read_any_copy(struct jup_local *local, struct jup_scratch *scratch,
+                         struct jup_read *read, int attempts)
 {
     struct jup_failure failure = {0};
-    int rc = jup_local_require(local, desk, &read->score, NULL);
+    int rc = jup_local_require(local, scratch, &read->score, NULL);
 
-    for (size_t i = 0; !rc && i < desk->copies.count; i++) {
-        const struct jup_copy *copy = &desk->copies.items[i];
+    for (size_t i = 0; !rc && i < scratch->copies.count; i++) {
+        const struct jup_copy *copy = &scratch->copies.items[i];
 
-        read->status = load_copy(desk, copy, read);
+        read->status = load_copy(scratch, copy, read);
         if (read->status == JUP_ETOOBIG)
             return JUP_ETOOBIG;
 
         /* It has been collected or evicted since it was looked up. */
         if (read->status == JUP_EABSENT && attempts-- > 0)
-            return read_any_copy(local, desk, read, attempts);
+            return read_any_copy(local, scratch, read, attempts);
         if (jup_failure_keep(&failure, read->status))
             continue;
         jup_hash_verify(read, 1);
@@ -125,13 +127,13 @@ int jup_local_read_resident(struct jup_local *local, struct jup_read *reads, siz
                             bool verifies)
 {
     struct jup_failure failure = {0};
-    struct jup_desk *desk;
-    int rc = jup_desk_borrow(local, &desk);
+    struct jup_scratch *scratch;
+    int rc = jup_scratch_borrow(local, &scratch);
 
     for (size_t i = 0; i < count; i++) {
-        reads[i].status = rc ? rc : jup_local_require(local, desk, &reads[i].score, NULL);
+        reads[i].status = rc ? rc : jup_local_require(local, scratch, &reads[i].score, NULL);
         if (reads[i].status == 0)
-            reads[i].status = load_copy(desk, desk->copies.items, &reads[i]);
+            reads[i].status = load_copy(scratch, scratch->copies.items, &reads[i]);
     }
     if (rc)
         return rc;
@@ -139,8 +141,9 @@ int jup_local_read_resident(struct jup_local *local, struct jup_read *reads, siz
         jup_hash_verify(reads, count);
     for (size_t i = 0; i < count; i++)
         if (reads[i].status)
-            reads[i].status = jup_failure_keep(&failure, read_any_copy(local, desk, &reads[i], 2));
-    jup_desk_return(local, desk);
+            reads[i].status =
+                jup_failure_keep(&failure, read_any_copy(local, scratch, &reads[i], 2));
+    jup_scratch_return(local, scratch);
     return jup_failure_raise(&failure);
 }
 
@@ -150,7 +153,7 @@ int jup_local_read_quietly(struct jup_store *store, struct jup_read *reads, size
     struct jup_local *local = jup_local_of(store);
     int rc = jup_local_read_resident(local, reads, count, verifies);
 
-    return rc && local->tier.role ? jup_tier_recall(local, reads, count, verifies) : rc;
+    return rc && local->tier.role ? jup_tier_fetch(local, reads, count, verifies) : rc;
 }
 
 static int read_and_count(struct jup_store *store, struct jup_read *reads, size_t count,
@@ -190,31 +193,31 @@ int jup_local_read_own(struct jup_store *store, struct jup_read *reads, size_t c
 bool jup_local_needs_remote(struct jup_store *store, const struct jup_read *reads, size_t count)
 {
     struct jup_local *local = jup_local_of(store);
-    struct jup_desk *desk;
+    struct jup_scratch *scratch;
     bool needs = false;
 
-    if ((!local->tier.role && !local->members.peer_count) || jup_desk_borrow(local, &desk))
+    if ((!local->tier.role && !local->members.peer_count) || jup_scratch_borrow(local, &scratch))
         return false;
-    for (size_t i = 0; !needs && i < count && !jup_local_find(local, desk, &reads[i].score, NULL);
-         i++)
-        needs = desk->copies.count ? jup_record_is_hollow(&desk->copies.items->record)
-                                   : local->members.peer_count > 0;
-    jup_desk_return(local, desk);
+    for (size_t i = 0;
+         !needs && i < count && !jup_local_find(local, scratch, &reads[i].score, NULL); i++)
+        needs = scratch->copies.count ? jup_record_is_hollow(&scratch->copies.items->record)
+                                      : local->members.peer_count > 0;
+    jup_scratch_return(local, scratch);
     return needs;
 }
 
 int jup_local_has_own(struct jup_local *local, struct jup_holder *holder,
                       const struct jup_score *scores, size_t count, bool *present)
 {
-    struct jup_desk *desk;
-    int rc = jup_desk_borrow(local, &desk);
+    struct jup_scratch *scratch;
+    int rc = jup_scratch_borrow(local, &scratch);
 
     for (size_t i = 0; !rc && i < count; i++) {
-        rc = jup_local_find(local, desk, &scores[i], holder);
-        present[i] = !rc && desk->copies.count;
-        if (!rc && !present[i] && desk->damage.code != JUP_ECORRUPT)
-            rc = jup_failure_raise(&desk->damage);
+        rc = jup_local_find(local, scratch, &scores[i], holder);
+        present[i] = !rc && scratch->copies.count;
+        if (!rc && !present[i] && scratch->damage.code != JUP_ECORRUPT)
+            rc = jup_failure_raise(&scratch->damage);
     }
-    jup_desk_return(local, desk);
+    jup_scratch_return(local, scratch);
     return rc;
 }

@@ -19,26 +19,28 @@ enum {
 /* The blocks of one slice that are to be appended. */
 struct slice {
     struct jup_local *local;
-    struct jup_desk *desk;
+    struct jup_scratch *scratch;
     struct jup_holder *holder;
     unsigned flags;
     struct jup_append appends[SLICE_BLOCKS];
     const struct jup_write *sources[SLICE_BLOCKS];
     size_t count;
-    enum jup_vetting vetting; /* of the evicted blocks among the writes */
+    enum jup_readback readback; /* of the evicted blocks among the writes */
     bool ignores_limit;
     bool needs_pins; /* some block does not carry its own */
 };
 
 /* Sets *status to 0 if the copy has these bytes, and to JUP_ECORRUPT if it has others. */
-static int compare_copy(struct jup_desk *desk, const struct jup_copy *copy,
+static int compare_copy(struct jup_scratch *scratch, const struct jup_copy *copy,
                         const struct jup_write *write, int *status)
 {
-    int rc = jup_buffer_reset(&desk->copy, write->size);
+    int rc = jup_buffer_reset(&scratch->copy, write->size);
 
-    *status =
-        rc ? rc : jup_log_read_body(copy->shard->log, &desk->coder, &copy->record, desk->copy.data);
-    if (!*status && jup_bytes_compare(desk->copy.data, write->size, write->data, write->size) != 0)
+    *status = rc ? rc
+                 : jup_log_read_body(copy->shard->log, &scratch->coder, &copy->record,
+                                     scratch->copy.data);
+    if (!*status &&
+        jup_bytes_compare(scratch->copy.data, write->size, write->data, write->size) != 0)
         *status = JUP_ECORRUPT;
     return rc;
 }
@@ -61,27 +63,27 @@ static int note_unsound(struct slice *slice, const struct jup_copy *damaged)
 /* Having a record is not enough: its bytes must be these, or writing again could never heal it. */
 static int find_sound_copy(struct slice *slice, const struct jup_write *write, bool *found)
 {
-    struct jup_desk *desk = slice->desk;
+    struct jup_scratch *scratch = slice->scratch;
     const struct jup_copy *damaged = NULL;
-    int rc = jup_local_find(slice->local, desk, &write->score, slice->holder);
+    int rc = jup_local_find(slice->local, scratch, &write->score, slice->holder);
 
     *found = false;
-    for (size_t i = 0; !rc && !*found && i < desk->copies.count; i++) {
-        const struct jup_copy *copy = &desk->copies.items[i];
+    for (size_t i = 0; !rc && !*found && i < scratch->copies.count; i++) {
+        const struct jup_copy *copy = &scratch->copies.items[i];
         int status;
 
         if (copy->record.raw_size != write->size)
             continue;
         if (jup_record_is_hollow(&copy->record)) {
-            rc = jup_tier_trusts(slice->local, copy, slice->vetting, found);
-        } else if (!(rc = compare_copy(desk, copy, write, &status))) {
+            rc = jup_tier_trusts(slice->local, copy, slice->readback, found);
+        } else if (!(rc = compare_copy(scratch, copy, write, &status))) {
             *found = status == 0;
             damaged = status == JUP_ECORRUPT ? copy : damaged;
         }
     }
-    slice->needs_pins |= desk->copies.count || desk->met_pins;
-    return !rc && !*found && (damaged || desk->met_damaged_header) ? note_unsound(slice, damaged)
-                                                                   : rc;
+    slice->needs_pins |= scratch->copies.count || scratch->met_pins;
+    return !rc && !*found && (damaged || scratch->met_damaged_header) ? note_unsound(slice, damaged)
+                                                                      : rc;
 }
 
 static bool is_in_slice(const struct slice *slice, const struct jup_score *score)
@@ -99,11 +101,11 @@ static int add_to_slice(struct slice *slice, const struct jup_write *write, uint
     bool is_plain = !jup_node_has_magic(write->data, write->size);
 
     /* No block may have two pins, and a node's pin must tell whether its tree is there. */
-    bool pinned = slice->flags & JUP_WRITE_PIN && is_plain && slice->desk->copies.count == 0 &&
-                  !slice->desk->met_pins;
+    bool pinned = slice->flags & JUP_WRITE_PIN && is_plain && slice->scratch->copies.count == 0 &&
+                  !slice->scratch->met_pins;
     size_t packed_size;
-    int rc = jup_coder_compress(&slice->desk->coder, config->codec, (int)config->level, write->data,
-                                write->size, *room, &packed_size);
+    int rc = jup_coder_compress(&slice->scratch->coder, config->codec, (int)config->level,
+                                write->data, write->size, *room, &packed_size);
 
     slice->needs_pins |= !pinned;
     slice->sources[slice->count] = write;
@@ -176,8 +178,8 @@ static void flush_if_due(struct slice *slice)
 static int write_slice(struct slice *slice, struct jup_write *writes, size_t count, size_t bytes)
 {
     struct jup_local *local = slice->local;
-    int rc = jup_buffer_reset(&slice->desk->bodies, bytes);
-    uint8_t *room = slice->desk->bodies.data;
+    int rc = jup_buffer_reset(&slice->scratch->bodies, bytes);
+    uint8_t *room = slice->scratch->bodies.data;
 
     if (!(slice->flags & JUP_WRITE_HASHED))
         jup_hash_many(writes, count);
@@ -203,8 +205,7 @@ static int write_slice(struct slice *slice, struct jup_write *writes, size_t cou
 
     /* A pin in a block's header would be lost with that block's shard, and has no time of its own.
      */
-    for (size_t i = 0; (local->roster->mirror || local->members.peer_count) && i < slice->count;
-         i++) {
+    for (size_t i = 0; (local->map->mirror || local->members.peer_count) && i < slice->count; i++) {
         slice->appends[i].record.flags &= JUP_RECORD_PLAIN;
         slice->needs_pins = true;
     }
@@ -217,7 +218,8 @@ static int write_slice(struct slice *slice, struct jup_write *writes, size_t cou
     return rc;
 }
 
-/* The desk is given back while room is made, which may take long, and need desks. */
+/* The scratch area is given back while room is made, which may take long, and need scratch areas.
+ */
 static int write_within_limit(struct slice *slice, struct jup_write *writes, size_t count,
                               size_t bytes)
 {
@@ -225,11 +227,11 @@ static int write_within_limit(struct slice *slice, struct jup_write *writes, siz
 
     slice->ignores_limit = slice->flags & (JUP_WRITE_RESERVE | JUP_WRITE_REPAIR);
     for (;;) {
-        int rc = jup_desk_borrow_to_write(local, &slice->desk);
+        int rc = jup_scratch_borrow_to_write(local, &slice->scratch);
 
         if (!rc)
             rc = write_slice(slice, writes, count, bytes);
-        jup_desk_return(local, slice->desk);
+        jup_scratch_return(local, slice->scratch);
         if (rc != NO_ROOM ||
             (rc = jup_tier_make_room(local, stored_bytes(slice), &slice->ignores_limit)))
             return rc;
@@ -267,11 +269,11 @@ int jup_local_write(struct jup_local *local, struct jup_holder *holder, struct j
 
     if (rc)
         return rc;
-    slice.vetting = JUP_VETTING_NONE;
+    slice.readback = JUP_READBACK_NONE;
     if (!(flags & JUP_WRITE_REPAIR) && jup_tier_must_vet(local, holder->rereads)) {
         jup_hash_many(writes, count);
         flags |= JUP_WRITE_HASHED;
-        rc = jup_tier_vet(local, writes, count, holder->rereads, &slice.vetting);
+        rc = jup_tier_vet(local, writes, count, holder->rereads, &slice.readback);
     }
     slice.local = local;
     slice.flags = flags;

@@ -20,14 +20,14 @@ struct jup_secret {
 
 /* What one key file gives for one prefix. */
 struct jup_secrets {
-    struct jup_secret sealing, naming, signing;
+    struct jup_secret encryption, ids, signature;
     uint64_t check; /* public: it tells a wrong key from an altered superblock */
 };
 
-int jup_secrets_derive(const struct jup_secret *key, const struct jup_identity *vault,
+int jup_secrets_derive(const struct jup_secret *key, const struct jup_identity *bucket,
                        struct jup_secrets *secrets);
 
-int jup_sign(const struct jup_secret *key, const void *data, size_t size, struct jup_secret *out);
+int jup_hmac(const struct jup_secret *key, const void *data, size_t size, struct jup_secret *out);
 
 struct jup_span {
     const uint8_t *data;
@@ -40,26 +40,26 @@ struct jup_nonce {
 };
 
 /* One thread's working memory. Zero it, and set the first field. */
-struct jup_sealer {
+struct jup_cipher {
     const struct jup_secrets *secrets;
     struct evp_cipher_ctx_st *cipher;
-    struct evp_mac_ctx_st *namer;
+    struct evp_mac_ctx_st *mac;
     uint8_t salt[JUP_SALT_SIZE]; /* of the cipher's key */
     bool keyed;
 };
 
-void jup_sealer_free(struct jup_sealer *sealer);
+void jup_cipher_free(struct jup_cipher *cipher);
 
 /* Gives the text, with zeros up to padded_size, and then a tag that vouches for `clear` as well. */
-int jup_seal(struct jup_sealer *sealer, const struct jup_nonce *nonce, struct jup_span clear,
-             struct jup_span text, size_t padded_size, uint8_t *out);
+int jup_encrypt(struct jup_cipher *cipher, const struct jup_nonce *nonce, struct jup_span clear,
+                struct jup_span text, size_t padded_size, uint8_t *out);
 
 /* Gives all but the tag. JUP_ECORRUPT comes without a message. */
-int jup_unseal(struct jup_sealer *sealer, const struct jup_nonce *nonce, struct jup_span clear,
-               struct jup_span sealed, uint8_t *out);
+int jup_decrypt(struct jup_cipher *cipher, const struct jup_nonce *nonce, struct jup_span clear,
+                struct jup_span encrypted, uint8_t *out);
 
 /* The IDs by which a cleaner knows things. Two that collide can only keep each other alive. */
-int jup_id_of_block(struct jup_sealer *sealer, const struct jup_score *score, uint64_t *id);
-int jup_id_of_update(struct jup_sealer *sealer, uint64_t serial, uint64_t *id);
+int jup_id_of_block(struct jup_cipher *cipher, const struct jup_score *score, uint64_t *id);
+int jup_id_of_update(struct jup_cipher *cipher, uint64_t serial, uint64_t *id);
 
 #endif

@@ -31,25 +31,25 @@ static bool tells_true_size(const struct statfs *space)
 }
 
 /* A figure of 0 stands for no limit. */
-static int check(const struct statfs *space, const struct jup_volume *volume)
+static int check(const struct statfs *space, const struct jup_tree_size *tree_size)
 {
     uint64_t total_bytes = (uint64_t)space->f_blocks * (uint64_t)space->f_frsize;
 
     if (!tells_true_size(space))
         return 0;
-    if (space->f_files && volume->inodes > space->f_files)
+    if (space->f_files && tree_size->inodes > space->f_files)
         return jup_fail(JUP_EFULL,
                         "this needs %" PRIu64 " inodes, and the whole filesystem has %" PRIu64,
-                        volume->inodes, (uint64_t)space->f_files);
-    if (total_bytes && volume->data_bytes / SHRINKAGE_MAX > total_bytes)
+                        tree_size->inodes, (uint64_t)space->f_files);
+    if (total_bytes && tree_size->data_bytes / SHRINKAGE_MAX > total_bytes)
         return jup_fail(JUP_EFULL,
                         "this needs room for %" PRIu64
                         " bytes, and the whole filesystem has %" PRIu64,
-                        volume->data_bytes, total_bytes);
+                        tree_size->data_bytes, total_bytes);
     return 0;
 }
 
-int jup_capacity_check_tree(const char *destination, const struct jup_volume *volume)
+int jup_capacity_check_tree(const char *destination, const struct jup_tree_size *tree_size)
 {
     struct statfs space;
     char *parent = jup_path_parent(destination);
@@ -59,7 +59,7 @@ int jup_capacity_check_tree(const char *destination, const struct jup_volume *vo
     bool is_known = statfs(destination, &space) == 0 || statfs(parent, &space) == 0;
 
     free(parent);
-    return is_known && check(&space, volume)
+    return is_known && check(&space, tree_size)
                ? jup_fail(JUP_EFULL, "%s: %s", destination, jup_error_message())
                : 0;
 }
@@ -73,5 +73,5 @@ int jup_capacity_check_file(int fd, uint64_t data_bytes)
     if (data_bytes < JUP_GIB || fstat(fd, &status) != 0 || !S_ISREG(status.st_mode) ||
         fstatfs(fd, &space) != 0)
         return 0;
-    return check(&space, &(struct jup_volume){.data_bytes = data_bytes});
+    return check(&space, &(struct jup_tree_size){.data_bytes = data_bytes});
 }

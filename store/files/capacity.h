@@ -8,7 +8,7 @@
 #include "store/tree/measure.h"
 
 /* For a tree that is to be made at a path, which need not exist. */
-int jup_capacity_check_tree(const char *destination, const struct jup_volume *volume);
+int jup_capacity_check_tree(const char *destination, const struct jup_tree_size *tree_size);
 
 /* For bytes that are to be written to fd. Anything but a regular file takes any amount. */
 int jup_capacity_check_file(int fd, uint64_t data_bytes);

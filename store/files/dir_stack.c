@@ -10,31 +10,31 @@ enum {
     OPEN_MAX = 32
 };
 
-static void close_level(struct jup_level *level)
+static void close_level(struct jup_open_dir *level)
 {
     if (level->fd >= 0)
         close(level->fd);
     level->fd = -1;
 }
 
-int jup_descent_push(jup_descent *descent, int fd, const struct stat *status)
+int jup_dir_stack_push(jup_dir_stack *dir_stack, int fd, const struct stat *status)
 {
-    struct jup_level level = {.fd = fd, .device = status->st_dev, .inode = status->st_ino};
+    struct jup_open_dir level = {.fd = fd, .device = status->st_dev, .inode = status->st_ino};
 
-    if (jup_array_push(descent, level)) {
+    if (jup_array_push(dir_stack, level)) {
         close_level(&level);
         return JUP_ENOMEM;
     }
     /* A closed level is found again from the one inside it, so that one has to be real. */
-    if (fd >= 0 && descent->count > OPEN_MAX + 1)
-        close_level(&descent->items[descent->count - OPEN_MAX - 1]);
+    if (fd >= 0 && dir_stack->count > OPEN_MAX + 1)
+        close_level(&dir_stack->items[dir_stack->count - OPEN_MAX - 1]);
     return 0;
 }
 
-int jup_descent_pop(jup_descent *descent)
+int jup_dir_stack_pop(jup_dir_stack *dir_stack)
 {
-    int fd = descent->items[--descent->count].fd;
-    struct jup_level *outer = descent->count ? &descent->items[descent->count - 1] : NULL;
+    int fd = dir_stack->items[--dir_stack->count].fd;
+    struct jup_open_dir *outer = dir_stack->count ? &dir_stack->items[dir_stack->count - 1] : NULL;
     struct stat status;
 
     if (outer && outer->fd < 0 && fd >= 0) {
@@ -46,11 +46,11 @@ int jup_descent_pop(jup_descent *descent)
     return fd;
 }
 
-void jup_descent_free(jup_descent *descent)
+void jup_dir_stack_free(jup_dir_stack *dir_stack)
 {
-    while (descent->count)
-        close_level(&descent->items[--descent->count]);
-    jup_array_free(descent);
+    while (dir_stack->count)
+        close_level(&dir_stack->items[--dir_stack->count]);
+    jup_array_free(dir_stack);
 }
 
 const char *jup_proc_path(char path[JUP_PROC_PATH_SIZE], int directory, const char *name)

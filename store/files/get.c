@@ -100,11 +100,12 @@ static int queue_visit(void *ring, const struct jup_visit *visit)
 /* So that nothing is made of a tree that could never be complete. */
 static int check_size(struct jup_restorer *restorer, const struct jup_entry *top)
 {
-    struct jup_volume volume;
-    int rc = jup_volume_measure(restorer->store, &top->ref.score,
-                                &(struct jup_volume_options){.report = &restorer->report}, &volume);
+    struct jup_tree_size tree_size;
+    int rc =
+        jup_tree_measure(restorer->store, &top->ref.score,
+                         &(struct jup_measure_options){.report = &restorer->report}, &tree_size);
 
-    return rc ? rc : jup_capacity_check_tree(restorer->destination, &volume);
+    return rc ? rc : jup_capacity_check_tree(restorer->destination, &tree_size);
 }
 
 static int get_tree(struct jup_restorer *restorer, const struct jup_entry *top)

@@ -77,8 +77,8 @@ static int pour_sparse(struct stream *stream, off_t offset, off_t size)
     return rc;
 }
 
-int jup_intake_stream(struct jup_store *store, int fd, const struct stat *status,
-                      struct jup_report *report, struct jup_ref *file, bool *unreadable)
+int jup_input_stream(struct jup_store *store, int fd, const struct stat *status,
+                     struct jup_report *report, struct jup_ref *file, bool *unreadable)
 {
     struct stream stream = {.fd = fd, .report = report};
     /* Files in /proc say that they are empty, and are not. */
@@ -99,7 +99,7 @@ int jup_intake_stream(struct jup_store *store, int fd, const struct stat *status
     return rc;
 }
 
-int jup_intake_read(int fd, void *data, size_t size, size_t *done)
+int jup_input_read(int fd, void *data, size_t size, size_t *done)
 {
     for (*done = 0; *done < size;) {
         ssize_t got =
@@ -117,8 +117,8 @@ static bool same_time(struct timespec a, struct timespec b)
     return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
 }
 
-bool jup_intake_changed(int fd, const struct stat *status, struct jup_report *report,
-                        const char *path)
+bool jup_input_changed(int fd, const struct stat *status, struct jup_report *report,
+                       const char *path)
 {
     struct stat now;
 
@@ -131,7 +131,7 @@ bool jup_intake_changed(int fd, const struct stat *status, struct jup_report *re
     return true;
 }
 
-struct jup_entry jup_intake_entry(const char *name, const struct stat *status)
+struct jup_entry jup_input_entry(const char *name, const struct stat *status)
 {
     return (struct jup_entry){
         .name = name,
@@ -164,7 +164,7 @@ static int read_xattrs(int fd, const char *path, char *names, char *value,
     return rc;
 }
 
-int jup_intake_xattrs(int fd, int parent, const char *name, struct jup_buffer *xattrs)
+int jup_input_xattrs(int fd, int parent, const char *name, struct jup_buffer *xattrs)
 {
     char storage[JUP_PROC_PATH_SIZE];
     const char *path = fd < 0 ? jup_proc_path(storage, parent, name) : NULL;

@@ -12,20 +12,20 @@
  * status, so one that keeps growing cannot hold things up. *unreadable tells a failure of the file
  * from one of the store.
  */
-int jup_intake_stream(struct jup_store *store, int fd, const struct stat *status,
-                      struct jup_report *report, struct jup_ref *file, bool *unreadable);
+int jup_input_stream(struct jup_store *store, int fd, const struct stat *status,
+                     struct jup_report *report, struct jup_ref *file, bool *unreadable);
 
 /* Reads from the start until data is full or the file ends. */
-int jup_intake_read(int fd, void *data, size_t size, size_t *done);
+int jup_input_read(int fd, void *data, size_t size, size_t *done);
 
 /* Warns, and returns true, if the file is no longer as status says. */
-bool jup_intake_changed(int fd, const struct stat *status, struct jup_report *report,
-                        const char *path);
+bool jup_input_changed(int fd, const struct stat *status, struct jup_report *report,
+                       const char *path);
 
 /* Fills in all that status can tell. */
-struct jup_entry jup_intake_entry(const char *name, const struct stat *status);
+struct jup_entry jup_input_entry(const char *name, const struct stat *status);
 
 /* Packs the attributes of fd, or if that is -1, of the name in the directory parent. */
-int jup_intake_xattrs(int fd, int parent, const char *name, struct jup_buffer *xattrs);
+int jup_input_xattrs(int fd, int parent, const char *name, struct jup_buffer *xattrs);
 
 #endif

@@ -111,7 +111,7 @@ static int form_groups(struct survey *survey, jup_link_groups *groups)
     return rc;
 }
 
-int jup_links_survey(struct jup_source *source, struct jup_report *report, jup_link_groups *groups)
+int jup_links_scan(struct jup_source *source, struct jup_report *report, jup_link_groups *groups)
 {
     struct survey survey = {0};
     struct jup_found found;

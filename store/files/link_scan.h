@@ -22,7 +22,7 @@ struct jup_link_group {
 typedef JUP_ARRAY(struct jup_link_group) jup_link_groups;
 
 /* Walks the whole source, and gives the files that it meets more than once. */
-int jup_links_survey(struct jup_source *source, struct jup_report *report, jup_link_groups *groups);
+int jup_links_scan(struct jup_source *source, struct jup_report *report, jup_link_groups *groups);
 struct jup_link_group *jup_links_find(const jup_link_groups *groups, const struct stat *status);
 void jup_links_free(jup_link_groups *groups);
 

@@ -9,33 +9,36 @@
 #include "store/base/error.h"
 #include "store/tree/entry.h"
 
-struct jup_twin {
-    RB_ENTRY(jup_twin) link;
+struct jup_link_table_entry {
+    RB_ENTRY(jup_link_table_entry) link;
     struct jup_score key;
     uint32_t awaited;
     char path[];
 };
 
-static int compare_twins(const struct jup_twin *a, const struct jup_twin *b)
+static int compare_link_table(const struct jup_link_table_entry *a,
+                              const struct jup_link_table_entry *b)
 {
     return memcmp(&a->key, &b->key, sizeof a->key);
 }
 
-RB_GENERATE_INTERNAL(jup_twins, jup_twin, link, compare_twins, __attribute__((unused)) static)
+RB_GENERATE_INTERNAL(jup_link_table, jup_link_table_entry, link, compare_link_table,
+                     __attribute__((unused)) static)
 
-int jup_twins_add(struct jup_twins *twins, int64_t scope, const struct jup_entry *entry,
-                  const char *path)
+int jup_link_table_add(struct jup_link_table *link_table, int64_t scope,
+                       const struct jup_entry *entry, const char *path)
 {
     size_t size = strlen(path) + 1;
-    struct jup_twin *twin = malloc(sizeof *twin + size);
-    int rc = twin ? jup_link_key(&scope, sizeof scope, entry, &twin->key) : jup_fail_memory();
+    struct jup_link_table_entry *first_link = malloc(sizeof *first_link + size);
+    int rc = first_link ? jup_link_digest(&scope, sizeof scope, entry, &first_link->key)
+                        : jup_fail_memory();
 
     if (!rc) {
-        twin->awaited = entry->link.count - 1;
-        memcpy(twin->path, path, size);
+        first_link->awaited = entry->link.count - 1;
+        memcpy(first_link->path, path, size);
     }
-    if (rc || RB_INSERT(jup_twins, twins, twin))
-        free(twin);
+    if (rc || RB_INSERT(jup_link_table, link_table, first_link))
+        free(first_link);
     return rc;
 }
 
@@ -61,24 +64,26 @@ static int link_from(int top, char *path, int parent, const char *name)
     return errnum ? jup_fail_errno(errnum, "cannot make a hard link") : 0;
 }
 
-int jup_twins_link(struct jup_twins *twins, int64_t scope, const struct jup_entry *entry, int top,
-                   int parent, const char *name, bool *linked)
+int jup_link_table_link(struct jup_link_table *link_table, int64_t scope,
+                        const struct jup_entry *entry, int top, int parent, const char *name,
+                        bool *linked)
 {
-    struct jup_twin wanted;
-    int rc = jup_link_key(&scope, sizeof scope, entry, &wanted.key);
-    struct jup_twin *twin = rc ? NULL : RB_FIND(jup_twins, twins, &wanted);
+    struct jup_link_table_entry wanted;
+    int rc = jup_link_digest(&scope, sizeof scope, entry, &wanted.key);
+    struct jup_link_table_entry *first_link =
+        rc ? NULL : RB_FIND(jup_link_table, link_table, &wanted);
 
-    if (twin)
-        rc = link_from(top, twin->path, parent, name);
-    *linked = twin && !rc;
-    if (*linked && --twin->awaited == 0)
-        free(RB_REMOVE(jup_twins, twins, twin));
+    if (first_link)
+        rc = link_from(top, first_link->path, parent, name);
+    *linked = first_link && !rc;
+    if (*linked && --first_link->awaited == 0)
+        free(RB_REMOVE(jup_link_table, link_table, first_link));
     return rc;
 }
 
-void jup_twins_free(struct jup_twins *twins)
+void jup_link_table_free(struct jup_link_table *link_table)
 {
-    while (!RB_EMPTY(twins))
+    while (!RB_EMPTY(link_table))
         // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it misses that removal changes the root.
-        free(RB_REMOVE(jup_twins, twins, RB_ROOT(twins)));
+        free(RB_REMOVE(jup_link_table, link_table, RB_ROOT(link_table)));
 }

@@ -104,7 +104,7 @@ static int finish_sparse(const struct sparse_file *file)
                : 0;
 }
 
-int jup_outlet_write(int fd, const void *data, size_t size)
+int jup_output_write(int fd, const void *data, size_t size)
 {
     struct sparse_file file = {.fd = fd};
     int rc = write_sparse(&file, data, size);
@@ -165,7 +165,7 @@ static int copy_out(struct jup_store *store, const struct jup_ref *ref, struct s
     return rc;
 }
 
-int jup_outlet_stream(struct jup_store *store, const struct jup_ref *ref, int fd,
+int jup_output_stream(struct jup_store *store, const struct jup_ref *ref, int fd,
                       struct jup_report *report)
 {
     struct sparse_file file = {.fd = fd};
@@ -226,7 +226,7 @@ static void give_xattrs(int fd, int parent, const char *name, const struct jup_e
     }
 }
 
-int jup_outlet_dress(int fd, int parent, const char *name, const struct jup_entry *entry)
+int jup_output_set_metadata(int fd, int parent, const char *name, const struct jup_entry *entry)
 {
     const struct timespec times[2] = {{.tv_nsec = UTIME_OMIT},
                                       {.tv_sec = entry->mtime, .tv_nsec = entry->mtime_ns}};

@@ -5,8 +5,8 @@
 #include "store/tree/report.h"
 
 /* Fill a file that is new and empty, and leave holes where whole pages are zeros. */
-int jup_outlet_write(int fd, const void *data, size_t size);
-int jup_outlet_stream(struct jup_store *store, const struct jup_ref *file, int fd,
+int jup_output_write(int fd, const void *data, size_t size);
+int jup_output_stream(struct jup_store *store, const struct jup_ref *file, int fd,
                       struct jup_report *report);
 
 /*
@@ -14,6 +14,6 @@ int jup_outlet_stream(struct jup_store *store, const struct jup_ref *file, int f
  * parent. It does all that it can, and returns the first failure. Not being allowed to give a file
  * away is none, but the file then loses its set-ID bits.
  */
-int jup_outlet_dress(int fd, int parent, const char *name, const struct jup_entry *entry);
+int jup_output_set_metadata(int fd, int parent, const char *name, const struct jup_entry *entry);
 
 #endif

@@ -20,7 +20,7 @@ struct put {
     const struct jup_put_options *options;
     struct jup_report report;
     struct jup_assembler *assembler;
-    struct jup_stamp_reader *old_stamps;
+    struct jup_stat_cache *old_stamps;
     struct jup_file_writer *new_stamps;
     jup_link_groups links;
     bool links_surveyed;
@@ -50,7 +50,7 @@ static int skip(struct put *put, struct item *item, int rc)
 
 static int take_xattrs(struct put *put, struct item *item, int fd)
 {
-    int rc = jup_intake_xattrs(fd, item->found->parent, item->found->name, &put->xattrs);
+    int rc = jup_input_xattrs(fd, item->found->parent, item->found->name, &put->xattrs);
 
     item->entry.xattrs = put->xattrs.data;
     item->entry.xattrs_size = put->xattrs.size;
@@ -73,7 +73,7 @@ static int find_group(struct put *put, struct item *item)
         return 0;
     if (!put->links_surveyed &&
         !(rc = jup_source_open(put->store, put->path, put->options, NULL, &source)))
-        rc = jup_links_survey(source, &put->report, &put->links);
+        rc = jup_links_scan(source, &put->report, &put->links);
     jup_source_close(source);
     put->links_surveyed = true;
     item->group = jup_links_find(&put->links, &found->status);
@@ -89,8 +89,8 @@ static int find_group(struct put *put, struct item *item)
 static int stream_content(struct put *put, struct item *item, int fd)
 {
     bool unreadable;
-    int rc = jup_intake_stream(put->store, fd, &item->found->status, &put->report, &item->entry.ref,
-                               &unreadable);
+    int rc = jup_input_stream(put->store, fd, &item->found->status, &put->report, &item->entry.ref,
+                              &unreadable);
 
     return unreadable ? skip(put, item, rc) : rc;
 }
@@ -102,7 +102,7 @@ static int read_content(struct put *put, struct item *item, int fd)
 
     if (expected > JUP_BLOCK_MAX)
         return stream_content(put, item, fd);
-    int rc = jup_intake_read(fd, room, expected ? expected : 1, &size);
+    int rc = jup_input_read(fd, room, expected ? expected : 1, &size);
 
     if (rc)
         return skip(put, item, rc);
@@ -147,7 +147,7 @@ static int read_file(struct put *put, struct item *item)
         return rc;
     struct stat opened;
 
-    item->stampable = jup_stamp_is_trustworthy(&found->status, now_ns);
+    item->stampable = jup_stat_entry_is_trustworthy(&found->status, now_ns);
     if (fstat(fd, &opened) != 0 || !S_ISREG(opened.st_mode))
         rc = skip(put, item, jup_fail(JUP_EIO, "is no longer a regular file"));
     else
@@ -155,7 +155,7 @@ static int read_file(struct put *put, struct item *item)
     if (!rc && !item->skipped)
         rc = take_xattrs(put, item, fd);
     if (!rc && !item->skipped &&
-        (jup_intake_changed(fd, &found->status, &put->report, found->path) ||
+        (jup_input_changed(fd, &found->status, &put->report, found->path) ||
          item->entry.ref.size != (uint64_t)found->status.st_size))
         item->stampable = false;
     close(fd);
@@ -192,8 +192,8 @@ static int take_file(struct put *put, struct item *item)
     bool has_xattrs;
 
     if (!recall_content(item, &content, &has_xattrs)) {
-        if (!jup_stamps_match(put->old_stamps, found->relative_path, &found->status, &content,
-                              &has_xattrs))
+        if (!jup_stat_cache_match(put->old_stamps, found->relative_path, &found->status, &content,
+                                  &has_xattrs))
             return read_file(put, item);
         put->has_skipped = true;
     }
@@ -217,7 +217,7 @@ static int take_target(struct put *put, struct item *item, char target[JUP_TARGE
 static int take(struct put *put, struct jup_found *found)
 {
     struct item item = {.found = found,
-                        .entry = jup_intake_entry(found->depth ? found->name : "", &found->status)};
+                        .entry = jup_input_entry(found->depth ? found->name : "", &found->status)};
     char target[JUP_TARGET_MAX + 1];
     int rc = find_group(put, &item);
 
@@ -230,8 +230,8 @@ static int take(struct put *put, struct jup_found *found)
     remember_content(&item);
     jup_buffer_clear(&put->stamp);
     if (put->new_stamps && item.stampable)
-        jup_stamp_pack(&put->stamp, found->relative_path, &found->status,
-                       item.entry.xattrs_size > 0);
+        jup_stat_entry_pack(&put->stamp, found->relative_path, &found->status,
+                            item.entry.xattrs_size > 0);
     if (put->report.tally->files++ > JUP_ENTRIES_MAX) /* the top is not below itself */
         return jup_fail(JUP_ETOOBIG, "%s: the tree has too many entries; store it in parts",
                         put->path);
@@ -271,22 +271,22 @@ static int put_tree_once(struct jup_store *store, const char *path,
                       .report = {options->observer, &result->tally}};
     struct jup_trust_info trust = {0};
     struct jup_ref stamps = {0};
-    int rc = store ? 0 : jup_void_open(&put.store);
+    int rc = store ? 0 : jup_null_store_open(&put.store);
 
     *result = (struct jup_put_result){0};
     if (store && !jup_score_is_zero(&options->stamps) && !(options->flags & JUP_PUT_REREAD))
-        put.old_stamps = jup_stamps_open(store, &options->stamps, trust_id);
+        put.old_stamps = jup_stat_cache_open(store, &options->stamps, trust_id);
     if (store && options->flags & JUP_PUT_STAMPS &&
         !(rc = jup_file_writer_open(store, &put.new_stamps)))
-        rc = jup_stamps_begin(put.new_stamps);
+        rc = jup_stat_cache_begin(put.new_stamps);
     if (!rc && !(rc = take_all(&put, &result->ref)) && (put.new_stamps || put.has_skipped))
         rc = jup_store_trust(store, JUP_TRUST_ID, &trust);
     *is_stale = put.has_skipped && trust.id != trust_id;
-    if (!rc && put.new_stamps && !(rc = jup_stamps_end(put.new_stamps, trust.id)))
+    if (!rc && put.new_stamps && !(rc = jup_stat_cache_end(put.new_stamps, trust.id)))
         rc = jup_file_finish(put.new_stamps, &stamps);
     result->stamps = stamps.score;
     jup_file_writer_close(put.new_stamps);
-    jup_stamps_close(put.old_stamps);
+    jup_stat_cache_close(put.old_stamps);
     jup_links_free(&put.links);
     jup_buffer_free(&put.xattrs);
     jup_buffer_free(&put.stamp);
@@ -315,12 +315,12 @@ static int put_stream(struct jup_store *store, int fd, const char *label,
     bool unreadable = true;
     int rc = fstat(fd, &status)
                  ? jup_fail_errno(errno, "cannot stat")
-                 : jup_intake_stream(store, fd, &status, &report, &result->ref, &unreadable);
+                 : jup_input_stream(store, fd, &status, &report, &result->ref, &unreadable);
 
     if (rc)
         return unreadable ? jup_fail(rc, "%s: %s", label, jup_error_message()) : rc;
     result->tally.files = 1;
-    jup_intake_changed(fd, &status, &report, label);
+    jup_input_changed(fd, &status, &report, label);
     return 0;
 }
 

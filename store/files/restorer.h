@@ -14,7 +14,7 @@
 #include "store/files/link_table.h"
 #include "store/tree/report.h"
 
-struct jup_site {
+struct jup_restored_dir {
     int64_t number; /* tells it from all other directories of the restore */
     size_t path_size;
     bool ours; /* new or empty, so it takes the stored metadata */
@@ -27,11 +27,11 @@ struct jup_restorer {
     bool force;
     struct jup_report report;
     struct jup_failure failure; /* the first entry's that could not be restored */
-    jup_descent descent;
-    JUP_ARRAY(struct jup_site) sites; /* one for each level of the descent */
-    int64_t site_count;
+    jup_dir_stack dir_stack;
+    JUP_ARRAY(struct jup_restored_dir) dirs; /* one for each level of the descent */
+    int64_t dir_count;
     struct jup_buffer path;
-    struct jup_twins twins;
+    struct jup_link_table link_table;
 };
 
 /*

@@ -20,7 +20,7 @@ struct jup_source {
     jup_file_ids store_files;
     const struct jup_put_options *options;
     struct jup_report *report;
-    jup_descent descent;
+    jup_dir_stack dir_stack;
     JUP_ARRAY(struct listing) listings; /* one for each level of the descent */
     struct jup_buffer path;
     size_t top_size; /* of the path of the top directory */
@@ -56,7 +56,7 @@ void jup_source_close(struct jup_source *source)
         drop_listing(source);
     free(source->listings.items);
     free(source->store_files.items);
-    jup_descent_free(&source->descent);
+    jup_dir_stack_free(&source->dir_stack);
     jup_buffer_free(&source->path);
     free(source);
 }
@@ -100,7 +100,7 @@ static int read_listing(struct jup_source *source, int fd, struct listing *listi
 
 static int enter(struct jup_source *source, struct jup_found *found)
 {
-    int rc = jup_descent_push(&source->descent, found->fd, &found->status);
+    int rc = jup_dir_stack_push(&source->dir_stack, found->fd, &found->status);
 
     found->kind = JUP_FOUND_DIRECTORY;
     if (!rc)
@@ -133,7 +133,7 @@ static int enter_top(struct jup_source *source, struct jup_found *found)
 static void open_subdirectory(struct jup_source *source, struct jup_found *found)
 {
     if (source->options->flags & JUP_PUT_ONE_FILE_SYSTEM &&
-        found->status.st_dev != source->descent.items[0].device)
+        found->status.st_dev != source->dir_stack.items[0].device)
         return;
     found->fd = openat(found->parent, found->name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     if (found->fd < 0)
@@ -163,7 +163,7 @@ static bool examine(struct jup_source *source, struct jup_found *found)
         warn(source, 0, "too deep; skipped");
         return false;
     }
-    bool crosses = status->st_dev != source->descent.items[source->descent.count - 1].device;
+    bool crosses = status->st_dev != source->dir_stack.items[source->dir_stack.count - 1].device;
 
     if (!jup_is_store_file(&source->store_files, status) && !(crosses && jup_is_mount_root(status)))
         return true;
@@ -175,7 +175,7 @@ static bool examine(struct jup_source *source, struct jup_found *found)
 
 static void leave(struct jup_source *source, struct jup_found *found)
 {
-    int fd = jup_descent_pop(&source->descent);
+    int fd = jup_dir_stack_pop(&source->dir_stack);
 
     if (fd >= 0)
         close(fd);
@@ -208,7 +208,7 @@ int jup_source_next(struct jup_source *source, struct jup_found *found)
 
         *found = (struct jup_found){
             .kind = JUP_FOUND_ITEM,
-            .parent = jup_descent_fd(&source->descent),
+            .parent = jup_dir_stack_fd(&source->dir_stack),
             .fd = -1,
             .name = name,
             .path = path,

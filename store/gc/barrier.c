@@ -15,39 +15,39 @@ enum {
 };
 
 /* With the members' lock. Counts the peers that are wanting, and those of them that are down. */
-static size_t count_wanting(const struct jup_members *members, uint64_t serial, int64_t since_ms,
+static size_t count_unheard(const struct jup_members *members, uint64_t serial, int64_t since_ms,
                             size_t *down)
 {
-    size_t wanting = 0;
+    size_t unheard_count = 0;
 
     *down = 0;
     for (const struct jup_peer *peer = members->peers; peer < members->peers + members->peer_count;
          peer++) {
         if (peer->taken_serial >= serial && peer->caught_up_ms >= since_ms)
             continue;
-        wanting++;
+        unheard_count++;
         *down += peer->state == JUP_PEER_DOWN || peer->state == JUP_PEER_AWAY;
     }
-    return wanting;
+    return unheard_count;
 }
 
 /* Waits for the peers that are not down. */
 static int await_peers(struct jup_collection *collection, uint64_t serial, int64_t since_ms,
-                       size_t *wanting)
+                       size_t *unheard_count)
 {
     struct jup_members *members = &collection->local->members;
     int64_t deadline_ms = jup_clock_steady_ms() + PATIENCE_MS;
 
     for (;;) {
         size_t down;
-        int rc = jup_gc_tell_progress(collection);
+        int rc = jup_gc_progress(collection);
 
         pthread_mutex_lock(&members->lock);
-        if (!rc && count_wanting(members, serial, since_ms, &down) > down)
+        if (!rc && count_unheard(members, serial, since_ms, &down) > down)
             jup_members_wait(members, jup_clock_steady_ms() + TELL_EVERY_MS);
-        *wanting = count_wanting(members, serial, since_ms, &down);
+        *unheard_count = count_unheard(members, serial, since_ms, &down);
         pthread_mutex_unlock(&members->lock);
-        if (rc || *wanting == down || jup_clock_steady_ms() > deadline_ms)
+        if (rc || *unheard_count == down || jup_clock_steady_ms() > deadline_ms)
             return rc;
     }
 }
@@ -69,17 +69,17 @@ static int hear_from_peers(struct jup_collection *collection, struct jup_shard *
         if (rc || (rc = await_peers(collection, serial, 0, &behind)) ||
             (rc = await_peers(collection, 0, jup_clock_steady_ms() + 1, &silent)))
             return rc;
-        if (!behind && !silent && local->buried_serial > serial)
+        if (!behind && !silent && local->tombstone_serial > serial)
             continue;
 
         /* A root that came meanwhile is kept by its holds, and so only as far as it has come. */
-        *unheard = JUP_MAX(JUP_MAX(behind, silent), local->unfilled_serial > collection->horizon);
+        *unheard = JUP_MAX(JUP_MAX(behind, silent), local->incomplete_serial > collection->horizon);
         break;
     }
     return 0;
 }
 
-int jup_gc_settle(struct jup_collection *collection)
+int jup_gc_barrier(struct jup_collection *collection)
 {
     struct jup_local *local = collection->local;
     size_t unheard = local->members.peer_count;
@@ -87,7 +87,7 @@ int jup_gc_settle(struct jup_collection *collection)
     struct jup_shard *catalog;
     int rc;
 
-    collection->heeded = collection->horizon;
+    collection->tombstone_horizon = collection->horizon;
     if (!unheard)
         return 0;
     if ((rc = jup_local_catalog(local, &catalog)) || (rc = jup_shard_stats(catalog, &stats)) ||
@@ -95,8 +95,8 @@ int jup_gc_settle(struct jup_collection *collection)
         (local->remote && (rc = hear_from_peers(collection, catalog, &unheard))))
         return rc;
     if (unheard)
-        collection->heeded =
-            JUP_MIN(jup_local_health(&local->store).settled_serial, collection->horizon);
+        collection->tombstone_horizon =
+            JUP_MIN(jup_local_health(&local->store).barrier_serial, collection->horizon);
     collection->drops_surplus = !unheard;
     collection->tally->unheard_peers = unheard;
     return 0;

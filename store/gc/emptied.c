@@ -28,7 +28,7 @@ bool jup_gc_can_move(const struct jup_collection *collection, const struct jup_s
                      const struct jup_record *record)
 {
     if (jup_type_is_tombstone(record->type))
-        return shard == collection->local->roster->catalog && record->raw_size <= JUP_WAIVER_SIZE;
+        return shard == collection->local->map->catalog && record->raw_size <= JUP_WAIVER_SIZE;
     return (record->type == JUP_RECORD_WAIVER || record->type == JUP_RECORD_GROWN) &&
            record->raw_size <= JUP_WAIVER_SIZE;
 }
@@ -55,7 +55,7 @@ static int append(struct remover *remover, struct jup_record *record, uint8_t *b
 {
     struct jup_local *local = remover->collection->local;
 
-    if (remover->shard != local->roster->mirror)
+    if (remover->shard != local->map->mirror)
         return jup_local_add_note(local, remover->shard, record, body);
     int rc = jup_local_sync(local);
 
@@ -112,20 +112,21 @@ static int account_for_gap(struct remover *remover, uint32_t first, uint32_t end
 static int remove_extent(struct remover *remover, uint32_t number, bool *is_removed)
 {
     struct jup_shard *shard = remover->shard;
-    struct jup_shelf *shelf = jup_log_shelf(shard->log);
-    uint32_t first = jup_shelf_previous(shelf, number) + 1, end = jup_shelf_next(shelf, number);
+    struct jup_extent_cache *extents = jup_log_extents(shard->log);
+    uint32_t first = jup_extent_cache_previous(extents, number) + 1,
+             end = jup_extent_cache_next(extents, number);
 
-    if ((first < number && !jup_shelf_is_emptied(shelf, first, number)) ||
-        (number + 1 < end && !jup_shelf_is_emptied(shelf, number + 1, end)))
+    if ((first < number && !jup_extent_cache_is_emptied(extents, first, number)) ||
+        (number + 1 < end && !jup_extent_cache_is_emptied(extents, number + 1, end)))
         return 0;
     remover->records.count = 0;
     remover->is_emptied = false;
-    int rc = jup_survey_extent(shard, number, take_records, remover);
+    int rc = jup_shard_scan_table(shard, number, take_records, remover);
 
     if (rc || !remover->is_emptied || (rc = account_for_gap(remover, first, end)) ||
-        (rc = jup_shelf_note_emptied(shelf, first, end)))
+        (rc = jup_extent_cache_note_emptied(extents, first, end)))
         return rc;
-    rc = jup_shelf_remove(shelf, number);
+    rc = jup_extent_cache_remove(extents, number);
     jup_shard_drop(shard, &remover->records);
     *is_removed = true;
     return rc;
@@ -135,11 +136,11 @@ static int remove_extent(struct remover *remover, uint32_t number, bool *is_remo
  */
 static bool takes_waivers(struct jup_local *local, const struct jup_shard *shard)
 {
-    const struct jup_roster *roster = local->roster;
+    const struct jup_shard_map *map = local->map;
 
     return !jup_role_is_copy(local->tier.role) &&
-           (!roster->mirror || (shard != roster->catalog && shard != roster->mirror) ||
-            (jup_catalog_is_complete(roster->catalog) && jup_catalog_is_complete(roster->mirror)));
+           (!map->mirror || (shard != map->catalog && shard != map->mirror) ||
+            (jup_catalog_is_complete(map->catalog) && jup_catalog_is_complete(map->mirror)));
 }
 
 /* The last sealed extent stays: recovery tells by it that the open one is missing. */
@@ -147,8 +148,8 @@ int jup_gc_remove_emptied(struct jup_collection *collection, struct jup_shard *s
                           jup_extent_numbers *numbers)
 {
     struct remover remover = {.collection = collection, .shard = shard};
-    uint32_t last_sealed =
-        jup_shelf_previous(jup_log_shelf(shard->log), jup_address_extent(jup_log_end(shard->log)));
+    uint32_t last_sealed = jup_extent_cache_previous(jup_log_extents(shard->log),
+                                                     jup_address_extent(jup_log_end(shard->log)));
     size_t count = numbers->count;
     int rc = 0;
 
@@ -161,7 +162,7 @@ int jup_gc_remove_emptied(struct jup_collection *collection, struct jup_shard *s
         bool is_removed = false;
 
         if (!(rc = remove_extent(&remover, numbers->items[i], &is_removed)))
-            rc = jup_gc_tell_progress(collection);
+            rc = jup_gc_progress(collection);
         numbers->items[numbers->count] = numbers->items[i];
         numbers->count += is_removed;
     }

@@ -3,7 +3,7 @@
 #include "store/base/system.h"
 #include "store/volume/catalog.h"
 
-int jup_gc_tell_progress(void *context)
+int jup_gc_progress(void *context)
 {
     const struct jup_collection *collection = context;
     const struct jup_gc_options *options = collection->options;
@@ -14,8 +14,8 @@ int jup_gc_tell_progress(void *context)
 static int collect(struct jup_collection *collection)
 {
     struct jup_local *local = collection->local;
-    const struct jup_roster *roster = local->roster;
-    int rc = jup_gc_settle(collection);
+    const struct jup_shard_map *map = local->map;
+    int rc = jup_gc_barrier(collection);
 
     if (!rc)
         rc = jup_gc_mark(collection);
@@ -31,7 +31,7 @@ static int collect(struct jup_collection *collection)
     /* Not sooner: a root that lacks a node may rest on what these tombstones free. */
     pthread_mutex_lock(&local->health_lock);
     if (collection->drops_surplus)
-        local->health.settled_serial = collection->heeded;
+        local->health.barrier_serial = collection->tombstone_horizon;
     pthread_mutex_unlock(&local->health_lock);
 
     /* A tombstone that has been heeded must outlast a crash, as what it frees stays freed. */
@@ -39,13 +39,13 @@ static int collect(struct jup_collection *collection)
         return rc;
     if (!(collection->options->flags & JUP_GC_DRY_RUN))
         jup_local_make_room(local);
-    for (size_t i = 0; !rc && i < jup_roster_size(roster); i++)
-        if (jup_roster_at(roster, i)->log)
-            rc = jup_gc_sweep(collection, jup_roster_at(roster, i));
+    for (size_t i = 0; !rc && i < jup_shard_map_size(map); i++)
+        if (jup_shard_map_at(map, i)->log)
+            rc = jup_gc_sweep(collection, jup_shard_map_at(map, i));
     if (rc || collection->options->flags & JUP_GC_DRY_RUN)
         return rc;
-    for (size_t i = 0; i < roster->shards.count; i++)
-        jup_log_fit_ballast(roster->shards.items[i]->log, roster->shards.items[i]->log_bytes);
+    for (size_t i = 0; i < map->shards.count; i++)
+        jup_log_fit_ballast(map->shards.items[i]->log, map->shards.items[i]->log_bytes);
     rc = jup_catalog_erase_strays(local);
     return rc ? rc : jup_failure_raise(&collection->skipped);
 }
@@ -62,11 +62,11 @@ static void record_outcome(struct jup_local *local, const struct jup_gc_tally *t
 }
 
 int jup_local_collect(struct jup_local *local, const struct jup_gc_options *options,
-                      const struct jup_cull *cull, struct jup_gc_tally *tally)
+                      const struct jup_gc_filter *filter, struct jup_gc_tally *tally)
 {
     struct jup_collection collection = {
         .local = local,
-        .cull = cull,
+        .filter = filter,
         .options = options,
         .tally = tally,
         .reach = {.local = local},
@@ -86,7 +86,7 @@ int jup_local_collect(struct jup_local *local, const struct jup_gc_options *opti
     jup_failure_keep(&failure, rc);
     jup_holds_end(&local->holds);
     if (!(options->flags & JUP_GC_DRY_RUN))
-        record_outcome(local, tally, failure.code == 0 && !cull);
+        record_outcome(local, tally, failure.code == 0 && !filter);
     jup_serials_free(&collection.live);
     jup_serials_free(&collection.held);
     jup_reach_free(&collection.reach);
@@ -102,9 +102,9 @@ int jup_local_gc(struct jup_store *store, const struct jup_gc_options *options,
     struct jup_local *local = jup_local_of(store);
     int rc = jup_tier_check_writable(local);
 
-    if (rc || (rc = jup_local_begin_upkeep(local, "a collection")))
+    if (rc || (rc = jup_local_begin_maintenance(local, "a collection")))
         return rc;
     rc = jup_local_collect(local, options, NULL, tally);
-    jup_local_end_upkeep(local);
+    jup_local_end_maintenance(local);
     return rc;
 }

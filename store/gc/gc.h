@@ -8,29 +8,29 @@
 #include "store/roots/reach.h"
 
 /* Limits a collection to the blocks with some serials. */
-struct jup_cull {
+struct jup_gc_filter {
     bool (*concerns)(void *context, uint64_t serial);
     void *context;
-    bool is_thrifty; /* so it copies no extent for a trifle */
+    bool skips_small_gains; /* so it copies no extent for a trifle */
 };
 
-/* With upkeep_lock. cull may be NULL. */
+/* With maintenance_lock. cull may be NULL. */
 int jup_local_collect(struct jup_local *local, const struct jup_gc_options *options,
-                      const struct jup_cull *cull, struct jup_gc_tally *tally);
+                      const struct jup_gc_filter *filter, struct jup_gc_tally *tally);
 
 /* A root to mark, with its redundancy as its pin has it. */
 struct jup_gc_root {
-    struct jup_step step;
+    struct jup_edge edge;
     struct jup_redundancy redundancy;
 };
 
 struct jup_collection {
     struct jup_local *local;
-    const struct jup_cull *cull;
+    const struct jup_gc_filter *filter;
     const struct jup_gc_options *options;
     struct jup_gc_tally *tally;
     uint64_t horizon;              /* later serials are kept */
-    uint64_t heeded;               /* later tombstones are not */
+    uint64_t tombstone_horizon;    /* later tombstones are not */
     bool drops_surplus;            /* as all peers have been heard */
     struct jup_serials live, held; /* reached from roots, and from holds */
     struct jup_reach reach;
@@ -44,10 +44,10 @@ struct jup_collection {
 };
 
 /* Takes the collection as its context. */
-int jup_gc_tell_progress(void *context);
+int jup_gc_progress(void *context);
 
 /* Sets heeded and drops_surplus, by what the peers are known to have. In cluster/settle.c. */
-int jup_gc_settle(struct jup_collection *collection);
+int jup_gc_barrier(struct jup_collection *collection);
 
 /* Looks at every shard, and marks. */
 int jup_gc_mark(struct jup_collection *collection);

@@ -13,7 +13,7 @@ struct marker {
     JUP_ARRAY(struct jup_gc_root) forgiven; /* roots that need not be whole, to be marked last */
 };
 
-static int take_stock(void *context, struct jup_extent *extent,
+static int scan_table(void *context, struct jup_extent *extent,
                       const struct jup_inspection *inspection)
 {
     struct marker *marker = context;
@@ -29,24 +29,24 @@ static int take_stock(void *context, struct jup_extent *extent,
             jup_holds_keep(&collection->local->holds, record->serial))
             rc = jup_array_push(&collection->unwalked, record->key);
     }
-    return rc ? rc : jup_gc_tell_progress(collection);
+    return rc ? rc : jup_gc_progress(collection);
 }
 
 /* A collection that was cut short by a crash leaves the index with records that are gone. */
-static int survey_shard(struct marker *marker)
+static int scan_shard(struct marker *marker)
 {
     struct jup_shard_stats stats;
-    struct jup_gaps gaps = {.waivers = &marker->collection->live};
+    struct jup_missing_extents gaps = {.waivers = &marker->collection->live};
 
     /* A removal that failed halfway has left a gap that the list of extents does not show yet. */
-    int rc = jup_shelf_refresh(jup_log_shelf(marker->shard->log));
+    int rc = jup_extent_cache_refresh(jup_log_extents(marker->shard->log));
 
-    if (rc || (rc = jup_survey_gaps(marker->shard, &gaps)) ||
+    if (rc || (rc = jup_shard_explain_gaps(marker->shard, &gaps)) ||
         (rc = jup_shard_stats(marker->shard, &stats)))
         return rc;
     marker->covered_address = stats.covered.address;
     marker->covered_records = 0;
-    if ((rc = jup_survey(marker->shard, take_stock, marker)) ||
+    if ((rc = jup_shard_scan_tables(marker->shard, scan_table, marker)) ||
         marker->covered_records == stats.totals.records)
         return rc;
     return jup_local_reindex_shard(marker->shard, &(struct jup_check_options){0},
@@ -67,7 +67,7 @@ static bool is_trees_fault(int code)
 
 static int mark_pin(struct marker *marker, const struct jup_record *record, bool forgiving)
 {
-    struct jup_gc_root root = {jup_step_of_root(&record->key, record->flags, NULL),
+    struct jup_gc_root root = {jup_edge_of_root(&record->key, record->flags, NULL),
                                record->redundancy};
     int rc = mark_root(marker, root, forgiving);
 
@@ -87,9 +87,9 @@ static int mark_version(struct marker *marker, const struct jup_record *record, 
     if (rc ||
         (rc = jup_pin_redundancy(marker->shard, &marker->matches, &name.score, &root.redundancy)))
         return rc;
-    root.step = jup_step_of_root(&name.score, record->flags, NULL);
+    root.edge = jup_edge_of_root(&name.score, record->flags, NULL);
     if (!(rc = mark_root(marker, root, forgiving)) && !jup_score_is_zero(&name.attachment)) {
-        root.step = jup_step_of_root(&name.attachment, 0, NULL);
+        root.edge = jup_edge_of_root(&name.attachment, 0, NULL);
         rc = mark_root(marker, root, true);
     }
     return is_trees_fault(rc)
@@ -113,15 +113,15 @@ static int mark_update(struct marker *marker, const struct jup_record *record)
 {
     struct jup_collection *collection = marker->collection;
     bool is_version = record->type == JUP_RECORD_NAME, counts, stays, still_counts = true;
-    int rc = jup_update_stays(marker->shard, &marker->matches, record, collection->heeded, &counts,
-                              &stays);
+    int rc = jup_update_stays(marker->shard, &marker->matches, record,
+                              collection->tombstone_horizon, &counts, &stays);
 
     if (rc || !stays || (rc = jup_serials_add(&collection->live, record->serial)) || !counts ||
         record->flags & JUP_RECORD_REMOVED || jup_type_is_tombstone(record->type))
         return rc;
 
     /* A root that is kept only for a peer's sake may never have been whole here. */
-    if (collection->heeded < collection->horizon &&
+    if (collection->tombstone_horizon < collection->horizon &&
         (rc =
              jup_update_counts(marker->shard, &marker->matches, record, UINT64_MAX, &still_counts)))
         return rc;
@@ -145,25 +145,25 @@ static int mark_roots(void *context, struct jup_extent *extent,
         if (record->serial <= collection->horizon && jup_record_is_update(record))
             rc = mark_update(marker, record);
     }
-    return rc ? rc : jup_gc_tell_progress(collection);
+    return rc ? rc : jup_gc_progress(collection);
 }
 
 int jup_gc_mark(struct jup_collection *collection)
 {
-    const struct jup_roster *roster = collection->local->roster;
+    const struct jup_shard_map *map = collection->local->map;
     struct marker marker = {.collection = collection};
     int rc = 0;
 
-    for (size_t i = 0; !rc && i < jup_roster_size(roster); i++) {
-        marker.shard = jup_roster_at(roster, i);
+    for (size_t i = 0; !rc && i < jup_shard_map_size(map); i++) {
+        marker.shard = jup_shard_map_at(map, i);
         if (marker.shard->log)
-            rc = survey_shard(&marker);
-        else if (marker.shard != roster->mirror)
-            rc = jup_roster_fail(roster, i);
+            rc = scan_shard(&marker);
+        else if (marker.shard != map->mirror)
+            rc = jup_shard_map_fail(map, i);
     }
-    marker.shard = roster->catalog;
+    marker.shard = map->catalog;
     if (!rc)
-        rc = jup_survey(roster->catalog, mark_roots, &marker);
+        rc = jup_shard_scan_tables(map->catalog, mark_roots, &marker);
     for (size_t i = 0; !rc && i < marker.forgiven.count; i++)
         rc = jup_gc_trace(collection, marker.forgiven.items[i], true);
     free(marker.forgiven.items);

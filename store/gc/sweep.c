@@ -31,17 +31,17 @@ struct sweep {
 static bool is_live(const struct jup_collection *collection, const struct jup_record *record)
 {
     return jup_serials_has(&collection->live, record->serial) ||
-           (jup_tree_of(record) == JUP_TREE_VERSIONS && record->type != JUP_RECORD_FORGET &&
+           (jup_keyspace_of(record) == JUP_KEYSPACE_VERSIONS && record->type != JUP_RECORD_FORGET &&
             !(record->type == JUP_RECORD_WAIVER && record->flags & JUP_RECORD_EMPTIED));
 }
 
 static bool is_held(const struct jup_collection *collection, const struct jup_record *record)
 {
-    const struct jup_cull *cull = collection->cull;
+    const struct jup_gc_filter *filter = collection->filter;
 
     return record->serial > collection->horizon ||
-           (cull &&
-            !(record->type == JUP_RECORD_BLOCK && cull->concerns(cull->context, record->serial))) ||
+           (filter && !(record->type == JUP_RECORD_BLOCK &&
+                        filter->concerns(filter->context, record->serial))) ||
            (record->type == JUP_RECORD_BLOCK &&
             (jup_serials_has(&collection->held, record->serial) ||
              jup_holds_keep(&collection->local->holds, record->serial)));
@@ -63,13 +63,15 @@ static bool is_junk(const struct jup_extent *extent, uint32_t start, uint32_t en
 static bool is_worth_a_look(const struct jup_collection *collection,
                             const struct candidate *candidate)
 {
-    if (!collection->cull)
+    if (!collection->filter)
         return candidate->dead_bytes || candidate->has_junk;
-    return candidate->dead_bytes >
-           (collection->cull->is_thrifty ? THRIFT_BYTES + candidate->bytes / THRIFT_DIVISOR : 0);
+    return candidate->dead_bytes > (collection->filter->skips_small_gains
+                                        ? THRIFT_BYTES + candidate->bytes / THRIFT_DIVISOR
+                                        : 0);
 }
 
-static int weigh(void *context, struct jup_extent *extent, const struct jup_inspection *inspection)
+static int measure_extent(void *context, struct jup_extent *extent,
+                          const struct jup_inspection *inspection)
 {
     struct sweep *sweep = context;
     struct jup_collection *collection = sweep->collection;
@@ -106,7 +108,7 @@ static int weigh(void *context, struct jup_extent *extent, const struct jup_insp
 
     if (!rc && is_emptied)
         rc = jup_array_push(&sweep->emptied, candidate.number);
-    return rc ? rc : jup_gc_tell_progress(collection);
+    return rc ? rc : jup_gc_progress(collection);
 }
 
 static int compare_deadest_first(const void *first, const void *second)
@@ -189,7 +191,7 @@ static int compact(void *context, struct jup_extent *extent,
     struct jup_compaction order = {.extent = extent,
                                    .kept = &sweep->kept,
                                    .end = jup_compaction_end(extent, &inspection->records),
-                                   .go_on = jup_gc_tell_progress,
+                                   .go_on = jup_gc_progress,
                                    .context = collection};
     int rc = doom(sweep, &inspection->records);
 
@@ -219,7 +221,7 @@ static int sweep_extent(struct sweep *sweep, const struct candidate *candidate)
 
     sweep->unreadable = false;
     if (!rc)
-        rc = jup_survey_extent(sweep->shard, candidate->number, compact, sweep);
+        rc = jup_shard_scan_table(sweep->shard, candidate->number, compact, sweep);
     if (rc != JUP_EFULL && !sweep->unreadable)
         return rc;
 
@@ -235,10 +237,10 @@ int jup_gc_sweep(struct jup_collection *collection, struct jup_shard *shard)
     struct sweep sweep = {.collection = collection, .shard = shard};
     bool is_dry = collection->options->flags & JUP_GC_DRY_RUN;
     int rc = is_dry ? 0
-                    : jup_shelf_remove_drafts(&collection->local->disk, shard->data,
-                                              jup_address_extent(jup_log_end(shard->log)));
+                    : jup_log_dir_remove_temps(&collection->local->disk, shard->data,
+                                               jup_address_extent(jup_log_end(shard->log)));
 
-    if (!rc && !(rc = jup_survey(shard, weigh, &sweep)))
+    if (!rc && !(rc = jup_shard_scan_tables(shard, measure_extent, &sweep)))
         choose(&sweep);
     for (size_t i = 0; !rc && i < sweep.candidates.count; i++)
         rc = sweep_extent(&sweep, &sweep.candidates.items[i]);

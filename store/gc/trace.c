@@ -11,48 +11,49 @@ static struct jup_collection *collection_of(struct jup_reach *reach)
 }
 
 /* To miss a copy would be to free it, so every place where one may be must have been seen. */
-static int mark_copies(struct jup_serials *marks, const struct jup_desk *desk)
+static int mark_copies(struct jup_serials *marks, const struct jup_scratch *scratch)
 {
-    int rc = jup_failure_raise(&desk->damage);
+    int rc = jup_failure_raise(&scratch->damage);
 
-    for (size_t i = 0; !rc && i < desk->copies.count; i++)
-        rc = jup_serials_add(marks, desk->copies.items[i].record.serial);
+    for (size_t i = 0; !rc && i < scratch->copies.count; i++)
+        rc = jup_serials_add(marks, scratch->copies.items[i].record.serial);
     return rc;
 }
 
-static bool is_surplus(struct jup_collection *collection, const struct jup_step *step,
-                       const struct jup_desk *desk)
+static bool is_surplus(struct jup_collection *collection, const struct jup_edge *edge,
+                       const struct jup_scratch *scratch)
 {
-    const struct jup_record *record = &desk->copies.items->record;
+    const struct jup_record *record = &scratch->copies.items->record;
 
     return collection->drops_surplus && collection->marks == &collection->live &&
-           !jup_step_is_for_all(step) && !jup_record_may_be_node(record) &&
+           !jup_edge_is_for_all_peers(edge) && !jup_record_may_be_node(record) &&
            !jup_serials_has(&collection->live, record->serial) &&
-           !jup_members_want(&collection->local->members, &step->score, collection->redundancy);
+           !jup_members_want(&collection->local->members, &edge->score, collection->redundancy);
 }
 
-static int meet(struct jup_reach *reach, const struct jup_step *step, const struct jup_desk *desk)
+static int visit_block(struct jup_reach *reach, const struct jup_edge *edge,
+                       const struct jup_scratch *scratch)
 {
     struct jup_collection *collection = collection_of(reach);
 
-    if (desk->copies.count && is_surplus(collection, step, desk))
-        return jup_array_push(&collection->surplus, step->score);
-    if (!desk->copies.count && !desk->damage.code && !collection->forgiving) {
+    if (scratch->copies.count && is_surplus(collection, edge, scratch))
+        return jup_array_push(&collection->surplus, edge->score);
+    if (!scratch->copies.count && !scratch->damage.code && !collection->forgiving) {
         collection->lacks_block = true;
-        if (step->part == JUP_PART_TREE)
-            return jup_fail(JUP_EABSENT, "block %s is not in the store", JUP_HEX(&step->score));
+        if (edge->kind == JUP_EDGE_TREE)
+            return jup_fail(JUP_EABSENT, "block %s is not in the store", JUP_HEX(&edge->score));
     }
-    return mark_copies(collection->marks, desk);
+    return mark_copies(collection->marks, scratch);
 }
 
 static int keep(struct jup_collection *collection, const struct jup_score *score)
 {
-    struct jup_desk *desk;
-    int rc = jup_desk_borrow(collection->local, &desk);
+    struct jup_scratch *scratch;
+    int rc = jup_scratch_borrow(collection->local, &scratch);
 
-    if (!rc && !(rc = jup_local_find(collection->local, desk, score, NULL)))
-        rc = mark_copies(&collection->live, desk);
-    jup_desk_return(collection->local, desk);
+    if (!rc && !(rc = jup_local_find(collection->local, scratch, score, NULL)))
+        rc = mark_copies(&collection->live, scratch);
+    jup_scratch_return(collection->local, scratch);
     return rc;
 }
 
@@ -81,14 +82,14 @@ static int pause_between_nodes(struct jup_reach *reach)
     struct jup_collection *collection = collection_of(reach);
     int rc = collection->surplus.count >= BATCH ? confirm_surplus(collection) : 0;
 
-    return rc ? rc : jup_gc_tell_progress(collection);
+    return rc ? rc : jup_gc_progress(collection);
 }
 
-static int trace(struct jup_collection *collection, struct jup_step root)
+static int trace(struct jup_collection *collection, struct jup_edge root)
 {
     struct jup_reach *reach = &collection->reach;
 
-    reach->meet = meet;
+    reach->visit_block = visit_block;
     reach->pause = pause_between_nodes;
     int rc = jup_reach_walk(reach, &root);
 
@@ -113,7 +114,7 @@ int jup_gc_trace(struct jup_collection *collection, struct jup_gc_root root, boo
     }
     collection->marks = &collection->live;
     collection->forgiving = forgiving;
-    return rc ? rc : trace(collection, root.step);
+    return rc ? rc : trace(collection, root.edge);
 }
 
 int jup_gc_walk_held(struct jup_collection *collection)
@@ -127,6 +128,6 @@ int jup_gc_walk_held(struct jup_collection *collection)
     collection->marks = &collection->held;
     collection->forgiving = true;
     while (!rc && unwalked->count)
-        rc = trace(collection, jup_step_of_root(&unwalked->items[--unwalked->count], 0, NULL));
+        rc = trace(collection, jup_edge_of_root(&unwalked->items[--unwalked->count], 0, NULL));
     return rc;
 }

@@ -21,7 +21,7 @@ struct jup_health jup_health_load(const struct jup_home *home)
     char *path = jup_path_join(home->directory.path, HEALTH_NAME);
 
     if (path && !jup_disk_load(home->directory.disk, path, FILE_SIZE_MAX, &file) &&
-        file.size >= FILE_SIZE_MIN && jup_crc_holds(0, file.data, file.size) &&
+        file.size >= FILE_SIZE_MIN && jup_crc_matches(0, file.data, file.size) &&
         !jup_preamble_check(file.data, magic, path, &home->identity)) {
         struct jup_cursor cursor =
             jup_cursor_over(file.data + JUP_PREAMBLE_SIZE, file.size - JUP_PREAMBLE_SIZE);
@@ -36,7 +36,7 @@ struct jup_health jup_health_load(const struct jup_home *home)
         health.duplicate_bytes = jup_cursor_int(&cursor, 8);
         health.gc_ns = (int64_t)jup_cursor_int(&cursor, 8);
         health.gc_freed_bytes = jup_cursor_int(&cursor, 8);
-        health.settled_serial = jup_cursor_int(&cursor, 8);
+        health.barrier_serial = jup_cursor_int(&cursor, 8);
         health.cloud_failing = file.size >= FILE_SIZE && jup_cursor_int(&cursor, 8);
     }
     jup_buffer_free(&file);
@@ -57,7 +57,7 @@ int jup_health_save(const struct jup_home *home, const struct jup_health *health
         health->duplicate_bytes,
         (uint64_t)health->gc_ns,
         health->gc_freed_bytes,
-        health->settled_serial,
+        health->barrier_serial,
         health->cloud_failing,
     };
     uint8_t file[FILE_SIZE];
@@ -66,7 +66,7 @@ int jup_health_save(const struct jup_home *home, const struct jup_health *health
     jup_preamble_pack(file, magic, &home->identity);
     for (size_t i = 0; i < FIELDS; i++)
         jup_save(file + JUP_PREAMBLE_SIZE + 8 * i, 8, fields[i]);
-    jup_crc_seal(0, file, sizeof file);
+    jup_crc_set(0, file, sizeof file);
     int rc = path ? jup_disk_replace(home->directory.disk, path, file, sizeof file) : JUP_ENOMEM;
 
     free(path);

@@ -20,7 +20,7 @@ struct jup_health {
 
     int64_t gc_ns; /* when a collection last finished */
     uint64_t gc_freed_bytes;
-    uint64_t settled_serial; /* all peers have had the tombstones up to this one */
+    uint64_t barrier_serial; /* all peers have had the tombstones up to this one */
 
     bool cloud_failing; /* the last attempt to sync with the bucket failed */
 };

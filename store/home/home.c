@@ -15,7 +15,7 @@
 
 static const char magic[] = "JUPITERs";
 
-static int read_identity(struct jup_home *home, const char *path, bool *mended)
+static int read_identity(struct jup_home *home, const char *path, bool *corrected)
 {
     uint8_t preamble[JUP_PREAMBLE_SIZE];
     struct jup_fd fd = {0};
@@ -24,7 +24,7 @@ static int read_identity(struct jup_home *home, const char *path, bool *mended)
     if (!rc)
         rc = jup_fd_read(&fd, preamble, sizeof preamble, 0);
     jup_fd_drop(&fd);
-    return rc ? rc : jup_preamble_unpack(preamble, magic, path, &home->identity, mended);
+    return rc ? rc : jup_preamble_unpack(preamble, magic, path, &home->identity, corrected);
 }
 
 static int write_identity(struct jup_home *home, const char *path)
@@ -38,7 +38,7 @@ static int write_identity(struct jup_home *home, const char *path)
 /* A run that died while making the store may have left its first extent's name unsynced. */
 static int restore_identity(struct jup_home *home, const char *data, const char *path)
 {
-    char *first = jup_shelf_path(data, 1);
+    char *first = jup_log_dir_path(data, 1);
     int rc = first ? jup_disk_sync_parent(home->directory.disk, first) : JUP_ENOMEM;
 
     free(first);
@@ -50,21 +50,21 @@ static int restore_identity(struct jup_home *home, const char *data, const char 
 static int identify_by_log(struct jup_home *home, const char *data, size_t *strangers)
 {
     jup_extent_numbers numbers = {0};
-    struct jup_owner owner = {0};
+    struct jup_log_id id = {0};
 
-    int rc = jup_shelf_survey(home->directory.disk, data, &numbers, strangers);
+    int rc = jup_log_dir_list(home->directory.disk, data, &numbers, strangers);
 
     if (!rc)
         rc = numbers.count ? JUP_ECORRUPT : JUP_EABSENT;
     for (size_t i = 0; rc == JUP_ECORRUPT && i < numbers.count; i++) {
-        char *path = jup_shelf_path(data, numbers.items[i]);
+        char *path = jup_log_dir_path(data, numbers.items[i]);
 
-        rc = path ? jup_extent_identify(home->directory.disk, path, &owner) : JUP_ENOMEM;
+        rc = path ? jup_extent_identify(home->directory.disk, path, &id) : JUP_ENOMEM;
         free(path);
     }
-    home->identity = owner.store;
+    home->identity = id.store;
     free(numbers.items);
-    if (!rc && owner.shard)
+    if (!rc && id.shard)
         return jup_fail(JUP_EINVAL,
                         "%s: this is one shard of a store, not the store's own directory",
                         home->directory.path);
@@ -98,7 +98,7 @@ static int note_stranger(void *context, const char *name)
     const char *extension = strrchr(name, '.');
 
     if ((extension && strcmp(extension, ".conf") == 0) || strcmp(name, "lost+found") == 0 ||
-        strcmp(name, "key") == 0 || strcmp(name, JUP_LOCK_NAME) == 0 ||
+        strcmp(name, "key") == 0 || strcmp(name, JUP_LOCK_FILE_NAME) == 0 ||
         leads_to_data(occupancy->config, name))
         return 0;
     strncat(occupancy->stranger, name, sizeof occupancy->stranger - 1);
@@ -123,7 +123,7 @@ static int check_vacant(struct jup_disk *disk, const struct jup_config *config,
 static int create_log(struct jup_home *home, const struct jup_config *config)
 {
     struct jup_disk *disk = home->directory.disk;
-    char *path = jup_shelf_path(config->data, 1);
+    char *path = jup_log_dir_path(config->data, 1);
     int rc = path ? jup_random_fill(&home->identity, sizeof home->identity) : JUP_ENOMEM;
 
     if (!rc)
@@ -131,7 +131,7 @@ static int create_log(struct jup_home *home, const struct jup_config *config)
     if (!rc)
         rc = jup_disk_make_directory(disk, config->data);
     if (!rc)
-        rc = jup_extent_create(disk, path, &(struct jup_owner){.store = home->identity}, 1, 1);
+        rc = jup_extent_create(disk, path, &(struct jup_log_id){.store = home->identity}, 1, 1);
     home->created = rc == 0;
     free(path);
     return rc;
@@ -173,10 +173,10 @@ static int examine_contents(struct jup_home *home, const struct jup_config *conf
 static int examine(struct jup_home *home, const struct jup_config *config, const char *path,
                    bool create, enum need *need)
 {
-    bool mended = false;
-    int rc = read_identity(home, path, &mended);
+    bool corrected = false;
+    int rc = read_identity(home, path, &corrected);
 
-    *need = rc || mended ? NEED_IDENTITY_FILE : NEED_NOTHING;
+    *need = rc || corrected ? NEED_IDENTITY_FILE : NEED_NOTHING;
 
     /* For a file that the disk cannot read, only the log's word will do. */
     if (rc == JUP_EIO)
@@ -197,7 +197,7 @@ static int identify(struct jup_home *home, const struct jup_config *config, cons
 
     /* Only a store gets a lock file. Until it is taken, another machine may have been at work. */
     if (!home->lock.path &&
-        ((rc = jup_lock_make_and_take(&home->lock, &home->directory, notifier)) ||
+        ((rc = jup_lock_file_make_and_take(&home->lock, &home->directory, notifier)) ||
          (rc = examine(home, config, path, create, &need))))
         return rc;
     if (need == NEED_CREATION)
@@ -254,7 +254,7 @@ int jup_home_open(struct jup_home *home, struct jup_disk *disk, const struct jup
     char *path = jup_path_join(config->directory, IDENTITY_NAME);
 
     rc = path ? take_lock(home, config, path, notifier) : JUP_ENOMEM;
-    if (!rc && !(rc = jup_lock_take(&home->lock, &home->directory, notifier)))
+    if (!rc && !(rc = jup_lock_file_take(&home->lock, &home->directory, notifier)))
         rc = identify(home, config, path, create, notifier);
     free(path);
     return rc;

@@ -12,7 +12,7 @@ void jup_local_note_loss(struct jup_local *local, enum jup_loss loss)
         return;
     }
     jup_failure_keep(&earlier, JUP_EIO);
-    jup_members_doubt(&local->members, false);
+    jup_members_request_repair(&local->members, false);
     pthread_mutex_lock(&local->health_lock);
 
     /* A client of release 1 skips files unless this time is past that of the name. */
@@ -48,13 +48,13 @@ void jup_local_note_damaged_read(struct jup_local *local)
 static int take_mark(struct jup_local *local, struct jup_shard *shard, struct jup_log_mark *mark,
                      bool *is_waived)
 {
-    struct jup_gaps gaps = {0};
-    int rc = shard->log ? jup_survey_gaps(shard, &gaps) : 0;
+    struct jup_missing_extents gaps = {0};
+    int rc = shard->log ? jup_shard_explain_gaps(shard, &gaps) : 0;
 
     *mark = (struct jup_log_mark){
         .shard_id = shard->id,
         .missing_extents = shard->log ? gaps.missing_count : UINT32_MAX,
-        .serial = shard->log && local->roster->generation ? jup_log_durable_serial(shard->log) : 0,
+        .serial = shard->log && local->map->generation ? jup_log_durable_serial(shard->log) : 0,
     };
     *is_waived = shard->log && !gaps.has_losses;
     return rc;
@@ -69,7 +69,7 @@ static int inspect_shard(struct jup_local *local, struct jup_shard *shard, jup_l
     if (rc)
         return rc;
     if (shard->log && now.serial < before.serial) {
-        jup_notify(&local->ground.notifier,
+        jup_notify(&local->env.notifier,
                    "%s is older than when the store last used it; run 'jupiter check'",
                    shard->directory);
         jup_local_note_loss(local, JUP_LOSS_DAMAGE);
@@ -93,10 +93,10 @@ int jup_local_inspect(struct jup_local *local)
     int rc = 0;
 
     pthread_mutex_lock(&local->inspect_lock);
-    const struct jup_roster *roster = local->roster;
+    const struct jup_shard_map *map = local->map;
 
-    for (size_t i = 0; !rc && i < roster->shards.count; i++) {
-        struct jup_shard *shard = roster->shards.items[i];
+    for (size_t i = 0; !rc && i < map->shards.count; i++) {
+        struct jup_shard *shard = map->shards.items[i];
         struct jup_shard_stats stats = {0};
 
         if (!(rc = inspect_shard(local, shard, &marks)) && shard->log && !local->tier.role)
@@ -117,11 +117,11 @@ int jup_local_inspect(struct jup_local *local)
 /* An owner that runs for long keeps files open, and would not miss one that has been removed. */
 int jup_local_refresh(struct jup_local *local)
 {
-    const struct jup_roster *roster = local->roster;
+    const struct jup_shard_map *map = local->map;
     struct jup_failure failure = {0};
 
-    for (size_t i = 0; i < jup_roster_size(roster); i++) {
-        struct jup_log *log = jup_roster_at(roster, i)->log;
+    for (size_t i = 0; i < jup_shard_map_size(map); i++) {
+        struct jup_log *log = jup_shard_map_at(map, i)->log;
 
         if (log && jup_failure_keep(&failure, jup_log_refresh(log)) == JUP_ECORRUPT)
             jup_local_note_loss(local, JUP_LOSS_DAMAGE);

@@ -142,8 +142,8 @@ static int parse_path(char **field, const char *base, const char *text)
 
 static int parse_address(char **field, const char *text)
 {
-    struct jup_address address;
-    int rc = jup_address_parse(text, &address);
+    struct jup_net_address address;
+    int rc = jup_net_address_parse(text, &address);
 
     return rc ? rc : replace_string(field, strdup(text));
 }
@@ -158,12 +158,12 @@ static int parse_listener(struct jup_listeners *listeners, const char *text)
 static int parse_group(char **field, const char *text)
 {
     const struct word *word = find_word(flags, text);
-    struct jup_address address;
+    struct jup_net_address address;
     struct in_addr group;
 
     if (word)
         return word->value ? parse_address(field, JUP_ANNOUNCE_ADDRESS) : 0;
-    if (jup_address_parse(text, &address) || inet_pton(AF_INET, address.host, &group) != 1 ||
+    if (jup_net_address_parse(text, &address) || inet_pton(AF_INET, address.host, &group) != 1 ||
         !IN_MULTICAST(ntohl(group.s_addr)) || strtoul(address.port, NULL, 10) == 0)
         return jup_fail(
             JUP_EINVAL,

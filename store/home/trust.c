@@ -27,13 +27,14 @@ static int pack(const struct jup_trust *trust, struct jup_buffer *file)
         jup_buffer_add_int(file, 8, trust->marks.items[i].serial);
     }
     if (jup_buffer_extend(file, JUP_CRC_SIZE))
-        jup_crc_seal(0, file->data, file->size);
+        jup_crc_set(0, file->data, file->size);
     return jup_buffer_status(file);
 }
 
 static int unpack(struct jup_trust *trust, const struct jup_buffer *file, const char *path)
 {
-    if (file->size < JUP_PREAMBLE_SIZE + JUP_CRC_SIZE || !jup_crc_holds(0, file->data, file->size))
+    if (file->size < JUP_PREAMBLE_SIZE + JUP_CRC_SIZE ||
+        !jup_crc_matches(0, file->data, file->size))
         return JUP_ECORRUPT;
     int rc = jup_preamble_check(file->data, magic, path, &trust->home->identity);
     struct jup_cursor cursor = jup_cursor_over(file->data + JUP_PREAMBLE_SIZE,

@@ -20,17 +20,17 @@ enum {
     PREFIX_AT = 16,
 };
 
-static size_t entry_size(const struct jup_bucket *bucket)
+static size_t entry_size(const struct jup_index_bucket *bucket)
 {
     return (size_t)bucket->fp_size + bucket->address_size;
 }
 
-static uint8_t *entry_at(const struct jup_bucket *bucket, size_t entry)
+static uint8_t *entry_at(const struct jup_index_bucket *bucket, size_t entry)
 {
     return bucket->entries.data + entry * entry_size(bucket);
 }
 
-static uint8_t width_for(const struct jup_bucket *bucket, uint64_t address)
+static uint8_t width_for(const struct jup_index_bucket *bucket, uint64_t address)
 {
     uint8_t width = bucket->address_size;
 
@@ -39,24 +39,27 @@ static uint8_t width_for(const struct jup_bucket *bucket, uint64_t address)
     return width;
 }
 
-uint64_t jup_bucket_address(const struct jup_bucket *bucket, size_t entry)
+uint64_t jup_index_bucket_address(const struct jup_index_bucket *bucket, size_t entry)
 {
     return jup_load(entry_at(bucket, entry) + bucket->fp_size, bucket->address_size);
 }
 
-bool jup_bucket_has_room(const struct jup_bucket *bucket, uint64_t address, size_t page_size)
+bool jup_index_bucket_has_room(const struct jup_index_bucket *bucket, uint64_t address,
+                               size_t page_size)
 {
     return (bucket->count + 1) * (bucket->fp_size + width_for(bucket, address)) <=
            page_size - JUP_PAGE_HEADER_SIZE;
 }
 
-static int compare_entry(const struct jup_bucket *bucket, size_t entry, const struct jup_score *key)
+static int compare_entry(const struct jup_index_bucket *bucket, size_t entry,
+                         const struct jup_score *key)
 {
     return memcmp(entry_at(bucket, entry), key->bytes + bucket->fp_offset, bucket->fp_size);
 }
 
 /* The first entry that is not below the key with this address. */
-static size_t bisect(const struct jup_bucket *bucket, const struct jup_score *key, uint64_t address)
+static size_t bisect(const struct jup_index_bucket *bucket, const struct jup_score *key,
+                     uint64_t address)
 {
     size_t low = 0, high = bucket->count;
 
@@ -64,7 +67,7 @@ static size_t bisect(const struct jup_bucket *bucket, const struct jup_score *ke
         size_t middle = (low + high) / 2;
         int order = compare_entry(bucket, middle, key);
 
-        if (order < 0 || (order == 0 && jup_bucket_address(bucket, middle) < address))
+        if (order < 0 || (order == 0 && jup_index_bucket_address(bucket, middle) < address))
             low = middle + 1;
         else
             high = middle;
@@ -72,26 +75,27 @@ static size_t bisect(const struct jup_bucket *bucket, const struct jup_score *ke
     return low;
 }
 
-static bool has_key(const struct jup_bucket *bucket, size_t entry, const struct jup_score *key)
+static bool has_key(const struct jup_index_bucket *bucket, size_t entry,
+                    const struct jup_score *key)
 {
     return entry < bucket->count && compare_entry(bucket, entry, key) == 0;
 }
 
-static bool is_entry(const struct jup_bucket *bucket, size_t entry, const struct jup_score *key,
-                     uint64_t address)
+static bool is_entry(const struct jup_index_bucket *bucket, size_t entry,
+                     const struct jup_score *key, uint64_t address)
 {
-    return has_key(bucket, entry, key) && jup_bucket_address(bucket, entry) == address;
+    return has_key(bucket, entry, key) && jup_index_bucket_address(bucket, entry) == address;
 }
 
-int jup_bucket_find(const struct jup_bucket *bucket, const struct jup_score *key,
-                    jup_addresses *found)
+int jup_index_bucket_find(const struct jup_index_bucket *bucket, const struct jup_score *key,
+                          jup_addresses *found)
 {
-    return jup_bucket_find_range(bucket, key, &(struct jup_range){.limit = SIZE_MAX}, found);
+    return jup_index_bucket_find_range(bucket, key, &(struct jup_range){.limit = SIZE_MAX}, found);
 }
 
 /* Going down from entry 0 wraps to SIZE_MAX, which has no key. */
-int jup_bucket_find_range(const struct jup_bucket *bucket, const struct jup_score *key,
-                          const struct jup_range *range, jup_addresses *found)
+int jup_index_bucket_find_range(const struct jup_index_bucket *bucket, const struct jup_score *key,
+                                const struct jup_range *range, jup_addresses *found)
 {
     size_t entry = bisect(bucket, key, range->from);
     int rc = 0;
@@ -99,18 +103,18 @@ int jup_bucket_find_range(const struct jup_bucket *bucket, const struct jup_scor
     if (range->descends && !is_entry(bucket, entry, key, range->from))
         entry--;
     for (size_t count = 0; !rc && count < range->limit && has_key(bucket, entry, key); count++) {
-        rc = jup_array_push(found, jup_bucket_address(bucket, entry));
+        rc = jup_array_push(found, jup_index_bucket_address(bucket, entry));
         entry = range->descends ? entry - 1 : entry + 1;
     }
     return rc;
 }
 
 /* Works from the back, in place: the buffer has already grown. */
-static void widen_addresses(struct jup_bucket *bucket, uint8_t width)
+static void widen_addresses(struct jup_index_bucket *bucket, uint8_t width)
 {
     for (size_t i = bucket->count; i-- > 0;) {
         uint8_t *moved = bucket->entries.data + i * (bucket->fp_size + width);
-        uint64_t address = jup_bucket_address(bucket, i);
+        uint64_t address = jup_index_bucket_address(bucket, i);
 
         memmove(moved, entry_at(bucket, i), bucket->fp_size);
         jup_save(moved + bucket->fp_size, width, address);
@@ -118,7 +122,8 @@ static void widen_addresses(struct jup_bucket *bucket, uint8_t width)
     bucket->address_size = width;
 }
 
-int jup_bucket_insert(struct jup_bucket *bucket, const struct jup_score *key, uint64_t address)
+int jup_index_bucket_insert(struct jup_index_bucket *bucket, const struct jup_score *key,
+                            uint64_t address)
 {
     uint8_t width = width_for(bucket, address);
     size_t size = (bucket->count + 1) * (bucket->fp_size + width);
@@ -139,7 +144,8 @@ int jup_bucket_insert(struct jup_bucket *bucket, const struct jup_score *key, ui
     return 0;
 }
 
-void jup_bucket_remove(struct jup_bucket *bucket, const struct jup_score *key, uint64_t address)
+void jup_index_bucket_remove(struct jup_index_bucket *bucket, const struct jup_score *key,
+                             uint64_t address)
 {
     size_t entry = bisect(bucket, key, address);
 
@@ -151,12 +157,12 @@ void jup_bucket_remove(struct jup_bucket *bucket, const struct jup_score *key, u
             (bucket->count - entry) * entry_size(bucket));
 }
 
-bool jup_bucket_is_spent(const struct jup_bucket *bucket)
+bool jup_index_bucket_is_spent(const struct jup_index_bucket *bucket)
 {
     return 2 * (bucket->depth / 8 - bucket->fp_offset) >= bucket->fp_size;
 }
 
-int jup_bucket_split(struct jup_bucket *bucket, struct jup_bucket *upper)
+int jup_index_bucket_split(struct jup_index_bucket *bucket, struct jup_index_bucket *upper)
 {
     size_t byte = bucket->depth / 8U - bucket->fp_offset, lower_count = 0;
     unsigned bit = 0x80U >> bucket->depth % 8;
@@ -181,17 +187,17 @@ int jup_bucket_split(struct jup_bucket *bucket, struct jup_bucket *upper)
     return 0;
 }
 
-static size_t entries_per_page(const struct jup_bucket *bucket, size_t page_size)
+static size_t entries_per_page(const struct jup_index_bucket *bucket, size_t page_size)
 {
     return (page_size - JUP_PAGE_HEADER_SIZE) / entry_size(bucket);
 }
 
-size_t jup_bucket_pages(const struct jup_bucket *bucket, size_t page_size)
+size_t jup_index_bucket_pages(const struct jup_index_bucket *bucket, size_t page_size)
 {
     return bucket->count ? (bucket->count - 1) / entries_per_page(bucket, page_size) + 1 : 1;
 }
 
-uint8_t jup_bucket_fill(const struct jup_bucket *bucket, size_t page_size)
+uint8_t jup_index_bucket_fill(const struct jup_index_bucket *bucket, size_t page_size)
 {
     size_t used = bucket->count * entry_size(bucket), room = page_size - JUP_PAGE_HEADER_SIZE;
 
@@ -210,14 +216,14 @@ bool jup_page_checksum(const uint8_t *page, size_t page_size, uint32_t *checksum
     return *checksum == compute_checksum(page, page_size);
 }
 
-uint32_t jup_bucket_pack(const struct jup_bucket *bucket, size_t page_index, uint32_t next,
-                         uint8_t *page, size_t page_size)
+uint32_t jup_index_bucket_pack(const struct jup_index_bucket *bucket, size_t page_index,
+                               uint32_t next, uint8_t *page, size_t page_size)
 {
     size_t per_page = entries_per_page(bucket, page_size);
     size_t count = JUP_MIN(bucket->count - page_index * per_page, per_page);
 
     memset(page, 0, page_size);
-    page[TREE_AT] = bucket->tree;
+    page[TREE_AT] = bucket->keyspace;
     page[DEPTH_AT] = bucket->depth;
     page[FP_OFFSET_AT] = bucket->fp_offset;
     page[FP_SIZE_AT] = bucket->fp_size;
@@ -235,7 +241,7 @@ uint32_t jup_bucket_pack(const struct jup_bucket *bucket, size_t page_index, uin
     return checksum;
 }
 
-static bool has_sane_shape(const struct jup_bucket *bucket, size_t page_size)
+static bool has_sane_shape(const struct jup_index_bucket *bucket, size_t page_size)
 {
     return bucket->depth <= JUP_HEAP_DEPTH_MAX && bucket->fp_offset <= bucket->depth / 8 &&
            bucket->fp_size >= 1 && bucket->fp_size <= JUP_FP_SIZE_MAX &&
@@ -243,19 +249,19 @@ static bool has_sane_shape(const struct jup_bucket *bucket, size_t page_size)
            bucket->count <= entries_per_page(bucket, page_size);
 }
 
-static bool has_same_shape(const struct jup_bucket *a, const struct jup_bucket *b)
+static bool has_same_shape(const struct jup_index_bucket *a, const struct jup_index_bucket *b)
 {
-    return a->prefix == b->prefix && a->tree == b->tree && a->depth == b->depth &&
+    return a->prefix == b->prefix && a->keyspace == b->keyspace && a->depth == b->depth &&
            a->fp_offset == b->fp_offset && a->fp_size == b->fp_size &&
            a->address_size == b->address_size;
 }
 
-int jup_bucket_unpack(struct jup_bucket *bucket, const uint8_t *page, size_t page_size,
-                      uint32_t *next)
+int jup_index_bucket_unpack(struct jup_index_bucket *bucket, const uint8_t *page, size_t page_size,
+                            uint32_t *next)
 {
-    struct jup_bucket read = {
+    struct jup_index_bucket read = {
         .prefix = jup_load(page + PREFIX_AT, 8),
-        .tree = page[TREE_AT],
+        .keyspace = page[TREE_AT],
         .depth = page[DEPTH_AT],
         .fp_offset = page[FP_OFFSET_AT],
         .fp_size = page[FP_SIZE_AT],
@@ -282,7 +288,7 @@ static int compare_entries(const void *a, const void *b, void *bucket)
 }
 
 /* This runs for each bucket that is loaded, so most entries are told apart by their first word. */
-static bool is_sorted(const struct jup_bucket *bucket)
+static bool is_sorted(const struct jup_index_bucket *bucket)
 {
     const uint8_t *entries = bucket->entries.data;
     size_t size = entry_size(bucket), end = bucket->count * size;
@@ -302,7 +308,7 @@ static bool is_sorted(const struct jup_bucket *bucket)
     return true;
 }
 
-void jup_bucket_sort(struct jup_bucket *bucket)
+void jup_index_bucket_sort(struct jup_index_bucket *bucket)
 {
     if (!is_sorted(bucket))
         qsort_r(bucket->entries.data, bucket->count, entry_size(bucket), compare_entries, bucket);

@@ -23,8 +23,8 @@ void jup_index_close(struct jup_index *index)
 {
     if (!index)
         return;
-    for (size_t tree = 0; tree < JUP_INDEX_TREES; tree++)
-        jup_heap_free(&index->heaps[tree]);
+    for (size_t keyspace = 0; keyspace < JUP_INDEX_KEYSPACES; keyspace++)
+        jup_heap_free(&index->heaps[keyspace]);
     jup_pager_free(&index->pager);
     free(index);
 }
@@ -124,16 +124,16 @@ int jup_index_create(const struct jup_index_options *options, struct jup_index *
 {
     int rc = allocate(options, index);
 
-    for (uint8_t tree = 0; !rc && tree < JUP_INDEX_TREES; tree++) {
-        struct jup_resident *root;
+    for (uint8_t keyspace = 0; !rc && keyspace < JUP_INDEX_KEYSPACES; keyspace++) {
+        struct jup_cached_bucket *root;
 
         rc = jup_pager_create(&(*index)->pager, &root);
         if (rc)
             break;
-        root->bucket.tree = tree;
+        root->bucket.keyspace = keyspace;
         root->bucket.fp_size = (uint8_t)options->fp_bytes;
         root->bucket.address_size = 1;
-        rc = jup_heap_init(&(*index)->heaps[tree], root->number);
+        rc = jup_heap_init(&(*index)->heaps[keyspace], root->number);
     }
 
     /* If this fails, the first checkpoint tries again and reports it. */
@@ -156,14 +156,14 @@ int jup_index_checkpoint(struct jup_index *index, pthread_mutex_t *lock, const v
     jup_buffer_extend(&file, JUP_PREAMBLE_SIZE);
     jup_buffer_add_int(&file, 4, note_size);
     jup_buffer_add(&file, note, note_size);
-    for (size_t tree = 0; tree < JUP_INDEX_TREES; tree++)
-        jup_heap_pack(&index->heaps[tree], &file);
+    for (size_t keyspace = 0; keyspace < JUP_INDEX_KEYSPACES; keyspace++)
+        jup_heap_pack(&index->heaps[keyspace], &file);
     jup_pager_pack(&index->pager, lock, &file);
     jup_buffer_extend(&file, JUP_CRC_SIZE);
     rc = jup_buffer_status(&file);
     if (!rc) {
         jup_preamble_pack(file.data, heap_magic, &options->identity);
-        jup_crc_seal(0, file.data, file.size);
+        jup_crc_set(0, file.data, file.size);
         rc = jup_disk_replace(options->disk, options->heap_path, file.data, file.size);
     }
     if (!rc)
@@ -183,7 +183,7 @@ static int unpack_heap_file(struct jup_index *index, const struct jup_buffer *fi
 
     if (rc)
         return rc;
-    if (!jup_crc_holds(0, file->data, file->size))
+    if (!jup_crc_matches(0, file->data, file->size))
         return jup_fail(JUP_ECORRUPT, "%s: the file is damaged", path);
 
     struct jup_cursor cursor = jup_cursor_over(file->data + JUP_PREAMBLE_SIZE,
@@ -191,8 +191,8 @@ static int unpack_heap_file(struct jup_index *index, const struct jup_buffer *fi
     size_t note_size = jup_cursor_int(&cursor, 4);
     const uint8_t *note_bytes = jup_cursor_take(&cursor, note_size);
 
-    for (size_t tree = 0; !rc && tree < JUP_INDEX_TREES; tree++)
-        rc = jup_heap_unpack(&index->heaps[tree], &cursor);
+    for (size_t keyspace = 0; !rc && keyspace < JUP_INDEX_KEYSPACES; keyspace++)
+        rc = jup_heap_unpack(&index->heaps[keyspace], &cursor);
     if (!rc)
         rc = jup_pager_unpack(&index->pager, &cursor);
     if (rc)

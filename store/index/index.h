@@ -15,12 +15,13 @@
 #include "store/index/bucket.h"
 #include "store/index/heap.h"
 
-#define JUP_INDEX_TREES 4
+#define JUP_INDEX_KEYSPACES 4
 
 struct jup_index;
 
 /* Gives the whole key of an entry. JUP_ECORRUPT drops the entry. */
-typedef int jup_index_key_fn(void *context, unsigned tree, uint64_t address, struct jup_score *key);
+typedef int jup_index_key_fn(void *context, unsigned keyspace, uint64_t address,
+                             struct jup_score *key);
 
 /* The paths must outlive the index. */
 struct jup_index_options {
@@ -62,22 +63,23 @@ void jup_index_abandon(struct jup_index *index);
 void jup_index_set_cache(struct jup_index *index, size_t cache_bytes);
 
 /* Adds the candidates to found. */
-int jup_index_find(struct jup_index *index, unsigned tree, const struct jup_score *key,
+int jup_index_find(struct jup_index *index, unsigned keyspace, const struct jup_score *key,
                    jup_addresses *found);
 
 /* The same, for those in a range, in its order. The cost does not grow with the rest. */
-int jup_index_find_range(struct jup_index *index, unsigned tree, const struct jup_score *key,
+int jup_index_find_range(struct jup_index *index, unsigned keyspace, const struct jup_score *key,
                          const struct jup_range *range, jup_addresses *found);
-int jup_index_insert(struct jup_index *index, unsigned tree, const struct jup_score *key,
+int jup_index_insert(struct jup_index *index, unsigned keyspace, const struct jup_score *key,
                      uint64_t address);
-int jup_index_remove(struct jup_index *index, unsigned tree, const struct jup_score *key,
+int jup_index_remove(struct jup_index *index, unsigned keyspace, const struct jup_score *key,
                      uint64_t address);
 
 /*
  * Adds all addresses in the bucket for keys that start with the 64 bits in *cursor, and moves the
  * cursor to the next bucket. Start at 0; the last bucket brings it back to 0.
  */
-int jup_index_scan(struct jup_index *index, unsigned tree, uint64_t *cursor, jup_addresses *found);
+int jup_index_scan(struct jup_index *index, unsigned keyspace, uint64_t *cursor,
+                   jup_addresses *found);
 
 /* Checks the heap file and the pages on disk, some at a time. *cursor starts and ends at 0. */
 int jup_index_verify(struct jup_index *index, size_t *cursor);

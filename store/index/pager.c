@@ -58,14 +58,14 @@ static void release_page(struct jup_pager *pager, uint32_t number)
     pager->used_pages--;
 }
 
-static void free_resident(struct jup_pager *pager, struct jup_resident *resident)
+static void free_resident(struct jup_pager *pager, struct jup_cached_bucket *cached)
 {
-    if (!resident)
+    if (!cached)
         return;
-    pager->resident_bytes -= resident->charged_bytes;
-    jup_buffer_free(&resident->bucket.entries);
-    free(resident->chain.items);
-    free(resident);
+    pager->resident_bytes -= cached->charged_bytes;
+    jup_buffer_free(&cached->bucket.entries);
+    free(cached->chain.items);
+    free(cached);
 }
 
 /* After many writes, most buckets have moved, and the pages that they left would double the file.
@@ -92,65 +92,65 @@ void jup_pager_free(struct jup_pager *pager)
 {
     discard_vacated(pager);
     for (size_t i = 0; i < pager->pages.count; i++)
-        free_resident(pager, pager->pages.items[i].resident);
+        free_resident(pager, pager->pages.items[i].cached);
     free(pager->pages.items);
     jup_fd_drop(&pager->fd);
     *pager = (struct jup_pager){0};
 }
 
-static void set_dirty(struct jup_pager *pager, struct jup_resident *resident, bool dirty)
+static void set_dirty(struct jup_pager *pager, struct jup_cached_bucket *cached, bool dirty)
 {
-    resident->dirty = dirty;
-    pager->unwritten_pages -= resident->unwritten_pages;
-    resident->unwritten_pages = dirty ? jup_bucket_pages(&resident->bucket, pager->page_size) : 0;
-    pager->unwritten_pages += resident->unwritten_pages;
+    cached->dirty = dirty;
+    pager->unwritten_pages -= cached->unwritten_pages;
+    cached->unwritten_pages = dirty ? jup_index_bucket_pages(&cached->bucket, pager->page_size) : 0;
+    pager->unwritten_pages += cached->unwritten_pages;
 }
 
-void jup_pager_charge(struct jup_pager *pager, struct jup_resident *resident)
+void jup_pager_charge(struct jup_pager *pager, struct jup_cached_bucket *cached)
 {
-    struct jup_page *page = &pager->pages.items[resident->number];
+    struct jup_page *page = &pager->pages.items[cached->number];
 
     pager->fills[page->fill]--;
-    page->fill = jup_bucket_fill(&resident->bucket, pager->page_size);
+    page->fill = jup_index_bucket_fill(&cached->bucket, pager->page_size);
     pager->fills[page->fill]++;
-    pager->resident_bytes -= resident->charged_bytes;
-    resident->charged_bytes = sizeof *resident + resident->bucket.entries.capacity;
-    pager->resident_bytes += resident->charged_bytes;
-    set_dirty(pager, resident, resident->dirty);
+    pager->resident_bytes -= cached->charged_bytes;
+    cached->charged_bytes = sizeof *cached + cached->bucket.entries.capacity;
+    pager->resident_bytes += cached->charged_bytes;
+    set_dirty(pager, cached, cached->dirty);
 }
 
 /* A page's worth of room from the start spares the allocator thousands of small moves. */
-static int new_resident(struct jup_pager *pager, struct jup_resident **resident)
+static int new_resident(struct jup_pager *pager, struct jup_cached_bucket **cached)
 {
-    *resident = calloc(1, sizeof **resident);
-    if (!*resident)
+    *cached = calloc(1, sizeof **cached);
+    if (!*cached)
         return jup_fail_memory();
-    struct jup_buffer *entries = &(*resident)->bucket.entries;
+    struct jup_buffer *entries = &(*cached)->bucket.entries;
 
     return jup_array_grow(&entries->data, &entries->capacity, pager->page_size, 1);
 }
 
-static int admit(struct jup_pager *pager, struct jup_resident *resident, int rc)
+static int admit(struct jup_pager *pager, struct jup_cached_bucket *cached, int rc)
 {
     if (rc) {
-        free_resident(pager, resident);
+        free_resident(pager, cached);
         return rc;
     }
-    pager->pages.items[resident->number].resident = resident;
-    resident->recently_used = true;
-    jup_pager_charge(pager, resident);
+    pager->pages.items[cached->number].cached = cached;
+    cached->recently_used = true;
+    jup_pager_charge(pager, cached);
     return 0;
 }
 
-int jup_pager_create(struct jup_pager *pager, struct jup_resident **resident)
+int jup_pager_create(struct jup_pager *pager, struct jup_cached_bucket **cached)
 {
-    int rc = new_resident(pager, resident);
+    int rc = new_resident(pager, cached);
 
     if (!rc) {
-        (*resident)->dirty = true;
-        rc = allocate_page(pager, &(*resident)->number);
+        (*cached)->dirty = true;
+        rc = allocate_page(pager, &(*cached)->number);
     }
-    return admit(pager, *resident, rc);
+    return admit(pager, *cached, rc);
 }
 
 static int read_page(struct jup_pager *pager, size_t number, uint8_t *page)
@@ -165,76 +165,76 @@ static int read_page(struct jup_pager *pager, size_t number, uint8_t *page)
     return rc;
 }
 
-static int read_chain(struct jup_pager *pager, struct jup_resident *resident)
+static int read_chain(struct jup_pager *pager, struct jup_cached_bucket *cached)
 {
     uint8_t page[JUP_PAGE_SIZE_MAX];
     int rc = 0;
 
-    for (uint32_t number = resident->number; !rc && number;) {
+    for (uint32_t number = cached->number; !rc && number;) {
         rc = read_page(pager, number, page);
         if (!rc)
-            rc = jup_bucket_unpack(&resident->bucket, page, pager->page_size, &number);
-        if (!rc && number && resident->chain.count == pager->used_pages)
+            rc = jup_index_bucket_unpack(&cached->bucket, page, pager->page_size, &number);
+        if (!rc && number && cached->chain.count == pager->used_pages)
             rc = jup_fail(JUP_ECORRUPT, "%s: a chain of buckets loops", pager->fd.path);
         if (!rc && number)
-            rc = jup_array_push(&resident->chain, number);
+            rc = jup_array_push(&cached->chain, number);
     }
     if (!rc)
-        jup_bucket_sort(&resident->bucket);
+        jup_index_bucket_sort(&cached->bucket);
     return rc;
 }
 
-int jup_pager_load(struct jup_pager *pager, uint32_t number, struct jup_resident **resident)
+int jup_pager_load(struct jup_pager *pager, uint32_t number, struct jup_cached_bucket **cached)
 {
-    *resident = number < pager->pages.count ? pager->pages.items[number].resident : NULL;
-    if (*resident) {
-        (*resident)->recently_used = true;
+    *cached = number < pager->pages.count ? pager->pages.items[number].cached : NULL;
+    if (*cached) {
+        (*cached)->recently_used = true;
         return 0;
     }
-    int rc = new_resident(pager, resident);
+    int rc = new_resident(pager, cached);
 
     if (!rc) {
-        (*resident)->number = number;
-        rc = read_chain(pager, *resident);
+        (*cached)->number = number;
+        rc = read_chain(pager, *cached);
     }
-    return admit(pager, *resident, rc);
+    return admit(pager, *cached, rc);
 }
 
-static void release_chain(struct jup_pager *pager, struct jup_resident *resident)
+static void release_chain(struct jup_pager *pager, struct jup_cached_bucket *cached)
 {
-    while (resident->chain.count)
-        release_page(pager, resident->chain.items[--resident->chain.count]);
+    while (cached->chain.count)
+        release_page(pager, cached->chain.items[--cached->chain.count]);
 }
 
-int jup_pager_touch(struct jup_pager *pager, struct jup_resident *resident)
+int jup_pager_touch(struct jup_pager *pager, struct jup_cached_bucket *cached)
 {
-    uint32_t old = resident->number;
+    uint32_t old = cached->number;
 
     if (pager->pages.items[old].state == JUP_PAGE_KEPT) {
-        int rc = allocate_page(pager, &resident->number);
+        int rc = allocate_page(pager, &cached->number);
 
         if (rc)
             return rc;
         release_page(pager, old);
-        pager->pages.items[resident->number].resident = resident;
-        jup_pager_charge(pager, resident);
+        pager->pages.items[cached->number].cached = cached;
+        jup_pager_charge(pager, cached);
     }
-    set_dirty(pager, resident, true);
+    set_dirty(pager, cached, true);
     return 0;
 }
 
 /* The lock, if one is given, is held on entry and is released for each write. */
-static int write_resident(struct jup_pager *pager, struct jup_resident *resident,
+static int write_resident(struct jup_pager *pager, struct jup_cached_bucket *cached,
                           pthread_mutex_t *lock)
 {
     uint8_t page[JUP_PAGE_SIZE_MAX];
-    size_t count = jup_bucket_pages(&resident->bucket, pager->page_size);
-    uint32_t number = resident->number;
+    size_t count = jup_index_bucket_pages(&cached->bucket, pager->page_size);
+    uint32_t number = cached->number;
 
     if (!pager->fd.path)
         return jup_fail(JUP_EDENIED, "the index has no file to write to");
-    release_chain(pager, resident);
-    int rc = jup_array_reserve(&resident->chain, count - 1);
+    release_chain(pager, cached);
+    int rc = jup_array_reserve(&cached->chain, count - 1);
 
     for (size_t i = 0; !rc && i < count; i++) {
         uint32_t next = 0;
@@ -242,15 +242,15 @@ static int write_resident(struct jup_pager *pager, struct jup_resident *resident
         if (i + 1 < count && (rc = allocate_page(pager, &next)))
             break;
         if (next)
-            resident->chain.items[resident->chain.count++] = next;
+            cached->chain.items[cached->chain.count++] = next;
         pager->pages.items[number].checksum =
-            jup_bucket_pack(&resident->bucket, i, next, page, pager->page_size);
+            jup_index_bucket_pack(&cached->bucket, i, next, page, pager->page_size);
         end_step(lock);
         rc = jup_fd_write(&pager->fd, page, pager->page_size, (uint64_t)number * pager->page_size);
         begin_step(lock);
         number = next;
     }
-    set_dirty(pager, resident, rc != 0);
+    set_dirty(pager, cached, rc != 0);
     return rc;
 }
 
@@ -258,19 +258,18 @@ void jup_pager_trim(struct jup_pager *pager)
 {
     while (pager->resident_bytes > pager->cache_bytes) {
         size_t number = pager->clock_hand = (pager->clock_hand + 1) % pager->pages.count;
-        struct jup_resident *resident = pager->pages.items[number].resident;
+        struct jup_cached_bucket *cached = pager->pages.items[number].cached;
 
-        if (!resident)
+        if (!cached)
             continue;
-        if (resident->recently_used) {
-            resident->recently_used = false;
+        if (cached->recently_used) {
+            cached->recently_used = false;
             continue;
         }
-        if (resident == pager->flushing ||
-            (resident->dirty && write_resident(pager, resident, NULL)))
+        if (cached == pager->flushing || (cached->dirty && write_resident(pager, cached, NULL)))
             return;
-        pager->pages.items[number].resident = NULL;
-        free_resident(pager, resident);
+        pager->pages.items[number].cached = NULL;
+        free_resident(pager, cached);
     }
 }
 
@@ -287,11 +286,11 @@ int jup_pager_flush(struct jup_pager *pager, pthread_mutex_t *lock)
 
     begin_step(lock);
     for (size_t i = 0; !rc && i < pager->pages.count; i++) {
-        struct jup_resident *resident = pager->pages.items[i].resident;
+        struct jup_cached_bucket *cached = pager->pages.items[i].cached;
 
-        if (resident && resident->dirty) {
-            pager->flushing = resident;
-            rc = write_resident(pager, resident, lock);
+        if (cached && cached->dirty) {
+            pager->flushing = cached;
+            rc = write_resident(pager, cached, lock);
             pager->flushing = NULL;
         }
         if (i % STEP_PAGES == STEP_PAGES - 1) {

@@ -24,8 +24,8 @@ enum jup_page_state {
 };
 
 /* A bucket in memory. Its number is that of its first page. */
-struct jup_resident {
-    struct jup_bucket bucket;
+struct jup_cached_bucket {
+    struct jup_index_bucket bucket;
     uint32_t number;
     JUP_ARRAY(uint32_t) chain;             /* the pages after the first */
     size_t charged_bytes, unwritten_pages; /* its part of the pager's counts */
@@ -36,7 +36,7 @@ struct jup_resident {
 #define JUP_FILL_NONE (JUP_FILL_STEPS + 1)
 
 struct jup_page {
-    struct jup_resident *resident;
+    struct jup_cached_bucket *cached;
     uint32_t checksum;
     uint8_t state, fill;
     bool vacated; /* free since a checkpoint of this process, and still taking space */
@@ -49,24 +49,25 @@ struct jup_pager {
     size_t cache_bytes;
     JUP_ARRAY(struct jup_page) pages;
     size_t used_pages, resident_bytes;
-    size_t unwritten_pages;              /* that the dirty buckets will take */
-    const struct jup_resident *flushing; /* being written without the lock, so not to be evicted */
-    size_t fills[JUP_FILL_NONE + 1];     /* the used pages, by fill */
-    size_t first_free;                   /* no page below this is free */
+    size_t unwritten_pages; /* that the dirty buckets will take */
+    const struct jup_cached_bucket
+        *flushing;                   /* being written without the lock, so not to be evicted */
+    size_t fills[JUP_FILL_NONE + 1]; /* the used pages, by fill */
+    size_t first_free;               /* no page below this is free */
     size_t clock_hand;
 };
 
 void jup_pager_free(struct jup_pager *pager);
 
 /* Buckets stay where these leave them until jup_pager_trim(). */
-int jup_pager_create(struct jup_pager *pager, struct jup_resident **resident);
-int jup_pager_load(struct jup_pager *pager, uint32_t number, struct jup_resident **resident);
+int jup_pager_create(struct jup_pager *pager, struct jup_cached_bucket **cached);
+int jup_pager_load(struct jup_pager *pager, uint32_t number, struct jup_cached_bucket **cached);
 
 /* Call before changing a bucket. It may get a new number. */
-int jup_pager_touch(struct jup_pager *pager, struct jup_resident *resident);
+int jup_pager_touch(struct jup_pager *pager, struct jup_cached_bucket *cached);
 
 /* Call after a bucket has changed in size. */
-void jup_pager_charge(struct jup_pager *pager, struct jup_resident *resident);
+void jup_pager_charge(struct jup_pager *pager, struct jup_cached_bucket *cached);
 
 /* Evicts down to the cap. A bucket that cannot be written stays, so reads go on with a full disk.
  */

@@ -8,7 +8,7 @@
 
 struct jup_index {
     struct jup_index_options options;
-    struct jup_heap heaps[JUP_INDEX_TREES];
+    struct jup_heap heaps[JUP_INDEX_KEYSPACES];
     struct jup_pager pager;
 };
 

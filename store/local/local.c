@@ -2,53 +2,53 @@
 #include "store/base/system.h"
 #include "store/local/parts.h"
 
-static void free_desk(struct jup_desk *desk)
+static void free_scratch(struct jup_scratch *scratch)
 {
-    jup_coder_free(&desk->coder);
-    jup_matches_free(&desk->matches);
-    free(desk->copies.items);
-    jup_buffer_free(&desk->copy);
-    jup_buffer_free(&desk->bodies);
-    free(desk);
+    jup_coder_free(&scratch->coder);
+    jup_matches_free(&scratch->matches);
+    free(scratch->copies.items);
+    jup_buffer_free(&scratch->copy);
+    jup_buffer_free(&scratch->bodies);
+    free(scratch);
 }
 
-static int borrow_desk(struct jup_local *local, bool is_writing, struct jup_desk **desk)
+static int borrow_scratch(struct jup_local *local, bool is_writing, struct jup_scratch **scratch)
 {
     pthread_mutex_lock(&local->lock);
-    while ((SLIST_EMPTY(&local->desks) && local->desk_count == JUP_DESKS_MAX) ||
-           (is_writing && local->writing_desk_count == JUP_WRITERS_DESKS_MAX))
-        pthread_cond_wait(&local->desk_returned, &local->lock);
-    *desk = SLIST_FIRST(&local->desks);
-    if (*desk)
-        SLIST_REMOVE_HEAD(&local->desks, link);
-    else if ((*desk = calloc(1, sizeof **desk)))
-        local->desk_count++;
-    if (*desk) {
-        (*desk)->is_writing = is_writing;
-        local->writing_desk_count += is_writing;
+    while ((SLIST_EMPTY(&local->scratches) && local->scratch_count == JUP_SCRATCHES_MAX) ||
+           (is_writing && local->writing_scratch_count == JUP_WRITERS_SCRATCHES_MAX))
+        pthread_cond_wait(&local->scratch_returned, &local->lock);
+    *scratch = SLIST_FIRST(&local->scratches);
+    if (*scratch)
+        SLIST_REMOVE_HEAD(&local->scratches, link);
+    else if ((*scratch = calloc(1, sizeof **scratch)))
+        local->scratch_count++;
+    if (*scratch) {
+        (*scratch)->is_writing = is_writing;
+        local->writing_scratch_count += is_writing;
     }
     pthread_mutex_unlock(&local->lock);
-    return *desk ? 0 : jup_fail_memory();
+    return *scratch ? 0 : jup_fail_memory();
 }
 
-int jup_desk_borrow(struct jup_local *local, struct jup_desk **desk)
+int jup_scratch_borrow(struct jup_local *local, struct jup_scratch **scratch)
 {
-    return borrow_desk(local, false, desk);
+    return borrow_scratch(local, false, scratch);
 }
 
-int jup_desk_borrow_to_write(struct jup_local *local, struct jup_desk **desk)
+int jup_scratch_borrow_to_write(struct jup_local *local, struct jup_scratch **scratch)
 {
-    return borrow_desk(local, true, desk);
+    return borrow_scratch(local, true, scratch);
 }
 
-void jup_desk_return(struct jup_local *local, struct jup_desk *desk)
+void jup_scratch_return(struct jup_local *local, struct jup_scratch *scratch)
 {
-    if (!desk)
+    if (!scratch)
         return;
     pthread_mutex_lock(&local->lock);
-    local->writing_desk_count -= desk->is_writing;
-    SLIST_INSERT_HEAD(&local->desks, desk, link);
-    pthread_cond_broadcast(&local->desk_returned);
+    local->writing_scratch_count -= scratch->is_writing;
+    SLIST_INSERT_HEAD(&local->scratches, scratch, link);
+    pthread_cond_broadcast(&local->scratch_returned);
     pthread_mutex_unlock(&local->lock);
 }
 
@@ -156,22 +156,22 @@ static int local_let_go(struct jup_store *store, unsigned flags)
     return 0;
 }
 
-int jup_local_begin_upkeep(struct jup_local *local, const char *what)
+int jup_local_begin_maintenance(struct jup_local *local, const char *what)
 {
     const char *other = NULL;
 
     if (local->home.read_only)
         return jup_fail(JUP_EDENIED, "%s: the store is read-only", local->config.directory);
-    if (!atomic_compare_exchange_strong(&local->upkeep, &other, what))
+    if (!atomic_compare_exchange_strong(&local->maintenance, &other, what))
         return jup_fail(JUP_EBUSY, "%s is under way; try again when it is done", other);
-    pthread_mutex_lock(&local->upkeep_lock);
+    pthread_mutex_lock(&local->maintenance_lock);
     return 0;
 }
 
-void jup_local_end_upkeep(struct jup_local *local)
+void jup_local_end_maintenance(struct jup_local *local)
 {
-    pthread_mutex_unlock(&local->upkeep_lock);
-    local->upkeep = NULL;
+    pthread_mutex_unlock(&local->maintenance_lock);
+    local->maintenance = NULL;
 }
 
 static int close_shards(struct jup_local *local)
@@ -185,7 +185,7 @@ static int close_shards(struct jup_local *local)
         jup_failure_keep(&failure, jup_shard_close(shard));
         jup_shard_free(shard);
     }
-    jup_roster_free(local->roster, false);
+    jup_shard_map_free(local->map, false);
     return jup_failure_raise(&failure);
 }
 
@@ -198,11 +198,11 @@ static int local_close(struct jup_store *store)
     /* It has been told of damage, and the daemon is to look into that. */
     if (local->members.unsaved && local->members.peer_count && !local->home.read_only &&
         jup_members_save(local))
-        jup_notify(&local->ground.notifier, "%s", jup_error_message());
+        jup_notify(&local->env.notifier, "%s", jup_error_message());
 
     /* So that the next open can tell a shard that has been put back from an old copy. */
-    if (local->is_open && local->roster->mirror && jup_local_inspect(local))
-        jup_notify(&local->ground.notifier, "%s", jup_error_message());
+    if (local->is_open && local->map->mirror && jup_local_inspect(local))
+        jup_notify(&local->env.notifier, "%s", jup_error_message());
     int rc = close_shards(local);
 
     if (!rc)
@@ -210,11 +210,11 @@ static int local_close(struct jup_store *store)
     jup_holds_let_go(&local->holds, &local->holder, 0);
     jup_holds_forget_walks(&local->holds);
     jup_trust_free(&local->trust);
-    while (!SLIST_EMPTY(&local->desks)) {
-        struct jup_desk *desk = SLIST_FIRST(&local->desks);
+    while (!SLIST_EMPTY(&local->scratches)) {
+        struct jup_scratch *scratch = SLIST_FIRST(&local->scratches);
 
-        SLIST_REMOVE_HEAD(&local->desks, link);
-        free_desk(desk);
+        SLIST_REMOVE_HEAD(&local->scratches, link);
+        free_scratch(scratch);
     }
     jup_home_close(&local->home);
     jup_config_free(&local->config);
@@ -267,14 +267,14 @@ static int load(struct jup_local *local)
 {
     local->health = jup_health_load(&local->home);
     local->duplicate_bytes = local->health.duplicate_bytes;
-    int rc = jup_trust_load(&local->trust, &local->home, &local->health, local->ground.notifier);
+    int rc = jup_trust_load(&local->trust, &local->home, &local->health, local->env.notifier);
 
     if (rc || (rc = jup_tier_load(local)) || (rc = jup_local_assemble(local)) ||
-        (rc = jup_members_load(local)) || (rc = jup_tier_settle(local)))
+        (rc = jup_members_load(local)) || (rc = jup_tier_reconcile(local)))
         return rc;
     jup_trust_start(&local->trust, &local->last_serial);
     rc = jup_local_inspect(local);
-    return rc ? rc : jup_courier_start(local);
+    return rc ? rc : jup_sync_thread_start(local);
 }
 
 int jup_local_open(const char *directory, const struct jup_local_options *options,
@@ -288,31 +288,31 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
         return jup_fail_memory();
     *local = (struct jup_local){
         .disk.io = options->io,
-        .ground = {.config = &local->config,
-                   .home = &local->home,
-                   .trust = &local->trust,
-                   .notifier = options->notifier},
+        .env = {.config = &local->config,
+                .home = &local->home,
+                .trust = &local->trust,
+                .notifier = options->notifier},
         .holds.lock = PTHREAD_MUTEX_INITIALIZER,
-        .members = {.stints[0].last_serial = UINT64_MAX,
+        .members = {.incarnations[0].last_serial = UINT64_MAX,
                     .file_lock = PTHREAD_MUTEX_INITIALIZER,
                     .lock = PTHREAD_MUTEX_INITIALIZER,
                     .changed = PTHREAD_COND_INITIALIZER},
         .tier = {.connect = options->open_s3 ? options->open_s3 : jup_s3_open,
-                 .wants_courier = options->is_resident,
-                 .errand_lock = PTHREAD_MUTEX_INITIALIZER,
-                 .uplink_lock = PTHREAD_MUTEX_INITIALIZER,
+                 .wants_sync_thread = options->is_resident,
+                 .job_lock = PTHREAD_MUTEX_INITIALIZER,
+                 .connection_lock = PTHREAD_MUTEX_INITIALIZER,
                  .lock = PTHREAD_MUTEX_INITIALIZER,
                  .wake = PTHREAD_COND_INITIALIZER},
-        .upkeep_lock = PTHREAD_MUTEX_INITIALIZER,
+        .maintenance_lock = PTHREAD_MUTEX_INITIALIZER,
         .roots_lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
         .write_lock = PTHREAD_MUTEX_INITIALIZER,
         .mirror_lock = PTHREAD_MUTEX_INITIALIZER,
         .inspect_lock = PTHREAD_MUTEX_INITIALIZER,
         .health_lock = PTHREAD_MUTEX_INITIALIZER,
         .lock = PTHREAD_MUTEX_INITIALIZER,
-        .desk_returned = PTHREAD_COND_INITIALIZER,
+        .scratch_returned = PTHREAD_COND_INITIALIZER,
     };
-    jup_rack_init(&local->ground.rack);
+    jup_fd_pool_init(&local->env.fd_pool);
     int rc = jup_store_init(&local->store, &backend, directory);
 
     if (!rc)

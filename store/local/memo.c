@@ -37,7 +37,7 @@ void jup_local_note_duplicates(struct jup_local *local, size_t bytes)
 void jup_local_save_health(struct jup_local *local)
 {
     if (!local->home.read_only && jup_health_save(&local->home, &local->health))
-        jup_notify(&local->ground.notifier, "cannot note the state of the scrub: %s",
+        jup_notify(&local->env.notifier, "cannot note the state of the scrub: %s",
                    jup_error_message());
 }
 

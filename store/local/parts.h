@@ -13,13 +13,14 @@
 
 /*
  * The working memory of one call. Fresh memory is slow to touch, so calls pass these on. Their
- * number is capped, so a desk is borrowed before any lock, and never kept across a wait for a sync
- * or a callback. Writers wait for a checkpoint with their desks, so they may not take them all.
+ * number is capped, so a scratch area is borrowed before any lock, and never kept across a wait for
+ * a sync or a callback. Writers wait for a checkpoint with their scratch areas, so they may not
+ * take them all.
  */
-#define JUP_DESKS_MAX 16
-#define JUP_WRITERS_DESKS_MAX 12
+#define JUP_SCRATCHES_MAX 16
+#define JUP_WRITERS_SCRATCHES_MAX 12
 
-struct jup_desk {
+struct jup_scratch {
     struct jup_coder coder;
     struct jup_matches matches;
     jup_copies copies;         /* of the block last looked for, newest first */
@@ -29,7 +30,7 @@ struct jup_desk {
     struct jup_buffer copy;    /* a stored body, expanded */
     struct jup_buffer bodies;  /* on their way to the log */
     bool is_writing;
-    SLIST_ENTRY(jup_desk) link;
+    SLIST_ENTRY(jup_scratch) link;
 };
 
 struct jup_claim {
@@ -43,33 +44,35 @@ struct jup_local {
     struct jup_config config;
     struct jup_disk disk;
     struct jup_home home;
-    struct jup_ground ground;
+    struct jup_shard_env env;
     bool is_open; /* opening has succeeded */
-    struct jup_roster *_Atomic roster;
+    struct jup_shard_map *_Atomic map;
     struct jup_holds holds;
     struct jup_members members;
     struct jup_tier tier;
-    struct jup_remote *_Atomic remote; /* NULL unless a swarm is running */
+    struct jup_remote *_Atomic remote; /* NULL unless a replicator is running */
     _Atomic uint64_t origin;
-    _Atomic uint64_t buried_serial;   /* of the latest tombstone since the store was opened */
-    _Atomic uint64_t unfilled_serial; /* and the last after a merge that left blocks missing */
+    _Atomic uint64_t tombstone_serial;  /* of the latest tombstone since the store was opened */
+    _Atomic uint64_t incomplete_serial; /* and the last after a merge that left blocks missing */
 
     /*
      * With peers, a new root may rest on another for blocks that are not here. So it is shared from
      * seeing that other until the new one is written, and tombstones take it alone. Taken first.
      */
     pthread_rwlock_t roots_lock;
-    struct jup_holder holder;    /* the handle's own */
-    const char *_Atomic upkeep;  /* the work under way that no other such may overlap, or NULL */
-    pthread_mutex_t upkeep_lock; /* held for that, and by the tier, which waits and is waited for */
+    struct jup_holder holder; /* the handle's own */
+    const char
+        *_Atomic maintenance; /* the work under way that no other such may overlap, or NULL */
+    pthread_mutex_t
+        maintenance_lock; /* held for that, and by the tier, which waits and is waited for */
     _Atomic uint64_t collected_serial; /* the horizon of the latest collection */
 
     /*
-     * Held from looking for a duplicate until the new record is indexed, and to change the roster.
-     * Taken next. It guards the next four, though the atomic ones can be read without.
+     * Held from looking for a duplicate until the new record is indexed, and to change the shard
+     * map. Taken next. It guards the next four, though the atomic ones can be read without.
      */
     pthread_mutex_t write_lock;
-    SLIST_HEAD(, jup_shard) shards; /* all that any roster has had */
+    SLIST_HEAD(, jup_shard) shards; /* all that any shard map has had */
     _Atomic uint64_t last_serial;
     _Atomic int64_t updated_ns; /* the time of the latest update, from this node or any other */
     bool layout_unsaved;        /* it must say that serials were skipped before any is given out */
@@ -92,9 +95,9 @@ struct jup_local {
     struct jup_health health;
 
     pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
-    SLIST_HEAD(, jup_desk) desks;
-    size_t desk_count, writing_desk_count;
-    pthread_cond_t desk_returned;
+    SLIST_HEAD(, jup_scratch) scratches;
+    size_t scratch_count, writing_scratch_count;
+    pthread_cond_t scratch_returned;
     JUP_ARRAY(struct jup_claim) claims;
 };
 
@@ -104,12 +107,12 @@ static inline struct jup_local *jup_local_of(struct jup_store *store)
 }
 
 /* The failure of a batch's earliest item, for a call that goes over the items more than once. */
-struct jup_verdict {
+struct jup_first_error {
     struct jup_failure failure;
     size_t item;
 };
 
-static inline int jup_verdict_keep(struct jup_verdict *verdict, size_t item, int code)
+static inline int jup_first_error_keep(struct jup_first_error *verdict, size_t item, int code)
 {
     if (code && (!verdict->failure.code || item < verdict->item)) {
         verdict->failure.code = 0;
@@ -119,15 +122,15 @@ static inline int jup_verdict_keep(struct jup_verdict *verdict, size_t item, int
 }
 
 /* A caller that will take write_lock borrows to write. Giving back NULL is harmless. */
-int jup_desk_borrow(struct jup_local *local, struct jup_desk **desk);
-int jup_desk_borrow_to_write(struct jup_local *local, struct jup_desk **desk);
-void jup_desk_return(struct jup_local *local, struct jup_desk *desk);
+int jup_scratch_borrow(struct jup_local *local, struct jup_scratch **scratch);
+int jup_scratch_borrow_to_write(struct jup_local *local, struct jup_scratch **scratch);
+void jup_scratch_return(struct jup_local *local, struct jup_scratch *scratch);
 
 /* Opens all shards that can be opened. */
 int jup_local_assemble(struct jup_local *local);
 
-/* With write_lock: saves a roster and makes it the store's, or else frees it. */
-int jup_local_publish(struct jup_local *local, struct jup_roster *roster);
+/* With write_lock: saves a shard map and makes it the store's, or else frees it. */
+int jup_local_publish(struct jup_local *local, struct jup_shard_map *map);
 
 /* With write_lock: gives the records their serials, and appends them as jup_log_append() does. */
 int jup_local_add(struct jup_local *local, struct jup_shard *shard, struct jup_append *appends,
@@ -154,16 +157,16 @@ int jup_local_seal(struct jup_local *local, struct jup_shard *shard, uint32_t nu
 void jup_local_make_room(struct jup_local *local);
 
 /* JUP_EBUSY if other such work is under way. what is for that message, and is never freed. */
-int jup_local_begin_upkeep(struct jup_local *local, const char *what);
-void jup_local_end_upkeep(struct jup_local *local);
+int jup_local_begin_maintenance(struct jup_local *local, const char *what);
+void jup_local_end_maintenance(struct jup_local *local);
 
-/* Leaves a block's copies in the desk, and holds them unless holder is NULL. */
-int jup_local_find(struct jup_local *local, struct jup_desk *desk, const struct jup_score *score,
-                   struct jup_holder *holder);
+/* Leaves a block's copies in the scratch area, and holds them unless holder is NULL. */
+int jup_local_find(struct jup_local *local, struct jup_scratch *scratch,
+                   const struct jup_score *score, struct jup_holder *holder);
 
 /* As above, but JUP_EABSENT or the damage met, unless there is a copy. */
-int jup_local_require(struct jup_local *local, struct jup_desk *desk, const struct jup_score *score,
-                      struct jup_holder *holder);
+int jup_local_require(struct jup_local *local, struct jup_scratch *scratch,
+                      const struct jup_score *score, struct jup_holder *holder);
 
 /* Reads from the log alone. A block that is hollow there is JUP_EIO. */
 int jup_local_read_resident(struct jup_local *local, struct jup_read *reads, size_t count,
@@ -189,7 +192,7 @@ bool jup_local_lock_roots(struct jup_local *local, bool alone);
 void jup_local_unlock_roots(struct jup_local *local, bool locked);
 
 /* JUP_RECORD_PLAIN if a block that is held is known to be no node, or else 0. */
-uint8_t jup_local_root_flags(struct jup_local *local, struct jup_desk *desk,
+uint8_t jup_local_root_flags(struct jup_local *local, struct jup_scratch *scratch,
                              const struct jup_score *score);
 
 /* A score's redundancy as its pin has it, with zeros for the store's. */

@@ -130,7 +130,7 @@ int jup_log_tidy(struct jup_log *log)
     int rc = cut_off_junk(log);
 
     if (!rc)
-        rc = jup_extent_mend(log->active, log->nicked.start, log->nicked.end);
+        rc = jup_extent_correct(log->active, log->nicked.start, log->nicked.end);
     for (size_t i = 0; !rc && i < log->torn.count; i++) {
         const struct jup_gap *gap = &log->torn.items[i];
         struct jup_record pad = bookkeeping(log, JUP_RECORD_PAD, gap->start);
@@ -186,13 +186,13 @@ static int roll(struct jup_log *log)
 
     if (!rc) {
         log->durable_serial = log->last_serial;
-        rc = jup_shelf_create(log->shelf, log->next_extent, log->last_serial + 1);
+        rc = jup_extent_cache_create(log->extents, log->next_extent, log->last_serial + 1);
     }
     if (!rc)
-        rc = jup_shelf_borrow(log->shelf, log->next_extent, &next);
+        rc = jup_extent_cache_borrow(log->extents, log->next_extent, &next);
     if (!rc && log->active)
         rc = seal_active(log);
-    jup_shelf_return(log->shelf, rc ? next : log->active);
+    jup_extent_cache_return(log->extents, rc ? next : log->active);
     if (rc)
         return rc;
     log->active = next;
@@ -228,14 +228,14 @@ static int check_active(struct jup_log *log)
     if (has_unsynced_records(log))
         return fail_orphaned(log);
     log->rolling = true;
-    jup_shelf_reopen(log->shelf, log->active->stamp.extent);
+    jup_extent_cache_reopen(log->extents, log->active->stamp.extent);
     return jup_fail(JUP_ECORRUPT, "%s has been removed, replaced or cut short; run 'jupiter check'",
                     log->active->fd.path);
 }
 
 int jup_log_refresh(struct jup_log *log)
 {
-    int rc = jup_shelf_refresh(log->shelf);
+    int rc = jup_extent_cache_refresh(log->extents);
 
     if (rc == JUP_EABSENT)
         return jup_fail(JUP_ECORRUPT, "%s is gone; put it back, and open the store again",
@@ -331,8 +331,8 @@ static int append_some(struct jup_log *log, struct jup_append *appends, size_t c
     if (count == 0)
         return roll(log);
     int rc = appends->record.type == JUP_RECORD_BLOCK
-                 ? jup_log_claim_room(log, bytes + count * JUP_ROW_SIZE,
-                                      urgent ? JUP_ROOM_ROOTS : JUP_ROOM_DATA)
+                 ? jup_log_take_room_locked(log, bytes + count * JUP_ROW_SIZE,
+                                            urgent ? JUP_ROOM_ROOTS : JUP_ROOM_DATA)
                  : 0;
 
     if (!rc)

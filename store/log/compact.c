@@ -106,7 +106,7 @@ static int write_draft(struct copy *copy)
     if (rc || (rc = draw_map(copy)) ||
         (rc = jup_fd_open(&draft->fd, copy->log->options.disk, copy->path, JUP_IO_CREATE)))
         return rc;
-    jup_extent_pack_header(draft, &copy->log->options.owner, header);
+    jup_extent_pack_header(draft, &copy->log->options.id, header);
     jup_buffer_add(&copy->chunk, header, sizeof header);
     jup_map_pack(&draft->map, &draft->stamp, &copy->chunk);
     for (size_t i = 0; !rc && i < kept->count; i++)
@@ -144,7 +144,7 @@ static int verify_draft(struct copy *copy)
 {
     const struct jup_log_options *options = &copy->log->options;
     jup_records rows = {0};
-    int rc = jup_extent_open(&copy->draft, options->disk, copy->path, JUP_IO_READ, &options->owner,
+    int rc = jup_extent_open(&copy->draft, options->disk, copy->path, JUP_IO_READ, &options->id,
                              copy->order->extent->stamp.extent);
 
     if (!rc) {
@@ -170,13 +170,13 @@ int jup_log_compact(struct jup_log *log, struct jup_compaction *order)
     uint64_t size;
     int rc = jup_fd_size(&extent->fd, &size);
 
-    if (rc || asprintf(&copy.path, "%s" JUP_DRAFT_SUFFIX, extent->fd.path) < 0)
+    if (rc || asprintf(&copy.path, "%s" JUP_TEMP_SUFFIX, extent->fd.path) < 0)
         return rc ? rc : jup_fail_memory();
     rc = write_draft(&copy);
     jup_extent_drop(&copy.draft);
     if (!rc && !(rc = verify_draft(&copy))) {
         rc = jup_disk_rename(disk, copy.path, extent->fd.path);
-        jup_shelf_reopen(log->shelf, extent->stamp.extent);
+        jup_extent_cache_reopen(log->extents, extent->stamp.extent);
     }
     jup_extent_drop(&copy.draft);
     if (jup_failure_keep(&failure, rc))

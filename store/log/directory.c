@@ -17,7 +17,7 @@ static char *name_of(uint32_t number, char name[NAME_SIZE])
     return name;
 }
 
-char *jup_shelf_path(const char *directory, uint32_t number)
+char *jup_log_dir_path(const char *directory, uint32_t number)
 {
     char name[NAME_SIZE];
 
@@ -41,8 +41,8 @@ static int survey_entry(void *context, const char *entry)
 
     if (numbered && !*rest)
         survey->rc = jup_array_push(survey->numbers, number);
-    else if (!(numbered && strcmp(rest, JUP_DRAFT_SUFFIX) == 0) &&
-             strcmp(entry, "lost+found") != 0 && strcmp(entry, JUP_LOCK_NAME) != 0)
+    else if (!(numbered && strcmp(rest, JUP_TEMP_SUFFIX) == 0) &&
+             strcmp(entry, "lost+found") != 0 && strcmp(entry, JUP_LOCK_FILE_NAME) != 0)
         survey->strangers++;
     return survey->rc;
 }
@@ -52,7 +52,7 @@ static int compare_numbers(const void *a, const void *b)
     return JUP_COMPARE(*(const uint32_t *)a, *(const uint32_t *)b);
 }
 
-int jup_shelf_survey(struct jup_disk *disk, const char *directory, jup_extent_numbers *numbers,
+int jup_log_dir_list(struct jup_disk *disk, const char *directory, jup_extent_numbers *numbers,
                      size_t *strangers)
 {
     struct survey survey = {.numbers = numbers};
@@ -64,21 +64,21 @@ int jup_shelf_survey(struct jup_disk *disk, const char *directory, jup_extent_nu
     return rc ? rc : survey.rc;
 }
 
-int jup_shelf_recognize(struct jup_disk *disk, const char *directory, const struct jup_owner *owner,
-                        struct jup_owner *other)
+int jup_log_dir_recognize(struct jup_disk *disk, const char *directory, const struct jup_log_id *id,
+                          struct jup_log_id *other)
 {
     jup_extent_numbers numbers = {0};
-    int rc = jup_shelf_survey(disk, directory, &numbers, NULL);
+    int rc = jup_log_dir_list(disk, directory, &numbers, NULL);
 
-    *other = *owner;
+    *other = *id;
     if (!rc)
         rc = numbers.count ? JUP_ECORRUPT : JUP_EABSENT;
     for (size_t i = numbers.count; rc == JUP_ECORRUPT && i-- > 0;) {
-        char *path = jup_shelf_path(directory, numbers.items[i]);
+        char *path = jup_log_dir_path(directory, numbers.items[i]);
         struct jup_extent extent = {0};
-        struct jup_owner claimed;
+        struct jup_log_id claimed;
 
-        rc = path ? jup_extent_open(&extent, disk, path, JUP_IO_READ, owner, numbers.items[i])
+        rc = path ? jup_extent_open(&extent, disk, path, JUP_IO_READ, id, numbers.items[i])
                   : JUP_ENOMEM;
         if (rc == JUP_ECORRUPT && !jup_extent_identify(disk, path, &claimed))
             *other = claimed;
@@ -102,7 +102,7 @@ static int remove_draft(void *context, const char *entry)
     char *rest, *path = NULL;
     uint64_t number = strtoull(entry, &rest, 10);
 
-    if (number && number < sweep->end && strcmp(rest, JUP_DRAFT_SUFFIX) == 0)
+    if (number && number < sweep->end && strcmp(rest, JUP_TEMP_SUFFIX) == 0)
         sweep->rc = (path = jup_path_join(sweep->directory, entry))
                         ? jup_disk_remove(sweep->disk, path)
                         : JUP_ENOMEM;
@@ -110,7 +110,7 @@ static int remove_draft(void *context, const char *entry)
     return sweep->rc;
 }
 
-int jup_shelf_remove_drafts(struct jup_disk *disk, const char *directory, uint32_t end)
+int jup_log_dir_remove_temps(struct jup_disk *disk, const char *directory, uint32_t end)
 {
     struct sweep sweep = {.disk = disk, .directory = directory, .end = end};
     struct jup_fd fd = {0};

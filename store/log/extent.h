@@ -21,7 +21,7 @@
 #define JUP_EXTENT_RECORDS_MAX ((size_t)1 << 17) /* bounds a table, and so memory */
 
 /* The log that an extent is part of. */
-struct jup_owner {
+struct jup_log_id {
     struct jup_identity store;
     uint32_t shard; /* 0 for the one that a store starts with, or else random */
 };
@@ -44,31 +44,31 @@ struct jup_gap {
 struct jup_scan {
     jup_records records; /* without the bookkeeping ones */
     JUP_ARRAY(struct jup_gap) gaps;
-    uint32_t synced_end;    /* the furthest that a sync record vouches for */
-    uint32_t end;           /* of the last record of any type */
-    uint32_t last_sync_end; /* of the last sync record */
-    uint64_t last_serial;   /* the highest that any record tells of */
-    uint64_t synced_serial; /* and that a sync record does */
-    size_t mended;          /* headers with a wrong byte */
-    uint32_t last_mended;   /* the offset of the last of those */
+    uint32_t synced_end;     /* the furthest that a sync record vouches for */
+    uint32_t end;            /* of the last record of any type */
+    uint32_t last_sync_end;  /* of the last sync record */
+    uint64_t last_serial;    /* the highest that any record tells of */
+    uint64_t synced_serial;  /* and that a sync record does */
+    size_t corrected;        /* headers with a wrong byte */
+    uint32_t last_corrected; /* the offset of the last of those */
 };
 
-void jup_extent_pack_header(const struct jup_extent *extent, const struct jup_owner *owner,
+void jup_extent_pack_header(const struct jup_extent *extent, const struct jup_log_id *id,
                             uint8_t header[JUP_EXTENT_START]);
 
 /* Creates the file durably, with its header and nothing else. */
-int jup_extent_create(struct jup_disk *disk, const char *path, const struct jup_owner *owner,
+int jup_extent_create(struct jup_disk *disk, const char *path, const struct jup_log_id *id,
                       uint32_t number, uint64_t first_serial);
 
 /* Works without the header too, if a record proves that the file is this extent. */
 int jup_extent_open(struct jup_extent *extent, struct jup_disk *disk, const char *path,
-                    enum jup_io_mode mode, const struct jup_owner *owner, uint32_t number);
+                    enum jup_io_mode mode, const struct jup_log_id *id, uint32_t number);
 
 /* For a file that has nothing unsynced to lose. */
 void jup_extent_drop(struct jup_extent *extent);
 
 /* Tells whose a file says that it is. */
-int jup_extent_identify(struct jup_disk *disk, const char *path, struct jup_owner *owner);
+int jup_extent_identify(struct jup_disk *disk, const char *path, struct jup_log_id *id);
 
 /* The offset at which the file ends. */
 int jup_extent_end(struct jup_extent *extent, uint64_t *end);
@@ -102,7 +102,7 @@ int jup_extent_scan(struct jup_extent *extent, uint32_t start, uint32_t end, str
 void jup_scan_free(struct jup_scan *scan);
 
 /* Corrects on the disk the headers from start to end that have a wrong byte. The caller syncs. */
-int jup_extent_mend(struct jup_extent *extent, uint32_t start, uint32_t end);
+int jup_extent_correct(struct jup_extent *extent, uint32_t start, uint32_t end);
 
 /* Writes the table and the seal from offset end on. The caller syncs. */
 int jup_table_write(struct jup_extent *extent, uint32_t end, const jup_records *records,

@@ -18,53 +18,53 @@ enum {
     SECOND_HALF_SIZE = JUP_EXTENT_START - JUP_PREAMBLE_SIZE,
 };
 
-static uint32_t seed_of(const struct jup_owner *owner, uint32_t number)
+static uint32_t seed_of(const struct jup_log_id *id, uint32_t number)
 {
     uint8_t bytes[4];
 
     jup_save(bytes, sizeof bytes, number);
-    return jup_crc(jup_crc(owner->shard, &owner->store, sizeof owner->store), bytes, sizeof bytes);
+    return jup_crc(jup_crc(id->shard, &id->store, sizeof id->store), bytes, sizeof bytes);
 }
 
-void jup_extent_pack_header(const struct jup_extent *extent, const struct jup_owner *owner,
+void jup_extent_pack_header(const struct jup_extent *extent, const struct jup_log_id *id,
                             uint8_t header[JUP_EXTENT_START])
 {
-    jup_preamble_pack(header, magic, &owner->store);
+    jup_preamble_pack(header, magic, &id->store);
     jup_save(header + MAP_SIZE_AT, 4, extent->map.count ? jup_map_size(extent->map.count) : 0);
-    jup_save(header + SHARD_AT, 4, owner->shard);
+    jup_save(header + SHARD_AT, 4, id->shard);
     jup_save(header + NUMBER_AT, 4, extent->stamp.extent);
     memcpy(header + MARK_AT, extent->stamp.mark, JUP_MARK_SIZE);
     jup_save(header + FIRST_SERIAL_AT, 8, extent->first_serial);
-    jup_crc_seal(0, header + JUP_PREAMBLE_SIZE, SECOND_HALF_SIZE);
+    jup_crc_set(0, header + JUP_PREAMBLE_SIZE, SECOND_HALF_SIZE);
 }
 
-int jup_extent_create(struct jup_disk *disk, const char *path, const struct jup_owner *owner,
+int jup_extent_create(struct jup_disk *disk, const char *path, const struct jup_log_id *id,
                       uint32_t number, uint64_t first_serial)
 {
     struct jup_extent extent = {.stamp.extent = number, .first_serial = first_serial};
     uint8_t header[JUP_EXTENT_START];
     int rc = jup_random_fill(extent.stamp.mark, JUP_MARK_SIZE);
 
-    jup_extent_pack_header(&extent, owner, header);
+    jup_extent_pack_header(&extent, id, header);
     return rc ? rc : jup_disk_replace(disk, path, header, sizeof header);
 }
 
-int jup_extent_identify(struct jup_disk *disk, const char *path, struct jup_owner *owner)
+int jup_extent_identify(struct jup_disk *disk, const char *path, struct jup_log_id *id)
 {
     uint8_t start[JUP_EXTENT_START] = {0};
     struct jup_fd fd = {0};
-    bool mended;
+    bool corrected;
     int rc = jup_fd_open(&fd, disk, path, JUP_IO_READ);
 
     if (!rc)
         rc = jup_fd_read(&fd, start, sizeof start, 0);
     jup_fd_drop(&fd);
-    if (rc || (rc = jup_preamble_unpack(start, magic, path, &owner->store, &mended)))
+    if (rc || (rc = jup_preamble_unpack(start, magic, path, &id->store, &corrected)))
         return rc;
-    bool is_sound = jup_crc_mend(0, start + JUP_PREAMBLE_SIZE, SECOND_HALF_SIZE) != JUP_CRC_BAD;
+    bool is_sound = jup_crc_correct(0, start + JUP_PREAMBLE_SIZE, SECOND_HALF_SIZE) != JUP_CRC_BAD;
 
-    owner->shard = (uint32_t)jup_load(start + SHARD_AT, 4);
-    return is_sound || !owner->shard
+    id->shard = (uint32_t)jup_load(start + SHARD_AT, 4);
+    return is_sound || !id->shard
                ? 0
                : jup_fail(JUP_ECORRUPT, "%s: the extent's header is damaged", path);
 }
@@ -92,7 +92,8 @@ static int salvage_mark(struct jup_extent *extent)
     for (uint32_t at = JUP_EXTENT_START; !rc && !found && at + JUP_HEADER_SIZE <= start.size;
          at++) {
         memcpy(extent->stamp.mark, start.data + at, JUP_MARK_SIZE);
-        found = jup_header_unpack(&extent->stamp, at, start.data + at, &record) && !record.mended;
+        found =
+            jup_header_unpack(&extent->stamp, at, start.data + at, &record) && !record.corrected;
     }
     jup_buffer_free(&start);
     return rc || found ? rc : fail_destroyed(extent);
@@ -146,44 +147,44 @@ static int load_map(struct jup_extent *extent, size_t size)
     return extent->map.count ? 0 : fail_destroyed(extent);
 }
 
-static int read_cover(struct jup_extent *extent, const struct jup_owner *owner)
+static int read_cover(struct jup_extent *extent, const struct jup_log_id *id)
 {
     uint8_t header[JUP_EXTENT_START];
     struct jup_identity store;
-    bool mended = false;
+    bool corrected = false;
     int rc = jup_extent_read(extent, header, sizeof header, 0);
 
     if (!rc)
-        rc = jup_preamble_unpack(header, magic, extent->fd.path, &store, &mended);
+        rc = jup_preamble_unpack(header, magic, extent->fd.path, &store, &corrected);
     if (rc && rc != JUP_ECORRUPT)
         return rc;
-    enum jup_crc_verdict verdict =
-        rc ? JUP_CRC_BAD : jup_crc_mend(0, header + JUP_PREAMBLE_SIZE, SECOND_HALF_SIZE);
+    enum jup_crc_result verdict =
+        rc ? JUP_CRC_BAD : jup_crc_correct(0, header + JUP_PREAMBLE_SIZE, SECOND_HALF_SIZE);
 
-    if (verdict == JUP_CRC_BAD || !jup_identity_equal(&store, &owner->store) ||
-        jup_load(header + SHARD_AT, 4) != owner->shard ||
+    if (verdict == JUP_CRC_BAD || !jup_identity_equal(&store, &id->store) ||
+        jup_load(header + SHARD_AT, 4) != id->shard ||
         jup_load(header + NUMBER_AT, 4) != extent->stamp.extent) {
         rc = load_map(extent, 0);
         return rc == JUP_ECORRUPT ? salvage_mark(extent) : rc;
     }
     size_t map_size = jup_load(header + MAP_SIZE_AT, 4);
 
-    extent->header_damaged = mended || verdict == JUP_CRC_MENDED;
+    extent->header_damaged = corrected || verdict == JUP_CRC_CORRECTED;
     extent->first_serial = jup_load(header + FIRST_SERIAL_AT, 8);
     memcpy(extent->stamp.mark, header + MARK_AT, JUP_MARK_SIZE);
     return map_size ? load_map(extent, map_size) : 0;
 }
 
 int jup_extent_open(struct jup_extent *extent, struct jup_disk *disk, const char *path,
-                    enum jup_io_mode mode, const struct jup_owner *owner, uint32_t number)
+                    enum jup_io_mode mode, const struct jup_log_id *id, uint32_t number)
 {
-    *extent = (struct jup_extent){.stamp = {.seed = seed_of(owner, number), .extent = number}};
+    *extent = (struct jup_extent){.stamp = {.seed = seed_of(id, number), .extent = number}};
     int rc = jup_fd_open(&extent->fd, disk, path, mode);
 
     if (rc == JUP_EABSENT)
         return jup_fail(JUP_ECORRUPT, "%s: the extent is missing", path);
     if (!rc)
-        rc = read_cover(extent, owner);
+        rc = read_cover(extent, id);
     if (rc)
         jup_extent_drop(extent);
     return rc;

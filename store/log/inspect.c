@@ -44,16 +44,16 @@ static int bound_by_table(struct jup_log *log, struct jup_extent *extent, struct
     if (!rc) {
         bounds->end = seal.raw_size;
         bounds->last_serial = seal.serial;
-        inspection->mended += seal.mended;
+        inspection->corrected += seal.corrected;
         rc = jup_table_read(extent, &inspection->records);
     }
     for (size_t i = 0; i < inspection->records.count; i++)
-        inspection->mended += inspection->records.items[i].mended;
+        inspection->corrected += inspection->records.items[i].corrected;
     inspection->table_lost = rc != 0;
     if (rc && !bounds->last_serial &&
-        !jup_shelf_borrow(log->shelf, extent->stamp.extent + 1, &next)) {
+        !jup_extent_cache_borrow(log->extents, extent->stamp.extent + 1, &next)) {
         bounds->last_serial = next->first_serial ? next->first_serial - 1 : 0;
-        jup_shelf_return(log->shelf, next);
+        jup_extent_cache_return(log->extents, next);
     }
 
     /* A file that does not answer at all says nothing of its table. */
@@ -112,13 +112,13 @@ static int scan_frame(struct jup_log *log, struct jup_extent *extent, const stru
         inspection->records = scan.records;
         scan.records = (jup_records){0};
     }
-    inspection->mended += scan.mended;
+    inspection->corrected += scan.corrected;
     inspection->end = end;
     for (size_t i = 0, place = 0; !rc && i < scan.gaps.count; i++) {
         if (hides_records(extent, bounds, &inspection->records, scan.gaps.items[i], &place))
             rc = jup_array_push(&inspection->losses, scan.gaps.items[i]);
         else
-            inspection->mended++;
+            inspection->corrected++;
     }
     jup_scan_free(&scan);
     return rc;
@@ -138,7 +138,7 @@ int jup_log_inspect(struct jup_log *log, struct jup_extent *extent, bool quick,
     if (extent->map.count)
         bounds.end = extent->map.items[extent->map.count - 1].start;
 
-    *inspection = (struct jup_inspection){.mended = extent->header_damaged};
+    *inspection = (struct jup_inspection){.corrected = extent->header_damaged};
     if (!bounds.active)
         rc = bound_by_table(log, extent, &bounds, inspection);
     inspection->end = bounds.end;

@@ -21,14 +21,15 @@ int jup_log_open(const struct jup_log_options *options, struct jup_log **out)
     if (!rc)
         rc = jup_fd_lock(&log->directory, options->read_only ? JUP_IO_SHARED : JUP_IO_EXCLUSIVE);
     if (!rc)
-        rc = jup_shelf_open(options->rack, options->disk, options->directory, &options->owner,
-                            options->read_only ? JUP_IO_READ : JUP_IO_UPDATE, &log->shelf);
-    if (rc == JUP_EABSENT || (!rc && !jup_shelf_next(log->shelf, 0)))
+        rc =
+            jup_extent_cache_open(options->fd_pool, options->disk, options->directory, &options->id,
+                                  options->read_only ? JUP_IO_READ : JUP_IO_UPDATE, &log->extents);
+    if (rc == JUP_EABSENT || (!rc && !jup_extent_cache_next(log->extents, 0)))
         return jup_fail(JUP_ECORRUPT, "%s: the store's data directory is %s; mount or restore it",
                         options->directory, rc ? "missing" : "empty");
     if (!rc && options->is_apart &&
-        !(rc = jup_lock_make_and_take(&log->lock_file, &log->directory, &options->notifier)))
-        rc = jup_shelf_refresh(log->shelf);
+        !(rc = jup_lock_file_make_and_take(&log->lock_file, &log->directory, &options->notifier)))
+        rc = jup_extent_cache_refresh(log->extents);
     if (!rc)
         rc = jup_log_fit_disk(log);
     return rc ? rc : jup_log_recover(log);
@@ -44,7 +45,7 @@ int jup_log_close(struct jup_log *log)
         rc = jup_fd_sync(&log->active->fd);
     else if (log->untidy) /* perhaps because a sync failed, which must not go untold */
         rc = jup_disk_status(log->options.disk);
-    jup_shelf_close(log->shelf);
+    jup_extent_cache_close(log->extents);
     jup_fd_drop(&log->lock_file);
     jup_fd_drop(&log->directory);
     free(log->table.items);
@@ -53,9 +54,9 @@ int jup_log_close(struct jup_log *log)
     return rc;
 }
 
-struct jup_shelf *jup_log_shelf(struct jup_log *log)
+struct jup_extent_cache *jup_log_extents(struct jup_log *log)
 {
-    return log->shelf;
+    return log->extents;
 }
 
 uint64_t jup_log_durable_serial(struct jup_log *log)
@@ -110,7 +111,7 @@ int jup_log_read_header(struct jup_log *log, uint64_t address, struct jup_record
 {
     struct jup_extent *extent;
     struct jup_failure failure = {0};
-    int rc = jup_shelf_borrow(log->shelf, jup_address_extent(address), &extent);
+    int rc = jup_extent_cache_borrow(log->extents, jup_address_extent(address), &extent);
 
     if (rc)
         return rc;
@@ -121,7 +122,7 @@ int jup_log_read_header(struct jup_log *log, uint64_t address, struct jup_record
         (!jup_table_find(extent, &(struct jup_record){.address = address}, record) ||
          recall_dropped(log, address, record)))
         failure.code = 0;
-    jup_shelf_return(log->shelf, extent);
+    jup_extent_cache_return(log->extents, extent);
     return jup_failure_raise(&failure);
 }
 
@@ -129,23 +130,23 @@ int jup_log_read_body(struct jup_log *log, struct jup_coder *coder, const struct
                       void *out)
 {
     struct jup_extent *extent;
-    int rc = jup_shelf_borrow(log->shelf, jup_address_extent(record->address), &extent);
+    int rc = jup_extent_cache_borrow(log->extents, jup_address_extent(record->address), &extent);
 
     if (!rc)
         rc = jup_extent_read_body(extent, coder, record, out);
-    jup_shelf_return(log->shelf, extent);
+    jup_extent_cache_return(log->extents, extent);
     return rc;
 }
 
 int jup_log_read_stored(struct jup_log *log, const struct jup_record *record, void *out)
 {
     struct jup_extent *extent;
-    int rc = jup_shelf_borrow(log->shelf, jup_address_extent(record->address), &extent);
+    int rc = jup_extent_cache_borrow(log->extents, jup_address_extent(record->address), &extent);
 
     if (!rc)
         rc = jup_extent_read(extent, out, jup_record_body_size(record),
                              jup_record_offset(record) + JUP_HEADER_SIZE);
-    jup_shelf_return(log->shelf, extent);
+    jup_extent_cache_return(log->extents, extent);
     return rc;
 }
 
@@ -176,7 +177,8 @@ void jup_log_trim_table(struct jup_log *log)
     jup_records *table = &log->table;
     size_t durable = table->count;
 
-    if (table->count <= JUP_EXTENT_RECORDS_MAX / log->options.rack->shard_count || log->torn.count)
+    if (table->count <= JUP_EXTENT_RECORDS_MAX / log->options.fd_pool->shard_count ||
+        log->torn.count)
         return;
     while (durable && table->items[durable - 1].serial > log->durable_serial)
         durable--;
@@ -192,7 +194,7 @@ void jup_log_trim_table(struct jup_log *log)
 static int list_sealed(struct jup_log *log, uint32_t number, jup_records *records)
 {
     struct jup_extent *extent;
-    int rc = jup_shelf_borrow(log->shelf, number, &extent);
+    int rc = jup_extent_cache_borrow(log->extents, number, &extent);
 
     if (!rc && (rc = jup_table_read(extent, records)) == JUP_ECORRUPT) {
         struct jup_scan scan = {.records = *records};
@@ -205,7 +207,7 @@ static int list_sealed(struct jup_log *log, uint32_t number, jup_records *record
         *records = scan.records;
         free(scan.gaps.items);
     }
-    jup_shelf_return(log->shelf, extent);
+    jup_extent_cache_return(log->extents, extent);
     return rc == JUP_EABSENT && !extent ? 0 : rc; /* it has just been emptied and removed */
 }
 
@@ -283,13 +285,13 @@ static int find_in_extent(struct jup_log *log, uint32_t number, uint64_t serial,
         rc = search_records(&log->table, serial, record);
     jup_log_trim_table(log);
     pthread_mutex_unlock(&log->lock);
-    if (active || (rc = jup_shelf_borrow(log->shelf, number, &extent)))
+    if (active || (rc = jup_extent_cache_borrow(log->extents, number, &extent)))
         return rc;
 
     rc = jup_table_find(extent, &(struct jup_record){.serial = serial}, record);
     if (rc == JUP_ECORRUPT && !(rc = list_sealed(log, number, &records)))
         rc = search_records(&records, serial, record);
-    jup_shelf_return(log->shelf, extent);
+    jup_extent_cache_return(log->extents, extent);
     free(records.items);
     return rc;
 }
@@ -298,15 +300,15 @@ static int find_in_extent(struct jup_log *log, uint32_t number, uint64_t serial,
 static int first_serial_from(struct jup_log *log, uint32_t *number, uint32_t last, uint64_t *serial)
 {
     *serial = 0;
-    for (*number = jup_shelf_next(log->shelf, *number - 1); *number && *number <= last;
-         *number = jup_shelf_next(log->shelf, *number)) {
+    for (*number = jup_extent_cache_next(log->extents, *number - 1); *number && *number <= last;
+         *number = jup_extent_cache_next(log->extents, *number)) {
         struct jup_extent *extent;
-        int rc = jup_shelf_borrow(log->shelf, *number, &extent);
+        int rc = jup_extent_cache_borrow(log->extents, *number, &extent);
 
         if (rc && rc != JUP_ECORRUPT && rc != JUP_EABSENT)
             return rc;
         *serial = rc ? 0 : extent->first_serial;
-        jup_shelf_return(log->shelf, extent);
+        jup_extent_cache_return(log->extents, extent);
         if (*serial)
             break;
     }
@@ -343,8 +345,9 @@ int jup_log_find_serial(struct jup_log *log, uint64_t serial, struct jup_record 
     if (rc)
         return rc;
     rc = JUP_EABSENT;
-    for (uint32_t number = jup_shelf_next(log->shelf, first - 1);
-         rc == JUP_EABSENT && number && number <= last; number = jup_shelf_next(log->shelf, number))
+    for (uint32_t number = jup_extent_cache_next(log->extents, first - 1);
+         rc == JUP_EABSENT && number && number <= last;
+         number = jup_extent_cache_next(log->extents, number))
         rc = find_in_extent(log, number, serial, record);
     return rc == JUP_EABSENT ? jup_fail(rc, "no record has serial %" PRIu64, serial) : rc;
 }

@@ -24,9 +24,9 @@ struct jup_log;
 
 struct jup_log_options {
     struct jup_disk *disk;
-    struct jup_rack *rack;
+    struct jup_fd_pool *fd_pool;
     const char *directory;
-    struct jup_owner owner;
+    struct jup_log_id id;
     size_t extent_bytes;
     bool read_only;
     bool is_apart; /* outside its store's directory, so a copy of the store may lead to it too */
@@ -139,7 +139,7 @@ int jup_log_list(struct jup_log *log, uint64_t from, jup_records *records);
 struct jup_inspection {
     jup_records records;
     JUP_ARRAY(struct jup_gap) losses; /* where records were, of which there is no trace */
-    size_t mended;                    /* damage that has cost nothing */
+    size_t corrected;                 /* damage that has cost nothing */
     bool table_lost;
     uint32_t end; /* of the records, and of whatever else lies between them */
 };
@@ -149,7 +149,7 @@ int jup_log_inspect(struct jup_log *log, struct jup_extent *extent, bool quick,
                     struct jup_inspection *inspection);
 void jup_inspection_free(struct jup_inspection *inspection);
 
-struct jup_shelf *jup_log_shelf(struct jup_log *log);
+struct jup_extent_cache *jup_log_extents(struct jup_log *log);
 
 /* The address at which the next record would go. Extents below it that are absent are missing. */
 uint64_t jup_log_end(struct jup_log *log);

@@ -37,12 +37,12 @@ void jup_map_pack(const jup_map *map, const struct jup_stamp *stamp, struct jup_
     }
     jup_buffer_add_int(out, 4, map->count);
     if (jup_buffer_extend(out, JUP_CRC_SIZE))
-        jup_crc_seal(stamp->seed, out->data + start, out->size - start);
+        jup_crc_set(stamp->seed, out->data + start, out->size - start);
 }
 
 int jup_map_unpack(jup_map *map, struct jup_stamp *stamp, const uint8_t *bytes, size_t size)
 {
-    if (size < jup_map_size(1) || !jup_crc_holds(stamp->seed, bytes, size) ||
+    if (size < jup_map_size(1) || !jup_crc_matches(stamp->seed, bytes, size) ||
         jup_map_size_by_trailer(bytes + size - JUP_MAP_TRAILER_SIZE) != size)
         return JUP_ECORRUPT;
     struct jup_cursor cursor =

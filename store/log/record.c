@@ -34,7 +34,7 @@ void jup_row_pack(const struct jup_stamp *stamp, const struct jup_record *record
     jup_save(fields + SERIAL_AT, 8, record->serial);
     jup_save(fields + TIME_AT, 8, (uint64_t)record->time_ns);
     memcpy(fields + KEY_AT, record->key.bytes, JUP_SCORE_SIZE);
-    jup_crc_seal(stamp->seed, bytes, JUP_ROW_SIZE);
+    jup_crc_set(stamp->seed, bytes, JUP_ROW_SIZE);
 }
 
 void jup_header_pack(const struct jup_stamp *stamp, const struct jup_record *record,
@@ -65,7 +65,7 @@ bool jup_row_unpack(const struct jup_stamp *stamp, const uint8_t bytes[JUP_ROW_S
     const uint8_t *fields = copy + OFFSET_SIZE;
 
     memcpy(copy, bytes, sizeof copy);
-    enum jup_crc_verdict verdict = jup_crc_mend(stamp->seed, copy, sizeof copy);
+    enum jup_crc_result verdict = jup_crc_correct(stamp->seed, copy, sizeof copy);
     uint32_t offset = (uint32_t)jup_load(copy, OFFSET_SIZE);
 
     *record = (struct jup_record){
@@ -77,7 +77,7 @@ bool jup_row_unpack(const struct jup_stamp *stamp, const uint8_t bytes[JUP_ROW_S
         .raw_size = (uint32_t)jup_load(fields + RAW_SIZE_AT, 4),
         .serial = jup_load(fields + SERIAL_AT, 8),
         .time_ns = (int64_t)jup_load(fields + TIME_AT, 8),
-        .mended = verdict == JUP_CRC_MENDED,
+        .corrected = verdict == JUP_CRC_CORRECTED,
     };
     if (record->type == JUP_RECORD_PIN) {
         record->redundancy = (struct jup_redundancy){fields[CODEC_AT], fields[COPIES_MAX_AT]};
@@ -103,8 +103,8 @@ bool jup_header_unpack(const struct jup_stamp *stamp, uint32_t offset,
     /* A "mended" offset is a header copied from somewhere else. */
     if (!jup_row_unpack(stamp, entry, record) || jup_record_offset(record) != offset)
         return false;
-    wrong += record->mended;
-    record->mended = wrong > 0;
+    wrong += record->corrected;
+    record->corrected = wrong > 0;
     return wrong <= 1;
 }
 
@@ -118,7 +118,7 @@ void jup_payload_pack(const struct jup_score *key, uint8_t *body, size_t payload
 {
     size_t half = payload_size + JUP_CRC_SIZE;
 
-    jup_crc_seal(payload_seed(key), body, half);
+    jup_crc_set(payload_seed(key), body, half);
     memcpy(body + half, body, half);
 }
 
@@ -127,7 +127,7 @@ const uint8_t *jup_payload_unpack(const struct jup_record *record, const uint8_t
     size_t half = record->stored_size / 2;
     uint32_t seed = payload_seed(&record->key);
 
-    if (jup_crc_holds(seed, body, half))
+    if (jup_crc_matches(seed, body, half))
         return body;
-    return jup_crc_holds(seed, body + half, half) ? body + half : NULL;
+    return jup_crc_matches(seed, body + half, half) ? body + half : NULL;
 }

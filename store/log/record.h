@@ -63,7 +63,7 @@ struct jup_record {
     uint32_t raw_size;
     uint8_t type, codec, flags;
     struct jup_redundancy redundancy; /* of a pin, which has no codec */
-    bool mended;                      /* not stored: the header was read with one wrong byte */
+    bool corrected;                   /* not stored: the header was read with one wrong byte */
 };
 
 typedef JUP_ARRAY(struct jup_record) jup_records;

@@ -39,13 +39,13 @@ static int perfect_table(struct jup_extent *extent)
     struct jup_record seal = {0};
     jup_records records = {0};
     int rc = jup_table_read_seal(extent, &seal);
-    bool mended = seal.mended;
+    bool corrected = seal.corrected;
 
     if (!rc)
         rc = jup_table_read(extent, &records);
     for (size_t i = 0; i < records.count; i++)
-        mended |= records.items[i].mended;
-    if (!rc && mended && !(rc = jup_table_write(extent, seal.raw_size, &records, seal.serial)))
+        corrected |= records.items[i].corrected;
+    if (!rc && corrected && !(rc = jup_table_write(extent, seal.raw_size, &records, seal.serial)))
         rc = jup_fd_sync(&extent->fd);
     free(records.items);
     return rc;
@@ -57,22 +57,22 @@ static int perfect_table(struct jup_extent *extent)
  */
 static int undo_unfinished_roll(struct jup_log *log, uint32_t *last)
 {
-    uint32_t before = jup_shelf_previous(log->shelf, *last);
+    uint32_t before = jup_extent_cache_previous(log->extents, *last);
     struct jup_extent *extent;
     uint64_t size = 0;
     bool sealed = true;
-    int rc = jup_shelf_borrow(log->shelf, *last, &extent);
+    int rc = jup_extent_cache_borrow(log->extents, *last, &extent);
 
     if (!rc)
         rc = jup_fd_size(&extent->fd, &size);
-    jup_shelf_return(log->shelf, extent);
+    jup_extent_cache_return(log->extents, extent);
     if (rc || size != JUP_EXTENT_START || jup_address_extent(log->options.known.address) >= *last)
         return rc == JUP_ECORRUPT ? 0 : rc;
 
     rc = log->options.read_only ? 0 : jup_fd_sync(&log->directory);
     if (rc || !before)
         return rc;
-    rc = jup_shelf_borrow(log->shelf, before, &extent);
+    rc = jup_extent_cache_borrow(log->extents, before, &extent);
     if (!rc)
         rc = jup_fd_size(&extent->fd, &size);
     if (!rc)
@@ -81,14 +81,14 @@ static int undo_unfinished_roll(struct jup_log *log, uint32_t *last)
         rc = probe_seal(log, extent, &sealed);
     if (!rc && sealed && !log->options.read_only && !extent->map.count && perfect_table(extent))
         jup_notify(&log->options.notifier, "%s", jup_error_message());
-    jup_shelf_return(log->shelf, extent);
+    jup_extent_cache_return(log->extents, extent);
     if (rc || sealed)
         return rc == JUP_ECORRUPT ? 0 : rc;
 
     /* Across missing extents, the number of the empty one is the only trace of them. */
     if (before + 1 < *last)
         log->next_extent = *last;
-    rc = log->options.read_only ? 0 : jup_shelf_remove(log->shelf, *last);
+    rc = log->options.read_only ? 0 : jup_extent_cache_remove(log->extents, *last);
     *last = before;
     return rc;
 }
@@ -185,7 +185,7 @@ static int sift_tail(struct jup_log *log, struct jup_scan *scan, uint32_t durabl
 /* The log goes on in a new extent, and leaves this one as it is. */
 static void give_up_active(struct jup_log *log)
 {
-    jup_shelf_return(log->shelf, log->active);
+    jup_extent_cache_return(log->extents, log->active);
     log->active = NULL;
     log->torn.count = log->table.count = 0;
     log->nicked = (struct jup_gap){0};
@@ -220,7 +220,7 @@ static int recover_tail(struct jup_log *log)
 
     /* A clean end is the sync record that vouches for everything before it. */
     bool clean = size == durable + (scan.last_sync_end > durable ? JUP_HEADER_SIZE : 0) &&
-                 scan.last_mended < durable && scan.end == size;
+                 scan.last_corrected < durable && scan.end == size;
 
     if (!rc && !clean) {
         jup_scan_free(&scan);
@@ -230,7 +230,7 @@ static int recover_tail(struct jup_log *log)
     }
     if (!rc)
         rc = sift_tail(log, &scan, durable);
-    if (scan.last_mended >= durable)
+    if (scan.last_corrected >= durable)
         log->nicked = (struct jup_gap){durable, log->end};
     log->untidy = !clean;
 
@@ -259,7 +259,7 @@ static int recover_tail(struct jup_log *log)
 static int open_last(struct jup_log *log, uint32_t last)
 {
     bool sealed = false;
-    int rc = jup_shelf_borrow(log->shelf, last, &log->active);
+    int rc = jup_extent_cache_borrow(log->extents, last, &log->active);
 
     if (rc == JUP_ECORRUPT) {
         jup_notify(&log->options.notifier, "%s; run 'jupiter check'", jup_error_message());
@@ -281,14 +281,14 @@ static int open_last(struct jup_log *log, uint32_t last)
 static int skip_lost_serials(struct jup_log *log, uint32_t last)
 {
     for (uint32_t number = last; number && !log->active;
-         number = jup_shelf_previous(log->shelf, number)) {
+         number = jup_extent_cache_previous(log->extents, number)) {
         struct jup_extent *extent;
         bool sealed = false;
-        int rc = jup_shelf_borrow(log->shelf, number, &extent);
+        int rc = jup_extent_cache_borrow(log->extents, number, &extent);
 
         if (!rc)
             rc = probe_seal(log, extent, &sealed);
-        jup_shelf_return(log->shelf, extent);
+        jup_extent_cache_return(log->extents, extent);
         if (rc && rc != JUP_ECORRUPT)
             return rc;
         if (sealed)
@@ -302,7 +302,7 @@ static int skip_lost_serials(struct jup_log *log, uint32_t last)
 int jup_log_recover(struct jup_log *log)
 {
     const struct jup_record *known = &log->options.known;
-    uint32_t last = jup_shelf_previous(log->shelf, UINT32_MAX);
+    uint32_t last = jup_extent_cache_previous(log->extents, UINT32_MAX);
     int rc = undo_unfinished_roll(log, &last);
 
     log->last_serial = JUP_MAX(log->last_serial, known->serial);

@@ -73,7 +73,7 @@ static int take_last_resort(struct jup_log *log, uint64_t bytes)
     return 0;
 }
 
-int jup_log_claim_room(struct jup_log *log, uint64_t bytes, enum jup_room room)
+int jup_log_take_room_locked(struct jup_log *log, uint64_t bytes, enum jup_room room)
 {
     struct jup_io_space space;
 
@@ -94,14 +94,14 @@ int jup_log_claim_room(struct jup_log *log, uint64_t bytes, enum jup_room room)
 
     /* Others write to the disk too, so look again before the reserve could be gone. */
     log->room_bytes = JUP_MIN(space.free_bytes - JUP_MIN(space.free_bytes, taken),
-                              margin_bytes(&space) / 4 / log->options.rack->shard_count);
+                              margin_bytes(&space) / 4 / log->options.fd_pool->shard_count);
     return 0;
 }
 
 int jup_log_take_room(struct jup_log *log, uint64_t bytes, enum jup_room room)
 {
     pthread_mutex_lock(&log->lock);
-    int rc = jup_log_claim_room(log, bytes, room);
+    int rc = jup_log_take_room_locked(log, bytes, room);
     pthread_mutex_unlock(&log->lock);
     return rc;
 }

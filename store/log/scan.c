@@ -55,9 +55,9 @@ static int note_record(struct jup_scan *scan, const struct jup_record *record)
 
     scan->end = jup_record_end(record);
     scan->last_serial = JUP_MAX(scan->last_serial, record->serial);
-    scan->mended += record->mended;
-    if (record->mended)
-        scan->last_mended = jup_record_offset(record);
+    scan->corrected += record->corrected;
+    if (record->corrected)
+        scan->last_corrected = jup_record_offset(record);
     if (record->type == JUP_RECORD_SYNC) {
         scan->synced_end = JUP_MAX(scan->synced_end, record->raw_size);
         scan->last_sync_end = scan->end;
@@ -105,7 +105,7 @@ int jup_extent_scan(struct jup_extent *extent, uint32_t start, uint32_t end, str
 }
 
 /* Only the wrong byte is written, so a crash cannot make the header worse. */
-static int mend_header(struct jup_extent *extent, uint32_t offset)
+static int correct_header(struct jup_extent *extent, uint32_t offset)
 {
     uint8_t found[JUP_HEADER_SIZE], right[JUP_HEADER_SIZE];
     struct jup_record record;
@@ -120,7 +120,7 @@ static int mend_header(struct jup_extent *extent, uint32_t offset)
     return 0;
 }
 
-int jup_extent_mend(struct jup_extent *extent, uint32_t start, uint32_t end)
+int jup_extent_correct(struct jup_extent *extent, uint32_t start, uint32_t end)
 {
     int rc = 0;
 
@@ -128,9 +128,9 @@ int jup_extent_mend(struct jup_extent *extent, uint32_t start, uint32_t end)
         struct jup_scan scan = {0};
 
         rc = jup_extent_scan(extent, start, end, &scan);
-        end = scan.last_mended;
+        end = scan.last_corrected;
         if (!rc && end)
-            rc = mend_header(extent, end);
+            rc = correct_header(extent, end);
         jup_scan_free(&scan);
     }
     return rc;

@@ -10,7 +10,7 @@ struct jup_log {
     struct jup_log_options options;
     struct jup_fd directory; /* locked */
     struct jup_fd lock_file; /* likewise, if the log is apart */
-    struct jup_shelf *shelf;
+    struct jup_extent_cache *extents;
     _Atomic uint64_t durable_serial;
     bool skipped;
 
@@ -53,12 +53,12 @@ int jup_log_tidy(struct jup_log *log);
 int jup_log_complete_table(struct jup_log *log);
 void jup_log_trim_table(struct jup_log *log);
 int jup_log_fit_disk(struct jup_log *log);
-int jup_log_claim_room(struct jup_log *log, uint64_t bytes, enum jup_room room);
+int jup_log_take_room_locked(struct jup_log *log, uint64_t bytes, enum jup_room room);
 
 /* Serials run on without a break in the only log of a store. */
 static inline bool jup_log_is_alone(const struct jup_log *log)
 {
-    return log->options.owner.shard == 0 && log->options.rack->shard_count == 1;
+    return log->options.id.shard == 0 && log->options.fd_pool->shard_count == 1;
 }
 
 #endif

@@ -37,7 +37,7 @@ void jup_members_wait(struct jup_members *members, int64_t deadline_ms)
     (void)jup_cond_wait_until(&members->changed, &members->lock, deadline_ms);
 }
 
-void jup_members_note_change(struct jup_members *members)
+void jup_members_wake(struct jup_members *members)
 {
     pthread_cond_broadcast(&members->changed);
 }
@@ -55,18 +55,18 @@ enum jup_role jup_members_role(struct jup_members *members, const struct jup_sco
     return role;
 }
 
-void jup_members_doubt(struct jup_members *members, bool log_lost)
+void jup_members_request_repair(struct jup_members *members, bool log_lost)
 {
     if (!members->peer_count)
         return;
     pthread_mutex_lock(&members->lock);
-    members->doubts++;
+    members->repair_requests++;
     members->resets += log_lost;
     for (size_t i = 0; log_lost && i < members->peer_count; i++)
         members->peers[i].position = (struct jup_position){0};
     members->balanced = 0;
     members->unsaved = true;
-    jup_members_note_change(members);
+    jup_members_wake(members);
     pthread_mutex_unlock(&members->lock);
 }
 
@@ -77,7 +77,7 @@ void jup_members_hint(struct jup_members *members, const struct jup_score *id, c
 
     if (peer && peer->state != JUP_PEER_UP) {
         snprintf(peer->hint, sizeof peer->hint, "%s", address);
-        jup_members_note_change(members);
+        jup_members_wake(members);
     }
     pthread_mutex_unlock(&members->lock);
 }
@@ -128,7 +128,7 @@ bool jup_members_want(struct jup_members *members, const struct jup_score *block
  * No peer spares a block for a node that is to keep them all, so none must be missing here. They do
  * for one that keeps a share, but not if it has lost its tombstones by being restored.
  */
-bool jup_members_vouch(struct jup_members *members, struct jup_redundancy resolved)
+bool jup_members_roots_are_complete(struct jup_members *members, struct jup_redundancy resolved)
 {
     bool has_caught_up = false;
 

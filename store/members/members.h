@@ -1,6 +1,6 @@
 /*
  * Who may use a store, and what it knows of its peers. The server notes here what peers ask of it,
- * the swarm what they answer, and the store decides by it which blocks are its share.
+ * the replicator what they answer, and the store decides by it which blocks are its share.
  */
 #ifndef JUP_MEMBERS_MEMBERS_H
 #define JUP_MEMBERS_MEMBERS_H
@@ -13,18 +13,18 @@
 /*
  * A place in a journal: a record's serial, and enough of the record to know it again. In a store
  * that was restored from a backup or made anew, a peer's update may come back to the same serial
- * after other records than before. So a position also names the stint that gave it out.
+ * after other records than before. So a position also names the incarnation that gave it out.
  */
 struct jup_position {
     uint64_t serial;
     int64_t time_ns;
-    uint64_t witness; /* the start of its key, XOR the stint's ID */
+    uint64_t witness; /* the start of its key, XOR the incarnation's ID */
 };
 
-#define JUP_STINTS_MAX 16
+#define JUP_INCARNATIONS_MAX 16
 
 /* The time from joining the peers to leaving them. */
-struct jup_stint {
+struct jup_incarnation {
     uint64_t id;          /* at random; 0 for none */
     uint64_t last_serial; /* that it can have given out; UINT64_MAX until the next one starts */
 };
@@ -35,14 +35,14 @@ struct jup_position jup_position_unpack(struct jup_cursor *cursor);
 struct jup_peer {
     /* On the disk: */
     struct jup_score id;
-    bool added;                     /* or else it is the configuration that lists it */
-    char address[JUP_ADDRESS_SIZE]; /* empty if unknown */
+    bool added;                         /* or else it is the configuration that lists it */
+    char address[JUP_NET_ADDRESS_SIZE]; /* empty if unknown */
     int64_t seen_ns;
     struct jup_position position; /* in its journal */
     uint64_t latest_serial;
 
     /* In memory alone. Times are on the steady clock. */
-    char hint[JUP_ADDRESS_SIZE]; /* where it is said to be */
+    char hint[JUP_NET_ADDRESS_SIZE]; /* where it is said to be */
     char trouble[256];
     enum jup_peer_state state;
     int64_t up_ms;         /* when it last was, or was listed */
@@ -54,16 +54,17 @@ struct jup_members {
     _Atomic uint64_t generation; /* counts changes to who has which role */
     atomic_size_t peer_count;
     _Atomic uint64_t repaired_blocks, pulled_bytes, missing_blocks, underreplicated_blocks;
-    pthread_mutex_t file_lock;               /* held to save; taken before any other */
-    struct jup_stint stints[JUP_STINTS_MAX]; /* the latest first; they change only on joining */
+    pthread_mutex_t file_lock; /* held to save; taken before any other */
+    struct jup_incarnation
+        incarnations[JUP_INCARNATIONS_MAX]; /* the latest first; they change only on joining */
 
     pthread_mutex_t lock;   /* guards what follows; nothing is taken under it */
     pthread_cond_t changed; /* any of it, or the journal */
     struct jup_score self;  /* zeros until it is introduced */
     jup_grants grants;
-    struct jup_peer *peers; /* room for JUP_PEERS_MAX */
-    uint64_t doubts;        /* counts the reasons to look for missing blocks */
-    uint64_t resets;        /* and the times that all positions were put back to the start */
+    struct jup_peer *peers;   /* room for JUP_PEERS_MAX */
+    uint64_t repair_requests; /* counts the reasons to look for missing blocks */
+    uint64_t resets;          /* and the times that all positions were put back to the start */
     uint64_t balanced; /* a digest of the conditions under which nothing was last found amiss */
     bool unsaved;
 };
@@ -71,12 +72,12 @@ struct jup_members {
 /* These three are called with the lock. */
 struct jup_peer *jup_members_find(struct jup_members *members, const struct jup_score *id);
 void jup_members_wait(struct jup_members *members, int64_t deadline_ms);
-void jup_members_note_change(struct jup_members *members);
+void jup_members_wake(struct jup_members *members);
 
 enum jup_role jup_members_role(struct jup_members *members, const struct jup_score *id);
 
 /* Asks for a search for missing blocks. With log_lost, updates may be missing too. */
-void jup_members_doubt(struct jup_members *members, bool log_lost);
+void jup_members_request_repair(struct jup_members *members, bool log_lost);
 
 /* Notes where a listed peer says that it is, or is said to be. It is believed once it answers
  * there. */
@@ -105,7 +106,7 @@ bool jup_members_want(struct jup_members *members, const struct jup_score *block
                       struct jup_redundancy resolved);
 
 /* Whether a root that stands here is sure to have its blocks, so that another may rest on it. */
-bool jup_members_vouch(struct jup_members *members, struct jup_redundancy resolved);
+bool jup_members_roots_are_complete(struct jup_members *members, struct jup_redundancy resolved);
 
 /* Both are in store/peers/peers.c. */
 struct jup_local;

@@ -1,4 +1,4 @@
-/* All that a store can ask of its peers. The swarm fills it in. Any thread may call. */
+/* All that a store can ask of its peers. The replicator fills it in. Any thread may call. */
 #ifndef JUP_MEMBERS_REMOTE_H
 #define JUP_MEMBERS_REMOTE_H
 

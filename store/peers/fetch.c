@@ -19,12 +19,11 @@ void jup_local_repair(struct jup_local *local, struct jup_write *writes, size_t 
         return;
     if (jup_local_write(local, &holder, writes, count, JUP_WRITE_HASHED | JUP_WRITE_REPAIR) ||
         jup_local_sync(local)) {
-        jup_notify(&local->ground.notifier, "cannot repair damaged blocks: %s",
-                   jup_error_message());
+        jup_notify(&local->env.notifier, "cannot repair damaged blocks: %s", jup_error_message());
         jup_local_note_loss(local, JUP_LOSS_DAMAGE);
     } else {
         local->members.repaired_blocks += count;
-        jup_notify(&local->ground.notifier, "repaired %zu damaged block%s from %s", count,
+        jup_notify(&local->env.notifier, "repaired %zu damaged block%s from %s", count,
                    count == 1 ? "" : "s", source);
     }
     jup_holds_let_go(&local->holds, &holder, 0);
@@ -32,14 +31,14 @@ void jup_local_repair(struct jup_local *local, struct jup_write *writes, size_t 
 
 static bool is_evicted(struct jup_local *local, const struct jup_score *score)
 {
-    struct jup_desk *desk;
+    struct jup_scratch *scratch;
 
-    if (!local->tier.role || jup_desk_borrow(local, &desk))
+    if (!local->tier.role || jup_scratch_borrow(local, &scratch))
         return false;
-    bool is_hollow = !jup_local_find(local, desk, score, NULL) && desk->copies.count &&
-                     jup_record_is_hollow(&desk->copies.items->record);
+    bool is_hollow = !jup_local_find(local, scratch, score, NULL) && scratch->copies.count &&
+                     jup_record_is_hollow(&scratch->copies.items->record);
 
-    jup_desk_return(local, desk);
+    jup_scratch_return(local, scratch);
     return is_hollow;
 }
 
@@ -70,7 +69,7 @@ static void fetch_slice(struct jup_local *local, struct jup_remote *remote, stru
     }
     jup_local_repair(local, writes, damaged, "peers");
     if (lacks_own)
-        jup_members_doubt(&local->members, false);
+        jup_members_request_repair(&local->members, false);
 }
 
 int jup_local_read_or_fetch(struct jup_local *local, struct jup_read *reads, size_t count,

@@ -78,28 +78,31 @@ void jup_change_unpack(struct jup_cursor *cursor, struct jup_change *change)
 }
 
 static struct jup_position position_of(const struct jup_record *record,
-                                       const struct jup_stint *stint)
+                                       const struct jup_incarnation *incarnation)
 {
     return (struct jup_position){record->serial, record->time_ns,
-                                 jup_load(record->key.bytes, 8) ^ stint->id};
+                                 jup_load(record->key.bytes, 8) ^ incarnation->id};
 }
 
-/* JUP_EABSENT unless the catalog has that very record, and has had it since one of the stints. */
-static int locate(struct jup_shard *catalog, const struct jup_stint *stints, size_t stint_count,
-                  const struct jup_position *position, struct jup_record *record)
+/* JUP_EABSENT unless the catalog has that very record, and has had it since one of the
+ * incarnations. */
+static int locate(struct jup_shard *catalog, const struct jup_incarnation *incarnations,
+                  size_t incarnation_count, const struct jup_position *position,
+                  struct jup_record *record)
 {
     int rc = jup_log_find_serial(catalog->log, position->serial, record);
 
     if (rc)
         return rc == JUP_ECORRUPT ? JUP_EABSENT : rc;
-    for (const struct jup_stint *stint = stints; stint < stints + stint_count; stint++)
-        if (record->time_ns == position->time_ns && record->serial <= stint->last_serial &&
-            position_of(record, stint).witness == position->witness)
+    for (const struct jup_incarnation *incarnation = incarnations;
+         incarnation < incarnations + incarnation_count; incarnation++)
+        if (record->time_ns == position->time_ns && record->serial <= incarnation->last_serial &&
+            position_of(record, incarnation).witness == position->witness)
             return 0;
     return JUP_EABSENT;
 }
 
-static const struct jup_stint no_stint = {.last_serial = UINT64_MAX};
+static const struct jup_incarnation no_incarnation = {.last_serial = UINT64_MAX};
 
 bool jup_journal_has(struct jup_local *local, const struct jup_position *position)
 {
@@ -107,7 +110,7 @@ bool jup_journal_has(struct jup_local *local, const struct jup_position *positio
     struct jup_record record;
 
     return !position->serial || (!jup_local_catalog(local, &catalog) &&
-                                 !locate(catalog, &no_stint, 1, position, &record));
+                                 !locate(catalog, &no_incarnation, 1, position, &record));
 }
 
 int jup_journal_end(struct jup_local *local, struct jup_position *position)
@@ -118,7 +121,7 @@ int jup_journal_end(struct jup_local *local, struct jup_position *position)
 
     if (!rc && !(rc = jup_shard_stats(catalog, &stats)))
         rc = jup_log_sync(catalog->log);
-    *position = position_of(&stats.covered, &no_stint);
+    *position = position_of(&stats.covered, &no_incarnation);
     return rc;
 }
 
@@ -126,7 +129,7 @@ struct reader {
     struct jup_shard *catalog;
     struct jup_matches matches;
     struct jup_coder coder;
-    const struct jup_stint *stint;
+    const struct jup_incarnation *incarnation;
     struct jup_buffer *out;
 };
 
@@ -164,7 +167,7 @@ static int read_change(struct reader *reader, const struct jup_record *record)
 }
 
 static int read_extents(struct reader *reader, uint64_t address, uint64_t durable,
-                        struct jup_excerpt *excerpt)
+                        struct jup_journal_batch *batch)
 {
     struct jup_log *log = reader->catalog->log;
     size_t limit = reader->out->size + EXCERPT_BYTES;
@@ -172,15 +175,15 @@ static int read_extents(struct reader *reader, uint64_t address, uint64_t durabl
     jup_records records = {0};
     int rc = 0;
 
-    excerpt->at_end = true;
-    while (!rc && excerpt->at_end && (number = jup_shelf_next(jup_log_shelf(log), number))) {
+    batch->at_end = true;
+    while (!rc && batch->at_end && (number = jup_extent_cache_next(jup_log_extents(log), number))) {
         rc = jup_log_list(log, JUP_MAX(jup_address(number, 0), address + 1), &records);
         for (size_t i = 0; !rc && i < records.count && records.items[i].serial <= durable; i++) {
-            if (!(excerpt->at_end = reader->out->size < limit))
+            if (!(batch->at_end = reader->out->size < limit))
                 break;
             if (jup_record_is_update(&records.items[i]))
                 rc = read_change(reader, &records.items[i]);
-            excerpt->position = position_of(&records.items[i], reader->stint);
+            batch->position = position_of(&records.items[i], reader->incarnation);
         }
         rc = rc == JUP_ECORRUPT && records.count == 0 ? 0 : rc;
     }
@@ -188,10 +191,11 @@ static int read_extents(struct reader *reader, uint64_t address, uint64_t durabl
     return rc;
 }
 
-int jup_journal_read(struct jup_store *store, struct jup_excerpt *excerpt, struct jup_buffer *out)
+int jup_journal_read(struct jup_store *store, struct jup_journal_batch *batch,
+                     struct jup_buffer *out)
 {
-    const struct jup_stint *stints = jup_local_members(store)->stints;
-    struct reader reader = {.stint = stints, .out = out};
+    const struct jup_incarnation *incarnations = jup_local_members(store)->incarnations;
+    struct reader reader = {.incarnation = incarnations, .out = out};
     struct jup_record last = {0};
     int rc = jup_local_catalog(jup_local_of(store), &reader.catalog);
 
@@ -199,19 +203,19 @@ int jup_journal_read(struct jup_store *store, struct jup_excerpt *excerpt, struc
         return rc;
     uint64_t durable = jup_log_durable_serial(reader.catalog->log);
 
-    if (excerpt->position.serial && (rc = locate(reader.catalog, stints, JUP_STINTS_MAX,
-                                                 &excerpt->position, &last)) == JUP_EABSENT) {
+    if (batch->position.serial && (rc = locate(reader.catalog, incarnations, JUP_INCARNATIONS_MAX,
+                                               &batch->position, &last)) == JUP_EABSENT) {
         last = (struct jup_record){0};
         rc = 0;
     }
-    excerpt->position = position_of(&last, stints);
-    uint64_t start = excerpt->position.serial;
+    batch->position = position_of(&last, incarnations);
+    uint64_t start = batch->position.serial;
     size_t size = out->size;
 
     if (!rc)
-        rc = read_extents(&reader, last.address, durable, excerpt);
-    excerpt->taken_serial = excerpt->at_end && out->size == size ? durable : start;
-    excerpt->latest_serial = excerpt->at_end ? excerpt->position.serial : durable;
+        rc = read_extents(&reader, last.address, durable, batch);
+    batch->taken_serial = batch->at_end && out->size == size ? durable : start;
+    batch->latest_serial = batch->at_end ? batch->position.serial : durable;
     jup_matches_free(&reader.matches);
     jup_coder_free(&reader.coder);
     return rc;
@@ -219,7 +223,7 @@ int jup_journal_read(struct jup_store *store, struct jup_excerpt *excerpt, struc
 
 uint64_t jup_journal_latest(struct jup_store *store)
 {
-    struct jup_log *log = jup_local_of(store)->roster->catalog->log;
+    struct jup_log *log = jup_local_of(store)->map->catalog->log;
 
     return log ? jup_log_durable_serial(log) : 0;
 }

@@ -38,7 +38,7 @@ static inline bool jup_change_is_root(const struct jup_change *change)
            (change->type == JUP_RECORD_NAME && !(change->flags & JUP_RECORD_REMOVED));
 }
 
-struct jup_excerpt {
+struct jup_journal_batch {
     struct jup_position position; /* in, where to start; out, where to go on */
     uint64_t taken_serial;        /* whoever was at that start lacked nothing up to this */
     uint64_t latest_serial;       /* the position's, at the end */
@@ -47,7 +47,8 @@ struct jup_excerpt {
 
 /* Adds the next durable changes to out: 128 KiB or so. From a position that is not ours, it starts
  * over. */
-int jup_journal_read(struct jup_store *store, struct jup_excerpt *excerpt, struct jup_buffer *out);
+int jup_journal_read(struct jup_store *store, struct jup_journal_batch *batch,
+                     struct jup_buffer *out);
 
 /* The last durable serial. It takes no lock. */
 uint64_t jup_journal_latest(struct jup_store *store);

@@ -56,7 +56,7 @@ static bool makes_direct(const struct merger *merger, const struct jup_change *c
 
 static int is_news(struct merger *merger, const struct jup_change *change, bool *news)
 {
-    const struct jup_graves *graves = &merger->history.graves;
+    const struct jup_tombstones *tombstones = &merger->history.tombstones;
     bool is_version = change->type == JUP_RECORD_NAME, known = false;
     int rc = jup_local_catalog(merger->local, &merger->catalog);
 
@@ -73,8 +73,8 @@ static int is_news(struct merger *merger, const struct jup_change *change, bool 
                                change->time_ns);
     if (rc && (rc != JUP_ECORRUPT || !merger->catalog->log))
         return rc;
-    *news = change->flags & JUP_RECORD_EARLIER ? change->time_ns > graves->floor_ns
-                                               : !graves->has_version;
+    *news = change->flags & JUP_RECORD_EARLIER ? change->time_ns > tombstones->floor_ns
+                                               : !tombstones->has_version;
     rc = *news && is_version ? has_version(merger, change, &known) : 0;
     *news &= !known;
     return rc;
@@ -162,7 +162,7 @@ static int change_name(struct merger *merger, const struct jup_change *change)
     if (displaces && (rc = jup_local_take_room_for_versions(merger->local, 2)))
         return rc;
     if (change->type == JUP_RECORD_FORGET) {
-        rc = jup_versions_bury(merger->local, &merger->history, &record, change->origin);
+        rc = jup_versions_add_tombstone(merger->local, &merger->history, &record, change->origin);
     } else {
         if (current.serial && compare_age(merger, change, &current) < 0)
             record.flags |=
@@ -207,8 +207,8 @@ static struct jup_score known_tree(struct merger *merger, const struct jup_chang
     return name.score;
 }
 
-static int fill_all(struct merger *merger, struct jup_fill *fill, struct jup_cursor cursor,
-                    bool *has_news)
+static int complete_all(struct merger *merger, struct jup_completion *completion,
+                        struct jup_cursor cursor, bool *has_news)
 {
     int rc = 0;
 
@@ -225,9 +225,9 @@ static int fill_all(struct merger *merger, struct jup_fill *fill, struct jup_cur
             continue;
         struct jup_score known = known_tree(merger, &change);
 
-        rc = jup_fill_change(fill, &change, &known);
+        rc = jup_completion_add(completion, &change, &known);
     }
-    return rc ? rc : jup_fill_finish(fill);
+    return rc ? rc : jup_completion_finish(completion);
 }
 
 static int make_all(struct merger *merger, struct jup_cursor cursor)
@@ -271,17 +271,17 @@ static int make_news(struct merger *merger, struct jup_cursor cursor, bool lacks
     struct jup_local *local = merger->local;
 
     if (lacks_blocks)
-        jup_members_doubt(&local->members, false);
+        jup_members_request_repair(&local->members, false);
     int rc = lacks_blocks ? jup_members_save(local) : 0;
 
     if (!rc)
         rc = make_all(merger, cursor);
     if (lacks_blocks)
-        local->unfilled_serial = local->last_serial;
+        local->incomplete_serial = local->last_serial;
 
     /* A search for missing blocks may have ended meanwhile, without these roots. */
     if (lacks_blocks || has_other_shares(merger, cursor))
-        jup_members_doubt(&local->members, false);
+        jup_members_request_repair(&local->members, false);
     return rc;
 }
 
@@ -289,19 +289,19 @@ int jup_journal_merge(struct jup_store *store, const void *changes, size_t size,
                       int (*go_on)(void *context), void *context)
 {
     struct jup_local *local = jup_local_of(store);
-    struct jup_fill fill = {.go_on = go_on, .context = context};
+    struct jup_completion completion = {.go_on = go_on, .context = context};
     struct merger merger = {.local = local};
     struct jup_holder holder = {0};
     bool has_news = false;
 
-    jup_fill_begin(&fill, local, &holder);
-    int rc = fill_all(&merger, &fill, jup_cursor_over(changes, size), &has_news);
+    jup_completion_begin(&completion, local, &holder);
+    int rc = complete_all(&merger, &completion, jup_cursor_over(changes, size), &has_news);
 
-    jup_fill_end(&fill);
+    jup_completion_end(&completion);
 
     /* It syncs even with no news: the record that made it old may be ours, and not yet durable. */
     if (!rc && !(rc = go_on(context)) && size)
-        rc = has_news ? make_news(&merger, jup_cursor_over(changes, size), fill.missing_count)
+        rc = has_news ? make_news(&merger, jup_cursor_over(changes, size), completion.missing_count)
                       : jup_local_sync(local);
     jup_holds_let_go(&local->holds, &holder, 0);
     jup_matches_free(&merger.matches);

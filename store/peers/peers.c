@@ -60,14 +60,14 @@ static int pack_file(struct jup_local *local, struct jup_buffer *file)
     int rc = jup_journal_end(local, &own);
 
     jup_position_pack(&own, file);
-    for (const struct jup_stint *stint = members->stints; stint < members->stints + JUP_STINTS_MAX;
-         stint++) {
-        jup_buffer_add_int(file, 8, stint->id);
-        jup_buffer_add_int(file, 8, stint->last_serial);
+    for (const struct jup_incarnation *incarnation = members->incarnations;
+         incarnation < members->incarnations + JUP_INCARNATIONS_MAX; incarnation++) {
+        jup_buffer_add_int(file, 8, incarnation->id);
+        jup_buffer_add_int(file, 8, incarnation->last_serial);
     }
     if (jup_buffer_extend(file, JUP_CRC_SIZE) && !file->failed) {
         jup_preamble_pack(file->data, magic, &local->home.identity);
-        jup_crc_seal(0, file->data, file->size);
+        jup_crc_set(0, file->data, file->size);
     }
     return rc ? rc : jup_buffer_status(file);
 }
@@ -104,8 +104,8 @@ static int make_room(struct jup_members *members)
 static int unpack_file(struct jup_local *local, const char *path, const struct jup_buffer *file)
 {
     struct jup_members *members = &local->members;
-    bool is_sound =
-        file->size >= JUP_PREAMBLE_SIZE + JUP_CRC_SIZE && jup_crc_holds(0, file->data, file->size);
+    bool is_sound = file->size >= JUP_PREAMBLE_SIZE + JUP_CRC_SIZE &&
+                    jup_crc_matches(0, file->data, file->size);
     int rc = is_sound ? jup_preamble_check(file->data, magic, path, &local->home.identity)
                       : jup_fail(JUP_ECORRUPT, "%s: the file is damaged", path);
 
@@ -123,13 +123,13 @@ static int unpack_file(struct jup_local *local, const char *path, const struct j
     }
     struct jup_position own = jup_position_unpack(&cursor);
 
-    for (struct jup_stint *stint = members->stints; stint < members->stints + JUP_STINTS_MAX;
-         stint++) {
-        stint->id = jup_cursor_int(&cursor, 8);
-        stint->last_serial = jup_cursor_int(&cursor, 8);
+    for (struct jup_incarnation *incarnation = members->incarnations;
+         incarnation < members->incarnations + JUP_INCARNATIONS_MAX; incarnation++) {
+        incarnation->id = jup_cursor_int(&cursor, 8);
+        incarnation->last_serial = jup_cursor_int(&cursor, 8);
     }
     if (!rc && !jup_journal_has(local, &own))
-        jup_members_doubt(members, true);
+        jup_members_request_repair(members, true);
     return rc;
 }
 
@@ -179,7 +179,7 @@ static int follow_grants(struct jup_members *members)
             rc = enlist(members, &grant->id, &peer);
     }
     members->generation++;
-    jup_members_note_change(members);
+    jup_members_wake(members);
     return rc;
 }
 
@@ -204,7 +204,7 @@ int jup_members_load(struct jup_local *local)
     if (!rc)
         rc = unpack_file(local, path, &file);
     if (rc == JUP_ECORRUPT || rc == JUP_ETOOBIG)
-        jup_notify(&local->ground.notifier, "%s; add any peers again", jup_error_message());
+        jup_notify(&local->env.notifier, "%s; add any peers again", jup_error_message());
     jup_buffer_free(&file);
     free(path);
     if (rc && rc != JUP_EABSENT && rc != JUP_ECORRUPT && rc != JUP_ETOOBIG)
@@ -224,19 +224,21 @@ int jup_local_reload(struct jup_store *store)
     return rc;
 }
 
-/* It must be saved before any merge, or after a crash the last stint would pass for this one. */
-static int start_stint(struct jup_local *local)
+/* It must be saved before any merge, or after a crash the last incarnation would pass for this one.
+ */
+static int start_incarnation(struct jup_local *local)
 {
-    struct jup_stint *stints = local->members.stints, stint = {.last_serial = UINT64_MAX};
-    bool has_file = local->members.peer_count || stints->id;
-    int rc = jup_random_fill(&stint.id, sizeof stint.id);
+    struct jup_incarnation *incarnations = local->members.incarnations,
+                           incarnation = {.last_serial = UINT64_MAX};
+    bool has_file = local->members.peer_count || incarnations->id;
+    int rc = jup_random_fill(&incarnation.id, sizeof incarnation.id);
 
-    for (size_t i = JUP_STINTS_MAX - 1; i > 0; i--)
-        stints[i] = (struct jup_stint){stints[i - 1].id,
-                                       JUP_MIN(stints[i - 1].last_serial, local->last_serial)};
-    stints[0] = stint;
+    for (size_t i = JUP_INCARNATIONS_MAX - 1; i > 0; i--)
+        incarnations[i] = (struct jup_incarnation){
+            incarnations[i - 1].id, JUP_MIN(incarnations[i - 1].last_serial, local->last_serial)};
+    incarnations[0] = incarnation;
     if (!rc && has_file && !local->home.read_only && jup_members_save(local))
-        jup_notify(&local->ground.notifier, "%s", jup_error_message());
+        jup_notify(&local->env.notifier, "%s", jup_error_message());
     return rc;
 }
 
@@ -257,7 +259,7 @@ int jup_local_join(struct jup_store *store, const struct jup_score *self, struct
     int rc = jup_local_introduce(store, self);
 
     if (!rc)
-        rc = start_stint(local);
+        rc = start_incarnation(local);
     local->origin = jup_load(self->bytes, JUP_ORIGIN_SIZE);
     local->remote = rc ? NULL : remote;
     return rc;

@@ -10,7 +10,7 @@ enum {
     COUNT_AGAIN_MS = 1000
 };
 
-struct census {
+struct replica_count {
     struct jup_reach reach;
     struct jup_remote *remote;
     uint64_t serial; /* a peer counts once it has taken our journal up to here */
@@ -23,61 +23,64 @@ struct census {
     uint64_t short_count;
 };
 
-static int note_block(struct jup_reach *reach, const struct jup_step *step,
-                      const struct jup_desk *desk)
+static int note_block(struct jup_reach *reach, const struct jup_edge *edge,
+                      const struct jup_scratch *scratch)
 {
-    struct census *census = JUP_CONTAINER(reach, struct census, reach);
+    struct replica_count *replica_count = JUP_CONTAINER(reach, struct replica_count, reach);
 
-    jup_buffer_add_int(&census->counts, 1, desk->copies.count > 0);
-    return census->counts.failed ? jup_fail_memory() : jup_array_push(&census->scores, step->score);
+    jup_buffer_add_int(&replica_count->counts, 1, scratch->copies.count > 0);
+    return replica_count->counts.failed ? jup_fail_memory()
+                                        : jup_array_push(&replica_count->scores, edge->score);
 }
 
-static int count_noted(struct census *census)
+static int count_noted(struct replica_count *replica_count)
 {
-    for (size_t start = 0; start < census->scores.count; start += BATCH)
-        census->remote->count(census->remote, census->scores.items + start,
-                              JUP_MIN(census->scores.count - start, BATCH), census->serial, false,
-                              census->counts.data + start);
-    for (size_t i = 0; i < census->scores.count; i++)
-        census->short_count += census->counts.data[i] < census->min;
-    census->scores.count = census->counts.size = 0;
-    return census->go_on(census->context);
+    for (size_t start = 0; start < replica_count->scores.count; start += BATCH)
+        replica_count->remote->count(replica_count->remote, replica_count->scores.items + start,
+                                     JUP_MIN(replica_count->scores.count - start, BATCH),
+                                     replica_count->serial, false,
+                                     replica_count->counts.data + start);
+    for (size_t i = 0; i < replica_count->scores.count; i++)
+        replica_count->short_count += replica_count->counts.data[i] < replica_count->min;
+    replica_count->scores.count = replica_count->counts.size = 0;
+    return replica_count->go_on(replica_count->context);
 }
 
 static int count_if_many(struct jup_reach *reach)
 {
-    struct census *census = JUP_CONTAINER(reach, struct census, reach);
+    struct replica_count *replica_count = JUP_CONTAINER(reach, struct replica_count, reach);
 
-    return census->scores.count >= BATCH ? count_noted(census) : 0;
+    return replica_count->scores.count >= BATCH ? count_noted(replica_count) : 0;
 }
 
-static void begin_census(struct census *census, struct jup_local *local)
+static void begin_replica_count(struct replica_count *replica_count, struct jup_local *local)
 {
-    census->reach = (struct jup_reach){.local = local, .meet = note_block, .pause = count_if_many};
-    census->remote = local->remote;
+    replica_count->reach =
+        (struct jup_reach){.local = local, .visit_block = note_block, .pause = count_if_many};
+    replica_count->remote = local->remote;
 }
 
-static void end_census(struct census *census)
+static void end_replica_count(struct replica_count *replica_count)
 {
-    jup_reach_free(&census->reach);
-    jup_array_free(&census->scores);
-    jup_buffer_free(&census->counts);
+    jup_reach_free(&replica_count->reach);
+    jup_array_free(&replica_count->scores);
+    jup_buffer_free(&replica_count->counts);
 }
 
-static int count_tree(struct census *census, const struct jup_score *root, uint8_t flags,
-                      uint8_t min)
+static int count_tree(struct replica_count *replica_count, const struct jup_score *root,
+                      uint8_t flags, uint8_t min)
 {
-    struct jup_step step = jup_step_of_root(root, flags, NULL);
-    int rc = min == census->min ? 0 : count_noted(census);
+    struct jup_edge edge = jup_edge_of_root(root, flags, NULL);
+    int rc = min == replica_count->min ? 0 : count_noted(replica_count);
 
-    if (min > census->min)
-        jup_serials_free(&census->reach.walked);
-    census->min = min;
+    if (min > replica_count->min)
+        jup_serials_free(&replica_count->reach.walked);
+    replica_count->min = min;
     if (!rc)
-        rc = jup_reach_walk(&census->reach, &step);
-    for (; (rc == JUP_ECORRUPT || rc == JUP_EABSENT) && census->reach.node_failed;
-         census->short_count++)
-        rc = jup_reach_walk(&census->reach, NULL);
+        rc = jup_reach_walk(&replica_count->reach, &edge);
+    for (; (rc == JUP_ECORRUPT || rc == JUP_EABSENT) && replica_count->reach.node_failed;
+         replica_count->short_count++)
+        rc = jup_reach_walk(&replica_count->reach, NULL);
     return rc;
 }
 
@@ -87,7 +90,7 @@ struct waiter {
     unsigned nodes, min;
 };
 
-static int tell_waiter(void *context)
+static int report_to_waiter(void *context)
 {
     const struct waiter *waiter = context;
 
@@ -118,19 +121,20 @@ static int await_tree(struct jup_local *local, const struct jup_record *pin, str
     int64_t counted_ms = 0;
     int rc = 0;
 
-    for (unsigned counted_nodes = 0; !rc; rc = tell_waiter(waiter)) {
+    for (unsigned counted_nodes = 0; !rc; rc = report_to_waiter(waiter)) {
         await_nodes(&local->members, pin->serial, waiter, counted_nodes > 0);
         if (waiter->nodes < waiter->min ||
             (waiter->nodes == counted_nodes && jup_clock_steady_ms() - counted_ms < COUNT_AGAIN_MS))
             continue;
-        struct census census = {.serial = pin->serial, .go_on = tell_waiter, .context = waiter};
+        struct replica_count replica_count = {
+            .serial = pin->serial, .go_on = report_to_waiter, .context = waiter};
 
         counted_nodes = waiter->nodes;
-        begin_census(&census, local);
-        if (!(rc = count_tree(&census, &pin->key, pin->flags, (uint8_t)waiter->min)))
-            rc = count_noted(&census);
-        end_census(&census);
-        if (rc || census.short_count == 0)
+        begin_replica_count(&replica_count, local);
+        if (!(rc = count_tree(&replica_count, &pin->key, pin->flags, (uint8_t)waiter->min)))
+            rc = count_noted(&replica_count);
+        end_replica_count(&replica_count);
+        if (rc || replica_count.short_count == 0)
             break;
         counted_ms = jup_clock_steady_ms();
     }
@@ -167,55 +171,55 @@ int jup_local_await_copies(struct jup_store *store, const struct jup_score *scor
 }
 
 /* The excerpt's roots are held, and so safe from a collection, only while they are being filled. */
-static int balance_excerpt(struct jup_fill *fill, struct census *census,
+static int balance_excerpt(struct jup_completion *completion, struct replica_count *replica_count,
                            const struct jup_buffer *changes)
 {
-    struct jup_local *local = fill->reach.local;
+    struct jup_local *local = completion->reach.local;
     struct jup_change change;
     int rc = 0;
 
     for (struct jup_cursor cursor = jup_cursor_over(changes->data, changes->size);
          !rc && cursor.left;) {
         jup_change_unpack(&cursor, &change);
-        rc = jup_change_is_root(&change) ? jup_fill_change(fill, &change, NULL) : 0;
+        rc = jup_change_is_root(&change) ? jup_completion_add(completion, &change, NULL) : 0;
     }
     if (!rc)
-        rc = jup_fill_finish(fill);
+        rc = jup_completion_finish(completion);
     for (struct jup_cursor cursor = jup_cursor_over(changes->data, changes->size);
          !rc && cursor.left;) {
         jup_change_unpack(&cursor, &change);
         if (jup_change_is_root(&change))
             rc = count_tree(
-                census, &change.key, change.flags,
+                replica_count, &change.key, change.flags,
                 jup_members_resolve(&local->members, &local->config, change.redundancy).min);
     }
-    jup_holds_let_go(&local->holds, fill->reach.holder, JUP_LET_GO_EARLIER);
+    jup_holds_let_go(&local->holds, completion->reach.holder, JUP_LET_GO_EARLIER);
     return rc;
 }
 
 int jup_journal_balance(struct jup_store *store, int (*go_on)(void *context), void *context)
 {
     struct jup_local *local = jup_local_of(store);
-    struct jup_fill fill = {.go_on = go_on, .context = context};
-    struct census census = {.go_on = go_on, .context = context};
-    struct jup_excerpt excerpt = {0};
+    struct jup_completion completion = {.go_on = go_on, .context = context};
+    struct replica_count replica_count = {.go_on = go_on, .context = context};
+    struct jup_journal_batch batch = {0};
     struct jup_buffer changes = {0};
     struct jup_holder holder = {0};
     int rc = 0;
 
-    jup_fill_begin(&fill, local, &holder);
-    begin_census(&census, local);
-    while (!rc && !excerpt.at_end) {
+    jup_completion_begin(&completion, local, &holder);
+    begin_replica_count(&replica_count, local);
+    while (!rc && !batch.at_end) {
         jup_buffer_clear(&changes);
-        if (!(rc = jup_journal_read(store, &excerpt, &changes)))
-            rc = balance_excerpt(&fill, &census, &changes);
+        if (!(rc = jup_journal_read(store, &batch, &changes)))
+            rc = balance_excerpt(&completion, &replica_count, &changes);
     }
-    if (!rc && !(rc = count_noted(&census)) && !(rc = jup_local_sync(local))) {
-        local->members.missing_blocks = fill.missing_count;
-        local->members.underreplicated_blocks = census.short_count;
+    if (!rc && !(rc = count_noted(&replica_count)) && !(rc = jup_local_sync(local))) {
+        local->members.missing_blocks = completion.missing_count;
+        local->members.underreplicated_blocks = replica_count.short_count;
     }
-    jup_fill_end(&fill);
-    end_census(&census);
+    jup_completion_end(&completion);
+    end_replica_count(&replica_count);
     jup_holds_let_go(&local->holds, &holder, 0);
     jup_buffer_free(&changes);
     return rc;

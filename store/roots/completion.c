@@ -4,139 +4,141 @@
 #include "store/volume/catalog.h"
 
 enum {
-    HAUL_BLOCKS = 256,
-    HAUL_BYTES = 12 * JUP_BLOCK_MAX,
+    FETCH_BATCH_BLOCKS = 256,
+    FETCH_BATCH_BYTES = 12 * JUP_BLOCK_MAX,
     READ_BACK_BLOCKS = 16
 };
 
 /* A batch that is fetched and stored by a worker, while the walk goes on. */
-struct jup_haul {
+struct jup_fetch_batch {
     struct jup_task task;
-    struct jup_fill *fill;
-    struct jup_step steps[HAUL_BLOCKS];
-    struct jup_read reads[HAUL_BLOCKS];
+    struct jup_completion *completion;
+    struct jup_edge edges[FETCH_BATCH_BLOCKS];
+    struct jup_read reads[FETCH_BATCH_BLOCKS];
     size_t count;
-    uint8_t room[HAUL_BYTES];
+    uint8_t room[FETCH_BATCH_BYTES];
 };
 
-static int run_haul(struct jup_task *task)
+static int run_batch(struct jup_task *task)
 {
-    struct jup_haul *haul = JUP_CONTAINER(task, struct jup_haul, task);
-    struct jup_fill *fill = haul->fill;
-    struct jup_local *local = fill->reach.local;
-    struct jup_write writes[HAUL_BLOCKS];
+    struct jup_fetch_batch *batch = JUP_CONTAINER(task, struct jup_fetch_batch, task);
+    struct jup_completion *completion = batch->completion;
+    struct jup_local *local = completion->reach.local;
+    struct jup_write writes[FETCH_BATCH_BLOCKS];
     size_t count = 0, bytes = 0;
 
-    fill->remote->fetch(fill->remote, haul->reads, haul->count);
-    for (const struct jup_read *read = haul->reads; read < haul->reads + haul->count; read++) {
+    completion->remote->fetch(completion->remote, batch->reads, batch->count);
+    for (const struct jup_read *read = batch->reads; read < batch->reads + batch->count; read++) {
         if (read->status == 0) {
             writes[count++] = (struct jup_write){read->buffer, read->size, read->score};
             bytes += read->size;
         }
     }
-    int rc = jup_local_write(local, fill->reach.holder, writes, count, JUP_WRITE_HASHED);
+    int rc = jup_local_write(local, completion->reach.holder, writes, count, JUP_WRITE_HASHED);
 
     local->members.pulled_bytes += rc ? 0 : bytes;
     return rc;
 }
 
-static void note_missing(struct jup_fill *fill, const struct jup_score *score,
+static void note_missing(struct jup_completion *completion, const struct jup_score *score,
                          const struct jup_failure *damage)
 {
-    if (fill->missing_count++)
+    if (completion->missing_count++)
         return;
-    jup_failure_keep(&fill->missing,
+    jup_failure_keep(&completion->missing,
                      damage && damage->code
                          ? jup_fail(damage->code,
                                     "block %s cannot be read: %s; run 'jupiter check'",
                                     JUP_HEX(score), damage->message)
                          : jup_fail(JUP_EABSENT, "block %s is not in the store%s", JUP_HEX(score),
-                                    fill->remote ? ", nor at any peer that answers" : ""));
+                                    completion->remote ? ", nor at any peer that answers" : ""));
 }
 
 /* What may be a node is met again, now that it is here. */
-static int land_haul(struct jup_fill *fill)
+static int finish_batch(struct jup_completion *completion)
 {
-    struct jup_haul *haul = fill->hauls[fill->landed++ % JUP_HAULS];
-    int rc = jup_pool_wait(fill->reach.local->store.pool, &haul->task);
+    struct jup_fetch_batch *batch = completion->batches[completion->finished++ % JUP_BATCHES];
+    int rc = jup_pool_wait(completion->reach.local->store.pool, &batch->task);
 
-    for (size_t i = 0; !rc && i < haul->count; i++) {
-        if (haul->reads[i].status)
-            note_missing(fill, &haul->steps[i].score, NULL);
-        else if (haul->steps[i].part != JUP_PART_CHUNK &&
-                 jup_node_has_magic(haul->reads[i].buffer, haul->reads[i].size))
-            rc = jup_array_push(&fill->reach.unmet, haul->steps[i]);
+    for (size_t i = 0; !rc && i < batch->count; i++) {
+        if (batch->reads[i].status)
+            note_missing(completion, &batch->edges[i].score, NULL);
+        else if (batch->edges[i].kind != JUP_EDGE_CHUNK &&
+                 jup_node_has_magic(batch->reads[i].buffer, batch->reads[i].size))
+            rc = jup_array_push(&completion->reach.unvisited, batch->edges[i]);
     }
-    return rc || !fill->go_on ? rc : fill->go_on(fill->context);
+    return rc || !completion->go_on ? rc : completion->go_on(completion->context);
 }
 
 /* In the order of the walk, which is likely that of the peer's disk. */
-static void load_haul(struct jup_fill *fill, struct jup_haul *haul)
+static void load_batch(struct jup_completion *completion, struct jup_fetch_batch *batch)
 {
     size_t bytes = 0;
 
-    haul->fill = fill;
-    haul->task = (struct jup_task){0};
-    for (haul->count = 0; haul->count < JUP_MIN(fill->wanted.count, HAUL_BLOCKS); haul->count++) {
-        const struct jup_step *step = &fill->wanted.items[haul->count];
+    batch->completion = completion;
+    batch->task = (struct jup_task){0};
+    for (batch->count = 0; batch->count < JUP_MIN(completion->wanted.count, FETCH_BATCH_BLOCKS);
+         batch->count++) {
+        const struct jup_edge *edge = &completion->wanted.items[batch->count];
 
-        if (bytes + step->size > HAUL_BYTES)
+        if (bytes + edge->size > FETCH_BATCH_BYTES)
             break;
-        haul->steps[haul->count] = *step;
-        haul->reads[haul->count] = (struct jup_read){.score = step->score,
-                                                     .buffer = haul->room + bytes,
-                                                     .capacity = step->size,
-                                                     .status = JUP_EABSENT};
-        bytes += step->size;
+        batch->edges[batch->count] = *edge;
+        batch->reads[batch->count] = (struct jup_read){.score = edge->score,
+                                                       .buffer = batch->room + bytes,
+                                                       .capacity = edge->size,
+                                                       .status = JUP_EABSENT};
+        bytes += edge->size;
     }
-    fill->wanted_bytes -= bytes;
-    fill->wanted.count -= haul->count;
-    for (size_t i = 0; i < fill->wanted.count; i++)
-        fill->wanted.items[i] = fill->wanted.items[haul->count + i];
+    completion->wanted_bytes -= bytes;
+    completion->wanted.count -= batch->count;
+    for (size_t i = 0; i < completion->wanted.count; i++)
+        completion->wanted.items[i] = completion->wanted.items[batch->count + i];
 }
 
-static int send_haul(struct jup_fill *fill)
+static int send_batch(struct jup_completion *completion)
 {
-    struct jup_haul **haul = &fill->hauls[fill->sent % JUP_HAULS];
-    int rc = fill->sent - fill->landed == JUP_HAULS ? land_haul(fill) : 0;
+    struct jup_fetch_batch **batch = &completion->batches[completion->sent % JUP_BATCHES];
+    int rc = completion->sent - completion->finished == JUP_BATCHES ? finish_batch(completion) : 0;
 
-    if (rc || (!*haul && !(*haul = malloc(sizeof **haul))))
+    if (rc || (!*batch && !(*batch = malloc(sizeof **batch))))
         return rc ? rc : jup_fail_memory();
-    load_haul(fill, *haul);
-    fill->sent++;
-    jup_pool_submit(fill->reach.local->store.pool, &(*haul)->task, run_haul);
+    load_batch(completion, *batch);
+    completion->sent++;
+    jup_pool_submit(completion->reach.local->store.pool, &(*batch)->task, run_batch);
     return 0;
 }
 
 /* The first that fails ends the walk, as the root is refused for it. */
-static int read_back(struct jup_fill *fill)
+static int read_back(struct jup_completion *completion)
 {
     struct jup_read reads[READ_BACK_BLOCKS];
-    uint8_t *room = fill->doubted.count ? malloc(READ_BACK_BLOCKS * JUP_BLOCK_MAX) : NULL;
-    int rc = room || !fill->doubted.count ? 0 : jup_fail_memory();
+    uint8_t *room = completion->doubted.count ? malloc(READ_BACK_BLOCKS * JUP_BLOCK_MAX) : NULL;
+    int rc = room || !completion->doubted.count ? 0 : jup_fail_memory();
 
-    for (size_t start = 0, count; !rc && start < fill->doubted.count; start += count) {
-        count = JUP_MIN(fill->doubted.count - start, READ_BACK_BLOCKS);
+    for (size_t start = 0, count; !rc && start < completion->doubted.count; start += count) {
+        count = JUP_MIN(completion->doubted.count - start, READ_BACK_BLOCKS);
         for (size_t i = 0; i < count; i++)
-            reads[i] = (struct jup_read){.score = fill->doubted.items[start + i],
+            reads[i] = (struct jup_read){.score = completion->doubted.items[start + i],
                                          .buffer = room + i * JUP_BLOCK_MAX,
                                          .capacity = JUP_BLOCK_MAX};
-        rc = jup_local_read_or_fetch(fill->reach.local, reads, count, true);
+        rc = jup_local_read_or_fetch(completion->reach.local, reads, count, true);
     }
-    fill->doubted.count = 0;
+    completion->doubted.count = 0;
     free(room);
     return rc;
 }
 
 static int pause_between_nodes(struct jup_reach *reach)
 {
-    struct jup_fill *fill = JUP_CONTAINER(reach, struct jup_fill, reach);
-    int rc = fill->go_on ? fill->go_on(fill->context) : 0;
+    struct jup_completion *completion = JUP_CONTAINER(reach, struct jup_completion, reach);
+    int rc = completion->go_on ? completion->go_on(completion->context) : 0;
 
     if (!rc)
-        rc = read_back(fill);
-    while (!rc && (fill->wanted.count >= HAUL_BLOCKS || fill->wanted_bytes >= HAUL_BYTES))
-        rc = send_haul(fill);
+        rc = read_back(completion);
+    while (!rc && (completion->wanted.count >= FETCH_BATCH_BLOCKS ||
+                   completion->wanted_bytes >= FETCH_BATCH_BYTES))
+        rc = send_batch(completion);
     return rc;
 }
 
@@ -153,109 +155,113 @@ static int is_doubted(struct jup_local *local, const struct jup_copy *copy, bool
                : jup_waiver_covers(copy->shard, &copy->record, doubted);
 }
 
-static int meet(struct jup_reach *reach, const struct jup_step *step, const struct jup_desk *desk)
+static int visit_block(struct jup_reach *reach, const struct jup_edge *edge,
+                       const struct jup_scratch *scratch)
 {
-    struct jup_fill *fill = JUP_CONTAINER(reach, struct jup_fill, reach);
+    struct jup_completion *completion = JUP_CONTAINER(reach, struct jup_completion, reach);
 
-    if (desk->copies.count) {
+    if (scratch->copies.count) {
         bool doubted = false;
-        int rc = fill->reads_back ? is_doubted(reach->local, desk->copies.items, &doubted) : 0;
+        int rc =
+            completion->reads_back ? is_doubted(reach->local, scratch->copies.items, &doubted) : 0;
 
-        return rc || !doubted ? rc : jup_array_push(&fill->doubted, step->score);
+        return rc || !doubted ? rc : jup_array_push(&completion->doubted, edge->score);
     }
-    if (!(jup_step_is_for_all(step) ||
-          jup_members_want(&reach->local->members, &step->score, fill->redundancy)))
+    if (!(jup_edge_is_for_all_peers(edge) ||
+          jup_members_want(&reach->local->members, &edge->score, completion->redundancy)))
         return 0;
-    if (!fill->remote) {
-        note_missing(fill, &step->score, &desk->damage);
+    if (!completion->remote) {
+        note_missing(completion, &edge->score, &scratch->damage);
         return 0;
     }
-    fill->wanted_bytes += step->size;
-    return jup_array_push(&fill->wanted, *step);
+    completion->wanted_bytes += edge->size;
+    return jup_array_push(&completion->wanted, *edge);
 }
 
-void jup_fill_begin(struct jup_fill *fill, struct jup_local *local, struct jup_holder *holder)
+void jup_completion_begin(struct jup_completion *completion, struct jup_local *local,
+                          struct jup_holder *holder)
 {
-    fill->reach = (struct jup_reach){
-        .local = local, .meet = meet, .pause = pause_between_nodes, .holder = holder};
-    fill->remote = local->members.peer_count ? local->remote : NULL;
-    fill->redundancy = (struct jup_redundancy){1, JUP_COPIES_ALL};
+    completion->reach = (struct jup_reach){
+        .local = local, .visit_block = visit_block, .pause = pause_between_nodes, .holder = holder};
+    completion->remote = local->members.peer_count ? local->remote : NULL;
+    completion->redundancy = (struct jup_redundancy){1, JUP_COPIES_ALL};
 }
 
-void jup_fill_end(struct jup_fill *fill)
+void jup_completion_end(struct jup_completion *completion)
 {
-    for (; fill->landed < fill->sent; fill->landed++)
-        jup_pool_cancel(fill->reach.local->store.pool,
-                        &fill->hauls[fill->landed % JUP_HAULS]->task);
-    for (size_t i = 0; i < JUP_HAULS; i++)
-        free(fill->hauls[i]);
-    free(fill->wanted.items);
-    free(fill->doubted.items);
-    jup_reach_free(&fill->reach);
+    for (; completion->finished < completion->sent; completion->finished++)
+        jup_pool_cancel(completion->reach.local->store.pool,
+                        &completion->batches[completion->finished % JUP_BATCHES]->task);
+    for (size_t i = 0; i < JUP_BATCHES; i++)
+        free(completion->batches[i]);
+    free(completion->wanted.items);
+    free(completion->doubted.items);
+    jup_reach_free(&completion->reach);
 }
 
 /* A node that cannot be read hides its part of one tree, but must not keep the rest from being
  * filled. */
-static int walk(struct jup_fill *fill, const struct jup_step *root)
+static int walk(struct jup_completion *completion, const struct jup_edge *root)
 {
-    int rc = jup_reach_walk(&fill->reach, root);
+    int rc = jup_reach_walk(&completion->reach, root);
 
-    while (rc == JUP_ECORRUPT && fill->reach.node_failed) {
-        fill->missing_count++;
-        jup_failure_keep(&fill->missing, rc);
-        rc = jup_reach_walk(&fill->reach, NULL);
+    while (rc == JUP_ECORRUPT && completion->reach.node_failed) {
+        completion->missing_count++;
+        jup_failure_keep(&completion->missing, rc);
+        rc = jup_reach_walk(&completion->reach, NULL);
     }
     return rc;
 }
 
-int jup_fill_change(struct jup_fill *fill, const struct jup_change *root,
-                    const struct jup_score *known)
+int jup_completion_add(struct jup_completion *completion, const struct jup_change *root,
+                       const struct jup_score *known)
 {
-    struct jup_local *local = fill->reach.local;
+    struct jup_local *local = completion->reach.local;
     struct jup_redundancy resolved =
         jup_members_resolve(&local->members, &local->config, root->redundancy);
-    struct jup_step step = jup_step_of_root(&root->key, root->flags, known);
+    struct jup_edge edge = jup_edge_of_root(&root->key, root->flags, known);
     int rc = 0;
 
     /* What has been walked for one share has not been for another. */
-    if (!jup_redundancy_equal(resolved, fill->redundancy)) {
-        rc = jup_fill_finish(fill);
-        jup_serials_free(&fill->reach.walked);
-        fill->redundancy = resolved;
+    if (!jup_redundancy_equal(resolved, completion->redundancy)) {
+        rc = jup_completion_finish(completion);
+        jup_serials_free(&completion->reach.walked);
+        completion->redundancy = resolved;
     }
-    if (rc || (rc = walk(fill, &step)) || jup_score_is_zero(&root->name.attachment))
+    if (rc || (rc = walk(completion, &edge)) || jup_score_is_zero(&root->name.attachment))
         return rc;
-    step = jup_step_of_root(&root->name.attachment, 0, NULL);
-    return walk(fill, &step);
+    edge = jup_edge_of_root(&root->name.attachment, 0, NULL);
+    return walk(completion, &edge);
 }
 
-int jup_fill_finish(struct jup_fill *fill)
+int jup_completion_finish(struct jup_completion *completion)
 {
     int rc = 0;
 
-    while (!rc && (fill->wanted.count || fill->landed < fill->sent))
-        if (!(rc = fill->wanted.count ? send_haul(fill) : land_haul(fill)))
-            rc = walk(fill, NULL);
+    while (!rc && (completion->wanted.count || completion->finished < completion->sent))
+        if (!(rc = completion->wanted.count ? send_batch(completion) : finish_batch(completion)))
+            rc = walk(completion, NULL);
     return rc;
 }
 
-static int require(struct jup_fill *fill, struct jup_step root)
+static int require(struct jup_completion *completion, struct jup_edge root)
 {
-    int rc = walk(fill, &root);
+    int rc = walk(completion, &root);
 
-    if (rc || (rc = jup_fill_finish(fill)))
+    if (rc || (rc = jup_completion_finish(completion)))
         return rc;
-    return jup_failure_raise(&fill->missing);
+    return jup_failure_raise(&completion->missing);
 }
 
-int jup_fill_root(struct jup_local *local, struct jup_holder *holder, const struct jup_score *root)
+int jup_roots_require_block(struct jup_local *local, struct jup_holder *holder,
+                            const struct jup_score *root)
 {
-    struct jup_fill fill = {0};
+    struct jup_completion completion = {0};
 
-    jup_fill_begin(&fill, local, holder);
-    int rc = require(&fill, jup_step_of_root(root, JUP_RECORD_PLAIN, NULL));
+    jup_completion_begin(&completion, local, holder);
+    int rc = require(&completion, jup_edge_of_root(root, JUP_RECORD_PLAIN, NULL));
 
-    jup_fill_end(&fill);
+    jup_completion_end(&completion);
     return rc;
 }
 
@@ -275,8 +281,9 @@ static bool look_up_pin(struct jup_local *local, const struct jup_score *score,
 }
 
 /* Parts of a pinned tree may be at peers alone, and need not be fetched to pin or name it again. */
-static const struct jup_score *footing(struct jup_local *local, const struct jup_score *root,
-                                       const struct jup_score *known)
+static const struct jup_score *choose_known_tree(struct jup_local *local,
+                                                 const struct jup_score *root,
+                                                 const struct jup_score *known)
 {
     struct jup_members *members = &local->members;
     struct jup_record pin;
@@ -288,25 +295,27 @@ static const struct jup_score *footing(struct jup_local *local, const struct jup
         known = root;
     else if (known)
         look_up_pin(local, known, &pin);
-    return jup_members_vouch(members, jup_members_resolve(members, &local->config, pin.redundancy))
+    return jup_members_roots_are_complete(
+               members, jup_members_resolve(members, &local->config, pin.redundancy))
                ? known
                : NULL;
 }
 
-int jup_fill_require(struct jup_local *local, struct jup_holder *holder, uint64_t trust_id,
-                     const struct jup_score *root, const struct jup_score *known)
+int jup_roots_require_tree(struct jup_local *local, struct jup_holder *holder, uint64_t trust_id,
+                           const struct jup_score *root, const struct jup_score *known)
 {
-    struct jup_fill fill = {.reads_back = true};
+    struct jup_completion completion = {.reads_back = true};
 
-    jup_fill_begin(&fill, local, holder);
-    fill.reach.uses_memo = true;
-    fill.reach.memo = JUP_MEMO_WHOLE;
-    fill.reach.trust_id = trust_id;
-    int rc = require(&fill, jup_step_of_root(root, 0, footing(local, root, known)));
+    jup_completion_begin(&completion, local, holder);
+    completion.reach.skips_walked = true;
+    completion.reach.result = JUP_WALKED_WHOLE;
+    completion.reach.trust_id = trust_id;
+    int rc = require(&completion, jup_edge_of_root(root, 0, choose_known_tree(local, root, known)));
 
     if (!rc)
-        rc = jup_holds_note_walk(&local->holds, JUP_MEMO_WHOLE, trust_id, &fill.reach.walked);
-    jup_fill_end(&fill);
+        rc = jup_holds_note_walk(&local->holds, JUP_WALKED_WHOLE, trust_id,
+                                 &completion.reach.walked);
+    jup_completion_end(&completion);
     if (rc == JUP_ECORRUPT)
         jup_local_note_damaged_read(local);
     return rc == JUP_EABSENT ? jup_fail(rc, "%s is not all there: %s; store the data again",
@@ -314,14 +323,14 @@ int jup_fill_require(struct jup_local *local, struct jup_holder *holder, uint64_
                              : rc;
 }
 
-void jup_fill_share(struct jup_local *local, struct jup_holder *holder,
-                    const struct jup_score *root)
+void jup_roots_fetch_share(struct jup_local *local, struct jup_holder *holder,
+                           const struct jup_score *root)
 {
     struct jup_change change = {.key = *root};
     struct jup_record pin;
     struct jup_shard_stats stats;
     struct jup_shard *catalog;
-    struct jup_fill fill = {0};
+    struct jup_completion completion = {0};
 
     if (!local->members.peer_count || jup_local_catalog(local, &catalog))
         return;
@@ -330,8 +339,9 @@ void jup_fill_share(struct jup_local *local, struct jup_holder *holder,
     if (!jup_redundancy_is_set(change.redundancy) && !jup_shard_stats(catalog, &stats) &&
         !stats.totals.has_limits)
         return;
-    jup_fill_begin(&fill, local, holder);
-    if (jup_fill_change(&fill, &change, NULL) || jup_fill_finish(&fill) || fill.missing_count)
-        jup_members_doubt(&local->members, false);
-    jup_fill_end(&fill);
+    jup_completion_begin(&completion, local, holder);
+    if (jup_completion_add(&completion, &change, NULL) || jup_completion_finish(&completion) ||
+        completion.missing_count)
+        jup_members_request_repair(&local->members, false);
+    jup_completion_end(&completion);
 }

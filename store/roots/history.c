@@ -4,10 +4,10 @@
 #include "store/volume/catalog.h"
 
 /* What a step of an update has, with the store's write lock. */
-struct editor {
+struct updater {
     struct jup_local *local;
     struct jup_shard *catalog;
-    struct jup_desk *desk;
+    struct jup_scratch *scratch;
     struct jup_holder *setter; /* NULL when versions are being forgotten */
     const struct jup_name *names;
     const uint8_t *flags; /* for the record of each of the names, or NULL */
@@ -18,21 +18,21 @@ static int fail_unset(const struct jup_name *name)
     return jup_fail(JUP_EABSENT, "there is no name '%.*s'", JUP_NAME_TEXT(name));
 }
 
-static int open_history(const struct editor *editor, const struct jup_name *name, int64_t time_ns,
+static int open_history(const struct updater *updater, const struct jup_name *name, int64_t time_ns,
                         struct jup_versions *history)
 {
-    return jup_versions_open(history, editor->catalog, &editor->desk->matches,
+    return jup_versions_open(history, updater->catalog, &updater->scratch->matches,
                              jup_name_key(name, 0), time_ns);
 }
 
 /* Checks that the update may be made. Damage stands in the way only of a comparison. */
-static int admit(const struct editor *editor, const struct jup_name *name,
+static int admit(const struct updater *updater, const struct jup_name *name,
                  struct jup_versions *history)
 {
     uint8_t payload[JUP_NAME_PAYLOAD_MAX];
     struct jup_name current = {0};
     struct jup_record record;
-    int rc = open_history(editor, name, 0, history);
+    int rc = open_history(updater, name, 0, history);
 
     if (!rc)
         rc = jup_versions_current_at(history, jup_record_version(&history->latest), &record);
@@ -41,7 +41,8 @@ static int admit(const struct editor *editor, const struct jup_name *name,
     if (rc && rc != JUP_EABSENT)
         return rc == JUP_ECORRUPT && !(name->flags & JUP_NAME_COMPARE) ? 0 : rc;
     if (exists && name->flags & JUP_NAME_COMPARE &&
-        (rc = jup_name_read(editor->catalog, &editor->desk->coder, &record, payload, &current)))
+        (rc =
+             jup_name_read(updater->catalog, &updater->scratch->coder, &record, payload, &current)))
         return rc;
     if (name->flags & JUP_NAME_COMPARE && !jup_score_equal(&current.score, &name->expected))
         return jup_fail(JUP_ECONFLICT, "the name '%.*s' %s%s", JUP_NAME_TEXT(name),
@@ -56,12 +57,12 @@ static bool is_claimed(struct jup_local *local, const struct jup_name *name)
 }
 
 /* A mount would go on showing its own tree, while the name kept another. */
-static int check_setter(const struct editor *editor, const struct jup_name *name)
+static int check_setter(const struct updater *updater, const struct jup_name *name)
 {
-    const struct jup_holder *setter = editor->setter;
+    const struct jup_holder *setter = updater->setter;
 
-    (void)jup_local_is_claimed(editor->local, jup_name_key(name, 0), &setter);
-    return setter == editor->setter
+    (void)jup_local_is_claimed(updater->local, jup_name_key(name, 0), &setter);
+    return setter == updater->setter
                ? 0
                : jup_fail(JUP_EBUSY,
                           "the name '%.*s' is in use, as by a mount for its ingest/; unmount that, "
@@ -69,14 +70,15 @@ static int check_setter(const struct editor *editor, const struct jup_name *name
                           JUP_NAME_TEXT(name));
 }
 
-static int add_version(const struct editor *editor, struct jup_name *name, uint8_t flags)
+static int add_version(const struct updater *updater, struct jup_name *name, uint8_t flags)
 {
-    struct jup_local *local = editor->local;
+    struct jup_local *local = updater->local;
     struct jup_record record = {.flags = flags};
     struct jup_versions history;
-    int rc = check_setter(editor, name);
+    int rc = check_setter(updater, name);
 
-    if (rc || (rc = admit(editor, name, &history)) || (rc = jup_local_tick(local, &record.time_ns)))
+    if (rc || (rc = admit(updater, name, &history)) ||
+        (rc = jup_local_tick(local, &record.time_ns)))
         return rc;
     rc = jup_versions_add(local, &history, &record, local->origin, name);
     name->version = jup_record_version(&record);
@@ -85,60 +87,60 @@ static int add_version(const struct editor *editor, struct jup_name *name, uint8
     return rc;
 }
 
-static int set_one(const struct editor *editor, struct jup_name *name)
+static int set_one(const struct updater *updater, struct jup_name *name)
 {
-    uint8_t flags = editor->flags[name - editor->names];
+    uint8_t flags = updater->flags[name - updater->names];
 
     flags |= name->flags & JUP_NAME_REMOVED
                  ? JUP_RECORD_REMOVED
-                 : jup_local_root_flags(editor->local, editor->desk, &name->score);
-    int rc = add_version(editor, name, flags);
+                 : jup_local_root_flags(updater->local, updater->scratch, &name->score);
+    int rc = add_version(updater, name, flags);
 
     if (!rc && !(flags & JUP_RECORD_CLAIMED))
-        editor->setter->named = name->score;
+        updater->setter->named = name->score;
     return rc;
 }
 
-typedef int step_fn(const struct editor *editor, struct jup_name *name);
+typedef int step_fn(const struct updater *updater, struct jup_name *name);
 
 /* Takes a step, unless that is NULL, with each update that still stands, and then syncs. */
-static void step_and_sync(struct editor editor, struct jup_name *names, size_t count, step_fn *step,
-                          struct jup_verdict *verdict)
+static void step_and_sync(struct updater updater, struct jup_name *names, size_t count,
+                          step_fn *step, struct jup_first_error *first_error)
 {
-    struct jup_local *local = editor.local;
-    int rc = jup_desk_borrow_to_write(local, &editor.desk);
+    struct jup_local *local = updater.local;
+    int rc = jup_scratch_borrow_to_write(local, &updater.scratch);
 
     pthread_mutex_lock(&local->write_lock);
     if (!rc)
-        rc = jup_local_catalog(local, &editor.catalog);
+        rc = jup_local_catalog(local, &updater.catalog);
     for (size_t i = 0; !rc && step && i < count; i++)
         if (names[i].status == 0)
-            names[i].status = jup_verdict_keep(verdict, i, step(&editor, &names[i]));
+            names[i].status = jup_first_error_keep(first_error, i, step(&updater, &names[i]));
     pthread_mutex_unlock(&local->write_lock);
-    jup_desk_return(local, editor.desk);
+    jup_scratch_return(local, updater.scratch);
     if (!rc)
         rc = jup_local_sync(local);
     for (size_t i = 0; i < count; i++)
         if (names[i].status == 0)
-            names[i].status = jup_verdict_keep(verdict, i, rc);
+            names[i].status = jup_first_error_keep(first_error, i, rc);
 }
 
 /* Gives the current version's record and tree, or zeros if there is none that can be read. */
 static struct jup_score find_current(struct jup_local *local, const struct jup_name *name,
                                      struct jup_record *current)
 {
-    struct editor editor = {.local = local};
+    struct updater updater = {.local = local};
     struct jup_score score = {0};
     struct jup_versions history;
 
-    if (jup_local_catalog(local, &editor.catalog) || jup_desk_borrow(local, &editor.desk) ||
-        open_history(&editor, name, 0, &history) ||
+    if (jup_local_catalog(local, &updater.catalog) || jup_scratch_borrow(local, &updater.scratch) ||
+        open_history(&updater, name, 0, &history) ||
         jup_versions_current_at(&history, jup_record_version(&history.latest), current) ||
-        jup_name_target(editor.catalog, editor.desk, current, &score)) {
+        jup_name_target(updater.catalog, updater.scratch, current, &score)) {
         score = (struct jup_score){0};
         *current = (struct jup_record){0};
     }
-    jup_desk_return(local, editor.desk);
+    jup_scratch_return(local, updater.scratch);
     return score;
 }
 
@@ -155,14 +157,14 @@ static int require_trees(struct jup_local *local, struct jup_holder *holder,
     if (current.flags & JUP_RECORD_CLAIMED || jup_trust_doubts(&local->trust, current.serial))
         known = (struct jup_score){0};
     if (!rc)
-        rc = jup_fill_require(local, holder, trust_id, &name->score, &known);
+        rc = jup_roots_require_tree(local, holder, trust_id, &name->score, &known);
 
     /* A put has skipped a file that is not there, and must not do so again. */
     if (rc == JUP_EABSENT && has_attachment)
         jup_local_note_loss(local, JUP_LOSS_POSSIBLE);
     return rc || !has_attachment
                ? rc
-               : jup_fill_require(local, holder, trust_id, &name->attachment, NULL);
+               : jup_roots_require_tree(local, holder, trust_id, &name->attachment, NULL);
 }
 
 /*
@@ -181,18 +183,19 @@ static int probe_tree(struct jup_local *local, const struct jup_name *name, uint
 }
 
 /* Holds what the version is to point at, and sets the flags that depend on it. */
-static int prepare_to_set(const struct editor *editor, struct jup_holder *holder,
+static int prepare_to_set(const struct updater *updater, struct jup_holder *holder,
                           const struct jup_name *name, uint8_t *flags)
 {
-    struct jup_local *local = editor->local;
+    struct jup_local *local = updater->local;
     int rc = jup_local_check_writable(local);
 
-    if (rc || (rc = check_setter(editor, name)))
+    if (rc || (rc = check_setter(updater, name)))
         return rc;
     *flags = is_claimed(local, name) ? JUP_RECORD_CLAIMED : 0;
-    if (name->flags & JUP_NAME_REMOVED || (rc = jup_fill_root(local, holder, &name->score)) ||
+    if (name->flags & JUP_NAME_REMOVED ||
+        (rc = jup_roots_require_block(local, holder, &name->score)) ||
         (!jup_score_is_zero(&name->attachment) &&
-         (rc = jup_fill_root(local, holder, &name->attachment))))
+         (rc = jup_roots_require_block(local, holder, &name->attachment))))
         return rc;
     return *flags ? probe_tree(local, name, flags) : require_trees(local, holder, name);
 }
@@ -202,45 +205,45 @@ static int prepare_to_set(const struct editor *editor, struct jup_holder *holder
  * must be able to tell a shard that has been put back from before that version.
  */
 static void mark_shards(struct jup_local *local, struct jup_name *names, size_t count,
-                        struct jup_verdict *verdict)
+                        struct jup_first_error *first_error)
 {
     bool has_attachment = false;
 
     for (size_t i = 0; i < count; i++)
         has_attachment |= names[i].status == 0 && !jup_score_is_zero(&names[i].attachment);
-    int rc = has_attachment && local->roster->mirror ? jup_local_inspect(local) : 0;
+    int rc = has_attachment && local->map->mirror ? jup_local_inspect(local) : 0;
 
     for (size_t i = 0; i < count; i++)
         if (names[i].status == 0)
-            names[i].status = jup_verdict_keep(verdict, i, rc);
+            names[i].status = jup_first_error_keep(first_error, i, rc);
 }
 
 int jup_local_name_set(struct jup_local *local, struct jup_holder *setter, struct jup_name *names,
                        size_t count)
 {
     uint8_t *flags = calloc(count, sizeof *flags);
-    struct editor editor = {.local = local, .setter = setter, .names = names, .flags = flags};
-    struct jup_verdict verdict = {0};
+    struct updater updater = {.local = local, .setter = setter, .names = names, .flags = flags};
+    struct jup_first_error first_error = {0};
     struct jup_holder holder = {0};
     bool locked = jup_local_lock_roots(local, false);
 
     for (size_t i = 0; i < count; i++)
-        names[i].status = jup_verdict_keep(
-            &verdict, i,
-            flags ? prepare_to_set(&editor, &holder, &names[i], &flags[i]) : jup_fail_memory());
+        names[i].status = jup_first_error_keep(
+            &first_error, i,
+            flags ? prepare_to_set(&updater, &holder, &names[i], &flags[i]) : jup_fail_memory());
 
     /* The first sync is the one that pin.c explains. */
-    step_and_sync(editor, names, count, NULL, &verdict);
-    mark_shards(local, names, count, &verdict);
-    step_and_sync(editor, names, count, set_one, &verdict);
+    step_and_sync(updater, names, count, NULL, &first_error);
+    mark_shards(local, names, count, &first_error);
+    step_and_sync(updater, names, count, set_one, &first_error);
     jup_local_unlock_roots(local, locked);
     for (size_t i = 0; flags && i < count; i++)
         if (names[i].status == 0 && !(names[i].flags & JUP_NAME_REMOVED) &&
             !(flags[i] & JUP_RECORD_CLAIMED))
-            jup_fill_share(local, &holder, &names[i].score);
+            jup_roots_fetch_share(local, &holder, &names[i].score);
     jup_holds_let_go(&local->holds, &holder, 0);
     free(flags);
-    return jup_failure_raise(&verdict.failure);
+    return jup_failure_raise(&first_error.failure);
 }
 
 /* Sets time_ns to that of the version meant, or to 0 if there is nothing to forget. */
@@ -255,7 +258,7 @@ static int find_victim(const struct jup_versions *history, const struct jup_reco
                         JUP_NAME_TEXT(name));
     for (uint64_t version = name->version; (rc == JUP_EABSENT || rc == JUP_ECORRUPT) &&
                                            name->flags & JUP_NAME_EARLIER &&
-                                           version > history->graves.floor + 1;)
+                                           version > history->tombstones.floor + 1;)
         rc = jup_versions_at(history, --version, &record);
     name->time_ns = rc ? 0 : record.time_ns;
     if (!name->version)
@@ -271,60 +274,61 @@ static int fail_in_use(const struct jup_name *name)
 }
 
 /* The current version alone goes by a removal, so that the history stays. */
-static int prepare_to_forget(const struct editor *editor, struct jup_name *name)
+static int prepare_to_forget(const struct updater *updater, struct jup_name *name)
 {
     struct jup_name removal = {.bytes = name->bytes, .size = name->size, .flags = JUP_NAME_REMOVED};
     struct jup_versions history;
     struct jup_record current;
-    int rc = jup_local_check_writable(editor->local);
+    int rc = jup_local_check_writable(updater->local);
 
-    if (rc || (rc = open_history(editor, name, 0, &history)) ||
+    if (rc || (rc = open_history(updater, name, 0, &history)) ||
         (rc = jup_versions_current_at(&history, jup_record_version(&history.latest), &current)))
         return rc == JUP_EABSENT ? fail_unset(name) : rc;
     if ((rc = find_victim(&history, &current, name)) || name->time_ns < current.time_ns)
         return rc;
-    if (is_claimed(editor->local, name))
+    if (is_claimed(updater->local, name))
         return fail_in_use(name);
-    return name->flags & JUP_NAME_EARLIER ? 0 : add_version(editor, &removal, JUP_RECORD_REMOVED);
+    return name->flags & JUP_NAME_EARLIER ? 0 : add_version(updater, &removal, JUP_RECORD_REMOVED);
 }
 
 /* A mount may have come since the first step, and started from the version that is to go. */
-static bool is_taken_meanwhile(const struct editor *editor, const struct jup_versions *history,
+static bool is_taken_meanwhile(const struct updater *updater, const struct jup_versions *history,
                                const struct jup_name *name)
 {
     struct jup_record current;
 
-    return is_claimed(editor->local, name) &&
+    return is_claimed(updater->local, name) &&
            !jup_versions_current_at(history, jup_record_version(&history->latest), &current) &&
            name->time_ns >= current.time_ns;
 }
 
-static int forget_one(const struct editor *editor, struct jup_name *name)
+static int forget_one(const struct updater *updater, struct jup_name *name)
 {
     bool earlier = name->flags & JUP_NAME_EARLIER;
     struct jup_record record = {.flags = earlier ? JUP_RECORD_EARLIER : 0,
                                 .time_ns = name->time_ns};
     struct jup_versions history;
-    int rc = name->time_ns ? open_history(editor, name, name->time_ns, &history) : 0;
+    int rc = name->time_ns ? open_history(updater, name, name->time_ns, &history) : 0;
 
     if (rc || !name->time_ns ||
-        (earlier ? name->time_ns <= history.graves.floor_ns : history.graves.has_version))
+        (earlier ? name->time_ns <= history.tombstones.floor_ns : history.tombstones.has_version))
         return rc;
-    return is_taken_meanwhile(editor, &history, name)
+    return is_taken_meanwhile(updater, &history, name)
                ? fail_in_use(name)
-               : jup_versions_bury(editor->local, &history, &record, editor->local->origin);
+               : jup_versions_add_tombstone(updater->local, &history, &record,
+                                            updater->local->origin);
 }
 
 int jup_local_name_forget(struct jup_store *store, struct jup_name *names, size_t count)
 {
     struct jup_local *local = jup_local_of(store);
-    struct jup_verdict verdict = {0};
-    struct editor editor = {.local = local};
+    struct jup_first_error first_error = {0};
+    struct updater updater = {.local = local};
     bool locked = jup_local_lock_roots(local, true);
 
     jup_local_make_room(local);
-    step_and_sync(editor, names, count, prepare_to_forget, &verdict);
-    step_and_sync(editor, names, count, forget_one, &verdict);
+    step_and_sync(updater, names, count, prepare_to_forget, &first_error);
+    step_and_sync(updater, names, count, forget_one, &first_error);
     jup_local_unlock_roots(local, locked);
-    return jup_failure_raise(&verdict.failure);
+    return jup_failure_raise(&first_error.failure);
 }

@@ -49,18 +49,18 @@ int jup_name_parse(const struct jup_record *record, const uint8_t *payload, stru
     return 0;
 }
 
-int jup_name_target(struct jup_shard *catalog, struct jup_desk *desk,
+int jup_name_target(struct jup_shard *catalog, struct jup_scratch *scratch,
                     const struct jup_record *record, struct jup_score *score)
 {
     uint8_t payload[JUP_NAME_PAYLOAD_MAX];
-    struct jup_graves graves;
+    struct jup_tombstones tombstones;
     struct jup_name name;
-    int rc = jup_name_graves(catalog, &desk->matches, record, UINT64_MAX, &graves);
+    int rc = jup_tombstones_find(catalog, &scratch->matches, record, UINT64_MAX, &tombstones);
 
-    if (!rc && (graves.has_version || record->flags & JUP_RECORD_REMOVED))
+    if (!rc && (tombstones.has_version || record->flags & JUP_RECORD_REMOVED))
         return jup_fail(JUP_EABSENT, "the serial is that of a name's %s",
-                        graves.has_version ? "forgotten version" : "removal");
-    if (!rc && !(rc = jup_name_read(catalog, &desk->coder, record, payload, &name)))
+                        tombstones.has_version ? "forgotten version" : "removal");
+    if (!rc && !(rc = jup_name_read(catalog, &scratch->coder, record, payload, &name)))
         *score = name.score;
     return rc;
 }
@@ -90,21 +90,22 @@ static int read_version(struct jup_shard *catalog, struct jup_matches *matches,
         rc = jup_versions_at(&history, name->version, &record);
     else if (!rc)
         rc = find_current(&history, &record);
-    if (!rc && history.graves.has_any)
-        rc = jup_name_graves(catalog, matches, &record, UINT64_MAX, &history.graves);
-    if (rc || history.graves.has_version || record.serial > jup_log_durable_serial(catalog->log))
+    if (!rc && history.tombstones.has_any)
+        rc = jup_tombstones_find(catalog, matches, &record, UINT64_MAX, &history.tombstones);
+    if (rc || history.tombstones.has_version ||
+        record.serial > jup_log_durable_serial(catalog->log))
         return rc ? rc : JUP_EABSENT;
-    name->forgotten = history.graves.floor;
+    name->forgotten = history.tombstones.floor;
     name->highest = jup_record_version(&history.latest);
     return jup_name_read(catalog, coder, &record, payload, name);
 }
 
-static int get_one(struct jup_shard *catalog, struct jup_desk *desk, struct jup_name *name)
+static int get_one(struct jup_shard *catalog, struct jup_scratch *scratch, struct jup_name *name)
 {
     uint8_t payload[JUP_NAME_PAYLOAD_MAX];
     struct jup_name found = *name;
-    int rc =
-        read_version(catalog, &desk->matches, &desk->coder, jup_name_key(name, 0), payload, &found);
+    int rc = read_version(catalog, &scratch->matches, &scratch->coder, jup_name_key(name, 0),
+                          payload, &found);
 
     if (rc == JUP_EABSENT)
         return jup_fail(rc, "there is no %sname '%.*s'",
@@ -121,15 +122,16 @@ int jup_local_name_get(struct jup_store *store, struct jup_name *names, size_t c
 {
     struct jup_local *local = jup_local_of(store);
     struct jup_failure failure = {0};
-    struct jup_desk *desk = NULL;
+    struct jup_scratch *scratch = NULL;
     struct jup_shard *catalog;
     int rc = jup_local_catalog(local, &catalog);
 
     if (!rc)
-        rc = jup_desk_borrow(local, &desk);
+        rc = jup_scratch_borrow(local, &scratch);
     for (size_t i = 0; i < count; i++)
-        names[i].status = jup_failure_keep(&failure, rc ? rc : get_one(catalog, desk, &names[i]));
-    jup_desk_return(local, desk);
+        names[i].status =
+            jup_failure_keep(&failure, rc ? rc : get_one(catalog, scratch, &names[i]));
+    jup_scratch_return(local, scratch);
     return jup_failure_raise(&failure);
 }
 
@@ -161,7 +163,7 @@ int jup_local_name_list(struct jup_store *store, jup_name_fn *each, void *contex
     int rc = jup_local_catalog(jup_local_of(store), &listing.catalog);
 
     if (!rc)
-        rc = jup_shard_each(listing.catalog, JUP_TREE_NAMES, list_name, &listing);
+        rc = jup_shard_each(listing.catalog, JUP_KEYSPACE_NAMES, list_name, &listing);
     jup_coder_free(&listing.coder);
     jup_matches_free(&listing.matches);
     return rc ? rc : jup_failure_raise(&listing.damage);

@@ -23,30 +23,31 @@ int jup_name_read(struct jup_shard *catalog, struct jup_coder *coder,
                   struct jup_name *name);
 
 /* The score that a version points at, unless it is a removal or is forgotten. */
-int jup_name_target(struct jup_shard *catalog, struct jup_desk *desk,
+int jup_name_target(struct jup_shard *catalog, struct jup_scratch *scratch,
                     const struct jup_record *record, struct jup_score *score);
 
 /* Finds the latest version, or an earlier one. JUP_EABSENT comes without a message. */
-int jup_name_find(struct jup_shard *catalog, struct jup_matches *matches, enum jup_tree tree,
-                  struct jup_score key, struct jup_record *record);
+int jup_name_find(struct jup_shard *catalog, struct jup_matches *matches,
+                  enum jup_keyspace keyspace, struct jup_score key, struct jup_record *record);
 
 /* What a name's tombstones say, and of the version with a given time. */
-struct jup_graves {
+struct jup_tombstones {
     int64_t floor_ns; /* all versions up to this time are forgotten; 0 for none */
     uint64_t floor;   /* and so are all up to this number */
     bool has_any, has_version;
 };
 
 /* Tombstones with a serial past `heeded` are left out. */
-int jup_name_graves(struct jup_shard *catalog, struct jup_matches *matches,
-                    const struct jup_record *version, uint64_t heeded, struct jup_graves *graves);
+int jup_tombstones_find(struct jup_shard *catalog, struct jup_matches *matches,
+                        const struct jup_record *version, uint64_t tombstone_horizon,
+                        struct jup_tombstones *tombstones);
 
 /* One name's versions. Its functions give JUP_EABSENT without a message. */
 struct jup_versions {
     struct jup_shard *catalog;
     struct jup_matches *matches;
     struct jup_score key;
-    struct jup_graves graves;
+    struct jup_tombstones tombstones;
     struct jup_record latest; /* to arrive; its serial is 0 if there is none */
     uint64_t gaps_epoch;      /* of the catalog's cache, from before that was looked up */
 };
@@ -93,7 +94,7 @@ int jup_versions_up_to(const struct jup_versions *history, int64_t time_ns, uint
  */
 int jup_versions_add(struct jup_local *local, const struct jup_versions *history,
                      struct jup_record *record, uint64_t origin, const struct jup_name *name);
-int jup_versions_bury(struct jup_local *local, const struct jup_versions *history,
-                      struct jup_record *record, uint64_t origin);
+int jup_versions_add_tombstone(struct jup_local *local, const struct jup_versions *history,
+                               struct jup_record *record, uint64_t origin);
 
 #endif

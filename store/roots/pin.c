@@ -11,7 +11,7 @@
 int jup_pin_find(struct jup_shard *catalog, struct jup_matches *matches,
                  const struct jup_score *score, bool *pinned)
 {
-    int rc = jup_shard_find_newest(catalog, JUP_TREE_PINS, score, matches);
+    int rc = jup_shard_find_newest(catalog, JUP_KEYSPACE_PINS, score, matches);
 
     *pinned = matches->records.count && matches->records.items->type != JUP_RECORD_UNPIN;
 
@@ -44,7 +44,7 @@ int jup_pin_add(struct jup_local *local, struct jup_shard *catalog, struct jup_m
     /* Any name of the same score is now to have the store's own number of copies. */
     if (!rc && !(rc = jup_local_add_note(local, catalog, record, body)) &&
         jup_redundancy_is_set(before))
-        jup_members_doubt(&local->members, false);
+        jup_members_request_repair(&local->members, false);
     return rc;
 }
 
@@ -67,11 +67,11 @@ void jup_local_unlock_roots(struct jup_local *local, bool locked)
         pthread_rwlock_unlock(&local->roots_lock);
 }
 
-uint8_t jup_local_root_flags(struct jup_local *local, struct jup_desk *desk,
+uint8_t jup_local_root_flags(struct jup_local *local, struct jup_scratch *scratch,
                              const struct jup_score *score)
 {
-    return !jup_local_find(local, desk, score, NULL) && desk->copies.count
-               ? desk->copies.items->record.flags & JUP_RECORD_PLAIN
+    return !jup_local_find(local, scratch, score, NULL) && scratch->copies.count
+               ? scratch->copies.items->record.flags & JUP_RECORD_PLAIN
                : 0;
 }
 
@@ -93,14 +93,14 @@ static int require_pins(struct jup_shard *catalog, struct jup_matches *matches,
 struct pinner {
     struct jup_local *local;
     struct jup_shard *catalog;
-    struct jup_desk *desk;
+    struct jup_scratch *scratch;
 };
 
 /* End it even on failure. */
 static int begin_pinning(struct pinner *pinner, struct jup_local *local)
 {
     *pinner = (struct pinner){.local = local};
-    int rc = jup_desk_borrow_to_write(local, &pinner->desk);
+    int rc = jup_scratch_borrow_to_write(local, &pinner->scratch);
 
     pthread_mutex_lock(&local->write_lock);
     return rc ? rc : jup_local_catalog(local, &pinner->catalog);
@@ -109,7 +109,7 @@ static int begin_pinning(struct pinner *pinner, struct jup_local *local)
 static int end_pinning(struct pinner *pinner, int rc)
 {
     pthread_mutex_unlock(&pinner->local->write_lock);
-    jup_desk_return(pinner->local, pinner->desk);
+    jup_scratch_return(pinner->local, pinner->scratch);
     return rc ? rc : jup_local_sync(pinner->local);
 }
 
@@ -118,9 +118,9 @@ static int find_standing(struct pinner *pinner, const struct jup_score *score,
                          struct jup_record *pin)
 {
     bool pinned;
-    int rc = jup_pin_find(pinner->catalog, &pinner->desk->matches, score, &pinned);
+    int rc = jup_pin_find(pinner->catalog, &pinner->scratch->matches, score, &pinned);
 
-    *pin = !rc && pinned ? pinner->desk->matches.records.items[0] : (struct jup_record){0};
+    *pin = !rc && pinned ? pinner->scratch->matches.records.items[0] : (struct jup_record){0};
     return rc;
 }
 
@@ -133,7 +133,8 @@ static int supersede(struct pinner *pinner, const struct jup_record *pin, struct
     int rc = jup_local_tick(local, &record.time_ns);
 
     return rc ? rc
-              : jup_pin_add(local, pinner->catalog, &pinner->desk->matches, &record, local->origin);
+              : jup_pin_add(local, pinner->catalog, &pinner->scratch->matches, &record,
+                            local->origin);
 }
 
 /* In release 1, a node could be its own pin. Nothing then looked at its tree. */
@@ -166,7 +167,7 @@ static int set_pin(struct pinner *pinner, struct jup_record record)
         return rc;
     if (!sets_copies)
         record.redundancy = pin.redundancy;
-    record.flags |= jup_local_root_flags(pinner->local, pinner->desk, &record.key);
+    record.flags |= jup_local_root_flags(pinner->local, pinner->scratch, &record.key);
     return supersede(pinner, &pin, record);
 }
 
@@ -209,14 +210,14 @@ int jup_local_pin(struct jup_local *local, const struct jup_pin_request *request
     if (!rc && is_whole)
         rc = jup_trust_id(&local->trust, &trust_id);
     for (size_t i = 0; !rc && i < count; i++)
-        if (!(rc = jup_fill_root(local, &holder, &scores[i])))
-            rc = is_whole ? jup_fill_require(local, &holder, trust_id, &scores[i], NULL)
+        if (!(rc = jup_roots_require_block(local, &holder, &scores[i])))
+            rc = is_whole ? jup_roots_require_tree(local, &holder, trust_id, &scores[i], NULL)
                           : jup_reach_probe(local, &scores[i], NULL, &flags[i]);
     if (!rc && !(rc = jup_local_sync(local)))
         rc = set_pins(local, request, scores, flags, count);
     jup_local_unlock_roots(local, locked);
     for (size_t i = 0; !rc && is_whole && i < count; i++)
-        jup_fill_share(local, &holder, &scores[i]);
+        jup_roots_fetch_share(local, &holder, &scores[i]);
     jup_holds_let_go(&local->holds, &holder, 0);
     free(flags);
     return rc;
@@ -238,7 +239,7 @@ static int unpin(struct jup_local *local, const struct jup_score *scores, size_t
     bool locked = jup_local_lock_roots(local, true);
 
     if (!(rc = begin_pinning(&pinner, local)) && !dropped)
-        rc = require_pins(pinner.catalog, &pinner.desk->matches, scores, count);
+        rc = require_pins(pinner.catalog, &pinner.scratch->matches, scores, count);
     for (size_t i = 0; !rc && i < count && !(rc = find_standing(&pinner, &scores[i], &pin)); i++) {
         bool goes = pin.serial && !(dropped && pin.flags & JUP_RECORD_DIRECT);
 
@@ -291,7 +292,7 @@ int jup_local_list_pins(struct jup_store *store, jup_pin_fn *each, void *context
     int rc = jup_local_catalog(jup_local_of(store), &listing.catalog);
 
     if (!rc)
-        rc = jup_shard_each(listing.catalog, JUP_TREE_PINS, list_pin, &listing);
+        rc = jup_shard_each(listing.catalog, JUP_KEYSPACE_PINS, list_pin, &listing);
     jup_matches_free(&listing.matches);
     return rc;
 }

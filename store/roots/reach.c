@@ -5,32 +5,32 @@
 
 static const struct jup_score unknown;
 
-struct jup_step jup_step_of_root(const struct jup_score *root, uint8_t flags,
+struct jup_edge jup_edge_of_root(const struct jup_score *root, uint8_t flags,
                                  const struct jup_score *known)
 {
-    return (struct jup_step){.score = *root,
+    return (struct jup_edge){.score = *root,
                              .known = known ? *known : unknown,
                              .size = JUP_BLOCK_MAX,
-                             .part = flags & JUP_RECORD_PLAIN ? JUP_PART_CHUNK : JUP_PART_TREE};
+                             .kind = flags & JUP_RECORD_PLAIN ? JUP_EDGE_CHUNK : JUP_EDGE_TREE};
 }
 
-static int visit(struct jup_reach *reach, struct jup_desk *desk, struct jup_step step)
+static int visit(struct jup_reach *reach, struct jup_scratch *scratch, struct jup_edge edge)
 {
-    int rc = jup_local_find(reach->local, desk, &step.score, reach->holder);
+    int rc = jup_local_find(reach->local, scratch, &edge.score, reach->holder);
 
-    if (rc || (rc = reach->meet(reach, &step, desk)) || step.part == JUP_PART_CHUNK ||
-        desk->copies.count == 0)
+    if (rc || (rc = reach->visit_block(reach, &edge, scratch)) || edge.kind == JUP_EDGE_CHUNK ||
+        scratch->copies.count == 0)
         return rc;
-    const struct jup_record *record = &desk->copies.items->record;
+    const struct jup_record *record = &scratch->copies.items->record;
 
     if (!jup_record_may_be_node(record) || jup_serials_has(&reach->walked, record->serial) ||
-        (reach->uses_memo &&
-         jup_holds_recall_walk(&reach->local->holds, reach->memo, reach->trust_id, record->serial)))
+        (reach->skips_walked && jup_holds_has_walked(&reach->local->holds, reach->result,
+                                                     reach->trust_id, record->serial)))
         return 0;
-    step.size = record->raw_size;
+    edge.size = record->raw_size;
     rc = jup_serials_add(&reach->walked, record->serial);
-    return rc || jup_score_equal(&step.score, &step.known) ? rc
-                                                           : jup_array_push(&reach->unread, step);
+    return rc || jup_score_equal(&edge.score, &edge.known) ? rc
+                                                           : jup_array_push(&reach->unread, edge);
 }
 
 /* A block that only starts like a node has no children. */
@@ -53,20 +53,20 @@ static int load(struct jup_reach *reach, struct jup_node *node, const struct jup
     return rc;
 }
 
-struct jup_step jup_step_to(const struct jup_node *node, size_t child)
+struct jup_edge jup_edge_to(const struct jup_node *node, size_t child)
 {
     const struct jup_entry *entry =
         node->type == JUP_TYPE_DIRECTORY && node->level == 0 ? &node->entries.items[child] : NULL;
     const struct jup_ref *ref = entry ? &entry->ref : &node->children.items[child].ref;
-    struct jup_step step = {.score = ref->score, .size = JUP_BLOCK_MAX, .part = JUP_PART_TREE};
+    struct jup_edge edge = {.score = ref->score, .size = JUP_BLOCK_MAX, .kind = JUP_EDGE_TREE};
 
     if (entry && (!entry->name[0] || !(S_ISREG(entry->mode) || S_ISDIR(entry->mode))))
-        step.score = unknown;
+        edge.score = unknown;
     if (entry ? S_ISREG(entry->mode) && ref->size <= JUP_BLOCK_MAX : node->level == 0) {
-        step.part = entry ? JUP_PART_SMALL : JUP_PART_CHUNK;
-        step.size = (uint32_t)jup_file_root_capacity(ref);
+        edge.kind = entry ? JUP_EDGE_SMALL_FILE : JUP_EDGE_CHUNK;
+        edge.size = (uint32_t)jup_file_root_capacity(ref);
     }
-    return step;
+    return edge;
 }
 
 /* The last child of the known node, from `child` on, whose name is no later than this one. */
@@ -94,53 +94,53 @@ static bool load_known(struct jup_reach *reach, struct jup_score score)
     return false;
 }
 
-static int read_node(struct jup_reach *reach, struct jup_step parent)
+static int read_node(struct jup_reach *reach, struct jup_edge parent)
 {
     const struct jup_node *node = &reach->node, *known = &reach->known;
-    struct jup_desk *desk;
+    struct jup_scratch *scratch;
     int rc = load(reach, &reach->node, &parent.score, parent.size);
 
     if ((reach->node_failed = rc != 0))
         return rc;
     bool compares = load_known(reach, parent.known);
 
-    rc = jup_desk_borrow(reach->local, &desk);
+    rc = jup_scratch_borrow(reach->local, &scratch);
     for (size_t i = 0, near = 0; !rc && i < node->children.count; i++) {
-        struct jup_step step = jup_step_to(node, i);
+        struct jup_edge edge = jup_edge_to(node, i);
 
-        step.is_wrapped = parent.part == JUP_PART_SMALL;
+        edge.is_wrapped = parent.kind == JUP_EDGE_SMALL_FILE;
         if (compares && known->level == node->level) {
             near = child_near(known, near, node->children.items[i].name);
-            step.known = jup_step_to(known, near).score;
+            edge.known = jup_edge_to(known, near).score;
         } else if (compares) {
-            step.known = known->ref.score;
+            edge.known = known->ref.score;
         }
-        if (!jup_score_is_zero(&step.score) && !jup_score_equal(&step.score, &step.known))
-            rc = visit(reach, desk, step);
+        if (!jup_score_is_zero(&edge.score) && !jup_score_equal(&edge.score, &edge.known))
+            rc = visit(reach, scratch, edge);
     }
-    jup_desk_return(reach->local, desk);
+    jup_scratch_return(reach->local, scratch);
     return rc;
 }
 
-static int visit_unmet(struct jup_reach *reach)
+static int visit_pending(struct jup_reach *reach)
 {
-    struct jup_desk *desk;
-    int rc = jup_desk_borrow(reach->local, &desk);
+    struct jup_scratch *scratch;
+    int rc = jup_scratch_borrow(reach->local, &scratch);
 
-    while (!rc && reach->unmet.count)
-        rc = visit(reach, desk, reach->unmet.items[--reach->unmet.count]);
-    jup_desk_return(reach->local, desk);
+    while (!rc && reach->unvisited.count)
+        rc = visit(reach, scratch, reach->unvisited.items[--reach->unvisited.count]);
+    jup_scratch_return(reach->local, scratch);
     return rc;
 }
 
-int jup_reach_walk(struct jup_reach *reach, const struct jup_step *root)
+int jup_reach_walk(struct jup_reach *reach, const struct jup_edge *root)
 {
-    int rc = root ? jup_array_push(&reach->unmet, *root) : 0;
+    int rc = root ? jup_array_push(&reach->unvisited, *root) : 0;
 
     reach->node_failed = false;
-    while (!rc && (reach->unmet.count || reach->unread.count)) {
-        rc = reach->unmet.count ? visit_unmet(reach)
-                                : read_node(reach, reach->unread.items[--reach->unread.count]);
+    while (!rc && (reach->unvisited.count || reach->unread.count)) {
+        rc = reach->unvisited.count ? visit_pending(reach)
+                                    : read_node(reach, reach->unread.items[--reach->unread.count]);
         if (!rc && reach->pause)
             rc = reach->pause(reach);
     }
@@ -150,24 +150,24 @@ int jup_reach_walk(struct jup_reach *reach, const struct jup_step *root)
 void jup_reach_free(struct jup_reach *reach)
 {
     jup_serials_free(&reach->walked);
-    jup_array_free(&reach->unmet);
+    jup_array_free(&reach->unvisited);
     jup_array_free(&reach->unread);
     jup_node_free(&reach->node);
     jup_node_free(&reach->known);
 }
 
 /* A data block that is absent may be another node's share. */
-static int require_block(struct jup_reach *reach, const struct jup_step *step,
-                         const struct jup_desk *desk)
+static int require_block(struct jup_reach *reach, const struct jup_edge *edge,
+                         const struct jup_scratch *scratch)
 {
     struct jup_local *local = reach->local;
     struct jup_members *members = &local->members;
 
-    if (desk->copies.count)
+    if (scratch->copies.count)
         return 0;
-    return jup_step_is_for_all(step) || !members->peer_count ||
+    return jup_edge_is_for_all_peers(edge) || !members->peer_count ||
                    jup_members_want(
-                       members, &step->score,
+                       members, &edge->score,
                        jup_members_resolve(members, &local->config, (struct jup_redundancy){0}))
                ? JUP_EABSENT
                : 0;
@@ -176,15 +176,17 @@ static int require_block(struct jup_reach *reach, const struct jup_step *step,
 int jup_reach_probe(struct jup_local *local, const struct jup_score *root,
                     const struct jup_score *known, uint8_t *flags)
 {
-    struct jup_reach reach = {
-        .local = local, .meet = require_block, .uses_memo = true, .memo = JUP_MEMO_PRESENT};
-    struct jup_step step = jup_step_of_root(root, 0, known);
-    int rc = jup_reach_walk(&reach, &step);
+    struct jup_reach reach = {.local = local,
+                              .visit_block = require_block,
+                              .skips_walked = true,
+                              .result = JUP_WALKED_PRESENT};
+    struct jup_edge edge = jup_edge_of_root(root, 0, known);
+    int rc = jup_reach_walk(&reach, &edge);
     bool is_partial = rc == JUP_EABSENT || rc == JUP_ECORRUPT || rc == JUP_EVERSION;
 
     *flags = is_partial ? JUP_RECORD_PARTIAL : 0;
     if (!rc)
-        rc = jup_holds_note_walk(&local->holds, JUP_MEMO_PRESENT, 0, &reach.walked);
+        rc = jup_holds_note_walk(&local->holds, JUP_WALKED_PRESENT, 0, &reach.walked);
     jup_reach_free(&reach);
     return is_partial ? 0 : rc;
 }

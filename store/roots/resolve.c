@@ -5,16 +5,16 @@
 #include "store/volume/catalog.h"
 
 /* The shard that a store started with keeps its old pins and names, but the catalog has the say. */
-static int find_serial(const struct jup_roster *roster, uint64_t serial, struct jup_record *record)
+static int find_serial(const struct jup_shard_map *map, uint64_t serial, struct jup_record *record)
 {
     struct jup_failure trouble = {0};
 
-    for (size_t i = jup_roster_size(roster) - (roster->mirror != NULL); i-- > 0;) {
-        struct jup_shard *shard = jup_roster_at(roster, i);
+    for (size_t i = jup_shard_map_size(map) - (map->mirror != NULL); i-- > 0;) {
+        struct jup_shard *shard = jup_shard_map_at(map, i);
         int rc = shard->log ? jup_log_find_serial(shard->log, serial, record)
-                            : jup_roster_fail(roster, i);
+                            : jup_shard_map_fail(map, i);
 
-        if (!rc && (shard == roster->catalog || record->type == JUP_RECORD_BLOCK))
+        if (!rc && (shard == map->catalog || record->type == JUP_RECORD_BLOCK))
             return 0;
         if (rc != JUP_EABSENT)
             jup_failure_keep(&trouble, rc);
@@ -23,18 +23,18 @@ static int find_serial(const struct jup_roster *roster, uint64_t serial, struct 
                         : jup_fail(JUP_EABSENT, "no record has serial %" PRIu64, serial);
 }
 
-static int score_of_serial(struct jup_local *local, struct jup_desk *desk,
+static int score_of_serial(struct jup_local *local, struct jup_scratch *scratch,
                            struct jup_block_info *info)
 {
-    const struct jup_roster *roster = local->roster;
+    const struct jup_shard_map *map = local->map;
     struct jup_record record = {0};
-    int rc = find_serial(roster, info->serial, &record);
+    int rc = find_serial(map, info->serial, &record);
 
     if (rc)
         return rc;
     info->score = record.key;
     if (record.type == JUP_RECORD_NAME)
-        return jup_name_target(roster->catalog, desk, &record, &info->score);
+        return jup_name_target(map->catalog, scratch, &record, &info->score);
     return record.type == JUP_RECORD_BLOCK || record.type == JUP_RECORD_PIN
                ? 0
                : jup_fail(JUP_EABSENT, "serial %" PRIu64 " stands for no block", info->serial);
@@ -46,40 +46,42 @@ static int check_seen_all(const struct jup_failure *damage)
     return damage->code == JUP_ECORRUPT ? 0 : jup_failure_raise(damage);
 }
 
-static int describe(struct jup_local *local, struct jup_desk *desk, struct jup_block_info *info)
+static int describe(struct jup_local *local, struct jup_scratch *scratch,
+                    struct jup_block_info *info)
 {
     struct jup_shard *catalog;
-    int rc = info->serial ? score_of_serial(local, desk, info) : 0;
+    int rc = info->serial ? score_of_serial(local, scratch, info) : 0;
 
     info->pinned = false;
-    if (rc || (rc = jup_local_require(local, desk, &info->score, NULL)) ||
-        (rc = check_seen_all(&desk->damage)))
+    if (rc || (rc = jup_local_require(local, scratch, &info->score, NULL)) ||
+        (rc = check_seen_all(&scratch->damage)))
         return rc;
 
     /* The oldest copy's serial stays the block's, even once it has been healed. */
-    const struct jup_record *oldest = &desk->copies.items[desk->copies.count - 1].record;
+    const struct jup_record *oldest = &scratch->copies.items[scratch->copies.count - 1].record;
 
     info->serial = oldest->serial;
     info->time_ns = oldest->time_ns;
     info->size = oldest->raw_size;
     rc = jup_local_catalog(local, &catalog);
-    return rc ? rc : jup_pin_find(catalog, &desk->matches, &info->score, &info->pinned);
+    return rc ? rc : jup_pin_find(catalog, &scratch->matches, &info->score, &info->pinned);
 }
 
 int jup_local_resolve_own(struct jup_store *store, struct jup_block_info *infos, size_t count)
 {
     struct jup_local *local = jup_local_of(store);
-    struct jup_verdict verdict = {0};
-    struct jup_desk *desk;
-    int rc = jup_desk_borrow(local, &desk);
+    struct jup_first_error first_error = {0};
+    struct jup_scratch *scratch;
+    int rc = jup_scratch_borrow(local, &scratch);
 
     for (size_t i = 0; i < count; i++)
-        infos[i].status = jup_verdict_keep(&verdict, i, rc ? rc : describe(local, desk, &infos[i]));
-    jup_desk_return(local, desk);
+        infos[i].status =
+            jup_first_error_keep(&first_error, i, rc ? rc : describe(local, scratch, &infos[i]));
+    jup_scratch_return(local, scratch);
 
     /* A serial that a crash could give to another block must not get out. */
     for (size_t i = 0; i < count; i++)
         if (infos[i].status == 0 && infos[i].serial > local->durable_serial)
-            infos[i].status = jup_verdict_keep(&verdict, i, jup_local_sync(local));
-    return jup_failure_raise(&verdict.failure);
+            infos[i].status = jup_first_error_keep(&first_error, i, jup_local_sync(local));
+    return jup_failure_raise(&first_error.failure);
 }

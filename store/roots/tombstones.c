@@ -14,7 +14,7 @@ enum {
 };
 
 /* The first tombstone to forget the version with this time. */
-struct grave {
+struct forgotten {
     int64_t time_ns;
     uint64_t serial;
 };
@@ -29,15 +29,16 @@ struct summary {
     struct jup_score key;           /* first, as the cache is searched by it */
     uint64_t next_address;          /* the candidates below it have been taken in */
     uint64_t first_serial;          /* 0 while there is no tombstone */
-    void *graves;                   /* a tsearch() tree, by time */
+    void *tombstones;               /* a tsearch() tree, by time */
     JUP_ARRAY(struct floor) floors; /* by serial */
     jup_addresses unreadable;       /* damaged or absent, and so to be tried again */
     size_t size;                    /* the candidates taken in */
 };
 
-static int compare_graves(const void *a, const void *b)
+static int compare_times(const void *a, const void *b)
 {
-    return JUP_COMPARE(((const struct grave *)a)->time_ns, ((const struct grave *)b)->time_ns);
+    return JUP_COMPARE(((const struct forgotten *)a)->time_ns,
+                       ((const struct forgotten *)b)->time_ns);
 }
 
 static int compare_keys(const void *a, const void *b)
@@ -47,7 +48,7 @@ static int compare_keys(const void *a, const void *b)
 
 static void clear_summary(struct summary *summary)
 {
-    tdestroy(summary->graves, free);
+    tdestroy(summary->tombstones, free);
     free(summary->floors.items);
     free(summary->unreadable.items);
     *summary = (struct summary){.key = summary->key};
@@ -59,17 +60,17 @@ static void free_summary(void *summary)
     free(summary);
 }
 
-static int add_grave(struct summary *summary, const struct jup_record *tombstone)
+static int add_forgotten(struct summary *summary, const struct jup_record *tombstone)
 {
-    struct grave *grave = malloc(sizeof *grave);
+    struct forgotten *forgotten = malloc(sizeof *forgotten);
 
-    if (!grave)
+    if (!forgotten)
         return jup_fail_memory();
-    *grave = (struct grave){.time_ns = tombstone->time_ns, .serial = tombstone->serial};
-    struct grave **node = tsearch(grave, &summary->graves, compare_graves);
+    *forgotten = (struct forgotten){.time_ns = tombstone->time_ns, .serial = tombstone->serial};
+    struct forgotten **node = tsearch(forgotten, &summary->tombstones, compare_times);
 
-    if (!node || *node != grave)
-        free(grave);
+    if (!node || *node != forgotten)
+        free(forgotten);
     return node ? 0 : jup_fail_memory();
 }
 
@@ -98,7 +99,7 @@ static int add_candidate(struct jup_shard *catalog, struct summary *summary, uin
     if (rc || record.type != JUP_RECORD_FORGET ||
         memcmp(record.key.bytes, summary->key.bytes, JUP_NAME_HASH_SIZE) != 0)
         return rc;
-    rc = (record.flags & JUP_RECORD_EARLIER ? add_floor : add_grave)(summary, &record);
+    rc = (record.flags & JUP_RECORD_EARLIER ? add_floor : add_forgotten)(summary, &record);
     if (!rc && !summary->first_serial)
         summary->first_serial = record.serial;
     return rc;
@@ -124,7 +125,7 @@ static int list_candidates(struct jup_shard *catalog, const struct summary *summ
 {
     struct jup_range range = {.from = summary->next_address, .limit = limit};
 
-    return jup_shard_candidates(catalog, JUP_TREE_VERSIONS, &summary->key, &range, candidates);
+    return jup_shard_candidates(catalog, JUP_KEYSPACE_VERSIONS, &summary->key, &range, candidates);
 }
 
 /* A record may have been mended, or its extent put back. */
@@ -150,14 +151,14 @@ static int update_summary(struct jup_shard *catalog, struct summary *summary,
     return rc ? rc : add_candidates(catalog, summary, candidates);
 }
 
-static struct floor floor_at(const struct summary *summary, uint64_t heeded)
+static struct floor floor_at(const struct summary *summary, uint64_t tombstone_horizon)
 {
     size_t low = 0, high = summary->floors.count;
 
     while (low < high) {
         size_t middle = (low + high) / 2;
 
-        if (summary->floors.items[middle].serial <= heeded)
+        if (summary->floors.items[middle].serial <= tombstone_horizon)
             low = middle + 1;
         else
             high = middle;
@@ -165,18 +166,20 @@ static struct floor floor_at(const struct summary *summary, uint64_t heeded)
     return low ? summary->floors.items[low - 1] : (struct floor){0};
 }
 
-static struct jup_graves answer(const struct summary *summary, int64_t time_ns, uint64_t heeded)
+static struct jup_tombstones answer(const struct summary *summary, int64_t time_ns,
+                                    uint64_t tombstone_horizon)
 {
-    struct grave **node =
-        tfind(&(struct grave){.time_ns = time_ns}, &summary->graves, compare_graves);
-    struct floor floor = floor_at(summary, heeded);
-    bool has_any = summary->first_serial && summary->first_serial <= heeded;
+    struct forgotten **node =
+        tfind(&(struct forgotten){.time_ns = time_ns}, &summary->tombstones, compare_times);
+    struct floor floor = floor_at(summary, tombstone_horizon);
+    bool has_any = summary->first_serial && summary->first_serial <= tombstone_horizon;
 
-    return (struct jup_graves){
+    return (struct jup_tombstones){
         .floor_ns = floor.time_ns,
         .floor = floor.version,
         .has_any = has_any,
-        .has_version = has_any && (time_ns <= floor.time_ns || (node && (*node)->serial <= heeded)),
+        .has_version =
+            has_any && (time_ns <= floor.time_ns || (node && (*node)->serial <= tombstone_horizon)),
     };
 }
 
@@ -201,9 +204,10 @@ static struct summary *cached_summary(struct jup_name_cache *cache, const struct
 }
 
 static int ask_cache(struct jup_shard *catalog, jup_addresses *candidates,
-                     const struct jup_record *version, uint64_t heeded, struct jup_graves *graves)
+                     const struct jup_record *version, uint64_t tombstone_horizon,
+                     struct jup_tombstones *tombstones)
 {
-    struct jup_name_cache *cache = &catalog->graves;
+    struct jup_name_cache *cache = &catalog->tombstones;
     struct jup_score key = jup_key_with_version(version->key, 0);
 
     jup_name_cache_lock(cache, free_summary);
@@ -216,22 +220,23 @@ static int ask_cache(struct jup_shard *catalog, jup_addresses *candidates,
         cache->size += summary->size;
     }
     if (!rc)
-        *graves = answer(summary, version->time_ns, heeded);
+        *tombstones = answer(summary, version->time_ns, tombstone_horizon);
     pthread_mutex_unlock(&cache->lock);
     return rc;
 }
 
-int jup_name_graves(struct jup_shard *catalog, struct jup_matches *matches,
-                    const struct jup_record *version, uint64_t heeded, struct jup_graves *graves)
+int jup_tombstones_find(struct jup_shard *catalog, struct jup_matches *matches,
+                        const struct jup_record *version, uint64_t tombstone_horizon,
+                        struct jup_tombstones *tombstones)
 {
     struct summary summary = {.key = jup_key_with_version(version->key, 0)};
     int rc = list_candidates(catalog, &summary, FEW + 1, &matches->candidates);
 
-    *graves = (struct jup_graves){0};
+    *tombstones = (struct jup_tombstones){0};
     if (!rc && matches->candidates.count > FEW)
-        return ask_cache(catalog, &matches->candidates, version, heeded, graves);
+        return ask_cache(catalog, &matches->candidates, version, tombstone_horizon, tombstones);
     if (!rc && !(rc = add_candidates(catalog, &summary, &matches->candidates)))
-        *graves = answer(&summary, version->time_ns, heeded);
+        *tombstones = answer(&summary, version->time_ns, tombstone_horizon);
     clear_summary(&summary);
     return rc;
 }

@@ -4,43 +4,44 @@
 
 /* Only the newest word on a score counts, be it a pin or a tombstone. */
 static int pin_counts(struct jup_shard *catalog, struct jup_matches *matches,
-                      const struct jup_record *record, uint64_t heeded, bool *counts)
+                      const struct jup_record *record, uint64_t tombstone_horizon, bool *counts)
 {
-    int rc = jup_shard_find_next(catalog, JUP_TREE_PINS, record, matches);
+    int rc = jup_shard_find_next(catalog, JUP_KEYSPACE_PINS, record, matches);
 
-    *counts = !matches->records.count || matches->records.items->serial > heeded;
+    *counts = !matches->records.count || matches->records.items->serial > tombstone_horizon;
 
     /* A record that the disk failed to read may be the next. */
     return rc || matches->damage.code == JUP_ECORRUPT ? rc : jup_failure_raise(&matches->damage);
 }
 
 int jup_update_counts(struct jup_shard *catalog, struct jup_matches *matches,
-                      const struct jup_record *record, uint64_t heeded, bool *counts)
+                      const struct jup_record *record, uint64_t tombstone_horizon, bool *counts)
 {
-    struct jup_graves graves;
+    struct jup_tombstones tombstones;
 
-    if (jup_tree_of(record) == JUP_TREE_PINS)
-        return pin_counts(catalog, matches, record, heeded, counts);
-    int rc = jup_name_graves(catalog, matches, record, heeded, &graves);
+    if (jup_keyspace_of(record) == JUP_KEYSPACE_PINS)
+        return pin_counts(catalog, matches, record, tombstone_horizon, counts);
+    int rc = jup_tombstones_find(catalog, matches, record, tombstone_horizon, &tombstones);
 
-    *counts = record->type == JUP_RECORD_NAME
-                  ? !graves.has_version
-                  : record->time_ns > graves.floor_ns ||
-                        (record->time_ns == graves.floor_ns && record->flags & JUP_RECORD_EARLIER);
+    *counts = record->type == JUP_RECORD_NAME ? !tombstones.has_version
+                                              : record->time_ns > tombstones.floor_ns ||
+                                                    (record->time_ns == tombstones.floor_ns &&
+                                                     record->flags & JUP_RECORD_EARLIER);
     return rc;
 }
 
 /* The latest version to arrive leads to the others, so its record stays even if it is forgotten. */
 int jup_update_stays(struct jup_shard *catalog, struct jup_matches *matches,
-                     const struct jup_record *record, uint64_t heeded, bool *counts, bool *stays)
+                     const struct jup_record *record, uint64_t tombstone_horizon, bool *counts,
+                     bool *stays)
 {
     struct jup_record latest;
-    int rc = jup_update_counts(catalog, matches, record, heeded, counts);
+    int rc = jup_update_counts(catalog, matches, record, tombstone_horizon, counts);
 
     *stays = !rc && *counts;
     if (rc || *counts || record->type != JUP_RECORD_NAME)
         return rc;
-    rc = jup_name_find(catalog, matches, JUP_TREE_NAMES, record->key, &latest);
+    rc = jup_name_find(catalog, matches, JUP_KEYSPACE_NAMES, record->key, &latest);
     *stays = !rc && latest.address == record->address;
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
 }

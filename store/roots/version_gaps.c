@@ -35,7 +35,7 @@ static void widen(struct gap *gap, const struct gap *other)
 }
 
 /* Widens a gap by a cached one that overlaps it. */
-static bool recall(const struct jup_versions *history, struct gap *gap)
+static bool find_cached(const struct jup_versions *history, struct gap *gap)
 {
     struct jup_name_cache *cache = &history->catalog->gaps;
 
@@ -85,7 +85,7 @@ static void remember(const struct jup_versions *history, const struct gap *gap)
 bool jup_versions_are_implausible(const struct jup_versions *history)
 {
     uint64_t highest = jup_record_version(&history->latest);
-    uint64_t span = highest - JUP_MIN(highest, history->graves.floor);
+    uint64_t span = highest - JUP_MIN(highest, history->tombstones.floor);
 
     if (span <= LOST_VERSIONS_MAX)
         return false;
@@ -94,37 +94,37 @@ bool jup_versions_are_implausible(const struct jup_versions *history)
     return span - LOST_VERSIONS_MAX > totals.records - totals.blocks;
 }
 
-struct survey {
+struct gap_search {
     uint64_t version; /* which is missing */
     struct gap gap;   /* around it */
 };
 
 static int narrow(void *context, const struct jup_record *record)
 {
-    struct survey *survey = context;
+    struct gap_search *gap_search = context;
     uint64_t version = jup_record_version(record);
 
     if (record->type != JUP_RECORD_NAME ||
-        memcmp(record->key.bytes, survey->gap.key.bytes, JUP_NAME_HASH_SIZE) != 0)
+        memcmp(record->key.bytes, gap_search->gap.key.bytes, JUP_NAME_HASH_SIZE) != 0)
         return 0;
-    if (version < survey->version)
-        survey->gap.low = JUP_MAX(survey->gap.low, version + 1);
-    if (version > survey->version)
-        survey->gap.high = JUP_MIN(survey->gap.high, version - 1);
+    if (version < gap_search->version)
+        gap_search->gap.low = JUP_MAX(gap_search->gap.low, version + 1);
+    if (version > gap_search->version)
+        gap_search->gap.high = JUP_MIN(gap_search->gap.high, version - 1);
     return 0;
 }
 
 /* For an implausible history, it is quicker to read every earlier version of every name. */
-static int survey_gap(const struct jup_versions *history, struct gap *gap)
+static int search_gap(const struct jup_versions *history, struct gap *gap)
 {
-    struct survey survey = {
+    struct gap_search gap_search = {
         .version = gap->low,
         .gap = {.key = gap->key, .low = 1, .high = jup_record_version(&history->latest) - 1}};
-    int rc = jup_shard_each(history->catalog, JUP_TREE_VERSIONS, narrow, &survey);
+    int rc = jup_shard_each(history->catalog, JUP_KEYSPACE_VERSIONS, narrow, &gap_search);
 
     if (rc && rc != JUP_ECORRUPT)
         return rc;
-    widen(gap, &survey.gap);
+    widen(gap, &gap_search.gap);
     return 0;
 }
 
@@ -142,9 +142,9 @@ static int step(const struct jup_versions *history, uint64_t *version, uint64_t 
 
         /* The index names a record that is not there, but its extent may yet be put back. */
         bool may_return = history->matches->candidates.count > 0;
-        int failure = recall(history, &gap) || !jup_versions_are_implausible(history)
+        int failure = find_cached(history, &gap) || !jup_versions_are_implausible(history)
                           ? 0
-                          : survey_gap(history, &gap);
+                          : search_gap(history, &gap);
 
         if (failure)
             return failure;
@@ -166,8 +166,8 @@ int jup_versions_step_down(const struct jup_versions *history, uint64_t *version
                            struct jup_record *record)
 {
     *version = JUP_MIN(*version, jup_record_version(&history->latest));
-    return *version > history->graves.floor
-               ? step(history, version, history->graves.floor + 1, record)
+    return *version > history->tombstones.floor
+               ? step(history, version, history->tombstones.floor + 1, record)
                : JUP_EABSENT;
 }
 

@@ -3,10 +3,10 @@
 
 #include "store/roots/names.h"
 
-int jup_name_find(struct jup_shard *catalog, struct jup_matches *matches, enum jup_tree tree,
-                  struct jup_score key, struct jup_record *record)
+int jup_name_find(struct jup_shard *catalog, struct jup_matches *matches,
+                  enum jup_keyspace keyspace, struct jup_score key, struct jup_record *record)
 {
-    int rc = jup_shard_find(catalog, tree, tree, &key, matches);
+    int rc = jup_shard_find(catalog, keyspace, keyspace, &key, matches);
 
     if (rc)
         return rc;
@@ -25,11 +25,12 @@ int jup_versions_open(struct jup_versions *history, struct jup_shard *catalog,
                                      .matches = matches,
                                      .key = jup_key_with_version(key, 0),
                                      .gaps_epoch = catalog->gaps.epoch};
-    int rc = jup_name_graves(catalog, matches, &(struct jup_record){.key = key, .time_ns = time_ns},
-                             UINT64_MAX, &history->graves);
+    int rc =
+        jup_tombstones_find(catalog, matches, &(struct jup_record){.key = key, .time_ns = time_ns},
+                            UINT64_MAX, &history->tombstones);
 
     if (!rc)
-        rc = jup_name_find(catalog, matches, JUP_TREE_NAMES, history->key, &history->latest);
+        rc = jup_name_find(catalog, matches, JUP_KEYSPACE_NAMES, history->key, &history->latest);
     return rc == JUP_EABSENT ? 0 : rc;
 }
 
@@ -37,7 +38,7 @@ int jup_versions_find(const struct jup_versions *history, uint64_t version,
                       struct jup_record *record)
 {
     if (!history->latest.serial || version != jup_record_version(&history->latest))
-        return jup_name_find(history->catalog, history->matches, JUP_TREE_VERSIONS,
+        return jup_name_find(history->catalog, history->matches, JUP_KEYSPACE_VERSIONS,
                              jup_key_with_version(history->key, version), record);
     *record = history->latest;
     return 0;
@@ -48,7 +49,7 @@ int jup_versions_at(const struct jup_versions *history, uint64_t version, struct
     uint64_t highest = jup_record_version(&history->latest);
     int rc = jup_versions_find(history, version, record);
 
-    if (rc != JUP_EABSENT || version <= history->graves.floor || version > highest ||
+    if (rc != JUP_EABSENT || version <= history->tombstones.floor || version > highest ||
         !jup_versions_are_implausible(history))
         return rc;
     return jup_fail(JUP_ETOOBIG,
@@ -88,7 +89,7 @@ static int newest_time_at(const struct jup_versions *history, uint64_t version, 
 /* A version that is destroyed tells nothing, and is taken for newer: that forgets less. */
 int jup_versions_up_to(const struct jup_versions *history, int64_t time_ns, uint64_t *version)
 {
-    *version = history->graves.floor;
+    *version = history->tombstones.floor;
     for (uint64_t high = jup_record_version(&history->latest); *version < high;) {
         uint64_t middle = high - (high - *version) / 2;
         int64_t newest_ns;
@@ -108,10 +109,10 @@ int jup_versions_up_to(const struct jup_versions *history, int64_t time_ns, uint
 static int next_number(const struct jup_versions *history, uint64_t *version)
 {
     struct jup_record record;
-    int rc =
-        jup_name_find(history->catalog, history->matches, JUP_TREE_NAMES, history->key, &record);
+    int rc = jup_name_find(history->catalog, history->matches, JUP_KEYSPACE_NAMES, history->key,
+                           &record);
 
-    *version = JUP_MAX(jup_record_version(&history->latest), history->graves.floor);
+    *version = JUP_MAX(jup_record_version(&history->latest), history->tombstones.floor);
 
     /* After a forged number that cannot rise, the new version takes the same, and hides the old. */
     if (*version < UINT64_MAX)
@@ -144,8 +145,8 @@ int jup_versions_add(struct jup_local *local, const struct jup_versions *history
     return rc ? rc : jup_local_add_note(local, history->catalog, record, body);
 }
 
-int jup_versions_bury(struct jup_local *local, const struct jup_versions *history,
-                      struct jup_record *record, uint64_t origin)
+int jup_versions_add_tombstone(struct jup_local *local, const struct jup_versions *history,
+                               struct jup_record *record, uint64_t origin)
 {
     uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_ORIGIN_SIZE)];
     uint64_t version = 0;

@@ -4,73 +4,75 @@
 
 #include "store/shard/table_scan.h"
 
-static int report(struct jup_judge *judge, struct jup_finding finding, const char *message)
+static int report(struct jup_findings *findings, struct jup_finding finding, const char *message)
 {
     finding.message = message;
-    return judge->options.report ? judge->options.report(judge->options.context, &finding) : 0;
+    return findings->options.report ? findings->options.report(findings->options.context, &finding)
+                                    : 0;
 }
 
-int jup_judge_remark(struct jup_judge *judge)
+int jup_findings_add_remark(struct jup_findings *findings)
 {
     struct jup_failure kept = {0};
 
     jup_failure_keep(&kept, JUP_ECORRUPT);
-    return report(judge, (struct jup_finding){.kind = JUP_FINDING_REMARK}, kept.message);
+    return report(findings, (struct jup_finding){.kind = JUP_FINDING_REMARK}, kept.message);
 }
 
 /* Sealed extents never change, so it takes a record of its own to write a fault off. */
-static int find_or_add_waiver(struct jup_judge *judge, uint64_t start, uint64_t end, bool *waived)
+static int find_or_add_waiver(struct jup_findings *findings, uint64_t start, uint64_t end,
+                              bool *waived)
 {
     uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_WAIVER_SIZE)];
     struct jup_record record = {.type = JUP_RECORD_WAIVER,
                                 .key = jup_waiver_pack(start, end, body),
                                 .raw_size = JUP_WAIVER_SIZE};
-    int rc = jup_waiver_find(judge->shard, start, end, waived);
+    int rc = jup_waiver_find(findings->shard, start, end, waived);
 
-    if (rc || *waived || !(judge->options.flags & JUP_CHECK_ACCEPT_LOSS))
+    if (rc || *waived || !(findings->options.flags & JUP_CHECK_ACCEPT_LOSS))
         return rc;
-    pthread_mutex_lock(&judge->local->write_lock);
-    rc = jup_local_add_note(judge->local, judge->shard, &record, body);
-    pthread_mutex_unlock(&judge->local->write_lock);
+    pthread_mutex_lock(&findings->local->write_lock);
+    rc = jup_local_add_note(findings->local, findings->shard, &record, body);
+    pthread_mutex_unlock(&findings->local->write_lock);
     return rc;
 }
 
-static int report_fault(struct jup_judge *judge, struct jup_finding finding, uint64_t start,
+static int report_fault(struct jup_findings *findings, struct jup_finding finding, uint64_t start,
                         uint64_t end)
 {
     struct jup_failure kept = {0};
     bool waived;
 
     jup_failure_keep(&kept, JUP_ECORRUPT);
-    int rc = find_or_add_waiver(judge, start, end, &waived);
+    int rc = find_or_add_waiver(findings, start, end, &waived);
 
     if (rc)
         return rc;
-    if (!waived && !judge->is_trial)
-        jup_local_note_loss(judge->local, JUP_LOSS_DAMAGE);
-    if (!waived && !judge->is_trial && finding.kind == JUP_FINDING_LOST)
-        jup_members_doubt(&judge->local->members, true);
-    if (waived || judge->options.flags & JUP_CHECK_ACCEPT_LOSS)
+    if (!waived && !findings->is_trial)
+        jup_local_note_loss(findings->local, JUP_LOSS_DAMAGE);
+    if (!waived && !findings->is_trial && finding.kind == JUP_FINDING_LOST)
+        jup_members_request_repair(&findings->local->members, true);
+    if (waived || findings->options.flags & JUP_CHECK_ACCEPT_LOSS)
         finding.kind = JUP_FINDING_WAIVED;
-    judge->tally->waived += finding.kind == JUP_FINDING_WAIVED;
-    judge->tally->damaged += finding.kind == JUP_FINDING_DAMAGED;
-    judge->tally->lost += finding.kind == JUP_FINDING_LOST;
-    return report(judge, finding, kept.message);
+    findings->tally->waived += finding.kind == JUP_FINDING_WAIVED;
+    findings->tally->damaged += finding.kind == JUP_FINDING_DAMAGED;
+    findings->tally->lost += finding.kind == JUP_FINDING_LOST;
+    return report(findings, finding, kept.message);
 }
 
-int jup_judge_loss(struct jup_judge *judge, uint64_t start, uint64_t end)
+int jup_findings_add_loss(struct jup_findings *findings, uint64_t start, uint64_t end)
 {
-    return report_fault(judge, (struct jup_finding){.kind = JUP_FINDING_LOST}, start, end);
+    return report_fault(findings, (struct jup_finding){.kind = JUP_FINDING_LOST}, start, end);
 }
 
-int jup_judge_absence(struct jup_judge *judge)
+int jup_findings_add_absence(struct jup_findings *findings)
 {
     struct jup_failure kept = {0};
 
     jup_failure_keep(&kept, JUP_ECORRUPT);
-    jup_local_note_loss(judge->local, JUP_LOSS_DAMAGE);
-    judge->tally->lost++;
-    return report(judge, (struct jup_finding){.kind = JUP_FINDING_LOST}, kept.message);
+    jup_local_note_loss(findings->local, JUP_LOSS_DAMAGE);
+    findings->tally->lost++;
+    return report(findings, (struct jup_finding){.kind = JUP_FINDING_LOST}, kept.message);
 }
 
 static int has_sound_copy(struct jup_local *local, const struct jup_score *score, bool *sound)
@@ -84,27 +86,28 @@ static int has_sound_copy(struct jup_local *local, const struct jup_score *score
     return rc == JUP_ENOMEM ? rc : 0;
 }
 
-int jup_judge_record(struct jup_judge *judge, const struct jup_record *record)
+int jup_findings_add_record(struct jup_findings *findings, const struct jup_record *record)
 {
     uint64_t end = jup_waiver_end(record);
     bool healed = false;
-    int rc =
-        record->type == JUP_RECORD_BLOCK ? has_sound_copy(judge->local, &record->key, &healed) : 0;
+    int rc = record->type == JUP_RECORD_BLOCK
+                 ? has_sound_copy(findings->local, &record->key, &healed)
+                 : 0;
 
-    judge->tally->healed += healed;
+    findings->tally->healed += healed;
     if (rc || healed)
         return rc;
     jup_error_format(0, "%s/%06" PRIu32 ": the %s at offset %" PRIu32 " is damaged%s",
-                     judge->shard->data, jup_address_extent(record->address),
+                     findings->shard->data, jup_address_extent(record->address),
                      record->type == JUP_RECORD_NAME ? "version of a name" : "record",
                      jup_record_offset(record),
                      jup_record_is_hollow(record) ? " in the cloud" : "");
     if (record->type == JUP_RECORD_BLOCK)
-        return report_fault(judge,
+        return report_fault(findings,
                             (struct jup_finding){.kind = JUP_FINDING_DAMAGED, .block = record->key},
                             record->address, end);
 
     /* The header of a pin or a waiver says all that is needed. */
-    return record->type == JUP_RECORD_NAME ? jup_judge_loss(judge, record->address, end)
-                                           : jup_judge_remark(judge);
+    return record->type == JUP_RECORD_NAME ? jup_findings_add_loss(findings, record->address, end)
+                                           : jup_findings_add_remark(findings);
 }

@@ -4,7 +4,7 @@
 
 #include "store/local/parts.h"
 
-struct jup_judge {
+struct jup_findings {
     struct jup_local *local;
     struct jup_shard *shard;
     struct jup_check_options options;
@@ -13,16 +13,16 @@ struct jup_judge {
 };
 
 /* Each reports the thread's message. A loss is known by the addresses that it lies between. */
-int jup_judge_remark(struct jup_judge *judge);
-int jup_judge_loss(struct jup_judge *judge, uint64_t start, uint64_t end);
+int jup_findings_add_remark(struct jup_findings *findings);
+int jup_findings_add_loss(struct jup_findings *findings, uint64_t start, uint64_t end);
 
 /* For a shard that is unavailable, which cannot be written off but only replaced. */
-int jup_judge_absence(struct jup_judge *judge);
+int jup_findings_add_absence(struct jup_findings *findings);
 
 /* For a record whose body is not what its header says. */
-int jup_judge_record(struct jup_judge *judge, const struct jup_record *record);
+int jup_findings_add_record(struct jup_findings *findings, const struct jup_record *record);
 
 /* Scrubs the judge's shard from where run says, and keeps that up to date. It is in scrub.c. */
-int jup_scrub_shard(struct jup_judge *judge, bool scheduled, struct jup_health *run);
+int jup_scrub_shard(struct jup_findings *findings, bool scheduled, struct jup_health *progress);
 
 #endif

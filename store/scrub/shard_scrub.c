@@ -18,41 +18,41 @@ struct slice {
     bool sound[SLICE_RECORDS];
 };
 
-struct scrub {
-    struct jup_judge *judge;
+struct shard_scrub {
+    struct jup_findings *findings;
     bool scheduled; /* so it keeps to one core */
     bool reindexed;
     struct slice slices[SLICES_MAX];
 };
 
-static int tell_progress(struct scrub *scrub)
+static int report_progress(struct shard_scrub *scan)
 {
-    const struct jup_check_options *options = &scrub->judge->options;
+    const struct jup_check_options *options = &scan->findings->options;
 
-    return options->progress ? options->progress(options->context, scrub->judge->tally) : 0;
+    return options->progress ? options->progress(options->context, scan->findings->tally) : 0;
 }
 
 /* Once is enough: a second rebuild would come out the same. */
-static int renew_index(struct scrub *scrub)
+static int renew_index(struct shard_scrub *scan)
 {
-    if (scrub->reindexed)
+    if (scan->reindexed)
         return 0;
-    scrub->reindexed = true;
+    scan->reindexed = true;
     jup_error_format(0, "%s; rebuilding the index from the log", jup_error_message());
-    int rc = jup_judge_remark(scrub->judge);
+    int rc = jup_findings_add_remark(scan->findings);
 
-    return rc ? rc : jup_shard_renew_index(scrub->judge->shard);
+    return rc ? rc : jup_shard_renew_index(scan->findings->shard);
 }
 
-static int scrub_index(struct scrub *scrub)
+static int scrub_index(struct shard_scrub *scan)
 {
     size_t cursor = 0;
     int rc;
 
     do
-        rc = jup_shard_verify_index(scrub->judge->shard, &cursor) ? renew_index(scrub)
-                                                                  : tell_progress(scrub);
-    while (!rc && cursor && !scrub->reindexed);
+        rc = jup_shard_verify_index(scan->findings->shard, &cursor) ? renew_index(scan)
+                                                                    : report_progress(scan);
+    while (!rc && cursor && !scan->reindexed);
     return rc;
 }
 
@@ -63,7 +63,7 @@ static int verify_slice(struct jup_task *task)
     return jup_extent_verify(slice->extent, slice->records, slice->count, slice->sound);
 }
 
-static int judge_slice(struct scrub *scrub, const struct slice *slice, bool verified)
+static int report_slice(struct shard_scrub *scan, const struct slice *slice, bool verified)
 {
     int rc = 0;
 
@@ -71,16 +71,16 @@ static int judge_slice(struct scrub *scrub, const struct slice *slice, bool veri
         const struct jup_record *record = &slice->records[i];
         bool indexed;
 
-        scrub->judge->tally->records++;
-        scrub->judge->tally->bytes += jup_record_body_size(record);
-        if (!(rc = jup_shard_is_indexed(scrub->judge->shard, record, &indexed)) && !indexed) {
+        scan->findings->tally->records++;
+        scan->findings->tally->bytes += jup_record_body_size(record);
+        if (!(rc = jup_shard_is_indexed(scan->findings->shard, record, &indexed)) && !indexed) {
             jup_error_format(0, "%s: it has records that the index lacks", slice->extent->fd.path);
-            rc = renew_index(scrub);
+            rc = renew_index(scan);
         }
         if (!rc && verified && !slice->sound[i])
-            rc = jup_judge_record(scrub->judge, record);
+            rc = jup_findings_add_record(scan->findings, record);
     }
-    return rc ? rc : tell_progress(scrub);
+    return rc ? rc : report_progress(scan);
 }
 
 static size_t cut_slice(struct slice *slice, struct jup_extent *extent,
@@ -96,65 +96,66 @@ static size_t cut_slice(struct slice *slice, struct jup_extent *extent,
     return slice->count;
 }
 
-static int scrub_records(struct scrub *scrub, struct jup_extent *extent, const jup_records *records)
+static int scrub_records(struct shard_scrub *scan, struct jup_extent *extent,
+                         const jup_records *records)
 {
-    struct jup_pool *pool = scrub->judge->local->store.pool;
-    bool verifies = !(scrub->judge->options.flags & JUP_CHECK_QUICK);
-    size_t workers = scrub->scheduled ? 0 : jup_pool_workers(pool);
-    size_t width = JUP_MIN(workers, JUP_WORKERS_MAX) + 1, begun = 0, judged = 0, next = 0;
+    struct jup_pool *pool = scan->findings->local->store.pool;
+    bool verifies = !(scan->findings->options.flags & JUP_CHECK_QUICK);
+    size_t workers = scan->scheduled ? 0 : jup_pool_workers(pool);
+    size_t width = JUP_MIN(workers, JUP_WORKERS_MAX) + 1, begun = 0, reported = 0, next = 0;
     int rc = 0;
 
-    while (!rc && (judged < begun || next < records->count)) {
-        if (next < records->count && begun - judged < width) {
-            struct slice *slice = &scrub->slices[begun++ % width];
+    while (!rc && (reported < begun || next < records->count)) {
+        if (next < records->count && begun - reported < width) {
+            struct slice *slice = &scan->slices[begun++ % width];
 
             next += cut_slice(slice, extent, records->items + next, records->count - next);
             if (verifies)
                 jup_pool_submit(pool, &slice->task, verify_slice);
         } else {
-            struct slice *slice = &scrub->slices[judged++ % width];
+            struct slice *slice = &scan->slices[reported++ % width];
 
             if (!(rc = jup_pool_wait(pool, &slice->task)))
-                rc = judge_slice(scrub, slice, verifies);
+                rc = report_slice(scan, slice, verifies);
         }
     }
     for (size_t i = 0; i < width; i++)
-        jup_pool_cancel(pool, &scrub->slices[i].task);
+        jup_pool_cancel(pool, &scan->slices[i].task);
     return rc;
 }
 
-static int judge_frame(struct scrub *scrub, const struct jup_extent *extent,
-                       const struct jup_inspection *inspection)
+static int report_structure(struct shard_scrub *scan, const struct jup_extent *extent,
+                            const struct jup_inspection *inspection)
 {
     uint32_t number = extent->stamp.extent;
     int rc = 0;
 
-    if (inspection->table_lost || inspection->mended) {
+    if (inspection->table_lost || inspection->corrected) {
         jup_error_format(
             0, "%s: %s", extent->fd.path,
             inspection->table_lost
                 ? "its table of records is damaged or cut off; its records stand in for it"
                 : "it has damaged headers, which their checksums or copies make good");
-        rc = jup_judge_remark(scrub->judge);
+        rc = jup_findings_add_remark(scan->findings);
     }
     for (size_t i = 0; !rc && i < inspection->losses.count; i++) {
         struct jup_gap gap = inspection->losses.items[i];
 
         jup_error_format(0, "%s: records are lost from offset %" PRIu32 " on", extent->fd.path,
                          gap.start);
-        rc = jup_judge_loss(scrub->judge, jup_address(number, gap.start),
-                            jup_address(number, gap.start));
+        rc = jup_findings_add_loss(scan->findings, jup_address(number, gap.start),
+                                   jup_address(number, gap.start));
     }
     return rc;
 }
 
-static int scrub_extent(struct scrub *scrub, uint32_t number)
+static int scrub_extent(struct shard_scrub *scan, uint32_t number)
 {
-    struct jup_shelf *shelf = jup_log_shelf(scrub->judge->shard->log);
-    bool quick = scrub->judge->options.flags & JUP_CHECK_QUICK;
+    struct jup_extent_cache *extents = jup_log_extents(scan->findings->shard->log);
+    bool quick = scan->findings->options.flags & JUP_CHECK_QUICK;
     struct jup_inspection inspection = {0};
     struct jup_extent *extent;
-    int rc = jup_shelf_borrow(shelf, number, &extent);
+    int rc = jup_extent_cache_borrow(extents, number, &extent);
 
     if (rc == JUP_EABSENT) /* it has just been emptied and removed */
         return 0;
@@ -163,21 +164,22 @@ static int scrub_extent(struct scrub *scrub, uint32_t number)
     if (!rc && !quick)
         jup_fd_advise(&extent->fd, 0, JUP_EXTENT_SIZE_MAX, JUP_IO_UNCACHE);
     if (!rc)
-        rc = jup_log_inspect(scrub->judge->shard->log, extent, quick, &inspection);
+        rc = jup_log_inspect(scan->findings->shard->log, extent, quick, &inspection);
     if (rc == JUP_ECORRUPT || rc == JUP_EIO)
-        rc = jup_judge_loss(scrub->judge, jup_address(number, 0), jup_address(number + 1, 0));
-    else if (!rc && !(rc = judge_frame(scrub, extent, &inspection)))
-        rc = scrub_records(scrub, extent, &inspection.records);
+        rc = jup_findings_add_loss(scan->findings, jup_address(number, 0),
+                                   jup_address(number + 1, 0));
+    else if (!rc && !(rc = report_structure(scan, extent, &inspection)))
+        rc = scrub_records(scan, extent, &inspection.records);
     jup_inspection_free(&inspection);
-    jup_shelf_return(shelf, extent);
+    jup_extent_cache_return(extents, extent);
     return rc;
 }
 
-static int judge_missing(struct scrub *scrub, uint32_t first, uint32_t end)
+static int report_missing(struct shard_scrub *scan, uint32_t first, uint32_t end)
 {
-    const char *data = scrub->judge->shard->data;
+    const char *data = scan->findings->shard->data;
     enum jup_absence absence;
-    int rc = jup_survey_gap(scrub->judge->shard, first, end, &absence, NULL);
+    int rc = jup_shard_explain_gap(scan->findings->shard, first, end, &absence, NULL);
 
     if (rc || absence == JUP_ABSENCE_EMPTIED)
         return rc;
@@ -186,41 +188,41 @@ static int judge_missing(struct scrub *scrub, uint32_t first, uint32_t end)
     else
         jup_error_format(0, "%s: the extents %06" PRIu32 " to %06" PRIu32 " are missing", data,
                          first, end - 1);
-    return jup_judge_loss(scrub->judge, jup_address(first, 0), jup_address(end, 0));
+    return jup_findings_add_loss(scan->findings, jup_address(first, 0), jup_address(end, 0));
 }
 
-static int scrub_log(struct scrub *scrub, struct jup_health *run)
+static int scrub_log(struct shard_scrub *scan, struct jup_health *progress)
 {
-    struct jup_shard *shard = scrub->judge->shard;
-    const struct jup_check_tally *tally = scrub->judge->tally;
-    uint64_t earlier_faults = run->faults_so_far - tally->damaged - tally->lost;
-    uint32_t limit = jup_survey_limit(shard);
-    int rc = jup_shelf_refresh(jup_log_shelf(shard->log));
+    struct jup_shard *shard = scan->findings->shard;
+    const struct jup_check_tally *tally = scan->findings->tally;
+    uint64_t earlier_faults = progress->faults_so_far - tally->damaged - tally->lost;
+    uint32_t limit = jup_shard_extent_limit(shard);
+    int rc = jup_extent_cache_refresh(jup_log_extents(shard->log));
 
-    for (uint32_t number = (uint32_t)run->extents_done + 1, next; !rc && number < limit;
+    for (uint32_t number = (uint32_t)progress->extents_done + 1, next; !rc && number < limit;
          number = next) {
-        next = jup_survey_next(shard, number, limit);
-        rc = next == number ? scrub_extent(scrub, next++) : judge_missing(scrub, number, next);
+        next = jup_shard_next_extent(shard, number, limit);
+        rc = next == number ? scrub_extent(scan, next++) : report_missing(scan, number, next);
         if (!rc) {
-            run->extents_done += next - number;
-            run->faults_so_far = earlier_faults + tally->damaged + tally->lost;
+            progress->extents_done += next - number;
+            progress->faults_so_far = earlier_faults + tally->damaged + tally->lost;
         }
     }
     return rc;
 }
 
-int jup_scrub_shard(struct jup_judge *judge, bool scheduled, struct jup_health *run)
+int jup_scrub_shard(struct jup_findings *findings, bool scheduled, struct jup_health *progress)
 {
-    struct scrub *scrub = calloc(1, sizeof *scrub);
+    struct shard_scrub *scan = calloc(1, sizeof *scan);
 
-    if (!scrub)
+    if (!scan)
         return jup_fail_memory();
-    scrub->judge = judge;
-    scrub->scheduled = scheduled;
-    int rc = scrub_index(scrub);
+    scan->findings = findings;
+    scan->scheduled = scheduled;
+    int rc = scrub_index(scan);
 
     if (!rc)
-        rc = scrub_log(scrub, run);
-    free(scrub);
+        rc = scrub_log(scan, progress);
+    free(scan);
     return rc;
 }

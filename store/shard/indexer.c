@@ -3,19 +3,20 @@
 
 #include "store/shard/replay.h"
 
-static int insert(struct jup_shard *shard, enum jup_tree tree, const struct jup_record *record)
+static int insert(struct jup_shard *shard, enum jup_keyspace keyspace,
+                  const struct jup_record *record)
 {
-    struct jup_score key = jup_tree_key(shard, tree, record);
+    struct jup_score key = jup_keyspace_key(shard, keyspace, record);
 
-    return jup_index_insert(shard->index, tree, &key, record->address);
+    return jup_index_insert(shard->index, keyspace, &key, record->address);
 }
 
 /* Finds the newest record in a tree that is about the same thing. Its serial is 0 if there is none.
  */
-static int find_forerunner(struct jup_shard *shard, enum jup_tree tree,
+static int find_forerunner(struct jup_shard *shard, enum jup_keyspace keyspace,
                            const struct jup_record *record, struct jup_record *newest)
 {
-    struct jup_score key = jup_tree_key(shard, tree, record);
+    struct jup_score key = jup_keyspace_key(shard, keyspace, record);
     struct jup_range range = {.from = UINT64_MAX, .limit = 1, .descends = true};
     jup_addresses candidates = {0};
     int rc = 0;
@@ -25,14 +26,15 @@ static int find_forerunner(struct jup_shard *shard, enum jup_tree tree,
         struct jup_record other;
 
         candidates.count = 0;
-        rc = jup_index_find_range(shard->index, tree, &key, &range, &candidates);
+        rc = jup_index_find_range(shard->index, keyspace, &key, &range, &candidates);
         if (rc || !candidates.count)
             break;
         range.from = JUP_MAX(candidates.items[0], 1) - 1;
         rc = jup_log_read_header(shard->log, candidates.items[0], &other);
         if (rc == JUP_ECORRUPT || rc == JUP_EABSENT)
             rc = 0;
-        else if (!rc && memcmp(jup_tree_key(shard, tree, &other).bytes, key.bytes, sizeof key) == 0)
+        else if (!rc && memcmp(jup_keyspace_key(shard, keyspace, &other).bytes, key.bytes,
+                               sizeof key) == 0)
             *newest = other;
     }
     free(candidates.items);
@@ -50,7 +52,7 @@ static bool leaves_set(const struct jup_record *version)
 static int retire_latest(struct jup_shard *shard, const struct jup_record *record)
 {
     struct jup_record latest;
-    int rc = find_forerunner(shard, JUP_TREE_NAMES, record, &latest);
+    int rc = find_forerunner(shard, JUP_KEYSPACE_NAMES, record, &latest);
 
     /* Numbers only rise, unless the latest version was destroyed or forgotten. */
     if (record->type == JUP_RECORD_NAME &&
@@ -60,17 +62,17 @@ static int retire_latest(struct jup_shard *shard, const struct jup_record *recor
         (record->type == JUP_RECORD_FORGET &&
          jup_record_version(record) < jup_record_version(&latest)))
         return rc;
-    struct jup_score key = jup_tree_key(shard, JUP_TREE_NAMES, &latest);
+    struct jup_score key = jup_keyspace_key(shard, JUP_KEYSPACE_NAMES, &latest);
 
     shard->totals.names -= leaves_set(&latest);
-    rc = jup_index_remove(shard->index, JUP_TREE_NAMES, &key, latest.address);
-    return rc ? rc : insert(shard, JUP_TREE_VERSIONS, &latest);
+    rc = jup_index_remove(shard->index, JUP_KEYSPACE_NAMES, &key, latest.address);
+    return rc ? rc : insert(shard, JUP_KEYSPACE_VERSIONS, &latest);
 }
 
 static int count_pin(struct jup_shard *shard, const struct jup_record *record)
 {
     struct jup_record before;
-    int rc = find_forerunner(shard, JUP_TREE_PINS, record, &before);
+    int rc = find_forerunner(shard, JUP_KEYSPACE_PINS, record, &before);
 
     shard->totals.pins -= before.serial && before.type != JUP_RECORD_UNPIN;
     shard->totals.pins += record->type != JUP_RECORD_UNPIN;
@@ -100,7 +102,7 @@ static void count_record(struct jup_shard *shard, const struct jup_record *recor
 
 int jup_replay_record(struct jup_shard *shard, const struct jup_record *record)
 {
-    enum jup_tree tree = jup_tree_of(record);
+    enum jup_keyspace keyspace = jup_keyspace_of(record);
     int rc = 0;
 
     if (record->address <= shard->covered.address)
@@ -116,28 +118,29 @@ int jup_replay_record(struct jup_shard *shard, const struct jup_record *record)
     if (jup_record_is_update(record))
         shard->totals.updated_ns = JUP_MAX(shard->totals.updated_ns, record->time_ns);
     count_record(shard, record, 1);
-    if (tree == JUP_TREE_PINS)
+    if (keyspace == JUP_KEYSPACE_PINS)
         rc = count_pin(shard, record);
-    else if (tree == JUP_TREE_NAMES || record->flags & JUP_RECORD_EARLIER)
+    else if (keyspace == JUP_KEYSPACE_NAMES || record->flags & JUP_RECORD_EARLIER)
         rc = retire_latest(shard, record);
-    if (tree == JUP_TREE_NAMES) {
+    if (keyspace == JUP_KEYSPACE_NAMES) {
         shard->totals.names += leaves_set(record);
         if (!(record->flags & (JUP_RECORD_REMOVED | JUP_RECORD_CLAIMED | JUP_RECORD_OUTDATED)))
             shard->totals.named_ns = record->time_ns;
     }
-    return rc ? rc : insert(shard, tree, record);
+    return rc ? rc : insert(shard, keyspace, record);
 }
 
-static int drop_from(struct jup_shard *shard, enum jup_tree tree, const struct jup_record *record)
+static int drop_from(struct jup_shard *shard, enum jup_keyspace keyspace,
+                     const struct jup_record *record)
 {
-    struct jup_score key = jup_tree_key(shard, tree, record);
+    struct jup_score key = jup_keyspace_key(shard, keyspace, record);
     struct jup_range range = {.from = record->address, .limit = 1};
     jup_addresses candidates = {0};
-    int rc = jup_index_find_range(shard->index, tree, &key, &range, &candidates);
+    int rc = jup_index_find_range(shard->index, keyspace, &key, &range, &candidates);
 
     if (!rc && candidates.count && candidates.items[0] == record->address) {
         count_record(shard, record, -1);
-        rc = jup_index_remove(shard->index, tree, &key, record->address);
+        rc = jup_index_remove(shard->index, keyspace, &key, record->address);
     }
     free(candidates.items);
     return rc;
@@ -146,9 +149,10 @@ static int drop_from(struct jup_shard *shard, enum jup_tree tree, const struct j
 /* Only dead records are dropped, so the counts of pins and names stay as they are. */
 int jup_replay_drop(struct jup_shard *shard, const struct jup_record *record)
 {
-    int rc = drop_from(shard, jup_tree_of(record), record);
+    int rc = drop_from(shard, jup_keyspace_of(record), record);
 
     if (record->type == JUP_RECORD_FORGET)
-        jup_name_cache_invalidate(&shard->graves);
-    return rc || record->type != JUP_RECORD_NAME ? rc : drop_from(shard, JUP_TREE_VERSIONS, record);
+        jup_name_cache_invalidate(&shard->tombstones);
+    return rc || record->type != JUP_RECORD_NAME ? rc
+                                                 : drop_from(shard, JUP_KEYSPACE_VERSIONS, record);
 }

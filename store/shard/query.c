@@ -3,34 +3,34 @@
 
 #include "store/shard/replay.h"
 
-enum jup_tree jup_tree_of(const struct jup_record *record)
+enum jup_keyspace jup_keyspace_of(const struct jup_record *record)
 {
     if (record->type == JUP_RECORD_BLOCK)
-        return record->flags & JUP_RECORD_PINNED ? JUP_TREE_PINS : JUP_TREE_BLOCKS;
+        return record->flags & JUP_RECORD_PINNED ? JUP_KEYSPACE_PINS : JUP_KEYSPACE_BLOCKS;
     if (record->type == JUP_RECORD_PIN || record->type == JUP_RECORD_UNPIN)
-        return JUP_TREE_PINS;
-    return record->type == JUP_RECORD_NAME ? JUP_TREE_NAMES : JUP_TREE_VERSIONS;
+        return JUP_KEYSPACE_PINS;
+    return record->type == JUP_RECORD_NAME ? JUP_KEYSPACE_NAMES : JUP_KEYSPACE_VERSIONS;
 }
 
 /* What a record is asked for by. */
-static struct jup_score subject_of(enum jup_tree tree, const struct jup_record *record)
+static struct jup_score subject_of(enum jup_keyspace keyspace, const struct jup_record *record)
 {
-    return tree == JUP_TREE_NAMES || record->type == JUP_RECORD_FORGET
+    return keyspace == JUP_KEYSPACE_NAMES || record->type == JUP_RECORD_FORGET
                ? jup_key_with_version(record->key, 0)
                : record->key;
 }
 
-struct jup_score jup_tree_key(const struct jup_shard *shard, enum jup_tree tree,
-                              const struct jup_record *record)
+struct jup_score jup_keyspace_key(const struct jup_shard *shard, enum jup_keyspace keyspace,
+                                  const struct jup_record *record)
 {
     enum {
         ROUTING_SIZE = 4
     };
-    struct jup_score subject = subject_of(tree, record), key = subject;
+    struct jup_score subject = subject_of(keyspace, record), key = subject;
 
-    if (tree == JUP_TREE_VERSIONS) {
+    if (keyspace == JUP_KEYSPACE_VERSIONS) {
         jup_score_compute(subject.bytes, JUP_SCORE_SIZE, &key);
-    } else if (tree != JUP_TREE_NAMES && shard->id) {
+    } else if (keyspace != JUP_KEYSPACE_NAMES && shard->id) {
         /* The scores in one shard of a set all start alike, which would make the heap lopsided. */
         memcpy(key.bytes, subject.bytes + ROUTING_SIZE, JUP_SCORE_SIZE - ROUTING_SIZE);
         memcpy(key.bytes + JUP_SCORE_SIZE - ROUTING_SIZE, subject.bytes, ROUTING_SIZE);
@@ -49,7 +49,7 @@ static bool read_candidate(struct jup_shard *shard, uint64_t address, struct jup
 
 /* A question to the index: a key to find in some trees, or else a cursor to scan one from. */
 struct query {
-    enum jup_tree first, last;
+    enum jup_keyspace first, last;
     const struct jup_score *key;
     const struct jup_range *range; /* if given, there is one tree */
     uint64_t *cursor;
@@ -64,8 +64,8 @@ static int ask_once(struct jup_shard *shard, const struct query *query, jup_addr
         return jup_index_scan(shard->index, query->first, query->cursor, found);
     if (query->range)
         return jup_index_find_range(shard->index, query->first, query->key, query->range, found);
-    for (unsigned tree = query->first; !rc && tree <= query->last; tree++)
-        rc = jup_index_find(shard->index, tree, query->key, found);
+    for (unsigned keyspace = query->first; !rc && keyspace <= query->last; keyspace++)
+        rc = jup_index_find(shard->index, keyspace, query->key, found);
     return rc;
 }
 
@@ -93,14 +93,14 @@ static int ask(struct jup_shard *shard, const struct query *query, jup_addresses
 }
 
 /* Adds the record at an address to the matches, if it is about the same thing as `asked`. */
-static int match(struct jup_shard *shard, enum jup_tree tree, const struct jup_record *asked,
-                 uint64_t address, struct jup_matches *matches)
+static int match(struct jup_shard *shard, enum jup_keyspace keyspace,
+                 const struct jup_record *asked, uint64_t address, struct jup_matches *matches)
 {
     struct jup_record record;
 
     if (!read_candidate(shard, address, &record, &matches->damage))
         return 0;
-    struct jup_score subject = subject_of(tree, asked), found = subject_of(tree, &record);
+    struct jup_score subject = subject_of(keyspace, asked), found = subject_of(keyspace, &record);
 
     return jup_score_equal(&found, &subject) ? jup_array_push(&matches->records, record) : 0;
 }
@@ -110,11 +110,11 @@ static int compare_descending(const void *a, const void *b)
     return JUP_COMPARE(*(const uint64_t *)b, *(const uint64_t *)a);
 }
 
-int jup_shard_find(struct jup_shard *shard, enum jup_tree first, enum jup_tree last,
+int jup_shard_find(struct jup_shard *shard, enum jup_keyspace first, enum jup_keyspace last,
                    const struct jup_score *key, struct jup_matches *matches)
 {
     const struct jup_record asked = {.key = *key};
-    struct jup_score wanted = jup_tree_key(shard, first, &asked);
+    struct jup_score wanted = jup_keyspace_key(shard, first, &asked);
     int rc = ask(shard, &(struct query){.first = first, .last = last, .key = &wanted},
                  &matches->candidates);
 
@@ -126,19 +126,21 @@ int jup_shard_find(struct jup_shard *shard, enum jup_tree first, enum jup_tree l
     return rc;
 }
 
-int jup_shard_candidates(struct jup_shard *shard, enum jup_tree tree, const struct jup_score *key,
-                         const struct jup_range *range, jup_addresses *candidates)
+int jup_shard_candidates(struct jup_shard *shard, enum jup_keyspace keyspace,
+                         const struct jup_score *key, const struct jup_range *range,
+                         jup_addresses *candidates)
 {
-    struct jup_score wanted = jup_tree_key(shard, tree, &(struct jup_record){.key = *key});
+    struct jup_score wanted = jup_keyspace_key(shard, keyspace, &(struct jup_record){.key = *key});
 
-    return ask(shard, &(struct query){.first = tree, .key = &wanted, .range = range}, candidates);
+    return ask(shard, &(struct query){.first = keyspace, .key = &wanted, .range = range},
+               candidates);
 }
 
 /* Finds the nearest record below or above the address of `asked`. */
-static int find_nearest(struct jup_shard *shard, enum jup_tree tree, const struct jup_record *asked,
-                        bool descends, struct jup_matches *matches)
+static int find_nearest(struct jup_shard *shard, enum jup_keyspace keyspace,
+                        const struct jup_record *asked, bool descends, struct jup_matches *matches)
 {
-    struct jup_score subject = subject_of(tree, asked);
+    struct jup_score subject = subject_of(keyspace, asked);
     uint64_t address = asked->address;
     int rc = 0;
 
@@ -148,26 +150,26 @@ static int find_nearest(struct jup_shard *shard, enum jup_tree tree, const struc
         struct jup_range range = {
             .from = descends ? address - 1 : address + 1, .limit = 1, .descends = descends};
 
-        rc = jup_shard_candidates(shard, tree, &subject, &range, &matches->candidates);
+        rc = jup_shard_candidates(shard, keyspace, &subject, &range, &matches->candidates);
         if (rc || !matches->candidates.count)
             break;
         address = matches->candidates.items[0];
-        rc = match(shard, tree, asked, address, matches);
+        rc = match(shard, keyspace, asked, address, matches);
     }
     return rc;
 }
 
-int jup_shard_find_newest(struct jup_shard *shard, enum jup_tree tree, const struct jup_score *key,
-                          struct jup_matches *matches)
+int jup_shard_find_newest(struct jup_shard *shard, enum jup_keyspace keyspace,
+                          const struct jup_score *key, struct jup_matches *matches)
 {
-    return find_nearest(shard, tree, &(struct jup_record){.key = *key, .address = UINT64_MAX}, true,
-                        matches);
+    return find_nearest(shard, keyspace, &(struct jup_record){.key = *key, .address = UINT64_MAX},
+                        true, matches);
 }
 
-int jup_shard_find_next(struct jup_shard *shard, enum jup_tree tree,
+int jup_shard_find_next(struct jup_shard *shard, enum jup_keyspace keyspace,
                         const struct jup_record *record, struct jup_matches *matches)
 {
-    return find_nearest(shard, tree, record, false, matches);
+    return find_nearest(shard, keyspace, record, false, matches);
 }
 
 void jup_matches_free(struct jup_matches *matches)
@@ -176,7 +178,8 @@ void jup_matches_free(struct jup_matches *matches)
     jup_array_free(&matches->candidates);
 }
 
-int jup_shard_each(struct jup_shard *shard, enum jup_tree tree, jup_record_fn *each, void *context)
+int jup_shard_each(struct jup_shard *shard, enum jup_keyspace keyspace, jup_record_fn *each,
+                   void *context)
 {
     struct jup_failure damage = {0};
     jup_addresses found = {0};
@@ -186,7 +189,7 @@ int jup_shard_each(struct jup_shard *shard, enum jup_tree tree, jup_record_fn *e
     do {
         uint64_t start = cursor;
 
-        rc = ask(shard, &(struct query){.first = tree, .cursor = &cursor}, &found);
+        rc = ask(shard, &(struct query){.first = keyspace, .cursor = &cursor}, &found);
         for (size_t i = 0; !rc && i < found.count; i++) {
             struct jup_record record;
 
@@ -194,7 +197,7 @@ int jup_shard_each(struct jup_shard *shard, enum jup_tree tree, jup_record_fn *e
                 continue;
 
             /* After a rebuild, a bucket may reach back over keys that have been visited. */
-            if (jup_load(jup_tree_key(shard, tree, &record).bytes, 8) >= start)
+            if (jup_load(jup_keyspace_key(shard, keyspace, &record).bytes, 8) >= start)
                 rc = each(context, &record);
         }
     } while (!rc && cursor);
@@ -202,13 +205,13 @@ int jup_shard_each(struct jup_shard *shard, enum jup_tree tree, jup_record_fn *e
     return rc ? rc : jup_failure_raise(&damage);
 }
 
-static int holds(struct jup_shard *shard, enum jup_tree tree, const struct jup_record *record,
-                 bool *held)
+static int holds(struct jup_shard *shard, enum jup_keyspace keyspace,
+                 const struct jup_record *record, bool *held)
 {
-    struct jup_score key = jup_tree_key(shard, tree, record);
+    struct jup_score key = jup_keyspace_key(shard, keyspace, record);
     struct jup_range range = {.from = record->address, .limit = 1};
     jup_addresses found = {0};
-    int rc = ask(shard, &(struct query){.first = tree, .key = &key, .range = &range}, &found);
+    int rc = ask(shard, &(struct query){.first = keyspace, .key = &key, .range = &range}, &found);
 
     *held = found.count && found.items[0] == record->address;
     free(found.items);
@@ -220,11 +223,11 @@ int jup_shard_is_indexed(struct jup_shard *shard, const struct jup_record *recor
     pthread_mutex_lock(&shard->index_lock);
     *indexed = record->address > shard->covered.address;
     pthread_mutex_unlock(&shard->index_lock);
-    int rc = *indexed ? 0 : holds(shard, jup_tree_of(record), record, indexed);
+    int rc = *indexed ? 0 : holds(shard, jup_keyspace_of(record), record, indexed);
 
     /* A rebuild in between may make a version the latest again, in a shard that is no catalog. */
     for (int i = 0; i < 2 && !rc && !*indexed && record->type == JUP_RECORD_NAME; i++)
-        rc = holds(shard, i ? JUP_TREE_NAMES : JUP_TREE_VERSIONS, record, indexed);
+        rc = holds(shard, i ? JUP_KEYSPACE_NAMES : JUP_KEYSPACE_VERSIONS, record, indexed);
     if (!rc && !*indexed)
         *indexed = jup_log_read_header(shard->log, record->address, &(struct jup_record){0}) ==
                    JUP_EABSENT;

@@ -7,22 +7,22 @@
 #include "store/local/parts.h"
 #include "store/shard/replay.h"
 
-static int build(struct jup_shard *understudy, const struct jup_check_options *options,
+static int build(struct jup_shard *new_shard, const struct jup_check_options *options,
                  struct jup_check_tally *tally)
 {
-    struct jup_shelf *shelf = jup_log_shelf(understudy->log);
+    struct jup_extent_cache *extents = jup_log_extents(new_shard->log);
     jup_records records = {0};
     uint64_t earlier_bytes = tally->bytes;
-    int rc = jup_shelf_refresh(shelf);
+    int rc = jup_extent_cache_refresh(extents);
 
     /* No further: the extent being written may still grow after it has been listed. */
-    uint32_t last = jup_address_extent(jup_log_end(understudy->log));
+    uint32_t last = jup_address_extent(jup_log_end(new_shard->log));
 
-    for (uint32_t number = jup_shelf_next(shelf, 0); !rc && number && number <= last;
-         number = jup_shelf_next(shelf, number)) {
-        rc = jup_replay_extent(understudy, number, &records);
+    for (uint32_t number = jup_extent_cache_next(extents, 0); !rc && number && number <= last;
+         number = jup_extent_cache_next(extents, number)) {
+        rc = jup_replay_extent(new_shard, number, &records);
         tally->records += records.count;
-        tally->bytes = earlier_bytes + understudy->totals.stored_bytes;
+        tally->bytes = earlier_bytes + new_shard->totals.stored_bytes;
         if (!rc && options->progress)
             rc = options->progress(options->context, tally);
     }
@@ -30,36 +30,36 @@ static int build(struct jup_shard *understudy, const struct jup_check_options *o
     return rc;
 }
 
-/* Leaves the old index with the understudy. */
-static void swap_indexes(struct jup_shard *shard, struct jup_shard *understudy)
+/* Leaves the old index with the new shard. */
+static void swap_indexes(struct jup_shard *shard, struct jup_shard *new_shard)
 {
     struct jup_index *old = shard->index;
 
     pthread_mutex_lock(&shard->index_lock);
-    shard->index = understudy->index;
-    shard->covered = understudy->covered;
-    shard->covered_rank = understudy->covered_rank;
-    shard->totals = understudy->totals;
+    shard->index = new_shard->index;
+    shard->covered = new_shard->covered;
+    shard->covered_rank = new_shard->covered_rank;
+    shard->totals = new_shard->totals;
     jup_replay_note_totals(shard);
     jup_replay_invalidate_caches(shard);
     pthread_mutex_unlock(&shard->index_lock);
-    understudy->index = old;
+    new_shard->index = old;
 }
 
 /* The old index keeps its file open, and so answers lookups even after that has been replaced. */
-static int take_over(struct jup_shard *shard, struct jup_shard *understudy)
+static int take_over(struct jup_shard *shard, struct jup_shard *new_shard)
 {
     pthread_mutex_lock(&shard->change_lock);
-    int rc = jup_replay_tail(understudy);
+    int rc = jup_replay_tail(new_shard);
 
-    if (!rc && (!shard->index || understudy->totals.records != shard->totals.records))
-        jup_replay_doubt(shard);
+    if (!rc && (!shard->index || new_shard->totals.records != shard->totals.records))
+        jup_replay_report_possible_loss(shard);
     if (!rc)
-        rc = jup_index_succeed(understudy->index, &shard->index_options);
+        rc = jup_index_succeed(new_shard->index, &shard->index_options);
     if (!rc) {
-        swap_indexes(shard, understudy);
-        jup_index_close(understudy->index);
-        understudy->index = NULL;
+        swap_indexes(shard, new_shard);
+        jup_index_close(new_shard->index);
+        new_shard->index = NULL;
         rc = jup_replay_checkpoint(shard, &shard->index_lock);
     }
     pthread_mutex_unlock(&shard->change_lock);
@@ -69,23 +69,23 @@ static int take_over(struct jup_shard *shard, struct jup_shard *understudy)
 int jup_local_reindex_shard(struct jup_shard *shard, const struct jup_check_options *options,
                             struct jup_check_tally *tally)
 {
-    struct jup_shard understudy = {.id = shard->id,
-                                   .index_options = shard->index_options,
-                                   .notifier = shard->notifier,
-                                   .log = shard->log};
+    struct jup_shard new_shard = {.id = shard->id,
+                                  .index_options = shard->index_options,
+                                  .notifier = shard->notifier,
+                                  .log = shard->log};
     struct jup_failure failure = {0};
     char *path;
 
     if (asprintf(&path, "%s.next", shard->buckets) < 0)
         return jup_fail_memory();
-    understudy.index_options.buckets_path = path;
-    understudy.index_options.heap_path = NULL;
-    int rc = jup_index_create(&understudy.index_options, &understudy.index);
+    new_shard.index_options.buckets_path = path;
+    new_shard.index_options.heap_path = NULL;
+    int rc = jup_index_create(&new_shard.index_options, &new_shard.index);
 
-    if (!rc && !(rc = build(&understudy, options, tally)))
-        rc = take_over(shard, &understudy);
-    if (jup_failure_keep(&failure, rc) && understudy.index)
-        jup_index_abandon(understudy.index);
+    if (!rc && !(rc = build(&new_shard, options, tally)))
+        rc = take_over(shard, &new_shard);
+    if (jup_failure_keep(&failure, rc) && new_shard.index)
+        jup_index_abandon(new_shard.index);
     free(path);
     return jup_failure_raise(&failure);
 }
@@ -95,17 +95,17 @@ int jup_local_reindex(struct jup_store *store, const struct jup_check_options *o
 {
     struct jup_local *local = jup_local_of(store);
     struct jup_stats stats = {0};
-    int rc = jup_local_begin_upkeep(local, "a reindex");
+    int rc = jup_local_begin_maintenance(local, "a reindex");
 
     if (rc)
         return rc;
-    const struct jup_roster *roster = local->roster;
+    const struct jup_shard_map *map = local->map;
 
     rc = jup_local_stats(store, &stats);
     tally->total_bytes = stats.stored_bytes;
-    for (size_t i = 0; !rc && i < jup_roster_size(roster); i++)
-        if (jup_roster_at(roster, i)->log)
-            rc = jup_local_reindex_shard(jup_roster_at(roster, i), options, tally);
-    jup_local_end_upkeep(local);
+    for (size_t i = 0; !rc && i < jup_shard_map_size(map); i++)
+        if (jup_shard_map_at(map, i)->log)
+            rc = jup_local_reindex_shard(jup_shard_map_at(map, i), options, tally);
+    jup_local_end_maintenance(local);
     return rc;
 }

@@ -6,7 +6,8 @@
 
 static uint64_t extents_covered(struct jup_shard *shard)
 {
-    return jup_shelf_count(jup_log_shelf(shard->log), jup_address_extent(shard->covered.address));
+    return jup_extent_cache_count(jup_log_extents(shard->log),
+                                  jup_address_extent(shard->covered.address));
 }
 
 void jup_replay_lock(struct jup_shard *shard)
@@ -137,11 +138,11 @@ int jup_replay_load(struct jup_shard *shard, uint64_t *extent_count)
 
 void jup_replay_invalidate_caches(struct jup_shard *shard)
 {
-    jup_name_cache_invalidate(&shard->graves);
+    jup_name_cache_invalidate(&shard->tombstones);
     jup_name_cache_invalidate(&shard->gaps);
 }
 
-void jup_replay_doubt(struct jup_shard *shard)
+void jup_replay_report_possible_loss(struct jup_shard *shard)
 {
     if (!jup_log_is_unused(shard->log))
         jup_trust_note(shard->trust, JUP_LOSS_POSSIBLE, 0);
@@ -164,7 +165,7 @@ void jup_replay_validate(struct jup_shard *shard, uint64_t extent_count)
         return;
 
     /* With the extent gone, the index is the one thing that can still tell what was in it. */
-    bool missing = jup_shelf_next(jup_log_shelf(shard->log), number - 1) != number;
+    bool missing = jup_extent_cache_next(jup_log_extents(shard->log), number - 1) != number;
     int rc = missing ? JUP_EABSENT : jup_log_read_header(shard->log, covered->address, &found);
     bool anchored = rc == JUP_EABSENT ||
                     (!rc && found.serial == covered->serial && found.time_ns == covered->time_ns &&
@@ -196,7 +197,7 @@ int jup_replay_extent(struct jup_shard *shard, uint32_t number, jup_records *rec
 
 int jup_replay_tail(struct jup_shard *shard)
 {
-    struct jup_shelf *shelf = jup_log_shelf(shard->log);
+    struct jup_extent_cache *extents = jup_log_extents(shard->log);
     uint32_t first = jup_address_extent(shard->covered.address);
     jup_records records = {0};
     int rc = 0;
@@ -204,8 +205,8 @@ int jup_replay_tail(struct jup_shard *shard)
     /* A writer may fill this extent after it is listed. Going on to the next would skip that. */
     uint32_t last = jup_address_extent(jup_log_end(shard->log));
 
-    for (uint32_t number = jup_shelf_next(shelf, first ? first - 1 : 0);
-         !rc && number && number <= last; number = jup_shelf_next(shelf, number))
+    for (uint32_t number = jup_extent_cache_next(extents, first ? first - 1 : 0);
+         !rc && number && number <= last; number = jup_extent_cache_next(extents, number))
         rc = jup_replay_extent(shard, number, &records);
     free(records.items);
     return rc;
@@ -214,7 +215,7 @@ int jup_replay_tail(struct jup_shard *shard)
 /* The checkpoints on the way let the next open carry on with a rebuild that was interrupted. */
 static int rebuild(struct jup_shard *shard)
 {
-    jup_replay_doubt(shard);
+    jup_replay_report_possible_loss(shard);
     shard->covered = (struct jup_record){0};
     shard->totals = (struct jup_totals){0};
     jup_replay_note_totals(shard);

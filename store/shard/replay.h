@@ -40,7 +40,7 @@ void jup_replay_note_totals(struct jup_shard *shard);
 void jup_replay_invalidate_caches(struct jup_shard *shard);
 
 /* Call it before an index is replaced: the old one may be all that tells of a lost record. */
-void jup_replay_doubt(struct jup_shard *shard);
+void jup_replay_report_possible_loss(struct jup_shard *shard);
 
 /* Drops the index, giving the thread's message as the reason. */
 void jup_replay_discard(struct jup_shard *shard);

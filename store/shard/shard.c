@@ -4,14 +4,14 @@
 
 #include "store/shard/replay.h"
 
-static int key_of(void *context, unsigned tree, uint64_t address, struct jup_score *key)
+static int key_of(void *context, unsigned keyspace, uint64_t address, struct jup_score *key)
 {
     struct jup_shard *shard = context;
     struct jup_record record;
     int rc = jup_log_read_header(shard->log, address, &record);
 
     if (!rc)
-        *key = jup_tree_key(shard, tree, &record);
+        *key = jup_keyspace_key(shard, keyspace, &record);
     return rc == JUP_EABSENT ? JUP_ECORRUPT : rc;
 }
 
@@ -28,7 +28,7 @@ int jup_shard_new(const struct jup_config *config, uint32_t id, const char *plac
         .directory = place ? jup_path_join(config->directory, place) : strdup(config->data),
         .change_lock = PTHREAD_MUTEX_INITIALIZER,
         .index_lock = PTHREAD_MUTEX_INITIALIZER,
-        .graves.lock = PTHREAD_MUTEX_INITIALIZER,
+        .tombstones.lock = PTHREAD_MUTEX_INITIALIZER,
         .gaps.lock = PTHREAD_MUTEX_INITIALIZER,
     };
     if (shard->directory) {
@@ -46,7 +46,7 @@ int jup_shard_new(const struct jup_config *config, uint32_t id, const char *plac
 
 void jup_shard_free(struct jup_shard *shard)
 {
-    jup_name_cache_clear(&shard->graves);
+    jup_name_cache_clear(&shard->tombstones);
     jup_name_cache_clear(&shard->gaps);
     free(shard->place);
     free(shard->directory);
@@ -57,24 +57,24 @@ void jup_shard_free(struct jup_shard *shard)
     free(shard);
 }
 
-static size_t cache_share(const struct jup_ground *ground)
+static size_t cache_share(const struct jup_shard_env *env)
 {
-    return ground->config->cache_bytes / ground->rack.shard_count;
+    return env->config->cache_bytes / env->fd_pool.shard_count;
 }
 
-static int open_log(struct jup_shard *shard, struct jup_ground *ground, bool is_copy)
+static int open_log(struct jup_shard *shard, struct jup_shard_env *env, bool is_copy)
 {
     struct jup_log_options options = {
-        .disk = ground->home->directory.disk,
-        .rack = &ground->rack,
+        .disk = env->home->directory.disk,
+        .fd_pool = &env->fd_pool,
         .directory = shard->data,
-        .owner = {ground->home->identity, shard->id},
-        .extent_bytes = ground->config->extent_bytes,
-        .read_only = ground->home->read_only,
-        .is_apart = !ground->lacks_descriptors &&
-                    jup_path_leads_out(shard->data, ground->config->directory),
+        .id = {env->home->identity, shard->id},
+        .extent_bytes = env->config->extent_bytes,
+        .read_only = env->home->read_only,
+        .is_apart =
+            !env->lacks_descriptors && jup_path_leads_out(shard->data, env->config->directory),
         .is_copy = is_copy,
-        .notifier = ground->notifier,
+        .notifier = env->notifier,
         .known = shard->covered,
         .known_rank = shard->covered_rank,
     };
@@ -82,29 +82,29 @@ static int open_log(struct jup_shard *shard, struct jup_ground *ground, bool is_
     return jup_log_open(&options, &shard->log);
 }
 
-int jup_shard_open(struct jup_shard *shard, struct jup_ground *ground, bool is_copy)
+int jup_shard_open(struct jup_shard *shard, struct jup_shard_env *env, bool is_copy)
 {
     struct jup_failure no_index = {0}, failure = {0};
     uint64_t extent_count = 0;
 
     jup_replay_invalidate_caches(shard);
-    shard->notifier = ground->notifier;
-    shard->trust = ground->trust;
+    shard->notifier = env->notifier;
+    shard->trust = env->trust;
     shard->index_options = (struct jup_index_options){
-        .disk = ground->home->directory.disk,
+        .disk = env->home->directory.disk,
         .heap_path = shard->heap,
         .buckets_path = shard->buckets,
-        .identity = ground->home->identity,
-        .bucket_bytes = ground->config->bucket_bytes,
-        .fp_bytes = ground->config->fp_bytes,
-        .cache_bytes = cache_share(ground),
-        .read_only = ground->home->read_only,
+        .identity = env->home->identity,
+        .bucket_bytes = env->config->bucket_bytes,
+        .fp_bytes = env->config->fp_bytes,
+        .cache_bytes = cache_share(env),
+        .read_only = env->home->read_only,
         .key_of = key_of,
         .context = shard,
     };
     int rc = jup_failure_keep(&no_index, jup_replay_load(shard, &extent_count)) == JUP_EVERSION
                  ? JUP_EVERSION
-                 : open_log(shard, ground, is_copy);
+                 : open_log(shard, env, is_copy);
 
     if (!rc) {
         if (no_index.code && !jup_log_is_unused(shard->log) && jup_failure_raise(&no_index))
@@ -143,12 +143,12 @@ void jup_shard_retire(struct jup_shard *shard)
     jup_replay_unlock(shard);
 }
 
-void jup_shard_share_cache(struct jup_shard *shard, const struct jup_ground *ground)
+void jup_shard_share_cache(struct jup_shard *shard, const struct jup_shard_env *env)
 {
     jup_replay_lock(shard);
-    shard->index_options.cache_bytes = cache_share(ground);
+    shard->index_options.cache_bytes = cache_share(env);
     if (shard->index)
-        jup_index_set_cache(shard->index, cache_share(ground));
+        jup_index_set_cache(shard->index, cache_share(env));
     jup_replay_unlock(shard);
 }
 
@@ -217,8 +217,8 @@ int jup_shard_save(struct jup_shard *shard)
 
 int jup_shard_stats(struct jup_shard *shard, struct jup_shard_stats *stats)
 {
-    *stats =
-        (struct jup_shard_stats){.extents = jup_shelf_count(jup_log_shelf(shard->log), UINT32_MAX)};
+    *stats = (struct jup_shard_stats){
+        .extents = jup_extent_cache_count(jup_log_extents(shard->log), UINT32_MAX)};
     int rc = jup_replay_lock_to_read(shard);
 
     if (!rc) {

@@ -17,11 +17,12 @@
 #define JUP_NAME_HASH_SIZE 24
 
 /* Each record is in exactly one tree. */
-enum jup_tree {
-    JUP_TREE_BLOCKS,
-    JUP_TREE_PINS,     /* pins and their tombstones, and blocks that carry their own pin */
-    JUP_TREE_NAMES,    /* the latest version of each name, by the name's hash */
-    JUP_TREE_VERSIONS, /* all else, by the hash of its key; a name's tombstones as its version 0 */
+enum jup_keyspace {
+    JUP_KEYSPACE_BLOCKS,
+    JUP_KEYSPACE_PINS,     /* pins and their tombstones, and blocks that carry their own pin */
+    JUP_KEYSPACE_NAMES,    /* the latest version of each name, by the name's hash */
+    JUP_KEYSPACE_VERSIONS, /* all else, by the hash of its key; a name's tombstones as its version 0
+                            */
 };
 
 struct jup_totals {
@@ -35,11 +36,11 @@ struct jup_totals {
 };
 
 /* What all the shards of a store have in common. It must outlive them. */
-struct jup_ground {
+struct jup_shard_env {
     const struct jup_config *config;
     const struct jup_home *home;
     struct jup_trust *trust;
-    struct jup_rack rack;
+    struct jup_fd_pool fd_pool;
     struct jup_notifier notifier;
     atomic_bool lacks_descriptors; /* for a lock file in each shard, which then does without */
 };
@@ -75,8 +76,8 @@ struct jup_shard {
     size_t covered_rank;       /* the records in its extent up to it */
     struct jup_totals totals;
 
-    struct jup_name_cache graves; /* see roots/graves.c; invalid once a tombstone is dropped */
-    struct jup_name_cache gaps;   /* see roots/gaps.c; invalid once a number may be used again */
+    struct jup_name_cache tombstones; /* see roots/graves.c; invalid once a tombstone is dropped */
+    struct jup_name_cache gaps; /* see roots/gaps.c; invalid once a number may be used again */
 
     /* Of the blocks past the evicted extents, and readable without the lock. */
     _Atomic uint64_t log_bytes;      /* with all headers, for the cap */
@@ -95,7 +96,7 @@ int jup_shard_new(const struct jup_config *config, uint32_t id, const char *plac
                   struct jup_shard **shard);
 
 /* is_copy is as for a log. After a failure the shard is closed, and may be opened again. */
-int jup_shard_open(struct jup_shard *shard, struct jup_ground *ground, bool is_copy);
+int jup_shard_open(struct jup_shard *shard, struct jup_shard_env *env, bool is_copy);
 int jup_shard_close(struct jup_shard *shard);
 void jup_shard_free(struct jup_shard *shard);
 
@@ -103,7 +104,7 @@ void jup_shard_free(struct jup_shard *shard);
 void jup_shard_retire(struct jup_shard *shard);
 
 /* Takes its share of the memory for buckets, after the number of shards has changed. */
-void jup_shard_share_cache(struct jup_shard *shard, const struct jup_ground *ground);
+void jup_shard_share_cache(struct jup_shard *shard, const struct jup_shard_env *env);
 
 static inline uint64_t jup_record_bytes(const struct jup_record *record)
 {
@@ -135,27 +136,28 @@ static inline struct jup_score jup_key_with_version(struct jup_score key, uint64
 }
 
 /* The tree that a record goes into when it is new. */
-enum jup_tree jup_tree_of(const struct jup_record *record);
+enum jup_keyspace jup_keyspace_of(const struct jup_record *record);
 
 /* The key under which a tree holds a record. */
-struct jup_score jup_tree_key(const struct jup_shard *shard, enum jup_tree tree,
-                              const struct jup_record *record);
+struct jup_score jup_keyspace_key(const struct jup_shard *shard, enum jup_keyspace keyspace,
+                                  const struct jup_record *record);
 
 /* Searches the trees from first to last, which must key records alike. */
-int jup_shard_find(struct jup_shard *shard, enum jup_tree first, enum jup_tree last,
+int jup_shard_find(struct jup_shard *shard, enum jup_keyspace first, enum jup_keyspace last,
                    const struct jup_score *key, struct jup_matches *matches);
 
 /* Finds at most one record, the newest that can be read, and reads none that is older. */
-int jup_shard_find_newest(struct jup_shard *shard, enum jup_tree tree, const struct jup_score *key,
-                          struct jup_matches *matches);
+int jup_shard_find_newest(struct jup_shard *shard, enum jup_keyspace keyspace,
+                          const struct jup_score *key, struct jup_matches *matches);
 
 /* The same, for the first record after this one of the shard's that has its key. */
-int jup_shard_find_next(struct jup_shard *shard, enum jup_tree tree,
+int jup_shard_find_next(struct jup_shard *shard, enum jup_keyspace keyspace,
                         const struct jup_record *record, struct jup_matches *matches);
 
 /* Sets candidates to the addresses in a range that may have the key. It reads no record. */
-int jup_shard_candidates(struct jup_shard *shard, enum jup_tree tree, const struct jup_score *key,
-                         const struct jup_range *range, jup_addresses *candidates);
+int jup_shard_candidates(struct jup_shard *shard, enum jup_keyspace keyspace,
+                         const struct jup_score *key, const struct jup_range *range,
+                         jup_addresses *candidates);
 void jup_matches_free(struct jup_matches *matches);
 
 typedef int jup_record_fn(void *context, const struct jup_record *record);
@@ -164,7 +166,8 @@ typedef int jup_record_fn(void *context, const struct jup_record *record);
  * Visits a tree's records, holding no lock during a call. It goes on past damage, and
  * reports it at the end.
  */
-int jup_shard_each(struct jup_shard *shard, enum jup_tree tree, jup_record_fn *each, void *context);
+int jup_shard_each(struct jup_shard *shard, enum jup_keyspace keyspace, jup_record_fn *each,
+                   void *context);
 
 /* Appends and indexes, as jup_log_append() does. The caller holds the store's write lock. */
 int jup_shard_add(struct jup_shard *shard, struct jup_append *appends, size_t count, bool urgent,

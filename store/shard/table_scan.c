@@ -18,7 +18,7 @@ static int find_waiver(struct jup_shard *shard, uint64_t start, uint64_t end,
 {
     struct jup_score key = jup_waiver_pack(start, end, (uint8_t[JUP_WAIVER_SIZE]){0});
     struct jup_matches matches = {0};
-    int rc = jup_shard_find(shard, JUP_TREE_VERSIONS, JUP_TREE_VERSIONS, &key, &matches);
+    int rc = jup_shard_find(shard, JUP_KEYSPACE_VERSIONS, JUP_KEYSPACE_VERSIONS, &key, &matches);
 
     /* A collection would drop a waiver that it had only failed to read. */
     if (!rc && matches.damage.code != JUP_ECORRUPT)
@@ -53,29 +53,30 @@ static int require_waiver(struct jup_shard *shard, uint64_t start, uint64_t end)
 }
 
 /* Beside a collection, a gap may have grown since its ends were found. The log knows of that. */
-int jup_survey_gap(struct jup_shard *shard, uint32_t first, uint32_t end, enum jup_absence *absence,
-                   uint64_t *waiver_serial)
+int jup_shard_explain_gap(struct jup_shard *shard, uint32_t first, uint32_t end,
+                          enum jup_absence *absence, uint64_t *waiver_serial)
 {
-    struct jup_shelf *shelf = jup_log_shelf(shard->log);
+    struct jup_extent_cache *extents = jup_log_extents(shard->log);
     struct jup_record waiver;
     int rc = find_waiver(shard, jup_address(first, 0), jup_address(end, 0), &waiver);
 
     if (!rc && waiver.flags & JUP_RECORD_EMPTIED)
-        rc = jup_shelf_note_emptied(shelf, first, end);
-    *absence = jup_shelf_is_emptied(shelf, first, end) ? JUP_ABSENCE_EMPTIED
-               : waiver.serial                         ? JUP_ABSENCE_WAIVED
-                                                       : JUP_ABSENCE_LOST;
+        rc = jup_extent_cache_note_emptied(extents, first, end);
+    *absence = jup_extent_cache_is_emptied(extents, first, end) ? JUP_ABSENCE_EMPTIED
+               : waiver.serial                                  ? JUP_ABSENCE_WAIVED
+                                                                : JUP_ABSENCE_LOST;
     if (waiver_serial)
         *waiver_serial = waiver.serial;
     return rc;
 }
 
-int jup_survey_extent(struct jup_shard *shard, uint32_t number, jup_survey_fn *each, void *context)
+int jup_shard_scan_table(struct jup_shard *shard, uint32_t number, jup_table_fn *each,
+                         void *context)
 {
-    struct jup_shelf *shelf = jup_log_shelf(shard->log);
+    struct jup_extent_cache *extents = jup_log_extents(shard->log);
     struct jup_inspection inspection = {0};
     struct jup_extent *extent;
-    int rc = jup_shelf_borrow(shelf, number, &extent);
+    int rc = jup_extent_cache_borrow(extents, number, &extent);
 
     if (rc == JUP_EABSENT) /* it has just been emptied and removed */
         return 0;
@@ -93,53 +94,53 @@ int jup_survey_extent(struct jup_shard *shard, uint32_t number, jup_survey_fn *e
     if (!rc && each)
         rc = each(context, extent, &inspection);
     jup_inspection_free(&inspection);
-    jup_shelf_return(shelf, extent);
+    jup_extent_cache_return(extents, extent);
     return rc;
 }
 
-uint32_t jup_survey_limit(struct jup_shard *shard)
+uint32_t jup_shard_extent_limit(struct jup_shard *shard)
 {
     uint64_t end = jup_log_end(shard->log);
 
     return jup_address_extent(end) + (jup_address_offset(end) > 0);
 }
 
-uint32_t jup_survey_next(struct jup_shard *shard, uint32_t number, uint32_t limit)
+uint32_t jup_shard_next_extent(struct jup_shard *shard, uint32_t number, uint32_t limit)
 {
-    uint32_t present = jup_shelf_next(jup_log_shelf(shard->log), number - 1);
+    uint32_t present = jup_extent_cache_next(jup_log_extents(shard->log), number - 1);
 
     return present && present < limit ? present : limit;
 }
 
-int jup_survey(struct jup_shard *shard, jup_survey_fn *each, void *context)
+int jup_shard_scan_tables(struct jup_shard *shard, jup_table_fn *each, void *context)
 {
-    uint32_t limit = jup_survey_limit(shard);
-    int rc = jup_shelf_refresh(jup_log_shelf(shard->log));
+    uint32_t limit = jup_shard_extent_limit(shard);
+    int rc = jup_extent_cache_refresh(jup_log_extents(shard->log));
 
     for (uint32_t number = 1, next; !rc && number < limit; number = JUP_MAX(next, number + 1)) {
         enum jup_absence absence;
 
-        next = jup_survey_next(shard, number, limit);
+        next = jup_shard_next_extent(shard, number, limit);
         if (next == number)
-            rc = jup_survey_extent(shard, number, each, context);
-        else if (!(rc = jup_survey_gap(shard, number, next, &absence, NULL)) &&
+            rc = jup_shard_scan_table(shard, number, each, context);
+        else if (!(rc = jup_shard_explain_gap(shard, number, next, &absence, NULL)) &&
                  absence == JUP_ABSENCE_LOST)
             rc = fail_lost(shard, number);
     }
     return rc;
 }
 
-int jup_survey_gaps(struct jup_shard *shard, struct jup_gaps *gaps)
+int jup_shard_explain_gaps(struct jup_shard *shard, struct jup_missing_extents *gaps)
 {
-    uint32_t limit = jup_survey_limit(shard);
+    uint32_t limit = jup_shard_extent_limit(shard);
     int rc = 0;
 
     for (uint32_t number = 1, next; !rc && number < limit; number = next + 1) {
         enum jup_absence absence;
         uint64_t serial;
 
-        next = jup_survey_next(shard, number, limit);
-        if (next == number || (rc = jup_survey_gap(shard, number, next, &absence, &serial)))
+        next = jup_shard_next_extent(shard, number, limit);
+        if (next == number || (rc = jup_shard_explain_gap(shard, number, next, &absence, &serial)))
             continue;
         gaps->missing_count += absence == JUP_ABSENCE_EMPTIED ? 0 : next - number;
         gaps->has_losses |= absence == JUP_ABSENCE_LOST;

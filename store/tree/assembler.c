@@ -96,9 +96,9 @@ static int take_step(struct jup_assembler *assembler, struct step *step, const u
         step->entry->ref.score = step->content->score;
     int rc = jup_builder_add_entry(&innermost(assembler)->builder, step->entry);
 
-    return rc || !step->stamp_size
-               ? rc
-               : jup_stamp_write(assembler->stamps, stamp, step->stamp_size, &step->entry->ref);
+    return rc || !step->stamp_size ? rc
+                                   : jup_stat_entry_write(assembler->stamps, stamp,
+                                                          step->stamp_size, &step->entry->ref);
 }
 
 static int take_steps(void *owner, void *stored)

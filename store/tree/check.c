@@ -21,18 +21,18 @@ enum {
 
 struct frame {
     struct jup_node node;
-    struct jup_score claim; /* or zeros, if no entry may refer to the node */
+    struct jup_score node_id; /* or zeros, if no entry may refer to the node */
     const char *limit;
     size_t next, path_size;
     size_t depth;     /* of its directory, where the top's is 1 */
     size_t deepest;   /* the greatest depth met below it */
     uint64_t entries; /* met below it so far */
-    struct jup_harm harm;
-    struct jup_harm *files; /* at level 0: one for each entry */
+    struct jup_damage damage;
+    struct jup_damage *files; /* at level 0: one for each entry */
 };
 
 struct check {
-    struct jup_vetting vetting;
+    struct jup_verifier verifier;
     struct jup_check_options options;
     struct jup_check_tally *tally;
     JUP_ARRAY(struct frame) frames;
@@ -60,28 +60,28 @@ static bool is_forgotten(struct check *check)
         struct jup_name again = {
             .bytes = name->bytes, .size = name->size, .version = name->version};
 
-        return jup_name_get(check->vetting.store, &again, 1) == JUP_EABSENT;
+        return jup_name_get(check->verifier.store, &again, 1) == JUP_EABSENT;
     }
-    int rc = jup_store_resolve(check->vetting.store, &info, 1);
+    int rc = jup_store_resolve(check->verifier.store, &info, 1);
 
     return rc == JUP_EABSENT || (!rc && !info.pinned);
 }
 
-static int report(struct check *check, const struct jup_harm *harm)
+static int report(struct check *check, const struct jup_damage *damage)
 {
     struct jup_finding finding = check->root;
 
     finding.kind = JUP_FINDING_HURT;
-    finding.message = harm->reason;
-    finding.block = harm->first;
-    finding.block_count = harm->count;
+    finding.message = damage->reason;
+    finding.block = damage->first;
+    finding.block_count = damage->count;
     finding.path = jup_path_text(&check->path);
     check->tally->hurt++;
-    check->tally->malformed += !harm->is_loss;
+    check->tally->malformed += !damage->is_loss;
 
     /* At once, as the check may be stopped. */
-    int rc = harm->is_loss && check->tally->hurt == check->tally->malformed + 1
-                 ? jup_store_trust(check->vetting.store, JUP_TRUST_HURT, NULL)
+    int rc = damage->is_loss && check->tally->hurt == check->tally->malformed + 1
+                 ? jup_store_trust(check->verifier.store, JUP_TRUST_HURT, NULL)
                  : 0;
 
     if (rc)
@@ -89,15 +89,15 @@ static int report(struct check *check, const struct jup_harm *harm)
     return check->options.report ? check->options.report(check->options.context, &finding) : 0;
 }
 
-static int report_hurt(struct check *check, const struct jup_harm *harm)
+static int report_hurt(struct check *check, const struct jup_damage *damage)
 {
     if (check->frames.count)
-        jup_harm_add(&top_frame(check)->harm, harm);
+        jup_damage_add(&top_frame(check)->damage, damage);
     check->forgotten = check->forgotten || is_forgotten(check);
-    return check->forgotten ? 0 : report(check, harm);
+    return check->forgotten ? 0 : report(check, damage);
 }
 
-static int tell_progress(struct check *check)
+static int report_progress(struct check *check)
 {
     return check->options.progress ? check->options.progress(check->options.context, check->tally)
                                    : 0;
@@ -112,17 +112,17 @@ static void free_frame(struct frame *frame)
 /* Takes over the frame's node, which has been loaded with the result rc. */
 static int push(struct check *check, struct frame *frame, int rc)
 {
-    struct jup_harm harm = {0};
+    struct jup_damage damage = {0};
 
     frame->path_size = check->path.size;
     frame->deepest = frame->depth;
-    if (rc && !(rc = jup_harm_of_node(&check->vetting, &harm, &frame->node.ref.score, rc)))
-        rc = report_hurt(check, &harm);
-    if (!rc && !harm.count && frame->node.level == 0)
-        rc = jup_vet_entries(&check->vetting, &frame->node, &frame->files);
-    if (rc || harm.count || (rc = jup_array_push(&check->frames, *frame)))
+    if (rc && !(rc = jup_damage_of_node(&check->verifier, &damage, &frame->node.ref.score, rc)))
+        rc = report_hurt(check, &damage);
+    if (!rc && !damage.count && frame->node.level == 0)
+        rc = jup_verify_entries(&check->verifier, &frame->node, &frame->files);
+    if (rc || damage.count || (rc = jup_array_push(&check->frames, *frame)))
         free_frame(frame);
-    return rc ? rc : tell_progress(check);
+    return rc ? rc : report_progress(check);
 }
 
 /* Enters a subdirectory, or with parent set, a lower node of the same directory. */
@@ -131,24 +131,24 @@ static int descend(struct check *check, const struct jup_score *score, const str
 {
     struct frame *above = top_frame(check);
     const char *limit = parent ? jup_node_child_limit(&parent->node, child, parent->limit) : NULL;
-    struct frame frame = {.claim = parent ? jup_claim_of_child(&parent->node, child, limit)
-                                          : jup_claim_of_root(JUP_TYPE_DIRECTORY, score, 0),
+    struct frame frame = {.node_id = parent ? jup_node_id_of_child(&parent->node, child, limit)
+                                            : jup_node_id_of_root(JUP_TYPE_DIRECTORY, score, 0),
                           .limit = limit,
                           .depth = above->depth + !parent};
-    const struct jup_vetted *known = jup_vetting_recall(&check->vetting, &frame.claim);
-    struct jup_store *store = check->vetting.store;
+    const struct jup_verified_node *known = jup_verifier_find(&check->verifier, &frame.node_id);
+    struct jup_store *store = check->verifier.store;
 
     /* A tree that is whole in one place may reach too deep in another. */
     size_t deepest = frame.depth + (known ? known->nesting : 0);
 
     if (deepest > JUP_DEPTH_MAX)
         return report_hurt(
-            check, &(struct jup_harm){1, *score, "holds directories too deep to be read", false});
+            check, &(struct jup_damage){1, *score, "holds directories too deep to be read", false});
     above->deepest = JUP_MAX(above->deepest, deepest);
-    if (known && (!known->harm.count || check->revisits++ >= REVISITS_MAX ||
+    if (known && (!known->damage.count || check->revisits++ >= REVISITS_MAX ||
                   check->tally->hurt >= REVISITS_MAX)) {
         above->entries += known->entries;
-        return known->harm.count ? report_hurt(check, &known->harm) : 0;
+        return known->damage.count ? report_hurt(check, &known->damage) : 0;
     }
     return push(check, &frame,
                 parent ? jup_node_load_child(&frame.node, store, &parent->node, child, frame.limit)
@@ -158,18 +158,19 @@ static int descend(struct check *check, const struct jup_score *score, const str
 static int ascend(struct check *check)
 {
     struct frame *frame = &check->frames.items[--check->frames.count];
-    struct jup_vetted vetted = {frame->harm, frame->deepest - frame->depth,
-                                JUP_MIN(frame->entries, JUP_ENTRIES_MAX + 1)};
-    int rc = jup_vetting_remember(&check->vetting, &frame->claim, &vetted);
+    struct jup_verified_node verified = {frame->damage, frame->deepest - frame->depth,
+                                         JUP_MIN(frame->entries, JUP_ENTRIES_MAX + 1)};
+    int rc = jup_verifier_remember(&check->verifier, &frame->node_id, &verified);
 
     if (check->frames.count) {
-        jup_harm_add(&frame[-1].harm, &frame->harm);
+        jup_damage_add(&frame[-1].damage, &frame->damage);
         frame[-1].deepest = JUP_MAX(frame[-1].deepest, frame->deepest);
-        frame[-1].entries += vetted.entries;
-    } else if (!rc && vetted.entries > JUP_ENTRIES_MAX &&
+        frame[-1].entries += verified.entries;
+    } else if (!rc && verified.entries > JUP_ENTRIES_MAX &&
                !(rc = jup_path_set(&check->path, 0, ""))) {
-        rc = report_hurt(check, &(struct jup_harm){1, frame->node.ref.score,
-                                                   "holds too many entries to be restored", false});
+        rc = report_hurt(check,
+                         &(struct jup_damage){1, frame->node.ref.score,
+                                              "holds too many entries to be restored", false});
     }
     free_frame(frame);
     return rc;
@@ -197,7 +198,7 @@ static int advance(struct check *check)
 static int check_root(struct check *check, const struct jup_read *read)
 {
     struct frame frame = {.node.ref.score = read->score, .depth = 1};
-    struct jup_harm harm = {0};
+    struct jup_damage damage = {0};
     int rc = jup_path_set(&check->path, 0, "");
 
     check->root.root = read->score;
@@ -205,23 +206,23 @@ static int check_root(struct check *check, const struct jup_read *read)
     if (!rc && read->status == JUP_EABSENT && !check->root.name)
         return jup_array_push(&check->absent_pins, read->score);
     if (!rc && read->status)
-        rc = jup_harm_of_failure(&harm, &read->score, read->status);
+        rc = jup_damage_of_failure(&damage, &read->score, read->status);
     if (!rc && !read->status && jup_node_has_magic(read->buffer, read->size)) {
         jup_buffer_add(&frame.node.block, read->buffer, read->size);
         rc = frame.node.block.failed ? jup_fail_memory() : jup_node_parse(&frame.node);
         if (!rc && frame.node.type == JUP_TYPE_DIRECTORY) {
             if (!frame.node.children.items[0].name[0])
-                frame.claim = jup_claim_of_root(JUP_TYPE_DIRECTORY, &read->score, 0);
+                frame.node_id = jup_node_id_of_root(JUP_TYPE_DIRECTORY, &read->score, 0);
             for (rc = push(check, &frame, 0); !rc && check->frames.count;)
                 rc = advance(check);
             return rc;
         }
-        rc = rc == 0            ? jup_vet_file_node(&check->vetting, &frame.node, &harm)
+        rc = rc == 0            ? jup_verify_file_node(&check->verifier, &frame.node, &damage)
              : rc == JUP_ENOMEM ? rc
                                 : 0;
         free_frame(&frame);
     }
-    return rc || !harm.count ? rc : report_hurt(check, &harm);
+    return rc || !damage.count ? rc : report_hurt(check, &damage);
 }
 
 static int check_roots(struct check *check, const struct jup_score *scores, size_t count)
@@ -235,17 +236,17 @@ static int check_roots(struct check *check, const struct jup_score *scores, size
         reads[i] = (struct jup_read){
             .score = scores[i], .buffer = room + i * JUP_BLOCK_MAX, .capacity = JUP_BLOCK_MAX};
     if (!rc)
-        jup_failure_keep(&failure, jup_store_read(check->vetting.store, reads, count));
+        jup_failure_keep(&failure, jup_store_read(check->verifier.store, reads, count));
     for (size_t i = 0; !rc && i < count; i++) {
         if (reads[i].status)
             jup_failure_raise(&failure);
         rc = check_root(check, &reads[i]);
         if (check->forgotten)
-            jup_vetting_reset(&check->vetting); /* what it lacked may yet be stored again */
+            jup_verifier_reset(&check->verifier); /* what it lacked may yet be stored again */
         check->forgotten = false;
     }
     free(room);
-    return rc ? rc : tell_progress(check);
+    return rc ? rc : report_progress(check);
 }
 
 static int check_pin(void *context, const struct jup_score *score)
@@ -267,15 +268,15 @@ static int compare_scores(const void *a, const void *b)
 static int report_if_absent(void *context, const struct jup_score *score)
 {
     struct check *check = context;
-    struct jup_harm harm = {0};
+    struct jup_damage damage = {0};
 
     if (!bsearch(score, check->absent_pins.items, check->absent_pins.count, sizeof *score,
                  compare_scores))
         return 0;
     check->root.root = *score;
-    int rc = jup_harm_of_failure(&harm, score, JUP_EABSENT);
+    int rc = jup_damage_of_failure(&damage, score, JUP_EABSENT);
 
-    return rc || (rc = jup_path_set(&check->path, 0, "")) ? rc : report(check, &harm);
+    return rc || (rc = jup_path_set(&check->path, 0, "")) ? rc : report(check, &damage);
 }
 
 /* Only a listing tells whether a block that is gone is still pinned, so one serves for them all. */
@@ -283,7 +284,7 @@ static int report_absent_pins(struct check *check)
 {
     jup_array_sort(&check->absent_pins, compare_scores);
     int rc = check->absent_pins.count
-                 ? jup_store_list_pins(check->vetting.store, report_if_absent, check)
+                 ? jup_store_list_pins(check->verifier.store, report_if_absent, check)
                  : 0;
 
     return rc == JUP_ECORRUPT ? 0 : rc; /* as the first listing has told */
@@ -316,7 +317,7 @@ static int check_name(void *context, const struct jup_name *name)
 
     if (name->highest == 1)
         return check_version(check, name);
-    int rc = jup_name_log(check->vetting.store, name->bytes, name->size, check_version, check);
+    int rc = jup_name_log(check->verifier.store, name->bytes, name->size, check_version, check);
 
     return rc == JUP_EABSENT ? 0 : report_incomplete(check, rc);
 }
@@ -326,7 +327,7 @@ static int relay_finding(void *context, const struct jup_finding *finding)
     struct check *check = context;
     bool is_waived = finding->kind == JUP_FINDING_WAIVED;
     int rc = finding->kind == JUP_FINDING_DAMAGED || is_waived
-                 ? jup_array_push(&check->vetting.damaged, finding->block)
+                 ? jup_array_push(&check->verifier.damaged, finding->block)
                  : 0;
 
     return rc || !check->options.report ? rc
@@ -336,13 +337,13 @@ static int relay_finding(void *context, const struct jup_finding *finding)
 static int relay_progress(void *context, const struct jup_check_tally *tally)
 {
     (void)tally;
-    return tell_progress(context);
+    return report_progress(context);
 }
 
 int jup_store_check(struct jup_store *store, const struct jup_check_options *options,
                     struct jup_check_tally *tally)
 {
-    struct check check = {.vetting.store = store,
+    struct check check = {.verifier.store = store,
                           .options = options ? *options : (struct jup_check_options){0},
                           .tally = tally};
     struct jup_check_options scrub = {.flags = check.options.flags,
@@ -351,7 +352,7 @@ int jup_store_check(struct jup_store *store, const struct jup_check_options *opt
                                       .context = &check};
     int rc = jup_store_scrub(store, &scrub, tally);
 
-    jup_vetting_begin(&check.vetting);
+    jup_verifier_begin(&check.verifier);
     if (!rc)
         rc = report_incomplete(&check, jup_store_list_pins(store, check_pin, &check));
     if (!rc)
@@ -367,6 +368,6 @@ int jup_store_check(struct jup_store *store, const struct jup_check_options *opt
     free(check.frames.items);
     free(check.absent_pins.items);
     jup_buffer_free(&check.path);
-    jup_vetting_free(&check.vetting);
+    jup_verifier_free(&check.verifier);
     return rc;
 }

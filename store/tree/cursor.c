@@ -22,41 +22,42 @@ static size_t choose_child(const struct jup_node *node, uint64_t position, const
     return low;
 }
 
-int jup_trail_seek(struct jup_trail *trail, uint64_t position, const char *name,
-                   struct jup_spot *spot)
+int jup_tree_cursor_seek(struct jup_tree_cursor *tree_cursor, uint64_t position, const char *name,
+                         struct jup_tree_item *item)
 {
     const char *limit = NULL;
 
-    assert(trail->steps || trail->depth == 0);
-    if (trail->root.level && !trail->steps &&
-        !(trail->steps = calloc(trail->root.level, sizeof *trail->steps)))
+    assert(tree_cursor->steps || tree_cursor->depth == 0);
+    if (tree_cursor->root.level && !tree_cursor->steps &&
+        !(tree_cursor->steps = calloc(tree_cursor->root.level, sizeof *tree_cursor->steps)))
         return jup_fail_memory();
-    *spot = (struct jup_spot){.node = &trail->root};
+    *item = (struct jup_tree_item){.node = &tree_cursor->root};
     for (size_t depth = 0;; depth++) {
-        spot->child = choose_child(spot->node, position - spot->start, name);
-        spot->start += spot->node->children.items[spot->child].start;
-        if (depth == trail->root.level)
+        item->child = choose_child(item->node, position - item->start, name);
+        item->start += item->node->children.items[item->child].start;
+        if (depth == tree_cursor->root.level)
             return 0;
-        struct jup_step *step = &trail->steps[depth];
+        struct jup_tree_level *step = &tree_cursor->steps[depth];
 
-        limit = jup_node_child_limit(spot->node, spot->child, limit);
-        if (depth >= trail->depth || step->child != spot->child) {
-            int rc = jup_node_load_child(&step->node, trail->store, spot->node, spot->child, limit);
+        limit = jup_node_child_limit(item->node, item->child, limit);
+        if (depth >= tree_cursor->depth || step->child != item->child) {
+            int rc = jup_node_load_child(&step->node, tree_cursor->store, item->node, item->child,
+                                         limit);
 
-            trail->depth = rc ? depth : depth + 1;
+            tree_cursor->depth = rc ? depth : depth + 1;
             if (rc)
                 return rc;
-            step->child = spot->child;
+            step->child = item->child;
         }
-        spot->node = &step->node;
+        item->node = &step->node;
     }
 }
 
-void jup_trail_free(struct jup_trail *trail)
+void jup_tree_cursor_free(struct jup_tree_cursor *tree_cursor)
 {
-    for (size_t i = 0; trail->steps && i < trail->root.level; i++)
-        jup_node_free(&trail->steps[i].node);
-    free(trail->steps);
-    jup_node_free(&trail->root);
-    *trail = (struct jup_trail){.store = trail->store};
+    for (size_t i = 0; tree_cursor->steps && i < tree_cursor->root.level; i++)
+        jup_node_free(&tree_cursor->steps[i].node);
+    free(tree_cursor->steps);
+    jup_node_free(&tree_cursor->root);
+    *tree_cursor = (struct jup_tree_cursor){.store = tree_cursor->store};
 }

@@ -5,10 +5,10 @@
 #include "store/tree/node.h"
 
 /* Zero it, set store, and load the root. */
-struct jup_trail {
+struct jup_tree_cursor {
     struct jup_store *store;
     struct jup_node root;
-    struct jup_step {
+    struct jup_tree_level {
         struct jup_node node;
         size_t child; /* its place in the node above */
     } * steps;        /* one for each level below the root */
@@ -16,7 +16,7 @@ struct jup_trail {
 };
 
 /* An item at level 0. It lasts until the trail next moves. */
-struct jup_spot {
+struct jup_tree_item {
     const struct jup_node *node;
     size_t child;
     uint64_t start; /* within the whole tree */
@@ -24,8 +24,8 @@ struct jup_spot {
 
 /* Finds the item that covers a position below the tree's size, or else the last not above a name.
  */
-int jup_trail_seek(struct jup_trail *trail, uint64_t position, const char *name,
-                   struct jup_spot *spot);
-void jup_trail_free(struct jup_trail *trail);
+int jup_tree_cursor_seek(struct jup_tree_cursor *tree_cursor, uint64_t position, const char *name,
+                         struct jup_tree_item *item);
+void jup_tree_cursor_free(struct jup_tree_cursor *tree_cursor);
 
 #endif

@@ -27,7 +27,7 @@ struct diff {
     void *context;
     JUP_ARRAY(struct frame) frames;
     struct jup_buffer path;
-    struct jup_volume_watch watch;
+    struct jup_walk_guard watch;
 };
 
 static bool is_directory(const struct jup_entry *entry)
@@ -63,7 +63,7 @@ static int compare(struct diff *diff, const struct jup_entry *before, const stru
      */
     if (jup_stop_is_due())
         return jup_stop_fail();
-    if ((rc = jup_volume_watch_enter(&diff->watch)) ||
+    if ((rc = jup_walk_guard_enter(&diff->watch)) ||
         (rc = jup_array_push(&diff->frames, (struct frame){.path_size = diff->path.size})))
         return rc;
     struct frame *frame = &diff->frames.items[diff->frames.count - 1];

@@ -5,7 +5,7 @@
 #include "store/tree/cursor.h"
 
 struct jup_dir {
-    struct jup_trail trail;
+    struct jup_tree_cursor tree_cursor;
 };
 
 int jup_dir_open(struct jup_store *store, const struct jup_score *score, struct jup_dir **dir)
@@ -13,8 +13,8 @@ int jup_dir_open(struct jup_store *store, const struct jup_score *score, struct 
     *dir = calloc(1, sizeof **dir);
     if (!*dir)
         return jup_fail_memory();
-    (*dir)->trail.store = store;
-    int rc = jup_node_load_dir(&(*dir)->trail.root, store, score);
+    (*dir)->tree_cursor.store = store;
+    int rc = jup_node_load_dir(&(*dir)->tree_cursor.root, store, score);
 
     if (rc) {
         jup_dir_close(*dir);
@@ -26,23 +26,23 @@ int jup_dir_open(struct jup_store *store, const struct jup_score *score, struct 
 void jup_dir_close(struct jup_dir *dir)
 {
     if (dir)
-        jup_trail_free(&dir->trail);
+        jup_tree_cursor_free(&dir->tree_cursor);
     free(dir);
 }
 
 uint64_t jup_dir_count(const struct jup_dir *dir)
 {
-    return dir->trail.root.ref.size;
+    return dir->tree_cursor.root.ref.size;
 }
 
 static int seek_entry(struct jup_dir *dir, uint64_t place, const char *name,
                       const struct jup_entry **entry)
 {
-    struct jup_spot spot;
-    int rc = jup_trail_seek(&dir->trail, place, name, &spot);
+    struct jup_tree_item item;
+    int rc = jup_tree_cursor_seek(&dir->tree_cursor, place, name, &item);
 
     if (!rc)
-        *entry = &spot.node->entries.items[spot.child];
+        *entry = &item.node->entries.items[item.child];
     return rc;
 }
 

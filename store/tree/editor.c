@@ -19,7 +19,7 @@ struct patch {
     uint64_t start, end;
 };
 
-struct jup_draft {
+struct jup_editor {
     struct jup_store *store;
     struct jup_ref base;
     struct jup_file_reader *reader; /* of base */
@@ -35,81 +35,81 @@ struct jup_draft {
     JUP_ARRAY(struct patch) patches; /* in order, and not touching */
 };
 
-int jup_draft_open(struct jup_store *store, const struct jup_ref *base, const char *spool_directory,
-                   struct jup_draft **draft)
+int jup_editor_open(struct jup_store *store, const struct jup_ref *base,
+                    const char *spool_directory, struct jup_editor **editor)
 {
-    *draft = malloc(sizeof **draft);
-    if (!*draft)
+    *editor = malloc(sizeof **editor);
+    if (!*editor)
         return jup_fail_memory();
-    **draft = (struct jup_draft){
+    **editor = (struct jup_editor){
         .store = store, .spool_directory = spool_directory, .disk.io = &jup_io_system};
     if (base) {
-        (*draft)->base = *base;
-        (*draft)->kept = (*draft)->size = base->size;
-        (*draft)->stored = true;
+        (*editor)->base = *base;
+        (*editor)->kept = (*editor)->size = base->size;
+        (*editor)->stored = true;
     }
     return 0;
 }
 
-static void drop_changes(struct jup_draft *draft)
+static void drop_changes(struct jup_editor *editor)
 {
-    jup_file_writer_close(draft->writer);
-    jup_file_reader_close(draft->reader);
-    jup_fd_drop(&draft->spool);
-    jup_array_free(&draft->patches);
-    draft->writer = NULL;
-    draft->reader = NULL;
-    draft->writer_finishing = false;
+    jup_file_writer_close(editor->writer);
+    jup_file_reader_close(editor->reader);
+    jup_fd_drop(&editor->spool);
+    jup_array_free(&editor->patches);
+    editor->writer = NULL;
+    editor->reader = NULL;
+    editor->writer_finishing = false;
 }
 
-void jup_draft_close(struct jup_draft *draft)
+void jup_editor_close(struct jup_editor *editor)
 {
-    if (draft)
-        drop_changes(draft);
-    free(draft);
+    if (editor)
+        drop_changes(editor);
+    free(editor);
 }
 
-uint64_t jup_draft_size(const struct jup_draft *draft)
+uint64_t jup_editor_size(const struct jup_editor *editor)
 {
-    return draft->size;
+    return editor->size;
 }
 
-static int open_reader(struct jup_draft *draft)
+static int open_reader(struct jup_editor *editor)
 {
-    return draft->reader ? 0 : jup_file_reader_open(draft->store, &draft->base, &draft->reader);
+    return editor->reader ? 0 : jup_file_reader_open(editor->store, &editor->base, &editor->reader);
 }
 
 /* Short gaps go through the reader, so that many patches in one chunk read it only once. */
-static int write_base(struct jup_draft *draft, struct jup_file_writer *writer, uint64_t start,
+static int write_base(struct jup_editor *editor, struct jup_file_writer *writer, uint64_t start,
                       uint64_t end)
 {
     if (end - start > JUP_BLOCK_MAX)
-        return jup_file_write_stored(writer, &draft->base, start, end - start);
-    int rc = open_reader(draft);
+        return jup_file_write_stored(writer, &editor->base, start, end - start);
+    int rc = open_reader(editor);
 
     for (uint64_t size; !rc && start < end; start += size) {
         const uint8_t *data;
 
         size = end - start;
-        if (!(rc = jup_reader_view(draft->reader, start, &data, &size)))
+        if (!(rc = jup_reader_view(editor->reader, start, &data, &size)))
             rc = data ? jup_file_write(writer, data, size) : jup_file_write_zeros(writer, size);
     }
     return rc;
 }
 
 /* Brings a writer up to offset end with what lies under the patches. */
-static int write_unpatched(struct jup_draft *draft, struct jup_file_writer *writer, uint64_t end)
+static int write_unpatched(struct jup_editor *editor, struct jup_file_writer *writer, uint64_t end)
 {
-    uint64_t start = jup_file_writer_size(writer), kept = JUP_MIN(end, draft->kept);
-    int rc = start < kept ? write_base(draft, writer, start, kept) : 0;
+    uint64_t start = jup_file_writer_size(writer), kept = JUP_MIN(end, editor->kept);
+    int rc = start < kept ? write_base(editor, writer, start, kept) : 0;
 
     return rc ? rc : jup_file_write_zeros(writer, end - jup_file_writer_size(writer));
 }
 
-static int write_patch(struct jup_draft *draft, struct jup_file_writer *writer,
+static int write_patch(struct jup_editor *editor, struct jup_file_writer *writer,
                        const struct patch *patch)
 {
-    int rc = write_unpatched(draft, writer, patch->start);
+    int rc = write_unpatched(editor, writer, patch->start);
 
     for (uint64_t offset = patch->start; !rc && offset < patch->end;
          offset = jup_file_writer_size(writer)) {
@@ -119,22 +119,22 @@ static int write_patch(struct jup_draft *draft, struct jup_file_writer *writer,
         if ((rc = jup_writer_lend(writer, &room, &size)))
             break;
         size = JUP_MIN(size, patch->end - offset);
-        if (!(rc = jup_fd_read(&draft->spool, room, size, offset)))
+        if (!(rc = jup_fd_read(&editor->spool, room, size, offset)))
             jup_writer_advance(writer, size);
     }
     return rc;
 }
 
 /* Opens a writer that has taken everything up to offset end, which no patch reaches past. */
-static int replay_into_writer(struct jup_draft *draft, uint64_t end,
+static int replay_into_writer(struct jup_editor *editor, uint64_t end,
                               struct jup_file_writer **writer)
 {
-    int rc = jup_file_writer_open(draft->store, writer);
+    int rc = jup_file_writer_open(editor->store, writer);
 
-    for (size_t i = 0; !rc && i < draft->patches.count; i++)
-        rc = write_patch(draft, *writer, &draft->patches.items[i]);
+    for (size_t i = 0; !rc && i < editor->patches.count; i++)
+        rc = write_patch(editor, *writer, &editor->patches.items[i]);
     if (!rc)
-        rc = write_unpatched(draft, *writer, end);
+        rc = write_unpatched(editor, *writer, end);
     if (rc) {
         jup_file_writer_close(*writer);
         *writer = NULL;
@@ -142,40 +142,40 @@ static int replay_into_writer(struct jup_draft *draft, uint64_t end,
     return rc;
 }
 
-static void rebase(struct jup_draft *draft, const struct jup_ref *base, uint64_t kept)
+static void rebase(struct jup_editor *editor, const struct jup_ref *base, uint64_t kept)
 {
-    drop_changes(draft);
-    draft->base = *base;
-    draft->kept = kept;
+    drop_changes(editor);
+    editor->base = *base;
+    editor->kept = kept;
 }
 
 /* Turns what the writer has taken into the base. */
-static int settle_writer(struct jup_draft *draft)
+static int settle_writer(struct jup_editor *editor)
 {
     struct jup_ref file;
 
-    if (!draft->writer)
+    if (!editor->writer)
         return 0;
-    draft->writer_finishing = true;
-    int rc = jup_file_finish(draft->writer, &file);
+    editor->writer_finishing = true;
+    int rc = jup_file_finish(editor->writer, &file);
 
     if (!rc)
-        rebase(draft, &file, file.size);
+        rebase(editor, &file, file.size);
     return rc;
 }
 
-int jup_draft_store(struct jup_draft *draft, struct jup_ref *file)
+int jup_editor_store(struct jup_editor *editor, struct jup_ref *file)
 {
     struct jup_file_writer *writer = NULL;
-    bool had_writer = draft->writer;
-    int rc = settle_writer(draft);
+    bool had_writer = editor->writer;
+    int rc = settle_writer(editor);
 
-    draft->stored |= !rc && had_writer && draft->kept == draft->size;
-    if (rc || draft->stored) {
-        *file = draft->base;
+    editor->stored |= !rc && had_writer && editor->kept == editor->size;
+    if (rc || editor->stored) {
+        *file = editor->base;
         return rc;
     }
-    rc = replay_into_writer(draft, draft->size, &writer);
+    rc = replay_into_writer(editor, editor->size, &writer);
     if (!rc)
         rc = jup_file_finish(writer, file);
     jup_file_writer_close(writer);
@@ -184,22 +184,22 @@ int jup_draft_store(struct jup_draft *draft, struct jup_ref *file)
 
     /* Zeros at the end stay outside `kept`, so that filling a preallocated file still streams. */
     uint64_t patched =
-        draft->patches.count ? draft->patches.items[draft->patches.count - 1].end : 0;
+        editor->patches.count ? editor->patches.items[editor->patches.count - 1].end : 0;
 
-    rebase(draft, file, JUP_MAX(draft->kept, patched));
-    draft->stored = true;
+    rebase(editor, file, JUP_MAX(editor->kept, patched));
+    editor->stored = true;
     return 0;
 }
 
 /* The first patch that ends at or after an offset. */
-static size_t find_patch(const struct jup_draft *draft, uint64_t offset)
+static size_t find_patch(const struct jup_editor *editor, uint64_t offset)
 {
-    size_t low = 0, high = draft->patches.count;
+    size_t low = 0, high = editor->patches.count;
 
     while (low < high) {
         size_t middle = (low + high) / 2;
 
-        if (draft->patches.items[middle].end < offset)
+        if (editor->patches.items[middle].end < offset)
             low = middle + 1;
         else
             high = middle;
@@ -208,52 +208,54 @@ static size_t find_patch(const struct jup_draft *draft, uint64_t offset)
 }
 
 /* The list has room for one more. */
-static void note_patch(struct jup_draft *draft, struct patch patch)
+static void note_patch(struct jup_editor *editor, struct patch patch)
 {
-    struct patch *patches = draft->patches.items;
-    size_t first = find_patch(draft, patch.start), after = first;
+    struct patch *patches = editor->patches.items;
+    size_t first = find_patch(editor, patch.start), after = first;
 
-    for (; after < draft->patches.count && patches[after].start <= patch.end; after++) {
+    for (; after < editor->patches.count && patches[after].start <= patch.end; after++) {
         patch.start = JUP_MIN(patch.start, patches[after].start);
         patch.end = JUP_MAX(patch.end, patches[after].end);
     }
-    memmove(patches + first + 1, patches + after, (draft->patches.count - after) * sizeof *patches);
-    draft->patches.count = draft->patches.count + 1 - (after - first);
+    memmove(patches + first + 1, patches + after,
+            (editor->patches.count - after) * sizeof *patches);
+    editor->patches.count = editor->patches.count + 1 - (after - first);
     patches[first] = patch;
 }
 
-static int write_to_spool(struct jup_draft *draft, uint64_t offset, const void *data, size_t size)
+static int write_to_spool(struct jup_editor *editor, uint64_t offset, const void *data, size_t size)
 {
     struct jup_ref file;
-    int rc =
-        draft->patches.count == PATCHES_MAX ? jup_draft_store(draft, &file) : settle_writer(draft);
+    int rc = editor->patches.count == PATCHES_MAX ? jup_editor_store(editor, &file)
+                                                  : settle_writer(editor);
 
-    if (!rc && !draft->spool.path)
-        rc = jup_fd_open(&draft->spool, &draft->disk, draft->spool_directory, JUP_IO_SCRATCH);
+    if (!rc && !editor->spool.path)
+        rc = jup_fd_open(&editor->spool, &editor->disk, editor->spool_directory, JUP_IO_SCRATCH);
     if (!rc)
-        rc = jup_array_reserve(&draft->patches, draft->patches.count + 1);
+        rc = jup_array_reserve(&editor->patches, editor->patches.count + 1);
     if (rc)
         return rc;
-    draft->stored = false;
-    rc = jup_fd_write(&draft->spool, data, size, offset);
+    editor->stored = false;
+    rc = jup_fd_write(&editor->spool, data, size, offset);
     if (!rc) {
-        note_patch(draft, (struct patch){offset, offset + size});
-        draft->size = JUP_MAX(draft->size, offset + size);
+        note_patch(editor, (struct patch){offset, offset + size});
+        editor->size = JUP_MAX(editor->size, offset + size);
     }
     return rc;
 }
 
-static int write_to_stream(struct jup_draft *draft, uint64_t offset, const void *data, size_t size)
+static int write_to_stream(struct jup_editor *editor, uint64_t offset, const void *data,
+                           size_t size)
 {
-    int rc = draft->writer ? 0 : replay_into_writer(draft, draft->kept, &draft->writer);
+    int rc = editor->writer ? 0 : replay_into_writer(editor, editor->kept, &editor->writer);
 
     if (rc)
         return rc;
-    draft->stored = false;
-    rc = write_unpatched(draft, draft->writer, offset);
+    editor->stored = false;
+    rc = write_unpatched(editor, editor->writer, offset);
     if (!rc)
-        rc = jup_file_write(draft->writer, data, size);
-    draft->size = JUP_MAX(draft->size, jup_file_writer_size(draft->writer));
+        rc = jup_file_write(editor->writer, data, size);
+    editor->size = JUP_MAX(editor->size, jup_file_writer_size(editor->writer));
     return rc;
 }
 
@@ -264,62 +266,63 @@ static int check_size(uint64_t offset, uint64_t size)
                : 0;
 }
 
-static uint64_t written_end(const struct jup_draft *draft)
+static uint64_t written_end(const struct jup_editor *editor)
 {
-    return draft->writer ? jup_file_writer_size(draft->writer) : draft->kept;
+    return editor->writer ? jup_file_writer_size(editor->writer) : editor->kept;
 }
 
-int jup_draft_write(struct jup_draft *draft, uint64_t offset, const void *data, size_t size)
+int jup_editor_write(struct jup_editor *editor, uint64_t offset, const void *data, size_t size)
 {
     int rc = check_size(offset, size);
 
-    if (!rc && draft->writer_finishing)
-        rc = settle_writer(draft);
+    if (!rc && editor->writer_finishing)
+        rc = settle_writer(editor);
     if (rc || size == 0)
         return rc;
-    if (draft->patches.count == 0 && offset >= written_end(draft))
-        return write_to_stream(draft, offset, data, size);
-    return write_to_spool(draft, offset, data, size);
+    if (editor->patches.count == 0 && offset >= written_end(editor))
+        return write_to_stream(editor, offset, data, size);
+    return write_to_spool(editor, offset, data, size);
 }
 
-int jup_draft_truncate(struct jup_draft *draft, uint64_t size)
+int jup_editor_truncate(struct jup_editor *editor, uint64_t size)
 {
     int rc = check_size(0, size);
 
     if (size == 0)
-        drop_changes(draft);
-    if (!rc && size < written_end(draft))
-        rc = settle_writer(draft);
-    if (rc || size == draft->size)
+        drop_changes(editor);
+    if (!rc && size < written_end(editor))
+        rc = settle_writer(editor);
+    if (rc || size == editor->size)
         return rc;
-    while (draft->patches.count && draft->patches.items[draft->patches.count - 1].start >= size)
-        draft->patches.count--;
-    if (draft->patches.count && draft->patches.items[draft->patches.count - 1].end > size)
-        draft->patches.items[draft->patches.count - 1].end = size;
-    draft->kept = JUP_MIN(draft->kept, size);
-    draft->size = size;
-    draft->stored = false;
+    while (editor->patches.count && editor->patches.items[editor->patches.count - 1].start >= size)
+        editor->patches.count--;
+    if (editor->patches.count && editor->patches.items[editor->patches.count - 1].end > size)
+        editor->patches.items[editor->patches.count - 1].end = size;
+    editor->kept = JUP_MIN(editor->kept, size);
+    editor->size = size;
+    editor->stored = false;
     return 0;
 }
 
-int jup_draft_read(struct jup_draft *draft, uint64_t offset, void *data, size_t size, size_t *done)
+int jup_editor_read(struct jup_editor *editor, uint64_t offset, void *data, size_t size,
+                    size_t *done)
 {
     size_t from_base = 0;
-    int rc = offset < written_end(draft) ? settle_writer(draft) : 0;
+    int rc = offset < written_end(editor) ? settle_writer(editor) : 0;
 
-    *done = size = offset < draft->size ? JUP_MIN(size, draft->size - offset) : 0;
-    if (!rc && offset < draft->kept && !(rc = open_reader(draft)))
-        rc = jup_file_read(draft->reader, offset, data, JUP_MIN(size, draft->kept - offset),
+    *done = size = offset < editor->size ? JUP_MIN(size, editor->size - offset) : 0;
+    if (!rc && offset < editor->kept && !(rc = open_reader(editor)))
+        rc = jup_file_read(editor->reader, offset, data, JUP_MIN(size, editor->kept - offset),
                            &from_base);
     memset((uint8_t *)data + from_base, 0, size - from_base);
 
-    for (size_t i = find_patch(draft, offset); !rc && i < draft->patches.count; i++) {
-        uint64_t start = JUP_MAX(draft->patches.items[i].start, offset);
-        uint64_t end = JUP_MIN(draft->patches.items[i].end, offset + size);
+    for (size_t i = find_patch(editor, offset); !rc && i < editor->patches.count; i++) {
+        uint64_t start = JUP_MAX(editor->patches.items[i].start, offset);
+        uint64_t end = JUP_MIN(editor->patches.items[i].end, offset + size);
 
         if (start >= offset + size)
             break;
-        rc = jup_fd_read(&draft->spool, (uint8_t *)data + (start - offset), end - start, start);
+        rc = jup_fd_read(&editor->spool, (uint8_t *)data + (start - offset), end - start, start);
     }
     return rc;
 }

@@ -10,21 +10,22 @@
 
 #include <jupiter/file.h>
 
-struct jup_draft;
+struct jup_editor;
 
 /* base is NULL for an empty file. spool_directory must outlive the draft. */
-int jup_draft_open(struct jup_store *store, const struct jup_ref *base, const char *spool_directory,
-                   struct jup_draft **draft);
-void jup_draft_close(struct jup_draft *draft);
+int jup_editor_open(struct jup_store *store, const struct jup_ref *base,
+                    const char *spool_directory, struct jup_editor **editor);
+void jup_editor_close(struct jup_editor *editor);
 
-uint64_t jup_draft_size(const struct jup_draft *draft);
+uint64_t jup_editor_size(const struct jup_editor *editor);
 
 /* On failure, a first part of the data may have been taken. */
-int jup_draft_write(struct jup_draft *draft, uint64_t offset, const void *data, size_t size);
-int jup_draft_read(struct jup_draft *draft, uint64_t offset, void *data, size_t size, size_t *done);
-int jup_draft_truncate(struct jup_draft *draft, uint64_t size);
+int jup_editor_write(struct jup_editor *editor, uint64_t offset, const void *data, size_t size);
+int jup_editor_read(struct jup_editor *editor, uint64_t offset, void *data, size_t size,
+                    size_t *done);
+int jup_editor_truncate(struct jup_editor *editor, uint64_t size);
 
 /* Stores the content as it now is. The draft stays open to more. */
-int jup_draft_store(struct jup_draft *draft, struct jup_ref *file);
+int jup_editor_store(struct jup_editor *editor, struct jup_ref *file);
 
 #endif

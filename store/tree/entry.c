@@ -227,8 +227,8 @@ uint64_t jup_link_id(const void *path, size_t size)
     return jup_load(hash.bytes, 8);
 }
 
-int jup_link_key(const void *scope, size_t scope_size, const struct jup_entry *entry,
-                 struct jup_score *key)
+int jup_link_digest(const void *scope, size_t scope_size, const struct jup_entry *entry,
+                    struct jup_score *key)
 {
     struct jup_entry nameless = *entry;
     struct jup_buffer bytes = {0};

@@ -32,7 +32,7 @@ uint64_t jup_link_id(const void *path, size_t size);
  * A key that the links to one file share, given bytes that tell their scope from any other. It
  * covers the content too, so entries that differ are never taken for one file, whatever they claim.
  */
-int jup_link_key(const void *scope, size_t scope_size, const struct jup_entry *entry,
-                 struct jup_score *key);
+int jup_link_digest(const void *scope, size_t scope_size, const struct jup_entry *entry,
+                    struct jup_score *key);
 
 #endif

@@ -22,16 +22,17 @@ enum {
 /* The score comes first, so that compare_scores() serves for items too. */
 struct item {
     struct jup_score score;
-    struct jup_volume volume; /* complete once it is read, and is the top of the stack again */
-    uint64_t reads;           /* that the volume has taken */
-    size_t parent;            /* its place in the stack */
-    uint32_t references;      /* from that parent */
+    struct jup_tree_size
+        tree_size;       /* complete once it is read, and is the top of the stack again */
+    uint64_t reads;      /* that the volume has taken */
+    size_t parent;       /* its place in the stack */
+    uint32_t references; /* from that parent */
     bool is_read;
 };
 
 struct measuring {
     struct jup_store *store;
-    const struct jup_volume_options *options;
+    const struct jup_measure_options *options;
     JUP_ARRAY(struct item) stack; /* the first only collects the total */
     void *kept;                   /* a tsearch() tree of items that are complete */
     uint64_t reads;
@@ -50,14 +51,14 @@ static void add_times(uint64_t *sum, uint64_t value, uint64_t times)
         *sum = UINT64_MAX;
 }
 
-static void count_entry(struct jup_volume *volume, const struct jup_entry *entry)
+static void count_entry(struct jup_tree_size *tree_size, const struct jup_entry *entry)
 {
-    volume->entries++;
+    tree_size->entries++;
     if (entry->link.count)
         return;
-    volume->inodes++;
+    tree_size->inodes++;
     if (S_ISREG(entry->mode) && entry->ref.size > entry->ref.holes)
-        add_times(&volume->data_bytes, entry->ref.size - entry->ref.holes, 1);
+        add_times(&tree_size->data_bytes, entry->ref.size - entry->ref.holes, 1);
 }
 
 /* Makes one item of all those from first on that have the same score. */
@@ -90,7 +91,7 @@ static int expand(struct measuring *measuring, size_t place)
         if (entry && !entry->name[0])
             continue;
         if (entry)
-            count_entry(&measuring->stack.items[place].volume, entry);
+            count_entry(&measuring->stack.items[place].tree_size, entry);
         if (!entry ||
             (S_ISDIR(entry->mode) && (ref->links || !measuring->options->only_with_links)))
             rc = jup_array_push(
@@ -134,7 +135,7 @@ static bool recall(struct measuring *measuring, struct item *item)
     struct item *const *found = tfind(item, &measuring->kept, compare_scores);
 
     if (found) {
-        item->volume = (*found)->volume;
+        item->tree_size = (*found)->tree_size;
         item->reads = 1;
         item->is_read = true;
     }
@@ -194,11 +195,11 @@ static int pop(struct measuring *measuring)
     const struct item *item = &measuring->stack.items[--measuring->stack.count];
     struct item *parent = &measuring->stack.items[item->parent];
 
-    add_times(&parent->volume.entries, item->volume.entries, item->references);
-    add_times(&parent->volume.inodes, item->volume.inodes, item->references);
-    add_times(&parent->volume.data_bytes, item->volume.data_bytes, item->references);
+    add_times(&parent->tree_size.entries, item->tree_size.entries, item->references);
+    add_times(&parent->tree_size.inodes, item->tree_size.inodes, item->references);
+    add_times(&parent->tree_size.data_bytes, item->tree_size.data_bytes, item->references);
     parent->reads += item->reads < WORTH_KEEPING ? item->reads : 1;
-    if (parent->volume.entries > JUP_ENTRIES_MAX)
+    if (parent->tree_size.entries > JUP_ENTRIES_MAX)
         return jup_fail(JUP_ETOOBIG,
                         "the tree has over %" PRIu64
                         " entries, which is more than any that put stores; name a path within it",
@@ -206,8 +207,8 @@ static int pop(struct measuring *measuring)
     return item->reads < WORTH_KEEPING ? 0 : keep(measuring, item);
 }
 
-int jup_volume_measure(struct jup_store *store, const struct jup_score *directory,
-                       const struct jup_volume_options *options, struct jup_volume *volume)
+int jup_tree_measure(struct jup_store *store, const struct jup_score *directory,
+                     const struct jup_measure_options *options, struct jup_tree_size *tree_size)
 {
     struct measuring measuring = {
         .store = store, .options = options, .room = malloc((size_t)BATCH_NODES * BATCH_NODE_BYTES)};
@@ -225,7 +226,7 @@ int jup_volume_measure(struct jup_store *store, const struct jup_score *director
                  ? pop(&measuring)
                  : read_batch(&measuring);
     }
-    *volume = rc ? (struct jup_volume){0} : measuring.stack.items->volume;
+    *tree_size = rc ? (struct jup_tree_size){0} : measuring.stack.items->tree_size;
     tdestroy(measuring.kept, free);
     jup_node_free(&measuring.node);
     free(measuring.stack.items);
@@ -233,11 +234,11 @@ int jup_volume_measure(struct jup_store *store, const struct jup_score *director
     return rc;
 }
 
-int jup_volume_watch_enter(struct jup_volume_watch *watch)
+int jup_walk_guard_enter(struct jup_walk_guard *watch)
 {
     uint64_t effort = ++watch->directories + watch->entries / ENTRIES_PER_READ;
-    struct jup_volume_options options = {.reads_max = effort / 4};
-    struct jup_volume volume;
+    struct jup_measure_options options = {.reads_max = effort / 4};
+    struct jup_tree_size tree_size;
     int rc = 0;
 
     if (effort < JUP_MAX(2 * watch->measured_effort, FIRST_WATCH))
@@ -245,6 +246,6 @@ int jup_volume_watch_enter(struct jup_volume_watch *watch)
     watch->measured_effort = effort;
     for (size_t i = 0; !rc && i < JUP_COUNT(watch->tops); i++)
         if (watch->tops[i] && S_ISDIR(watch->tops[i]->mode))
-            rc = jup_volume_measure(watch->store, &watch->tops[i]->ref.score, &options, &volume);
+            rc = jup_tree_measure(watch->store, &watch->tops[i]->ref.score, &options, &tree_size);
     return rc;
 }

@@ -8,13 +8,13 @@
 #include "store/tree/report.h"
 
 /* What is below a directory. The last two leave out hard links, and so are lower bounds. */
-struct jup_volume {
+struct jup_tree_size {
     uint64_t entries;
     uint64_t inodes;
     uint64_t data_bytes; /* outside holes; it stops at UINT64_MAX */
 };
 
-struct jup_volume_options {
+struct jup_measure_options {
     uint64_t reads_max;   /* of nodes, after which the volume so far is given; 0 for no limit */
     bool only_with_links; /* enter only the subdirectories that have hard links below them */
     struct jup_report *report; /* whose observer may stop the work; or NULL */
@@ -24,12 +24,12 @@ struct jup_volume_options {
  * JUP_ETOOBIG if the tree has over JUP_ENTRIES_MAX entries. A node that is missing or damaged
  * counts as empty. Time and memory follow the number of distinct nodes, and not that of entries.
  */
-int jup_volume_measure(struct jup_store *store, const struct jup_score *directory,
-                       const struct jup_volume_options *options, struct jup_volume *volume);
+int jup_tree_measure(struct jup_store *store, const struct jup_score *directory,
+                     const struct jup_measure_options *options, struct jup_tree_size *tree_size);
 
 /* Keeps a walk from going on for ever. Zero it, set store and tops, and count the entries visited.
  */
-struct jup_volume_watch {
+struct jup_walk_guard {
     struct jup_store *store;
     const struct jup_entry *tops[2]; /* each may be NULL, or no directory */
     uint64_t entries;
@@ -38,8 +38,8 @@ struct jup_volume_watch {
 
 /*
  * Call it on entering each directory. Whenever the walk's effort has doubled, it measures the trees
- * with a share of that effort, and fails as jup_volume_measure() does. A short walk pays nothing.
+ * with a share of that effort, and fails as jup_tree_measure() does. A short walk pays nothing.
  */
-int jup_volume_watch_enter(struct jup_volume_watch *watch);
+int jup_walk_guard_enter(struct jup_walk_guard *watch);
 
 #endif

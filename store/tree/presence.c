@@ -60,7 +60,7 @@ static int audit_node(struct jup_store *store, const struct jup_node *node, void
     return rc;
 }
 
-int jup_file_audit(struct jup_store *store, const struct jup_ref *file)
+int jup_file_check_present(struct jup_store *store, const struct jup_ref *file)
 {
     struct jup_node root = {0};
     void *met = NULL;

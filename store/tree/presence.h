@@ -5,6 +5,6 @@
 #include <jupiter/file.h>
 
 /* Holds the file. JUP_ECORRUPT if a block of it is missing. */
-int jup_file_audit(struct jup_store *store, const struct jup_ref *file);
+int jup_file_check_present(struct jup_store *store, const struct jup_ref *file);
 
 #endif

@@ -29,7 +29,7 @@ struct window {
 
 struct jup_file_reader {
     struct jup_ref file;
-    struct jup_trail trail;
+    struct jup_tree_cursor tree_cursor;
     bool rooted;
     struct window *windows[WINDOWS_MAX];
     size_t window_count;
@@ -58,7 +58,7 @@ int jup_file_reader_open(struct jup_store *store, const struct jup_ref *file,
     if (!*reader)
         return jup_fail_memory();
     (*reader)->file = *file;
-    (*reader)->trail.store = store;
+    (*reader)->tree_cursor.store = store;
     (*reader)->window_count = jup_pool_workers(store->pool) + 3;
     return 0;
 }
@@ -68,11 +68,11 @@ void jup_file_reader_close(struct jup_file_reader *reader)
     if (!reader)
         return;
     for (size_t i = 0; i < WINDOWS_MAX && reader->windows[i]; i++) {
-        jup_pool_cancel(reader->trail.store->pool, &reader->windows[i]->task);
+        jup_pool_cancel(reader->tree_cursor.store->pool, &reader->windows[i]->task);
         jup_buffer_free(&reader->windows[i]->bytes);
         free(reader->windows[i]);
     }
-    jup_trail_free(&reader->trail);
+    jup_tree_cursor_free(&reader->tree_cursor);
     free(reader);
 }
 
@@ -93,23 +93,23 @@ int jup_chunk_read(struct jup_store *store, struct jup_read *read)
 
 static int load_root(struct jup_file_reader *reader)
 {
-    int rc = reader->rooted
-                 ? 0
-                 : jup_node_load_file(&reader->trail.root, reader->trail.store, &reader->file);
+    int rc = reader->rooted ? 0
+                            : jup_node_load_file(&reader->tree_cursor.root,
+                                                 reader->tree_cursor.store, &reader->file);
 
     reader->rooted = rc == 0;
-    return fail_if_missing(reader->trail.store, rc);
+    return fail_if_missing(reader->tree_cursor.store, rc);
 }
 
 static int find_piece(struct jup_file_reader *reader, uint64_t offset, struct jup_ref *piece,
                       uint64_t *start)
 {
-    struct jup_spot spot;
-    int rc = jup_trail_seek(&reader->trail, offset, NULL, &spot);
+    struct jup_tree_item item;
+    int rc = jup_tree_cursor_seek(&reader->tree_cursor, offset, NULL, &item);
 
     if (!rc) {
-        *piece = spot.node->children.items[spot.child].ref;
-        *start = spot.start;
+        *piece = item.node->children.items[item.child].ref;
+        *start = item.start;
     }
     return rc;
 }
@@ -142,8 +142,8 @@ static int take_window(struct jup_file_reader *reader, struct window **taken)
     if (!*oldest && !(*oldest = calloc(1, sizeof **oldest)))
         return jup_fail_memory();
     *taken = *oldest;
-    jup_pool_cancel(reader->trail.store->pool, &(*taken)->task);
-    (*taken)->store = reader->trail.store;
+    jup_pool_cancel(reader->tree_cursor.store->pool, &(*taken)->task);
+    (*taken)->store = reader->tree_cursor.store;
     (*taken)->start = (*taken)->end = (*taken)->count = 0;
     (*taken)->last_used = ++reader->uses;
     return 0;
@@ -281,8 +281,8 @@ int jup_reader_view(struct jup_file_reader *reader, uint64_t offset, const uint8
     *size = JUP_MIN(*size, reader->file.size - offset);
     if (rc)
         return rc;
-    if (reader->trail.root.type == JUP_TYPE_BLOCK) {
-        *data = reader->trail.root.block.data + offset;
+    if (reader->tree_cursor.root.type == JUP_TYPE_BLOCK) {
+        *data = reader->tree_cursor.root.block.data + offset;
         return 0;
     }
     if ((rc = view_tree(reader, offset, data, size, &shown)))
@@ -321,16 +321,16 @@ int jup_file_read(struct jup_file_reader *reader, uint64_t offset, void *data, s
 }
 
 /* The end of the largest subtree on the trail that is all data, or all hole. 0 if there is none. */
-static uint64_t end_of_uniform_subtree(const struct jup_trail *trail)
+static uint64_t end_of_uniform_subtree(const struct jup_tree_cursor *tree_cursor)
 {
-    const struct jup_node *node = &trail->root;
+    const struct jup_node *node = &tree_cursor->root;
     uint64_t start = 0;
 
     for (size_t depth = 0; node->ref.holes && node->ref.holes < node->ref.size; depth++) {
-        if (depth == trail->depth)
+        if (depth == tree_cursor->depth)
             return 0;
-        start += node->children.items[trail->steps[depth].child].start;
-        node = &trail->steps[depth].node;
+        start += node->children.items[tree_cursor->steps[depth].child].start;
+        node = &tree_cursor->steps[depth].node;
     }
     return start + node->ref.size;
 }
@@ -339,15 +339,15 @@ int jup_file_seek(struct jup_file_reader *reader, uint64_t offset, bool hole, ui
 {
     int rc = load_root(reader);
 
-    if (!rc && hole && reader->trail.root.ref.holes == 0)
+    if (!rc && hole && reader->tree_cursor.root.ref.holes == 0)
         offset = reader->file.size;
-    while (!rc && offset < reader->file.size && reader->trail.root.type != JUP_TYPE_BLOCK) {
+    while (!rc && offset < reader->file.size && reader->tree_cursor.root.type != JUP_TYPE_BLOCK) {
         struct jup_ref piece;
         uint64_t start;
 
         if ((rc = find_piece(reader, offset, &piece, &start)) || (piece.holes != 0) == hole)
             break;
-        offset = JUP_MAX(start + piece.size, end_of_uniform_subtree(&reader->trail));
+        offset = JUP_MAX(start + piece.size, end_of_uniform_subtree(&reader->tree_cursor));
     }
     *found = JUP_MIN(offset, reader->file.size);
     return rc;

@@ -49,7 +49,7 @@ static int void_close(struct jup_store *store)
     return 0;
 }
 
-int jup_void_open(struct jup_store **store)
+int jup_null_store_open(struct jup_store **store)
 {
     static const struct jup_backend backend = {.write = void_write, .close = void_close};
 

@@ -23,6 +23,6 @@ int jup_sink_flush(struct jup_sink *sink);
 void jup_sink_free(struct jup_sink *sink);
 
 /* A store that hashes what is written and keeps nothing. It can do no more than that and close. */
-int jup_void_open(struct jup_store **store);
+int jup_null_store_open(struct jup_store **store);
 
 #endif

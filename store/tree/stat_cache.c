@@ -16,7 +16,7 @@ enum {
     TRAILER_SIZE = 4 + 8
 };
 
-struct jup_stamp_reader {
+struct jup_stat_cache {
     struct jup_file_reader *file;
     uint64_t offset;
     struct jup_buffer stamp; /* the current one from its path on; empty after the last */
@@ -44,7 +44,7 @@ static void pack_status(uint8_t bytes[STATUS_SIZE], const struct stat *status)
         jup_save(bytes + 8 * i, 8, (uint64_t)fields[i]);
 }
 
-int jup_stamps_begin(struct jup_file_writer *writer)
+int jup_stat_cache_begin(struct jup_file_writer *writer)
 {
     char header[HEADER_SIZE];
 
@@ -59,7 +59,7 @@ static void pack_trailer(uint8_t trailer[TRAILER_SIZE], uint64_t trust_id)
     jup_save(trailer + 4, 8, trust_id);
 }
 
-int jup_stamps_end(struct jup_file_writer *writer, uint64_t trust_id)
+int jup_stat_cache_end(struct jup_file_writer *writer, uint64_t trust_id)
 {
     uint8_t trailer[TRAILER_SIZE];
 
@@ -67,8 +67,8 @@ int jup_stamps_end(struct jup_file_writer *writer, uint64_t trust_id)
     return jup_file_write(writer, trailer, sizeof trailer);
 }
 
-void jup_stamp_pack(struct jup_buffer *out, const char *path, const struct stat *status,
-                    bool has_xattrs)
+void jup_stat_entry_pack(struct jup_buffer *out, const char *path, const struct stat *status,
+                         bool has_xattrs)
 {
     uint8_t bytes[STATUS_SIZE];
 
@@ -79,8 +79,8 @@ void jup_stamp_pack(struct jup_buffer *out, const char *path, const struct stat 
     jup_buffer_add_int(out, 1, has_xattrs);
 }
 
-int jup_stamp_write(struct jup_file_writer *writer, const void *packed, size_t size,
-                    const struct jup_ref *content)
+int jup_stat_entry_write(struct jup_file_writer *writer, const void *packed, size_t size,
+                         const struct jup_ref *content)
 {
     uint8_t bytes[CONTENT_SIZE];
     int rc = jup_file_write(writer, packed, size);
@@ -90,7 +90,7 @@ int jup_stamp_write(struct jup_file_writer *writer, const void *packed, size_t s
     return rc ? rc : jup_file_write(writer, bytes, sizeof bytes);
 }
 
-bool jup_stamp_is_trustworthy(const struct stat *status, int64_t now_ns)
+bool jup_stat_entry_is_trustworthy(const struct stat *status, int64_t now_ns)
 {
     /* Some filesystems count in seconds, or twos of them. The rest follow the kernel's tick. */
     int64_t grain_ns = status->st_ctim.tv_nsec ? JUP_NS_PER_SECOND / 40 : 3 * JUP_NS_PER_SECOND;
@@ -99,7 +99,7 @@ bool jup_stamp_is_trustworthy(const struct stat *status, int64_t now_ns)
            status->st_ctim.tv_sec * JUP_NS_PER_SECOND + status->st_ctim.tv_nsec < now_ns - grain_ns;
 }
 
-static bool read_exactly(struct jup_stamp_reader *reader, void *data, size_t size)
+static bool read_exactly(struct jup_stat_cache *reader, void *data, size_t size)
 {
     size_t done = 0;
     int rc = jup_file_read(reader->file, reader->offset, data, size, &done);
@@ -108,7 +108,7 @@ static bool read_exactly(struct jup_stamp_reader *reader, void *data, size_t siz
     return !rc && done == size;
 }
 
-static void read_next(struct jup_stamp_reader *reader)
+static void read_next(struct jup_stat_cache *reader)
 {
     uint8_t prefix[4];
     size_t path_size =
@@ -121,7 +121,7 @@ static void read_next(struct jup_stamp_reader *reader)
         reader->stamp.size = 0;
 }
 
-static bool is_trusted(struct jup_stamp_reader *reader, uint64_t size, uint64_t trust_id)
+static bool is_trusted(struct jup_stat_cache *reader, uint64_t size, uint64_t trust_id)
 {
     uint8_t expected[TRAILER_SIZE], trailer[TRAILER_SIZE];
 
@@ -134,10 +134,10 @@ static bool is_trusted(struct jup_stamp_reader *reader, uint64_t size, uint64_t 
     return matches;
 }
 
-struct jup_stamp_reader *jup_stamps_open(struct jup_store *store, const struct jup_score *score,
-                                         uint64_t trust_id)
+struct jup_stat_cache *jup_stat_cache_open(struct jup_store *store, const struct jup_score *score,
+                                           uint64_t trust_id)
 {
-    struct jup_stamp_reader *reader = calloc(1, sizeof *reader);
+    struct jup_stat_cache *reader = calloc(1, sizeof *reader);
     char expected[HEADER_SIZE], header[HEADER_SIZE];
     enum jup_type type;
     struct jup_ref file;
@@ -147,14 +147,14 @@ struct jup_stamp_reader *jup_stamps_open(struct jup_store *store, const struct j
         jup_file_reader_open(store, &file, &reader->file) ||
         !is_trusted(reader, file.size, trust_id) || !read_exactly(reader, header, sizeof header) ||
         memcmp(header, expected, sizeof header) != 0) {
-        jup_stamps_close(reader);
+        jup_stat_cache_close(reader);
         return NULL;
     }
     read_next(reader);
     return reader;
 }
 
-void jup_stamps_close(struct jup_stamp_reader *reader)
+void jup_stat_cache_close(struct jup_stat_cache *reader)
 {
     if (!reader)
         return;
@@ -163,8 +163,8 @@ void jup_stamps_close(struct jup_stamp_reader *reader)
     free(reader);
 }
 
-bool jup_stamps_match(struct jup_stamp_reader *reader, const char *path, const struct stat *status,
-                      struct jup_ref *content, bool *has_xattrs)
+bool jup_stat_cache_match(struct jup_stat_cache *reader, const char *path,
+                          const struct stat *status, struct jup_ref *content, bool *has_xattrs)
 {
     uint8_t expected[STATUS_SIZE];
     int order = -1;

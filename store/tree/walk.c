@@ -82,7 +82,7 @@ struct walk {
     void *context;
     JUP_ARRAY(struct frame) frames;
     struct jup_buffer path;
-    struct jup_volume_watch watch;
+    struct jup_walk_guard watch;
 };
 
 static int tell(struct walk *walk, enum jup_visit_kind kind, const struct jup_entry *entry,
@@ -107,7 +107,7 @@ static int enter(struct walk *walk, const struct jup_entry *entry)
     walk->watch.entries++;
     if (rc || !S_ISDIR(entry->mode))
         return JUP_MIN(rc, 0);
-    rc = jup_volume_watch_enter(&walk->watch);
+    rc = jup_walk_guard_enter(&walk->watch);
     return rc ? rc : jup_array_push(&walk->frames, frame);
 }
 

@@ -86,7 +86,7 @@ int jup_file_writer_open(struct jup_store *store, struct jup_file_writer **out)
 
     if (!writer)
         return jup_fail_memory();
-    int rc = store ? 0 : jup_void_open(&writer->own_store);
+    int rc = store ? 0 : jup_null_store_open(&writer->own_store);
 
     writer->store = writer->sink.store = store ? store : writer->own_store;
     writer->builder = (struct jup_builder){.sink = &writer->sink, .type = JUP_TYPE_FILE};

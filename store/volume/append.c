@@ -36,11 +36,11 @@ static int take_room(struct jup_shard *shard, uint64_t bytes, enum jup_room room
 static int take_room_for_note(struct jup_local *local, struct jup_shard *shard, uint64_t bytes,
                               enum jup_room room)
 {
-    const struct jup_roster *roster = local->roster;
+    const struct jup_shard_map *map = local->map;
     int rc = take_room(shard, bytes, room);
 
-    if (!rc && shard == roster->catalog && roster->mirror && roster->mirror->log)
-        rc = take_room(roster->mirror, bytes, room);
+    if (!rc && shard == map->catalog && map->mirror && map->mirror->log)
+        rc = take_room(map->mirror, bytes, room);
     return rc == JUP_EFULL && room != JUP_ROOM_OWNER
                ? jup_fail(rc,
                           "%s; the store's owner can free some with 'jupiter forget' and "
@@ -68,7 +68,7 @@ int jup_local_take_room_for_versions(struct jup_local *local, size_t count)
         VERSION_BYTES = JUP_HEADER_SIZE + JUP_ROW_SIZE + JUP_PAYLOAD_BODY_SIZE(JUP_NAME_PAYLOAD_MAX)
     };
 
-    return take_room_for_note(local, local->roster->catalog, count * VERSION_BYTES, JUP_ROOM_ROOTS);
+    return take_room_for_note(local, local->map->catalog, count * VERSION_BYTES, JUP_ROOM_ROOTS);
 }
 
 int jup_local_add(struct jup_local *local, struct jup_shard *shard, struct jup_append *appends,
@@ -110,12 +110,11 @@ int jup_local_add_note(struct jup_local *local, struct jup_shard *shard, struct 
                        uint8_t *payload)
 {
     struct jup_append append = {.record = *record, .body = payload, .time_ns = record->time_ns};
-    const struct jup_roster *roster = local->roster;
+    const struct jup_shard_map *map = local->map;
     size_t done = 0;
 
     /* If the mirror came back and this one went, what it alone had acknowledged would be lost. */
-    if (shard == roster->catalog && roster->mirror && !roster->mirror->log &&
-        jup_catalog_is_complete(shard))
+    if (shard == map->catalog && map->mirror && !map->mirror->log && jup_catalog_is_complete(shard))
         return jup_fail(JUP_ECORRUPT, "the pins and names have only one copy, as no second could "
                                       "be made; run 'jupiter check'");
     append.record.stored_size = (uint32_t)JUP_PAYLOAD_BODY_SIZE(record->raw_size);
@@ -131,14 +130,14 @@ int jup_local_add_note(struct jup_local *local, struct jup_shard *shard, struct 
     if (jup_record_is_update(record) && done)
         local->updated_ns = JUP_MAX(local->updated_ns, record->time_ns);
     if (jup_type_is_tombstone(record->type) && done)
-        local->buried_serial = record->serial;
+        local->tombstone_serial = record->serial;
     return rc;
 }
 
 /* The blocks that have found no shard yet, and why the last one did not. */
 struct placing {
     struct jup_local *local;
-    const struct jup_roster *roster;
+    const struct jup_shard_map *map;
     struct jup_holder *holder;
     struct jup_append *appends;
     size_t count;
@@ -163,13 +162,13 @@ static int offer(struct placing *placing, const struct jup_set *set, size_t numb
                  struct jup_append *appends, size_t count, size_t *done)
 {
     struct jup_local *local = placing->local;
-    struct jup_shard *shard = placing->roster->shards.items[number];
+    struct jup_shard *shard = placing->map->shards.items[number];
     size_t fitting =
         set->shard_bytes && !placing->urgent ? count_under_cap(set, shard, appends, count) : count;
 
     *done = 0;
     int rc = shard->log ? jup_local_add(local, shard, appends, fitting, placing->urgent, done)
-                        : jup_roster_fail(placing->roster, number);
+                        : jup_shard_map_fail(placing->map, number);
 
     if (!rc && fitting < count)
         rc = jup_fail(JUP_EFULL, "shard %zu (%s) is full", number, shard->directory);
@@ -223,17 +222,17 @@ static int offer_to_set(struct placing *placing, const struct jup_set *set)
 int jup_local_place(struct jup_local *local, struct jup_holder *holder, struct jup_append *appends,
                     size_t count, bool urgent)
 {
-    const struct jup_roster *roster = local->roster;
-    struct placing placing = {local, roster, holder, appends, count, false, {0}};
+    const struct jup_shard_map *map = local->map;
+    struct placing placing = {local, map, holder, appends, count, false, {0}};
     int rc = 0;
 
-    for (size_t i = 0; !rc && placing.count && i < roster->sets.count; i++)
-        rc = offer_to_set(&placing, &roster->sets.items[i]);
+    for (size_t i = 0; !rc && placing.count && i < map->sets.count; i++)
+        rc = offer_to_set(&placing, &map->sets.items[i]);
 
     /* A reserve is touched only when no set has room. */
     placing.urgent = true;
-    for (size_t i = roster->sets.count; !rc && urgent && placing.count && i-- > 0;)
-        rc = offer_to_set(&placing, &roster->sets.items[i]);
+    for (size_t i = map->sets.count; !rc && urgent && placing.count && i-- > 0;)
+        rc = offer_to_set(&placing, &map->sets.items[i]);
     if (rc || placing.count == 0)
         return rc;
     return jup_fail(placing.refusal.code, "%s%s", placing.refusal.message,
@@ -262,11 +261,11 @@ int jup_local_seal(struct jup_local *local, struct jup_shard *shard, uint32_t nu
 
 void jup_local_make_room(struct jup_local *local)
 {
-    const struct jup_roster *roster = local->roster;
+    const struct jup_shard_map *map = local->map;
 
-    for (size_t i = 0; i < roster->shards.count; i++)
-        if (roster->shards.items[i]->log)
-            jup_log_drop_ballast_if_full(roster->shards.items[i]->log);
+    for (size_t i = 0; i < map->shards.count; i++)
+        if (map->shards.items[i]->log)
+            jup_log_drop_ballast_if_full(map->shards.items[i]->log);
 }
 
 static void raise_to(_Atomic uint64_t *serial, uint64_t value)
@@ -279,19 +278,19 @@ static void raise_to(_Atomic uint64_t *serial, uint64_t value)
 int jup_local_sync(struct jup_local *local)
 {
     uint64_t serial = local->last_serial;
-    const struct jup_roster *roster = local->roster;
-    size_t count = jup_roster_size(roster) - (roster->mirror != NULL);
+    const struct jup_shard_map *map = local->map;
+    size_t count = jup_shard_map_size(map) - (map->mirror != NULL);
     int rc = 0;
 
-    for (size_t i = 0; roster->mirror && i < count; i++)
-        if (jup_roster_at(roster, i)->log)
-            jup_log_prepare_sync(jup_roster_at(roster, i)->log);
+    for (size_t i = 0; map->mirror && i < count; i++)
+        if (jup_shard_map_at(map, i)->log)
+            jup_log_prepare_sync(jup_shard_map_at(map, i)->log);
     for (size_t i = 0; !rc && i < count; i++)
-        if (jup_roster_at(roster, i)->log)
-            rc = jup_log_sync(jup_roster_at(roster, i)->log);
+        if (jup_shard_map_at(map, i)->log)
+            rc = jup_log_sync(jup_shard_map_at(map, i)->log);
     if (!rc)
         raise_to(&local->durable_serial, serial);
-    if (!rc && roster->mirror)
+    if (!rc && map->mirror)
         rc = jup_catalog_mirror(local);
 
     /* The extent has taken earlier records with it. Callers hold locks, so only the trust is told.
@@ -300,7 +299,7 @@ int jup_local_sync(struct jup_local *local)
         (void)jup_trust_note(&local->trust, JUP_LOSS_DAMAGE, 0);
     if (local->members.peer_count) {
         pthread_mutex_lock(&local->members.lock);
-        jup_members_note_change(&local->members);
+        jup_members_wake(&local->members);
         pthread_mutex_unlock(&local->members.lock);
     }
     return rc;

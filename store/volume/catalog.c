@@ -12,18 +12,18 @@
 
 int jup_local_catalog(struct jup_local *local, struct jup_shard **catalog)
 {
-    const struct jup_roster *roster = local->roster;
+    const struct jup_shard_map *map = local->map;
 
-    *catalog = roster->catalog;
-    return roster->catalog->log ? 0 : jup_roster_fail(roster, roster->shards.count);
+    *catalog = map->catalog;
+    return map->catalog->log ? 0 : jup_shard_map_fail(map, map->shards.count);
 }
 
 bool jup_catalog_is_complete(struct jup_shard *catalog)
 {
-    struct jup_gaps gaps = {0};
+    struct jup_missing_extents gaps = {0};
 
     return catalog->log && !catalog->has_lost_end && !jup_log_has_skipped(catalog->log) &&
-           !jup_survey_gaps(catalog, &gaps) && gaps.missing_count == 0;
+           !jup_shard_explain_gaps(catalog, &gaps) && gaps.missing_count == 0;
 }
 
 static int copy_record(struct jup_shard *from, struct jup_shard *to, struct jup_coder *coder,
@@ -60,7 +60,7 @@ static int copy_record(struct jup_shard *from, struct jup_shard *to, struct jup_
 int jup_catalog_copy(struct jup_shard *from, struct jup_shard *to)
 {
     uint64_t durable = jup_log_durable_serial(from->log), copied = jup_log_last_serial(to->log);
-    struct jup_shelf *shelf = jup_log_shelf(from->log);
+    struct jup_extent_cache *extents = jup_log_extents(from->log);
     struct jup_coder coder = {0};
     jup_records records = {0};
     struct jup_record last;
@@ -70,8 +70,8 @@ int jup_catalog_copy(struct jup_shard *from, struct jup_shard *to)
         to->copied_address = last.address;
     uint32_t first = jup_address_extent(to->copied_address);
 
-    for (uint32_t number = jup_shelf_next(shelf, first ? first - 1 : 0);
-         !rc && number && copied < durable; number = jup_shelf_next(shelf, number)) {
+    for (uint32_t number = jup_extent_cache_next(extents, first ? first - 1 : 0);
+         !rc && number && copied < durable; number = jup_extent_cache_next(extents, number)) {
         rc = jup_log_list(from->log, JUP_MAX(jup_address(number, 0), to->copied_address), &records);
         for (size_t i = 0; !rc && i < records.count && records.items[i].serial <= durable; i++) {
             const struct jup_record *record = &records.items[i];
@@ -90,10 +90,10 @@ int jup_catalog_copy(struct jup_shard *from, struct jup_shard *to)
 int jup_catalog_mirror(struct jup_local *local)
 {
     pthread_mutex_lock(&local->mirror_lock);
-    const struct jup_roster *roster = local->roster;
-    int rc = roster->catalog->log && roster->mirror->log && !local->home.read_only &&
-                     !jup_log_has_skipped(roster->mirror->log)
-                 ? jup_catalog_copy(roster->catalog, roster->mirror)
+    const struct jup_shard_map *map = local->map;
+    int rc = map->catalog->log && map->mirror->log && !local->home.read_only &&
+                     !jup_log_has_skipped(map->mirror->log)
+                 ? jup_catalog_copy(map->catalog, map->mirror)
                  : 0;
     pthread_mutex_unlock(&local->mirror_lock);
     return rc;
@@ -107,36 +107,36 @@ static bool shares_disk(const struct jup_shard *shard, const struct jup_shard *c
     return catalog && strncmp(catalog->place, shard->place, size) == 0;
 }
 
-int jup_catalog_create(struct jup_local *local, const struct jup_roster *roster,
+int jup_catalog_create(struct jup_local *local, const struct jup_shard_map *map,
                        const struct jup_shard *other, struct jup_shard **catalog)
 {
     const char *parent = ""; /* the store's own directory */
 
-    for (size_t i = roster->shards.count; !*parent && i-- > 0;) {
-        const struct jup_shard *shard = roster->shards.items[i];
+    for (size_t i = map->shards.count; !*parent && i-- > 0;) {
+        const struct jup_shard *shard = map->shards.items[i];
 
         if (shard->log && shard->place && strchr(shard->place, '/') && !shares_disk(shard, other))
             parent = shard->place;
     }
-    return jup_site_create(local, parent, CATALOG_NAME, true, catalog);
+    return jup_shard_dir_create(local, parent, CATALOG_NAME, true, catalog);
 }
 
 /* Nothing is added to either while both locks are held. */
-static int switch_over(struct jup_local *local, struct jup_roster *roster)
+static int switch_over(struct jup_local *local, struct jup_shard_map *map)
 {
     pthread_mutex_lock(&local->write_lock);
     pthread_mutex_lock(&local->mirror_lock);
-    const struct jup_roster *now = local->roster;
+    const struct jup_shard_map *now = local->map;
     int rc = now->catalog->log ? jup_log_sync(now->catalog->log) : 0;
 
-    if (!rc && roster->catalog != now->catalog && now->catalog->log)
-        rc = jup_catalog_copy(now->catalog, roster->catalog);
+    if (!rc && map->catalog != now->catalog && now->catalog->log)
+        rc = jup_catalog_copy(now->catalog, map->catalog);
     if (!rc)
-        rc = jup_catalog_copy(roster->catalog, roster->mirror);
+        rc = jup_catalog_copy(map->catalog, map->mirror);
     if (rc)
-        jup_roster_free(roster, false);
+        jup_shard_map_free(map, false);
     else
-        rc = jup_local_publish(local, roster);
+        rc = jup_local_publish(local, map);
     pthread_mutex_unlock(&local->mirror_lock);
     pthread_mutex_unlock(&local->write_lock);
     return rc;
@@ -144,24 +144,24 @@ static int switch_over(struct jup_local *local, struct jup_roster *roster)
 
 int jup_catalog_renew(struct jup_local *local, struct jup_shard *sound)
 {
-    const struct jup_roster *old = local->roster;
+    const struct jup_shard_map *old = local->map;
     struct jup_shard *unsound = sound == old->catalog ? old->mirror : old->catalog, *fresh = NULL;
-    struct jup_roster *roster;
-    int rc = jup_roster_copy(old, &roster);
+    struct jup_shard_map *map;
+    int rc = jup_shard_map_copy(old, &map);
 
-    if (rc || (rc = jup_catalog_create(local, roster, sound, &fresh)) ||
+    if (rc || (rc = jup_catalog_create(local, map, sound, &fresh)) ||
         (rc = jup_catalog_copy(sound, fresh))) {
-        jup_roster_free(roster, false);
+        jup_shard_map_free(map, false);
         return rc;
     }
-    roster->catalog = sound;
-    roster->mirror = fresh;
-    if ((rc = switch_over(local, roster)))
+    map->catalog = sound;
+    map->mirror = fresh;
+    if ((rc = switch_over(local, map)))
         return rc;
-    jup_notify(&local->ground.notifier, "the pins and names in %s have been copied to %s",
+    jup_notify(&local->env.notifier, "the pins and names in %s have been copied to %s",
                sound->directory, fresh->directory);
     if (unsound->log)
-        jup_site_abandon(local, unsound);
+        jup_shard_dir_abandon(local, unsound);
     return 0;
 }
 
@@ -173,22 +173,22 @@ static uint64_t rank(struct jup_shard *catalog)
 
 int jup_catalog_reconcile(struct jup_local *local)
 {
-    struct jup_roster *roster = local->roster;
-    struct jup_shard *catalog = roster->catalog, *mirror = roster->mirror;
+    struct jup_shard_map *map = local->map;
+    struct jup_shard *catalog = map->catalog, *mirror = map->mirror;
 
     if (rank(mirror) > rank(catalog)) {
-        roster->catalog = mirror;
-        roster->mirror = catalog;
+        map->catalog = mirror;
+        map->mirror = catalog;
         local->layout_unsaved = true;
     }
-    if (local->home.read_only || !jup_catalog_is_complete(roster->catalog))
+    if (local->home.read_only || !jup_catalog_is_complete(map->catalog))
         return 0;
-    return jup_catalog_is_complete(roster->mirror) ? jup_catalog_mirror(local)
-                                                   : jup_catalog_renew(local, roster->catalog);
+    return jup_catalog_is_complete(map->mirror) ? jup_catalog_mirror(local)
+                                                : jup_catalog_renew(local, map->catalog);
 }
 
 struct search {
-    const struct jup_roster *roster;
+    const struct jup_shard_map *map;
     char stray[sizeof CATALOG_NAME + 9];
 };
 
@@ -200,8 +200,8 @@ static int find_stray(void *context, const char *name)
                       : 0;
 
     snprintf(search->stray, sizeof search->stray, CATALOG_NAME "-%08" PRIx32, id);
-    if (strcmp(name, search->stray) == 0 && id != search->roster->catalog->id &&
-        id != search->roster->mirror->id)
+    if (strcmp(name, search->stray) == 0 && id != search->map->catalog->id &&
+        id != search->map->mirror->id)
         return 1;
     search->stray[0] = '\0';
     return 0;
@@ -210,14 +210,14 @@ static int find_stray(void *context, const char *name)
 static int erase_strays_in(struct jup_local *local, const char *directory)
 {
     for (;;) {
-        struct search search = {.roster = local->roster};
+        struct search search = {.map = local->map};
         int rc = jup_disk_list(&local->disk, directory, find_stray, &search);
 
         if (rc || !search.stray[0])
             return rc;
         char *path = jup_path_join(directory, search.stray);
 
-        rc = path ? jup_site_erase(&local->disk, path) : JUP_ENOMEM;
+        rc = path ? jup_shard_dir_erase(&local->disk, path) : JUP_ENOMEM;
         free(path);
         if (rc)
             return rc;
@@ -226,11 +226,11 @@ static int erase_strays_in(struct jup_local *local, const char *directory)
 
 int jup_catalog_erase_strays(struct jup_local *local)
 {
-    const struct jup_roster *roster = local->roster;
-    int rc = roster->mirror ? erase_strays_in(local, local->config.directory) : 0;
+    const struct jup_shard_map *map = local->map;
+    int rc = map->mirror ? erase_strays_in(local, local->config.directory) : 0;
 
-    for (size_t i = 0; !rc && i < roster->shards.count; i++)
-        if (roster->shards.items[i]->place)
-            rc = erase_strays_in(local, roster->shards.items[i]->directory);
+    for (size_t i = 0; !rc && i < map->shards.count; i++)
+        if (map->shards.items[i]->place)
+            rc = erase_strays_in(local, map->shards.items[i]->directory);
     return rc;
 }

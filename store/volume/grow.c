@@ -15,116 +15,115 @@ static int create_shard(struct jup_local *local, const char *parent, size_t numb
     char name[32];
 
     snprintf(name, sizeof name, "shard-%03zu", number);
-    return jup_site_create(local, parent, name, false, shard);
+    return jup_shard_dir_create(local, parent, name, false, shard);
 }
 
 static int create_set(struct jup_local *local, const struct jup_set_options *options,
-                      struct jup_roster *roster)
+                      struct jup_shard_map *map)
 {
-    struct jup_set set = {.shard_bytes = options->shard_bytes,
-                          .first = roster->shards.count,
-                          .count = options->shards};
+    struct jup_set set = {
+        .shard_bytes = options->shard_bytes, .first = map->shards.count, .count = options->shards};
     int rc = jup_local_check_descriptors(local, set.first + set.count + 2);
 
     if (rc || (rc = jup_random_fill(&set.reference, sizeof set.reference)) ||
-        (rc = jup_array_push(&roster->sets, set)) ||
-        (rc = jup_array_reserve(&roster->shards, set.first + set.count)))
+        (rc = jup_array_push(&map->sets, set)) ||
+        (rc = jup_array_reserve(&map->shards, set.first + set.count)))
         return rc;
     for (size_t i = 0; !rc && i < set.count; i++) {
         const char *parent = options->directory_count
                                  ? options->directories[i % options->directory_count]
                                  : DEFAULT_PARENT;
 
-        if (!(rc =
-                  create_shard(local, parent, set.first + i, &roster->shards.items[set.first + i])))
-            roster->shards.count++;
+        if (!(rc = create_shard(local, parent, set.first + i, &map->shards.items[set.first + i])))
+            map->shards.count++;
     }
     return rc;
 }
 
 /* The pins and names move out of the only shard, so that they outlast any one. */
-static int copy_roots(struct jup_shard *first, const struct jup_roster *roster)
+static int copy_roots(struct jup_shard *first, const struct jup_shard_map *map)
 {
     int rc = jup_log_sync(first->log);
 
     if (!rc)
-        rc = jup_catalog_copy(first, roster->catalog);
-    return rc ? rc : jup_catalog_copy(roster->catalog, roster->mirror);
+        rc = jup_catalog_copy(first, map->catalog);
+    return rc ? rc : jup_catalog_copy(map->catalog, map->mirror);
 }
 
 static int create_catalogs(struct jup_local *local, struct jup_shard *first,
-                           struct jup_roster *roster)
+                           struct jup_shard_map *map)
 {
-    int rc = jup_survey(first, NULL, NULL);
+    int rc = jup_shard_scan_tables(first, NULL, NULL);
 
-    if (rc || (rc = jup_catalog_create(local, roster, NULL, &roster->catalog)) ||
-        (rc = jup_catalog_create(local, roster, roster->catalog, &roster->mirror)))
+    if (rc || (rc = jup_catalog_create(local, map, NULL, &map->catalog)) ||
+        (rc = jup_catalog_create(local, map, map->catalog, &map->mirror)))
         return rc;
-    return copy_roots(first, roster);
+    return copy_roots(first, map);
 }
 
 static int check_may_grow(struct jup_local *local, bool is_first)
 {
-    return is_first && (local->last_serial || local->roster->generation)
+    return is_first && (local->last_serial || local->map->generation)
                ? jup_fail(JUP_ECONFLICT, "%s: the store is not new; 'jupiter shard add' adds to it",
                           local->config.directory)
                : jup_tier_check_writable(local);
 }
 
-/* Takes over the roster. Only the roots that came since the first copy are copied with the lock. */
-static int switch_to(struct jup_local *local, struct jup_roster *roster, bool is_first)
+/* Takes over the shard map. Only the roots that came since the first copy are copied with the lock.
+ */
+static int switch_to(struct jup_local *local, struct jup_shard_map *map, bool is_first)
 {
     pthread_mutex_lock(&local->write_lock);
-    const struct jup_roster *old = local->roster;
+    const struct jup_shard_map *old = local->map;
     int rc = check_may_grow(local, is_first);
 
-    if (!rc && !old->generation && !(rc = copy_roots(old->catalog, roster)))
-        roster->catalog->copied_address = 0;
+    if (!rc && !old->generation && !(rc = copy_roots(old->catalog, map)))
+        map->catalog->copied_address = 0;
     if (rc)
-        jup_roster_free(roster, false);
-    else if (!(rc = jup_local_publish(local, roster)) && jup_local_note_growth(local))
-        jup_notify(&local->ground.notifier, "%s", jup_error_message());
+        jup_shard_map_free(map, false);
+    else if (!(rc = jup_local_publish(local, map)) && jup_local_note_growth(local))
+        jup_notify(&local->env.notifier, "%s", jup_error_message());
     pthread_mutex_unlock(&local->write_lock);
     if (!rc && is_first)
-        jup_site_abandon(local, old->catalog);
+        jup_shard_dir_abandon(local, old->catalog);
     return rc;
 }
 
 static int add_set(struct jup_local *local, const struct jup_set_options *options)
 {
-    const struct jup_roster *old = local->roster;
+    const struct jup_shard_map *old = local->map;
     const struct jup_shard *newest = SLIST_FIRST(&local->shards);
     bool is_first = options->flags & JUP_SET_FIRST;
     struct jup_failure failure = {0};
-    struct jup_roster *roster = NULL;
+    struct jup_shard_map *map = NULL;
     int rc = check_may_grow(local, is_first);
 
     if (rc)
         return rc;
-    if (!(rc = jup_roster_copy(old, &roster)) && is_first)
-        roster->sets.count = roster->shards.count = 0;
-    if (!rc && !(rc = create_set(local, options, roster)) && !old->generation)
-        rc = create_catalogs(local, old->catalog, roster);
+    if (!(rc = jup_shard_map_copy(old, &map)) && is_first)
+        map->sets.count = map->shards.count = 0;
+    if (!rc && !(rc = create_set(local, options, map)) && !old->generation)
+        rc = create_catalogs(local, old->catalog, map);
     if (!jup_failure_keep(&failure, rc))
-        return switch_to(local, roster, is_first);
+        return switch_to(local, map, is_first);
     for (struct jup_shard *shard = SLIST_FIRST(&local->shards); shard != newest;
          shard = SLIST_NEXT(shard, link)) {
-        jup_site_abandon(local, shard);
+        jup_shard_dir_abandon(local, shard);
         (void)jup_shard_close(shard);
     }
-    jup_roster_free(roster, false);
+    jup_shard_map_free(map, false);
     return jup_failure_raise(&failure);
 }
 
 int jup_local_add_set(struct jup_store *store, const struct jup_set_options *options)
 {
     struct jup_local *local = jup_local_of(store);
-    int rc = jup_local_begin_upkeep(local, "a change of shards");
+    int rc = jup_local_begin_maintenance(local, "a change of shards");
 
     if (rc)
         return rc;
     rc = add_set(local, options);
-    jup_local_end_upkeep(local);
+    jup_local_end_maintenance(local);
     return rc;
 }
 
@@ -133,11 +132,11 @@ static int look_for(struct jup_local *local, const struct jup_shard *lost, const
                     struct jup_shard **found)
 {
     struct jup_shard *shard;
-    int rc = lost->place ? jup_site_enlist(local, lost->id, place, &shard) : 0;
+    int rc = lost->place ? jup_shard_dir_register(local, lost->id, place, &shard) : 0;
 
     if (rc || !lost->place || jup_local_recognize(local, shard))
         return rc;
-    if (!(rc = jup_shard_open(shard, &local->ground, false)))
+    if (!(rc = jup_shard_open(shard, &local->env, false)))
         *found = shard;
     return rc;
 }
@@ -145,7 +144,7 @@ static int look_for(struct jup_local *local, const struct jup_shard *lost, const
 static int find_successor(struct jup_local *local, size_t number, const char *directory,
                           struct jup_shard **successor)
 {
-    const struct jup_shard *lost = local->roster->shards.items[number];
+    const struct jup_shard *lost = local->map->shards.items[number];
     char *beside = lost->place ? jup_path_parent(lost->place) : strdup(DEFAULT_PARENT);
     const char *parent = directory ? directory : beside;
     char *moved = parent ? jup_path_join(parent, basename(lost->directory)) : NULL;
@@ -162,9 +161,9 @@ static int find_successor(struct jup_local *local, size_t number, const char *di
 
 static int replace_shard(struct jup_local *local, size_t number, const char *directory)
 {
-    const struct jup_roster *old = local->roster;
+    const struct jup_shard_map *old = local->map;
     struct jup_shard *successor = NULL;
-    struct jup_roster *roster = NULL;
+    struct jup_shard_map *map = NULL;
 
     if (number >= old->shards.count)
         return jup_fail(JUP_EABSENT, "there is no shard %zu; see 'jupiter shard list'", number);
@@ -178,14 +177,14 @@ static int replace_shard(struct jup_local *local, size_t number, const char *dir
                                   : "; open the store again, or name a directory for a new one");
     int rc = find_successor(local, number, directory, &successor);
 
-    if (rc || (rc = jup_roster_copy(old, &roster))) {
-        jup_roster_free(roster, false);
+    if (rc || (rc = jup_shard_map_copy(old, &map))) {
+        jup_shard_map_free(map, false);
         return rc;
     }
-    roster->shards.items[number] = successor;
+    map->shards.items[number] = successor;
     jup_local_note_loss(local, JUP_LOSS_DAMAGE);
     pthread_mutex_lock(&local->write_lock);
-    if (!(rc = jup_local_publish(local, roster)))
+    if (!(rc = jup_local_publish(local, map)))
         jup_shard_retire(lost);
     pthread_mutex_unlock(&local->write_lock);
     return rc;
@@ -194,24 +193,24 @@ static int replace_shard(struct jup_local *local, size_t number, const char *dir
 /* A catalog may have been lost with the shard, while the store was open. */
 static int renew_lost_catalog(struct jup_local *local)
 {
-    const struct jup_roster *roster = local->roster;
-    bool has_catalog = roster->catalog->log && !jup_local_recognize(local, roster->catalog);
-    bool has_mirror = roster->mirror->log && !jup_local_recognize(local, roster->mirror);
+    const struct jup_shard_map *map = local->map;
+    bool has_catalog = map->catalog->log && !jup_local_recognize(local, map->catalog);
+    bool has_mirror = map->mirror->log && !jup_local_recognize(local, map->mirror);
 
     return has_catalog == has_mirror
                ? 0
-               : jup_catalog_renew(local, has_catalog ? roster->catalog : roster->mirror);
+               : jup_catalog_renew(local, has_catalog ? map->catalog : map->mirror);
 }
 
 int jup_local_replace_shard(struct jup_store *store, unsigned number, const char *directory)
 {
     struct jup_local *local = jup_local_of(store);
-    int rc = jup_local_begin_upkeep(local, "a change of shards");
+    int rc = jup_local_begin_maintenance(local, "a change of shards");
 
     if (rc)
         return rc;
     if (!(rc = replace_shard(local, number, directory)))
         rc = renew_lost_catalog(local);
-    jup_local_end_upkeep(local);
+    jup_local_end_maintenance(local);
     return rc;
 }

@@ -7,19 +7,19 @@
 
 #include "store/local/parts.h"
 
-struct jup_stream {
+struct jup_iterator {
     uint64_t after, until;
     uint64_t lost; /* extents that were missing or destroyed */
-    const struct jup_roster *roster;
-    JUP_ARRAY(struct jup_tributary) sources;
+    const struct jup_shard_map *map;
+    JUP_ARRAY(struct jup_iterator_source) sources;
 };
 
 /* It fails if a shard is unavailable. Close it even then. */
-int jup_stream_open(struct jup_stream *stream, struct jup_local *local, uint64_t after,
-                    uint64_t until);
+int jup_iterator_open(struct jup_iterator *iterator, struct jup_local *local, uint64_t after,
+                      uint64_t until);
 
 /* At the end, copy->shard is NULL. */
-int jup_stream_next(struct jup_stream *stream, struct jup_copy *copy);
-void jup_stream_close(struct jup_stream *stream);
+int jup_iterator_next(struct jup_iterator *iterator, struct jup_copy *copy);
+void jup_iterator_close(struct jup_iterator *iterator);
 
 #endif

@@ -6,8 +6,8 @@
 
 #include "store/base/system.h"
 
-int jup_site_enlist(struct jup_local *local, uint32_t id, const char *place,
-                    struct jup_shard **shard)
+int jup_shard_dir_register(struct jup_local *local, uint32_t id, const char *place,
+                           struct jup_shard **shard)
 {
     int rc = jup_shard_new(&local->config, id, place, shard);
 
@@ -47,18 +47,18 @@ static int is_in_use(struct jup_local *local, const char *parent, const char *na
 
 static int make_log(struct jup_local *local, const struct jup_shard *shard)
 {
-    char *path = jup_shelf_path(shard->data, 1);
+    char *path = jup_log_dir_path(shard->data, 1);
     int rc = path ? jup_disk_make_directory(&local->disk, shard->data) : JUP_ENOMEM;
 
     if (!rc)
         rc = jup_extent_create(&local->disk, path,
-                               &(struct jup_owner){local->home.identity, shard->id}, 1, 1);
+                               &(struct jup_log_id){local->home.identity, shard->id}, 1, 1);
     free(path);
     return rc;
 }
 
-int jup_site_create(struct jup_local *local, const char *parent, const char *name, bool unique,
-                    struct jup_shard **shard)
+int jup_shard_dir_create(struct jup_local *local, const char *parent, const char *name, bool unique,
+                         struct jup_shard **shard)
 {
     char full_name[64], *place = NULL;
     struct jup_failure failure = {0};
@@ -70,11 +70,11 @@ int jup_site_create(struct jup_local *local, const char *parent, const char *nam
         return rc;
     snprintf(full_name, sizeof full_name, unique ? "%s-%08" PRIx32 : "%s", name, id);
     place = jup_path_join(parent, full_name);
-    rc = place ? jup_site_enlist(local, id, place, shard) : JUP_ENOMEM;
+    rc = place ? jup_shard_dir_register(local, id, place, shard) : JUP_ENOMEM;
     if (!rc && !(rc = make_log(local, *shard)))
-        rc = jup_shard_open(*shard, &local->ground, false);
+        rc = jup_shard_open(*shard, &local->env, false);
     if (jup_failure_keep(&failure, rc)) {
-        jup_site_abandon(local, *shard);
+        jup_shard_dir_abandon(local, *shard);
         *shard = NULL;
     }
     free(place);
@@ -87,7 +87,7 @@ static int note_entry(void *names, const char *name)
     return 0;
 }
 
-int jup_site_erase(struct jup_disk *disk, const char *directory)
+int jup_shard_dir_erase(struct jup_disk *disk, const char *directory)
 {
     struct jup_buffer names = {0};
     int rc = jup_disk_list(disk, directory, note_entry, &names);
@@ -98,7 +98,7 @@ int jup_site_erase(struct jup_disk *disk, const char *directory)
         const char *name = (char *)names.data + at;
         char *path = jup_path_join(directory, name);
 
-        rc = path ? (strcmp(name, "data") == 0 ? jup_site_erase : jup_disk_remove)(disk, path)
+        rc = path ? (strcmp(name, "data") == 0 ? jup_shard_dir_erase : jup_disk_remove)(disk, path)
                   : JUP_ENOMEM;
         free(path);
     }
@@ -108,53 +108,53 @@ int jup_site_erase(struct jup_disk *disk, const char *directory)
     return rc == JUP_EABSENT ? 0 : rc;
 }
 
-void jup_site_abandon(struct jup_local *local, struct jup_shard *shard)
+void jup_shard_dir_abandon(struct jup_local *local, struct jup_shard *shard)
 {
     if (!shard)
         return;
     jup_shard_retire(shard);
-    int rc = jup_site_erase(&local->disk, shard->directory);
+    int rc = jup_shard_dir_erase(&local->disk, shard->directory);
 
     if (!rc && !shard->place && !(rc = jup_disk_remove(&local->disk, shard->heap)))
         rc = jup_disk_remove(&local->disk, shard->buckets);
     if (rc)
-        jup_notify(&local->ground.notifier, "%s", jup_error_message());
+        jup_notify(&local->env.notifier, "%s", jup_error_message());
 }
 
-int jup_local_publish(struct jup_local *local, struct jup_roster *roster)
+int jup_local_publish(struct jup_local *local, struct jup_shard_map *map)
 {
-    roster->last_serial = local->last_serial;
-    int rc = jup_layout_save(&local->ground, roster);
+    map->last_serial = local->last_serial;
+    int rc = jup_layout_save(&local->env, map);
 
     if (rc) {
-        jup_roster_free(roster, false);
+        jup_shard_map_free(map, false);
         return rc;
     }
-    local->ground.rack.shard_count = jup_roster_size(roster);
-    for (size_t i = 0; i < jup_roster_size(roster); i++)
-        jup_shard_share_cache(jup_roster_at(roster, i), &local->ground);
-    roster->older = local->roster;
-    local->roster = roster;
+    local->env.fd_pool.shard_count = jup_shard_map_size(map);
+    for (size_t i = 0; i < jup_shard_map_size(map); i++)
+        jup_shard_share_cache(jup_shard_map_at(map, i), &local->env);
+    map->older = local->map;
+    local->map = map;
     local->layout_unsaved = false;
     return 0;
 }
 
 int jup_local_save_layout(struct jup_local *local)
 {
-    struct jup_roster *roster;
+    struct jup_shard_map *map;
 
     if (!local->layout_unsaved || local->home.read_only)
         return 0;
-    int rc = jup_roster_copy(local->roster, &roster);
+    int rc = jup_shard_map_copy(local->map, &map);
 
     if (rc)
-        jup_roster_free(roster, false);
-    return rc ? rc : jup_local_publish(local, roster);
+        jup_shard_map_free(map, false);
+    return rc ? rc : jup_local_publish(local, map);
 }
 
 int jup_local_note_growth(struct jup_local *local)
 {
-    struct jup_shard *first = local->roster->shards.items[0];
+    struct jup_shard *first = local->map->shards.items[0];
     struct jup_record record = {.type = JUP_RECORD_GROWN};
     uint8_t body[JUP_PAYLOAD_BODY_SIZE(0)];
     struct jup_shard_stats stats;

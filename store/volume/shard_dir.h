@@ -11,17 +11,18 @@ int jup_local_check_descriptors(struct jup_local *local, size_t shard_count);
  */
 int jup_local_recognize(struct jup_local *local, const struct jup_shard *shard);
 
-/* Makes a shard that the store will close and free. Call these two with the upkeep, or at open. */
-int jup_site_enlist(struct jup_local *local, uint32_t id, const char *place,
-                    struct jup_shard **shard);
+/* Makes a shard that the store will close and free. Call these two with the maintenance, or at
+ * open. */
+int jup_shard_dir_register(struct jup_local *local, uint32_t id, const char *place,
+                           struct jup_shard **shard);
 
 /* Makes and opens an empty one in parent/name, or if that is in use or unique is set, name-ID. */
-int jup_site_create(struct jup_local *local, const char *parent, const char *name, bool unique,
-                    struct jup_shard **shard);
+int jup_shard_dir_create(struct jup_local *local, const char *parent, const char *name, bool unique,
+                         struct jup_shard **shard);
 
 /* Removes a shard's files. The second is for one that is open, and only says what fails. */
-int jup_site_erase(struct jup_disk *disk, const char *directory);
-void jup_site_abandon(struct jup_local *local, struct jup_shard *shard);
+int jup_shard_dir_erase(struct jup_disk *disk, const char *directory);
+void jup_shard_dir_abandon(struct jup_local *local, struct jup_shard *shard);
 
 /* With write_lock: saves the layout, if that is due. */
 int jup_local_save_layout(struct jup_local *local);

@@ -9,13 +9,13 @@ static bool is_counted(const struct jup_io_space *disks, size_t count, struct ju
     return false;
 }
 
-static int add_space(const struct jup_roster *roster, struct jup_stats *stats)
+static int add_space(const struct jup_shard_map *map, struct jup_stats *stats)
 {
     JUP_ARRAY(struct jup_io_space) disks = {0};
     int rc = 0;
 
-    for (size_t i = 0; !rc && i < roster->shards.count; i++) {
-        struct jup_log *log = roster->shards.items[i]->log;
+    for (size_t i = 0; !rc && i < map->shards.count; i++) {
+        struct jup_log *log = map->shards.items[i]->log;
         struct jup_io_space space = {0};
 
         if (!log || (rc = jup_log_space(log, &space)) ||
@@ -29,13 +29,13 @@ static int add_space(const struct jup_roster *roster, struct jup_stats *stats)
     return rc;
 }
 
-static int add_shard(const struct jup_roster *roster, size_t number, struct jup_stats *stats)
+static int add_shard(const struct jup_shard_map *map, size_t number, struct jup_stats *stats)
 {
-    struct jup_shard *shard = jup_roster_at(roster, number);
+    struct jup_shard *shard = jup_shard_map_at(map, number);
     struct jup_shard_stats own;
     int rc = shard->log ? jup_shard_stats(shard, &own) : 0;
 
-    stats->shards_unavailable += !shard->log && shard != roster->mirror;
+    stats->shards_unavailable += !shard->log && shard != map->mirror;
     if (rc || !shard->log)
         return rc;
     stats->blocks += own.totals.blocks;
@@ -46,7 +46,7 @@ static int add_shard(const struct jup_roster *roster, size_t number, struct jup_
     stats->buckets += own.index.buckets;
     stats->heap_depth = JUP_MAX(stats->heap_depth, own.index.depth);
     stats->index_bytes += own.index.bytes;
-    if (shard == roster->catalog) {
+    if (shard == map->catalog) {
         stats->pins = own.totals.pins;
         stats->names = own.totals.names;
         stats->named_ns = (uint64_t)own.totals.named_ns;
@@ -58,20 +58,20 @@ static int add_shard(const struct jup_roster *roster, size_t number, struct jup_
 int jup_local_stats(struct jup_store *store, struct jup_stats *stats)
 {
     struct jup_local *local = jup_local_of(store);
-    const struct jup_roster *roster = local->roster;
+    const struct jup_shard_map *map = local->map;
     struct jup_members *members = &local->members;
     struct jup_health health = jup_local_health(store);
     int rc = 0;
 
     *stats = (struct jup_stats){
-        .last_serial = JUP_MIN(roster->last_serial, local->durable_serial), /* if a shard is away */
+        .last_serial = JUP_MIN(map->last_serial, local->durable_serial), /* if a shard is away */
         .faults = health.faults,
         .scrubbed_ns = (uint64_t)health.scrubbed_ns,
         .clean_scrub_ns = (uint64_t)health.clean_ns,
         .damage_ns = (uint64_t)health.damage_ns,
         .duplicate_bytes = local->duplicate_bytes,
-        .shards = roster->shards.count,
-        .sets = roster->sets.count,
+        .shards = map->shards.count,
+        .sets = map->sets.count,
         .gc_ns = (uint64_t)health.gc_ns,
         .gc_freed_bytes = health.gc_freed_bytes,
         .repaired_blocks = members->repaired_blocks,
@@ -84,10 +84,10 @@ int jup_local_stats(struct jup_store *store, struct jup_stats *stats)
     for (; stats->peers < members->peer_count; stats->peers++)
         stats->peers_up += members->peers[stats->peers].state == JUP_PEER_UP;
     pthread_mutex_unlock(&members->lock);
-    for (size_t i = 0; !rc && i < jup_roster_size(roster); i++)
-        rc = add_shard(roster, i, stats);
+    for (size_t i = 0; !rc && i < jup_shard_map_size(map); i++)
+        rc = add_shard(map, i, stats);
     jup_tier_stats(local, stats);
-    return rc ? rc : add_space(roster, stats);
+    return rc ? rc : add_space(map, stats);
 }
 
 static int describe(struct jup_shard *shard, struct jup_shard_info *info)
@@ -109,15 +109,15 @@ static int describe(struct jup_shard *shard, struct jup_shard_info *info)
 
 int jup_local_list_shards(struct jup_store *store, jup_shard_fn *each, void *context)
 {
-    const struct jup_roster *roster = jup_local_of(store)->roster;
+    const struct jup_shard_map *map = jup_local_of(store)->map;
     int rc = 0;
 
-    for (unsigned number = 0, set = 0; !rc && number < roster->shards.count; number++) {
-        set += number == roster->sets.items[set].first + roster->sets.items[set].count;
+    for (unsigned number = 0, set = 0; !rc && number < map->shards.count; number++) {
+        set += number == map->sets.items[set].first + map->sets.items[set].count;
         struct jup_shard_info info = {
-            .number = number, .set = set, .cap_bytes = roster->sets.items[set].shard_bytes};
+            .number = number, .set = set, .cap_bytes = map->sets.items[set].shard_bytes};
 
-        if (!(rc = describe(roster->shards.items[number], &info)))
+        if (!(rc = describe(map->shards.items[number], &info)))
             rc = each(context, &info);
     }
     return rc;
@@ -126,7 +126,7 @@ int jup_local_list_shards(struct jup_store *store, jup_shard_fn *each, void *con
 void jup_local_vitals(struct jup_store *store, struct jup_vitals *vitals)
 {
     struct jup_local *local = jup_local_of(store);
-    const struct jup_roster *roster = local->roster;
+    const struct jup_shard_map *map = local->map;
 
     *vitals = (struct jup_vitals){.refused_ns = local->meters[JUP_CALL_WRITE].refused_ns,
                                   .sync_failed = local->disk.sync_errno != 0,
@@ -134,6 +134,6 @@ void jup_local_vitals(struct jup_store *store, struct jup_vitals *vitals)
                                   .is_hurt = jup_trust_knows(&local->trust, JUP_LOSS_HURT)};
     for (size_t call = 0; call < JUP_CALL_KINDS; call++)
         vitals->traffic[call] = jup_meter_read(&local->meters[call]);
-    for (size_t i = 0; i < jup_roster_size(roster); i++)
-        jup_shard_add_shape(jup_roster_at(roster, i), &vitals->shape);
+    for (size_t i = 0; i < jup_shard_map_size(map); i++)
+        jup_shard_add_shape(jup_shard_map_at(map, i), &vitals->shape);
 }

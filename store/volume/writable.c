@@ -12,13 +12,13 @@ static int probe_path(struct jup_disk *disk, const char *path)
 static int probe_log(struct jup_disk *disk, const char *directory)
 {
     jup_extent_numbers numbers = {0};
-    int rc = jup_shelf_survey(disk, directory, &numbers, NULL);
+    int rc = jup_log_dir_list(disk, directory, &numbers, NULL);
 
     if (rc || numbers.count == 0) {
         free(numbers.items);
         return rc == JUP_ENOMEM ? rc : 0;
     }
-    char *last = jup_shelf_path(directory, numbers.items[numbers.count - 1]);
+    char *last = jup_log_dir_path(directory, numbers.items[numbers.count - 1]);
 
     rc = last ? probe_path(disk, directory) : JUP_ENOMEM;
     if (!rc)
@@ -31,21 +31,21 @@ static int probe_log(struct jup_disk *disk, const char *directory)
 int jup_home_probe(const struct jup_home *home, const struct jup_config *config)
 {
     struct jup_disk *disk = home->directory.disk;
-    struct jup_roster *roster = NULL;
+    struct jup_shard_map *map = NULL;
     int rc = probe_path(disk, config->directory);
 
     if (rc)
         return rc;
 
     /* A layout that cannot be loaded is reported when the shards are opened. */
-    rc = jup_layout_load(&(struct jup_ground){.config = config, .home = home}, &roster,
+    rc = jup_layout_load(&(struct jup_shard_env){.config = config, .home = home}, &map,
                          &(bool){false});
-    size_t count = rc ? 0 : jup_roster_size(roster);
+    size_t count = rc ? 0 : jup_shard_map_size(map);
 
     rc = rc == JUP_ENOMEM ? rc : 0;
     for (size_t i = 0; !rc && i < count; i++)
-        rc = probe_log(disk, jup_roster_at(roster, i)->data);
-    jup_roster_free(roster, true);
+        rc = probe_log(disk, jup_shard_map_at(map, i)->data);
+    jup_shard_map_free(map, true);
     return rc;
 }
 

@@ -10,11 +10,12 @@
 #include "store/cloud/tier/job.h"
 
 enum kind {
-    SUPER,        /* all between the preamble and the checksum */
-    ACCORD,       /* the same of the file `cloud`, as a piece, and then its superblock */
-    SEGMENT,      /* all after the preamble */
-    SEALED_ITEMS, /* each a row less its checksum, then two pieces: what follows it, and a body */
-    KEY,          /* the file */
+    SUPER,           /* all between the preamble and the checksum */
+    STATE,           /* the same of the file `cloud`, as a piece, and then its superblock */
+    SEGMENT,         /* all after the preamble */
+    ENCRYPTED_ITEMS, /* each a row less its checksum, then two pieces: what follows it, and a body
+                      */
+    KEY,             /* the file */
     KINDS
 };
 
@@ -29,7 +30,7 @@ static struct jup_buffer file_around(const char *magic, struct jup_cursor input,
     jup_preamble_pack(file.data, magic, &the_identity);
     input_fill(&input, file.data + JUP_PREAMBLE_SIZE, input.left);
     if (has_crc)
-        jup_crc_seal(0, file.data, file.size);
+        jup_crc_set(0, file.data, file.size);
     return file;
 }
 
@@ -68,12 +69,12 @@ static struct jup_home scratch_home(char path[SCRATCH_PATH_SIZE])
                              .identity = the_identity};
 }
 
-static bool run_accord(struct jup_cursor input)
+static bool run_state(struct jup_cursor input)
 {
     struct jup_home home = scratch_home((char[SCRATCH_PATH_SIZE]){0});
     struct jup_cursor fields = piece_take(&input);
     struct jup_buffer inner = file_around("JUPITERu", input, true), both = {0};
-    struct jup_accord accord = {0}, again = {0};
+    struct jup_tier_state state = {0}, again = {0};
     struct jup_super super = {0};
 
     jup_buffer_add(&both, fields.at, fields.left);
@@ -81,14 +82,14 @@ static bool run_accord(struct jup_cursor input)
     struct jup_buffer file = file_around("JUPITERt", jup_cursor_over(both.data, both.size), true);
 
     file_save(SCRATCH("cloud"), &file);
-    bool sound = accepted(jup_accord_load(&home, &accord, &super));
+    bool sound = accepted(jup_tier_state_load(&home, &state, &super));
 
     if (sound) {
-        require_ok(jup_accord_save(&home, &accord, &super));
+        require_ok(jup_tier_state_save(&home, &state, &super));
         jup_super_free(&super);
-        require_ok(jup_accord_load(&home, &again, &super));
-        require(again.role == accord.role && again.level_serial == accord.level_serial);
-        require(!strcmp(again.url, accord.url) && !strcmp(again.endpoint, accord.endpoint));
+        require_ok(jup_tier_state_load(&home, &again, &super));
+        require(again.role == state.role && again.uploaded_serial == state.uploaded_serial);
+        require(!strcmp(again.url, state.url) && !strcmp(again.endpoint, state.endpoint));
     }
     jup_super_free(&super);
     jup_buffer_free(&file);
@@ -98,13 +99,13 @@ static bool run_accord(struct jup_cursor input)
 }
 
 static bool expand_all(const struct jup_buffer *bytes, const struct jup_contents *contents,
-                       struct jup_sealer *sealer)
+                       struct jup_cipher *cipher)
 {
     struct jup_coder coder = {0};
     bool sound = true;
 
     for (size_t i = 0; i < contents->objects.count; i++) {
-        const struct jup_object *object = &contents->objects.items[i];
+        const struct jup_packed_record *object = &contents->objects.items[i];
         const struct jup_buffer *place =
             jup_record_is_bulk(&object->record) ? bytes : &contents->inner;
 
@@ -115,7 +116,7 @@ static bool expand_all(const struct jup_buffer *bytes, const struct jup_contents
         void *body = exact_copy(place->data + object->offset, object->size);
         void *raw = exact_allocate(object->record.raw_size);
 
-        sound &= accepted(jup_object_expand(object, body, sealer, &coder, raw));
+        sound &= accepted(jup_packed_record_expand(object, body, cipher, &coder, raw));
         free(raw);
         free(body);
     }
@@ -140,7 +141,7 @@ static void check_moved(const struct jup_buffer *bytes, const struct jup_manifes
 static bool run_segment(struct jup_cursor input)
 {
     struct jup_buffer bytes = file_around("JUPITERg", input, false);
-    struct jup_sealer sealer = {.secrets = &secrets};
+    struct jup_cipher cipher = {.secrets = &secrets};
     struct jup_manifest manifest = {0};
     struct jup_contents contents = {0};
     bool sound =
@@ -148,25 +149,26 @@ static bool run_segment(struct jup_cursor input)
 
     if (sound)
         check_moved(&bytes, &manifest);
-    sound = sound && accepted(jup_contents_open(&contents, &manifest, &sealer)) &&
-            expand_all(&bytes, &contents, &sealer);
+    sound = sound && accepted(jup_contents_open(&contents, &manifest, &cipher)) &&
+            expand_all(&bytes, &contents, &cipher);
     jup_contents_free(&contents);
     jup_manifest_free(&manifest);
-    jup_sealer_free(&sealer);
+    jup_cipher_free(&cipher);
     jup_buffer_free(&bytes);
     return sound;
 }
 
 /* Seals at the end of a buffer, and vouches for all of that from `start` on. */
-static void add_sealed(struct jup_buffer *to, size_t start, uint32_t counter, struct jup_span text)
+static void add_encrypted(struct jup_buffer *to, size_t start, uint32_t counter,
+                          struct jup_span text)
 {
-    struct jup_sealer sealer = {.secrets = &secrets};
+    struct jup_cipher cipher = {.secrets = &secrets};
     size_t clear_size = to->size - start;
     uint8_t *out = buffer_grow(to, text.size + JUP_TAG_SIZE);
 
-    require_ok(jup_seal(&sealer, &(struct jup_nonce){.counter = counter},
-                        (struct jup_span){out - clear_size, clear_size}, text, text.size, out));
-    jup_sealer_free(&sealer);
+    require_ok(jup_encrypt(&cipher, &(struct jup_nonce){.counter = counter},
+                           (struct jup_span){out - clear_size, clear_size}, text, text.size, out));
+    jup_cipher_free(&cipher);
 }
 
 static void add_item(struct jup_buffer *bodies, struct jup_buffer *table, struct jup_cursor *input)
@@ -175,7 +177,7 @@ static void add_item(struct jup_buffer *bodies, struct jup_buffer *table, struct
     size_t start = table->size;
 
     input_fill(input, buffer_grow(&text, JUP_ROW_SIZE), JUP_ROW_SIZE - JUP_CRC_SIZE);
-    jup_crc_seal(0, text.data, JUP_ROW_SIZE);
+    jup_crc_set(0, text.data, JUP_ROW_SIZE);
     struct jup_cursor inner = piece_take(input), body = piece_take(input);
 
     jup_buffer_add(&text, inner.at, inner.left);
@@ -183,13 +185,13 @@ static void add_item(struct jup_buffer *bodies, struct jup_buffer *table, struct
     jup_buffer_add_int(table, 4, body.left ? body.left + JUP_TAG_SIZE : 0);
     buffer_grow(table, 2 + JUP_SALT_SIZE + 4); /* no references, and a nonce of zeros */
     jup_buffer_add_int(table, 4, text.size + JUP_TAG_SIZE);
-    add_sealed(table, start, 0, (struct jup_span){text.data, text.size});
+    add_encrypted(table, start, 0, (struct jup_span){text.data, text.size});
     if (body.left)
-        add_sealed(bodies, bodies->size, 1, (struct jup_span){body.at, body.left});
+        add_encrypted(bodies, bodies->size, 1, (struct jup_span){body.at, body.left});
     jup_buffer_free(&text);
 }
 
-static struct jup_buffer seal_items(struct jup_cursor input)
+static struct jup_buffer encrypt_items(struct jup_cursor input)
 {
     struct jup_buffer segment = {0}, table = {0};
 
@@ -201,9 +203,9 @@ static struct jup_buffer seal_items(struct jup_cursor input)
     return segment;
 }
 
-static bool run_sealed_items(struct jup_cursor input)
+static bool run_encrypted_items(struct jup_cursor input)
 {
-    struct jup_buffer segment = seal_items(input);
+    struct jup_buffer segment = encrypt_items(input);
     bool sound = run_segment(jup_cursor_over(segment.data, segment.size));
 
     jup_buffer_free(&segment);
@@ -225,8 +227,8 @@ static bool run_key(struct jup_cursor input)
 
 bool fuzz_run(struct jup_cursor input)
 {
-    static bool (*const runs[KINDS])(struct jup_cursor) = {run_super, run_accord, run_segment,
-                                                           run_sealed_items, run_key};
+    static bool (*const runs[KINDS])(struct jup_cursor) = {run_super, run_state, run_segment,
+                                                           run_encrypted_items, run_key};
     uint64_t kind = jup_cursor_int(&input, 1);
 
     return !input.failed && runs[kind % KINDS](input);
@@ -245,15 +247,15 @@ static void add_super(struct jup_buffer *seed, uint64_t segment_count)
     jup_super_free(&super);
 }
 
-static void seed_accord(struct jup_buffer *seed)
+static void seed_state(struct jup_buffer *seed)
 {
     struct jup_home home = scratch_home((char[SCRATCH_PATH_SIZE]){0});
-    struct jup_accord accord = {.role = JUP_CLOUD_WRITER, .url = "s3://a/b", .endpoint = "c"};
+    struct jup_tier_state state = {.role = JUP_CLOUD_WRITER, .url = "s3://a/b", .endpoint = "c"};
 
-    require_ok(jup_accord_save(&home, &accord, &(struct jup_super){0}));
+    require_ok(jup_tier_state_save(&home, &state, &(struct jup_super){0}));
     struct jup_buffer file = file_load(SCRATCH("cloud"));
 
-    jup_buffer_add_int(seed, 1, ACCORD);
+    jup_buffer_add_int(seed, 1, STATE);
     piece_add(seed, file.data + JUP_PREAMBLE_SIZE, file.size - JUP_PREAMBLE_SIZE - JUP_CRC_SIZE);
     add_super(seed, 1);
     seed_emit(seed);
@@ -280,9 +282,9 @@ static void seed_segments(struct jup_buffer *seed)
         piece_add(&items, text, is_apart ? 0 : record.stored_size);
         piece_add(&items, text, is_apart ? record.stored_size : 0);
     }
-    struct jup_buffer segment = seal_items(jup_cursor_over(items.data, items.size));
+    struct jup_buffer segment = encrypt_items(jup_cursor_over(items.data, items.size));
 
-    jup_buffer_add_int(seed, 1, SEALED_ITEMS);
+    jup_buffer_add_int(seed, 1, ENCRYPTED_ITEMS);
     jup_buffer_add(seed, items.data, items.size);
     seed_emit(seed);
     jup_buffer_add_int(seed, 1, SEGMENT);
@@ -297,7 +299,7 @@ static void seed_key(struct jup_buffer *seed, const char *start, size_t size)
     uint8_t bytes[128] = {1};
     char digits[3];
 
-    jup_crc_seal(0, bytes, size + JUP_CRC_SIZE);
+    jup_crc_set(0, bytes, size + JUP_CRC_SIZE);
     jup_buffer_add_int(seed, 1, KEY);
     jup_buffer_add(seed, start, strlen(start));
     for (size_t i = 0; i < size + JUP_CRC_SIZE; i++)
@@ -312,7 +314,7 @@ void fuzz_seed(struct jup_buffer *seed)
         add_super(seed, segment_count);
         seed_emit(seed);
     }
-    seed_accord(seed);
+    seed_state(seed);
     seed_segments(seed);
     seed_key(seed, "jupiter-cloud-key-1 plain ", JUP_SECRET_SIZE);
     seed_key(seed, "jupiter-cloud-key-1 scrypt ",

@@ -21,7 +21,7 @@ static bool parse(struct jup_config *config, const void *text, size_t size)
 /* The limits in jupiter.conf(5). */
 static void check_limits(const struct jup_config *config)
 {
-    struct jup_address address;
+    struct jup_net_address address;
 
     require(config->bucket_bytes >= 64 && config->bucket_bytes <= 64 * JUP_KIB);
     require(config->fp_bytes >= 1 && config->fp_bytes <= 16);
@@ -37,7 +37,7 @@ static void check_limits(const struct jup_config *config)
                 config->grants.items[i].role <= JUP_ROLE_PEER);
     require(config->listen.count <= JUP_LISTEN_MAX && config->tls.count <= JUP_LISTEN_MAX);
     for (size_t i = 0; i < config->listen.count; i++) {
-        require_ok(jup_address_parse(config->listen.addresses[i], &address));
+        require_ok(jup_net_address_parse(config->listen.addresses[i], &address));
         require(address.host[0] && strtoul(address.port, NULL, 10) <= 65535);
     }
 }

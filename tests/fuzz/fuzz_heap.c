@@ -55,7 +55,7 @@ static void save_files(const struct jup_index_options *options, struct jup_curso
         memcpy(heap.data + heap.size - pages * LISTED_PAGE_SIZE + 1, page, JUP_CRC_SIZE);
     }
     buffer_grow(&heap, JUP_CRC_SIZE);
-    jup_crc_seal(0, heap.data, heap.size);
+    jup_crc_set(0, heap.data, heap.size);
     file_save(options->heap_path, &heap);
     file_save(options->buckets_path, &buckets);
     jup_buffer_free(&heap);
@@ -65,7 +65,7 @@ static void save_files(const struct jup_index_options *options, struct jup_curso
 /* Lists every address. The buckets of a tree cover all keys, in order. */
 static bool scan_all(struct jup_index *index, jup_addresses *found)
 {
-    for (unsigned tree = 0; tree < JUP_INDEX_TREES; tree++) {
+    for (unsigned tree = 0; tree < JUP_INDEX_KEYSPACES; tree++) {
         uint64_t cursor = 0;
 
         do {

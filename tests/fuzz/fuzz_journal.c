@@ -38,7 +38,7 @@ static int count_pin(void *count, const struct jup_score *score)
 static void check_merged(struct jup_store *store, struct jup_cursor input)
 {
     struct jup_stats before = stats_of(store);
-    struct jup_excerpt excerpt = {0};
+    struct jup_journal_batch batch = {0};
     struct jup_buffer own = {0};
     uint64_t pins = 0;
 
@@ -50,8 +50,8 @@ static void check_merged(struct jup_store *store, struct jup_cursor input)
                           &(struct jup_gc_tally){0}));
     require_ok(jup_store_reindex(store, NULL, &(struct jup_check_tally){0}));
     require(stats_of(store).pins == before.pins && stats_of(store).names == before.names);
-    while (!excerpt.at_end)
-        require_ok(jup_journal_read(store, &excerpt, &own));
+    while (!batch.at_end)
+        require_ok(jup_journal_read(store, &batch, &own));
     expect_no_news(store, own.data, own.size);
     expect_no_news(store, input.at, input.left);
     jup_buffer_free(&own);

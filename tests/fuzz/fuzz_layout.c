@@ -9,17 +9,17 @@ static struct jup_buffer file_around(struct jup_cursor input)
     jup_preamble_pack(buffer_grow(&file, JUP_PREAMBLE_SIZE), "JUPITERl", &the_identity);
     jup_buffer_add(&file, input.at, input.left);
     buffer_grow(&file, JUP_CRC_SIZE);
-    jup_crc_seal(0, file.data, file.size);
+    jup_crc_set(0, file.data, file.size);
     return file;
 }
 
-static void check_routes(const struct jup_roster *roster)
+static void check_routes(const struct jup_shard_map *map)
 {
     struct jup_score score;
     size_t next = 0;
 
-    for (size_t i = 0; i < roster->sets.count; i++) {
-        const struct jup_set *set = &roster->sets.items[i];
+    for (size_t i = 0; i < map->sets.count; i++) {
+        const struct jup_set *set = &map->sets.items[i];
 
         require(set->first == next);
         next += set->count;
@@ -28,38 +28,38 @@ static void check_routes(const struct jup_roster *roster)
             require(jup_set_route(set, &score) >= set->first && jup_set_route(set, &score) < next);
         }
     }
-    require(next && next == roster->shards.count);
+    require(next && next == map->shards.count);
 }
 
 /* A shard's directory may come to be erased, so it must never be the store's own. */
-static void check_places(const struct jup_roster *roster)
+static void check_places(const struct jup_shard_map *map)
 {
-    require(roster->generation && roster->catalog->place && roster->mirror->place);
-    for (size_t i = 0; i < jup_roster_size(roster); i++) {
-        const struct jup_shard *shard = jup_roster_at(roster, i);
+    require(map->generation && map->catalog->place && map->mirror->place);
+    for (size_t i = 0; i < jup_shard_map_size(map); i++) {
+        const struct jup_shard *shard = jup_shard_map_at(map, i);
 
         require(shard->id ? shard->place && *shard->place : !shard->place);
     }
 }
 
-static void check_saved(const struct jup_ground *ground, const struct jup_roster *roster)
+static void check_saved(const struct jup_shard_env *env, const struct jup_shard_map *map)
 {
-    struct jup_roster *again;
+    struct jup_shard_map *again;
 
-    require_ok(jup_layout_save(ground, roster));
+    require_ok(jup_layout_save(env, map));
     struct jup_buffer file = file_load(SCRATCH("layout"));
 
-    require_ok(jup_layout_unpack(ground, "layout", &file, &again));
-    require(again->generation == roster->generation && again->last_serial == roster->last_serial);
+    require_ok(jup_layout_unpack(env, "layout", &file, &again));
+    require(again->generation == map->generation && again->last_serial == map->last_serial);
     require(bytes_equal(again->sets.items, again->sets.count * sizeof(struct jup_set),
-                        roster->sets.items, roster->sets.count * sizeof(struct jup_set)));
-    for (size_t i = 0; i < jup_roster_size(roster); i++) {
-        const struct jup_shard *a = jup_roster_at(roster, i), *b = jup_roster_at(again, i);
+                        map->sets.items, map->sets.count * sizeof(struct jup_set)));
+    for (size_t i = 0; i < jup_shard_map_size(map); i++) {
+        const struct jup_shard *a = jup_shard_map_at(map, i), *b = jup_shard_map_at(again, i);
 
         require(a->id == b->id && a->noted_away == b->noted_away);
         require(strcmp(a->directory, b->directory) == 0);
     }
-    jup_roster_free(again, true);
+    jup_shard_map_free(again, true);
     jup_buffer_free(&file);
 }
 
@@ -67,20 +67,20 @@ bool fuzz_run(struct jup_cursor input)
 {
     struct jup_config config;
     struct jup_home home = {.directory.disk = quick_disk(), .identity = the_identity};
-    struct jup_ground ground = {.config = &config, .home = &home};
+    struct jup_shard_env env = {.config = &config, .home = &home};
     struct jup_buffer file = file_around(input);
     struct jup_buffer exact = {.data = exact_copy(file.data, file.size), .size = file.size};
-    struct jup_roster *roster;
+    struct jup_shard_map *map;
 
     require_ok(jup_config_init(&config, SCRATCH(".")));
-    bool sound = accepted(jup_layout_unpack(&ground, "layout", &exact, &roster));
+    bool sound = accepted(jup_layout_unpack(&env, "layout", &exact, &map));
 
     if (sound) {
-        check_routes(roster);
-        check_places(roster);
-        check_saved(&ground, roster); /* no shard is open, so only the store's copy is written */
+        check_routes(map);
+        check_places(map);
+        check_saved(&env, map); /* no shard is open, so only the store's copy is written */
     }
-    jup_roster_free(roster, true);
+    jup_shard_map_free(map, true);
     jup_config_free(&config);
     jup_buffer_free(&file);
     free(exact.data);

@@ -77,7 +77,7 @@ static void check_extent(struct image *image, const jup_map *map, unsigned destr
     size_t map_size = jup_map_size(map->count);
     struct jup_extent extent = {.map = *map, .stamp = image->stamp, .first_serial = 1};
 
-    jup_extent_pack_header(&extent, &(struct jup_owner){.store = the_identity}, image->bytes.data);
+    jup_extent_pack_header(&extent, &(struct jup_log_id){.store = the_identity}, image->bytes.data);
     jup_map_pack(map, &image->stamp, &image->bytes);
     add_runs(image, map);
     jup_map_pack(map, &image->stamp, &image->bytes);
@@ -112,7 +112,7 @@ bool fuzz_run(struct jup_cursor input)
     memcpy(bytes, image.stamp.mark, JUP_MARK_SIZE);
     input_fill(&input, bytes + JUP_MARK_SIZE, runs_size);
     jup_save(bytes + size - JUP_MAP_TRAILER_SIZE, 4, runs_size / 8);
-    jup_crc_seal(image.stamp.seed, bytes, size);
+    jup_crc_set(image.stamp.seed, bytes, size);
     bool sound = accepted(jup_map_unpack(&map, &image.stamp, bytes, size));
 
     require(sound == (map.count > 0));

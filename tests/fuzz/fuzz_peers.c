@@ -14,14 +14,14 @@ static void make_store(struct jup_cursor input)
     require_ok(jup_store_close(store));
     jup_buffer_add(&file, input.at, input.left);
     buffer_grow(&file, JUP_CRC_SIZE);
-    jup_crc_seal(0, file.data, file.size);
+    jup_crc_set(0, file.data, file.size);
     file_save(SCRATCH("peers"), &file);
     jup_buffer_free(&file);
 }
 
 static int describe(void *list, const struct jup_peer_info *peer)
 {
-    require(!peer->address || strlen(peer->address) < JUP_ADDRESS_SIZE);
+    require(!peer->address || strlen(peer->address) < JUP_NET_ADDRESS_SIZE);
     jup_buffer_add_score(list, &peer->id);
     jup_buffer_add_int(list, 8, (uint64_t)peer->seen_ns);
     jup_buffer_add_int(list, 8, peer->position);
@@ -76,7 +76,7 @@ void fuzz_seed(struct jup_buffer *seed)
             piece_add(seed, "peer:17038", i ? 10 : 0);
         }
         jup_position_pack(&(struct jup_position){.serial = count - 1U}, seed);
-        memset(buffer_grow(seed, 16 * JUP_STINTS_MAX), count, 16 * JUP_STINTS_MAX);
+        memset(buffer_grow(seed, 16 * JUP_INCARNATIONS_MAX), count, 16 * JUP_INCARNATIONS_MAX);
         seed_emit(seed);
     }
 }

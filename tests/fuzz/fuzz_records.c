@@ -219,7 +219,7 @@ static bool check_store(const jup_records *records)
 /* Such a directory is refused as a store. */
 static bool is_of_a_shard(void)
 {
-    struct jup_owner owner;
+    struct jup_log_id owner;
 
     return !jup_extent_identify(quick_disk(), SCRATCH("data/000001"), &owner) && owner.shard;
 }

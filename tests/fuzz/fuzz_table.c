@@ -18,7 +18,7 @@ static void add_row(struct image *image, struct jup_record record, uint32_t offs
     /* An address has no room for the offset's top bits. */
     jup_row_pack(&image->stamp, &record, row);
     jup_save(row, 4, offset);
-    jup_crc_seal(image->stamp.seed, row, JUP_ROW_SIZE);
+    jup_crc_set(image->stamp.seed, row, JUP_ROW_SIZE);
 }
 
 static void check_found(struct jup_extent *extent, struct jup_record wanted,

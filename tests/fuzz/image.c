@@ -17,8 +17,8 @@ struct image image_begin(void)
 
 void image_seal_start(struct image *image)
 {
-    jup_crc_seal(0, image->bytes.data, JUP_PREAMBLE_SIZE);
-    jup_crc_seal(0, image->bytes.data + JUP_PREAMBLE_SIZE, JUP_EXTENT_START - JUP_PREAMBLE_SIZE);
+    jup_crc_set(0, image->bytes.data, JUP_PREAMBLE_SIZE);
+    jup_crc_set(0, image->bytes.data + JUP_PREAMBLE_SIZE, JUP_EXTENT_START - JUP_PREAMBLE_SIZE);
 }
 
 void image_add_header(struct image *image, struct jup_record *record)
@@ -35,7 +35,7 @@ int image_open(const struct image *image, struct jup_extent *extent)
     require_ok(jup_disk_make_directory(quick_disk(), SCRATCH("data")));
     file_save(path, &image->bytes);
     return jup_extent_open(extent, quick_disk(), path, JUP_IO_UPDATE,
-                           &(struct jup_owner){.store = the_identity}, image->stamp.extent);
+                           &(struct jup_log_id){.store = the_identity}, image->stamp.extent);
 }
 
 struct jup_record fields_take(struct jup_cursor *input)

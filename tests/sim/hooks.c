@@ -23,7 +23,7 @@ HOOK(jup_table_write);
 HOOK(jup_heap_split);
 HOOK(jup_pager_trim);
 HOOK(jup_index_checkpoint);
-HOOK(jup_shelf_remove);
+HOOK(jup_extent_cache_remove);
 
 static int64_t now_ns;
 static struct jup_config settings;
@@ -143,9 +143,9 @@ int hook_jup_index_checkpoint(struct jup_index *index, pthread_mutex_t *lock, co
     return rc;
 }
 
-int hook_jup_shelf_remove(struct jup_shelf *shelf, uint32_t number)
+int hook_jup_extent_cache_remove(struct jup_extent_cache *extents, uint32_t number)
 {
-    int rc = real_jup_shelf_remove(shelf, number);
+    int rc = real_jup_extent_cache_remove(extents, number);
 
     progress.removals += rc == 0;
     return rc;

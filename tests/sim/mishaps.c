@@ -53,7 +53,7 @@ static uint64_t run_world(uint64_t seed)
     world->collects = one_in(2);
     world->grows = one_in(4);
     if (world->grows && one_in(2) && world_open(world)) /* few get this far between two cuts */
-        upkeep_add_set(world);
+        maintenance_add_set(world);
     for (size_t cuts = 0; cuts < CUTS_PER_WORLD;) {
         run_until_halted(world);
         if (!world->only_cuts && one_in(2)) {

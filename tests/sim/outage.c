@@ -30,10 +30,10 @@ static struct world *sharded_world(uint64_t seed)
     for (size_t sets = 1 + random_below(2); sets--;) {
         for (size_t steps = random_below(2) * 8; steps--;)
             workload_use(world);
-        upkeep_add_set(world);
+        maintenance_add_set(world);
     }
     for (halt_soon(world, 256); !world->machine.halt.struck;)
-        (one_in(12) ? upkeep_collect : one_in(4) ? upkeep_forget : workload_use)(world);
+        (one_in(12) ? maintenance_collect : one_in(4) ? maintenance_forget : workload_use)(world);
     world_cut(world);
 
     /* A root that was never acknowledged is owed too, once it has been seen. */
@@ -49,12 +49,11 @@ static void list_places(const struct world *world, struct places *places)
     struct world *fork = world_fork(world);
 
     world_open(fork);
-    const struct jup_roster *roster = jup_local_of(fork->store)->roster;
+    const struct jup_shard_map *map = jup_local_of(fork->store)->map;
 
-    *places =
-        (struct places){.count = jup_roster_size(roster), .shard_count = roster->shards.count};
+    *places = (struct places){.count = jup_shard_map_size(map), .shard_count = map->shards.count};
     for (size_t i = 0; i < places->count; i++)
-        snprintf(places->paths[i], PATH_SIZE, "%s", jup_roster_at(roster, i)->directory);
+        snprintf(places->paths[i], PATH_SIZE, "%s", jup_shard_map_at(map, i)->directory);
     world_free(fork);
 }
 
@@ -78,7 +77,7 @@ static void go_on_without(struct world *world)
 
 static bool is_replaced(struct world *world, size_t number)
 {
-    return jup_local_of(world->store)->roster->shards.items[number]->log;
+    return jup_local_of(world->store)->map->shards.items[number]->log;
 }
 
 static void replace_and_heal(struct world *world, size_t number)
@@ -125,7 +124,7 @@ static void unplug(const struct world *start, const struct places *places, size_
         world_open(world);
         audit_reads(world);
     }
-    upkeep_collect_all(world);
+    maintenance_collect_all(world);
     world_cut(world);
     audit_after_cut(world);
     world_free(world);

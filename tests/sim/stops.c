@@ -30,7 +30,7 @@ static struct world *filled_world(uint64_t seed, size_t sets)
     world_open(world);
     for (size_t i = 0; i < FILLING_STEPS; i++) {
         if (sets && i == FILLING_STEPS / 2)
-            upkeep_add_set(world);
+            maintenance_add_set(world);
         workload_use(world);
     }
     world_close(world);
@@ -62,7 +62,7 @@ static bool stop_at(const struct world *start, work_fn *work, enum stop stop, ui
     for (size_t i = 0; i < 2; i++)
         workload_store(world, ledger_new_block(&world->ledger), JUP_WRITE_PIN);
     if (start->collects)
-        upkeep_collect_all(world);
+        maintenance_collect_all(world);
     world_cut(world);
     audit_after_cut(world);
     world_free(world);
@@ -86,8 +86,8 @@ static void stop_everywhere(struct world *start, work_fn *work)
 static void forget_and_collect(struct world *world)
 {
     for (size_t i = 0; i < 4; i++)
-        upkeep_forget(world);
-    upkeep_collect(world);
+        maintenance_forget(world);
+    maintenance_collect(world);
 }
 
 void test_gc(uint64_t seed, uint64_t count)
@@ -111,7 +111,7 @@ static struct world *wasteful_world(uint64_t seed)
     for (size_t i = 0; i < WASTING_STEPS; i++) {
         workload_store(world, ledger_new_block(&world->ledger), 0);
         if (one_in(4))
-            upkeep_forget(world);
+            maintenance_forget(world);
     }
     world_close(world);
     return world;
@@ -124,12 +124,12 @@ void test_emptied(uint64_t seed, uint64_t count)
         uint64_t removals = progress.removals;
 
         world_open(trial);
-        upkeep_collect_all(trial);
+        maintenance_collect_all(trial);
         world_free(trial);
         if (progress.removals == removals) {
             world_free(start);
         } else {
-            stop_everywhere(start, upkeep_collect_all);
+            stop_everywhere(start, maintenance_collect_all);
             count--;
         }
     }
@@ -180,14 +180,14 @@ void test_trust(uint64_t seed, uint64_t count)
 static void write_and_grow(struct world *world)
 {
     workload_use(world);
-    upkeep_add_set(world);
+    maintenance_add_set(world);
 }
 
 /* Even right after a cut, the first shard must not pass for the whole store. */
 static void grow_and_lose_layout(struct world *world)
 {
     world_open(world);
-    upkeep_add_set(world);
+    maintenance_add_set(world);
     world_cut(world);
     volume_move(&world->machine.volume, STORE_PATH "/layout", NULL);
     volume_move(&world->machine.volume, STORE_PATH "/data/layout", NULL);

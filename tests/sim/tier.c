@@ -125,14 +125,14 @@ static int count_extent(void *context, struct jup_extent *extent,
  */
 static void audit_counters(struct world *world)
 {
-    const struct jup_roster *roster = jup_local_of(world->store)->roster;
+    const struct jup_shard_map *map = jup_local_of(world->store)->map;
 
-    for (size_t i = 0; i < roster->shards.count; i++) {
-        struct jup_shard *shard = roster->shards.items[i];
+    for (size_t i = 0; i < map->shards.count; i++) {
+        struct jup_shard *shard = map->shards.items[i];
         struct count count = {.evicted_extent = shard->totals.evicted_extent};
         uint64_t stored_bytes = shard->totals.stored_bytes, resident_bytes = shard->resident_bytes;
 
-        require_ok(jup_survey(shard, count_extent, &count));
+        require_ok(jup_shard_scan_tables(shard, count_extent, &count));
         require(stored_bytes >= count.stored_bytes && resident_bytes >= count.resident_bytes &&
                     resident_bytes - count.resident_bytes <= stored_bytes - count.stored_bytes,
                 "shard %zu has %" PRIu64 " bytes, %" PRIu64 " of them here, but counts %" PRIu64
@@ -178,8 +178,9 @@ static void add_junk(void)
     cloud_keys keys = cloud_list(JUP_SUPERS);
     uint64_t last;
 
-    require(jup_parse_super_key(keys.items[keys.count - 1].text, &last), "there is no superblock");
-    cloud_save(jup_key_of_super(last + 1 + random_below(3)).text, "junk", random_below(5));
+    require(jup_object_key_parse_super(keys.items[keys.count - 1].text, &last),
+            "there is no superblock");
+    cloud_save(jup_object_key_of_super(last + 1 + random_below(3)).text, "junk", random_below(5));
     free(keys.items);
     seen.junk++;
 }
@@ -193,7 +194,7 @@ static void take_step(struct world *world)
     else if (!role_of(world) || draw < 45)
         workload_use(world);
     else if (draw < 65)
-        upkeep_forget(world);
+        maintenance_forget(world);
     else if (draw < 68)
         add_junk();
     else if (draw < 80)
@@ -203,9 +204,9 @@ static void take_step(struct world *world)
     else if (draw < 95)
         set_limit(world);
     else if (draw < 99)
-        upkeep_collect_all(world);
+        maintenance_collect_all(world);
     else
-        upkeep_add_set(world);
+        maintenance_add_set(world);
 }
 
 static void work_until_cut(struct world *world)

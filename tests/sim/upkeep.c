@@ -39,12 +39,12 @@ static void overtake(void *context)
 
     if (one_in(2)) {
         collect(world, &(struct jup_gc_options){.flags = JUP_GC_ALL});
-    } else if (local->roster->mirror) {
+    } else if (local->map->mirror) {
         world->damaged = true;
-        CALL(world, CALL_CHANGES, jup_catalog_renew(local, local->roster->mirror));
+        CALL(world, CALL_CHANGES, jup_catalog_renew(local, local->map->mirror));
         world->damaged = damaged;
     } else {
-        upkeep_add_set(world);
+        maintenance_add_set(world);
     }
     world->call = unpin;
 }
@@ -60,7 +60,7 @@ static void forget_pin(struct world *world)
             continue;
         item->pinned = false;
         item->unpin_asked = true;
-        if (!jup_local_of(world->store)->upkeep && one_in(2))
+        if (!jup_local_of(world->store)->maintenance && one_in(2))
             hooks_interpose(overtake, world);
         if (CALL(world, CALL_COMMITS, jup_store_unpin(world->store, &item->ref.score, 1)))
             item->pin_asked = item->unpin_asked = false;
@@ -89,7 +89,7 @@ static void forget_versions(struct world *world)
         history->versions[version].forgotten = true;
 }
 
-void upkeep_forget(struct world *world)
+void maintenance_forget(struct world *world)
 {
     (one_in(5) ? let_go : one_in(2) ? forget_pin : forget_versions)(world);
 }
@@ -101,14 +101,14 @@ static int meanwhile(void *context, const struct jup_gc_tally *tally)
 
     (void)tally;
     if (one_in(8)) {
-        (one_in(3) ? upkeep_forget : workload_use)(world);
+        (one_in(3) ? maintenance_forget : workload_use)(world);
         ledger_expose(&world->ledger);
     }
     world->call = collection;
     return one_in(128) ? JUP_ECANCELED : 0;
 }
 
-void upkeep_collect_in_use(struct world *world)
+void maintenance_collect_in_use(struct world *world)
 {
     collect(world, &(struct jup_gc_options){.flags = one_in(2) ? JUP_GC_ALL : 0,
                                             .progress = meanwhile,
@@ -134,7 +134,7 @@ static bool is_on_disk(const struct machine *machine, const struct item *item)
     return false;
 }
 
-void upkeep_collect_all(struct world *world)
+void maintenance_collect_all(struct world *world)
 {
     struct ledger *ledger = &world->ledger;
     bool reached[ITEMS_MAX] = {0};
@@ -161,23 +161,23 @@ void upkeep_collect_all(struct world *world)
     }
 }
 
-void upkeep_collect(struct world *world)
+void maintenance_collect(struct world *world)
 {
-    (one_in(2) ? upkeep_collect_all : upkeep_collect_in_use)(world);
+    (one_in(2) ? maintenance_collect_all : maintenance_collect_in_use)(world);
 }
 
-void upkeep_add_set(struct world *world)
+void maintenance_add_set(struct world *world)
 {
     static const char *const directories[] = {"/mnt/a", "/mnt/b"};
     const struct jup_local *local = jup_local_of(world->store);
     struct jup_set_options options = {.shards = 1 + random_below(SHARDS_MAX),
                                       .directories = directories};
 
-    if (local->roster->sets.count == SETS_MAX)
+    if (local->map->sets.count == SETS_MAX)
         return;
     options.directory_count = random_below(JUP_MIN(options.shards, JUP_COUNT(directories)) + 1);
     options.shard_bytes = one_in(2) ? 2 * JUP_KIB : 0;
-    options.flags = local->last_serial || local->roster->generation ? 0 : JUP_SET_FIRST;
+    options.flags = local->last_serial || local->map->generation ? 0 : JUP_SET_FIRST;
     world->capped |= options.shard_bytes;
 
     /* Past the public call, which takes no cap that so small a workload could reach. */

@@ -363,9 +363,9 @@ void workload_step(struct world *world)
     if (!world->store)
         world_open(world);
     else if (world->grows && one_in(12))
-        upkeep_add_set(world);
+        maintenance_add_set(world);
     else if (world->collects && one_in(4))
-        (one_in(3) ? upkeep_collect : upkeep_forget)(world);
+        (one_in(3) ? maintenance_collect : maintenance_forget)(world);
     else
         steps[i].take(world);
 }

@@ -93,10 +93,10 @@ static void hear_notice(void *context, const char *message)
 
 static bool lacks_a_shard(struct world *world)
 {
-    const struct jup_roster *roster = jup_local_of(world->store)->roster;
+    const struct jup_shard_map *map = jup_local_of(world->store)->map;
 
-    for (size_t i = 0; i < jup_roster_size(roster); i++)
-        if (!jup_roster_at(roster, i)->log)
+    for (size_t i = 0; i < jup_shard_map_size(map); i++)
+        if (!jup_shard_map_at(map, i)->log)
             return true;
     return false;
 }

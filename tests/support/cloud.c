@@ -143,7 +143,7 @@ static void check_named(struct jup_object_key key)
     if (object && (!object->is_removed || object->is_taken))
         return;
     fprintf(stderr, "%s names %s, which is not there\n",
-            jup_key_of_super(cloud.latest.generation).text, key.text);
+            jup_object_key_of_super(cloud.latest.generation).text, key.text);
     abort();
 }
 
@@ -152,9 +152,9 @@ static void check_latest(void)
     const struct jup_super *super = &cloud.latest;
 
     for (size_t i = 0; i < super->segments.count; i++)
-        check_named(jup_key_of_label(JUP_SEGMENTS, super->segments.items[i].label));
+        check_named(jup_object_key_of_label(JUP_SEGMENTS, super->segments.items[i].label));
     if (super->roots.label.generation)
-        check_named(jup_key_of_label(JUP_ROOTS, super->roots.label));
+        check_named(jup_object_key_of_label(JUP_ROOTS, super->roots.label));
 }
 
 static int do_create(const struct request *request)
@@ -168,7 +168,7 @@ static int do_create(const struct request *request)
                    ? JUP_ECONFLICT
                    : 0;
     put(request->key.text, bytes->data, bytes->size);
-    if (jup_parse_super_key(request->key.text, &generation) &&
+    if (jup_object_key_parse_super(request->key.text, &generation) &&
         generation > cloud.latest.generation) {
         set_bytes(&cloud.latest.bytes, bytes->data, bytes->size);
         must(jup_super_unpack(&cloud.latest, request->key.text));
@@ -483,13 +483,13 @@ cloud_keys cloud_list(const char *start)
 
 int cloud_clean(const char *endpoint, unsigned flags, struct jup_cloud_tally *tally)
 {
-    struct jup_vault vault;
-    int rc = jup_vault_open(&vault, cloud_connect,
-                            &(struct jup_s3_options){.url = CLOUD_URL, .endpoint = endpoint});
+    struct jup_bucket bucket;
+    int rc = jup_bucket_open(&bucket, cloud_connect,
+                             &(struct jup_s3_options){.url = CLOUD_URL, .endpoint = endpoint});
 
     *tally = (struct jup_cloud_tally){0};
     if (!rc)
-        rc = jup_vault_clean(&vault, &(struct jup_cloud_options){.flags = flags}, tally);
-    jup_vault_close(&vault);
+        rc = jup_bucket_clean(&bucket, &(struct jup_cloud_options){.flags = flags}, tally);
+    jup_bucket_close(&bucket);
     return rc;
 }

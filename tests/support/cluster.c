@@ -202,16 +202,16 @@ void node_wipe(struct node *node)
 
 void node_ask(struct node *node, struct node *peer)
 {
-    struct parcel *parcel = &node->parcels[peer - nodes];
+    struct segment_builder *segment_builder = &node->parcels[peer - nodes];
 
-    if (!reaches(node, peer) || parcel->is_on_its_way)
+    if (!reaches(node, peer) || segment_builder->is_on_its_way)
         return;
-    parcel->is_on_its_way = true;
-    parcel->asked_ms = jup_clock_steady_ms();
-    parcel->excerpt = (struct jup_excerpt){.position = view_of(node, peer)->position};
-    jup_buffer_clear(&parcel->changes);
-    assert_ok(jup_journal_read(peer->store, &parcel->excerpt, &parcel->changes));
-    view_of(peer, node)->taken_serial = parcel->excerpt.taken_serial;
+    segment_builder->is_on_its_way = true;
+    segment_builder->asked_ms = jup_clock_steady_ms();
+    segment_builder->batch = (struct jup_journal_batch){.position = view_of(node, peer)->position};
+    jup_buffer_clear(&segment_builder->changes);
+    assert_ok(jup_journal_read(peer->store, &segment_builder->batch, &segment_builder->changes));
+    view_of(peer, node)->taken_serial = segment_builder->batch.taken_serial;
 }
 
 static int go_on(void *context)
@@ -222,16 +222,16 @@ static int go_on(void *context)
 
 void node_merge(struct node *node, struct node *peer)
 {
-    struct parcel *parcel = &node->parcels[peer - nodes];
+    struct segment_builder *segment_builder = &node->parcels[peer - nodes];
 
-    if (!parcel->is_on_its_way)
+    if (!segment_builder->is_on_its_way)
         return;
-    parcel->is_on_its_way = false;
-    assert_ok(
-        jup_journal_merge(node->store, parcel->changes.data, parcel->changes.size, go_on, NULL));
-    view_of(node, peer)->position = parcel->excerpt.position;
-    if (parcel->excerpt.at_end)
-        view_of(node, peer)->caught_up_ms = parcel->asked_ms;
+    segment_builder->is_on_its_way = false;
+    assert_ok(jup_journal_merge(node->store, segment_builder->changes.data,
+                                segment_builder->changes.size, go_on, NULL));
+    view_of(node, peer)->position = segment_builder->batch.position;
+    if (segment_builder->batch.at_end)
+        view_of(node, peer)->caught_up_ms = segment_builder->asked_ms;
 }
 
 void node_pull(struct node *node, struct node *peer)

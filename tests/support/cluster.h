@@ -1,4 +1,5 @@
-/* Local stores that are each other's peers. The test stands in for the swarm, a step at a time. */
+/* Local stores that are each other's peers. The test stands in for the replicator, a step at a
+ * time. */
 #ifndef TEST_SUPPORT_CLUSTER_H
 #define TEST_SUPPORT_CLUSTER_H
 
@@ -8,10 +9,10 @@
 #define NODES_MAX 5
 
 /* What a node has read of a peer's journal, and has not yet merged. */
-struct parcel {
+struct segment_builder {
     bool is_on_its_way;
     int64_t asked_ms;
-    struct jup_excerpt excerpt;
+    struct jup_journal_batch batch;
     struct jup_buffer changes;
 };
 
@@ -22,7 +23,7 @@ struct node {
     char directory[16], backup[16];
     unsigned side;   /* of a partition: nodes reach each other if it is the same */
     bool is_starved; /* it gets journals, but no blocks */
-    struct parcel parcels[NODES_MAX];
+    struct segment_builder parcels[NODES_MAX];
 };
 
 extern struct node nodes[NODES_MAX], *nodes_end;

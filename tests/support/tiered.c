@@ -78,12 +78,12 @@ struct jup_store *tiered_copy(const char *directory, unsigned flags)
 
 static void expect_same_serials(struct jup_store *owner, struct jup_store *restored)
 {
-    struct jup_stream stream;
+    struct jup_iterator iterator;
     struct jup_copy copy;
 
-    insist(!jup_stream_open(&stream, jup_local_of(owner), 0, store_stats(owner).last_serial));
-    for (insist(!jup_stream_next(&stream, &copy)); copy.shard;
-         insist(!jup_stream_next(&stream, &copy))) {
+    insist(!jup_iterator_open(&iterator, jup_local_of(owner), 0, store_stats(owner).last_serial));
+    for (insist(!jup_iterator_next(&iterator, &copy)); copy.shard;
+         insist(!jup_iterator_next(&iterator, &copy))) {
         struct jup_block_info info = {.serial = copy.record.serial};
 
         if (copy.record.type != JUP_RECORD_BLOCK)
@@ -91,7 +91,7 @@ static void expect_same_serials(struct jup_store *owner, struct jup_store *resto
         insist(!jup_store_resolve(restored, &info, 1));
         insist(jup_score_equal(&info.score, &copy.record.key));
     }
-    jup_stream_close(&stream);
+    jup_iterator_close(&iterator);
 }
 
 static struct jup_store *restore(const struct estate *estates, size_t count)
@@ -165,7 +165,7 @@ static void spoil(struct jup_buffer *bytes)
 }
 
 /* Now and then its key names another run than the one that it has packed. */
-static void forge(struct jup_vault *vault, const jup_segments *all, struct jup_liveness *liveness)
+static void forge(struct jup_bucket *bucket, const jup_segments *all, struct jup_liveness *liveness)
 {
     size_t start = random_below(all->count), count = 1 + random_below(all->count - start);
     struct jup_offer offer = {.first = all->items[start].label,
@@ -176,11 +176,11 @@ static void forge(struct jup_vault *vault, const jup_segments *all, struct jup_l
         liveness->vertices.items[i].live = random_below(odds);
     if (random_below(8) == 0)
         offer.first = offer.last = all->items[random_below(all->count)].label;
-    if (!jup_repack(vault, all->items + start, count, jup_liveness_of(liveness, start), &packer)) {
+    if (!jup_repack(bucket, all->items + start, count, jup_liveness_of(liveness, start), &packer)) {
         insist(!jup_packer_end(&packer, &(struct jup_segment){0}));
         if (random_below(4) == 0)
             spoil(&packer.bytes);
-        cloud_save(jup_key_of_offer(&offer).text, packer.bytes.data, packer.bytes.size);
+        cloud_save(jup_object_key_of_offer(&offer).text, packer.bytes.data, packer.bytes.size);
     }
     jup_packer_free(&packer);
 }
@@ -188,18 +188,18 @@ static void forge(struct jup_vault *vault, const jup_segments *all, struct jup_l
 /* It gives up if the owner replaces an object meanwhile. */
 void tiered_forge_offer(void)
 {
-    struct jup_vault vault;
+    struct jup_bucket bucket;
     struct jup_super super = {0};
     struct jup_liveness liveness = {.options = &(struct jup_cloud_options){0},
                                     .tally = &(struct jup_cloud_tally){0}};
 
-    insist(!jup_vault_open(&vault, cloud_connect,
-                           &(struct jup_s3_options){.url = CLOUD_URL, .endpoint = CLOUD_STEADY}));
-    if (!jup_vault_get_newer(&vault, 0, &super, NULL) && super.segments.count &&
-        !jup_vault_unlock(&vault, &super.vault, NULL) &&
-        !jup_liveness_find(&liveness, &vault, &super))
-        forge(&vault, &super.segments, &liveness);
+    insist(!jup_bucket_open(&bucket, cloud_connect,
+                            &(struct jup_s3_options){.url = CLOUD_URL, .endpoint = CLOUD_STEADY}));
+    if (!jup_bucket_get_newer(&bucket, 0, &super, NULL) && super.segments.count &&
+        !jup_bucket_unlock(&bucket, &super.bucket, NULL) &&
+        !jup_liveness_find(&liveness, &bucket, &super))
+        forge(&bucket, &super.segments, &liveness);
     jup_liveness_free(&liveness);
     jup_super_free(&super);
-    jup_vault_close(&vault);
+    jup_bucket_close(&bucket);
 }

@@ -5,61 +5,61 @@ enum {
     PIECES_MAX = 512
 };
 
-void jup_cache_init(struct jup_cache *cache, struct jup_vault *vault)
+void jup_cache_init(struct jup_cache *cache, struct jup_bucket *bucket)
 {
-    *cache = (struct jup_cache){.vault = vault,
+    *cache = (struct jup_cache){.bucket = bucket,
                                 .lock = PTHREAD_MUTEX_INITIALIZER,
                                 .loaded = PTHREAD_COND_INITIALIZER,
-                                .pieces = TAILQ_HEAD_INITIALIZER(cache->pieces)};
+                                .entries = TAILQ_HEAD_INITIALIZER(cache->entries)};
 }
 
-static void drop(struct jup_cache *cache, struct jup_piece *piece)
+static void drop(struct jup_cache *cache, struct jup_cache_entry *entry)
 {
-    TAILQ_REMOVE(&cache->pieces, piece, link);
+    TAILQ_REMOVE(&cache->entries, entry, link);
     cache->count--;
-    cache->bytes -= piece->size;
-    jup_contents_free(&piece->contents);
-    jup_buffer_free(&piece->bytes);
-    free(piece);
+    cache->bytes -= entry->size;
+    jup_contents_free(&entry->contents);
+    jup_buffer_free(&entry->bytes);
+    free(entry);
 }
 
 void jup_cache_empty(struct jup_cache *cache)
 {
-    struct jup_piece *piece, *next;
+    struct jup_cache_entry *entry, *next;
 
     pthread_mutex_lock(&cache->lock);
-    TAILQ_FOREACH_SAFE (piece, &cache->pieces, link, next)
-        if (!piece->users)
-            drop(cache, piece);
+    TAILQ_FOREACH_SAFE (entry, &cache->entries, link, next)
+        if (!entry->users)
+            drop(cache, entry);
     pthread_mutex_unlock(&cache->lock);
 }
 
 /* Fresh memory is slow to touch, so a new page takes over that of an old one. */
-static void make_room(struct jup_cache *cache, struct jup_piece *heir)
+static void make_room(struct jup_cache *cache, struct jup_cache_entry *heir)
 {
-    struct jup_piece *piece, *next;
+    struct jup_cache_entry *entry, *next;
 
-    TAILQ_FOREACH_SAFE (piece, &cache->pieces, link, next) {
+    TAILQ_FOREACH_SAFE (entry, &cache->entries, link, next) {
         if (cache->bytes <= BYTES_MAX && cache->count <= PIECES_MAX)
             break;
-        if (piece->users)
+        if (entry->users)
             continue;
         if (heir->page != JUP_TABLE_PAGE && !heir->bytes.data) {
-            heir->bytes = piece->bytes;
-            piece->bytes = (struct jup_buffer){0};
+            heir->bytes = entry->bytes;
+            entry->bytes = (struct jup_buffer){0};
         }
-        drop(cache, piece);
+        drop(cache, entry);
     }
 }
 
-static struct jup_piece *find(struct jup_cache *cache, struct jup_label label, uint32_t page)
+static struct jup_cache_entry *find(struct jup_cache *cache, struct jup_label label, uint32_t page)
 {
-    struct jup_piece *piece;
+    struct jup_cache_entry *entry;
 
-    TAILQ_FOREACH (piece, &cache->pieces, link)
-        if (piece->page == page && jup_label_equal(piece->label, label) && !piece->failure.code)
+    TAILQ_FOREACH (entry, &cache->entries, link)
+        if (entry->page == page && jup_label_equal(entry->label, label) && !entry->failure.code)
             break;
-    return piece;
+    return entry;
 }
 
 bool jup_cache_has(struct jup_cache *cache, struct jup_label label, uint32_t page)
@@ -71,91 +71,92 @@ bool jup_cache_has(struct jup_cache *cache, struct jup_label label, uint32_t pag
 }
 
 static int load_table(struct jup_cache *cache, const struct jup_segment *segment,
-                      struct jup_piece *piece)
+                      struct jup_cache_entry *entry)
 {
     struct jup_manifest manifest = {0};
-    int rc = jup_vault_get_table(cache->vault, segment, &manifest, &piece->contents);
+    int rc = jup_bucket_get_table(cache->bucket, segment, &manifest, &entry->contents);
 
     jup_manifest_free(&manifest);
     return rc;
 }
 
 static int load_page(struct jup_cache *cache, const struct jup_segment *segment,
-                     struct jup_piece *piece)
+                     struct jup_cache_entry *entry)
 {
-    struct jup_piece *table;
+    struct jup_cache_entry *table;
     uint32_t end = 0;
     int rc = jup_cache_borrow(cache, segment, JUP_TABLE_PAGE, &table);
 
     for (size_t i = 0; !rc && i < table->contents.objects.count; i++) {
-        const struct jup_object *object = &table->contents.objects.items[i];
+        const struct jup_packed_record *object = &table->contents.objects.items[i];
 
-        if (jup_record_is_bulk(&object->record) && object->offset / JUP_PAGE_BYTES == piece->page) {
-            piece->start = end ? piece->start : object->offset;
+        if (jup_record_is_bulk(&object->record) && object->offset / JUP_PAGE_BYTES == entry->page) {
+            entry->start = end ? entry->start : object->offset;
             end = object->offset + object->size;
         }
     }
     jup_cache_return(cache, table);
-    return rc ? rc : jup_vault_get_range(cache->vault, segment, piece->start, end, &piece->bytes);
+    return rc ? rc : jup_bucket_get_range(cache->bucket, segment, entry->start, end, &entry->bytes);
 }
 
 /* Called with the lock, which it drops while the request is on its way. */
 static void load(struct jup_cache *cache, const struct jup_segment *segment,
-                 struct jup_piece *piece)
+                 struct jup_cache_entry *entry)
 {
-    const struct jup_contents *contents = &piece->contents;
-    bool is_table = piece->page == JUP_TABLE_PAGE;
+    const struct jup_contents *contents = &entry->contents;
+    bool is_table = entry->page == JUP_TABLE_PAGE;
 
-    piece->size = is_table ? segment->table_size : JUP_PAGE_BYTES;
-    cache->bytes += piece->size;
+    entry->size = is_table ? segment->table_size : JUP_PAGE_BYTES;
+    cache->bytes += entry->size;
     cache->count++;
-    TAILQ_INSERT_TAIL(&cache->pieces, piece, link);
-    make_room(cache, piece);
+    TAILQ_INSERT_TAIL(&cache->entries, entry, link);
+    make_room(cache, entry);
     pthread_mutex_unlock(&cache->lock);
-    int rc = (is_table ? load_table : load_page)(cache, segment, piece);
+    int rc = (is_table ? load_table : load_page)(cache, segment, entry);
 
     pthread_mutex_lock(&cache->lock);
-    jup_failure_keep(&piece->failure, rc);
-    cache->bytes -= piece->size;
-    piece->size = JUP_MAX(piece->size, contents->inner.capacity +
-                                           contents->objects.capacity * sizeof(struct jup_object));
-    cache->bytes += piece->size;
-    piece->loading = false;
+    jup_failure_keep(&entry->failure, rc);
+    cache->bytes -= entry->size;
+    entry->size =
+        JUP_MAX(entry->size, contents->inner.capacity +
+                                 contents->objects.capacity * sizeof(struct jup_packed_record));
+    cache->bytes += entry->size;
+    entry->loading = false;
     pthread_cond_broadcast(&cache->loaded);
 }
 
 int jup_cache_borrow(struct jup_cache *cache, const struct jup_segment *segment, uint32_t page,
-                     struct jup_piece **out)
+                     struct jup_cache_entry **out)
 {
     pthread_mutex_lock(&cache->lock);
-    struct jup_piece *piece = find(cache, segment->label, page);
+    struct jup_cache_entry *entry = find(cache, segment->label, page);
 
-    if (piece) {
-        piece->users++;
-    } else if ((piece = malloc(sizeof *piece))) {
-        *piece =
-            (struct jup_piece){.label = segment->label, .page = page, .users = 1, .loading = true};
-        load(cache, segment, piece);
+    if (entry) {
+        entry->users++;
+    } else if ((entry = malloc(sizeof *entry))) {
+        *entry = (struct jup_cache_entry){
+            .label = segment->label, .page = page, .users = 1, .loading = true};
+        load(cache, segment, entry);
     }
-    while (piece && piece->loading)
+    while (entry && entry->loading)
         pthread_cond_wait(&cache->loaded, &cache->lock);
     pthread_mutex_unlock(&cache->lock);
-    int rc = piece ? jup_failure_raise(&piece->failure) : jup_fail_memory();
+    int rc = entry ? jup_failure_raise(&entry->failure) : jup_fail_memory();
 
     if (rc)
-        jup_cache_return(cache, piece);
-    *out = rc ? NULL : piece;
+        jup_cache_return(cache, entry);
+    *out = rc ? NULL : entry;
     return rc;
 }
 
-void jup_cache_return(struct jup_cache *cache, struct jup_piece *piece)
+void jup_cache_return(struct jup_cache *cache, struct jup_cache_entry *entry)
 {
-    if (!piece)
+    if (!entry)
         return;
     pthread_mutex_lock(&cache->lock);
-    TAILQ_REMOVE(&cache->pieces, piece, link);
-    TAILQ_INSERT_TAIL(&cache->pieces, piece, link);
-    if (--piece->users == 0 && piece->failure.code)
-        drop(cache, piece);
+    TAILQ_REMOVE(&cache->entries, entry, link);
+    TAILQ_INSERT_TAIL(&cache->entries, entry, link);
+    if (--entry->users == 0 && entry->failure.code)
+        drop(cache, entry);
     pthread_mutex_unlock(&cache->lock);
 }

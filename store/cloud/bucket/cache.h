@@ -10,7 +10,7 @@
 #define JUP_PAGE_BYTES (4 * JUP_MIB)
 #define JUP_TABLE_PAGE UINT32_MAX
 
-struct jup_piece {
+struct jup_cache_entry {
     struct jup_contents contents; /* of a table */
     struct jup_buffer bytes;      /* of a page */
     uint32_t start;               /* of those, in the segment */
@@ -21,18 +21,18 @@ struct jup_piece {
     size_t users, size;
     bool loading;
     struct jup_failure failure;
-    TAILQ_ENTRY(jup_piece) link;
+    TAILQ_ENTRY(jup_cache_entry) link;
 };
 
 struct jup_cache {
-    struct jup_vault *vault;
+    struct jup_bucket *bucket;
     pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
     pthread_cond_t loaded;
-    TAILQ_HEAD(, jup_piece) pieces; /* the next to go comes first */
+    TAILQ_HEAD(, jup_cache_entry) entries; /* the next to go comes first */
     size_t count, bytes;
 };
 
-void jup_cache_init(struct jup_cache *cache, struct jup_vault *vault);
+void jup_cache_init(struct jup_cache *cache, struct jup_bucket *bucket);
 
 /* Frees all that is not in use. */
 void jup_cache_empty(struct jup_cache *cache);
@@ -41,7 +41,7 @@ bool jup_cache_has(struct jup_cache *cache, struct jup_label label, uint32_t pag
 
 /* Those who want a piece at one time share one request for it. Giving back NULL is harmless. */
 int jup_cache_borrow(struct jup_cache *cache, const struct jup_segment *segment, uint32_t page,
-                     struct jup_piece **piece);
-void jup_cache_return(struct jup_cache *cache, struct jup_piece *piece);
+                     struct jup_cache_entry **entry);
+void jup_cache_return(struct jup_cache *cache, struct jup_cache_entry *entry);
 
 #endif

@@ -11,7 +11,7 @@ enum {
 };
 
 struct cleaner {
-    struct jup_vault *vault;
+    struct jup_bucket *bucket;
     const struct jup_cloud_options *options;
     struct jup_cloud_tally *tally;
     struct jup_super super;
@@ -45,15 +45,16 @@ static struct run weigh(struct cleaner *cleaner, size_t segment)
 
 static int make_offer(struct cleaner *cleaner, const struct run *run)
 {
-    struct jup_s3 *s3 = cleaner->vault->s3;
+    struct jup_s3 *s3 = cleaner->bucket->s3;
     const struct jup_segment *segments = cleaner->super.segments.items + run->start;
     struct jup_offer offer = {.first = segments->label, .last = segments[run->count - 1].label};
     struct jup_packer *packer = &cleaner->packer;
-    int rc = jup_repack(cleaner->vault, segments, run->count,
+    int rc = jup_repack(cleaner->bucket, segments, run->count,
                         jup_liveness_of(cleaner->liveness, run->start), packer);
 
     if (!rc && !(rc = jup_packer_end(packer, &(struct jup_segment){0})))
-        rc = s3->create(s3, jup_key_of_offer(&offer).text, packer->bytes.data, packer->bytes.size);
+        rc = s3->create(s3, jup_object_key_of_offer(&offer).text, packer->bytes.data,
+                        packer->bytes.size);
     return rc == JUP_ECONFLICT ? 0 : rc; /* another cleaner was first */
 }
 
@@ -69,7 +70,7 @@ static int end_run(struct cleaner *cleaner, struct run *run)
         cleaner->tally->freed_bytes += run->dead_bytes;
     }
     *run = (struct run){0};
-    return rc ? rc : jup_cloud_tell(cleaner->options, cleaner->tally);
+    return rc ? rc : jup_cloud_progress(cleaner->options, cleaner->tally);
 }
 
 /* Only neighbours are put together, so that the segments stay in order of serial. */
@@ -101,14 +102,14 @@ static int offer_runs(struct cleaner *cleaner)
 
 static int clean_once(struct cleaner *cleaner)
 {
-    struct jup_vault *vault = cleaner->vault;
+    struct jup_bucket *bucket = cleaner->bucket;
     struct jup_liveness liveness = {.options = cleaner->options, .tally = cleaner->tally};
-    int rc = jup_vault_unlock(vault, &cleaner->super.vault, NULL);
+    int rc = jup_bucket_unlock(bucket, &cleaner->super.bucket, NULL);
 
     cleaner->liveness = &liveness;
     cleaner->pending.count = 0;
-    if (!rc && !(rc = jup_offers_list(vault, &cleaner->super.segments, &cleaner->pending)) &&
-        !(rc = jup_liveness_find(&liveness, vault, &cleaner->super)))
+    if (!rc && !(rc = jup_offers_list(bucket, &cleaner->super.segments, &cleaner->pending)) &&
+        !(rc = jup_liveness_find(&liveness, bucket, &cleaner->super)))
         rc = offer_runs(cleaner);
     jup_liveness_free(&liveness);
     cleaner->liveness = NULL;
@@ -116,16 +117,16 @@ static int clean_once(struct cleaner *cleaner)
 }
 
 /* An object that is missing may have been replaced by the owner meanwhile. */
-int jup_vault_clean(struct jup_vault *vault, const struct jup_cloud_options *options,
-                    struct jup_cloud_tally *tally)
+int jup_bucket_clean(struct jup_bucket *bucket, const struct jup_cloud_options *options,
+                     struct jup_cloud_tally *tally)
 {
-    struct cleaner cleaner = {.vault = vault, .options = options, .tally = tally};
+    struct cleaner cleaner = {.bucket = bucket, .options = options, .tally = tally};
     struct jup_failure failure = {0};
 
     for (size_t i = 0; i < ATTEMPTS_MAX && (i == 0 || failure.code == JUP_ECORRUPT); i++) {
         uint64_t known = cleaner.super.generation;
 
-        if (jup_failure_keep(&failure, jup_vault_get_newer(vault, known, &cleaner.super, NULL)) ||
+        if (jup_failure_keep(&failure, jup_bucket_get_newer(bucket, known, &cleaner.super, NULL)) ||
             cleaner.super.generation == known)
             break;
         failure.code = 0;
@@ -139,21 +140,21 @@ int jup_vault_clean(struct jup_vault *vault, const struct jup_cloud_options *opt
 
 int jup_cloud_clean(const struct jup_cloud_options *options, struct jup_cloud_tally *tally)
 {
-    struct jup_vault vault;
+    struct jup_bucket bucket;
 
     *tally = (struct jup_cloud_tally){0};
     if (options->flags & ~(unsigned)(JUP_CLOUD_DRY_RUN | JUP_CLOUD_ALL))
         return jup_fail(JUP_EINVAL, "unknown flags %#x for cleaning", options->flags);
     if (!options->url)
         return jup_fail(JUP_EINVAL, "cleaning needs a URL");
-    int rc = jup_vault_open(
-        &vault, jup_s3_open,
+    int rc = jup_bucket_open(
+        &bucket, jup_s3_open,
         &(struct jup_s3_options){.url = options->url, .endpoint = options->endpoint});
 
     if (!rc) {
-        rc = jup_vault_clean(&vault, options, tally);
-        jup_vault_count(&vault, 1, tally);
+        rc = jup_bucket_clean(&bucket, options, tally);
+        jup_bucket_count(&bucket, 1, tally);
     }
-    jup_vault_close(&vault);
+    jup_bucket_close(&bucket);
     return rc;
 }

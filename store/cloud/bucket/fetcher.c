@@ -41,12 +41,12 @@ struct jup_fetcher {
     size_t streak_count;
 };
 
-int jup_fetcher_open(struct jup_vault *vault, struct jup_fetcher **fetcher)
+int jup_fetcher_open(struct jup_bucket *bucket, struct jup_fetcher **fetcher)
 {
     if (!(*fetcher = malloc(sizeof **fetcher)))
         return jup_fail_memory();
     **fetcher = (struct jup_fetcher){.lock = PTHREAD_MUTEX_INITIALIZER};
-    jup_cache_init(&(*fetcher)->cache, vault);
+    jup_cache_init(&(*fetcher)->cache, bucket);
     return 0;
 }
 
@@ -72,7 +72,7 @@ int jup_fetcher_use(struct jup_fetcher *fetcher, const struct jup_super *super)
     return rc;
 }
 
-void jup_fetcher_rest(struct jup_fetcher *fetcher)
+void jup_fetcher_trim_if_idle(struct jup_fetcher *fetcher)
 {
     if (!atomic_exchange(&fetcher->in_use, false))
         jup_cache_empty(&fetcher->cache);
@@ -106,8 +106,8 @@ static bool look_again(struct jup_fetcher *fetcher, uint64_t used)
     uint64_t generation;
 
     (void)locate(fetcher, 0, &(struct jup_segment){0}, &generation);
-    bool is_newer = generation > used || (!jup_vault_get_newer(fetcher->cache.vault, generation,
-                                                               &super, &(uint64_t){0}) &&
+    bool is_newer = generation > used || (!jup_bucket_get_newer(fetcher->cache.bucket, generation,
+                                                                &super, &(uint64_t){0}) &&
                                           super.generation && !jup_fetcher_use(fetcher, &super));
 
     jup_super_free(&super);
@@ -117,10 +117,10 @@ static bool look_again(struct jup_fetcher *fetcher, uint64_t used)
 static int run_scout(struct jup_task *task)
 {
     struct scout *scout = JUP_CONTAINER(task, struct scout, task);
-    struct jup_piece *piece;
-    int rc = jup_cache_borrow(scout->cache, &scout->segment, scout->page, &piece);
+    struct jup_cache_entry *entry;
+    int rc = jup_cache_borrow(scout->cache, &scout->segment, scout->page, &entry);
 
-    jup_cache_return(scout->cache, piece);
+    jup_cache_return(scout->cache, entry);
     scout->busy = false;
     return rc;
 }
@@ -128,7 +128,7 @@ static int run_scout(struct jup_task *task)
 static void send_scout(struct jup_fetcher *fetcher, const struct jup_segment *segment,
                        uint32_t page)
 {
-    struct jup_pool *pool = fetcher->cache.vault->pool;
+    struct jup_pool *pool = fetcher->cache.bucket->pool;
 
     for (struct scout *scout = fetcher->scouts; scout < fetcher->scouts + SCOUTS; scout++) {
         if (atomic_exchange(&scout->busy, true))
@@ -182,19 +182,19 @@ static bool is_sequential(struct jup_fetcher *fetcher, struct streak range)
 /* The state of one call. */
 struct trip {
     struct jup_fetcher *fetcher;
-    struct jup_sealer sealer;
+    struct jup_cipher cipher;
     struct jup_coder coder;
     uint64_t generation;
     struct jup_segment segment;
-    struct jup_piece *table; /* of that */
-    struct streak range;     /* that was last fetched by itself */
-    struct jup_buffer bytes; /* of that */
+    struct jup_cache_entry *table; /* of that */
+    struct streak range;           /* that was last fetched by itself */
+    struct jup_buffer bytes;       /* of that */
 };
 
-static const struct jup_object *find_object(const struct jup_piece *table, uint64_t serial,
-                                            const struct jup_score *key)
+static const struct jup_packed_record *find_object(const struct jup_cache_entry *table,
+                                                   uint64_t serial, const struct jup_score *key)
 {
-    const struct jup_object *object = jup_contents_seek(&table->contents, serial);
+    const struct jup_packed_record *object = jup_contents_seek(&table->contents, serial);
 
     return object && object->record.serial == serial && jup_score_equal(&object->record.key, key)
                ? object
@@ -215,14 +215,14 @@ static int turn_to(struct trip *trip, uint64_t serial)
 }
 
 /* The range of the first want, and of those that follow it closely. */
-static struct streak merge_wants(const struct trip *trip, const struct jup_object *first,
-                                 const struct jup_want *wants, size_t count)
+static struct streak merge_wants(const struct trip *trip, const struct jup_packed_record *first,
+                                 const struct jup_fetch_request *requests, size_t count)
 {
     struct streak range = {trip->segment.label, first->offset, first->offset + first->size, 0};
 
     for (size_t i = 1; i < count; i++) {
-        const struct jup_object *next =
-            find_object(trip->table, wants[i].serial, &wants[i].read->score);
+        const struct jup_packed_record *next =
+            find_object(trip->table, requests[i].serial, &requests[i].read->score);
 
         if (next && jup_record_is_bulk(&next->record) &&
             is_near(&range, next->offset, next->offset + next->size)) {
@@ -233,37 +233,38 @@ static struct streak merge_wants(const struct trip *trip, const struct jup_objec
     return range;
 }
 
-static int expand(struct trip *trip, const struct jup_object *object, const uint8_t *body,
+static int expand(struct trip *trip, const struct jup_packed_record *object, const uint8_t *body,
                   struct jup_read *read)
 {
-    int rc = jup_object_expand(object, body, &trip->sealer, &trip->coder, read->buffer);
+    int rc = jup_packed_record_expand(object, body, &trip->cipher, &trip->coder, read->buffer);
 
-    return rc == JUP_ECORRUPT ? jup_vault_fail(trip->fetcher->cache.vault, &trip->segment,
-                                               "is damaged, or has been altered")
+    return rc == JUP_ECORRUPT ? jup_bucket_fail(trip->fetcher->cache.bucket, &trip->segment,
+                                                "is damaged, or has been altered")
                               : rc;
 }
 
 /* Once a good part of a page has been read, the next ones are likely to be. */
-static int read_from_page(struct trip *trip, const struct jup_object *object, struct jup_read *read)
+static int read_from_page(struct trip *trip, const struct jup_packed_record *object,
+                          struct jup_read *read)
 {
     struct jup_cache *cache = &trip->fetcher->cache;
-    struct jup_piece *piece;
-    int rc = jup_cache_borrow(cache, &trip->segment, object->offset / JUP_PAGE_BYTES, &piece);
+    struct jup_cache_entry *entry;
+    int rc = jup_cache_borrow(cache, &trip->segment, object->offset / JUP_PAGE_BYTES, &entry);
 
     if (rc)
         return rc;
-    size_t before = atomic_fetch_add(&piece->read_bytes, object->size),
-           mark = piece->bytes.size / 4;
+    size_t before = atomic_fetch_add(&entry->read_bytes, object->size),
+           mark = entry->bytes.size / 4;
 
     if (before <= mark && before + object->size > mark)
-        read_ahead(trip->fetcher, trip->segment, piece->page);
-    rc = expand(trip, object, piece->bytes.data + (object->offset - piece->start), read);
-    jup_cache_return(cache, piece);
+        read_ahead(trip->fetcher, trip->segment, entry->page);
+    rc = expand(trip, object, entry->bytes.data + (object->offset - entry->start), read);
+    jup_cache_return(cache, entry);
     return rc;
 }
 
-static int read_apart(struct trip *trip, const struct jup_object *object,
-                      const struct jup_want *wants, size_t count)
+static int read_apart(struct trip *trip, const struct jup_packed_record *object,
+                      const struct jup_fetch_request *requests, size_t count)
 {
     struct jup_fetcher *fetcher = trip->fetcher;
     struct streak *range = &trip->range;
@@ -271,43 +272,44 @@ static int read_apart(struct trip *trip, const struct jup_object *object,
     if (!jup_label_equal(range->label, trip->segment.label) || object->offset < range->start ||
         object->offset >= range->end) {
         if (jup_cache_has(&fetcher->cache, trip->segment.label, object->offset / JUP_PAGE_BYTES))
-            return read_from_page(trip, object, wants->read);
-        struct streak wanted = merge_wants(trip, object, wants, count);
+            return read_from_page(trip, object, requests->read);
+        struct streak wanted = merge_wants(trip, object, requests, count);
 
         if (is_sequential(fetcher, wanted))
-            return read_from_page(trip, object, wants->read);
-        int rc = jup_vault_get_range(fetcher->cache.vault, &trip->segment, wanted.start, wanted.end,
-                                     &trip->bytes);
+            return read_from_page(trip, object, requests->read);
+        int rc = jup_bucket_get_range(fetcher->cache.bucket, &trip->segment, wanted.start,
+                                      wanted.end, &trip->bytes);
 
         *range = rc ? (struct streak){0} : wanted;
         if (rc)
             return rc;
     }
-    return expand(trip, object, trip->bytes.data + (object->offset - range->start), wants->read);
+    return expand(trip, object, trip->bytes.data + (object->offset - range->start), requests->read);
 }
 
-static int read_first(struct trip *trip, const struct jup_want *wants, size_t count)
+static int read_first(struct trip *trip, const struct jup_fetch_request *requests, size_t count)
 {
-    struct jup_read *read = wants->read;
-    int rc = turn_to(trip, wants->serial);
-    const struct jup_object *object =
-        trip->table ? find_object(trip->table, wants->serial, &read->score) : NULL;
+    struct jup_read *read = requests->read;
+    int rc = turn_to(trip, requests->serial);
+    const struct jup_packed_record *object =
+        trip->table ? find_object(trip->table, requests->serial, &read->score) : NULL;
 
     if (rc || !object)
         return rc ? rc
                   : jup_fail(JUP_EABSENT, "%s does not have it",
-                             trip->fetcher->cache.vault->s3->url);
+                             trip->fetcher->cache.bucket->s3->url);
     if ((read->size = object->record.raw_size) > read->capacity)
         return jup_fail(JUP_ETOOBIG, "it has %zu bytes, not the %zu or fewer expected", read->size,
                         read->capacity);
     return jup_record_is_bulk(&object->record)
-               ? read_apart(trip, object, wants, count)
+               ? read_apart(trip, object, requests, count)
                : expand(trip, object, trip->table->contents.inner.data + object->offset, read);
 }
 
-int jup_fetcher_read(struct jup_fetcher *fetcher, const struct jup_want *wants, size_t count)
+int jup_fetcher_read(struct jup_fetcher *fetcher, const struct jup_fetch_request *requests,
+                     size_t count)
 {
-    struct trip trip = {.fetcher = fetcher, .sealer.secrets = &fetcher->cache.vault->secrets};
+    struct trip trip = {.fetcher = fetcher, .cipher.secrets = &fetcher->cache.bucket->secrets};
     struct jup_failure first = {0}, own = {0};
     size_t attempts = 1;
 
@@ -316,14 +318,14 @@ int jup_fetcher_read(struct jup_fetcher *fetcher, const struct jup_want *wants, 
         /* A bucket that has not answered is not waited for again. */
         for (bool tries = own.code != JUP_EIO; tries;) {
             own.code = 0;
-            tries =
-                jup_failure_keep(&own, read_first(&trip, wants + i, count - i)) == JUP_ECORRUPT &&
-                attempts++ < ATTEMPTS_MAX && look_again(fetcher, trip.generation);
+            tries = jup_failure_keep(&own, read_first(&trip, requests + i, count - i)) ==
+                        JUP_ECORRUPT &&
+                    attempts++ < ATTEMPTS_MAX && look_again(fetcher, trip.generation);
         }
-        wants[i].read->status = jup_failure_keep(&first, jup_failure_raise(&own));
+        requests[i].read->status = jup_failure_keep(&first, jup_failure_raise(&own));
     }
     jup_cache_return(&fetcher->cache, trip.table);
-    jup_sealer_free(&trip.sealer);
+    jup_cipher_free(&trip.cipher);
     jup_coder_free(&trip.coder);
     jup_buffer_free(&trip.bytes);
     return jup_failure_raise(&first);

@@ -32,22 +32,23 @@ static int turn(const char *passphrase, size_t size, uint8_t locked[LOCKED_SIZE]
                 struct jup_secret *key)
 {
     struct jup_secrets secrets = {0};
-    struct jup_sealer sealer = {.secrets = &secrets};
+    struct jup_cipher cipher = {.secrets = &secrets};
     struct jup_nonce nonce = {0};
-    uint8_t *sealed = locked + 1 + JUP_SALT_SIZE;
+    uint8_t *encrypted = locked + 1 + JUP_SALT_SIZE;
     int rc = 0;
 
     memcpy(nonce.salt, locked + 1, JUP_SALT_SIZE);
     if (!EVP_PBE_scrypt(passphrase, size, nonce.salt, JUP_SALT_SIZE, UINT64_C(1) << locked[0], 8, 1,
-                        4 * JUP_KIB << locked[0], secrets.sealing.bytes, JUP_SECRET_SIZE))
+                        4 * JUP_KIB << locked[0], secrets.encryption.bytes, JUP_SECRET_SIZE))
         rc = jup_fail_memory();
     else if (locks)
-        rc = jup_seal(&sealer, &nonce, (struct jup_span){0},
-                      (struct jup_span){key->bytes, JUP_SECRET_SIZE}, JUP_SECRET_SIZE, sealed);
+        rc =
+            jup_encrypt(&cipher, &nonce, (struct jup_span){0},
+                        (struct jup_span){key->bytes, JUP_SECRET_SIZE}, JUP_SECRET_SIZE, encrypted);
     else
-        rc = jup_unseal(&sealer, &nonce, (struct jup_span){0},
-                        (struct jup_span){sealed, JUP_SECRET_SIZE + JUP_TAG_SIZE}, key->bytes);
-    jup_sealer_free(&sealer);
+        rc = jup_decrypt(&cipher, &nonce, (struct jup_span){0},
+                         (struct jup_span){encrypted, JUP_SECRET_SIZE + JUP_TAG_SIZE}, key->bytes);
+    jup_cipher_free(&cipher);
     explicit_bzero(&secrets, sizeof secrets);
     return rc;
 }
@@ -63,7 +64,7 @@ static int compose(const char *passphrase, char line[LINE_SIZE])
         memcpy(bytes, &key, sizeof key);
     else if (!rc && !(rc = jup_random_fill(bytes + 1, JUP_SALT_SIZE)))
         rc = turn(passphrase, strlen(passphrase), bytes, true, &key);
-    jup_crc_seal(0, bytes, size);
+    jup_crc_set(0, bytes, size);
     line = stpcpy(line, passphrase ? LOCKED : PLAIN);
     for (size_t i = 0; i < size; i++)
         line += snprintf(line, 4, "%02x%s", bytes[i], i + 1 == size ? "\n" : "");
@@ -123,7 +124,7 @@ bool jup_cloud_key_is_locked(const char *path)
         !jup_disk_load(&(struct jup_disk){.io = &jup_io_system}, path, JUP_KEY_FILE_MAX, &file) &&
         starts_with(&file, LOCKED);
 
-    jup_buffer_burn(&file);
+    jup_buffer_wipe(&file);
     return locked;
 }
 
@@ -143,7 +144,7 @@ static bool parse_digits(const struct jup_buffer *file, size_t at, uint8_t *byte
             (uint8_t)(bytes[digits / 2] << 4 | (isdigit(digit) ? digit - '0' : digit - 'a' + 10));
         digits++;
     }
-    return digits == 2 * size && jup_crc_holds(0, bytes, size);
+    return digits == 2 * size && jup_crc_matches(0, bytes, size);
 }
 
 int jup_cloud_passphrase_find(const char *what, struct jup_buffer *passphrase)
@@ -180,7 +181,7 @@ static int unlock(uint8_t locked[LOCKED_SIZE], const char *what, struct jup_secr
 
     if (!rc)
         rc = turn((char *)passphrase.data, passphrase.size, locked, false, key);
-    jup_buffer_burn(&passphrase);
+    jup_buffer_wipe(&passphrase);
     return rc == JUP_ECORRUPT ? jup_fail(JUP_EDENIED, "the passphrase for %s is wrong", what) : rc;
 }
 

@@ -13,13 +13,13 @@
 typedef JUP_ARRAY(uint64_t) jup_generations;
 
 /* Gives the numbers in ascending order. JUP_ECORRUPT if the last is below the one known. */
-int jup_vault_list_supers(struct jup_vault *vault, uint64_t known, jup_generations *generations);
+int jup_bucket_list_supers(struct jup_bucket *bucket, uint64_t known, jup_generations *generations);
 
 /* The last of those numbers, or 0. */
-int jup_vault_latest(struct jup_vault *vault, uint64_t known, uint64_t *generation);
+int jup_bucket_latest(struct jup_bucket *bucket, uint64_t known, uint64_t *generation);
 
-/* Verifies it as far as the vault has been unlocked. */
-int jup_vault_get_super(struct jup_vault *vault, uint64_t generation, struct jup_super *super);
+/* Verifies it as far as the bucket has been unlocked. */
+int jup_bucket_get_super(struct jup_bucket *bucket, uint64_t generation, struct jup_super *super);
 
 /*
  * Leaves *super alone unless there is one past `known`. JUP_EABSENT if there is none at all.
@@ -27,14 +27,14 @@ int jup_vault_get_super(struct jup_vault *vault, uint64_t generation, struct jup
  * If last_junk is NULL, junk is JUP_ECORRUPT, since it may stand where the latest state was.
  * Otherwise junk is passed over, and *last_junk is its highest number or 0.
  */
-int jup_vault_get_newer(struct jup_vault *vault, uint64_t known, struct jup_super *super,
-                        uint64_t *last_junk);
+int jup_bucket_get_newer(struct jup_bucket *bucket, uint64_t known, struct jup_super *super,
+                         uint64_t *last_junk);
 
 /* Gives the newest one below a number that can be unpacked, unverified. JUP_EABSENT if none can. */
-int jup_vault_peek_below(struct jup_vault *vault, uint64_t limit, struct jup_super *super);
+int jup_bucket_peek_below(struct jup_bucket *bucket, uint64_t limit, struct jup_super *super);
 
 /* Whether the object with this number is there, and is junk. */
-int jup_vault_has_junk(struct jup_vault *vault, uint64_t generation, bool *is_junk);
+int jup_bucket_has_junk(struct jup_bucket *bucket, uint64_t generation, bool *is_junk);
 
 /* What the bucket has under the number of a superblock that a store knows. */
 enum jup_counterpart {
@@ -44,7 +44,7 @@ enum jup_counterpart {
 };
 
 /* Sets *fork only if it finds one. */
-int jup_vault_compare_known(struct jup_vault *vault, const struct jup_super *known,
-                            struct jup_super *fork, enum jup_counterpart *counterpart);
+int jup_bucket_compare_known(struct jup_bucket *bucket, const struct jup_super *known,
+                             struct jup_super *fork, enum jup_counterpart *counterpart);
 
 #endif

@@ -1,6 +1,6 @@
 #include "store/cloud/bucket/liveness.h"
 
-int jup_cloud_tell(const struct jup_cloud_options *options, const struct jup_cloud_tally *tally)
+int jup_cloud_progress(const struct jup_cloud_options *options, const struct jup_cloud_tally *tally)
 {
     return options->progress ? options->progress(options->context, tally) : 0;
 }
@@ -30,7 +30,7 @@ static int add_table(void *context, const struct jup_segment *segment,
     liveness->tally->bytes += segment->table_size;
     if (!rc)
         rc = jup_array_push(&liveness->starts, liveness->vertices.count);
-    return rc ? rc : jup_cloud_tell(liveness->options, liveness->tally);
+    return rc ? rc : jup_cloud_progress(liveness->options, liveness->tally);
 }
 
 struct search {
@@ -98,7 +98,7 @@ static int trace(struct search *search, size_t unlisted_segment)
     return rc;
 }
 
-int jup_liveness_find(struct jup_liveness *liveness, struct jup_vault *vault,
+int jup_liveness_find(struct jup_liveness *liveness, struct jup_bucket *bucket,
                       const struct jup_super *super)
 {
     struct search search = {.liveness = liveness};
@@ -110,12 +110,12 @@ int jup_liveness_find(struct jup_liveness *liveness, struct jup_vault *vault,
     liveness->tally->bytes = liveness->tally->total_bytes = 0;
     for (size_t i = 0; i < super->segments.count; i++)
         liveness->tally->total_bytes += super->segments.items[i].table_size;
-    if (!rc && (rc = jup_vault_get_roots(vault, &super->roots, &search.wanted)) == JUP_ECORRUPT &&
+    if (!rc && (rc = jup_bucket_get_roots(bucket, &super->roots, &search.wanted)) == JUP_ECORRUPT &&
         liveness->forgiving) {
         listed_serial = 0;
         rc = 0;
     }
-    if (!rc && !(rc = jup_vault_walk(vault, super->segments.items, super->segments.count, &walk)))
+    if (!rc && !(rc = jup_bucket_walk(bucket, super->segments.items, super->segments.count, &walk)))
         rc = trace(&search, jup_segments_seek(&super->segments, listed_serial + 1));
     free(search.by_id.items);
     free(search.wanted.items);
@@ -130,7 +130,7 @@ void jup_liveness_free(struct jup_liveness *liveness)
 }
 
 struct repacking {
-    struct jup_vault *vault;
+    struct jup_bucket *bucket;
     const struct jup_vertex *vertices;
     struct jup_packer *packer;
     struct jup_buffer bodies;
@@ -152,7 +152,7 @@ static int move_live(void *context, const struct jup_segment *segment,
             end = items[i].body_offset + items[i].body_size;
         }
     }
-    int rc = jup_vault_get_range(repacking->vault, segment, start, end, &repacking->bodies);
+    int rc = jup_bucket_get_range(repacking->bucket, segment, start, end, &repacking->bodies);
 
     for (size_t i = 0; !rc && i < manifest->items.count; i++)
         if (vertices[i].live)
@@ -163,15 +163,15 @@ static int move_live(void *context, const struct jup_segment *segment,
     return rc;
 }
 
-int jup_repack(struct jup_vault *vault, const struct jup_segment *segments, size_t count,
+int jup_repack(struct jup_bucket *bucket, const struct jup_segment *segments, size_t count,
                const struct jup_vertex *vertices, struct jup_packer *packer)
 {
-    struct repacking repacking = {.vault = vault, .vertices = vertices, .packer = packer};
-    int rc = jup_packer_begin(packer, &vault->identity);
+    struct repacking repacking = {.bucket = bucket, .vertices = vertices, .packer = packer};
+    int rc = jup_packer_begin(packer, &bucket->identity);
 
     if (!rc)
-        rc = jup_vault_walk(vault, segments, count,
-                            &(struct jup_table_walk){.each = move_live, .context = &repacking});
+        rc = jup_bucket_walk(bucket, segments, count,
+                             &(struct jup_table_walk){.each = move_live, .context = &repacking});
     jup_buffer_free(&repacking.bodies);
     return rc;
 }

@@ -26,7 +26,7 @@ struct jup_liveness {
 };
 
 /* What comes after the last root is not marked, and nor is what only that reaches. */
-int jup_liveness_find(struct jup_liveness *liveness, struct jup_vault *vault,
+int jup_liveness_find(struct jup_liveness *liveness, struct jup_bucket *bucket,
                       const struct jup_super *super);
 
 static inline struct jup_vertex *jup_liveness_of(const struct jup_liveness *liveness,
@@ -38,11 +38,12 @@ static inline struct jup_vertex *jup_liveness_of(const struct jup_liveness *live
 void jup_liveness_free(struct jup_liveness *liveness);
 
 /* Calls the options' progress, if there is one. */
-int jup_cloud_tell(const struct jup_cloud_options *options, const struct jup_cloud_tally *tally);
+int jup_cloud_progress(const struct jup_cloud_options *options,
+                       const struct jup_cloud_tally *tally);
 
 /* Adds the live items of some segments to a packer, as they are. vertices are those of the first.
  */
-int jup_repack(struct jup_vault *vault, const struct jup_segment *segments, size_t count,
+int jup_repack(struct jup_bucket *bucket, const struct jup_segment *segments, size_t count,
                const struct jup_vertex *vertices, struct jup_packer *packer);
 
 #endif

@@ -6,12 +6,12 @@ enum {
     OFFERS_MAX = 1 << 16 /* the rest wait for the next time */
 };
 
-struct jup_object_key jup_key_of_offer(const struct jup_offer *offer)
+struct jup_object_key jup_object_key_of_offer(const struct jup_offer *offer)
 {
-    struct jup_object_key start = jup_key_of_label(JUP_OFFERS, offer->first);
+    struct jup_object_key start = jup_object_key_of_label(JUP_OFFERS, offer->first);
 
     memcpy(start.text + strlen(start.text), "-", sizeof "-");
-    return jup_key_of_label(start.text, offer->last);
+    return jup_object_key_of_label(start.text, offer->last);
 }
 
 static int note_offer(void *context, const char *key, uint64_t size)
@@ -20,10 +20,11 @@ static int note_offer(void *context, const char *key, uint64_t size)
     struct jup_offer offer = {.size = size};
     size_t start = strlen(JUP_OFFERS);
 
-    return offers->count < OFFERS_MAX && strlen(key) == strlen(jup_key_of_offer(&offer).text) &&
+    return offers->count < OFFERS_MAX &&
+                   strlen(key) == strlen(jup_object_key_of_offer(&offer).text) &&
                    jup_parse_label(key + start, &offer.first) &&
                    jup_parse_label(key + start + JUP_LABEL_DIGITS + 1, &offer.last) &&
-                   strcmp(key, jup_key_of_offer(&offer).text) == 0
+                   strcmp(key, jup_object_key_of_offer(&offer).text) == 0
                ? jup_array_push(offers, offer)
                : 0;
 }
@@ -80,10 +81,10 @@ static void drop_overlaps(jup_offers *offers)
     jup_array_sort(offers, compare_last_first);
 }
 
-int jup_offers_list(struct jup_vault *vault, const jup_segments *segments, jup_offers *offers)
+int jup_offers_list(struct jup_bucket *bucket, const jup_segments *segments, jup_offers *offers)
 {
     label_index index = {0};
-    int rc = vault->s3->list(vault->s3, JUP_OFFERS, note_offer, offers);
+    int rc = bucket->s3->list(bucket->s3, JUP_OFFERS, note_offer, offers);
 
     if (rc || offers->count == 0)
         return rc;

@@ -15,19 +15,19 @@ struct jup_offer {
 
 typedef JUP_ARRAY(struct jup_offer) jup_offers;
 
-struct jup_object_key jup_key_of_offer(const struct jup_offer *offer);
+struct jup_object_key jup_object_key_of_offer(const struct jup_offer *offer);
 
 /*
  * Gives them with the last run first, and at the end those with a count of 0. Of offers that
  * overlap, all but one get that count.
  */
-int jup_offers_list(struct jup_vault *vault, const jup_segments *segments, jup_offers *offers);
+int jup_offers_list(struct jup_bucket *bucket, const jup_segments *segments, jup_offers *offers);
 
 /* Whether any of the listed offers would replace the segment at this place. */
 bool jup_offers_cover(const jup_offers *offers, size_t place);
 
-/* jup_cloud_clean(), for a vault that is open and needs no key. */
-int jup_vault_clean(struct jup_vault *vault, const struct jup_cloud_options *options,
-                    struct jup_cloud_tally *tally);
+/* jup_cloud_clean(), for a bucket that is open and needs no key. */
+int jup_bucket_clean(struct jup_bucket *bucket, const struct jup_cloud_options *options,
+                     struct jup_cloud_tally *tally);
 
 #endif

@@ -98,7 +98,7 @@ int jup_cloud_probe(struct jup_s3 *s3, bool must_delete, const struct jup_notifi
     struct jup_failure failure = {0};
     struct jup_label label;
     int rc = jup_label_draw(0, &label);
-    struct jup_object_key key = jup_key_of_label("probe-", label);
+    struct jup_object_key key = jup_object_key_of_label("probe-", label);
 
     if (rc || (rc = s3->create(s3, key.text, contents, strlen(contents))))
         return rc;

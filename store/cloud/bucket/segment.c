@@ -26,7 +26,7 @@ static size_t pad(size_t size)
 /* What follows an item's references. */
 struct envelope {
     struct jup_nonce nonce;
-    struct jup_span sealed;
+    struct jup_span encrypted;
 };
 
 static void take_item(struct jup_cursor *cursor, struct jup_item *item, struct envelope *envelope)
@@ -42,9 +42,9 @@ static void take_item(struct jup_cursor *cursor, struct jup_item *item, struct e
     if (salt)
         memcpy(envelope->nonce.salt, salt, JUP_SALT_SIZE);
     envelope->nonce.counter = (uint32_t)jup_cursor_int(cursor, 4);
-    envelope->sealed.size = jup_cursor_int(cursor, 4);
-    envelope->sealed.data = jup_cursor_take(cursor, envelope->sealed.size);
-    cursor->failed |= envelope->sealed.size < JUP_ROW_SIZE + JUP_TAG_SIZE;
+    envelope->encrypted.size = jup_cursor_int(cursor, 4);
+    envelope->encrypted.data = jup_cursor_take(cursor, envelope->encrypted.size);
+    cursor->failed |= envelope->encrypted.size < JUP_ROW_SIZE + JUP_TAG_SIZE;
     item->bytes.size = cursor->failed ? 0 : (size_t)(cursor->at - item->bytes.data);
 }
 
@@ -71,12 +71,12 @@ void jup_manifest_free(struct jup_manifest *manifest)
     jup_array_free(&manifest->items);
 }
 
-int jup_segment_parse(const struct jup_buffer *bytes, const struct jup_identity *vault,
+int jup_segment_parse(const struct jup_buffer *bytes, const struct jup_identity *bucket,
                       struct jup_segment *segment, struct jup_manifest *manifest)
 {
     uint8_t preamble[JUP_PREAMBLE_SIZE];
 
-    jup_preamble_pack(preamble, magic, vault);
+    jup_preamble_pack(preamble, magic, bucket);
     if (bytes->size < sizeof preamble + JUP_SEGMENT_TRAILER_SIZE ||
         bytes->size > JUP_SEGMENT_BYTES_MAX || memcmp(bytes->data, preamble, sizeof preamble) != 0)
         return JUP_ECORRUPT;
@@ -96,18 +96,18 @@ int jup_segment_parse(const struct jup_buffer *bytes, const struct jup_identity 
 }
 
 static int open_item(struct jup_contents *contents, const struct jup_item *item,
-                     struct jup_sealer *sealer)
+                     struct jup_cipher *cipher)
 {
     struct jup_cursor cursor = jup_cursor_over(item->bytes.data, item->bytes.size);
-    struct jup_object object = {.offset = item->body_offset, .size = item->body_size};
+    struct jup_packed_record object = {.offset = item->body_offset, .size = item->body_size};
     struct jup_buffer *inner = &contents->inner;
     struct envelope envelope = {0};
 
     take_item(&cursor, &(struct jup_item){0}, &envelope);
     size_t start = inner->size;
-    uint8_t *text = jup_buffer_extend(inner, envelope.sealed.size - JUP_TAG_SIZE);
-    struct jup_span clear = {item->bytes.data, item->bytes.size - envelope.sealed.size};
-    int rc = text ? jup_unseal(sealer, &envelope.nonce, clear, envelope.sealed, text)
+    uint8_t *text = jup_buffer_extend(inner, envelope.encrypted.size - JUP_TAG_SIZE);
+    struct jup_span clear = {item->bytes.data, item->bytes.size - envelope.encrypted.size};
+    int rc = text ? jup_decrypt(cipher, &envelope.nonce, clear, envelope.encrypted, text)
                   : jup_fail_memory();
 
     if (rc || !jup_row_unpack(&no_stamp, text, &object.record))
@@ -128,37 +128,37 @@ static int open_item(struct jup_contents *contents, const struct jup_item *item,
 }
 
 int jup_contents_open(struct jup_contents *contents, const struct jup_manifest *manifest,
-                      struct jup_sealer *sealer)
+                      struct jup_cipher *cipher)
 {
     int rc = jup_array_reserve(&contents->objects, manifest->items.count);
 
     contents->objects.count = 0;
     jup_buffer_clear(&contents->inner);
     for (size_t i = 0; !rc && i < manifest->items.count; i++)
-        if (!(rc = open_item(contents, &manifest->items.items[i], sealer)) && i &&
+        if (!(rc = open_item(contents, &manifest->items.items[i], cipher)) && i &&
             contents->objects.items[i].record.serial <=
                 contents->objects.items[i - 1].record.serial)
             rc = JUP_ECORRUPT;
     return rc;
 }
 
-int jup_object_unseal(const struct jup_object *object, const uint8_t *body,
-                      struct jup_sealer *sealer, struct jup_coder *coder)
+int jup_packed_record_decrypt(const struct jup_packed_record *object, const uint8_t *body,
+                              struct jup_cipher *cipher, struct jup_coder *coder)
 {
     int rc = jup_buffer_reset(&coder->stored, object->size);
 
     return rc ? rc
-              : jup_unseal(sealer, &object->nonce, (struct jup_span){0},
-                           (struct jup_span){body, object->size}, coder->stored.data);
+              : jup_decrypt(cipher, &object->nonce, (struct jup_span){0},
+                            (struct jup_span){body, object->size}, coder->stored.data);
 }
 
-int jup_object_expand(const struct jup_object *object, const uint8_t *body,
-                      struct jup_sealer *sealer, struct jup_coder *coder, void *out)
+int jup_packed_record_expand(const struct jup_packed_record *object, const uint8_t *body,
+                             struct jup_cipher *cipher, struct jup_coder *coder, void *out)
 {
     const struct jup_record *record = &object->record;
 
     if (jup_record_is_bulk(record)) {
-        int rc = jup_object_unseal(object, body, sealer, coder);
+        int rc = jup_packed_record_decrypt(object, body, cipher, coder);
 
         if (rc)
             return rc;
@@ -167,7 +167,8 @@ int jup_object_expand(const struct jup_object *object, const uint8_t *body,
     return jup_coder_expand(coder, record->codec, body, record->stored_size, out, record->raw_size);
 }
 
-const struct jup_object *jup_contents_seek(const struct jup_contents *contents, uint64_t serial)
+const struct jup_packed_record *jup_contents_seek(const struct jup_contents *contents,
+                                                  uint64_t serial)
 {
     size_t low = 0;
 
@@ -188,27 +189,27 @@ void jup_contents_free(struct jup_contents *contents)
     jup_buffer_free(&contents->inner);
 }
 
-int jup_packer_begin(struct jup_packer *packer, const struct jup_identity *vault)
+int jup_packer_begin(struct jup_packer *packer, const struct jup_identity *bucket)
 {
     int rc = jup_buffer_reset(&packer->bytes, JUP_PREAMBLE_SIZE);
 
     if (rc)
         return rc;
-    jup_preamble_pack(packer->bytes.data, magic, vault);
+    jup_preamble_pack(packer->bytes.data, magic, bucket);
     jup_buffer_clear(&packer->table);
     packer->count = packer->nonce.counter = 0;
     return jup_random_fill(packer->nonce.salt, JUP_SALT_SIZE);
 }
 
-static int add_clear_part(struct jup_packer *packer, struct jup_sealer *sealer,
+static int add_clear_part(struct jup_packer *packer, struct jup_cipher *cipher,
                           const struct jup_record *record, const struct jup_score *references,
                           size_t reference_count)
 {
     struct jup_buffer *table = &packer->table;
     bool is_block = record->type == JUP_RECORD_BLOCK;
     uint64_t id = 0;
-    int rc = is_block ? jup_id_of_block(sealer, &record->key, &id)
-                      : jup_id_of_update(sealer, record->serial, &id);
+    int rc = is_block ? jup_id_of_block(cipher, &record->key, &id)
+                      : jup_id_of_update(cipher, record->serial, &id);
 
     jup_buffer_add_int(table, 1,
                        (is_block ? JUP_ITEM_BLOCK : 0) |
@@ -218,7 +219,7 @@ static int add_clear_part(struct jup_packer *packer, struct jup_sealer *sealer,
                        jup_record_is_bulk(record) ? pad(record->stored_size) + JUP_TAG_SIZE : 0);
     jup_buffer_add_int(table, 2, reference_count);
     for (size_t i = 0; !rc && i < reference_count; i++)
-        if (!(rc = jup_id_of_block(sealer, &references[i], &id)))
+        if (!(rc = jup_id_of_block(cipher, &references[i], &id)))
             jup_buffer_add_int(table, JUP_ID_SIZE, id);
     jup_buffer_add(table, packer->nonce.salt, JUP_SALT_SIZE);
     jup_buffer_add_int(table, 4, packer->nonce.counter);
@@ -226,20 +227,21 @@ static int add_clear_part(struct jup_packer *packer, struct jup_sealer *sealer,
 }
 
 /* Seals at the end of a buffer, and vouches for its last clear_size bytes. */
-static int add_sealed(struct jup_packer *packer, struct jup_sealer *sealer, struct jup_buffer *to,
-                      size_t clear_size, struct jup_span text, size_t padded_size)
+static int add_encrypted(struct jup_packer *packer, struct jup_cipher *cipher,
+                         struct jup_buffer *to, size_t clear_size, struct jup_span text,
+                         size_t padded_size)
 {
     uint8_t *out = jup_buffer_extend(to, padded_size + JUP_TAG_SIZE);
     int rc = jup_buffer_status(to);
 
     if (!rc)
-        rc = jup_seal(sealer, &packer->nonce, (struct jup_span){out - clear_size, clear_size}, text,
-                      padded_size, out);
+        rc = jup_encrypt(cipher, &packer->nonce, (struct jup_span){out - clear_size, clear_size},
+                         text, padded_size, out);
     packer->nonce.counter++;
     return rc;
 }
 
-int jup_packer_add(struct jup_packer *packer, struct jup_sealer *sealer,
+int jup_packer_add(struct jup_packer *packer, struct jup_cipher *cipher,
                    const struct jup_record *record, const uint8_t *body,
                    const struct jup_score *references, size_t reference_count)
 {
@@ -249,7 +251,7 @@ int jup_packer_add(struct jup_packer *packer, struct jup_sealer *sealer,
     size_t start = table->size, inner_size = is_apart ? 0 : record->stored_size;
     int rc = jup_buffer_reset(text, JUP_ROW_SIZE + inner_size);
 
-    if (rc || (rc = add_clear_part(packer, sealer, record, references, reference_count)))
+    if (rc || (rc = add_clear_part(packer, cipher, record, references, reference_count)))
         return rc;
     header.address = 0;
     header.flags &= (uint8_t)~JUP_RECORD_HOLLOW;
@@ -257,12 +259,12 @@ int jup_packer_add(struct jup_packer *packer, struct jup_sealer *sealer,
     memcpy(text->data + JUP_ROW_SIZE, body, inner_size);
     jup_buffer_add_int(table, 4, JUP_ROW_SIZE + pad(inner_size) + JUP_TAG_SIZE);
     packer->count++;
-    rc = add_sealed(packer, sealer, table, table->size - start,
-                    (struct jup_span){text->data, text->size}, JUP_ROW_SIZE + pad(inner_size));
-    return rc || !is_apart
-               ? rc
-               : add_sealed(packer, sealer, &packer->bytes, 0,
-                            (struct jup_span){body, record->stored_size}, pad(record->stored_size));
+    rc = add_encrypted(packer, cipher, table, table->size - start,
+                       (struct jup_span){text->data, text->size}, JUP_ROW_SIZE + pad(inner_size));
+    return rc || !is_apart ? rc
+                           : add_encrypted(packer, cipher, &packer->bytes, 0,
+                                           (struct jup_span){body, record->stored_size},
+                                           pad(record->stored_size));
 }
 
 int jup_packer_move(struct jup_packer *packer, const struct jup_item *item, const uint8_t *body)

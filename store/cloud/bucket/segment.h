@@ -71,11 +71,11 @@ int jup_manifest_parse(struct jup_manifest *manifest, uint32_t table_offset);
 void jup_manifest_free(struct jup_manifest *manifest);
 
 /* Parses a whole segment, and fills in what `segment` says of the table. */
-int jup_segment_parse(const struct jup_buffer *bytes, const struct jup_identity *vault,
+int jup_segment_parse(const struct jup_buffer *bytes, const struct jup_identity *bucket,
                       struct jup_segment *segment, struct jup_manifest *manifest);
 
 /* An item, unsealed. */
-struct jup_object {
+struct jup_packed_record {
     struct jup_record record; /* without an address */
     struct jup_nonce nonce;   /* of a body that is apart */
     uint32_t offset, size;    /* of the body: in the segment if it is apart, or else in `inner` */
@@ -83,23 +83,24 @@ struct jup_object {
 
 /* In the order of the items. Zero it to start. */
 struct jup_contents {
-    JUP_ARRAY(struct jup_object) objects;
+    JUP_ARRAY(struct jup_packed_record) objects;
     struct jup_buffer inner;
 };
 
 int jup_contents_open(struct jup_contents *contents, const struct jup_manifest *manifest,
-                      struct jup_sealer *sealer);
+                      struct jup_cipher *cipher);
 
 /* Unseals a body that is apart, into coder->stored. */
-int jup_object_unseal(const struct jup_object *object, const uint8_t *body,
-                      struct jup_sealer *sealer, struct jup_coder *coder);
+int jup_packed_record_decrypt(const struct jup_packed_record *object, const uint8_t *body,
+                              struct jup_cipher *cipher, struct jup_coder *coder);
 
 /* Gives a block's raw_size bytes, which are not yet checked against its score. */
-int jup_object_expand(const struct jup_object *object, const uint8_t *body,
-                      struct jup_sealer *sealer, struct jup_coder *coder, void *out);
+int jup_packed_record_expand(const struct jup_packed_record *object, const uint8_t *body,
+                             struct jup_cipher *cipher, struct jup_coder *coder, void *out);
 
 /* The first object whose serial is no lower, or NULL. */
-const struct jup_object *jup_contents_seek(const struct jup_contents *contents, uint64_t serial);
+const struct jup_packed_record *jup_contents_seek(const struct jup_contents *contents,
+                                                  uint64_t serial);
 void jup_contents_free(struct jup_contents *contents);
 
 /* Puts a segment together. Zero it to start, and use it for any number. */
@@ -109,10 +110,10 @@ struct jup_packer {
     size_t count;
 };
 
-int jup_packer_begin(struct jup_packer *packer, const struct jup_identity *vault);
+int jup_packer_begin(struct jup_packer *packer, const struct jup_identity *bucket);
 
 /* body is as the log stores it. */
-int jup_packer_add(struct jup_packer *packer, struct jup_sealer *sealer,
+int jup_packer_add(struct jup_packer *packer, struct jup_cipher *cipher,
                    const struct jup_record *record, const uint8_t *body,
                    const struct jup_score *references, size_t reference_count);
 int jup_packer_move(struct jup_packer *packer, const struct jup_item *item, const uint8_t *body);

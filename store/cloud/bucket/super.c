@@ -33,13 +33,13 @@ int jup_super_pack(struct jup_super *super, const struct jup_secrets *secrets)
 
     if (rc)
         return rc;
-    jup_preamble_pack(out->data, magic, &super->vault);
+    jup_preamble_pack(out->data, magic, &super->bucket);
     jup_buffer_add(out, &super->writer, sizeof super->writer);
     jup_buffer_add_int(out, 8, super->key_check = secrets->check);
     jup_buffer_add_int(out, 8, super->generation);
     jup_buffer_add_int(out, 8, super->token);
     jup_buffer_add_int(out, 8, super->serial);
-    jup_buffer_add_int(out, 8, super->buried_serial);
+    jup_buffer_add_int(out, 8, super->tombstone_serial);
     add_label(out, super->roots.label);
     jup_buffer_add_int(out, 8, super->roots.serial);
     jup_buffer_add_score(out, &super->roots.hash);
@@ -52,11 +52,11 @@ int jup_super_pack(struct jup_super *super, const struct jup_secrets *secrets)
         jup_buffer_add_int(out, 4, segment->table_size);
         jup_buffer_add_score(out, &segment->table_hash);
     }
-    if ((rc = jup_sign(&secrets->signing, out->data, out->size, &signature)))
+    if ((rc = jup_hmac(&secrets->signature, out->data, out->size, &signature)))
         return rc;
     jup_buffer_add(out, &signature, sizeof signature);
     if (jup_buffer_extend(out, JUP_CRC_SIZE))
-        jup_crc_seal(0, out->data, out->size);
+        jup_crc_set(0, out->data, out->size);
     return out->size > JUP_SUPER_BYTES_MAX
                ? jup_fail(JUP_EFULL, "the prefix has as many segments as a superblock can name")
                : jup_buffer_status(out);
@@ -75,7 +75,7 @@ static int unpack_fields(struct jup_super *super, struct jup_cursor *cursor)
     super->generation = jup_cursor_int(cursor, 8);
     super->token = jup_cursor_int(cursor, 8);
     super->serial = jup_cursor_int(cursor, 8);
-    super->buried_serial = jup_cursor_int(cursor, 8);
+    super->tombstone_serial = jup_cursor_int(cursor, 8);
     super->roots.label = take_label(cursor);
     super->roots.serial = jup_cursor_int(cursor, 8);
     super->roots.hash = jup_cursor_score(cursor);
@@ -109,11 +109,11 @@ int jup_super_unpack(struct jup_super *super, const char *what)
         return fail_altered(what);
     struct jup_cursor cursor = jup_cursor_over(bytes->data + JUP_PREAMBLE_SIZE,
                                                bytes->size - JUP_PREAMBLE_SIZE - TRAILER_SIZE);
-    int rc = jup_preamble_unpack(bytes->data, magic, what, &super->vault, &(bool){false});
+    int rc = jup_preamble_unpack(bytes->data, magic, what, &super->bucket, &(bool){false});
 
     if (!rc)
-        rc = jup_crc_holds(0, bytes->data, bytes->size) ? unpack_fields(super, &cursor)
-                                                        : JUP_ECORRUPT;
+        rc = jup_crc_matches(0, bytes->data, bytes->size) ? unpack_fields(super, &cursor)
+                                                          : JUP_ECORRUPT;
     return rc == JUP_ECORRUPT ? fail_altered(what) : rc;
 }
 
@@ -134,7 +134,7 @@ int jup_super_verify(const struct jup_super *super, const struct jup_secrets *se
 
     if (super->key_check != secrets->check)
         return jup_fail(JUP_EDENIED, "%s was written with another key", what);
-    int rc = jup_sign(&secrets->signing, super->bytes.data, size, &signature);
+    int rc = jup_hmac(&secrets->signature, super->bytes.data, size, &signature);
 
     return rc || CRYPTO_memcmp(&signature, super->bytes.data + size, sizeof signature) == 0
                ? rc

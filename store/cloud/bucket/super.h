@@ -21,13 +21,13 @@ struct jup_root_list {
 
 /* Zero it to start. */
 struct jup_super {
-    struct jup_identity vault;  /* random, for the prefix */
+    struct jup_identity bucket; /* random, for the prefix */
     struct jup_identity writer; /* the store's */
     uint64_t key_check;
-    uint64_t generation;    /* from 1 */
-    uint64_t token;         /* by which the writer knows it for its own, after a timeout */
-    uint64_t serial;        /* the log has been uploaded up to here */
-    uint64_t buried_serial; /* of the last tombstone in that */
+    uint64_t generation;       /* from 1 */
+    uint64_t token;            /* by which the writer knows it for its own, after a timeout */
+    uint64_t serial;           /* the log has been uploaded up to here */
+    uint64_t tombstone_serial; /* of the last tombstone in that */
     struct jup_root_list roots;
     jup_segments segments;
     struct jup_buffer bytes; /* all of the above, packed */

@@ -11,21 +11,21 @@
 #define LONGEST_PAUSE_MS 2000
 
 /* How often a call may meet each setback. Those that are slow or seldom pass get fewer tries. */
-static const int patience[JUP_HTTP_SETBACK_END] = {
-    [JUP_HTTP_FALTERED] = ATTEMPTS_MAX,
-    [JUP_HTTP_UNREACHABLE] = 8,
-    [JUP_HTTP_STALLED] = 3,
-    [JUP_HTTP_GARBLED] = 3,
+static const int patience[JUP_S3_HTTP_SETBACK_END] = {
+    [JUP_S3_HTTP_FALTERED] = ATTEMPTS_MAX,
+    [JUP_S3_HTTP_UNREACHABLE] = 8,
+    [JUP_S3_HTTP_STALLED] = 3,
+    [JUP_S3_HTTP_GARBLED] = 3,
 };
 
 static int build_url(struct jup_s3_call *call, struct jup_buffer *url)
 {
-    const struct jup_s3_place *place = &call->client->place;
+    const struct jup_s3_location *location = &call->client->location;
 
-    jup_s3_add_text(url, place->base);
+    jup_s3_add_text(url, location->base);
     jup_s3_add_text(url, "/");
     if (!call->is_for_bucket) {
-        jup_s3_add_encoded(url, place->prefix, true);
+        jup_s3_add_encoded(url, location->prefix, true);
         jup_s3_add_encoded(url, call->key, true);
     }
     jup_s3_add_text(url, call->query ? call->query : "");
@@ -37,7 +37,7 @@ static int build_url(struct jup_s3_call *call, struct jup_buffer *url)
 /* S3 gives every object an ETag. A portal's page or an error in disguise is no object. */
 bool jup_s3_call_has_object(const struct jup_s3_call *call)
 {
-    const struct jup_http_answer *answer = &call->answer;
+    const struct jup_s3_http_answer *answer = &call->answer;
 
     return call->wants_object && (answer->status == 200 || answer->status == 206) &&
            answer->has_etag && !answer->is_html;
@@ -65,10 +65,10 @@ static int attempt(struct jup_s3_call *call, const struct jup_s3_credentials *cr
     struct jup_s3_client *client = call->client;
     const struct jup_buffer *body = call->request.body;
 
-    if (jup_http_is_canceled(&client->http))
+    if (jup_s3_http_is_canceled(&client->http))
         return jup_fail(JUP_ECANCELED, "canceled");
     client->s3.requests++;
-    int rc = jup_http_exchange(&client->http, credentials, &call->request, &call->answer);
+    int rc = jup_s3_http_exchange(&client->http, credentials, &call->request, &call->answer);
 
     client->s3.answers += call->answer.status != 0;
     client->s3.sent_bytes += call->answer.sent_bytes;
@@ -79,25 +79,25 @@ static int attempt(struct jup_s3_call *call, const struct jup_s3_credentials *cr
     if (rc)
         return rc;
     censor(call, credentials);
-    return call->judge(call);
+    return call->interpret(call);
 }
 
 /* The jitter keeps clients that failed together from returning together. */
-static void back_off(const struct jup_http *http, int attempts)
+static void back_off(const struct jup_s3_http *http, int attempts)
 {
     int64_t most_ms = JUP_MIN(FIRST_PAUSE_MS << (attempts - 1), LONGEST_PAUSE_MS);
     int64_t jitter_ms = jup_clock_steady_ns() / 1000 % (most_ms / 2);
     int64_t end_ms = jup_clock_steady_ms() + most_ms - jitter_ms;
 
     for (int64_t left_ms;
-         !jup_http_is_canceled(http) && (left_ms = end_ms - jup_clock_steady_ms()) > 0;)
-        jup_clock_sleep_ms(JUP_MIN(left_ms, JUP_STOP_GLANCE_MS));
+         !jup_s3_http_is_canceled(http) && (left_ms = end_ms - jup_clock_steady_ms()) > 0;)
+        jup_clock_sleep_ms(JUP_MIN(left_ms, JUP_STOP_POLL_MS));
 }
 
 static int persist(struct jup_s3_call *call, struct jup_s3_credentials *credentials)
 {
     struct jup_s3_client *client = call->client;
-    int setbacks[JUP_HTTP_SETBACK_END] = {0};
+    int setbacks[JUP_S3_HTTP_SETBACK_END] = {0};
     int64_t began_ms = jup_clock_steady_ms();
 
     for (int attempts = 1;; attempts++) {
@@ -110,13 +110,13 @@ static int persist(struct jup_s3_call *call, struct jup_s3_credentials *credenti
             continue;
         if (rc <= 0)
             return rc;
-        if (jup_stop_finds_silent(began_ms, JUP_HTTP_SILENCE_MS))
+        if (jup_stop_finds_silent(began_ms, JUP_S3_HTTP_SILENCE_MS))
             client->http.abandoned = true;
         if (jup_stop_is_requested() && !jup_stop_is_postponed())
             return jup_fail(JUP_ECANCELED, "canceled");
         if (++setbacks[rc] == patience[rc] || is_last)
             return jup_fail(JUP_EIO, "%s (tried %d times at %s)", jup_error_message(), attempts,
-                            client->place.endpoint);
+                            client->location.endpoint);
         /* A server that refuses an upload may hang up on it before its reason has been read. */
         call->request.asks_first = true;
         client->s3.retries++;
@@ -137,8 +137,8 @@ int jup_s3_call_make(struct jup_s3_call *call)
     if (!rc)
         rc = persist(call, &credentials);
     if (rc)
-        jup_error_format(0, "cannot %s %s/%s: %s", call->verb, call->client->place.url, call->key,
-                         jup_error_message());
+        jup_error_format(0, "cannot %s %s/%s: %s", call->verb, call->client->location.url,
+                         call->key, jup_error_message());
     call->request.body = given;
     explicit_bzero(&credentials, sizeof credentials);
     jup_s3_document_free(&call->document);

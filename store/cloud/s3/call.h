@@ -8,9 +8,9 @@
 
 struct jup_s3_client {
     struct jup_s3 s3;
-    struct jup_s3_place place;
+    struct jup_s3_location location;
     struct jup_s3_keyring keyring;
-    struct jup_http http;
+    struct jup_s3_http http;
 };
 
 /* Set the members as far as request; of its message, the method and any headers. */
@@ -22,11 +22,11 @@ struct jup_s3_call {
     bool wants_object;      /* a successful answer is not a document */
 
     /* Tells what an answer means: 0, or a setback or an error with a message. */
-    int (*judge)(struct jup_s3_call *call);
+    int (*interpret)(struct jup_s3_call *call);
     void *context;
-    struct jup_http_request request;
+    struct jup_s3_http_request request;
 
-    struct jup_http_answer answer;
+    struct jup_s3_http_answer answer;
     struct jup_s3_document document; /* freed when the call ends */
 };
 

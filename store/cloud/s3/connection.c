@@ -22,11 +22,11 @@ static int read_timeout(int64_t *stall_ms)
     return 0;
 }
 
-int jup_http_open(struct jup_http *http, const char *region, const atomic_bool *stopping)
+int jup_s3_http_open(struct jup_s3_http *http, const char *region, const atomic_bool *stopping)
 {
     const char *bundle = jup_s3_variable("AWS_CA_BUNDLE");
 
-    *http = (struct jup_http){
+    *http = (struct jup_s3_http){
         .region = region, .stopping = stopping, .lock = PTHREAD_MUTEX_INITIALIZER};
     if (bundle) {
         int rc = jup_s3_path_resolve(bundle, &http->ca_bundle);
@@ -41,57 +41,57 @@ int jup_http_open(struct jup_http *http, const char *region, const atomic_bool *
     return read_timeout(&http->stall_ms);
 }
 
-void jup_http_line_close(struct jup_http_line *line)
+void jup_s3_connection_close(struct jup_s3_connection *connection)
 {
-    line->curl->easy_cleanup(line->easy);
-    line->curl->multi_cleanup(line->multi);
-    free(line);
+    connection->curl->easy_cleanup(connection->easy);
+    connection->curl->multi_cleanup(connection->multi);
+    free(connection);
 }
 
-void jup_http_close(struct jup_http *http)
+void jup_s3_http_close(struct jup_s3_http *http)
 {
     while (http->idle_count)
-        jup_http_line_close(http->idle[--http->idle_count]);
+        jup_s3_connection_close(http->idle[--http->idle_count]);
     free(http->ca_bundle);
 }
 
-static int line_make(struct jup_http_line **made)
+static int connection_make(struct jup_s3_connection **made)
 {
     const struct jup_curl *curl;
     int rc = jup_curl_load(&curl);
 
     if (rc)
         return rc;
-    struct jup_http_line *line = malloc(sizeof *line);
+    struct jup_s3_connection *connection = malloc(sizeof *connection);
 
-    if (!line)
+    if (!connection)
         return jup_fail_memory();
-    *line = (struct jup_http_line){curl, curl->easy_init(), curl->multi_init()};
-    if (!line->easy || !line->multi) {
-        jup_http_line_close(line);
+    *connection = (struct jup_s3_connection){curl, curl->easy_init(), curl->multi_init()};
+    if (!connection->easy || !connection->multi) {
+        jup_s3_connection_close(connection);
         return jup_fail_memory();
     }
-    *made = line;
+    *made = connection;
     return 0;
 }
 
-int jup_http_line_take(struct jup_http *http, struct jup_http_line **line)
+int jup_s3_connection_take(struct jup_s3_http *http, struct jup_s3_connection **connection)
 {
     pthread_mutex_lock(&http->lock);
-    *line = http->idle_count ? http->idle[--http->idle_count] : NULL;
+    *connection = http->idle_count ? http->idle[--http->idle_count] : NULL;
     pthread_mutex_unlock(&http->lock);
-    return *line ? 0 : line_make(line);
+    return *connection ? 0 : connection_make(connection);
 }
 
-void jup_http_line_return(struct jup_http *http, struct jup_http_line *line)
+void jup_s3_connection_return(struct jup_s3_http *http, struct jup_s3_connection *connection)
 {
-    line->curl->easy_reset(line->easy);
+    connection->curl->easy_reset(connection->easy);
     pthread_mutex_lock(&http->lock);
-    bool has_room = http->idle_count < JUP_HTTP_IDLE_MAX;
+    bool has_room = http->idle_count < JUP_S3_HTTP_IDLE_MAX;
 
     if (has_room)
-        http->idle[http->idle_count++] = line;
+        http->idle[http->idle_count++] = connection;
     pthread_mutex_unlock(&http->lock);
     if (!has_room)
-        jup_http_line_close(line);
+        jup_s3_connection_close(connection);
 }

@@ -5,14 +5,14 @@
 #include "store/cloud/s3/http.h"
 #include "store/cloud/s3/libcurl.h"
 
-struct jup_http_line {
+struct jup_s3_connection {
     const struct jup_curl *curl;
     CURL *easy;
     CURLM *multi; /* curl_easy_perform() would take a second to notice that it should stop */
 };
 
-int jup_http_line_take(struct jup_http *http, struct jup_http_line **line);
-void jup_http_line_return(struct jup_http *http, struct jup_http_line *line);
-void jup_http_line_close(struct jup_http_line *line);
+int jup_s3_connection_take(struct jup_s3_http *http, struct jup_s3_connection **connection);
+void jup_s3_connection_return(struct jup_s3_http *http, struct jup_s3_connection *connection);
+void jup_s3_connection_close(struct jup_s3_connection *connection);
 
 #endif

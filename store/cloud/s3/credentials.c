@@ -106,7 +106,7 @@ static int read_file(const struct jup_s3_keyring *keyring, struct jup_s3_credent
         jup_buffer_add(&text, "", 1);
         rc = text.failed ? jup_fail_memory() : parse_file(keyring, (char *)text.data, credentials);
     }
-    jup_buffer_burn(&text);
+    jup_buffer_wipe(&text);
     return rc;
 }
 

@@ -14,11 +14,11 @@ static int fail_short(const struct jup_s3_range *range)
 
 static int judge_whole(const struct jup_s3_call *call, const struct jup_s3_range *range)
 {
-    const struct jup_http_answer *answer = &call->answer;
+    const struct jup_s3_http_answer *answer = &call->answer;
     uint64_t size = answer->length >= 0 ? (uint64_t)answer->length : call->request.body->size;
 
     if (answer->length < 0 && !answer->is_chunked)
-        return jup_fail(JUP_HTTP_GARBLED,
+        return jup_fail(JUP_S3_HTTP_GARBLED,
                         "the answer has no length, so it may have been cut short");
     if (!range->size) {
         if (answer->is_too_long || size > range->limit)
@@ -30,12 +30,12 @@ static int judge_whole(const struct jup_s3_call *call, const struct jup_s3_range
     if ((answer->length >= 0 || !answer->is_too_long) && size < range->offset + range->size)
         return fail_short(range);
     if (range->offset || answer->is_too_long || size != range->size)
-        return jup_fail(JUP_HTTP_GARBLED, "the server ignores ranges");
+        return jup_fail(JUP_S3_HTTP_GARBLED, "the server ignores ranges");
     return 0;
 }
 
 /* Whether Content-Range gives these bytes, and if is_last also says that no others follow. */
-static bool is_range(const struct jup_http_answer *answer, uint64_t offset, uint64_t size,
+static bool is_range(const struct jup_s3_http_answer *answer, uint64_t offset, uint64_t size,
                      bool is_last)
 {
     char wanted[sizeof answer->range];
@@ -53,17 +53,17 @@ static int judge_part(const struct jup_s3_call *call, const struct jup_s3_range 
 
     if (call->answer.is_too_long || !size || size > range->size ||
         !is_range(&call->answer, range->offset, size, size < range->size))
-        return jup_fail(JUP_HTTP_GARBLED, "the server sent another range than was asked for");
+        return jup_fail(JUP_S3_HTTP_GARBLED, "the server sent another range than was asked for");
     return size < range->size ? fail_short(range) : 0;
 }
 
 /* Some servers give a part the status 200, so Content-Range tells what the body is. */
 static int judge_object(const struct jup_s3_call *call, const struct jup_s3_range *range)
 {
-    const struct jup_http_answer *answer = &call->answer;
+    const struct jup_s3_http_answer *answer = &call->answer;
 
     if (answer->is_encoded)
-        return jup_fail(JUP_HTTP_GARBLED,
+        return jup_fail(JUP_S3_HTTP_GARBLED,
                         "the answer has a Content-Encoding, which nobody asked for");
     if (answer->status == 200 && !*answer->range)
         return judge_whole(call, range);
@@ -71,10 +71,11 @@ static int judge_object(const struct jup_s3_call *call, const struct jup_s3_rang
         return judge_part(call, range);
     return is_range(answer, 0, call->request.body->size, true)
                ? judge_whole(call, range)
-               : jup_fail(JUP_HTTP_GARBLED, "the server sent a range in place of the whole object");
+               : jup_fail(JUP_S3_HTTP_GARBLED,
+                          "the server sent a range in place of the whole object");
 }
 
-static int judge(struct jup_s3_call *call)
+static int interpret(struct jup_s3_call *call)
 {
     const struct jup_s3_range *range = call->context;
 
@@ -96,7 +97,7 @@ int jup_s3_get(struct jup_s3 *s3, const char *key, struct jup_s3_range range,
         .verb = "read",
         .key = key,
         .wants_object = true,
-        .judge = judge,
+        .interpret = interpret,
         .context = &range,
         .request = {.message.method = "GET",
                     .body = out,

@@ -17,9 +17,9 @@
 #define RESERVE_MAX (64 * JUP_MIB) /* of memory, on the word of a header */
 
 struct transfer {
-    struct jup_http *http;
-    const struct jup_http_request *request;
-    struct jup_http_answer *answer;
+    struct jup_s3_http *http;
+    const struct jup_s3_http_request *request;
+    struct jup_s3_http_answer *answer;
     const struct jup_curl *curl;
     CURL *easy;
     struct curl_slist *headers;
@@ -50,37 +50,37 @@ static int seek_data(void *context, curl_off_t offset, int origin)
     return CURL_SEEKFUNC_OK;
 }
 
-static const char *value_of(const char *line, const char *name)
+static const char *value_of(const char *connection, const char *name)
 {
     size_t length = strlen(name);
 
-    if (strncasecmp(line, name, length) != 0 || line[length] != ':')
+    if (strncasecmp(connection, name, length) != 0 || connection[length] != ':')
         return NULL;
-    return line + length + 1 + strspn(line + length + 1, " \t");
+    return connection + length + 1 + strspn(connection + length + 1, " \t");
 }
 
 static size_t take_header(char *data, size_t unit, size_t count, void *context)
 {
-    struct jup_http_answer *answer = context;
-    char line[128] = "";
+    struct jup_s3_http_answer *answer = context;
+    char connection[128] = "";
     const char *value;
 
-    memcpy(line, data, JUP_MIN(unit * count, sizeof line - 1));
-    line[strcspn(line, "\r\n")] = '\0';
-    if (strncmp(line, "HTTP/", strlen("HTTP/")) == 0) /* what came before was provisional */
-        *answer = (struct jup_http_answer){.length = -1};
-    else if (value_of(line, "ETag"))
+    memcpy(connection, data, JUP_MIN(unit * count, sizeof connection - 1));
+    connection[strcspn(connection, "\r\n")] = '\0';
+    if (strncmp(connection, "HTTP/", strlen("HTTP/")) == 0) /* what came before was provisional */
+        *answer = (struct jup_s3_http_answer){.length = -1};
+    else if (value_of(connection, "ETag"))
         answer->has_etag = true;
-    else if ((value = value_of(line, "Content-Type")))
+    else if ((value = value_of(connection, "Content-Type")))
         answer->is_html = strcasestr(value, "text/html");
-    else if ((value = value_of(line, "Transfer-Encoding")))
+    else if ((value = value_of(connection, "Transfer-Encoding")))
         answer->is_chunked = strcasecmp(value, "chunked") == 0;
-    else if ((value = value_of(line, "Content-Encoding")))
+    else if ((value = value_of(connection, "Content-Encoding")))
         answer->is_encoded =
             *value && !strcasestr(value, "identity") && !strstr(value, "aws-chunked");
-    else if ((value = value_of(line, "Content-Range")))
+    else if ((value = value_of(connection, "Content-Range")))
         snprintf(answer->range, sizeof answer->range, "%s", value);
-    else if ((value = value_of(line, "x-amz-bucket-region")))
+    else if ((value = value_of(connection, "x-amz-bucket-region")))
         snprintf(answer->region, sizeof answer->region, "%s", value);
     return unit * count;
 }
@@ -102,9 +102,9 @@ static void note_status(const struct transfer *transfer)
 static size_t take_body(char *data, size_t unit, size_t count, void *context)
 {
     struct transfer *transfer = context;
-    struct jup_http_answer *answer = transfer->answer;
+    struct jup_s3_http_answer *answer = transfer->answer;
     struct jup_buffer *body = transfer->request->body;
-    uint64_t limit = JUP_HTTP_DOCUMENT_MAX;
+    uint64_t limit = JUP_S3_HTTP_DOCUMENT_MAX;
     size_t size = unit * count;
 
     if (!body->size)
@@ -137,9 +137,9 @@ static void keep_mistake(struct transfer *transfer, CURLcode code)
 #define SET(option, value) \
     keep_mistake(transfer, transfer->curl->easy_setopt(transfer->easy, CURLOPT_##option, (value)))
 
-static void add_header(struct transfer *transfer, const char *line)
+static void add_header(struct transfer *transfer, const char *connection)
 {
-    struct curl_slist *headers = transfer->curl->slist_append(transfer->headers, line);
+    struct curl_slist *headers = transfer->curl->slist_append(transfer->headers, connection);
 
     if (headers)
         transfer->headers = headers;
@@ -150,11 +150,11 @@ static void add_header(struct transfer *transfer, const char *line)
 /* By default, libcurl verifies the certificate and its name, and follows no redirect. */
 static void set_connection(struct transfer *transfer)
 {
-    const struct jup_http *http = transfer->http;
+    const struct jup_s3_http *http = transfer->http;
 
     SET(ERRORBUFFER, transfer->detail);
     SET(NOSIGNAL, 1L);
-    SET(HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
+    SET(S3_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
     SET(USERAGENT, "jupiter/" JUP_VERSION);
     SET(SOCKOPTFUNCTION, close_on_exec);
     SET(CONNECTTIMEOUT_MS, (long)JUP_MAX(JUP_MIN(CONNECT_MS, http->stall_ms), http->stall_ms / 3));
@@ -178,7 +178,7 @@ static int set_headers(struct transfer *transfer, const struct jup_s3_credential
 
     for (size_t at = 0; !rc && at < lines.size; at += strlen((char *)lines.data + at) + 1)
         add_header(transfer, (char *)lines.data + at);
-    jup_buffer_burn(&lines);
+    jup_buffer_wipe(&lines);
     if (!transfer->request->asks_first)
         add_header(transfer, "Expect:"); /* which keeps libcurl from adding it */
     SET(HTTPHEADER, transfer->headers);
@@ -187,7 +187,7 @@ static int set_headers(struct transfer *transfer, const struct jup_s3_credential
 
 static void set_request(struct transfer *transfer)
 {
-    const struct jup_http_request *request = transfer->request;
+    const struct jup_s3_http_request *request = transfer->request;
 
     SET(URL, request->message.url);
     SET(PATH_AS_IS, 1L); /* as it is signed */
@@ -226,27 +226,27 @@ static int explain(const struct transfer *transfer, CURLcode code)
     case CURLE_SSL_CACERT_BADFILE:
         return jup_fail(JUP_EINVAL, "%s; check AWS_CA_BUNDLE", transfer->detail);
     case CURLE_SSL_CONNECT_ERROR:
-        return jup_fail(JUP_HTTP_UNREACHABLE, "cannot set up TLS: %s", transfer->detail);
+        return jup_fail(JUP_S3_HTTP_UNREACHABLE, "cannot set up TLS: %s", transfer->detail);
     case CURLE_URL_MALFORMAT:
         return jup_fail(JUP_EINVAL, "%s", text);
     case CURLE_COULDNT_CONNECT:
         transfer->curl->easy_getinfo(transfer->easy, CURLINFO_OS_ERRNO, &errnum);
         jup_error_format((int)errnum, "cannot connect");
-        return JUP_HTTP_UNREACHABLE;
+        return JUP_S3_HTTP_UNREACHABLE;
     case CURLE_COULDNT_RESOLVE_HOST:
     case CURLE_COULDNT_RESOLVE_PROXY:
-        return jup_fail(JUP_HTTP_UNREACHABLE, "%s", text);
+        return jup_fail(JUP_S3_HTTP_UNREACHABLE, "%s", text);
     case CURLE_OPERATION_TIMEDOUT:
-        return jup_fail(JUP_HTTP_STALLED, "timed out in connecting");
+        return jup_fail(JUP_S3_HTTP_STALLED, "timed out in connecting");
     case CURLE_UNSUPPORTED_PROTOCOL:
     case CURLE_WEIRD_SERVER_REPLY:
-        return jup_fail(JUP_HTTP_GARBLED, "the answer is not HTTP");
+        return jup_fail(JUP_S3_HTTP_GARBLED, "the answer is not HTTP");
     default:
-        return jup_fail(JUP_HTTP_FALTERED, "the connection broke: %s", text);
+        return jup_fail(JUP_S3_HTTP_FALTERED, "the connection broke: %s", text);
     }
 }
 
-bool jup_http_is_canceled(const struct jup_http *http)
+bool jup_s3_http_is_canceled(const struct jup_s3_http *http)
 {
     return *http->stopping || http->abandoned || jup_stop_is_due();
 }
@@ -254,7 +254,7 @@ bool jup_http_is_canceled(const struct jup_http *http)
 static int drive(struct transfer *transfer, CURLM *multi)
 {
     const struct jup_curl *curl = transfer->curl;
-    struct jup_http *http = transfer->http;
+    struct jup_s3_http *http = transfer->http;
     int64_t progress_ms = jup_clock_steady_ms();
     curl_off_t progress = 0;
 
@@ -274,16 +274,16 @@ static int drive(struct transfer *transfer, CURLM *multi)
             progress = moved;
             progress_ms = jup_clock_steady_ms();
         } else if (jup_clock_steady_ms() - progress_ms > http->stall_ms) {
-            return jup_fail(JUP_HTTP_STALLED,
+            return jup_fail(JUP_S3_HTTP_STALLED,
                             "timed out after %" PRId64 " s without progress; "
                             "on a slow link, raise JUPITER_S3_TIMEOUT",
                             http->stall_ms / 1000);
         }
-        if (curl->multi_poll(multi, NULL, 0, JUP_STOP_GLANCE_MS, NULL) != CURLM_OK)
+        if (curl->multi_poll(multi, NULL, 0, JUP_STOP_POLL_MS, NULL) != CURLM_OK)
             return jup_fail(JUP_EIO, "cannot wait for the connection");
-        if (jup_stop_finds_silent(progress_ms, JUP_HTTP_SILENCE_MS))
+        if (jup_stop_finds_silent(progress_ms, JUP_S3_HTTP_SILENCE_MS))
             http->abandoned = true;
-    } while (!jup_http_is_canceled(http));
+    } while (!jup_s3_http_is_canceled(http));
     return jup_fail(JUP_ECANCELED, "canceled");
 }
 
@@ -307,30 +307,34 @@ static int perform(struct transfer *transfer, CURLM *multi)
     return rc;
 }
 
-int jup_http_exchange(struct jup_http *http, const struct jup_s3_credentials *credentials,
-                      const struct jup_http_request *request, struct jup_http_answer *answer)
+int jup_s3_http_exchange(struct jup_s3_http *http, const struct jup_s3_credentials *credentials,
+                         const struct jup_s3_http_request *request,
+                         struct jup_s3_http_answer *answer)
 {
-    struct jup_http_line *line;
+    struct jup_s3_connection *connection;
 
-    *answer = (struct jup_http_answer){.length = -1};
+    *answer = (struct jup_s3_http_answer){.length = -1};
     jup_buffer_clear(request->body);
-    int rc = jup_http_line_take(http, &line);
+    int rc = jup_s3_connection_take(http, &connection);
 
     if (rc)
         return rc;
-    struct transfer transfer = {
-        .http = http, .request = request, .answer = answer, .curl = line->curl, .easy = line->easy};
+    struct transfer transfer = {.http = http,
+                                .request = request,
+                                .answer = answer,
+                                .curl = connection->curl,
+                                .easy = connection->easy};
 
     set_connection(&transfer);
     set_request(&transfer);
     if (!(rc = set_headers(&transfer, credentials)))
-        rc = perform(&transfer, line->multi);
+        rc = perform(&transfer, connection->multi);
 
     /* Ceph refuses an upload without reading the data, and takes that for the next request. */
     if (request->size && answer->status / 100 != 2)
-        jup_http_line_close(line);
+        jup_s3_connection_close(connection);
     else
-        jup_http_line_return(http, line);
+        jup_s3_connection_return(http, connection);
     transfer.curl->slist_free_all(transfer.headers);
     return rc;
 }

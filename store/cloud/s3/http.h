@@ -8,11 +8,11 @@
 #include "store/cloud/s3/location.h"
 #include "store/cloud/s3/sign.h"
 
-#define JUP_HTTP_IDLE_MAX 16
-#define JUP_HTTP_DOCUMENT_MAX (64 * JUP_KIB) /* any answer may be so long, to hold an error */
-#define JUP_HTTP_SILENCE_MS 1000 /* for which a process that is to stop bears with a server */
+#define JUP_S3_HTTP_IDLE_MAX 16
+#define JUP_S3_HTTP_DOCUMENT_MAX (64 * JUP_KIB) /* any answer may be so long, to hold an error */
+#define JUP_S3_HTTP_SILENCE_MS 1000 /* for which a process that is to stop bears with a server */
 
-struct jup_http {
+struct jup_s3_http {
     const char *region;
     const atomic_bool *stopping;
     char *ca_bundle; /* NULL for the system's */
@@ -20,11 +20,11 @@ struct jup_http {
     atomic_bool abandoned; /* it was silent when the process was to stop */
 
     pthread_mutex_t lock; /* guards the rest; no other lock is taken under it */
-    struct jup_http_line *idle[JUP_HTTP_IDLE_MAX];
+    struct jup_s3_connection *idle[JUP_S3_HTTP_IDLE_MAX];
     size_t idle_count;
 };
 
-struct jup_http_request {
+struct jup_s3_http_request {
     struct jup_s3_message message;
     const void *data;
     size_t size;
@@ -33,7 +33,7 @@ struct jup_http_request {
     uint64_t limit;          /* on that, if the status is 2xx */
 };
 
-struct jup_http_answer {
+struct jup_s3_http_answer {
     long status;
     int64_t length; /* as declared, or -1 */
     bool is_chunked, is_html, has_etag;
@@ -45,23 +45,24 @@ struct jup_http_answer {
 };
 
 /* Failures that may pass. They are positive, so that a result may be one of these or an error. */
-enum jup_http_setback {
-    JUP_HTTP_FALTERED = 1, /* the connection was cut, or the server is in trouble */
-    JUP_HTTP_UNREACHABLE,
-    JUP_HTTP_STALLED,
-    JUP_HTTP_GARBLED, /* the answer is none that S3 would give */
-    JUP_HTTP_SETBACK_END,
+enum jup_s3_http_setback {
+    JUP_S3_HTTP_FALTERED = 1, /* the connection was cut, or the server is in trouble */
+    JUP_S3_HTTP_UNREACHABLE,
+    JUP_S3_HTTP_STALLED,
+    JUP_S3_HTTP_GARBLED, /* the answer is none that S3 would give */
+    JUP_S3_HTTP_SETBACK_END,
 };
 
 /* Close it even if this fails. The arguments must outlast it. */
-int jup_http_open(struct jup_http *http, const char *region, const atomic_bool *stopping);
-void jup_http_close(struct jup_http *http);
+int jup_s3_http_open(struct jup_s3_http *http, const char *region, const atomic_bool *stopping);
+void jup_s3_http_close(struct jup_s3_http *http);
 
 /* Whether no more requests are to be made, or waited for. */
-bool jup_http_is_canceled(const struct jup_http *http);
+bool jup_s3_http_is_canceled(const struct jup_s3_http *http);
 
 /* 0 for an answer of any status. Otherwise a setback or an error, with a message. */
-int jup_http_exchange(struct jup_http *http, const struct jup_s3_credentials *credentials,
-                      const struct jup_http_request *request, struct jup_http_answer *answer);
+int jup_s3_http_exchange(struct jup_s3_http *http, const struct jup_s3_credentials *credentials,
+                         const struct jup_s3_http_request *request,
+                         struct jup_s3_http_answer *answer);
 
 #endif

@@ -19,13 +19,13 @@ struct listing {
 
 static bool is_wanted(const struct listing *listing, const char *key)
 {
-    const char *prefix = listing->client->place.prefix;
+    const char *prefix = listing->client->location.prefix;
 
     return strncmp(key, prefix, strlen(prefix)) == 0 &&
            strncmp(key + strlen(prefix), listing->start, strlen(listing->start)) == 0;
 }
 
-static int judge(struct jup_s3_call *call)
+static int interpret(struct jup_s3_call *call)
 {
     struct listing *listing = call->context;
     struct jup_s3_document *page = &call->document;
@@ -38,15 +38,15 @@ static int judge(struct jup_s3_call *call)
         const char *key = page->entries.items[i].key;
 
         if (!is_wanted(listing, key))
-            return jup_fail(JUP_HTTP_GARBLED, "the listing has a key that was not asked for");
+            return jup_fail(JUP_S3_HTTP_GARBLED, "the listing has a key that was not asked for");
         if (strcmp(key, last) <= 0)
-            return jup_fail(JUP_HTTP_GARBLED, "the listing loops or goes backwards");
+            return jup_fail(JUP_S3_HTTP_GARBLED, "the listing loops or goes backwards");
         last = key;
     }
     listing->empty_pages = page->entries.count ? 0 : listing->empty_pages + 1;
     if (page->has_more &&
         (strcmp(page->token, listing->page.token) == 0 || listing->empty_pages > EMPTY_PAGES_MAX))
-        return jup_fail(JUP_HTTP_GARBLED, "the listing loops");
+        return jup_fail(JUP_S3_HTTP_GARBLED, "the listing loops");
 
     memmove(listing->last, last, strlen(last) + 1);
     jup_s3_document_free(&listing->page);
@@ -69,7 +69,7 @@ static int turn_page(struct listing *listing, const char *max_keys)
     jup_s3_add_text(&query, "list-type=2&max-keys=");
     jup_s3_add_text(&query, max_keys);
     jup_s3_add_text(&query, "&prefix=");
-    jup_s3_add_encoded(&query, listing->client->place.prefix, false);
+    jup_s3_add_encoded(&query, listing->client->location.prefix, false);
     jup_s3_add_encoded(&query, listing->start, false);
     jup_buffer_add(&query, "", 1);
 
@@ -79,7 +79,7 @@ static int turn_page(struct listing *listing, const char *max_keys)
         .key = listing->start,
         .is_for_bucket = true,
         .query = (const char *)query.data,
-        .judge = judge,
+        .interpret = interpret,
         .context = listing,
         .request = {.message.method = "GET", .limit = PAGE_MAX},
     };
@@ -92,7 +92,7 @@ static int turn_page(struct listing *listing, const char *max_keys)
 int jup_s3_list(struct jup_s3 *s3, const char *start, jup_s3_entry_fn *each, void *context)
 {
     struct listing listing = {.client = jup_s3_client_of(s3), .start = start};
-    size_t prefix_length = strlen(listing.client->place.prefix);
+    size_t prefix_length = strlen(listing.client->location.prefix);
     int rc;
 
     do {

@@ -73,7 +73,7 @@ static bool has_plain_parts(const char *path)
     return true;
 }
 
-static int parse_url(struct jup_s3_place *place, const char *url)
+static int parse_url(struct jup_s3_location *location, const char *url)
 {
     const char *bucket = after(url, "s3://");
 
@@ -88,7 +88,7 @@ static int parse_url(struct jup_s3_place *place, const char *url)
         return jup_fail(JUP_EINVAL,
                         "a bucket's name must be 3 to %d letters, digits, '-', '.' or '_'",
                         JUP_S3_BUCKET_MAX);
-    memcpy(place->bucket, bucket, length);
+    memcpy(location->bucket, bucket, length);
 
     const char *prefix = bucket + length + (bucket[length] == '/');
     int prefix_length = length_without_last_slashes(prefix);
@@ -96,12 +96,12 @@ static int parse_url(struct jup_s3_place *place, const char *url)
     if (prefix_length > JUP_S3_PREFIX_MAX)
         return jup_fail(JUP_EINVAL, "a prefix may have at most %d bytes", JUP_S3_PREFIX_MAX);
     if (prefix_length)
-        snprintf(place->prefix, sizeof place->prefix, "%.*s/", prefix_length, prefix);
-    if (!is_printable_utf8(place->prefix))
+        snprintf(location->prefix, sizeof location->prefix, "%.*s/", prefix_length, prefix);
+    if (!is_printable_utf8(location->prefix))
         return jup_fail(JUP_EINVAL, "a prefix must be UTF-8, without control characters");
-    if (!has_plain_parts(place->prefix))
+    if (!has_plain_parts(location->prefix))
         return jup_fail(JUP_EINVAL, "no part of a prefix may be empty, '.' or '..'");
-    snprintf(place->url, sizeof place->url, "%.*s", length_without_last_slashes(url), url);
+    snprintf(location->url, sizeof location->url, "%.*s", length_without_last_slashes(url), url);
     return 0;
 }
 
@@ -110,7 +110,7 @@ bool jup_s3_region_is_valid(const char *region)
     return *region && strlen(region) <= JUP_S3_REGION_MAX && consists_of(region, NAME);
 }
 
-static int choose_region(struct jup_s3_place *place, const char *given)
+static int choose_region(struct jup_s3_location *location, const char *given)
 {
     const char *name = jup_s3_variable("AWS_REGION") ? "AWS_REGION" : "AWS_DEFAULT_REGION";
     const char *region = given ? given : jup_s3_variable(name);
@@ -118,7 +118,8 @@ static int choose_region(struct jup_s3_place *place, const char *given)
     if (region && !jup_s3_region_is_valid(region))
         return jup_fail(JUP_EINVAL, "%s is not the name of a region",
                         given ? "the store's 'region'" : name);
-    snprintf(place->region, sizeof place->region, "%s", region ? region : JUP_S3_FIRST_REGION);
+    snprintf(location->region, sizeof location->region, "%s",
+             region ? region : JUP_S3_FIRST_REGION);
     return 0;
 }
 
@@ -130,7 +131,7 @@ static bool looks_like_region(const char *label)
 }
 
 /* Amazon's hosts, such as s3.REGION.amazonaws.com and s3-REGION.amazonaws.com, serve one region. */
-static void recognize_amazon(struct jup_s3_place *place, char *host)
+static void recognize_amazon(struct jup_s3_location *location, char *host)
 {
     const char *region = JUP_S3_FIRST_REGION;
 
@@ -139,12 +140,12 @@ static void recognize_amazon(struct jup_s3_place *place, char *host)
     for (const char *label; (label = strsep(&host, "."));) {
         const char *rest = after(label, "s3-");
 
-        place->is_amazon |= rest || strcmp(label, "s3") == 0;
-        if (place->is_amazon && looks_like_region(rest ? rest : label))
+        location->is_amazon |= rest || strcmp(label, "s3") == 0;
+        if (location->is_amazon && looks_like_region(rest ? rest : label))
             region = rest ? rest : label;
     }
-    if (place->is_amazon)
-        snprintf(place->region, sizeof place->region, "%s", region);
+    if (location->is_amazon)
+        snprintf(location->region, sizeof location->region, "%s", region);
 }
 
 /* What follows HOST or HOST:PORT, or NULL if the text starts with neither. */
@@ -167,17 +168,17 @@ static const char *after_authority(const char *text)
     return length ? text + length : NULL;
 }
 
-static int parse_endpoint(struct jup_s3_place *place, const char *text)
+static int parse_endpoint(struct jup_s3_location *location, const char *text)
 {
     char host[JUP_S3_ENDPOINT_MAX + 1];
-    const char *endpoint = place->endpoint;
+    const char *endpoint = location->endpoint;
     int length = length_without_last_slashes(text);
 
     if (strchr(text, '@'))
         return refuse_userinfo("an endpoint");
     if (length > JUP_S3_ENDPOINT_MAX)
         return jup_fail(JUP_EINVAL, "an endpoint may have at most %d bytes", JUP_S3_ENDPOINT_MAX);
-    memcpy(place->endpoint, text, (size_t)length);
+    memcpy(location->endpoint, text, (size_t)length);
 
     const char *authority = after(endpoint, after(endpoint, "https") ? "https://" : "http://");
     const char *path = authority ? after_authority(authority) : NULL;
@@ -187,36 +188,37 @@ static int parse_endpoint(struct jup_s3_place *place, const char *text)
         return jup_fail(JUP_EINVAL,
                         "an endpoint must be https://HOST[:PORT] or http://HOST[:PORT]");
     snprintf(host, sizeof host, "%.*s", (int)strcspn(authority, ":/"), authority);
-    recognize_amazon(place, host);
+    recognize_amazon(location, host);
 
     /* Amazon prefers the bucket in the host's name, but its certificates cover only one label. */
-    if (place->is_amazon && after(authority, "s3") && consists_of(place->bucket, LOWER DIGITS "-"))
-        snprintf(place->base, sizeof place->base, "%.*s%s.%s", (int)(authority - endpoint), text,
-                 place->bucket, authority);
+    if (location->is_amazon && after(authority, "s3") &&
+        consists_of(location->bucket, LOWER DIGITS "-"))
+        snprintf(location->base, sizeof location->base, "%.*s%s.%s", (int)(authority - endpoint),
+                 text, location->bucket, authority);
     else
-        snprintf(place->base, sizeof place->base, "%.*s/%s", length, text, place->bucket);
+        snprintf(location->base, sizeof location->base, "%.*s/%s", length, text, location->bucket);
     return 0;
 }
 
-int jup_s3_place_parse(struct jup_s3_place *place, const struct jup_s3_options *options)
+int jup_s3_location_parse(struct jup_s3_location *location, const struct jup_s3_options *options)
 {
     const char *endpoint = options->endpoint;
     char amazon[JUP_S3_ENDPOINT_MAX + 1];
 
-    *place = (struct jup_s3_place){0};
-    int rc = parse_url(place, options->url);
+    *location = (struct jup_s3_location){0};
+    int rc = parse_url(location, options->url);
 
     if (!rc)
-        rc = choose_region(place, options->region);
+        rc = choose_region(location, options->region);
     if (rc)
         return rc;
-    snprintf(amazon, sizeof amazon, "https://s3.%s.amazonaws.com%s", place->region,
-             after(place->region, "cn-") ? ".cn" : "");
+    snprintf(amazon, sizeof amazon, "https://s3.%s.amazonaws.com%s", location->region,
+             after(location->region, "cn-") ? ".cn" : "");
     if (!endpoint)
         endpoint = jup_s3_variable("AWS_ENDPOINT_URL_S3");
     if (!endpoint)
         endpoint = jup_s3_variable("AWS_ENDPOINT_URL");
-    return parse_endpoint(place, endpoint ? endpoint : amazon);
+    return parse_endpoint(location, endpoint ? endpoint : amazon);
 }
 
 void jup_s3_add_text(struct jup_buffer *buffer, const char *text)

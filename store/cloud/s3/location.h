@@ -11,7 +11,7 @@
 #define JUP_S3_REGION_MAX 63
 #define JUP_S3_FIRST_REGION "us-east-1"
 
-struct jup_s3_place {
+struct jup_s3_location {
     char bucket[JUP_S3_BUCKET_MAX + 1];
     char prefix[JUP_S3_PREFIX_MAX + 2]; /* empty, or with a last slash */
     char url[sizeof "s3:///" + JUP_S3_BUCKET_MAX + JUP_S3_PREFIX_MAX];
@@ -22,7 +22,7 @@ struct jup_s3_place {
 };
 
 /* What is refused is never quoted, as it might hold a password. */
-int jup_s3_place_parse(struct jup_s3_place *place, const struct jup_s3_options *options);
+int jup_s3_location_parse(struct jup_s3_location *location, const struct jup_s3_options *options);
 
 bool jup_s3_region_is_valid(const char *region);
 

@@ -12,14 +12,14 @@ static const struct meaning {
     int result;
     const char *advice;
 } meanings[] = {
-    {"InternalError", JUP_HTTP_FALTERED, ""},
-    {"ServiceUnavailable", JUP_HTTP_FALTERED, ""},
-    {"SlowDown", JUP_HTTP_FALTERED, ""},
-    {"RequestTimeout", JUP_HTTP_FALTERED, ""},
-    {"OperationAborted", JUP_HTTP_FALTERED, ""},
-    {"IncompleteBody", JUP_HTTP_FALTERED, ""},
-    {"XAmzContentSHA256Mismatch", JUP_HTTP_GARBLED, ""},
-    {"BadDigest", JUP_HTTP_GARBLED, ""},
+    {"InternalError", JUP_S3_HTTP_FALTERED, ""},
+    {"ServiceUnavailable", JUP_S3_HTTP_FALTERED, ""},
+    {"SlowDown", JUP_S3_HTTP_FALTERED, ""},
+    {"RequestTimeout", JUP_S3_HTTP_FALTERED, ""},
+    {"OperationAborted", JUP_S3_HTTP_FALTERED, ""},
+    {"IncompleteBody", JUP_S3_HTTP_FALTERED, ""},
+    {"XAmzContentSHA256Mismatch", JUP_S3_HTTP_GARBLED, ""},
+    {"BadDigest", JUP_S3_HTTP_GARBLED, ""},
     {"InvalidObjectState", JUP_EIO,
      "; the object has been archived: restore it, and keep lifecycle rules off this prefix"},
     {"AccessDenied", JUP_EDENIED, "; check the credentials and the bucket's policy"},
@@ -51,26 +51,27 @@ static struct meaning interpret(long status, const struct jup_s3_document *docum
     if (status == 507)
         return (struct meaning){NULL, JUP_EFULL, ""};
     if (status == 408 || status == 429 || (status >= 500 && status != 501))
-        return (struct meaning){NULL, JUP_HTTP_FALTERED, ""};
+        return (struct meaning){NULL, JUP_S3_HTTP_FALTERED, ""};
     if (!is_error)
-        return (struct meaning){NULL, JUP_HTTP_GARBLED, ", but not as S3 does; check the endpoint"};
+        return (struct meaning){NULL, JUP_S3_HTTP_GARBLED,
+                                ", but not as S3 does; check the endpoint"};
     return (struct meaning){NULL, status == 400 || status == 501 ? JUP_EINVAL : JUP_EIO, ""};
 }
 
 int jup_s3_call_reject(const struct jup_s3_call *call)
 {
-    const struct jup_s3_place *place = &call->client->place;
+    const struct jup_s3_location *location = &call->client->location;
     const struct jup_s3_document *document = &call->document;
     const char *region = *document->region ? document->region : call->answer.region;
     long status = call->answer.status;
 
     if ((status / 100 == 3 || status == 400) && jup_s3_region_is_valid(region) &&
-        strcmp(region, place->region) != 0)
+        strcmp(region, location->region) != 0)
         return jup_fail(
             JUP_EINVAL,
             "the bucket is in the region %s, not %s; set AWS_REGION=%s or the store's 'region'%s",
-            region, place->region, region,
-            place->is_amazon ? ", and give that region's endpoint or none" : "");
+            region, location->region, region,
+            location->is_amazon ? ", and give that region's endpoint or none" : "");
     struct meaning meaning = interpret(status, document);
     bool has_message = *document->message;
 

@@ -19,13 +19,13 @@ static bool is_bare(const struct jup_s3_call *call, long status)
 /* What is in the way may be the work of an earlier attempt, whose answer was lost. */
 static int compare_stored(const struct jup_s3_call *call)
 {
-    const struct jup_http_request *request = &call->request;
+    const struct jup_s3_http_request *request = &call->request;
     struct jup_buffer stored = {0};
     int rc = jup_s3_get(&call->client->s3, call->key, (struct jup_s3_range){.limit = request->size},
                         &stored);
 
     if (rc == JUP_EABSENT)
-        rc = jup_fail(JUP_HTTP_FALTERED, "another change to the object is under way");
+        rc = jup_fail(JUP_S3_HTTP_FALTERED, "another change to the object is under way");
     else if (rc == JUP_ECORRUPT ||
              (!rc && jup_bytes_compare(stored.data, stored.size, request->data, request->size)))
         rc = jup_fail(JUP_ECONFLICT, "it exists, with other contents");
@@ -67,7 +67,7 @@ static int s3_create(struct jup_s3 *s3, const char *key, const void *data, size_
         .client = jup_s3_client_of(s3),
         .verb = "write",
         .key = key,
-        .judge = judge_create,
+        .interpret = judge_create,
         .request = {.message = message, .data = data, .size = size},
     });
 }
@@ -92,7 +92,7 @@ static int judge_copy(struct jup_s3_call *call)
     if (call->answer.status == 200 && call->document.kind == JUP_S3_COPIED)
         return 0;
     if (lacks_source(call, from))
-        return jup_fail(JUP_EABSENT, "there is no %s/%s", call->client->place.url, from);
+        return jup_fail(JUP_EABSENT, "there is no %s/%s", call->client->location.url, from);
     return jup_s3_call_reject(call);
 }
 
@@ -102,9 +102,9 @@ static int s3_copy(struct jup_s3 *s3, const char *from, const char *to)
     struct jup_buffer source = {0};
 
     jup_s3_add_text(&source, "/");
-    jup_s3_add_text(&source, client->place.bucket);
+    jup_s3_add_text(&source, client->location.bucket);
     jup_s3_add_text(&source, "/");
-    jup_s3_add_encoded(&source, client->place.prefix, true);
+    jup_s3_add_encoded(&source, client->location.prefix, true);
     jup_s3_add_encoded(&source, from, true);
     jup_buffer_add(&source, "", 1);
 
@@ -112,7 +112,7 @@ static int s3_copy(struct jup_s3 *s3, const char *from, const char *to)
         .client = client,
         .verb = "copy to",
         .key = to,
-        .judge = judge_copy,
+        .interpret = judge_copy,
         .context = (void *)from,
         .request.message = {"PUT", .headers = {{"x-amz-copy-source", (const char *)source.data}}},
     };
@@ -135,7 +135,7 @@ static int s3_remove(struct jup_s3 *s3, const char *key)
         .client = jup_s3_client_of(s3),
         .verb = "delete",
         .key = key,
-        .judge = judge_remove,
+        .interpret = judge_remove,
         .request.message.method = "DELETE",
     });
 }
@@ -158,17 +158,17 @@ static int s3_prepare(struct jup_s3 *s3, bool *is_made)
     if (rc || exists)
         return rc;
     /* Amazon wants to be told any region but its first. Other servers know their own. */
-    if (client->place.is_amazon && strcmp(client->place.region, JUP_S3_FIRST_REGION) != 0)
+    if (client->location.is_amazon && strcmp(client->location.region, JUP_S3_FIRST_REGION) != 0)
         snprintf(settings, sizeof settings,
                  "<CreateBucketConfiguration xmlns=\"http://s3.amazonaws.com/doc/2006-03-01/\">"
                  "<LocationConstraint>%s</LocationConstraint></CreateBucketConfiguration>",
-                 client->place.region);
+                 client->location.region);
     rc = jup_s3_call_make(&(struct jup_s3_call){
         .client = client,
         .verb = "make the bucket for",
         .key = "",
         .is_for_bucket = true,
-        .judge = judge_prepare,
+        .interpret = judge_prepare,
         .request = {.message.method = "PUT", .data = settings, .size = strlen(settings)},
     });
     *is_made = !rc;
@@ -179,7 +179,7 @@ static void s3_close(struct jup_s3 *s3)
 {
     struct jup_s3_client *client = jup_s3_client_of(s3);
 
-    jup_http_close(&client->http);
+    jup_s3_http_close(&client->http);
     jup_s3_keyring_close(&client->keyring);
     free(client);
 }
@@ -199,15 +199,15 @@ int jup_s3_open(const struct jup_s3_options *options, struct jup_s3 **s3)
         .list = jup_s3_list,
         .prepare = s3_prepare,
         .close = s3_close,
-        .url = client->place.url,
-        .endpoint = client->place.endpoint,
+        .url = client->location.url,
+        .endpoint = client->location.endpoint,
     };
-    int rc = jup_s3_place_parse(&client->place, options);
+    int rc = jup_s3_location_parse(&client->location, options);
 
     if (!rc)
         rc = jup_s3_keyring_open(&client->keyring, options);
     if (!rc)
-        rc = jup_http_open(&client->http, client->place.region, &client->s3.stopping);
+        rc = jup_s3_http_open(&client->http, client->location.region, &client->s3.stopping);
     if (rc)
         s3_close(&client->s3);
     else

@@ -124,7 +124,7 @@ static int hash_request(const struct signing *signing, char hash[JUP_S3_SHA256_T
     ADD(&text, "\n", signing->message->sha256);
     int rc = text.failed ? jup_fail_memory() : jup_s3_sha256(text.data, text.size, hash);
 
-    jup_buffer_burn(&text);
+    jup_buffer_wipe(&text);
     return rc;
 }
 

@@ -25,21 +25,21 @@ bool jup_tier_is_full(struct jup_local *local, uint64_t bytes)
            jup_tier_resident_bytes(local) + bytes > below_limit(local, 0);
 }
 
-bool jup_tier_is_crowded(struct jup_local *local)
+bool jup_tier_is_near_limit(struct jup_local *local)
 {
     return jup_tier_resident_bytes(local) > below_limit(local, 1);
 }
 
-int jup_errand_seal(struct jup_errand *errand)
+int jup_job_seal_extents(struct jup_job *job)
 {
-    struct jup_local *local = errand->local;
-    const struct jup_roster *roster = local->roster;
-    uint64_t most = errand->accord.limit_bytes / OPEN_DIVISOR / roster->shards.count;
+    struct jup_local *local = job->local;
+    const struct jup_shard_map *map = local->map;
+    uint64_t most = job->state.limit_bytes / OPEN_DIVISOR / map->shards.count;
     int rc = 0;
 
-    errand->evicts = jup_tier_is_crowded(local);
-    for (size_t i = 0; !rc && errand->evicts && i < roster->shards.count; i++) {
-        struct jup_shard *shard = roster->shards.items[i];
+    job->evicts = jup_tier_is_near_limit(local);
+    for (size_t i = 0; !rc && job->evicts && i < map->shards.count; i++) {
+        struct jup_shard *shard = map->shards.items[i];
         uint64_t end = shard->log ? jup_log_end(shard->log) : 0;
 
         if (jup_address_offset(end) > most)
@@ -49,7 +49,7 @@ int jup_errand_seal(struct jup_errand *errand)
 }
 
 struct eviction {
-    struct jup_errand *errand;
+    struct jup_job *job;
     struct jup_shard *shard;
     jup_records kept;
     struct jup_buffer body;
@@ -58,43 +58,44 @@ struct eviction {
     bool is_refused; /* by the bucket, and not for a fault of the extent */
 };
 
-static int tell_progress(void *errand)
+static int report_progress(void *job)
 {
-    return jup_errand_tell(errand);
+    return jup_job_progress(job);
 }
 
 /* After damage, a table's word is not enough to give up what may be the last sound copy. */
 static int find_uploaded(struct eviction *eviction, const struct jup_record *record, bool *found)
 {
-    struct jup_fetcher *fetcher = eviction->errand->uplink->fetcher;
+    struct jup_fetcher *fetcher = eviction->job->connection->fetcher;
     int rc = jup_fetcher_has(fetcher, record, found);
 
-    if (rc || !*found || !jup_trust_knows(&eviction->errand->local->trust, JUP_LOSS_DAMAGE) ||
+    if (rc || !*found || !jup_trust_knows(&eviction->job->local->trust, JUP_LOSS_DAMAGE) ||
         (rc = jup_buffer_reset(&eviction->body, record->raw_size)))
         return rc;
     struct jup_read read = {
         .score = record->key, .buffer = eviction->body.data, .capacity = record->raw_size};
 
-    *found = !(rc = jup_fetcher_read(fetcher, &(struct jup_want){record->serial, &read}, 1));
+    *found =
+        !(rc = jup_fetcher_read(fetcher, &(struct jup_fetch_request){record->serial, &read}, 1));
     return rc == JUP_ECORRUPT ? 0 : rc;
 }
 
-static int hollow_out(void *context, struct jup_extent *extent,
-                      const struct jup_inspection *inspection)
+static int make_hollow(void *context, struct jup_extent *extent,
+                       const struct jup_inspection *inspection)
 {
     struct eviction *eviction = context;
-    struct jup_errand *errand = eviction->errand;
+    struct jup_job *job = eviction->job;
     const jup_records *records = &inspection->records;
     struct jup_compaction order = {.extent = extent,
                                    .kept = &eviction->kept,
                                    .end = jup_compaction_end(extent, records),
-                                   .go_on = tell_progress,
-                                   .context = errand};
+                                   .go_on = report_progress,
+                                   .context = job};
     uint64_t bytes = 0;
     int rc = 0;
 
     eviction->is_too_new =
-        records->count && records->items[records->count - 1].serial > errand->accord.level_serial;
+        records->count && records->items[records->count - 1].serial > job->state.uploaded_serial;
     for (size_t i = 0; !rc && !eviction->is_too_new && i < records->count; i++) {
         struct jup_record record = records->items[i];
         bool is_uploaded = false;
@@ -110,26 +111,26 @@ static int hollow_out(void *context, struct jup_extent *extent,
     if (rc || bytes == 0 || (rc = jup_shard_save(eviction->shard)) ||
         (rc = jup_log_compact(eviction->shard->log, &order)))
         return rc;
-    errand->tally->evicted_bytes += bytes;
+    job->tally->evicted_bytes += bytes;
     return 0;
 }
 
 /* An extent that is damaged stays as it is, and holds up no other. */
-static int evict_next(struct jup_errand *errand, struct jup_shard *shard, bool *is_done)
+static int evict_next(struct jup_job *job, struct jup_shard *shard, bool *is_done)
 {
-    struct eviction eviction = {.errand = errand, .shard = shard};
+    struct eviction eviction = {.job = job, .shard = shard};
     struct jup_shard_stats stats;
     int rc = jup_shard_stats(shard, &stats);
     uint32_t number =
-        rc ? 0 : jup_shelf_next(jup_log_shelf(shard->log), stats.totals.evicted_extent);
+        rc ? 0 : jup_extent_cache_next(jup_log_extents(shard->log), stats.totals.evicted_extent);
 
     if ((*is_done = !number || jup_log_is_writing(shard->log, number)))
         return rc;
-    rc = jup_survey_extent(shard, number, hollow_out, &eviction);
+    rc = jup_shard_scan_table(shard, number, make_hollow, &eviction);
     free(eviction.kept.items);
     jup_buffer_free(&eviction.body);
     if (rc == JUP_ECORRUPT) {
-        jup_local_note_loss(errand->local, JUP_LOSS_DAMAGE);
+        jup_local_note_loss(job->local, JUP_LOSS_DAMAGE);
         if (eviction.is_refused)
             return jup_fail(rc, "%s; run 'jupiter check'", jup_error_message());
         jup_notify(&shard->notifier, "cannot evict an extent: %s", jup_error_message());
@@ -141,15 +142,15 @@ static int evict_next(struct jup_errand *errand, struct jup_shard *shard, bool *
 }
 
 /* The count of shards if none has anything left. */
-static size_t find_fullest(const struct jup_roster *roster, const bool *is_done)
+static size_t find_fullest(const struct jup_shard_map *map, const bool *is_done)
 {
-    size_t fullest = roster->shards.count;
+    size_t fullest = map->shards.count;
     uint64_t most = 0;
 
-    for (size_t i = 0; i < roster->shards.count; i++) {
-        uint64_t bytes = roster->shards.items[i]->resident_bytes;
+    for (size_t i = 0; i < map->shards.count; i++) {
+        uint64_t bytes = map->shards.items[i]->resident_bytes;
 
-        if (!is_done[i] && roster->shards.items[i]->log && bytes > most) {
+        if (!is_done[i] && map->shards.items[i]->log && bytes > most) {
             most = bytes;
             fullest = i;
         }
@@ -157,22 +158,21 @@ static size_t find_fullest(const struct jup_roster *roster, const bool *is_done)
     return fullest;
 }
 
-int jup_errand_evict(struct jup_errand *errand)
+int jup_job_evict(struct jup_job *job)
 {
-    struct jup_local *local = errand->local;
-    const struct jup_roster *roster = local->roster;
-    bool *is_done = calloc(roster->shards.count, sizeof *is_done);
+    struct jup_local *local = job->local;
+    const struct jup_shard_map *map = local->map;
+    bool *is_done = calloc(map->shards.count, sizeof *is_done);
     int rc = is_done ? 0 : jup_fail_memory();
 
-    for (size_t i; !rc && errand->evicts &&
-                   jup_tier_resident_bytes(local) > below_limit(local, 2) &&
-                   (i = find_fullest(roster, is_done)) < roster->shards.count;) {
-        if ((rc = jup_errand_lock(errand, &local->upkeep_lock)))
+    for (size_t i; !rc && job->evicts && jup_tier_resident_bytes(local) > below_limit(local, 2) &&
+                   (i = find_fullest(map, is_done)) < map->shards.count;) {
+        if ((rc = jup_job_lock(job, &local->maintenance_lock)))
             break;
-        is_done[i] = local->roster != roster; /* in which case the shard may be retired */
+        is_done[i] = local->map != map; /* in which case the shard may be retired */
         if (!is_done[i])
-            rc = evict_next(errand, roster->shards.items[i], &is_done[i]);
-        pthread_mutex_unlock(&local->upkeep_lock);
+            rc = evict_next(job, map->shards.items[i], &is_done[i]);
+        pthread_mutex_unlock(&local->maintenance_lock);
     }
     free(is_done);
     return rc;
@@ -188,7 +188,7 @@ static int recent_trouble(struct jup_tier *tier)
     return rc;
 }
 
-/* Whoever is on an errand may be making room already, so a writer waits only while there is none.
+/* Whoever is on a job may be making room already, so a writer waits only while there is none.
  */
 struct wait {
     struct jup_local *local;
@@ -209,14 +209,14 @@ int jup_tier_make_room(struct jup_local *local, uint64_t bytes, bool *stuck)
     struct wait wait = {.local = local, .bytes = bytes};
     struct jup_cloud_options options = {.progress = wait_while_full, .context = &wait};
     struct jup_cloud_tally tally = {0};
-    struct jup_errand errand;
-    int rc = jup_errand_begin(&errand, local, &options, &tally);
+    struct jup_job job;
+    int rc = jup_job_begin(&job, local, &options, &tally);
 
     if (!rc) {
         wait.has_turn = true;
         if (jup_tier_is_full(local, bytes) && !(rc = recent_trouble(&local->tier)))
-            *stuck = !(rc = jup_errand_sync(&errand, JUP_PACE_URGENT)) && !tally.evicted_bytes;
-        jup_errand_end(&errand);
+            *stuck = !(rc = jup_job_sync(&job, JUP_PACE_URGENT)) && !tally.evicted_bytes;
+        jup_job_end(&job);
     }
     if (!rc || (rc == JUP_ECANCELED && !wait.has_turn && !local->tier.stopping) ||
         !jup_tier_is_full(local, bytes))

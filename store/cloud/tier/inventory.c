@@ -22,16 +22,17 @@ static int list_named(const struct jup_super *super, objects *named)
 
     for (size_t i = 0; !rc && i < super->segments.count; i++) {
         const struct jup_segment *segment = &super->segments.items[i];
-        struct object object = {jup_key_of_label(JUP_SEGMENTS, segment->label),
+        struct object object = {jup_object_key_of_label(JUP_SEGMENTS, segment->label),
                                 jup_segment_size(segment), false};
 
         rc = jup_array_push(named, object);
     }
     if (!rc && super->roots.label.generation)
-        rc = jup_array_push(named, ((struct object){
-                                       .key = jup_key_of_label(JUP_ROOTS, super->roots.label),
-                                       .size = JUP_PREAMBLE_SIZE,
-                                   }));
+        rc =
+            jup_array_push(named, ((struct object){
+                                      .key = jup_object_key_of_label(JUP_ROOTS, super->roots.label),
+                                      .size = JUP_PREAMBLE_SIZE,
+                                  }));
     jup_array_sort(named, compare_keys);
     return rc;
 }
@@ -47,34 +48,34 @@ static int tick_off(void *context, const char *key, uint64_t size)
 }
 
 /* A listing may lag, so an object is gone only if its last byte cannot be had either. */
-static int require_end(struct jup_vault *vault, const struct object *object)
+static int require_end(struct jup_bucket *bucket, const struct object *object)
 {
     struct jup_buffer byte = {0};
-    int rc = jup_vault_get(vault, object->key.text,
-                           (struct jup_s3_range){.offset = object->size - 1, .size = 1}, &byte);
+    int rc = jup_bucket_get(bucket, object->key.text,
+                            (struct jup_s3_range){.offset = object->size - 1, .size = 1}, &byte);
 
     jup_buffer_free(&byte);
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT
                ? jup_fail(JUP_ECORRUPT,
                           "%s/%s is %s; run 'jupiter check', which uploads again what the store "
                           "still has, and lists what must be stored again",
-                          vault->s3->url, object->key.text,
+                          bucket->s3->url, object->key.text,
                           rc == JUP_EABSENT ? "missing" : "cut short")
                : rc;
 }
 
-int jup_errand_take_inventory(struct jup_errand *errand)
+int jup_job_take_inventory(struct jup_job *job)
 {
-    const struct jup_super *super = &errand->tier->super;
-    struct jup_s3 *s3 = errand->vault->s3;
+    const struct jup_super *super = &job->tier->super;
+    struct jup_s3 *s3 = job->bucket->s3;
     objects named = {0};
     int rc = list_named(super, &named);
 
     if (!rc && super->segments.count)
         rc = s3->list(s3, JUP_SEGMENTS, tick_off, &named);
     for (size_t i = 0; !rc && i < named.count; i++)
-        if (!named.items[i].is_listed && !(rc = require_end(errand->vault, &named.items[i])))
-            rc = jup_errand_tell(errand);
+        if (!named.items[i].is_listed && !(rc = require_end(job->bucket, &named.items[i])))
+            rc = jup_job_progress(job);
     free(named.items);
     return rc;
 }

@@ -5,17 +5,17 @@
 
 static int go_on(void *context, const struct jup_cloud_tally *tally)
 {
-    const struct jup_errand *errand = context;
+    const struct jup_job *job = context;
     struct jup_cloud_tally shown = *tally;
 
-    if (errand->tier->stopping)
+    if (job->tier->stopping)
         return jup_fail(JUP_ECANCELED, "the store is being closed");
-    if (errand->vault)
-        jup_vault_count(errand->vault, 1, &shown);
-    return jup_cloud_tell(errand->caller, &shown);
+    if (job->bucket)
+        jup_bucket_count(job->bucket, 1, &shown);
+    return jup_cloud_progress(job->caller, &shown);
 }
 
-int jup_errand_lock(struct jup_errand *errand, pthread_mutex_t *lock)
+int jup_job_lock(struct jup_job *job, pthread_mutex_t *lock)
 {
     enum {
         TELL_EVERY_MS = 100
@@ -23,132 +23,132 @@ int jup_errand_lock(struct jup_errand *errand, pthread_mutex_t *lock)
     int rc = 0;
 
     while (!rc && !jup_mutex_lock_within(lock, TELL_EVERY_MS))
-        rc = jup_errand_tell(errand);
+        rc = jup_job_progress(job);
     return rc;
 }
 
-int jup_errand_begin(struct jup_errand *errand, struct jup_local *local,
-                     const struct jup_cloud_options *options, struct jup_cloud_tally *tally)
+int jup_job_begin(struct jup_job *job, struct jup_local *local,
+                  const struct jup_cloud_options *options, struct jup_cloud_tally *tally)
 {
     static const struct jup_cloud_options none;
     struct jup_tier *tier = &local->tier;
 
-    *errand = (struct jup_errand){
+    *job = (struct jup_job){
         .local = local, .tier = tier, .caller = options ? options : &none, .tally = tally};
-    errand->options = *errand->caller;
-    errand->options.progress = go_on;
-    errand->options.context = errand;
+    job->options = *job->caller;
+    job->options.progress = go_on;
+    job->options.context = job;
     if (local->home.read_only)
         return jup_fail(JUP_EDENIED, "%s: the store is read-only", local->config.directory);
-    int rc = jup_errand_lock(errand, &tier->errand_lock);
+    int rc = jup_job_lock(job, &tier->job_lock);
 
     if (!rc) {
-        errand->accord = tier->accord;
-        errand->must_tidy = tier->accord.untidy;
+        job->state = tier->state;
+        job->must_tidy = tier->state.untidy;
     }
     return rc;
 }
 
-int jup_errand_connect(struct jup_errand *errand)
+int jup_job_connect(struct jup_job *job)
 {
-    int rc = errand->vault ? 0 : jup_tier_uplink(errand->local, &errand->uplink);
+    int rc = job->bucket ? 0 : jup_tier_connection(job->local, &job->connection);
 
     if (rc)
         return rc;
-    if (!errand->vault)
-        jup_vault_count(errand->vault = &errand->uplink->vault, -1, errand->tally);
-    jup_super_free(&errand->draft);
-    return jup_super_copy(&errand->tier->super, &errand->draft);
+    if (!job->bucket)
+        jup_bucket_count(job->bucket = &job->connection->bucket, -1, job->tally);
+    jup_super_free(&job->draft);
+    return jup_super_copy(&job->tier->super, &job->draft);
 }
 
-void jup_errand_end(struct jup_errand *errand)
+void jup_job_end(struct jup_job *job)
 {
-    if (errand->vault)
-        jup_vault_count(errand->vault, 1, errand->tally);
-    jup_super_free(&errand->draft);
-    pthread_mutex_unlock(&errand->tier->errand_lock);
+    if (job->bucket)
+        jup_bucket_count(job->bucket, 1, job->tally);
+    jup_super_free(&job->draft);
+    pthread_mutex_unlock(&job->tier->job_lock);
 }
 
 /* A daemon finds the same loss at every round, until it is mended. */
-int jup_errand_note_outcome(struct jup_errand *errand, int code)
+int jup_job_note_outcome(struct jup_job *job, int code)
 {
-    struct jup_local *local = errand->local;
+    struct jup_local *local = job->local;
 
     if (code != JUP_ECORRUPT)
         return code;
     jup_tier_drop_cache(local);
-    if (errand->is_routine && errand->tier->trouble.code == JUP_ECORRUPT)
+    if (job->is_routine && job->tier->trouble.code == JUP_ECORRUPT)
         jup_local_note_standing_loss(local, JUP_LOSS_DAMAGE);
     else
         jup_local_note_loss(local, JUP_LOSS_DAMAGE);
     return code;
 }
 
-int jup_errand_save(struct jup_errand *errand, bool has_draft)
+int jup_job_save(struct jup_job *job, bool has_draft)
 {
-    struct jup_tier *tier = errand->tier;
-    struct jup_super old = errand->draft;
-    int rc = has_draft ? jup_fetcher_use(errand->uplink->fetcher, &errand->draft) : 0;
+    struct jup_tier *tier = job->tier;
+    struct jup_super old = job->draft;
+    int rc = has_draft ? jup_fetcher_use(job->connection->fetcher, &job->draft) : 0;
 
-    if (rc || (rc = jup_accord_save(&errand->local->home, &errand->accord,
-                                    has_draft ? &errand->draft : &tier->super))) {
-        errand->accord = tier->accord;
+    if (rc || (rc = jup_tier_state_save(&job->local->home, &job->state,
+                                        has_draft ? &job->draft : &tier->super))) {
+        job->state = tier->state;
         return rc;
     }
     pthread_mutex_lock(&tier->lock);
-    tier->accord = errand->accord;
-    tier->role = tier->accord.role;
-    tier->limit_bytes = tier->accord.limit_bytes;
+    tier->state = job->state;
+    tier->role = tier->state.role;
+    tier->limit_bytes = tier->state.limit_bytes;
     if (has_draft) {
         old = tier->super;
-        tier->super = errand->draft;
+        tier->super = job->draft;
         tier->cloud_bytes = jup_segments_size(&tier->super.segments);
     }
     pthread_mutex_unlock(&tier->lock);
     if (!has_draft)
         return 0;
     jup_super_free(&old);
-    return jup_super_copy(&tier->super, &errand->draft);
+    return jup_super_copy(&tier->super, &job->draft);
 }
 
-static int tell_of_collection(void *errand, const struct jup_gc_tally *tally)
+static int report_gc_progress(void *job, const struct jup_gc_tally *tally)
 {
     (void)tally;
-    return jup_errand_tell(errand);
+    return jup_job_progress(job);
 }
 
-int jup_errand_collect_locked(struct jup_errand *errand, const struct jup_cull *cull,
-                              uint64_t *freed_bytes)
+int jup_job_collect_locked(struct jup_job *job, const struct jup_gc_filter *filter,
+                           uint64_t *freed_bytes)
 {
     struct jup_gc_options options = {
-        .flags = JUP_GC_ALL, .progress = tell_of_collection, .context = errand};
+        .flags = JUP_GC_ALL, .progress = report_gc_progress, .context = job};
     struct jup_gc_tally tally = {0};
-    int rc = jup_local_collect(errand->local, &options, cull, &tally);
+    int rc = jup_local_collect(job->local, &options, filter, &tally);
 
     *freed_bytes = tally.freed_bytes;
     return rc;
 }
 
-int jup_errand_collect(struct jup_errand *errand, const struct jup_cull *cull)
+int jup_job_collect(struct jup_job *job, const struct jup_gc_filter *filter)
 {
-    int rc = jup_errand_lock(errand, &errand->local->upkeep_lock);
+    int rc = jup_job_lock(job, &job->local->maintenance_lock);
 
     if (rc)
         return rc;
-    rc = jup_errand_collect_locked(errand, cull, &(uint64_t){0});
-    pthread_mutex_unlock(&errand->local->upkeep_lock);
+    rc = jup_job_collect_locked(job, filter, &(uint64_t){0});
+    pthread_mutex_unlock(&job->local->maintenance_lock);
     return rc;
 }
 
 int jup_local_limit_local(struct jup_store *store, uint64_t bytes)
 {
-    struct jup_errand errand;
-    int rc = jup_errand_begin(&errand, jup_local_of(store), NULL, &(struct jup_cloud_tally){0});
+    struct jup_job job;
+    int rc = jup_job_begin(&job, jup_local_of(store), NULL, &(struct jup_cloud_tally){0});
 
     if (rc)
         return rc;
-    errand.accord.limit_bytes = bytes;
-    rc = errand.accord.role ? jup_errand_save(&errand, false) : jup_tier_fail_absent(errand.local);
-    jup_errand_end(&errand);
+    job.state.limit_bytes = bytes;
+    rc = job.state.role ? jup_job_save(&job, false) : jup_tier_fail_absent(job.local);
+    jup_job_end(&job);
     return rc;
 }

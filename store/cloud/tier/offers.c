@@ -10,10 +10,10 @@
 #include "store/gc/gc.h"
 
 struct review {
-    struct jup_errand *errand;
+    struct jup_job *job;
     jup_offers offers;
     struct jup_liveness liveness;
-    struct jup_sealer sealer;
+    struct jup_cipher cipher;
     struct jup_coder coder;
     struct jup_packer packer;
     bool has_changes;
@@ -33,22 +33,22 @@ static bool is_offered(void *context, uint64_t serial)
     const struct review *review = context;
 
     return jup_offers_cover(&review->offers,
-                            jup_segments_seek(&review->errand->draft.segments, serial));
+                            jup_segments_seek(&review->job->draft.segments, serial));
 }
 
 static int verify(struct review *review, const struct jup_buffer *bytes)
 {
-    int rc = jup_segment_parse(bytes, &review->errand->vault->identity, &review->segment,
+    int rc = jup_segment_parse(bytes, &review->job->bucket->identity, &review->segment,
                                &review->manifest);
 
     if (!rc)
-        rc = jup_contents_open(&review->contents, &review->manifest, &review->sealer);
+        rc = jup_contents_open(&review->contents, &review->manifest, &review->cipher);
     for (size_t i = 0; !rc && i < review->contents.objects.count; i++) {
-        const struct jup_object *object = &review->contents.objects.items[i];
+        const struct jup_packed_record *packed = &review->contents.objects.items[i];
 
-        if (jup_record_is_bulk(&object->record))
-            rc = jup_object_unseal(object, bytes->data + object->offset, &review->sealer,
-                                   &review->coder);
+        if (jup_record_is_bulk(&packed->record))
+            rc = jup_packed_record_decrypt(packed, bytes->data + packed->offset, &review->cipher,
+                                           &review->coder);
     }
     return rc == JUP_ECORRUPT ? jup_fail(rc, "it is damaged, or has been altered") : rc;
 }
@@ -56,15 +56,15 @@ static int verify(struct review *review, const struct jup_buffer *bytes)
 /* A place that cannot be looked at may have it. */
 static int is_in_log(struct jup_local *local, const struct jup_record *record, bool *found)
 {
-    struct jup_desk *desk;
-    int rc = jup_desk_borrow(local, &desk);
+    struct jup_scratch *scratch;
+    int rc = jup_scratch_borrow(local, &scratch);
 
-    if (!rc && !(rc = jup_local_find(local, desk, &record->key, NULL))) {
-        *found = desk->damage.code;
-        for (size_t i = 0; i < desk->copies.count; i++)
-            *found |= desk->copies.items[i].record.serial == record->serial;
+    if (!rc && !(rc = jup_local_find(local, scratch, &record->key, NULL))) {
+        *found = scratch->damage.code;
+        for (size_t i = 0; i < scratch->copies.count; i++)
+            *found |= scratch->copies.items[i].record.serial == record->serial;
     }
-    jup_desk_return(local, desk);
+    jup_scratch_return(local, scratch);
     return rc;
 }
 
@@ -89,27 +89,27 @@ static int compare_table(void *context, const struct jup_segment *segment,
             continue;
         }
         if (!vertex->live && record->type == JUP_RECORD_BLOCK)
-            rc = is_in_log(review->errand->local, record, &vertex->live);
+            rc = is_in_log(review->job->local, record, &vertex->live);
         review->rescued_bytes += vertex->live ? vertex->bytes : 0;
         review->dropped_count += !vertex->live;
     }
     return rc;
 }
 
-/* With the upkeep, so that no collection hides a record that may stay after all. */
+/* With the maintenance, so that no collection hides a record that may stay after all. */
 static int compare(struct review *review, const struct jup_offer *offer)
 {
-    struct jup_errand *errand = review->errand;
-    struct jup_table_walk walk = {.each = compare_table, .context = review, .unseals = true};
-    int rc = jup_errand_lock(errand, &errand->local->upkeep_lock);
+    struct jup_job *job = review->job;
+    struct jup_table_walk walk = {.each = compare_table, .context = review, .decrypts = true};
+    int rc = jup_job_lock(job, &job->local->maintenance_lock);
 
     if (rc)
         return rc;
     review->vertices = jup_liveness_of(&review->liveness, offer->start);
     review->matched = review->rescued_bytes = review->dropped_count = 0;
-    rc = jup_vault_walk(errand->vault, errand->draft.segments.items + offer->start, offer->count,
-                        &walk);
-    pthread_mutex_unlock(&errand->local->upkeep_lock);
+    rc =
+        jup_bucket_walk(job->bucket, job->draft.segments.items + offer->start, offer->count, &walk);
+    pthread_mutex_unlock(&job->local->maintenance_lock);
     return rc || review->matched == review->manifest.items.count
                ? rc
                : jup_fail(JUP_ECORRUPT, "it has items that are not those of its segments");
@@ -117,23 +117,22 @@ static int compare(struct review *review, const struct jup_offer *offer)
 
 static int rescue(struct review *review, const struct jup_offer *offer)
 {
-    struct jup_errand *errand = review->errand;
+    struct jup_job *job = review->job;
     struct jup_packer *packer = &review->packer;
-    int rc = jup_repack(errand->vault, errand->draft.segments.items + offer->start, offer->count,
+    int rc = jup_repack(job->bucket, job->draft.segments.items + offer->start, offer->count,
                         jup_liveness_of(&review->liveness, offer->start), packer);
 
     if (!rc && !(rc = jup_packer_end(packer, &review->segment)) &&
         !(rc = verify(review, &packer->bytes)))
-        rc = jup_vault_put_segment(errand->vault, packer, jup_errand_generation(errand),
-                                   &review->segment);
+        rc = jup_bucket_put_segment(job->bucket, packer, jup_job_generation(job), &review->segment);
     return rc;
 }
 
 /* The offers come with the last run first, so the places of the others stay right. */
 static int take(struct review *review, const struct jup_offer *offer)
 {
-    struct jup_cloud_tally *tally = review->errand->tally;
-    jup_segments *segments = &review->errand->draft.segments;
+    struct jup_cloud_tally *tally = review->job->tally;
+    jup_segments *segments = &review->job->draft.segments;
     bool is_empty = review->manifest.items.count == 0;
     uint64_t old_bytes = 0, bytes = is_empty ? 0 : jup_segment_size(&review->segment);
 
@@ -147,29 +146,29 @@ static int take(struct review *review, const struct jup_offer *offer)
 
 static int fetch_verified(struct review *review, const char *key)
 {
-    struct jup_vault *vault = review->errand->vault;
-    int rc = jup_vault_get(vault, key, (struct jup_s3_range){.limit = JUP_SEGMENT_BYTES_MAX},
-                           &review->bytes);
+    struct jup_bucket *bucket = review->job->bucket;
+    int rc = jup_bucket_get(bucket, key, (struct jup_s3_range){.limit = JUP_SEGMENT_BYTES_MAX},
+                            &review->bytes);
 
     if (!rc && (rc = verify(review, &review->bytes)) == JUP_ECORRUPT)
-        rc = jup_vault_confirm_damage(vault, key, review->bytes.size);
+        rc = jup_bucket_confirm_damage(bucket, key, review->bytes.size);
     return rc;
 }
 
 /* A request to copy that was repeated may yet be carried out again, on another offer. */
 static int consider(struct review *review, const struct jup_offer *offer)
 {
-    struct jup_errand *errand = review->errand;
-    struct jup_s3 *s3 = errand->vault->s3;
+    struct jup_job *job = review->job;
+    struct jup_s3 *s3 = job->bucket->s3;
 
     if (offer->count == 0 || offer->size > JUP_SEGMENT_BYTES_MAX)
         return jup_fail(JUP_ECORRUPT, "it is %s", offer->count ? "too large" : "out of date");
-    int rc = jup_label_draw(jup_errand_generation(errand), &review->segment.label);
-    struct jup_object_key copy = jup_key_of_label(JUP_SEGMENTS, review->segment.label);
+    int rc = jup_label_draw(jup_job_generation(job), &review->segment.label);
+    struct jup_object_key copy = jup_object_key_of_label(JUP_SEGMENTS, review->segment.label);
     uint64_t retries = s3->retries;
 
     if (!rc)
-        rc = s3->copy(s3, jup_key_of_offer(offer).text, copy.text);
+        rc = s3->copy(s3, jup_object_key_of_offer(offer).text, copy.text);
     bool is_final = s3->retries == retries;
 
     if (!rc && !(rc = fetch_verified(review, copy.text)))
@@ -178,10 +177,10 @@ static int consider(struct review *review, const struct jup_offer *offer)
     bool repacks = review->rescued_bytes || !(is_final || is_empty);
 
     if (rc || repacks || is_empty)
-        jup_head_remove(errand, copy);
+        jup_job_remove_object(job, copy);
     if (rc)
         return rc;
-    errand->tally->rescued_bytes += review->rescued_bytes;
+    job->tally->rescued_bytes += review->rescued_bytes;
     if (repacks && ((offer->count == 1 && !review->dropped_count) || (rc = rescue(review, offer))))
         return rc;
     return take(review, offer);
@@ -190,26 +189,26 @@ static int consider(struct review *review, const struct jup_offer *offer)
 /* Leaves only the offers that it has dealt with: writers at the limit must not wait for all. */
 static int consider_all(struct review *review, enum jup_pace pace)
 {
-    struct jup_errand *errand = review->errand;
+    struct jup_job *job = review->job;
     size_t done = 0;
     int rc = 0;
 
-    errand->tally->bytes = errand->tally->total_bytes = 0;
+    job->tally->bytes = job->tally->total_bytes = 0;
     for (size_t i = 0; i < review->offers.count; i++)
-        errand->tally->total_bytes += review->offers.items[i].size;
+        job->tally->total_bytes += review->offers.items[i].size;
     while (!rc && done < review->offers.count &&
-           (pace == JUP_PACE_THOROUGH || done == 0 || !jup_tier_is_crowded(errand->local))) {
+           (pace == JUP_PACE_THOROUGH || done == 0 || !jup_tier_is_near_limit(job->local))) {
         const struct jup_offer *offer = &review->offers.items[done++];
 
         rc = consider(review, offer);
         if (rc == JUP_ECORRUPT || rc == JUP_EABSENT || rc == JUP_ETOOBIG) {
-            errand->tally->refused++;
-            jup_notify(&errand->local->ground.notifier, "refused %s/%s: %s", errand->accord.url,
-                       jup_key_of_offer(offer).text, jup_error_message());
+            job->tally->refused++;
+            jup_notify(&job->local->env.notifier, "refused %s/%s: %s", job->state.url,
+                       jup_object_key_of_offer(offer).text, jup_error_message());
             rc = 0;
         }
-        errand->tally->bytes += offer->size;
-        rc = rc ? rc : jup_errand_tell(errand);
+        job->tally->bytes += offer->size;
+        rc = rc ? rc : jup_job_progress(job);
     }
     review->offers.count = done;
     return rc;
@@ -217,39 +216,39 @@ static int consider_all(struct review *review, enum jup_pace pace)
 
 static int review_offers(struct review *review, enum jup_pace pace)
 {
-    struct jup_errand *errand = review->errand;
-    struct jup_cull cull = {.concerns = is_offered, .context = review};
-    int rc = jup_trust_knows(&errand->local->trust, JUP_LOSS_DAMAGE)
+    struct jup_job *job = review->job;
+    struct jup_gc_filter filter = {.concerns = is_offered, .context = review};
+    int rc = jup_trust_knows(&job->local->trust, JUP_LOSS_DAMAGE)
                  ? jup_fail(JUP_ECORRUPT, "the store has met damage; run 'jupiter check'")
-                 : jup_errand_collect(errand, &cull);
+                 : jup_job_collect(job, &filter);
 
     if (!rc)
-        rc = jup_liveness_find(&review->liveness, errand->vault, &errand->draft);
+        rc = jup_liveness_find(&review->liveness, job->bucket, &job->draft);
     if (rc == JUP_ECORRUPT)
         return jup_fail(rc, "all is uploaded, but a cleaner's work cannot be taken: %s",
                         jup_error_message());
-    if (!rc && !(rc = jup_head_prepare(errand)) && !(rc = consider_all(review, pace)) &&
+    if (!rc && !(rc = jup_job_prepare_upload(job)) && !(rc = consider_all(review, pace)) &&
         review->has_changes) {
-        errand->must_tidy = true; /* an upload may have landed late, or been missed by a listing */
-        rc = jup_head_commit(errand);
+        job->must_tidy = true; /* an upload may have landed late, or been missed by a listing */
+        rc = jup_job_commit(job);
     }
     for (size_t i = 0; !rc && i < review->offers.count; i++)
-        jup_head_remove(errand, jup_key_of_offer(&review->offers.items[i]));
+        jup_job_remove_object(job, jup_object_key_of_offer(&review->offers.items[i]));
     return rc;
 }
 
-int jup_errand_review(struct jup_errand *errand, enum jup_pace pace)
+int jup_job_review_offers(struct jup_job *job, enum jup_pace pace)
 {
-    struct review review = {.errand = errand,
-                            .liveness = {.options = &errand->options, .tally = errand->tally},
-                            .sealer.secrets = &errand->vault->secrets};
-    int rc = jup_offers_list(errand->vault, &errand->draft.segments, &review.offers);
+    struct review review = {.job = job,
+                            .liveness = {.options = &job->options, .tally = job->tally},
+                            .cipher.secrets = &job->bucket->secrets};
+    int rc = jup_offers_list(job->bucket, &job->draft.segments, &review.offers);
 
     if (!rc && review.offers.count)
         rc = review_offers(&review, pace);
     free(review.offers.items);
     jup_liveness_free(&review.liveness);
-    jup_sealer_free(&review.sealer);
+    jup_cipher_free(&review.cipher);
     jup_coder_free(&review.coder);
     jup_packer_free(&review.packer);
     jup_buffer_free(&review.bytes);

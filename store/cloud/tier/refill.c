@@ -12,13 +12,13 @@ enum {
 
 struct refill {
     struct jup_local *local;
-    struct jup_uplink *uplink;
+    struct jup_cloud_connection *connection;
     struct jup_liveness liveness;
     size_t segment; /* the place of the next */
     struct jup_holder holder;
     struct jup_buffer room, changes;
     struct jup_read reads[BATCH];
-    struct jup_want wants[BATCH];
+    struct jup_fetch_request wants[BATCH];
     size_t count;
     uint64_t stored_count;
 };
@@ -30,7 +30,7 @@ static int fetch_wanted(struct refill *refill)
     size_t count = 0;
     int rc = 0;
 
-    (void)jup_fetcher_read(refill->uplink->fetcher, refill->wants, refill->count);
+    (void)jup_fetcher_read(refill->connection->fetcher, refill->wants, refill->count);
     for (const struct jup_read *read = refill->reads; read < refill->reads + refill->count;
          read++) {
         if (!read->status)
@@ -56,7 +56,7 @@ static int want_block(struct refill *refill, const struct jup_record *record)
     *read = (struct jup_read){.score = record->key,
                               .buffer = refill->room.data + refill->count * JUP_BLOCK_MAX,
                               .capacity = JUP_BLOCK_MAX};
-    refill->wants[refill->count++] = (struct jup_want){record->serial, read};
+    refill->wants[refill->count++] = (struct jup_fetch_request){record->serial, read};
     return refill->count == BATCH ? fetch_wanted(refill) : 0;
 }
 
@@ -79,7 +79,7 @@ static int go_on(void *context)
 {
     const struct refill *refill = context;
 
-    return jup_cloud_tell(refill->liveness.options, refill->liveness.tally);
+    return jup_cloud_progress(refill->liveness.options, refill->liveness.tally);
 }
 
 /* With peers, the updates come back from them, and only one thread may merge. */
@@ -96,15 +96,15 @@ static int refill_table(void *context, const struct jup_segment *segment,
     (void)segment;
     jup_buffer_clear(&refill->changes);
     for (size_t i = 0; !rc && i < count; i++) {
-        const struct jup_object *object = &contents->objects.items[i];
-        const struct jup_record *record = &object->record;
+        const struct jup_packed_record *packed = &contents->objects.items[i];
+        const struct jup_record *record = &packed->record;
 
         if (vertices[i].live && record->type == JUP_RECORD_BLOCK)
             rc = want_block(refill, record);
         if (vertices[i].live && jup_record_is_update(record) && !refill->local->members.peer_count)
             add_change(refill, record,
                        record->type == JUP_RECORD_BLOCK ? NULL
-                                                        : contents->inner.data + object->offset);
+                                                        : contents->inner.data + packed->offset);
     }
     if (rc || (rc = fetch_wanted(refill)) || (rc = jup_buffer_status(&refill->changes)))
         return rc;
@@ -120,18 +120,18 @@ int jup_tier_refill(struct jup_local *local, const struct jup_cloud_options *opt
     struct refill refill = {.local = local,
                             .liveness = {.options = options, .tally = &tally, .forgiving = true}};
     struct jup_table_walk walk = {
-        .each = refill_table, .context = &refill, .unseals = true, .lost = &tally.lost};
+        .each = refill_table, .context = &refill, .decrypts = true, .lost = &tally.lost};
     struct jup_super super;
 
     pthread_mutex_lock(&local->tier.lock);
     int rc = jup_super_copy(&local->tier.super, &super);
     pthread_mutex_unlock(&local->tier.lock);
 
-    if (!rc && !(rc = jup_tier_uplink(local, &refill.uplink)) &&
+    if (!rc && !(rc = jup_tier_connection(local, &refill.connection)) &&
         !(rc = jup_buffer_reset(&refill.room, BATCH * JUP_BLOCK_MAX)) &&
-        !(rc = jup_liveness_find(&refill.liveness, &refill.uplink->vault, &super)) &&
-        !(rc = jup_vault_walk(&refill.uplink->vault, super.segments.items, super.segments.count,
-                              &walk)))
+        !(rc = jup_liveness_find(&refill.liveness, &refill.connection->bucket, &super)) &&
+        !(rc = jup_bucket_walk(&refill.connection->bucket, super.segments.items,
+                               super.segments.count, &walk)))
         rc = jup_local_sync(local);
     local->members.repaired_blocks += *stored_count = refill.stored_count;
     jup_holds_let_go(&local->holds, &refill.holder, 0);

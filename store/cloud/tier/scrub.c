@@ -7,15 +7,15 @@
 #include "store/volume/catalog.h"
 #include "store/volume/iterator.h"
 
-struct audit {
-    struct jup_judge *judge;
+struct bucket_check {
+    struct jup_findings *findings;
     struct jup_local *local;
     struct jup_cloud_options options;
     bool is_deep;
-    struct jup_vault *vault;
-    struct jup_stream stream;
+    struct jup_bucket *bucket;
+    struct jup_iterator iterator;
     struct jup_copy next; /* of the stream */
-    struct jup_sealer sealer;
+    struct jup_cipher cipher;
     struct jup_coder coder;
     struct jup_matches matches;
 
@@ -28,37 +28,38 @@ struct audit {
     uint64_t waived_count; /* of those that it lacks */
 };
 
-static int tell_progress(void *context, const struct jup_cloud_tally *tally)
+static int report_progress(void *context, const struct jup_cloud_tally *tally)
 {
-    const struct jup_judge *judge = context;
+    const struct jup_findings *findings = context;
 
     (void)tally;
-    return judge->options.progress ? judge->options.progress(judge->options.context, judge->tally)
-                                   : 0;
+    return findings->options.progress
+               ? findings->options.progress(findings->options.context, findings->tally)
+               : 0;
 }
 
-static int sift_bodies(struct audit *audit, const struct jup_segment *segment)
+static int drop_damaged_bodies(struct bucket_check *check, const struct jup_segment *segment)
 {
-    struct jup_contents *contents = &audit->contents;
+    struct jup_contents *contents = &check->contents;
     size_t sound = 0;
-    int rc = jup_vault_get_range(audit->vault, segment, 0, segment->table_offset, &audit->bytes);
+    int rc = jup_bucket_get_range(check->bucket, segment, 0, segment->table_offset, &check->bytes);
 
     for (size_t i = 0; !rc && i < contents->objects.count; i++) {
-        const struct jup_object object = contents->objects.items[i];
+        const struct jup_packed_record packed = contents->objects.items[i];
 
-        if (jup_record_is_bulk(&object.record))
-            rc = jup_object_unseal(&object, audit->bytes.data + object.offset, &audit->sealer,
-                                   &audit->coder);
+        if (jup_record_is_bulk(&packed.record))
+            rc = jup_packed_record_decrypt(&packed, check->bytes.data + packed.offset,
+                                           &check->cipher, &check->coder);
         if (!rc)
-            contents->objects.items[sound++] = object;
+            contents->objects.items[sound++] = packed;
         if (rc == JUP_ECORRUPT) {
-            jup_failure_keep(&audit->fault, jup_vault_fail(audit->vault, segment,
-                                                           "is damaged, or has been altered"));
+            jup_failure_keep(&check->fault, jup_bucket_fail(check->bucket, segment,
+                                                            "is damaged, or has been altered"));
             rc = 0;
         }
     }
     contents->objects.count = sound;
-    audit->judge->tally->bytes += segment->table_offset;
+    check->findings->tally->bytes += segment->table_offset;
     return rc;
 }
 
@@ -66,116 +67,116 @@ static int sift_bodies(struct audit *audit, const struct jup_segment *segment)
  * An update that no longer stands may have been cleaned away. Its tombstone may since have moved to
  * a serial that is not uploaded yet, so the whole log decides. A hollow block may have been healed.
  */
-static int judge_lack(struct audit *audit, const struct jup_segment *segment)
+static int report_lack(struct bucket_check *check, const struct jup_segment *segment)
 {
-    const struct jup_record *record = &audit->next.record;
-    struct jup_judge *judge = audit->judge;
+    const struct jup_record *record = &check->next.record;
+    struct jup_findings *findings = check->findings;
     bool matters = true, counts, waived;
     int rc = record->type == JUP_RECORD_BLOCK
                  ? 0
-                 : jup_update_stays(audit->next.shard, &audit->matches, record, UINT64_MAX, &counts,
+                 : jup_update_stays(check->next.shard, &check->matches, record, UINT64_MAX, &counts,
                                     &matters);
 
     if (rc || !matters)
         return rc;
     if (jup_record_is_hollow(record)) {
-        struct jup_check_tally before = *judge->tally;
+        struct jup_check_tally before = *findings->tally;
 
-        judge->shard = audit->next.shard;
-        rc = jup_judge_record(judge, record);
-        audit->has_losses |= judge->tally->damaged > before.damaged;
-        judge->tally->healed = before.healed;
+        findings->shard = check->next.shard;
+        rc = jup_findings_add_record(findings, record);
+        check->has_losses |= findings->tally->damaged > before.damaged;
+        findings->tally->healed = before.healed;
     }
-    if (rc || (rc = jup_waiver_covers(audit->next.shard, record, &waived)))
+    if (rc || (rc = jup_waiver_covers(check->next.shard, record, &waived)))
         return rc;
-    audit->waived_count += waived;
-    if (!waived && audit->local->tier.role == JUP_CLOUD_WRITER)
-        jup_failure_keep(&audit->fault, jup_vault_fail(audit->vault, segment, "lacks records"));
+    check->waived_count += waived;
+    if (!waived && check->local->tier.role == JUP_CLOUD_WRITER)
+        jup_failure_keep(&check->fault, jup_bucket_fail(check->bucket, segment, "lacks records"));
     return 0;
 }
 
-static int compare_with_log(struct audit *audit, const struct jup_segment *segment)
+static int compare_with_log(struct bucket_check *check, const struct jup_segment *segment)
 {
-    const struct jup_record *record = &audit->next.record;
+    const struct jup_record *record = &check->next.record;
     int rc = 0;
 
-    while (!rc && audit->next.shard && record->serial <= segment->last_serial) {
-        const struct jup_object *object = jup_contents_seek(&audit->contents, record->serial);
+    while (!rc && check->next.shard && record->serial <= segment->last_serial) {
+        const struct jup_packed_record *packed =
+            jup_contents_seek(&check->contents, record->serial);
 
-        if (!object || object->record.serial != record->serial ||
-            !jup_score_equal(&object->record.key, &record->key))
-            rc = judge_lack(audit, segment);
+        if (!packed || packed->record.serial != record->serial ||
+            !jup_score_equal(&packed->record.key, &record->key))
+            rc = report_lack(check, segment);
         if (!rc)
-            rc = jup_stream_next(&audit->stream, &audit->next);
+            rc = jup_iterator_next(&check->iterator, &check->next);
     }
     return rc;
 }
 
-static int settle_outcome(int rc)
+static int final_code(int rc)
 {
-    return rc == JUP_ERRAND_AGAIN
+    return rc == JUP_JOB_AGAIN
                ? jup_fail(JUP_EBUSY, "the bucket or the shards have changed; try again")
                : rc;
 }
 
 /* With segment NULL, it is the superblock that is at fault. */
-static int mend(struct audit *audit, const struct jup_segment *segment)
+static int repair(struct bucket_check *check, const struct jup_segment *segment)
 {
-    struct jup_errand errand;
-    bool is_mended = !segment;
+    struct jup_job job;
+    bool is_repaired = !segment;
     int rc = 0;
 
-    if (audit->local->tier.role != JUP_CLOUD_WRITER || audit->has_losses) {
-        is_mended = false;
-    } else if (!(rc = jup_errand_begin(&errand, audit->local, &audit->options,
-                                       &(struct jup_cloud_tally){0}))) {
-        if (!(rc = jup_errand_connect(&errand)))
-            rc = segment
-                     ? jup_errand_mend_segment(&errand, segment, audit->waived_count, &is_mended)
-                     : jup_errand_mend_head(&errand);
-        jup_errand_end(&errand);
+    if (check->local->tier.role != JUP_CLOUD_WRITER || check->has_losses) {
+        is_repaired = false;
+    } else if (!(rc = jup_job_begin(&job, check->local, &check->options,
+                                    &(struct jup_cloud_tally){0}))) {
+        if (!(rc = jup_job_connect(&job)))
+            rc = segment ? jup_job_repair_segment(&job, segment, check->waived_count, &is_repaired)
+                         : jup_job_repair_super(&job);
+        jup_job_end(&job);
     }
     if (rc)
-        return settle_outcome(rc);
-    jup_error_format(0, "%s%s", audit->fault.message,
-                     is_mended ? "; it has been uploaded again" : "");
-    return jup_judge_remark(audit->judge);
+        return final_code(rc);
+    jup_error_format(0, "%s%s", check->fault.message,
+                     is_repaired ? "; it has been uploaded again" : "");
+    return jup_findings_add_remark(check->findings);
 }
 
-static int audit_segment(struct audit *audit, const struct jup_segment *segment)
+static int check_segment(struct bucket_check *check, const struct jup_segment *segment)
 {
-    int rc = jup_vault_get_table(audit->vault, segment, &audit->manifest, &audit->contents);
+    int rc = jup_bucket_get_table(check->bucket, segment, &check->manifest, &check->contents);
 
-    audit->fault.code = 0;
-    audit->has_losses = audit->judge->tally->lost > 0;
-    audit->waived_count = 0;
-    audit->judge->tally->bytes += segment->table_size;
-    if (!rc && audit->is_deep)
-        rc = sift_bodies(audit, segment);
+    check->fault.code = 0;
+    check->has_losses = check->findings->tally->lost > 0;
+    check->waived_count = 0;
+    check->findings->tally->bytes += segment->table_size;
+    if (!rc && check->is_deep)
+        rc = drop_damaged_bodies(check, segment);
     if (rc == JUP_ECORRUPT) {
-        jup_failure_keep(&audit->fault, rc);
-        audit->contents.objects.count = 0;
+        jup_failure_keep(&check->fault, rc);
+        check->contents.objects.count = 0;
         rc = 0;
     }
-    if (!rc && !(rc = compare_with_log(audit, segment)) && audit->fault.code)
-        rc = mend(audit, segment);
-    return rc ? rc : tell_progress(audit->judge, NULL);
+    if (!rc && !(rc = compare_with_log(check, segment)) && check->fault.code)
+        rc = repair(check, segment);
+    return rc ? rc : report_progress(check->findings, NULL);
 }
 
 /* It goes by serial, as segments may be added and repacked meanwhile. */
-static int audit_segments(struct audit *audit)
+static int check_segments(struct bucket_check *check)
 {
-    struct jup_tier *tier = &audit->local->tier;
+    struct jup_tier *tier = &check->local->tier;
 
     pthread_mutex_lock(&tier->lock);
     uint64_t until = tier->super.serial;
 
-    audit->judge->tally->total_bytes += audit->is_deep ? tier->cloud_bytes : 0;
+    check->findings->tally->total_bytes += check->is_deep ? tier->cloud_bytes : 0;
     pthread_mutex_unlock(&tier->lock);
-    int rc = jup_stream_open(&audit->stream, audit->local, 0, until);
+    int rc = jup_iterator_open(&check->iterator, check->local, 0, until);
 
     if (!rc)
-        rc = jup_stream_next(&audit->stream, &audit->next);
+        rc = jup_iterator_next(&check->iterator, &check->next);
     for (struct jup_segment segment = {0}; !rc && segment.last_serial < until;) {
         pthread_mutex_lock(&tier->lock);
         size_t place = jup_segments_seek(&tier->super.segments, segment.last_serial + 1);
@@ -186,126 +187,127 @@ static int audit_segments(struct audit *audit)
         pthread_mutex_unlock(&tier->lock);
         if (!found)
             break;
-        rc = audit_segment(audit, &segment);
+        rc = check_segment(check, &segment);
     }
     return rc;
 }
 
 /* Keeps what is wrong with the superblock in *fault. */
-static int audit_head(struct audit *audit, struct jup_failure *fault)
+static int check_super(struct bucket_check *check, struct jup_failure *fault)
 {
-    struct jup_errand errand;
-    int rc = jup_errand_begin(&errand, audit->local, &audit->options, &(struct jup_cloud_tally){0});
+    struct jup_job job;
+    int rc = jup_job_begin(&job, check->local, &check->options, &(struct jup_cloud_tally){0});
 
     if (rc)
         return rc;
-    if (!(rc = jup_errand_connect(&errand)))
-        rc = errand.accord.role == JUP_CLOUD_WRITER ? jup_head_check(&errand)
-                                                    : jup_errand_refresh(&errand, &(bool){false});
-    if (!rc && errand.accord.role == JUP_CLOUD_WRITER)
-        rc = jup_errand_verify_head(&errand);
-    if (rc == JUP_ECORRUPT && errand.vault) {
+    if (!(rc = jup_job_connect(&job)))
+        rc = job.state.role == JUP_CLOUD_WRITER ? jup_job_check_rivals(&job)
+                                                : jup_job_refresh(&job, &(bool){false});
+    if (!rc && job.state.role == JUP_CLOUD_WRITER)
+        rc = jup_job_verify_super(&job);
+    if (rc == JUP_ECORRUPT && job.bucket) {
         jup_failure_keep(fault, rc);
-        rc = errand.accord.role == JUP_CLOUD_WRITER ? jup_head_check_overrule(&errand, fault) : 0;
+        rc = job.state.role == JUP_CLOUD_WRITER ? jup_job_check_overrule(&job, fault) : 0;
     }
-    audit->vault = errand.vault;
-    audit->sealer.secrets = errand.vault ? &errand.vault->secrets : NULL;
-    jup_errand_end(&errand);
-    return rc == JUP_ECONFLICT ? jup_judge_remark(audit->judge) : settle_outcome(rc);
+    check->bucket = job.bucket;
+    check->cipher.secrets = job.bucket ? &job.bucket->secrets : NULL;
+    jup_job_end(&job);
+    return rc == JUP_ECONFLICT ? jup_findings_add_remark(check->findings) : final_code(rc);
 }
 
-static int catch_up(struct audit *audit)
+static int catch_up(struct bucket_check *check)
 {
-    struct jup_errand errand;
-    int rc = jup_errand_begin(&errand, audit->local, &audit->options, &(struct jup_cloud_tally){0});
+    struct jup_job job;
+    int rc = jup_job_begin(&job, check->local, &check->options, &(struct jup_cloud_tally){0});
 
     if (rc)
         return rc;
-    if (!(rc = jup_errand_connect(&errand)))
-        rc = jup_errand_catch_up(&errand, JUP_PACE_URGENT);
-    jup_errand_end(&errand);
-    return settle_outcome(rc);
+    if (!(rc = jup_job_connect(&job)))
+        rc = jup_job_catch_up(&job, JUP_PACE_URGENT);
+    jup_job_end(&job);
+    return final_code(rc);
 }
 
 /* It goes by the bucket's roots, and one that is not there yet may rest on blocks that are. */
-static int refill(struct audit *audit)
+static int refill(struct bucket_check *check)
 {
     struct jup_failure failure = {0};
     uint64_t count = 0;
-    int rc = jup_failure_keep(&failure, catch_up(audit));
+    int rc = jup_failure_keep(&failure, catch_up(check));
 
-    if (rc == JUP_ECANCELED || (rc = jup_tier_refill(audit->local, &audit->options, &count)))
+    if (rc == JUP_ECANCELED || (rc = jup_tier_refill(check->local, &check->options, &count)))
         return rc;
     if (count == 0)
         return jup_failure_raise(&failure);
     jup_error_format(0, "%" PRIu64 " lost block%s been fetched from the cloud", count,
                      count == 1 ? " has" : "s have");
-    rc = jup_judge_remark(audit->judge);
+    rc = jup_findings_add_remark(check->findings);
     return rc ? rc : jup_failure_raise(&failure);
 }
 
 /* Only somebody who asks for it overrules a bucket that has been rolled back. */
-static int audit_all(struct audit *audit)
+static int check_all(struct bucket_check *check)
 {
-    struct jup_failure head_fault = {0};
-    int rc = audit_head(audit, &head_fault);
-    bool is_writer = audit->local->tier.role == JUP_CLOUD_WRITER;
+    struct jup_failure super_fault = {0};
+    int rc = check_super(check, &super_fault);
+    bool is_writer = check->local->tier.role == JUP_CLOUD_WRITER;
 
-    if (!rc && head_fault.code && !(audit->is_deep && is_writer)) {
-        jup_error_format(0, "%s%s", head_fault.message, is_writer ? "; run 'jupiter check'" : "");
-        return jup_judge_absence(audit->judge);
+    if (!rc && super_fault.code && !(check->is_deep && is_writer)) {
+        jup_error_format(0, "%s%s", super_fault.message, is_writer ? "; run 'jupiter check'" : "");
+        return jup_findings_add_absence(check->findings);
     }
-    if (!rc && is_writer && jup_trust_knows(&audit->local->trust, JUP_LOSS_DAMAGE))
-        rc = refill(audit);
-    if (rc || (rc = audit_segments(audit)) || !head_fault.code)
+    if (!rc && is_writer && jup_trust_knows(&check->local->trust, JUP_LOSS_DAMAGE))
+        rc = refill(check);
+    if (rc || (rc = check_segments(check)) || !super_fault.code)
         return rc;
-    audit->fault = head_fault;
-    audit->has_losses = false;
-    return mend(audit, NULL);
+    check->fault = super_fault;
+    check->has_losses = false;
+    return repair(check, NULL);
 }
 
 static uint64_t count_answers(const struct jup_local *local)
 {
-    const struct jup_uplink *uplink = local->tier.uplink;
+    const struct jup_cloud_connection *connection = local->tier.connection;
 
-    return uplink ? uplink->vault.s3->answers : 0;
+    return connection ? connection->bucket.s3->answers : 0;
 }
 
-int jup_tier_scrub(struct jup_judge *judge, bool deep)
+int jup_tier_scrub(struct jup_findings *findings, bool deep)
 {
-    struct audit audit = {.judge = judge,
-                          .local = judge->local,
-                          .options = {.progress = tell_progress, .context = judge},
-                          .is_deep = deep};
+    struct bucket_check check = {.findings = findings,
+                                 .local = findings->local,
+                                 .options = {.progress = report_progress, .context = findings},
+                                 .is_deep = deep};
     struct jup_stats stats;
-    int rc = jup_local_stats(&judge->local->store, &stats);
+    int rc = jup_local_stats(&findings->local->store, &stats);
 
     if (rc || stats.shards_unavailable || (!stats.cloud_role && !stats.evicted_bytes))
         return rc;
-    jup_tier_drop_cache(judge->local); /* or a body that has gone from the bucket would be found */
-    uint64_t earlier_answers = count_answers(judge->local);
+    jup_tier_drop_cache(
+        findings->local); /* or a body that has gone from the bucket would be found */
+    uint64_t earlier_answers = count_answers(findings->local);
 
-    rc = audit_all(&audit);
-    jup_stream_close(&audit.stream);
-    jup_sealer_free(&audit.sealer);
-    jup_coder_free(&audit.coder);
-    jup_matches_free(&audit.matches);
-    jup_buffer_free(&audit.bytes);
-    jup_manifest_free(&audit.manifest);
-    jup_contents_free(&audit.contents);
+    rc = check_all(&check);
+    jup_iterator_close(&check.iterator);
+    jup_cipher_free(&check.cipher);
+    jup_coder_free(&check.coder);
+    jup_matches_free(&check.matches);
+    jup_buffer_free(&check.bytes);
+    jup_manifest_free(&check.manifest);
+    jup_contents_free(&check.contents);
     if (rc != JUP_EIO && rc != JUP_EDENIED && rc != JUP_EINVAL && rc != JUP_EABSENT)
         return rc;
 
     jup_error_format(0, "the cloud tier cannot be checked: %s", jup_error_message());
-    if (jup_trust_knows(&judge->local->trust, JUP_LOSS_DAMAGE) ||
+    if (jup_trust_knows(&findings->local->trust, JUP_LOSS_DAMAGE) ||
         (stats.evicted_bytes && rc == JUP_EABSENT))
-        return jup_judge_absence(judge);
+        return jup_findings_add_absence(findings);
 
     /*
      * A failure to read is no damage, but leaves the scrub unfinished. The exception is a bucket
      * that is only a copy and is out of reach, as it is for a laptop without a network.
      */
-    bool was_reached = count_answers(judge->local) != earlier_answers;
+    bool was_reached = count_answers(findings->local) != earlier_answers;
 
-    return stats.evicted_bytes || was_reached ? rc : jup_judge_remark(judge);
+    return stats.evicted_bytes || was_reached ? rc : jup_findings_add_remark(findings);
 }

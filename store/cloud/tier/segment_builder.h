@@ -7,22 +7,22 @@
 #include "store/tree/node.h"
 
 /* Zero it, and set the first three. It can be used again. */
-struct jup_parcel {
+struct jup_segment_builder {
     struct jup_local *local;
-    struct jup_vault *vault;
+    struct jup_bucket *bucket;
     jup_copies copies;
 
     struct jup_packer packer; /* out */
     uint64_t lost;            /* out: records that have no sound body anywhere, and are left out */
 
-    struct jup_sealer sealer;
+    struct jup_cipher cipher;
     struct jup_coder coder;
     struct jup_buffer stored, raw;
     struct jup_node node;
     jup_scores references;
 };
 
-int jup_parcel_pack(struct jup_parcel *parcel);
-void jup_parcel_free(struct jup_parcel *parcel);
+int jup_segment_builder_pack(struct jup_segment_builder *segment_builder);
+void jup_segment_builder_free(struct jup_segment_builder *segment_builder);
 
 #endif

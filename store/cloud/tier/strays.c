@@ -1,10 +1,10 @@
-/* Deleting the objects that failed errands have left, and that no superblock names. */
+/* Deleting the objects that failed jobs have left, and that no superblock names. */
 #include <string.h>
 
 #include "store/cloud/tier/job.h"
 
 struct tidying {
-    struct jup_errand *errand;
+    struct jup_job *job;
     JUP_ARRAY(struct jup_label) named; /* sorted */
     JUP_ARRAY(struct jup_object_key) strays;
 };
@@ -13,60 +13,60 @@ struct tidying {
 static int note_stray(void *context, const char *key, uint64_t size)
 {
     struct tidying *tidying = context;
-    uint64_t latest = tidying->errand->tier->super.generation, generation;
+    uint64_t latest = tidying->job->tier->super.generation, generation;
     const char *folder = strncmp(key, JUP_ROOTS, strlen(JUP_ROOTS)) == 0 ? JUP_ROOTS : JUP_SEGMENTS;
     struct jup_label label;
 
     (void)size;
-    if (jup_parse_super_key(key, &generation))
+    if (jup_object_key_parse_super(key, &generation))
         return generation + JUP_SUPERS_KEPT <= latest
-                   ? jup_array_push(&tidying->strays, jup_key_of_super(generation))
+                   ? jup_array_push(&tidying->strays, jup_object_key_of_super(generation))
                    : 0;
     return jup_parse_label(key + strnlen(key, strlen(folder)), &label) &&
-                   strcmp(key, jup_key_of_label(folder, label).text) == 0 &&
+                   strcmp(key, jup_object_key_of_label(folder, label).text) == 0 &&
                    label.generation <= latest &&
                    !bsearch(&label, tidying->named.items, tidying->named.count, sizeof label,
                             jup_label_compare)
-               ? jup_array_push(&tidying->strays, jup_key_of_label(folder, label))
+               ? jup_array_push(&tidying->strays, jup_object_key_of_label(folder, label))
                : 0;
 }
 
 /* Junk may be what is left of a rival's superblock, which named the objects of its number. */
-static int may_be_rivals(struct jup_vault *vault, const char *key, bool *may)
+static int may_be_rivals(struct jup_bucket *bucket, const char *key, bool *may)
 {
     struct jup_label label;
 
     *may = false;
     return jup_parse_label(strchr(key, '/') + 1, &label)
-               ? jup_vault_has_junk(vault, label.generation, may)
+               ? jup_bucket_has_junk(bucket, label.generation, may)
                : 0;
 }
 
 /* The listing has only said where to look. The object itself must say that it is ours. */
-static int remove_stray(struct jup_errand *errand, struct jup_object_key key)
+static int remove_stray(struct jup_job *job, struct jup_object_key key)
 {
     enum {
         IDENTITY_AT = 12 /* in a preamble */
     };
-    struct jup_vault *vault = errand->vault;
+    struct jup_bucket *bucket = job->bucket;
     struct jup_buffer start = {0};
     bool stays;
-    int rc = vault->s3->get(vault->s3, key.text, (struct jup_s3_range){.size = JUP_PREAMBLE_SIZE},
-                            &start);
+    int rc = bucket->s3->get(bucket->s3, key.text, (struct jup_s3_range){.size = JUP_PREAMBLE_SIZE},
+                             &start);
 
-    if (!rc && memcmp(start.data + IDENTITY_AT, &vault->identity, sizeof vault->identity) == 0 &&
-        !(rc = may_be_rivals(vault, key.text, &stays)) && !stays)
-        jup_head_remove(errand, key);
+    if (!rc && memcmp(start.data + IDENTITY_AT, &bucket->identity, sizeof bucket->identity) == 0 &&
+        !(rc = may_be_rivals(bucket, key.text, &stays)) && !stays)
+        jup_job_remove_object(job, key);
     jup_buffer_free(&start);
-    return rc && rc != JUP_EABSENT && rc != JUP_ECORRUPT ? rc : jup_errand_tell(errand);
+    return rc && rc != JUP_EABSENT && rc != JUP_ECORRUPT ? rc : jup_job_progress(job);
 }
 
-static int remove_strays(struct jup_errand *errand)
+static int remove_strays(struct jup_job *job)
 {
     static const char *const folders[] = {JUP_SEGMENTS, JUP_ROOTS, JUP_SUPERS};
-    const struct jup_super *super = &errand->tier->super;
-    struct jup_s3 *s3 = errand->vault->s3;
-    struct tidying tidying = {.errand = errand};
+    const struct jup_super *super = &job->tier->super;
+    struct jup_s3 *s3 = job->bucket->s3;
+    struct tidying tidying = {.job = job};
     int rc = jup_array_push(&tidying.named, super->roots.label);
 
     for (size_t i = 0; !rc && i < super->segments.count; i++)
@@ -74,23 +74,23 @@ static int remove_strays(struct jup_errand *errand)
     jup_array_sort(&tidying.named, jup_label_compare);
     for (size_t i = 0; !rc && i < JUP_COUNT(folders); i++)
         rc = s3->list(s3, folders[i], note_stray, &tidying);
-    for (size_t i = 0; !rc && !errand->left_objects && i < tidying.strays.count; i++)
-        rc = remove_stray(errand, tidying.strays.items[i]);
+    for (size_t i = 0; !rc && !job->left_objects && i < tidying.strays.count; i++)
+        rc = remove_stray(job, tidying.strays.items[i]);
     free(tidying.named.items);
     free(tidying.strays.items);
     return rc;
 }
 
 /* Until it has written a superblock, what this store takes for strays may be another's uploads. */
-int jup_head_tidy(struct jup_errand *errand, bool insists)
+int jup_job_remove_strays(struct jup_job *job, bool insists)
 {
-    errand->must_tidy |=
-        errand->tier->last_junk >= errand->tier->super.generation && jup_errand_wrote_last(errand);
-    bool tidies = errand->must_tidy && (errand->has_committed || insists);
-    int rc = tidies && !errand->has_committed ? jup_head_commit(errand) : 0;
+    job->must_tidy |=
+        job->tier->last_junk >= job->tier->super.generation && jup_job_wrote_last(job);
+    bool tidies = job->must_tidy && (job->has_committed || insists);
+    int rc = tidies && !job->has_committed ? jup_job_commit(job) : 0;
 
-    if (!rc && tidies && !(rc = remove_strays(errand)))
-        errand->must_tidy = false;
-    errand->accord.untidy = errand->must_tidy || errand->left_objects || rc;
+    if (!rc && tidies && !(rc = remove_strays(job)))
+        job->must_tidy = false;
+    job->state.untidy = job->must_tidy || job->left_objects || rc;
     return rc;
 }

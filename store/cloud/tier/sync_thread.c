@@ -10,7 +10,7 @@ enum {
     IDLE_MS = 60000,    /* between rounds with nothing to upload; and the longest of any wait */
 };
 
-struct courier {
+struct sync_thread {
     struct jup_local *local;
     uint64_t seen_serial;
     int64_t written_ms, behind_ms; /* when the serial last rose, and since when it is ahead */
@@ -19,39 +19,40 @@ struct courier {
 };
 
 /* With the tier's lock. */
-static bool is_due(struct courier *courier)
+static bool is_due(struct sync_thread *sync_thread)
 {
-    const struct jup_tier *tier = &courier->local->tier;
-    uint64_t serial = courier->local->last_serial;
+    const struct jup_tier *tier = &sync_thread->local->tier;
+    uint64_t serial = sync_thread->local->last_serial;
     int64_t now_ms = jup_clock_steady_ms(), idle_ms = now_ms - tier->tried_ms;
-    bool is_behind = serial > tier->accord.level_serial;
+    bool is_behind = serial > tier->state.uploaded_serial;
 
-    if (serial != courier->seen_serial)
-        courier->written_ms = now_ms;
+    if (serial != sync_thread->seen_serial)
+        sync_thread->written_ms = now_ms;
     if (!is_behind)
-        courier->behind_ms = now_ms;
-    courier->seen_serial = serial;
+        sync_thread->behind_ms = now_ms;
+    sync_thread->seen_serial = serial;
     if (tier->role == JUP_CLOUD_OUSTED)
         return false;
     if (tier->trouble.code)
-        return idle_ms >= JUP_MAX(courier->retry_ms, GAP_MS);
+        return idle_ms >= JUP_MAX(sync_thread->retry_ms, GAP_MS);
     if (jup_role_is_copy(tier->role))
-        return idle_ms >= courier->poll_ms;
-    if (jup_tier_is_crowded(courier->local))
-        return is_behind || idle_ms >= courier->poll_ms;
+        return idle_ms >= sync_thread->poll_ms;
+    if (jup_tier_is_near_limit(sync_thread->local))
+        return is_behind || idle_ms >= sync_thread->poll_ms;
     if (!is_behind)
         return idle_ms >= IDLE_MS;
     return idle_ms >= GAP_MS + (int64_t)tier->super.segments.count &&
-           (now_ms - courier->written_ms >= QUIET_MS || now_ms - courier->behind_ms >= OVERDUE_MS);
+           (now_ms - sync_thread->written_ms >= QUIET_MS ||
+            now_ms - sync_thread->behind_ms >= OVERDUE_MS);
 }
 
 /* False if it is time to stop. */
-static bool await_round(struct courier *courier)
+static bool await_next_sync(struct sync_thread *sync_thread)
 {
-    struct jup_tier *tier = &courier->local->tier;
+    struct jup_tier *tier = &sync_thread->local->tier;
 
     pthread_mutex_lock(&tier->lock);
-    while (!tier->stopping && !is_due(courier))
+    while (!tier->stopping && !is_due(sync_thread))
         jup_cond_wait_until(&tier->wake, &tier->lock, jup_clock_steady_ms() + TICK_MS);
     pthread_mutex_unlock(&tier->lock);
     return !tier->stopping;
@@ -63,69 +64,70 @@ static int64_t lengthen(int64_t wait_ms)
 }
 
 /* Of a run of failures, only the first is told. */
-static void go_round(struct courier *courier)
+static void run_sync(struct sync_thread *sync_thread)
 {
-    const struct jup_notifier *notifier = &courier->local->ground.notifier;
+    const struct jup_notifier *notifier = &sync_thread->local->env.notifier;
     struct jup_cloud_tally tally = {0};
-    struct jup_errand errand;
+    struct jup_job job;
 
-    if (jup_errand_begin(&errand, courier->local, NULL, &tally))
+    if (jup_job_begin(&job, sync_thread->local, NULL, &tally))
         return;
-    uint64_t generation = errand.tier->super.generation;
-    int rc = jup_errand_sync(&errand, JUP_PACE_ROUTINE);
-    bool was_idle = generation == errand.tier->super.generation && !tally.evicted_bytes;
+    uint64_t generation = job.tier->super.generation;
+    int rc = jup_job_sync(&job, JUP_PACE_ROUTINE);
+    bool was_idle = generation == job.tier->super.generation && !tally.evicted_bytes;
 
-    if (errand.uplink)
-        jup_fetcher_rest(errand.uplink->fetcher);
-    jup_errand_end(&errand);
-    if (rc && rc != JUP_ECANCELED && (!courier->retry_ms || rc == JUP_ECONFLICT))
+    if (job.connection)
+        jup_fetcher_trim_if_idle(job.connection->fetcher);
+    jup_job_end(&job);
+    if (rc && rc != JUP_ECANCELED && (!sync_thread->retry_ms || rc == JUP_ECONFLICT))
         jup_notify(notifier, "cloud: %s", jup_error_message());
-    if (!rc && courier->retry_ms)
+    if (!rc && sync_thread->retry_ms)
         jup_notify(notifier, "cloud: level with the bucket again");
     if (tally.lost)
         jup_notify(notifier, "cloud: damaged records were left out; run 'jupiter check'");
-    courier->retry_ms = rc ? lengthen(courier->retry_ms) : 0;
-    courier->poll_ms = was_idle ? lengthen(courier->poll_ms) : GAP_MS;
-    courier->behind_ms = jup_clock_steady_ms();
+    sync_thread->retry_ms = rc ? lengthen(sync_thread->retry_ms) : 0;
+    sync_thread->poll_ms = was_idle ? lengthen(sync_thread->poll_ms) : GAP_MS;
+    sync_thread->behind_ms = jup_clock_steady_ms();
 }
 
 static void *run(void *local)
 {
-    struct courier courier = {.local = local};
+    struct sync_thread sync_thread = {.local = local};
 
     do
-        go_round(&courier);
-    while (await_round(&courier));
+        run_sync(&sync_thread);
+    while (await_next_sync(&sync_thread));
     return NULL;
 }
 
-int jup_courier_start(struct jup_local *local)
+int jup_sync_thread_start(struct jup_local *local)
 {
     struct jup_tier *tier = &local->tier;
     int rc = 0;
 
     pthread_mutex_lock(&tier->lock);
-    if (tier->wants_courier && !tier->has_courier && tier->role && !local->home.read_only)
-        tier->has_courier = !(rc = jup_thread_start(&tier->courier, run, local));
+    if (tier->wants_sync_thread && !tier->has_sync_thread && tier->role && !local->home.read_only)
+        tier->has_sync_thread = !(rc = jup_thread_start(&tier->sync_thread, run, local));
     pthread_mutex_unlock(&tier->lock);
     return rc;
 }
 
-void jup_courier_stop(struct jup_local *local)
+void jup_sync_thread_stop(struct jup_local *local)
 {
     struct jup_tier *tier = &local->tier;
 
-    pthread_mutex_lock(&tier->uplink_lock);
+    pthread_mutex_lock(&tier->connection_lock);
     tier->stopping = true;
-    for (struct jup_uplink *uplink = tier->uplink; uplink; uplink = uplink->older)
-        uplink->vault.s3->stopping = true;
-    pthread_mutex_unlock(&tier->uplink_lock);
+    for (struct jup_cloud_connection *connection = tier->connection; connection;
+         connection = connection->older)
+        connection->bucket.s3->stopping = true;
+    pthread_mutex_unlock(&tier->connection_lock);
     pthread_mutex_lock(&tier->lock);
-    bool has_courier = tier->has_courier;
+    bool has_sync_thread = tier->has_sync_thread;
 
-    tier->has_courier = tier->wants_courier = false;
+    tier->has_sync_thread = tier->wants_sync_thread = false;
     pthread_cond_signal(&tier->wake);
     pthread_mutex_unlock(&tier->lock);
-    if (has_courier)
-        pthread_join(tier->courier, NULL);
+    if (has_sync_thread)
+        pthread_join(tier->sync_thread, NULL);
 }

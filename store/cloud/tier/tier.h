@@ -23,61 +23,62 @@
 
 struct jup_copy;
 struct jup_local;
-struct jup_judge;
+struct jup_findings;
 
 /* What the file `cloud` says, besides the last superblock. */
-struct jup_accord {
+struct jup_tier_state {
     enum jup_cloud_role role;
     bool untidy;                 /* the bucket may have objects of ours that no superblock names */
     uint64_t tokens[JUP_TOKENS]; /* of attempts at the next superblock, latest first; or 0 */
     uint64_t limit_bytes;        /* 0 for none */
-    uint64_t level_serial;       /* nothing up to here remains to be uploaded */
+    uint64_t uploaded_serial;    /* nothing up to here remains to be uploaded */
     uint64_t serial_floor;       /* none up to here may be given out */
     int64_t synced_ns;
     char url[1024], endpoint[1024];
 };
 
-/* The way to the bucket. Like a roster, an old one stays until the store is closed. */
-struct jup_uplink {
-    struct jup_vault vault;
+/* The way to the bucket. Like a shard map, an old one stays until the store is closed. */
+struct jup_cloud_connection {
+    struct jup_bucket bucket;
     struct jup_fetcher *fetcher;
-    struct jup_uplink *older;
+    struct jup_cloud_connection *older;
 };
 
 struct jup_tier {
     jup_s3_open_fn *connect;
-    _Atomic enum jup_cloud_role role; /* these two repeat the accord's */
+    _Atomic enum jup_cloud_role role; /* these two repeat the saved state's */
     _Atomic uint64_t limit_bytes;
     atomic_bool stopping;
-    atomic_bool is_heir; /* it was restored, and has not yet asked whether that still holds */
-    _Atomic int64_t vetting_due_ms;
-    struct jup_uplink *_Atomic uplink; /* NULL until it is needed */
+    atomic_bool
+        is_unconfirmed; /* it was restored, and has not yet asked whether that still holds */
+    _Atomic int64_t readback_due_ms;
+    struct jup_cloud_connection *_Atomic connection; /* NULL until it is needed */
 
-    /* Held for an errand: anything that changes the bucket or the accord. Taken after roots_lock.
+    /* Held for a job: anything that changes the bucket or the saved state. Taken after roots_lock.
      */
-    pthread_mutex_t errand_lock;
+    pthread_mutex_t job_lock;
     int64_t listing_due_ms;   /* which it guards: when the roots may be listed unasked */
     int64_t inventory_due_ms; /* likewise, when the bucket's objects are */
     uint64_t last_junk; /* likewise, the highest number under super/ that junk has taken, or 0 */
-    pthread_mutex_t uplink_lock; /* held to make one */
+    pthread_mutex_t connection_lock; /* held to make one */
 
-    /* Guards what follows, though an errand may read the first two without it. Taken last. */
+    /* Guards what follows, though a job may read the first two without it. Taken last. */
     pthread_mutex_t lock;
-    struct jup_accord accord;
+    struct jup_tier_state state;
     struct jup_super super;
     uint64_t cloud_bytes;
     struct jup_failure trouble;    /* of the last round */
     int64_t tried_ms;              /* when that ended */
     bool is_stalled;               /* it ended before it could make room */
     struct jup_serials distrusted; /* hollow records whose bodies have failed to come back */
-    bool wants_courier, has_courier;
-    pthread_t courier;
+    bool wants_sync_thread, has_sync_thread;
+    pthread_t sync_thread;
     pthread_cond_t wake;
 };
 
 /* Before the shards are opened, and after. */
 int jup_tier_load(struct jup_local *local);
-int jup_tier_settle(struct jup_local *local);
+int jup_tier_reconcile(struct jup_local *local);
 void jup_tier_close(struct jup_local *local);
 
 /* Whether the log is a copy of the bucket's, and takes nothing else. */
@@ -98,7 +99,7 @@ bool jup_tier_is_failing(struct jup_local *local);
 void jup_tier_drop_cache(struct jup_local *local);
 
 /* Starts the work in the background, if there is a tier and that is wanted. It is in courier.c. */
-int jup_courier_start(struct jup_local *local);
+int jup_sync_thread_start(struct jup_local *local);
 
 /* Whether so many more bytes of blocks would be past the local limit. */
 bool jup_tier_is_full(struct jup_local *local, uint64_t bytes);
@@ -108,13 +109,13 @@ bool jup_tier_is_full(struct jup_local *local, uint64_t bytes);
 int jup_tier_make_room(struct jup_local *local, uint64_t bytes, bool *stuck);
 
 /* Gets from the bucket the blocks whose reads have failed, and repairs those damaged here. */
-int jup_tier_recall(struct jup_local *local, struct jup_read *reads, size_t count, bool verifies);
+int jup_tier_fetch(struct jup_local *local, struct jup_read *reads, size_t count, bool verifies);
 
 /* What a write has learnt from the bucket of the evicted blocks that it would skip. */
-enum jup_vetting {
-    JUP_VETTING_NONE,
-    JUP_VETTING_DONE,   /* each has been read back, or is now distrusted */
-    JUP_VETTING_FAILED, /* the bucket does not answer */
+enum jup_readback {
+    JUP_READBACK_NONE,
+    JUP_READBACK_DONE,   /* each has been read back, or is now distrusted */
+    JUP_READBACK_FAILED, /* the bucket does not answer */
 };
 
 /*
@@ -125,17 +126,17 @@ bool jup_tier_must_vet(struct jup_local *local, bool rereads);
 
 /* Reads back the evicted blocks among the writes, whose scores are set. Borrow nothing. */
 int jup_tier_vet(struct jup_local *local, const struct jup_write *writes, size_t count,
-                 bool rereads, enum jup_vetting *vetting);
+                 bool rereads, enum jup_readback *readback);
 
 /*
  * Whether a hollow record passes for a sound copy. It does not if its body has been missed or
  * written off, if it had to be read back and was not, or if the bucket is another store's.
  */
-int jup_tier_trusts(struct jup_local *local, const struct jup_copy *copy, enum jup_vetting vetting,
-                    bool *trusts);
+int jup_tier_trusts(struct jup_local *local, const struct jup_copy *copy,
+                    enum jup_readback readback, bool *trusts);
 
 /* The last part of a scrub. If deep, it reads the bodies too. */
-int jup_tier_scrub(struct jup_judge *judge, bool deep);
+int jup_tier_scrub(struct jup_findings *findings, bool deep);
 
 /* The backend's methods. */
 int jup_local_attach_cloud(struct jup_store *store, const struct jup_cloud_options *options,

@@ -4,28 +4,28 @@
 #include "store/volume/iterator.h"
 
 enum {
-    SHIPMENTS = 4,
+    UPLOAD_TASKS = 4,
     ITEM_BYTES = 256 /* more than an item and its padding take, besides a body and references */
 };
 
-struct shipment {
+struct upload_task {
     struct jup_task task;
-    struct jup_parcel parcel;
+    struct jup_segment_builder segment_builder;
     struct jup_segment segment;
-    uint64_t generation, buried_serial, bytes;
+    uint64_t generation, tombstone_serial, bytes;
 };
 
-static int ship(struct jup_task *task)
+static int run_upload_task(struct jup_task *task)
 {
-    struct shipment *shipment = JUP_CONTAINER(task, struct shipment, task);
-    struct jup_parcel *parcel = &shipment->parcel;
-    int rc = jup_parcel_pack(parcel);
+    struct upload_task *upload_task = JUP_CONTAINER(task, struct upload_task, task);
+    struct jup_segment_builder *segment_builder = &upload_task->segment_builder;
+    int rc = jup_segment_builder_pack(segment_builder);
 
-    return rc || parcel->packer.count == 0 ||
-                   (rc = jup_packer_end(&parcel->packer, &shipment->segment))
+    return rc || segment_builder->packer.count == 0 ||
+                   (rc = jup_packer_end(&segment_builder->packer, &upload_task->segment))
                ? rc
-               : jup_vault_put_segment(parcel->vault, &parcel->packer, shipment->generation,
-                                       &shipment->segment);
+               : jup_bucket_put_segment(segment_builder->bucket, &segment_builder->packer,
+                                        upload_task->generation, &upload_task->segment);
 }
 
 /* A node's references can take more than the node, which is compressed. */
@@ -35,88 +35,90 @@ static size_t bytes_in_segment(const struct jup_record *record)
            (jup_record_may_be_node(record) ? record->raw_size / 4 : 0);
 }
 
-/* next is the first record that no shipment has taken. */
-static int fill(struct shipment *shipment, struct jup_stream *stream, struct jup_copy *next)
+/* next is the first record that no upload task has taken. */
+static int fill(struct upload_task *upload_task, struct jup_iterator *iterator,
+                struct jup_copy *next)
 {
-    jup_copies *copies = &shipment->parcel.copies;
+    jup_copies *copies = &upload_task->segment_builder.copies;
     int rc = 0;
 
-    copies->count = shipment->buried_serial = shipment->bytes = 0;
+    copies->count = upload_task->tombstone_serial = upload_task->bytes = 0;
     for (size_t size = 0;
          !rc && next->shard && (size += bytes_in_segment(&next->record)) <= JUP_SEGMENT_BYTES;) {
-        shipment->segment.last_serial = next->record.serial;
-        shipment->bytes += next->record.stored_size;
+        upload_task->segment.last_serial = next->record.serial;
+        upload_task->bytes += next->record.stored_size;
         if (jup_type_is_tombstone(next->record.type))
-            shipment->buried_serial = next->record.serial;
+            upload_task->tombstone_serial = next->record.serial;
         if (!(rc = jup_array_push(copies, *next)))
-            rc = jup_stream_next(stream, next);
+            rc = jup_iterator_next(iterator, next);
     }
     if (!next->shard)
-        shipment->segment.last_serial = stream->until;
+        upload_task->segment.last_serial = iterator->until;
     return rc;
 }
 
 /* A shard that has been retired may have been erased, and its records taken for collected. */
-static int check_roster(struct jup_errand *errand, const struct jup_stream *stream)
+static int check_shard_map(struct jup_job *job, const struct jup_iterator *iterator)
 {
-    if (errand->local->roster == stream->roster)
+    if (job->local->map == iterator->map)
         return 0;
-    errand->must_tidy = true;
-    return JUP_ERRAND_AGAIN;
+    job->must_tidy = true;
+    return JUP_JOB_AGAIN;
 }
 
-static int land(struct jup_errand *errand, struct jup_upload *upload,
-                const struct jup_stream *stream, struct shipment *shipment)
+static int finish_upload_task(struct jup_job *job, struct jup_upload *upload,
+                              const struct jup_iterator *iterator, struct upload_task *upload_task)
 {
-    const struct jup_parcel *parcel = &shipment->parcel;
-    int rc = jup_pool_wait(errand->vault->pool, &shipment->task);
+    const struct jup_segment_builder *segment_builder = &upload_task->segment_builder;
+    int rc = jup_pool_wait(job->bucket->pool, &upload_task->task);
 
-    if (rc || (rc = check_roster(errand, stream)))
+    if (rc || (rc = check_shard_map(job, iterator)))
         return rc;
-    errand->tally->bytes += shipment->bytes;
-    errand->tally->records += parcel->packer.count;
-    errand->tally->segments += parcel->packer.count > 0;
-    errand->tally->lost += parcel->lost;
-    if (parcel->packer.count)
-        rc = upload->landed(errand, upload, &shipment->segment, shipment->buried_serial);
-    return rc ? rc : jup_errand_tell(errand);
+    job->tally->bytes += upload_task->bytes;
+    job->tally->records += segment_builder->packer.count;
+    job->tally->segments += segment_builder->packer.count > 0;
+    job->tally->lost += segment_builder->lost;
+    if (segment_builder->packer.count)
+        rc = upload->uploaded(job, upload, &upload_task->segment, upload_task->tombstone_serial);
+    return rc ? rc : jup_job_progress(job);
 }
 
-static int ship_all(struct jup_errand *errand, struct jup_upload *upload, struct jup_stream *stream,
-                    struct shipment *shipments)
+static int upload_all(struct jup_job *job, struct jup_upload *upload, struct jup_iterator *iterator,
+                      struct upload_task *upload_tasks)
 {
     struct jup_copy next;
-    int rc = jup_stream_next(stream, &next);
+    int rc = jup_iterator_next(iterator, &next);
 
-    for (size_t sent = 0, landed = 0; !rc && (next.shard || landed < sent);) {
-        if (!next.shard || sent - landed == SHIPMENTS) {
-            rc = land(errand, upload, stream, &shipments[landed++ % SHIPMENTS]);
+    for (size_t sent = 0, uploaded = 0; !rc && (next.shard || uploaded < sent);) {
+        if (!next.shard || sent - uploaded == UPLOAD_TASKS) {
+            rc =
+                finish_upload_task(job, upload, iterator, &upload_tasks[uploaded++ % UPLOAD_TASKS]);
             continue;
         }
-        struct shipment *shipment = &shipments[sent++ % SHIPMENTS];
+        struct upload_task *upload_task = &upload_tasks[sent++ % UPLOAD_TASKS];
 
-        shipment->parcel.local = errand->local;
-        shipment->parcel.vault = errand->vault;
-        shipment->generation = jup_errand_generation(errand);
-        if (!(rc = jup_head_prepare(errand)) && !(rc = fill(shipment, stream, &next)))
-            jup_pool_submit(errand->vault->pool, &shipment->task, ship);
+        upload_task->segment_builder.local = job->local;
+        upload_task->segment_builder.bucket = job->bucket;
+        upload_task->generation = jup_job_generation(job);
+        if (!(rc = jup_job_prepare_upload(job)) && !(rc = fill(upload_task, iterator, &next)))
+            jup_pool_submit(job->bucket->pool, &upload_task->task, run_upload_task);
     }
     return rc;
 }
 
-int jup_errand_upload(struct jup_errand *errand, struct jup_upload *upload)
+int jup_job_upload(struct jup_job *job, struct jup_upload *upload)
 {
-    struct shipment shipments[SHIPMENTS] = {0};
-    struct jup_stream stream;
-    int rc = jup_stream_open(&stream, errand->local, upload->after, upload->until);
+    struct upload_task upload_tasks[UPLOAD_TASKS] = {0};
+    struct jup_iterator iterator;
+    int rc = jup_iterator_open(&iterator, job->local, upload->after, upload->until);
 
-    if (!rc && !(rc = ship_all(errand, upload, &stream, shipments)))
-        rc = check_roster(errand, &stream);
-    for (size_t i = 0; i < SHIPMENTS; i++) {
-        jup_pool_cancel(errand->vault->pool, &shipments[i].task);
-        jup_parcel_free(&shipments[i].parcel);
+    if (!rc && !(rc = upload_all(job, upload, &iterator, upload_tasks)))
+        rc = check_shard_map(job, &iterator);
+    for (size_t i = 0; i < UPLOAD_TASKS; i++) {
+        jup_pool_cancel(job->bucket->pool, &upload_tasks[i].task);
+        jup_segment_builder_free(&upload_tasks[i].segment_builder);
     }
-    upload->lost_extents = stream.lost;
-    jup_stream_close(&stream);
+    upload->lost_extents = iterator.lost;
+    jup_iterator_close(&iterator);
     return rc;
 }

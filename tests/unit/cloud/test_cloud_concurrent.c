@@ -1,6 +1,7 @@
 /*
- * Writers, a collector, cleaners and the courier all work on one store at its local limit, each on
- * a thread of its own, while the bucket fails. Each writer has a follower to show what a sync left.
+ * Writers, a collector, cleaners and the sync thread all work on one store at its local limit, each
+ * on a thread of its own, while the bucket fails. Each writer has a follower to show what a sync
+ * left.
  *
  * An argument is the number of rounds for each writer, for a longer run.
  */
@@ -135,7 +136,7 @@ TEST(nothing_is_lost_while_all_work_at_once)
     for (size_t i = 0; i < WRITERS; i++)
         assert_ok(jup_store_close(writers[i].follower));
 
-    /* Without the courier, so that the bucket holds still. */
+    /* Without the sync thread, so that the bucket holds still. */
     assert_ok(jup_store_close(owner));
     owner = tiered_open("owner", false);
     tiered_expect_tidy(owner, estates, WRITERS);

@@ -140,7 +140,7 @@ static void delay_super(void *super, const char *verb, const char *key)
 {
     const struct jup_buffer *bytes = super;
 
-    if (strcmp(verb, "create") != 0 || strcmp(key, jup_key_of_super(1).text) != 0)
+    if (strcmp(verb, "create") != 0 || strcmp(key, jup_object_key_of_super(1).text) != 0)
         return;
     if (bytes->size)
         cloud_save(key, bytes->data, bytes->size);
@@ -158,8 +158,8 @@ TEST(a_first_superblock_that_lands_during_the_next_attempt_is_known_again)
     estate = (struct estate){0};
     owner = tiered_open("owner", false);
     assert_fails(JUP_EIO, attach());
-    assert_true(cloud_load(jup_key_of_super(1).text, &super));
-    cloud_remove(jup_key_of_super(1).text);
+    assert_true(cloud_load(jup_object_key_of_super(1).text, &super));
+    cloud_remove(jup_object_key_of_super(1).text);
     assert_ok(attach());
     cloud_watch(NULL, NULL);
     jup_buffer_free(&super);

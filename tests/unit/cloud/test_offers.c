@@ -25,19 +25,19 @@ static int list_offers(struct jup_s3 *s3, const char *start, jup_s3_entry_fn *ea
 {
     (void)s3, (void)start;
     for (size_t i = 0; i < in_bucket.count; i++)
-        assert_ok(each(context, jup_key_of_offer(&in_bucket.items[i]).text, 1));
+        assert_ok(each(context, jup_object_key_of_offer(&in_bucket.items[i]).text, 1));
     return 0;
 }
 
 static jup_offers match(size_t segment_count)
 {
-    struct jup_vault vault = {.s3 = &(struct jup_s3){.list = list_offers}};
+    struct jup_bucket bucket = {.s3 = &(struct jup_s3){.list = list_offers}};
     jup_segments segments = {0};
     jup_offers offers = {0};
 
     for (size_t i = 0; i < segment_count; i++)
         assert_ok(jup_array_push(&segments, ((struct jup_segment){.label = label_at(i)})));
-    assert_ok(jup_offers_list(&vault, &segments, &offers));
+    assert_ok(jup_offers_list(&bucket, &segments, &offers));
     assert_int_equal(offers.count, in_bucket.count);
     jup_array_free(&segments);
     jup_array_free(&in_bucket);

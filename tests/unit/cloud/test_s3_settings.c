@@ -10,7 +10,7 @@
 #define LOCAL "http://127.0.0.1:1"
 #define SECRET "hunter2"
 
-static struct jup_s3_place place;
+static struct jup_s3_location location;
 static struct jup_s3_keyring keyring;
 static struct jup_s3_options options;
 
@@ -54,7 +54,7 @@ static int parse(const char *url, const char *endpoint)
 {
     options.url = url;
     options.endpoint = endpoint;
-    return jup_s3_place_parse(&place, &options);
+    return jup_s3_location_parse(&location, &options);
 }
 
 static void assert_refused(const char *url, const char *endpoint, const char *reason)
@@ -76,10 +76,10 @@ TEST(urls_give_a_bucket_and_a_prefix)
     forget_environment();
     for (size_t i = 0; i < JUP_COUNT(cases); i++) {
         assert_ok(parse(cases[i][0], "https://[::1]:9000/s3/"));
-        assert_string_equal(place.url, cases[i][1]);
-        assert_string_equal(place.prefix, cases[i][2]);
-        assert_string_equal(place.endpoint, "https://[::1]:9000/s3");
-        assert_string_equal(place.base, "https://[::1]:9000/s3/bucket");
+        assert_string_equal(location.url, cases[i][1]);
+        assert_string_equal(location.prefix, cases[i][2]);
+        assert_string_equal(location.endpoint, "https://[::1]:9000/s3");
+        assert_string_equal(location.base, "https://[::1]:9000/s3/bucket");
     }
 }
 
@@ -143,9 +143,9 @@ TEST(the_longest_names_are_kept_whole)
     snprintf(url, sizeof url, "s3://%0*d/%0*d", JUP_S3_BUCKET_MAX, 1, JUP_S3_PREFIX_MAX, 2);
     snprintf(endpoint, sizeof endpoint, "http://%0*d", JUP_S3_ENDPOINT_MAX - 7, 3);
     assert_ok(parse(url, endpoint));
-    assert_string_equal(place.url, url);
-    assert_string_equal(place.prefix + JUP_S3_PREFIX_MAX - 1, "2/");
-    assert_string_equal(place.base + JUP_S3_ENDPOINT_MAX + JUP_S3_BUCKET_MAX, "1");
+    assert_string_equal(location.url, url);
+    assert_string_equal(location.prefix + JUP_S3_PREFIX_MAX - 1, "2/");
+    assert_string_equal(location.base + JUP_S3_ENDPOINT_MAX + JUP_S3_BUCKET_MAX, "1");
 
     snprintf(endpoint, sizeof endpoint, "http://%0*d", JUP_S3_ENDPOINT_MAX - 6, 3);
     assert_refused(url, endpoint, "at most");
@@ -158,8 +158,8 @@ TEST(the_longest_names_are_kept_whole)
 static void assert_reaches(const char *given, const char *endpoint, const char *region)
 {
     assert_ok(parse("s3://bucket/a", given));
-    assert_string_equal(place.endpoint, endpoint);
-    assert_string_equal(place.region, region);
+    assert_string_equal(location.endpoint, endpoint);
+    assert_string_equal(location.region, region);
 }
 
 TEST(each_setting_overrides_the_one_before)
@@ -200,9 +200,9 @@ TEST(an_amazon_endpoint_brings_its_region)
     set("AWS_REGION", "elsewhere");
     for (size_t i = 0; i < JUP_COUNT(cases); i++)
         assert_reaches(cases[i][0], cases[i][0], cases[i][1]);
-    assert_string_equal(place.base, "https://bucket.s3.eu-west-1.amazonaws.com");
+    assert_string_equal(location.base, "https://bucket.s3.eu-west-1.amazonaws.com");
     assert_ok(parse("s3://with.dot", "https://s3.eu-west-1.amazonaws.com"));
-    assert_string_equal(place.base, "https://s3.eu-west-1.amazonaws.com/with.dot");
+    assert_string_equal(location.base, "https://s3.eu-west-1.amazonaws.com/with.dot");
 }
 
 TEST(credentials_come_from_the_environment_or_else_the_file)

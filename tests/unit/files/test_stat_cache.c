@@ -26,7 +26,7 @@ static void let_age(void)
 
     rewrite("clock", 1);
     assert_int_equal(stat("clock", &status), 0);
-    while (!jup_stamp_is_trustworthy(&status, jup_clock_wall_ns()))
+    while (!jup_stat_entry_is_trustworthy(&status, jup_clock_wall_ns()))
         usleep(1000);
 }
 
@@ -104,10 +104,10 @@ TEST(a_recent_or_future_ctime_is_not_trusted)
     struct stat fine = {.st_ctim = {100, 1}}, coarse = {.st_ctim = {100, 0}};
     int64_t then_ns = 100 * JUP_NS_PER_SECOND;
 
-    assert_false(jup_stamp_is_trustworthy(&fine, then_ns - JUP_NS_PER_SECOND));
-    assert_false(jup_stamp_is_trustworthy(&fine, then_ns + JUP_NS_PER_SECOND / 100));
-    assert_true(jup_stamp_is_trustworthy(&fine, then_ns + JUP_NS_PER_SECOND));
-    assert_false(jup_stamp_is_trustworthy(&coarse, then_ns + 2 * JUP_NS_PER_SECOND));
+    assert_false(jup_stat_entry_is_trustworthy(&fine, then_ns - JUP_NS_PER_SECOND));
+    assert_false(jup_stat_entry_is_trustworthy(&fine, then_ns + JUP_NS_PER_SECOND / 100));
+    assert_true(jup_stat_entry_is_trustworthy(&fine, then_ns + JUP_NS_PER_SECOND));
+    assert_false(jup_stat_entry_is_trustworthy(&coarse, then_ns + 2 * JUP_NS_PER_SECOND));
 }
 
 TEST(unsound_stamps_are_ignored)
@@ -132,7 +132,7 @@ TEST(unsound_stamps_are_ignored)
     jup_node_free(&file);
 }
 
-static void make_large_twins(void)
+static void make_large_link_table(void)
 {
     assert_int_equal(mkdir("t", 0700), 0);
     rewrite("t/a", LARGE);
@@ -145,12 +145,12 @@ TEST(a_large_file_is_read_once_for_all_its_links)
 {
     struct jup_score stamps = {0};
 
-    make_large_twins();
+    make_large_link_table();
     assert_int_equal(put_again(&stamps), LARGE);
     assert_int_equal(put_again(&stamps), 0);
 }
 
-static int rewrite_between_twins(void *context, const struct jup_tally *tally)
+static int rewrite_between_link_table(void *context, const struct jup_tally *tally)
 {
     (void)context;
     if (tally->files == 3 && tally->bytes == LARGE)
@@ -160,8 +160,8 @@ static int rewrite_between_twins(void *context, const struct jup_tally *tally)
 
 TEST(unless_it_changes_between_them)
 {
-    make_large_twins();
-    struct jup_put_options options = {.observer.progress = rewrite_between_twins};
+    make_large_link_table();
+    struct jup_put_options options = {.observer.progress = rewrite_between_link_table};
     struct jup_ref top = tree_put("t", &options).ref;
     struct jup_entry *first = tree_entry(top, "a"), *last = tree_entry(top, "z");
 

@@ -286,7 +286,7 @@ TEST(marking_takes_a_few_bits_a_block)
     struct jup_ref tree = directory_store(entries, 1 + BLOCKS);
 
     assert_ok(jup_gc_trace(
-        &gc, (struct jup_gc_root){.step = jup_step_of_root(&tree.score, 0, NULL)}, false));
+        &gc, (struct jup_gc_root){.edge = jup_edge_of_root(&tree.score, 0, NULL)}, false));
     for (uint64_t serial = 1; serial <= store_stats(the_store).blocks; serial += 97)
         assert_true(jup_serials_has(&gc.live, serial));
     size_t bits =

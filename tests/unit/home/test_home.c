@@ -73,7 +73,7 @@ static void set_format(const char *path, unsigned version)
     struct jup_buffer bytes = file_load(path);
 
     jup_save(bytes.data + 8, 4, version);
-    jup_crc_seal(0, bytes.data, JUP_PREAMBLE_SIZE);
+    jup_crc_set(0, bytes.data, JUP_PREAMBLE_SIZE);
     file_save(path, bytes.data, bytes.size);
     jup_buffer_free(&bytes);
 }

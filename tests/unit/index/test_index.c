@@ -14,15 +14,15 @@ static struct jup_index *subject;
 
 static struct model {
     struct jup_score keys[KEYS_MAX];
-    uint8_t trees[KEYS_MAX];
+    uint8_t keyspaces[KEYS_MAX];
     bool removed[KEYS_MAX];
     size_t count;
 } model;
 
-static int key_of(void *context, unsigned tree, uint64_t address, struct jup_score *key)
+static int key_of(void *context, unsigned keyspace, uint64_t address, struct jup_score *key)
 {
     (void)context;
-    assert_int_equal(tree, model.trees[address]);
+    assert_int_equal(keyspace, model.keyspaces[address]);
     *key = model.keys[address];
     return 0;
 }
@@ -64,16 +64,16 @@ static int reopen(void)
 }
 
 /* Inserts random keys that start with the top `depth` bits of prefix. */
-static void insert_under(unsigned tree, uint64_t prefix, unsigned depth, size_t count)
+static void insert_under(unsigned keyspace, uint64_t prefix, unsigned depth, size_t count)
 {
     for (; count > 0; count--) {
         size_t address = model.count++;
 
         model.keys[address] = random_score();
-        model.trees[address] = (uint8_t)tree;
+        model.keyspaces[address] = (uint8_t)keyspace;
         model.removed[address] = false;
         jup_save(model.keys[address].bytes, 8, prefix | random_next() >> depth);
-        assert_ok(jup_index_insert(subject, tree, &model.keys[address], address));
+        assert_ok(jup_index_insert(subject, keyspace, &model.keys[address], address));
     }
 }
 
@@ -87,9 +87,9 @@ static size_t count_by_scanning(void)
     jup_addresses found = {0};
     uint64_t cursor = 0;
 
-    for (unsigned tree = 0; tree < JUP_INDEX_TREES; tree++) {
+    for (unsigned keyspace = 0; keyspace < JUP_INDEX_KEYSPACES; keyspace++) {
         do
-            assert_ok(jup_index_scan(subject, tree, &cursor, &found));
+            assert_ok(jup_index_scan(subject, keyspace, &cursor, &found));
         while (cursor);
     }
     free(found.items);
@@ -106,7 +106,7 @@ static size_t expect_model(void)
         size_t hits = 0;
 
         found.count = 0;
-        assert_ok(jup_index_find(subject, model.trees[address], &model.keys[address], &found));
+        assert_ok(jup_index_find(subject, model.keyspaces[address], &model.keys[address], &found));
         for (size_t i = 0; i < found.count; i++)
             hits += found.items[i] == address;
         assert_int_equal(hits, !model.removed[address]);
@@ -127,10 +127,10 @@ static void take_random_step(void)
         options.fp_bytes = 1 + random_below(JUP_FP_SIZE_MAX);
         assert_ok(reopen());
     } else if (choice < 200 && model.count) {
-        assert_ok(jup_index_remove(subject, model.trees[victim], &model.keys[victim], victim));
+        assert_ok(jup_index_remove(subject, model.keyspaces[victim], &model.keys[victim], victim));
         model.removed[victim] = true;
     } else {
-        insert_under((unsigned)random_below(JUP_INDEX_TREES), 0, choice < 400 ? 20 : 0, 1);
+        insert_under((unsigned)random_below(JUP_INDEX_KEYSPACES), 0, choice < 400 ? 20 : 0, 1);
     }
 }
 
@@ -170,7 +170,7 @@ static uint32_t overflow(uint64_t path, unsigned depth)
 /* The sequence of test_heap.c. The roots of the other trees take up three numbers. */
 TEST(real_overflows_split_one_bucket_at_a_time)
 {
-    const uint32_t others = JUP_INDEX_TREES - 1;
+    const uint32_t others = JUP_INDEX_KEYSPACES - 1;
 
     create(1024, 6, JUP_GIB);
     uint32_t third = overflow(0, 0), second = overflow(0, 1), fourth = overflow(1, 1);
@@ -279,7 +279,7 @@ TEST(checkpoints_reuse_the_pages_that_they_free)
         insert(1);
         checkpoint();
     }
-    assert_true(file_size("buckets") <= (JUP_INDEX_TREES + 2) * JUP_KIB);
+    assert_true(file_size("buckets") <= (JUP_INDEX_KEYSPACES + 2) * JUP_KIB);
     jup_index_close(subject);
 }
 
@@ -329,7 +329,7 @@ TEST(entries_with_one_key_are_put_in_order_when_they_are_loaded)
         COUNT = 50
     };
     struct jup_score key = random_score();
-    struct jup_resident *root;
+    struct jup_cached_bucket *root;
     jup_addresses found = {0};
 
     create(4096, 4, JUP_MIB);

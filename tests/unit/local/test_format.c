@@ -283,7 +283,7 @@ static void expect_pin(struct jup_score score, uint8_t type, struct jup_redundan
 {
     struct jup_matches matches = {0};
 
-    assert_ok(jup_pin_find(jup_local_of(the_store)->roster->catalog, &matches, &score, &(bool){0}));
+    assert_ok(jup_pin_find(jup_local_of(the_store)->map->catalog, &matches, &score, &(bool){0}));
     assert_int_equal(matches.records.count, 1);
     assert_int_equal(matches.records.items->type, type);
     assert_true(jup_redundancy_equal(matches.records.items->redundancy, redundancy));
@@ -299,7 +299,7 @@ static void expect_peer(const struct jup_members *members)
     assert_memory_equal(&members->peers->position, &((struct jup_position){40, 41, 42}),
                         sizeof(struct jup_position));
     assert_int_equal(members->peers->latest_serial, 45);
-    assert_int_equal(members->stints->id, 0x645f98c469822193);
+    assert_int_equal(members->incarnations->id, 0x645f98c469822193);
 }
 
 static void expect_sharded_fixture(void)
@@ -312,7 +312,7 @@ static void expect_sharded_fixture(void)
                (struct jup_redundancy){2, 3});
     expect_history();
     expect_peer(jup_local_members(the_store));
-    assert_true(jup_local_of(the_store)->roster->catalog->totals.has_limits);
+    assert_true(jup_local_of(the_store)->map->catalog->totals.has_limits);
     assert_int_equal(stats.shards, 2);
     assert_int_equal(stats.shards_unavailable, 0);
     assert_int_equal(stats.blocks, 5);

@@ -49,13 +49,13 @@ TEST(calls_are_counted)
 TEST(duplicates_are_remembered_and_nothing_else_writes_the_memo)
 {
     struct jup_store *store = store_open("store", NULL);
-    struct jup_write twins[] = {{.data = "twin", .size = 4}, {.data = "twin", .size = 4}};
+    struct jup_write link_table[] = {{.data = "twin", .size = 4}, {.data = "twin", .size = 4}};
     struct jup_score score = store_put(store, "hello", 5, 0);
 
     store = reopen(store);
     assert_false(file_exists("store/health"));
     store_put(store, "hello", 5, 0);
-    assert_ok(jup_store_write(store, twins, 2, 0));
+    assert_ok(jup_store_write(store, link_table, 2, 0));
     store = reopen(store);
     assert_int_equal(store_stats(store).duplicate_bytes, 9);
     tree_remove("store/health");
@@ -102,8 +102,8 @@ TEST(the_shape_of_the_index_is_known_without_its_buckets)
     }
     assert_int_equal(filled, store_stats(store).buckets);
     assert_int_equal(hung, filled);
-    assert_int_equal(width, (uint64_t)JUP_INDEX_TREES << JUP_HEAP_DEPTH_MAX);
-    assert_int_equal(shape.fills[0], JUP_INDEX_TREES - 1);
+    assert_int_equal(width, (uint64_t)JUP_INDEX_KEYSPACES << JUP_HEAP_DEPTH_MAX);
+    assert_int_equal(shape.fills[0], JUP_INDEX_KEYSPACES - 1);
 
     /* Loading a bucket counts it afresh, which must change nothing. */
     store = reopen(store);

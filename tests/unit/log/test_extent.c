@@ -18,11 +18,11 @@ struct fixture {
     uint32_t end;
 };
 
-static int open_as(struct fixture *f, const struct jup_identity *owner, uint32_t number)
+static int open_as(struct fixture *f, const struct jup_identity *id, uint32_t number)
 {
     jup_fd_drop(&f->extent.fd);
     return jup_extent_open(&f->extent, &disk, PATH, JUP_IO_UPDATE,
-                           &(struct jup_owner){.store = *owner}, number);
+                           &(struct jup_log_id){.store = *id}, number);
 }
 
 static void append(struct fixture *f, const void *data, size_t size)
@@ -47,7 +47,7 @@ static struct fixture create(size_t count, size_t size_max)
     struct fixture f = {.end = JUP_EXTENT_START};
     uint8_t *data = must_allocate(size_max);
 
-    assert_ok(jup_extent_create(&disk, PATH, &(struct jup_owner){.store = identity}, NUMBER,
+    assert_ok(jup_extent_create(&disk, PATH, &(struct jup_log_id){.store = identity}, NUMBER,
                                 FIRST_SERIAL));
     assert_ok(open_as(&f, &identity, NUMBER));
     for (size_t i = 0; i < count; i++) {
@@ -84,14 +84,14 @@ static void expect_records(const struct fixture *f, const jup_records *found)
         expect_same(&found->items[i], &f->records.items[i]);
 }
 
-static void expect_scan(struct fixture *f, size_t gaps, size_t mended)
+static void expect_scan(struct fixture *f, size_t gaps, size_t corrected)
 {
     struct jup_scan scan = {0};
 
     assert_ok(jup_extent_scan(&f->extent, JUP_EXTENT_START, (uint32_t)file_size(PATH), &scan));
     expect_records(f, &scan.records);
     assert_int_equal(scan.gaps.count, gaps);
-    assert_int_equal(scan.mended, mended);
+    assert_int_equal(scan.corrected, corrected);
     jup_scan_free(&scan);
 }
 
@@ -170,7 +170,7 @@ TEST(the_table_lists_and_finds_every_record)
     finish(&f);
 }
 
-TEST(a_damaged_table_is_mended_or_refused)
+TEST(a_damaged_table_is_corrected_or_refused)
 {
     struct fixture f = create(3, 20);
     jup_records listed = {0};
@@ -234,7 +234,7 @@ int main(void)
         CASE(a_scan_leaves_out_a_record_that_is_cut_short),
         CASE(a_copy_of_the_extent_inside_itself_holds_no_records),
         CASE(the_table_lists_and_finds_every_record),
-        CASE(a_damaged_table_is_mended_or_refused),
+        CASE(a_damaged_table_is_corrected_or_refused),
         CASE(records_vouch_for_an_extent_without_a_header),
         CASE(another_store_or_number_is_refused),
         CASE(verifying_tells_which_bodies_are_damaged),

@@ -50,13 +50,13 @@ TEST(the_layout_is_that_of_the_manual)
     assert_memory_equal(entry + 4, header + 8, 64);
 
     assert_true(jup_header_unpack(&stamp, OFFSET, header, &read));
-    assert_false(read.mended);
+    assert_false(read.corrected);
     expect_packs_as(&read, header);
     assert_true(jup_row_unpack(&stamp, entry, &read));
     expect_packs_as(&read, header);
 }
 
-TEST(one_wrong_byte_is_mended_and_two_are_not)
+TEST(one_wrong_byte_is_corrected_and_two_are_not)
 {
     struct jup_record record = sample(), read;
     uint8_t sound[JUP_HEADER_SIZE], header[JUP_HEADER_SIZE];
@@ -66,7 +66,7 @@ TEST(one_wrong_byte_is_mended_and_two_are_not)
         memcpy(header, sound, sizeof header);
         header[first] ^= 0xff;
         assert_true(jup_header_unpack(&stamp, OFFSET, header, &read));
-        assert_true(read.mended);
+        assert_true(read.corrected);
         expect_packs_as(&read, sound);
         for (size_t second = 0; second < first; second++) {
             header[second] ^= 0xff;
@@ -129,7 +129,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         CASE(the_layout_is_that_of_the_manual),
-        CASE(one_wrong_byte_is_mended_and_two_are_not),
+        CASE(one_wrong_byte_is_corrected_and_two_are_not),
         CASE(a_header_is_one_only_in_its_own_place),
         CASE(impossible_fields_are_refused_despite_their_checksum),
         CASE(a_payload_survives_the_loss_of_either_copy),

@@ -271,7 +271,7 @@ TEST(an_outdated_version_outlasts_the_one_that_outdated_it)
     put_named(a, &trees[3]);
     forget(a, 2, 0);
     store_collect(a->store, JUP_GC_ALL);
-    jup_members_doubt(jup_local_members(a->store), true);
+    jup_members_request_repair(jup_local_members(a->store), true);
     node_pull(a, b);
     assert_int_equal(count_versions(a), 3);
     forget(a, 1, JUP_NAME_EARLIER);
@@ -286,13 +286,13 @@ TEST(versions_with_one_time_are_told_apart_by_their_origins)
 
     cluster_open(3, "2:all");
     for (size_t i = 0; i < 2; i++) {
-        struct parcel *parcel = &nodes[i].parcels[2];
+        struct segment_builder *segment_builder = &nodes[i].parcels[2];
 
         tree_write(c->store, &trees[i], BOTH_BRANCHES);
         node_ask(&nodes[i], c);
         change.key = trees[i].score;
         change.origin = 1 + i;
-        jup_change_pack(&change, &parcel->changes);
+        jup_change_pack(&change, &segment_builder->changes);
         node_merge(&nodes[i], c);
     }
     cluster_heal();

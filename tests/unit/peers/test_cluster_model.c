@@ -379,7 +379,7 @@ static void expect_rest(struct node *node)
     struct jup_members *members = jup_local_members(node->store);
     uint64_t serial = store_stats(node->store).last_serial;
 
-    jup_members_doubt(members, true);
+    jup_members_request_repair(members, true);
     for (struct node *peer = nodes; peer < nodes_end; peer++)
         node_pull(node, peer);
     node_balance(node);

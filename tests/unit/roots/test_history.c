@@ -32,7 +32,7 @@ static void use(struct jup_store *opened)
 
 static struct jup_shard *catalog(void)
 {
-    return jup_local_of(store)->roster->catalog;
+    return jup_local_of(store)->map->catalog;
 }
 
 static struct jup_name name_at(size_t name, uint64_t version, unsigned flags)
@@ -177,18 +177,18 @@ TEST(a_score_pinned_again_and_again_costs_linear_reads)
 }
 
 /* The slow way: every tombstone is read. */
-static void expect_graves(struct jup_matches *matches, const struct jup_record *version,
-                          uint64_t heeded)
+static void expect_tombstones(struct jup_matches *matches, const struct jup_record *version,
+                              uint64_t tombstone_horizon)
 {
-    struct jup_graves expected = {0}, graves;
+    struct jup_tombstones expected = {0}, tombstones;
 
-    assert_ok(
-        jup_shard_find(catalog(), JUP_TREE_VERSIONS, JUP_TREE_VERSIONS, &version->key, matches));
+    assert_ok(jup_shard_find(catalog(), JUP_KEYSPACE_VERSIONS, JUP_KEYSPACE_VERSIONS, &version->key,
+                             matches));
     for (size_t i = 0; i < matches->records.count; i++) {
         const struct jup_record *tombstone = &matches->records.items[i];
         bool earlier = tombstone->flags & JUP_RECORD_EARLIER;
 
-        if (tombstone->serial > heeded)
+        if (tombstone->serial > tombstone_horizon)
             continue;
         expected.has_any = true;
         expected.has_version |= tombstone->time_ns == version->time_ns ||
@@ -198,11 +198,11 @@ static void expect_graves(struct jup_matches *matches, const struct jup_record *
             expected.floor = JUP_MAX(expected.floor, jup_record_version(tombstone));
         }
     }
-    assert_ok(jup_name_graves(catalog(), matches, version, heeded, &graves));
-    assert_int_equal(graves.has_any, expected.has_any);
-    assert_int_equal(graves.has_version, expected.has_version);
-    assert_int_equal(graves.floor_ns, expected.floor_ns);
-    assert_int_equal(graves.floor, expected.floor);
+    assert_ok(jup_tombstones_find(catalog(), matches, version, tombstone_horizon, &tombstones));
+    assert_int_equal(tombstones.has_any, expected.has_any);
+    assert_int_equal(tombstones.has_version, expected.has_version);
+    assert_int_equal(tombstones.floor_ns, expected.floor_ns);
+    assert_int_equal(tombstones.floor, expected.floor);
 }
 
 static struct jup_score key_of(size_t name, uint64_t version)
@@ -237,7 +237,7 @@ TEST(cached_tombstones_answer_as_the_log_does)
             struct jup_record version = {.key = key_of(random_below(NAMES), 0),
                                          .time_ns = (int64_t)(1 + random_below(100))};
 
-            expect_graves(&matches, &version, i ? random_below(record.serial + 1) : UINT64_MAX);
+            expect_tombstones(&matches, &version, i ? random_below(record.serial + 1) : UINT64_MAX);
         }
     }
     jup_matches_free(&matches);

@@ -10,7 +10,7 @@
 
 struct end {
     struct jup_channel channel;
-    const struct jup_key *key;
+    const struct jup_keypair *key;
     const struct jup_score *server;
     int rc;
 };
@@ -27,12 +27,12 @@ static void *shake_hands(void *argument)
 /* Or whoever sent fast enough could keep a connection, and its server, for ever. */
 TEST(buffered_input_outlasts_no_deadline_and_no_alarm)
 {
-    struct jup_key key;
+    struct jup_keypair key;
     pthread_t thread;
     int fds[2], alarm = eventfd(1, 0);
     bool got_any;
 
-    assert_ok(jup_key_open(&key, "key"));
+    assert_ok(jup_keypair_open(&key, "key"));
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, fds), 0);
     struct end client = {{.fd = fds[0]}, &key, &key.id, 0},
                server = {{.fd = fds[1]}, &key, NULL, 0};
@@ -51,7 +51,7 @@ TEST(buffered_input_outlasts_no_deadline_and_no_alarm)
 
     jup_channel_close(&client.channel);
     jup_channel_close(&server.channel);
-    jup_key_close(&key);
+    jup_keypair_close(&key);
     close(alarm);
 }
 

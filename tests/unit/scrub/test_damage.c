@@ -27,11 +27,11 @@ static struct jup_record block_records[BLOCKS], pin_records[EXTENTS], name_recor
 static struct jup_buffer originals[JUP_COUNT(files)];
 static const struct jup_name the_name = {.bytes = "name", .size = 4};
 
-static struct harm {
+static struct damage {
     size_t file, start, end;
     bool unreadable, removed; /* or else changed or cut short */
     bool indexed;
-} harm;
+} damage;
 
 static _Atomic int harmed_fd = -1;
 static struct jup_store *store;
@@ -40,7 +40,7 @@ static int open_file(const struct jup_io *io, const char *path, enum jup_io_mode
 {
     int fd = jup_io_system.open(io, path, mode);
 
-    if (strcmp(path, files[harm.file]) == 0)
+    if (strcmp(path, files[damage.file]) == 0)
         harmed_fd = fd;
     else if (fd == harmed_fd)
         harmed_fd = -1;
@@ -49,7 +49,7 @@ static int open_file(const struct jup_io *io, const char *path, enum jup_io_mode
 
 static ssize_t read_file(const struct jup_io *io, int fd, void *data, size_t size, uint64_t offset)
 {
-    if (harm.unreadable && fd == harmed_fd && offset < harm.end && offset + size > harm.start)
+    if (damage.unreadable && fd == harmed_fd && offset < damage.end && offset + size > damage.start)
         return -EIO;
     return jup_io_system.read(io, fd, data, size, offset);
 }
@@ -66,7 +66,7 @@ static void open_store(void)
 
 static struct jup_shard *shard(void)
 {
-    return jup_local_of(store)->roster->catalog;
+    return jup_local_of(store)->map->catalog;
 }
 
 static const struct jup_score *target_in(size_t extent)
@@ -100,7 +100,7 @@ static void make_store(size_t block_size)
 {
     struct jup_check_tally tally;
 
-    harm = (struct harm){0};
+    damage = (struct damage){0};
     blocks = (struct blocks){must_allocate(BLOCKS * sizeof *blocks.items), BLOCKS};
     store = store_open("store", "bucketsize 64\nextentsize 512k\n");
     for (size_t extent = 0; extent < EXTENTS; extent++) {
@@ -123,34 +123,35 @@ static void free_store(void)
 /* Puts the store back as it was made, for the harm that the caller will do next. */
 static void prepare(size_t file, size_t start, size_t end, bool indexed)
 {
-    harm = (struct harm){.file = file, .start = start, .end = end, .indexed = indexed};
+    damage = (struct damage){.file = file, .start = start, .end = end, .indexed = indexed};
     (void)remove("store/data/000004");
     for (size_t i = 0; i < JUP_COUNT(files); i++)
         file_save(files[i], originals[i].data, originals[i].size);
-    if (!harm.indexed)
+    if (!damage.indexed)
         tree_remove("store/heap");
 }
 
 static bool is_one_byte(void)
 {
-    return harm.end == harm.start + 1;
+    return damage.end == damage.start + 1;
 }
 
 static bool may_be_lost(const struct jup_record *record)
 {
     if (is_one_byte() && (record->type != JUP_RECORD_BLOCK ||
-                          harm.start < jup_record_offset(record) + JUP_HEADER_SIZE))
+                          damage.start < jup_record_offset(record) + JUP_HEADER_SIZE))
         return false;
-    return jup_address_extent(record->address) == harm.file + 1 &&
-           jup_record_offset(record) < harm.end && jup_record_end(record) > harm.start;
+    return jup_address_extent(record->address) == damage.file + 1 &&
+           jup_record_offset(record) < damage.end && jup_record_end(record) > damage.start;
 }
 
 #define expect(condition) ((condition) ? (void)0 : complain(#condition))
 
 static void complain(const char *condition)
 {
-    fail_msg("%s: bytes %zu to %zu, %s the index: expected %s (%s)", files[harm.file], harm.start,
-             harm.end, harm.indexed ? "with" : "without", condition, jup_error_message());
+    fail_msg("%s: bytes %zu to %zu, %s the index: expected %s (%s)", files[damage.file],
+             damage.start, damage.end, damage.indexed ? "with" : "without", condition,
+             jup_error_message());
 }
 
 /* Returns the blocks that cannot be read, a bit for each. */
@@ -234,14 +235,14 @@ static void heal(bool accept_loss)
 
 static bool destroys_end(void)
 {
-    return !is_one_byte() && !harm.unreadable &&
-           harm.end + JUP_HEADER_SIZE > originals[harm.file].size;
+    return !is_one_byte() && !damage.unreadable &&
+           damage.end + JUP_HEADER_SIZE > originals[damage.file].size;
 }
 
 /* Only the index can tell the loss of the log's very end from a write that a power cut tore. */
 static bool may_pass_for_torn(void)
 {
-    return !harm.indexed && harm.file == EXTENTS - 1 && destroys_end() && !harm.removed;
+    return !damage.indexed && damage.file == EXTENTS - 1 && destroys_end() && !damage.removed;
 }
 
 /* Returns whether anything was lost. */
@@ -256,9 +257,9 @@ static bool examine(void)
 
     expect((named & ~failed) == 0 && tally.damaged == (uint64_t)__builtin_popcount(named));
     expect((named == failed && whole) || tally.lost || may_pass_for_torn());
-    expect(!tally.lost || (!is_one_byte() && harm.file < EXTENTS));
+    expect(!tally.lost || (!is_one_byte() && damage.file < EXTENTS));
     for (size_t i = 0; i < EXTENTS; i++)
-        expect((i == harm.file && destroys_end()) || file_size(files[i]) >= originals[i].size);
+        expect((i == damage.file && destroys_end()) || file_size(files[i]) >= originals[i].size);
     if (failed || tally.lost)
         heal(tally.lost > 0);
     assert_ok(jup_store_close(store));
@@ -300,7 +301,7 @@ static void spoil_each_sector(size_t block_size, size_t sector_size, bool unread
                 prepare(file, at, at + sector_size, indexed);
                 struct jup_buffer bytes = file_load(files[file]);
 
-                harm.unreadable = unreadable;
+                damage.unreadable = unreadable;
                 if (!unreadable)
                     memset(bytes.data + at, 0, JUP_MIN(sector_size, bytes.size - at));
                 file_save(files[file], bytes.data, bytes.size);
@@ -333,13 +334,13 @@ TEST(records_come_back_with_their_sector)
     for (size_t at = 0; at < originals[EXTENTS - 1].size; at += SECTOR_SIZE) {
         for (int indexed = 0; indexed < 2; indexed++) {
             prepare(EXTENTS - 1, at, at + SECTOR_SIZE, indexed);
-            harm.unreadable = true;
+            damage.unreadable = true;
             open_store();
             shard()->log->rolling = true;
             store_put(store, "more", 4, JUP_WRITE_PIN);
             assert_ok(jup_store_close(store));
             tree_remove("store/heap");
-            harm = (struct harm){0};
+            damage = (struct damage){0};
             open_store();
             assert_true(read_blocks() == 0 && read_roots());
             assert_int_equal(scrub(0, &(unsigned){0}).lost, 0);
@@ -361,7 +362,7 @@ TEST(a_short_or_missing_file_costs_at_most_what_is_gone)
                 examine();
             }
             prepare(file, 0, TO_THE_END, indexed);
-            harm.removed = true;
+            damage.removed = true;
             tree_remove(files[file]);
             assert_int_equal(examine(), file < EXTENTS);
         }

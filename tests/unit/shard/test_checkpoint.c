@@ -34,7 +34,7 @@ static void *look_up(void *unused)
     for (size_t i = 0; i < LOOKUPS; i++) {
         struct jup_matches matches = {0};
 
-        misses += jup_shard_find(shard, JUP_TREE_BLOCKS, JUP_TREE_BLOCKS,
+        misses += jup_shard_find(shard, JUP_KEYSPACE_BLOCKS, JUP_KEYSPACE_BLOCKS,
                                  &blocks.items[lookups++ % BLOCKS].score, &matches) ||
                   matches.records.count != 1;
         jup_matches_free(&matches);
@@ -80,7 +80,7 @@ static int sync_slowly(const struct jup_io *self, int fd)
 static void fill_store(const char *conf)
 {
     store = store_open("store", conf);
-    shard = jup_local_of(store)->roster->catalog;
+    shard = jup_local_of(store)->map->catalog;
     blocks = blocks_make(BLOCKS, 32);
     blocks_write(store, &blocks, 0);
     io = jup_io_system;
@@ -111,7 +111,7 @@ static void expect_sound_checkpoint(void)
     assert_ok(jup_store_close(store));
     store = store_open("store", NULL);
     blocks_expect(store, &blocks);
-    assert_ok(jup_shard_verify_index(jup_local_of(store)->roster->catalog, &(size_t){0}));
+    assert_ok(jup_shard_verify_index(jup_local_of(store)->map->catalog, &(size_t){0}));
     assert_string_equal(store_notices(), "");
     assert_ok(jup_store_close(store));
     blocks_free(&blocks);
@@ -182,7 +182,7 @@ TEST(unwritten_bytes_are_those_of_the_dirty_buckets)
 
     /* The other trees have one bucket each, which was saved when the store was made. */
     assert_int_equal(stats.index.unwritten_bytes,
-                     256 * (stats.index.buckets - (JUP_INDEX_TREES - 1)));
+                     256 * (stats.index.buckets - (JUP_INDEX_KEYSPACES - 1)));
     assert_ok(jup_shard_save(shard));
     assert_int_equal(unwritten_bytes(), 0);
     assert_ok(jup_store_close(store));

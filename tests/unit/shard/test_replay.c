@@ -36,7 +36,7 @@ static ssize_t append_and_read(const struct jup_io *io, int fd, void *data, size
 TEST(a_replay_skips_nothing_that_a_writer_adds_meanwhile)
 {
     struct jup_store *store = store_open("store", "extentsize 512k");
-    struct jup_shard *shard = jup_local_of(store)->roster->catalog;
+    struct jup_shard *shard = jup_local_of(store)->map->catalog;
     struct jup_name name = {.bytes = "name", .size = 4, .score = store_put(store, "a", 1, 0)};
     struct jup_record block = shard->covered;
     struct jup_io io = jup_io_system;

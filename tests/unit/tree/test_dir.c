@@ -3,7 +3,7 @@
 #include "support/object.h"
 
 /* Every name that a directory may have, in order. An entry whose mode is 0 is not in it. */
-struct roster {
+struct map {
     struct jup_entry *entries;
     char *names;
     size_t count;
@@ -31,27 +31,27 @@ static void shuffle_entry(struct jup_entry *entry)
     }
 }
 
-static struct roster roster_make(size_t count, int name_size)
+static struct map shard_map_make(size_t count, int name_size)
 {
-    struct roster roster = {must_allocate(count * sizeof *roster.entries),
-                            must_allocate(count * (name_size + 1)), count};
+    struct map map = {must_allocate(count * sizeof *map.entries),
+                      must_allocate(count * (name_size + 1)), count};
     size_t first = random_below(1000000);
 
     for (size_t i = 0; i < count; i++) {
-        char *name = roster.names + i * (name_size + 1);
+        char *name = map.names + i * (name_size + 1);
 
         if (i > 0)
             snprintf(name, name_size + 1, "%0*zu", name_size, first + i);
-        roster.entries[i].name = name;
-        shuffle_entry(&roster.entries[i]);
+        map.entries[i].name = name;
+        shuffle_entry(&map.entries[i]);
     }
-    return roster;
+    return map;
 }
 
-static void roster_free(struct roster *roster)
+static void shard_map_free(struct map *map)
 {
-    free(roster->entries);
-    free(roster->names);
+    free(map->entries);
+    free(map->names);
 }
 
 static void expect_entry(const struct jup_entry *found, const struct jup_entry *wanted)
@@ -65,22 +65,22 @@ static void expect_entry(const struct jup_entry *found, const struct jup_entry *
     assert_score_equal(&one, &other);
 }
 
-static void expect_roster(struct jup_ref directory, const struct roster *roster)
+static void expect_shard_map(struct jup_ref directory, const struct map *map)
 {
-    struct jup_entry *present = must_allocate(roster->count * sizeof *present);
+    struct jup_entry *present = must_allocate(map->count * sizeof *present);
     const struct jup_entry *found;
     struct jup_dir *dir;
     size_t count = 0;
 
-    for (size_t i = 0; i < roster->count; i++)
-        if (roster->entries[i].mode)
-            present[count++] = roster->entries[i];
+    for (size_t i = 0; i < map->count; i++)
+        if (map->entries[i].mode)
+            present[count++] = map->entries[i];
     assert_ref_equal(directory, model_directory(present, count));
     assert_ok(jup_dir_open(the_store, &directory.score, &dir));
     assert_int_equal(jup_dir_count(dir), count - 1);
     assert_fails(JUP_EABSENT, jup_dir_at(dir, count - 1, &found));
     for (int round = 0; round < 8; round++) {
-        const struct jup_entry *wanted = &roster->entries[random_below(roster->count)];
+        const struct jup_entry *wanted = &map->entries[random_below(map->count)];
         size_t place = random_below(count);
 
         assert_fails(wanted->mode ? 0 : JUP_EABSENT, jup_dir_find(dir, wanted->name, &found));
@@ -94,18 +94,18 @@ static void expect_roster(struct jup_ref directory, const struct roster *roster)
 }
 
 /* Changes or removes some of a range of names, which may reach either end. */
-static void change_at_random(struct jup_ref *directory, struct roster *roster)
+static void change_at_random(struct jup_ref *directory, struct map *map)
 {
-    struct jup_entry *changes = must_allocate(roster->count * sizeof *changes);
-    size_t from = random_below(4) ? random_below(roster->count) : 0, count = 0;
-    size_t to = random_below(4) ? from + random_below(roster->count - from) + 1 : roster->count;
+    struct jup_entry *changes = must_allocate(map->count * sizeof *changes);
+    size_t from = random_below(4) ? random_below(map->count) : 0, count = 0;
+    size_t to = random_below(4) ? from + random_below(map->count - from) + 1 : map->count;
     size_t stride = random_below(2) ? 1 : 1 + random_below(300), removals = random_below(3);
 
     for (size_t i = from; i < to; i += stride) {
-        shuffle_entry(&roster->entries[i]);
+        shuffle_entry(&map->entries[i]);
         if (i > 0 && random_below(2) < removals)
-            roster->entries[i].mode = 0;
-        changes[count++] = roster->entries[i];
+            map->entries[i].mode = 0;
+        changes[count++] = map->entries[i];
     }
     struct jup_score base = directory->score;
 
@@ -115,15 +115,15 @@ static void change_at_random(struct jup_ref *directory, struct roster *roster)
 
 static void run_changes(size_t count, int name_size, int rounds)
 {
-    struct roster roster = roster_make(count, name_size);
-    struct jup_ref directory = directory_store(roster.entries, count);
+    struct map map = shard_map_make(count, name_size);
+    struct jup_ref directory = directory_store(map.entries, count);
 
     while (rounds--) {
-        expect_roster(directory, &roster);
-        change_at_random(&directory, &roster);
+        expect_shard_map(directory, &map);
+        change_at_random(&directory, &map);
     }
-    expect_roster(directory, &roster);
-    roster_free(&roster);
+    expect_shard_map(directory, &map);
+    shard_map_free(&map);
 }
 
 TEST(an_update_equals_a_fresh_build)
@@ -145,26 +145,26 @@ TEST(the_largest_attributes_fit_anywhere)
     run_changes(600, JUP_ENTRY_NAME_MAX, 10);
 
     /* The directory's own entry then fills a node, which counts no entries. */
-    struct roster roster = roster_make(3, 8);
+    struct map map = shard_map_make(3, 8);
 
-    roster.entries[0].xattrs = big_xattrs.data;
-    roster.entries[0].xattrs_size = big_xattrs.size;
-    expect_roster(directory_store(roster.entries, roster.count), &roster);
-    roster_free(&roster);
+    map.entries[0].xattrs = big_xattrs.data;
+    map.entries[0].xattrs_size = big_xattrs.size;
+    expect_shard_map(directory_store(map.entries, map.count), &map);
+    shard_map_free(&map);
     jup_buffer_free(&big_xattrs);
     free(value);
 }
 
 TEST(a_change_to_a_large_directory_costs_a_few_nodes)
 {
-    struct roster roster = roster_make(100000, 8);
-    struct jup_ref directory = directory_store(roster.entries, roster.count);
+    struct map map = shard_map_make(100000, 8);
+    struct jup_ref directory = directory_store(map.entries, map.count);
     size_t rounds = 50, levels = root_level(directory) + 1;
 
     assert_true(levels >= 3);
     spy_writes(the_store);
     for (size_t round = 0; round < rounds; round++) {
-        struct jup_entry *change = &roster.entries[1 + random_below(roster.count - 1)];
+        struct jup_entry *change = &map.entries[1 + random_below(map.count - 1)];
         struct jup_score base = directory.score;
 
         shuffle_entry(change);
@@ -173,8 +173,8 @@ TEST(a_change_to_a_large_directory_costs_a_few_nodes)
     }
     assert_in_range(spy_reads(the_store), rounds, rounds * 3 * levels);
     assert_in_range(spy_writes(the_store), rounds, rounds * 3 * levels);
-    expect_roster(directory, &roster);
-    roster_free(&roster);
+    expect_shard_map(directory, &map);
+    shard_map_free(&map);
 }
 
 static int try_build(const struct jup_entry *entries, size_t count)

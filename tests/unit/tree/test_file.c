@@ -13,7 +13,7 @@ static struct jup_ref round_trip(const uint8_t *data, size_t size)
     assert_ref_equal(file, model_file(data, size));
     assert_ok(jup_object_stat(the_store, &file.score, &type, &found));
     assert_ref_equal(found, file);
-    assert_ok(jup_file_audit(the_store, &file));
+    assert_ok(jup_file_check_present(the_store, &file));
     file_expect(file, data, size);
     return file;
 }

@@ -89,7 +89,7 @@ TEST(a_file_that_lies_cannot_be_read)
     assert_fails(JUP_ECORRUPT, try_read(FILE_NODE(1, child(random_score(), 5, 0)), 5));
     assert_fails(JUP_ECORRUPT, try_read(LEAF(OWN_ENTRY, entry_symlink("a", "b")), 1));
     assert_fails(JUP_ECORRUPT, try_read(holed.score, 5));
-    assert_fails(JUP_ECORRUPT, jup_file_audit(the_store, &holed));
+    assert_fails(JUP_ECORRUPT, jup_file_check_present(the_store, &holed));
 }
 
 TEST(impossible_entries_are_refused)
