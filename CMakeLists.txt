@@ -77,9 +77,9 @@ jupiter_layer(store/log store/base PkgConfig::libzstd)
 jupiter_layer(store/index store/base)
 jupiter_layer(store/tree store/api)
 jupiter_layer(store/files store/tree)
-jupiter_layer(store/home store/api store/log PkgConfig::inih)
+jupiter_layer(store/home store/api store/log store/index PkgConfig::inih)
 jupiter_layer(store/members store/home)
-jupiter_layer(store/shard store/home store/index)
+jupiter_layer(store/shard store/home)
 jupiter_layer(store/volume store/shard store/members)
 jupiter_layer(store/blocks store/volume store/tree)
 jupiter_layer(store/roots store/blocks)
@@ -91,10 +91,6 @@ target_include_directories(jup_store_cloud_s3 SYSTEM PRIVATE ${libcurl_INCLUDE_D
 jupiter_layer(store/cloud/bucket store/cloud/s3 store/crypto store/api store/log)
 jupiter_layer(store/cloud/tier store/cloud/bucket store/gc store/scrub store/peers)
 jupiter_layer(store/local store/cloud/tier)
-
-# The layers from home/ up still share one structure.
-target_link_libraries(jup_store_home PUBLIC jup_store_local)
-set_target_properties(jup_store_home PROPERTIES LINK_INTERFACE_MULTIPLICITY 8)
 
 jupiter_layer(rpc/wire store/api)
 jupiter_layer(rpc/transport rpc/wire PkgConfig::libssl)

@@ -6,8 +6,9 @@
 #include "fuse/content.h"
 #include "fuse/renewer.h"
 #include "fuse/snapshot.h"
+#include "store/base/background.h"
 #include "store/base/system.h"
-#include "store/volume/writable.h"
+#include "store/local/local.h"
 
 /* A file rests for a little less than this before it is stored, so two ticks commit any change. */
 enum {
@@ -25,11 +26,7 @@ struct committer {
     uint64_t version, claim_epoch;
     atomic_int refusal; /* see commit_refusal(); set with the lock */
 
-    pthread_t thread;
-    bool running;
-    pthread_mutex_t stop_lock; /* guards stopping; nothing is taken under it */
-    pthread_cond_t stop;
-    bool stopping;
+    struct jup_background background;
 };
 
 /*
@@ -149,7 +146,7 @@ static int find_refusal(struct mount *mount, int code)
 
 int commit_refusal(struct mount *mount)
 {
-    int rc = mount->store->server ? jup_local_sync_status(mount->store) : 0;
+    int rc = mount->store->server ? jup_disk_status(&jup_local_home(mount->store)->disk) : 0;
 
     return rc ? errno_of(mount, rc) : mount->committer->refusal;
 }
@@ -216,20 +213,14 @@ static void *run(void *argument)
     int64_t next_ms = jup_clock_steady_ms() + TICK_MS;
     bool keeps_claim = committer->name && !mount->store->server;
 
-    pthread_mutex_lock(&committer->stop_lock);
-    while (!committer->stopping) {
-        if (jup_cond_wait_until(&committer->stop, &committer->stop_lock, next_ms))
-            continue;
-        pthread_mutex_unlock(&committer->stop_lock);
+    while (jup_background_sleep_until(&committer->background, next_ms)) {
         int stored = contents_store(mount, NULL);
         int committed = commit_tree(mount);
 
         renewer_renew(mount);
         keeps_claim = keeps_claim && (committed || keep_claim(mount));
         next_ms = (stored || committed ? RETRY_MS : TICK_MS) + jup_clock_steady_ms();
-        pthread_mutex_lock(&committer->stop_lock);
     }
-    pthread_mutex_unlock(&committer->stop_lock);
     return NULL;
 }
 
@@ -267,19 +258,13 @@ int committer_open(struct mount *mount, const char *name, const char *spool_dire
 
     if (!committer)
         return jup_fail_memory();
-    *committer = (struct committer){
-        .lock = PTHREAD_MUTEX_INITIALIZER,
-        .stop_lock = PTHREAD_MUTEX_INITIALIZER,
-        .stop = PTHREAD_COND_INITIALIZER,
-    };
+    *committer = (struct committer){.lock = PTHREAD_MUTEX_INITIALIZER};
     int rc = open_tree(mount, name, spool_directory, read_only);
 
     if (rc || (rc = renewer_open(committer->name != NULL, &mount->renewer)))
         return rc;
     renewer_renew(mount);
-    rc = jup_thread_start(&committer->thread, run, mount);
-    committer->running = rc == 0;
-    return rc;
+    return jup_background_start(&committer->background, run, mount);
 }
 
 int committer_close(struct mount *mount)
@@ -287,12 +272,8 @@ int committer_close(struct mount *mount)
     struct committer *committer = mount->committer;
     int errnum = 0;
 
-    if (committer && committer->running) {
-        pthread_mutex_lock(&committer->stop_lock);
-        committer->stopping = true;
-        pthread_cond_signal(&committer->stop);
-        pthread_mutex_unlock(&committer->stop_lock);
-        pthread_join(committer->thread, NULL);
+    if (committer && committer->background.is_running) {
+        jup_background_stop(&committer->background);
         int stored = contents_store(mount, mount->tree->root);
 
         contents_close(mount);

@@ -1,6 +1,5 @@
 /* key, and peer add, rm and list. */
 #include <inttypes.h>
-#include <jupiter/peer.h>
 #include <string.h>
 
 #include "rpc/cli/command.h"

@@ -1,7 +1,6 @@
 /* put and score. */
 #include <errno.h>
 #include <fcntl.h>
-#include <jupiter/gc.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>

@@ -34,7 +34,7 @@ static int client_close(struct jup_store *store)
 {
     struct jup_client *client = jup_client_of(store);
 
-    jup_connection_close(client->claim_connection);
+    jup_client_connection_close(client->claim_connection);
     jup_dialer_close(&client->dialer);
     free(client);
     return 0;

@@ -19,7 +19,7 @@ enum {
     ATTEMPTS_MAX = 4
 };
 
-void jup_connection_close(struct jup_connection *connection)
+void jup_client_connection_close(struct jup_client_connection *connection)
 {
     if (connection)
         jup_channel_close(&connection->channel);
@@ -105,7 +105,7 @@ static int heed_stop(void *context, enum jup_op op)
     return check_stop(dialer, op);
 }
 
-static int run_exchange(struct jup_dialer *dialer, struct jup_connection *connection,
+static int run_exchange(struct jup_dialer *dialer, struct jup_client_connection *connection,
                         struct jup_exchange *exchange)
 {
     exchange->heed_stop = heed_stop;
@@ -117,7 +117,7 @@ static int run_exchange(struct jup_dialer *dialer, struct jup_connection *connec
     return rc;
 }
 
-static int secure(struct jup_dialer *dialer, struct jup_connection *connection)
+static int secure(struct jup_dialer *dialer, struct jup_client_connection *connection)
 {
     int rc =
         jup_channel_secure(&connection->channel, &dialer->key, &dialer->server,
@@ -138,7 +138,7 @@ static bool would_detain(struct jup_dialer *dialer, const struct jup_welcome *we
     return is_successor && dialer->patience_ms && welcome->tenure != JUP_TENURE_RESIDENT;
 }
 
-static int greet(struct jup_dialer *dialer, struct jup_connection *connection)
+static int greet(struct jup_dialer *dialer, struct jup_client_connection *connection)
 {
     struct jup_welcome welcome = {0};
     struct jup_exchange hello = {
@@ -171,7 +171,7 @@ static int greet(struct jup_dialer *dialer, struct jup_connection *connection)
     return 0;
 }
 
-static int dial(struct jup_dialer *dialer, struct jup_connection **connection)
+static int dial(struct jup_dialer *dialer, struct jup_client_connection **connection)
 {
     *connection = calloc(1, sizeof **connection);
     if (!*connection)
@@ -184,7 +184,7 @@ static int dial(struct jup_dialer *dialer, struct jup_connection **connection)
     if (!rc)
         rc = greet(dialer, *connection);
     if (rc) {
-        jup_connection_close(*connection);
+        jup_client_connection_close(*connection);
         *connection = NULL;
     }
     return rc;
@@ -204,7 +204,7 @@ static bool has_patience_left(struct jup_dialer *dialer)
     return left;
 }
 
-static int redial(struct jup_dialer *dialer, struct jup_connection **connection)
+static int redial(struct jup_dialer *dialer, struct jup_client_connection **connection)
 {
     int rc;
 
@@ -214,10 +214,10 @@ static int redial(struct jup_dialer *dialer, struct jup_connection **connection)
     return rc;
 }
 
-static struct jup_connection *take_idle(struct jup_dialer *dialer)
+static struct jup_client_connection *take_idle(struct jup_dialer *dialer)
 {
     pthread_mutex_lock(&dialer->lock);
-    struct jup_connection *connection = SLIST_FIRST(&dialer->idle);
+    struct jup_client_connection *connection = SLIST_FIRST(&dialer->idle);
 
     if (connection)
         SLIST_REMOVE_HEAD(&dialer->idle, link);
@@ -225,7 +225,7 @@ static struct jup_connection *take_idle(struct jup_dialer *dialer)
     return connection;
 }
 
-static void put_idle(struct jup_dialer *dialer, struct jup_connection *connection)
+static void put_idle(struct jup_dialer *dialer, struct jup_client_connection *connection)
 {
     pthread_mutex_lock(&dialer->lock);
     SLIST_INSERT_HEAD(&dialer->idle, connection, link);
@@ -236,29 +236,30 @@ static void put_idle(struct jup_dialer *dialer, struct jup_connection *connectio
  * Between calls a server has nothing to say, unless it is hanging up. One that lost power said
  * nothing at all, and is known to be gone only because a later one has answered.
  */
-bool jup_connection_is_alive(struct jup_dialer *dialer, const struct jup_connection *connection)
+bool jup_client_connection_is_alive(struct jup_dialer *dialer,
+                                    const struct jup_client_connection *connection)
 {
     return connection && connection->epoch == jup_dialer_epoch(dialer, false) &&
            jup_channel_pending(&connection->channel) == 0 &&
            poll(&(struct pollfd){.fd = connection->channel.fd, .events = POLLIN}, 1, 0) == 0;
 }
 
-static int ensure_connection(struct jup_dialer *dialer, struct jup_connection **connection,
+static int ensure_connection(struct jup_dialer *dialer, struct jup_client_connection **connection,
                              enum jup_op op)
 {
     if (check_stop(dialer, op))
         return JUP_ECANCELED;
     if (!*connection)
         *connection = take_idle(dialer);
-    while (*connection && !jup_connection_is_alive(dialer, *connection)) {
-        jup_connection_close(*connection);
+    while (*connection && !jup_client_connection_is_alive(dialer, *connection)) {
+        jup_client_connection_close(*connection);
         *connection = take_idle(dialer);
     }
     return *connection ? 0 : redial(dialer, connection);
 }
 
 /* Only a sync that begins with no write under way can be said to cover them all. */
-static int begin_vouching(struct jup_dialer *dialer, const struct jup_connection *connection,
+static int begin_vouching(struct jup_dialer *dialer, const struct jup_client_connection *connection,
                           uint64_t *covered)
 {
     pthread_mutex_lock(&dialer->lock);
@@ -286,7 +287,7 @@ static void count(struct jup_dialer *dialer, uint64_t *counter, uint64_t at_leas
 static void keep_session(struct jup_dialer *dialer)
 {
     struct jup_failure why = {0};
-    struct jup_connection *connection = NULL;
+    struct jup_client_connection *connection = NULL;
 
     jup_failure_keep(&why, JUP_ECANCELED);
     if (ensure_connection(dialer, &connection, JUP_OP_HELLO) == 0)
@@ -294,7 +295,7 @@ static void keep_session(struct jup_dialer *dialer)
     (void)jup_failure_raise(&why);
 }
 
-static int attempt(struct jup_dialer *dialer, struct jup_connection **connection,
+static int attempt(struct jup_dialer *dialer, struct jup_client_connection **connection,
                    struct jup_exchange *exchange)
 {
     bool leaves_unsynced = exchange->op == JUP_OP_WRITE && exchange->flags & JUP_FRAME_UNPINNED;
@@ -318,14 +319,14 @@ static int attempt(struct jup_dialer *dialer, struct jup_connection **connection
         return 0;
     if (rc != JUP_EOFFLINE && rc != JUP_EPROTOCOL && dialer->holding)
         keep_session(dialer);
-    jup_connection_close(*connection);
+    jup_client_connection_close(*connection);
     *connection = NULL;
     return rc == JUP_EOFFLINE || rc == JUP_EPROTOCOL
                ? jup_fail(rc, "%s: %s", dialer->where, jup_error_message())
                : rc;
 }
 
-int jup_dialer_call_on(struct jup_dialer *dialer, struct jup_connection **connection,
+int jup_dialer_call_on(struct jup_dialer *dialer, struct jup_client_connection **connection,
                        struct jup_exchange *exchange)
 {
     int rc;
@@ -344,7 +345,7 @@ int jup_dialer_call_on(struct jup_dialer *dialer, struct jup_connection **connec
 
 int jup_dialer_call(struct jup_dialer *dialer, struct jup_exchange *exchange)
 {
-    struct jup_connection *connection = NULL;
+    struct jup_client_connection *connection = NULL;
     int rc = jup_dialer_call_on(dialer, &connection, exchange);
 
     if (connection)
@@ -384,7 +385,7 @@ static int take_server_id(struct jup_dialer *dialer, const struct jup_client_opt
 
 int jup_dialer_open(struct jup_dialer *dialer, const struct jup_client_options *options)
 {
-    struct jup_connection *connection = NULL;
+    struct jup_client_connection *connection = NULL;
 
     *dialer = (struct jup_dialer){
         .where = strdup(options->address ? options->address : options->directory),
@@ -431,8 +432,8 @@ void jup_dialer_close(struct jup_dialer *dialer)
 {
     if (dialer->holding && !dialer->away_since_ms)
         let_go_at_last(dialer);
-    for (struct jup_connection *connection; (connection = take_idle(dialer));)
-        jup_connection_close(connection);
+    for (struct jup_client_connection *connection; (connection = take_idle(dialer));)
+        jup_client_connection_close(connection);
     jup_keypair_close(&dialer->key);
     free(dialer->where);
 }

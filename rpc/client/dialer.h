@@ -11,10 +11,10 @@
 #include "rpc/client/client.h"
 #include "rpc/client/exchange.h"
 
-struct jup_connection {
+struct jup_client_connection {
     struct jup_channel channel;
     uint64_t epoch;
-    SLIST_ENTRY(jup_connection) link;
+    SLIST_ENTRY(jup_client_connection) link;
 };
 
 struct jup_dialer {
@@ -29,7 +29,7 @@ struct jup_dialer {
     _Atomic int64_t lifeless_since_ms; /* when probes of the server began to fail, or 0 */
 
     pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
-    SLIST_HEAD(, jup_connection) idle;
+    SLIST_HEAD(, jup_client_connection) idle;
     struct jup_welcome welcome;
     uint64_t epoch;
     int64_t away_since_ms; /* 0 while the server answers */
@@ -45,10 +45,11 @@ void jup_dialer_close(struct jup_dialer *dialer);
 int jup_dialer_call(struct jup_dialer *dialer, struct jup_exchange *exchange);
 
 /* The same, on a connection that the caller keeps in *line, which starts as NULL. */
-int jup_dialer_call_on(struct jup_dialer *dialer, struct jup_connection **connection,
+int jup_dialer_call_on(struct jup_dialer *dialer, struct jup_client_connection **connection,
                        struct jup_exchange *exchange);
-bool jup_connection_is_alive(struct jup_dialer *dialer, const struct jup_connection *connection);
-void jup_connection_close(struct jup_connection *connection);
+bool jup_client_connection_is_alive(struct jup_dialer *dialer,
+                                    const struct jup_client_connection *connection);
+void jup_client_connection_close(struct jup_client_connection *connection);
 
 uint64_t jup_dialer_epoch(struct jup_dialer *dialer, bool resume);
 

@@ -9,7 +9,7 @@ struct jup_client {
     struct jup_store store;
     struct jup_dialer dialer;
     pthread_mutex_t claim_lock; /* guards claim_connection; taken before the dialer's */
-    struct jup_connection
+    struct jup_client_connection
         *claim_connection; /* claims last as long as the connection that made them */
 };
 

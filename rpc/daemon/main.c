@@ -9,9 +9,9 @@
 #include "rpc/peers/replicator.h"
 #include "rpc/program/passphrase.h"
 #include "rpc/program/program.h"
-#include "store/base/net_address.h"
 #include "store/base/stop.h"
 #include "store/local/local.h"
+#include "store/members/peer_list.h"
 
 #define DEFAULT_ADDRESS "127.0.0.1:17035"
 #define DEFAULT_HTTP_ADDRESS "127.0.0.1:17036"
@@ -156,7 +156,7 @@ static int start_replicator(struct jup_store *store, struct jup_keypair *key,
 
 static void reload(struct jup_store *store)
 {
-    if (jup_local_reload(store)) {
+    if (jup_members_reload(jup_local_members(store))) {
         jup_notify(&errors, "%s; keeping the keys that were allowed before", jup_error_message());
         return;
     }

@@ -4,6 +4,7 @@
 
 #include "rpc/http/snapshot.h"
 #include "store/base/system.h"
+#include "store/local/stats.h"
 
 enum {
     SAMPLE_MS = 1000,

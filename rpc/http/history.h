@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include "store/local/local.h"
+#include "store/api/backend.h"
 
 struct jup_history;
 

@@ -9,6 +9,7 @@
 
 #include "rpc/http/routes.h"
 #include "rpc/transport/socket.h"
+#include "store/base/array.h"
 #include "store/base/system.h"
 
 enum {

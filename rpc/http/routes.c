@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "rpc/http/metrics.h"
+#include "store/base/array.h"
 #include "store/base/system.h"
 
 #define PLAIN "text/plain; charset=utf-8"

@@ -9,6 +9,7 @@
 #include "rpc/wire/cloud.h"
 #include "rpc/wire/maintenance.h"
 #include "store/base/system.h"
+#include "store/local/stats.h"
 
 /* Writers append up to this much at once, so with less they start to be refused. */
 #define ROOM_NEEDED_BYTES (4 * JUP_MIB)

@@ -5,6 +5,7 @@
 #include <jansson.h>
 
 #include "rpc/http/http.h"
+#include "store/base/meter.h"
 
 extern const char *const jup_call_names[JUP_CALL_KINDS];
 

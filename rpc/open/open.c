@@ -6,12 +6,10 @@
 
 #include "rpc/client/client.h"
 #include "rpc/transport/socket.h"
-#include "store/base/array.h"
 #include "store/base/stop.h"
 #include "store/base/system.h"
 #include "store/local/local.h"
-#include "store/members/members.h"
-#include "store/volume/writable.h"
+#include "store/members/peer_list.h"
 
 enum {
     PAUSE_MAX_MS = 50,
@@ -70,7 +68,7 @@ static int introduce(struct jup_store *store)
 
     return jup_local_members(store)->peer_count && access(key_path, R_OK) == 0 &&
                    !jup_key_id(key_path, &self)
-               ? jup_local_introduce(store, &self)
+               ? jup_members_introduce(jup_local_members(store), &self)
                : 0;
 }
 
@@ -118,7 +116,7 @@ static int try_owning(const struct approach *approach, struct jup_store **store)
     note_own_files(*store);
 
     /* A dead owner's socket would turn away other users, who could have waited for this one. */
-    if (!jup_local_is_read_only(*store))
+    if (!jup_local_home(*store)->read_only)
         jup_socket_remove_unix(approach->directory);
     if (!(rc = introduce(*store)) && !approach->must_own &&
         approach->options.flags & (JUP_OPEN_SHARE | JUP_OPEN_RESIDENT))

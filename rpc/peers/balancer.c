@@ -6,6 +6,9 @@
 
 #include "rpc/peers/state.h"
 #include "store/base/system.h"
+#include "store/local/local.h"
+#include "store/peers/journal.h"
+#include "store/peers/replicas.h"
 
 enum {
     REST_MIN_MS = 250,
@@ -74,7 +77,8 @@ static bool is_due(const struct round *last, uint64_t conditions)
 
     if (!conditions || now_ms < last->rested_ms)
         return false;
-    if (!are_all_up(members) && jup_journal_latest(replicator->store) != last->serial)
+    if (!are_all_up(members) &&
+        jup_journal_latest(jup_local_peers(replicator->store)) != last->serial)
         return true;
     return conditions != members->balanced &&
            (conditions != last->conditions || members->repair_requests != last->repair_requests ||
@@ -108,9 +112,9 @@ static void go_round(struct round *round, uint64_t conditions)
         conditions == round->conditions ? JUP_MIN(2 * round->retry_ms, REST_MAX_MS) : REST_MIN_MS;
     round->conditions = conditions;
     round->repair_requests = members->repair_requests;
-    round->serial = jup_journal_latest(replicator->store);
+    round->serial = jup_journal_latest(jup_local_peers(replicator->store));
     pthread_mutex_unlock(&members->lock);
-    int rc = jup_journal_balance(replicator->store, go_on, replicator);
+    int rc = jup_journal_balance(jup_local_peers(replicator->store), go_on, replicator);
 
     report(replicator, rc, missing, few);
     pthread_mutex_lock(&members->lock);

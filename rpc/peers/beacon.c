@@ -13,6 +13,8 @@
 #include "rpc/peers/state.h"
 #include "rpc/transport/socket.h"
 #include "store/base/system.h"
+#include "store/local/local.h"
+#include "store/peers/journal.h"
 
 enum {
     ANNOUNCE_EVERY_MS = 2000,
@@ -77,7 +79,7 @@ static void announce(struct jup_replicator *replicator)
     jup_buffer_add(&message, magic, sizeof magic);
     jup_buffer_add_score(&message, &replicator->key->id);
     jup_buffer_add_int(&message, 2, replicator->port);
-    jup_buffer_add_int(&message, 8, jup_journal_latest(replicator->store));
+    jup_buffer_add_int(&message, 8, jup_journal_latest(jup_local_peers(replicator->store)));
     for (const struct ifaddrs *interface = interfaces; interface; interface = interface->ifa_next)
         if (interface->ifa_addr && interface->ifa_addr->sa_family == AF_INET &&
             (interface->ifa_flags & wanted) == wanted)

@@ -4,6 +4,8 @@
 
 #include "rpc/peers/state.h"
 #include "store/base/system.h"
+#include "store/local/local.h"
+#include "store/peers/merge.h"
 
 enum {
     REDIAL_MS = 1000,
@@ -68,7 +70,7 @@ void jup_error_drop_scores(void)
 void jup_contact_fail(struct jup_replicator *replicator, struct jup_contact *contact, int code)
 {
     bool is_down = code == JUP_EOFFLINE || code == JUP_EPROTOCOL || code == JUP_EDENIED;
-    struct jup_link *puller;
+    struct jup_puller *puller;
 
     if (code == JUP_ECORRUPT)
         jup_error_format(0, "damaged data was met, there or here");
@@ -91,7 +93,7 @@ void jup_contact_fail(struct jup_replicator *replicator, struct jup_contact *con
 }
 
 /* With the lock. NULL once the link is to end. */
-static struct jup_peer *peer_of(const struct jup_link *puller)
+static struct jup_peer *peer_of(const struct jup_puller *puller)
 {
     return puller->replicator->stopping
                ? NULL
@@ -100,7 +102,7 @@ static struct jup_peer *peer_of(const struct jup_link *puller)
 
 /* One request for the journal, and what came of it. */
 struct pull {
-    struct jup_link *puller;
+    struct jup_puller *puller;
     struct jup_contact *contact;
     struct jup_position position;
     uint64_t resets;
@@ -159,7 +161,8 @@ static int merge(struct pull *pull, struct jup_cursor changes)
     if (changes.left == 0)
         return 0;
     pthread_mutex_lock(&replicator->merge_lock);
-    int rc = jup_journal_merge(replicator->store, changes.at, changes.left, go_on, pull);
+    int rc = jup_journal_merge(jup_local_peers(replicator->store), changes.at, changes.left, go_on,
+                               pull);
     pthread_mutex_unlock(&replicator->merge_lock);
     return rc;
 }
@@ -192,7 +195,7 @@ static int pull_once(struct pull *pull)
 }
 
 /* With the lock, which it lets go of meanwhile. It returns once the peer is down. */
-static void follow(struct jup_link *puller, struct jup_contact *contact)
+static void follow(struct jup_puller *puller, struct jup_contact *contact)
 {
     struct jup_replicator *replicator = puller->replicator;
     struct pull pull = {.puller = puller, .contact = contact};
@@ -217,7 +220,7 @@ static void follow(struct jup_link *puller, struct jup_contact *contact)
     puller->contact = NULL;
 }
 
-static int dial(const struct jup_link *puller, const char *address, struct jup_contact **contact)
+static int dial(const struct jup_puller *puller, const char *address, struct jup_contact **contact)
 {
     char location[JUP_SCORE_TEXT_SIZE + JUP_NET_ADDRESS_SIZE];
     struct jup_client_options options = {
@@ -237,7 +240,7 @@ static int dial(const struct jup_link *puller, const char *address, struct jup_c
 }
 
 /* With the lock, which it lets go of meanwhile. An address where the peer answers is kept. */
-static void visit(struct jup_link *puller, const char *address)
+static void visit(struct jup_puller *puller, const char *address)
 {
     struct jup_replicator *replicator = puller->replicator;
     struct jup_contact *contact = NULL;
@@ -268,7 +271,7 @@ static void visit(struct jup_link *puller, const char *address)
 }
 
 /* With the lock. A hint cuts the rest short, and a new address ends it. */
-static void rest(const struct jup_link *puller, const char *tried)
+static void rest(const struct jup_puller *puller, const char *tried)
 {
     int64_t since_ms = jup_clock_steady_ms();
 
@@ -284,7 +287,7 @@ static void rest(const struct jup_link *puller, const char *tried)
 /* Anybody can send hints. So they only take turns with the known address, which comes first. */
 void *jup_puller_run(void *argument)
 {
-    struct jup_link *puller = argument;
+    struct jup_puller *puller = argument;
     struct jup_replicator *replicator = puller->replicator;
     struct jup_peer *peer;
 

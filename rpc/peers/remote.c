@@ -40,7 +40,7 @@ static void choose_peers(struct candidates *candidates, struct jup_remote *remot
 {
     struct jup_replicator *replicator = JUP_CONTAINER(remote, struct jup_replicator, remote);
     int64_t deadline_ms = jup_clock_steady_ms() + JUP_PEER_TIMEOUT_MS;
-    struct jup_link *puller;
+    struct jup_puller *puller;
 
     candidates->replicator = replicator;
     candidates->count = 0;

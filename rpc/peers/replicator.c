@@ -1,8 +1,11 @@
 /* Starting and ending the replicator's threads, and the work that is due from time to time. */
+#include "rpc/peers/replicator.h"
+
 #include <unistd.h>
 
 #include "rpc/peers/state.h"
 #include "store/base/system.h"
+#include "store/local/local.h"
 
 enum {
     LOOK_EVERY_MS = 100,
@@ -19,13 +22,13 @@ bool jup_replicator_wait(struct jup_replicator *replicator, int64_t deadline_ms)
 
 static void start_puller(struct jup_replicator *replicator, struct jup_peer *peer)
 {
-    struct jup_link *puller;
+    struct jup_puller *puller;
 
     LIST_FOREACH (puller, &replicator->pullers, among_all)
         if (jup_score_equal(&puller->id, &peer->id))
             return;
     if ((puller = malloc(sizeof *puller)))
-        *puller = (struct jup_link){.replicator = replicator, .id = peer->id};
+        *puller = (struct jup_puller){.replicator = replicator, .id = peer->id};
     if (puller ? jup_thread_start(&puller->thread, jup_puller_run, puller) : jup_fail_memory()) {
         jup_peer_note_down(replicator, peer);
         free(puller);
@@ -37,7 +40,7 @@ static void start_puller(struct jup_replicator *replicator, struct jup_peer *pee
 /* A link that has ended needs the lock no more. */
 static void join_ended_pullers(struct jup_replicator *replicator)
 {
-    struct jup_link *puller, *next;
+    struct jup_puller *puller, *next;
 
     LIST_FOREACH_SAFE (puller, &replicator->pullers, among_all, next) {
         if (puller->ended) {
@@ -66,7 +69,7 @@ static void supervise(struct jup_replicator *replicator, struct jup_peer *peer)
 static int64_t save(struct jup_replicator *replicator)
 {
     pthread_mutex_unlock(&replicator->members->lock);
-    int rc = jup_local_save_peers(replicator->store);
+    int rc = jup_peers_save(jup_local_peers(replicator->store));
 
     if (rc)
         jup_notify(&replicator->warnings, "cannot save the list of peers: %s", jup_error_message());
@@ -113,7 +116,7 @@ int jup_replicator_open(struct jup_store *store, const struct jup_keypair *key,
         .beacon = -1,
     };
     jup_remote_init(&replicator->remote);
-    return jup_local_join(store, &key->id, &replicator->remote);
+    return jup_peers_join(jup_local_peers(store), &key->id, &replicator->remote);
 }
 
 int jup_replicator_start(struct jup_replicator *replicator, unsigned port)
@@ -151,7 +154,7 @@ int jup_replicator_close(struct jup_replicator *replicator)
         pthread_join(replicator->threads[--replicator->thread_count], NULL);
     if (replicator->beacon >= 0)
         close(replicator->beacon);
-    int rc = jup_local_leave(replicator->store);
+    int rc = jup_peers_leave(jup_local_peers(replicator->store));
 
     free(replicator);
     return rc;

@@ -7,7 +7,7 @@
 #define JUP_RPC_PEERS_REPLICATOR_H
 
 #include "rpc/transport/keypair.h"
-#include "store/local/local.h"
+#include "store/api/backend.h"
 
 struct jup_replicator;
 

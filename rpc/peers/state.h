@@ -4,7 +4,7 @@
 
 #include "rpc/client/client.h"
 #include "rpc/peers/replicator.h"
-#include "store/peers/journal.h"
+#include "store/members/members.h"
 
 /* A peer that is silent for this long is down. */
 #define JUP_PEER_TIMEOUT_MS 5000
@@ -17,13 +17,13 @@ struct jup_contact {
 };
 
 /* A thread that follows one peer. */
-struct jup_link {
+struct jup_puller {
     struct jup_replicator *replicator;
     struct jup_score id;
     struct jup_contact *contact; /* NULL unless the peer is up */
     pthread_t thread;
     bool ended;
-    LIST_ENTRY(jup_link) among_all;
+    LIST_ENTRY(jup_puller) among_all;
 };
 
 struct jup_replicator {
@@ -36,7 +36,7 @@ struct jup_replicator {
 
     atomic_bool stopping;
     pthread_mutex_t merge_lock; /* so that news is fetched once; taken before all others */
-    LIST_HEAD(, jup_link) pullers;
+    LIST_HEAD(, jup_puller) pullers;
     pthread_t threads[3];
     size_t thread_count;
     int beacon; /* the multicast socket, or -1 */

@@ -3,6 +3,8 @@
 #include "rpc/transport/socket.h"
 #include "rpc/transport/tls.h"
 #include "store/base/system.h"
+#include "store/local/local.h"
+#include "store/volume/append.h"
 
 /* Anyone can make a key and knock, so they must not be able to fill the log. */
 enum {
@@ -65,5 +67,5 @@ int jup_connection_take_room_to_forget(const struct jup_connection *connection, 
 {
     return connection->rights & JUP_MAY_ADMINISTER || count == 0
                ? 0
-               : jup_local_take_room_to_forget(connection->server->store, count);
+               : jup_volume_take_room_to_forget(jup_local_volume(connection->server->store), count);
 }

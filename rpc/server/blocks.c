@@ -1,5 +1,7 @@
 /* The requests about blocks, other than READ. */
 #include "rpc/server/handlers.h"
+#include "store/local/holder.h"
+#include "store/members/members.h"
 
 static struct jup_score score_in(const struct jup_frame *request)
 {

@@ -3,6 +3,8 @@
 #include "rpc/transport/socket.h"
 #include "rpc/wire/maintenance.h"
 #include "store/base/system.h"
+#include "store/local/local.h"
+#include "store/peers/fetch.h"
 #include "store/peers/journal.h"
 
 /* A peer with nothing to take is kept waiting this long, so that it hears of news at once. */
@@ -24,31 +26,19 @@ static int finish(struct jup_connection *connection, const struct jup_frame *req
     return 0;
 }
 
-static void note_taken(struct jup_connection *connection, uint64_t serial)
-{
-    struct jup_members *members = jup_local_members(connection->server->store);
-
-    pthread_mutex_lock(&members->lock);
-    struct jup_peer *peer = jup_members_find(members, &connection->id);
-
-    if (peer)
-        peer->taken_serial = serial;
-    jup_members_wake(members);
-    pthread_mutex_unlock(&members->lock);
-}
-
 static int read_journal(struct jup_connection *connection, bool may_wait,
                         struct jup_journal_batch *batch, struct jup_buffer *changes)
 {
     struct jup_store *store = connection->server->store;
-    int rc = jup_journal_read(store, batch, changes);
+    int rc = jup_journal_read(jup_local_peers(store), batch, changes);
 
     if (rc)
         return rc;
-    note_taken(connection, batch->taken_serial);
+    jup_members_note_taken(jup_local_members(store), &connection->id, batch->taken_serial);
     return may_wait && batch->at_end && changes->size == 0 &&
-                   jup_journal_await(store, batch->taken_serial, jup_clock_steady_ms() + POLL_MS)
-               ? jup_journal_read(store, batch, changes)
+                   jup_journal_await(jup_local_peers(store), batch->taken_serial,
+                                     jup_clock_steady_ms() + POLL_MS)
+               ? jup_journal_read(jup_local_peers(store), batch, changes)
                : 0;
 }
 
@@ -80,7 +70,7 @@ int jup_handle_confirm(struct jup_connection *connection, const struct jup_frame
 {
     size_t score_count = requests->size / JUP_SCORE_SIZE, start = jup_reply_begin(connection);
     bool present[JUP_RUN_MAX] = {0};
-    int status = jup_local_confirm(connection->server->store,
+    int status = jup_peers_confirm(jup_local_peers(connection->server->store),
                                    (const struct jup_score *)(requests->payload + 1), score_count,
                                    requests->payload[0], present);
 

@@ -9,7 +9,9 @@
  * 4. Reads that need a bucket or a peer, which may stall, take turns of their own.
  */
 #include "rpc/server/handlers.h"
-#include "store/base/array.h"
+#include "store/blocks/read.h"
+#include "store/local/local.h"
+#include "store/peers/fetch.h"
 
 enum {
     TURNS_MAX = 80,
@@ -32,10 +34,8 @@ static int load(struct delivery *delivery)
 {
     struct jup_store *store = delivery->connection->server->store;
 
-    if (delivery->connection->role == JUP_ROLE_PEER)
-        return jup_local_read_own(store, delivery->reads, delivery->count, delivery->verifies);
-    return (delivery->verifies ? jup_store_read : jup_local_read_unverified)(store, delivery->reads,
-                                                                             delivery->count);
+    return jup_blocks_serve(jup_local_blocks(store), delivery->reads, delivery->count,
+                            delivery->verifies, delivery->connection->role == JUP_ROLE_PEER);
 }
 
 /* Takes as many reads as the connection's budget has room for. */
@@ -62,7 +62,8 @@ static void take_turn(struct delivery *delivery)
 {
     struct jup_server *server = delivery->connection->server;
 
-    delivery->is_remote = jup_local_needs_remote(server->store, delivery->reads, delivery->count);
+    delivery->is_remote =
+        jup_peers_read_is_remote(jup_local_peers(server->store), delivery->reads, delivery->count);
     struct jup_turns *turns = &server->turns[delivery->is_remote];
 
     pthread_mutex_lock(&server->lock);

@@ -1,6 +1,9 @@
 /* The requests about pins, serials, names and statistics, and the listings. */
 #include "rpc/server/handlers.h"
 #include "rpc/wire/maintenance.h"
+#include "store/local/holder.h"
+#include "store/local/local.h"
+#include "store/roots/resolve.h"
 
 enum {
     PART_BYTES = 64 * 1024
@@ -102,9 +105,11 @@ int jup_handle_resolve(struct jup_connection *connection, const struct jup_frame
         else
             infos[i].serial = jup_cursor_int(&cursor, 8);
     }
-    jup_failure_keep(&batch, (connection->role == JUP_ROLE_PEER
-                                  ? jup_local_resolve_own
-                                  : jup_store_resolve)(connection->server->store, infos, *count));
+    struct jup_store *store = connection->server->store;
+
+    jup_failure_keep(&batch, connection->role == JUP_ROLE_PEER
+                                 ? jup_roots_resolve(jup_local_roots(store), infos, *count)
+                                 : jup_store_resolve(store, infos, *count));
     for (size_t i = 0; i < *count; i++) {
         if (infos[i].status) {
             jup_reply_failed_item(connection, &requests[i], infos[i].status, &batch);

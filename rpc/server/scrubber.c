@@ -2,8 +2,9 @@
 
 #include <inttypes.h>
 
+#include "store/base/background.h"
 #include "store/base/system.h"
-#include "store/log/record.h"
+#include "store/local/local.h"
 
 /* The wall clock can jump, and a check by hand moves the schedule, so look again this often. */
 enum {
@@ -16,24 +17,8 @@ struct jup_scrubber {
     struct jup_notifier notifier, alarm;
     atomic_bool running;
     int64_t started_ms; /* of the scrub under way */
-    pthread_t thread;
-
-    pthread_mutex_t lock; /* guards stopping; nothing is taken under it */
-    pthread_cond_t stop;
-    bool stopping;
+    struct jup_background background;
 };
-
-/* False if it is time to stop. */
-static bool rest_until(struct jup_scrubber *scrubber, int64_t deadline_ms)
-{
-    pthread_mutex_lock(&scrubber->lock);
-    while (!scrubber->stopping &&
-           jup_cond_wait_until(&scrubber->stop, &scrubber->lock, deadline_ms))
-        continue;
-    bool stopping = scrubber->stopping;
-    pthread_mutex_unlock(&scrubber->lock);
-    return !stopping;
-}
 
 static int keep_pace(void *context, const struct jup_check_tally *tally)
 {
@@ -41,7 +26,8 @@ static int keep_pace(void *context, const struct jup_check_tally *tally)
     double rate = (double)jup_local_config(scrubber->store)->scrub_bytes_per_second;
     double bytes = (double)(tally->bytes + tally->records * (JUP_HEADER_SIZE + JUP_ROW_SIZE));
 
-    return rest_until(scrubber, scrubber->started_ms + (int64_t)(1000 * bytes / rate))
+    return jup_background_sleep_until(&scrubber->background,
+                                      scrubber->started_ms + (int64_t)(1000 * bytes / rate))
                ? 0
                : jup_fail(JUP_ECANCELED, "stopped");
 }
@@ -63,11 +49,12 @@ static int scrub(struct jup_scrubber *scrubber)
     struct jup_check_tally tally;
 
     jup_notify(&scrubber->notifier, "scrub %s",
-               jup_local_health(scrubber->store).extents_done ? "resumed" : "started");
+               jup_home_health(jup_local_home(scrubber->store)).extents_done ? "resumed"
+                                                                             : "started");
     scrubber->started_ms = jup_clock_steady_ms();
     scrubber->running = true;
-    int rc = jup_local_scrub_on_schedule(scrubber->store, &options, &tally);
-    uint64_t faults = jup_local_health(scrubber->store).faults;
+    int rc = jup_scrub_run_scheduled(jup_local_scrub(scrubber->store), &options, &tally);
+    uint64_t faults = jup_home_health(jup_local_home(scrubber->store)).faults;
 
     scrubber->running = false;
     if (rc && rc != JUP_ECANCELED)
@@ -86,12 +73,13 @@ static void *run(void *argument)
     int64_t wait_ms;
 
     do {
-        wait_ms = (jup_local_scrub_due_ns(scrubber->store) - jup_clock_wall_ns()) / 1000000;
+        wait_ms =
+            (jup_scrub_due_ns(jup_local_scrub(scrubber->store)) - jup_clock_wall_ns()) / 1000000;
         if (wait_ms > 0)
             wait_ms = JUP_MIN(wait_ms, LOOK_EVERY_MS);
         else
             wait_ms = scrub(scrubber) ? RETRY_MS : 0;
-    } while (rest_until(scrubber, jup_clock_steady_ms() + wait_ms));
+    } while (jup_background_sleep_until(&scrubber->background, jup_clock_steady_ms() + wait_ms));
     return NULL;
 }
 
@@ -103,12 +91,8 @@ int jup_scrubber_start(struct jup_store *store, const struct jup_notifier *notif
         return 0;
     if (!(*scrubber = malloc(sizeof **scrubber)))
         return jup_fail_memory();
-    **scrubber = (struct jup_scrubber){.store = store,
-                                       .notifier = *notifier,
-                                       .alarm = *alarm,
-                                       .lock = PTHREAD_MUTEX_INITIALIZER,
-                                       .stop = PTHREAD_COND_INITIALIZER};
-    int rc = jup_thread_start(&(*scrubber)->thread, run, *scrubber);
+    **scrubber = (struct jup_scrubber){.store = store, .notifier = *notifier, .alarm = *alarm};
+    int rc = jup_background_start(&(*scrubber)->background, run, *scrubber);
 
     if (rc) {
         free(*scrubber);
@@ -121,17 +105,14 @@ struct jup_scrub_plan jup_scrubber_plan(struct jup_scrubber *scrubber)
 {
     if (!scrubber)
         return (struct jup_scrub_plan){0};
-    return (struct jup_scrub_plan){scrubber->running, jup_local_scrub_due_ns(scrubber->store)};
+    return (struct jup_scrub_plan){scrubber->running,
+                                   jup_scrub_due_ns(jup_local_scrub(scrubber->store))};
 }
 
 void jup_scrubber_stop(struct jup_scrubber *scrubber)
 {
     if (!scrubber)
         return;
-    pthread_mutex_lock(&scrubber->lock);
-    scrubber->stopping = true;
-    pthread_cond_signal(&scrubber->stop);
-    pthread_mutex_unlock(&scrubber->lock);
-    pthread_join(scrubber->thread, NULL);
+    jup_background_stop(&scrubber->background);
     free(scrubber);
 }

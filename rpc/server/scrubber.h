@@ -2,7 +2,7 @@
 #ifndef JUP_RPC_SERVER_SCRUBBER_H
 #define JUP_RPC_SERVER_SCRUBBER_H
 
-#include "store/local/local.h"
+#include "store/api/backend.h"
 
 struct jup_scrubber;
 

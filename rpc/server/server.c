@@ -1,4 +1,6 @@
 /* Listening, and the lives of connections. */
+#include "rpc/server/server.h"
+
 #include <errno.h>
 #include <poll.h>
 #include <sys/eventfd.h>
@@ -8,9 +10,8 @@
 
 #include "rpc/server/state.h"
 #include "rpc/transport/socket.h"
-#include "store/base/array.h"
 #include "store/base/system.h"
-#include "store/volume/writable.h"
+#include "store/local/local.h"
 
 enum {
     DESCRIPTORS_KEPT = 96, /* besides those of shards and extents */
@@ -64,7 +65,7 @@ static size_t connection_limit(const struct jup_server *server)
 {
     size_t limit = jup_descriptor_limit();
     size_t kept = JUP_MIN(DESCRIPTORS_KEPT + limit / JUP_EXTENT_DESCRIPTOR_SHARE, limit / 2) +
-                  jup_local_descriptors(server->store);
+                  jup_volume_descriptors(jup_local_volume(server->store));
 
     return JUP_MIN(server->config->max_connections, JUP_MAX(limit, kept + CONNECTIONS_MIN) - kept);
 }
@@ -175,7 +176,7 @@ static int listen_all(struct jup_server *server, const struct jup_server_options
      * A read-only store has no one owner to answer for it, and others open it for themselves. A
      * full disk has no room for a socket, and must still be usable.
      */
-    if (!rc && !jup_local_is_read_only(server->store) &&
+    if (!rc && !jup_local_home(server->store)->read_only &&
         jup_socket_listen_unix(server->store->directory, &server->listeners[0])) {
         server->listeners[0] = -1;
         if (options->tenure == JUP_TENURE_RESIDENT)

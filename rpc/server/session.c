@@ -6,6 +6,7 @@
 
 #include "rpc/server/state.h"
 #include "store/base/system.h"
+#include "store/local/holder.h"
 
 enum {
     LINGER_MS = 24 * 60 * 60 * 1000,

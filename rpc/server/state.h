@@ -11,7 +11,7 @@
 
 #include "rpc/server/server.h"
 #include "rpc/transport/channel.h"
-#include "store/local/local.h"
+#include "store/blocks/hold.h"
 
 #define JUP_RUN_MAX 256
 

@@ -15,6 +15,10 @@
 
 #define JUP_KEY_FILE_MAX 4096
 
+/* Shows a tally to the progress callback of any options, if they have one. Gives its result. */
+#define JUP_PROGRESS(options, tally) \
+    ((options)->progress ? (options)->progress((options)->context, (tally)) : 0)
+
 enum jup_trust_flag {
     /* A put is about to start: fail if the store takes no writes, and look for missing files. */
     JUP_TRUST_PREPARE = 1,

@@ -141,3 +141,12 @@ void jup_notify(const struct jup_notifier *notifier, const char *format, ...)
     va_end(arguments);
     notifier->notice(notifier->context, text);
 }
+
+int jup_first_error_keep(struct jup_first_error *first, size_t item, int code)
+{
+    if (code && (!first->failure.code || item < first->item)) {
+        first->failure.code = 0;
+        first->item = item;
+    }
+    return jup_failure_keep(&first->failure, code);
+}

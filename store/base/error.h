@@ -34,6 +34,15 @@ int jup_failure_keep(struct jup_failure *failure, int code);
 /* Makes the kept failure the thread's own, and returns its code: 0 if there is none. */
 int jup_failure_raise(const struct jup_failure *failure);
 
+/* The failure of a batch's earliest item, for a call that passes over the items more than once. */
+struct jup_first_error {
+    struct jup_failure failure;
+    size_t item;
+};
+
+/* As jup_failure_keep(), but an earlier item's failure replaces that of a later item. */
+int jup_first_error_keep(struct jup_first_error *first, size_t item, int code);
+
 struct jup_notifier {
     jup_notice_fn *notice; /* may be NULL */
     void *context;

@@ -1,12 +1,8 @@
-/*
- * What a collection must know of its peers. A node that keeps only a share of a tree may make a new
- * root that rests on it, until it hears that the tree is forgotten. So a tombstone is heeded only
- * once every peer has taken it, and all that the peer did before then has been taken here. Where
- * every node keeps everything, none rests on another, and a peer that is away holds nothing up.
- */
+#include "store/gc/barrier.h"
+
 #include "store/base/system.h"
-#include "store/gc/gc.h"
 #include "store/volume/catalog.h"
+#include "store/volume/sync.h"
 
 enum {
     PATIENCE_MS = 60000,
@@ -35,7 +31,7 @@ static size_t count_unheard(const struct jup_members *members, uint64_t serial, 
 static int await_peers(struct jup_collection *collection, uint64_t serial, int64_t since_ms,
                        size_t *unheard_count)
 {
-    struct jup_members *members = &collection->local->members;
+    struct jup_members *members = collection->gc->members;
     int64_t deadline_ms = jup_clock_steady_ms() + PATIENCE_MS;
 
     for (;;) {
@@ -59,21 +55,22 @@ static int await_peers(struct jup_collection *collection, uint64_t serial, int64
 static int hear_from_peers(struct jup_collection *collection, struct jup_shard *catalog,
                            size_t *unheard)
 {
-    struct jup_local *local = collection->local;
+    struct jup_gc *gc = collection->gc;
 
     for (size_t round = 0; round < ROUNDS_MAX; round++) {
         size_t behind = 0, silent = 0;
-        int rc = jup_local_sync(local);
+        int rc = jup_volume_sync(gc->volume);
         uint64_t serial = jup_log_durable_serial(catalog->log);
 
         if (rc || (rc = await_peers(collection, serial, 0, &behind)) ||
             (rc = await_peers(collection, 0, jup_clock_steady_ms() + 1, &silent)))
             return rc;
-        if (!behind && !silent && local->tombstone_serial > serial)
+        if (!behind && !silent && gc->volume->tombstone_serial > serial)
             continue;
 
         /* A root that came meanwhile is kept by its holds, and so only as far as it has come. */
-        *unheard = JUP_MAX(JUP_MAX(behind, silent), local->incomplete_serial > collection->horizon);
+        *unheard =
+            JUP_MAX(JUP_MAX(behind, silent), gc->members->incomplete_serial > collection->horizon);
         break;
     }
     return 0;
@@ -81,8 +78,8 @@ static int hear_from_peers(struct jup_collection *collection, struct jup_shard *
 
 int jup_gc_barrier(struct jup_collection *collection)
 {
-    struct jup_local *local = collection->local;
-    size_t unheard = local->members.peer_count;
+    struct jup_gc *gc = collection->gc;
+    size_t unheard = gc->members->peer_count;
     struct jup_shard_stats stats;
     struct jup_shard *catalog;
     int rc;
@@ -90,13 +87,14 @@ int jup_gc_barrier(struct jup_collection *collection)
     collection->tombstone_horizon = collection->horizon;
     if (!unheard)
         return 0;
-    if ((rc = jup_local_catalog(local, &catalog)) || (rc = jup_shard_stats(catalog, &stats)) ||
-        (!stats.totals.has_limits && local->config.redundancy.max > unheard) ||
-        (local->remote && (rc = hear_from_peers(collection, catalog, &unheard))))
+    if ((rc = jup_volume_catalog(gc->volume, &catalog)) ||
+        (rc = jup_shard_stats(catalog, &stats)) ||
+        (!stats.totals.has_limits && gc->home->config.redundancy.max > unheard) ||
+        (gc->members->remote && (rc = hear_from_peers(collection, catalog, &unheard))))
         return rc;
     if (unheard)
         collection->tombstone_horizon =
-            JUP_MIN(jup_local_health(&local->store).barrier_serial, collection->horizon);
+            JUP_MIN(jup_home_health(gc->home).barrier_serial, collection->horizon);
     collection->drops_surplus = !unheard;
     collection->tally->unheard_peers = unheard;
     return 0;

@@ -1,15 +1,20 @@
 /*
- * Removing the extents that collections have emptied. Tombstones are kept for good, so an emptied
+ * Tombstones are kept for good, so an emptied
  * extent usually still has a few. They are appended again first.
  *
  * A gap in the extents' numbers means a loss, unless a waiver has exactly its two ends. So each
  * removal is preceded by a durable waiver for the gap that it leaves, and a crash between any two
  * steps finds every gap accounted for. Release 1 reads such a gap as a loss that has been accepted.
  */
-#include "store/gc/gc.h"
-#include "store/roots/names.h"
+#include "store/gc/emptied.h"
+
+#include "store/roots/update.h"
 #include "store/shard/table_scan.h"
+#include "store/shard/update.h"
+#include "store/shard/waiver.h"
+#include "store/volume/append.h"
 #include "store/volume/catalog.h"
+#include "store/volume/sync.h"
 
 enum {
     EMPTIED_MAX = 3 /* so many may stay, so that not every collection moves the same tombstones */
@@ -28,7 +33,7 @@ bool jup_gc_can_move(const struct jup_collection *collection, const struct jup_s
                      const struct jup_record *record)
 {
     if (jup_type_is_tombstone(record->type))
-        return shard == collection->local->map->catalog && record->raw_size <= JUP_WAIVER_SIZE;
+        return shard == collection->gc->volume->map->catalog && record->raw_size <= JUP_WAIVER_SIZE;
     return (record->type == JUP_RECORD_WAIVER || record->type == JUP_RECORD_GROWN) &&
            record->raw_size <= JUP_WAIVER_SIZE;
 }
@@ -53,16 +58,16 @@ static int take_records(void *context, struct jup_extent *extent,
 /* With the store's write lock. A mirror takes a record of its own only once it has caught up. */
 static int append(struct remover *remover, struct jup_record *record, uint8_t *body)
 {
-    struct jup_local *local = remover->collection->local;
+    struct jup_gc *gc = remover->collection->gc;
 
-    if (remover->shard != local->map->mirror)
-        return jup_local_add_note(local, remover->shard, record, body);
-    int rc = jup_local_sync(local);
+    if (remover->shard != gc->volume->map->mirror)
+        return jup_volume_append_meta(gc->volume, remover->shard, record, body);
+    int rc = jup_volume_sync(gc->volume);
 
-    pthread_mutex_lock(&local->mirror_lock);
+    pthread_mutex_lock(&gc->volume->mirror_lock);
     if (!rc)
-        rc = jup_local_add_note(local, remover->shard, record, body);
-    pthread_mutex_unlock(&local->mirror_lock);
+        rc = jup_volume_append_meta(gc->volume, remover->shard, record, body);
+    pthread_mutex_unlock(&gc->volume->mirror_lock);
     return rc ? rc : jup_log_sync(remover->shard->log);
 }
 
@@ -86,7 +91,7 @@ static int move_record(struct remover *remover, struct jup_record record)
 
 static int account_for_gap(struct remover *remover, uint32_t first, uint32_t end)
 {
-    struct jup_local *local = remover->collection->local;
+    struct jup_gc *gc = remover->collection->gc;
     uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_WAIVER_SIZE)];
     struct jup_record waiver = {
         .type = JUP_RECORD_WAIVER,
@@ -96,16 +101,16 @@ static int account_for_gap(struct remover *remover, uint32_t first, uint32_t end
     };
     int rc = 0;
 
-    pthread_mutex_lock(&local->write_lock);
+    pthread_mutex_lock(&gc->volume->write_lock);
     for (size_t i = 0; !rc && i < remover->records.count; i++)
         rc = move_record(remover, remover->records.items[i]);
     if (!rc)
         rc = append(remover, &waiver, body);
 
     /* So that the cloud tier lists no roots without the tombstones that have moved. */
-    local->collected_serial = local->last_serial;
-    pthread_mutex_unlock(&local->write_lock);
-    return rc ? rc : jup_local_sync(local);
+    gc->collected_serial = gc->volume->last_serial;
+    pthread_mutex_unlock(&gc->volume->write_lock);
+    return rc ? rc : jup_volume_sync(gc->volume);
 }
 
 /* One next to a real loss stays, so that the loss keeps the ends that its waiver has. */
@@ -134,11 +139,11 @@ static int remove_extent(struct remover *remover, uint32_t number, bool *is_remo
 
 /* A mirror that is behind for good, or a catalog that is alone, must take no record of this kind.
  */
-static bool takes_waivers(struct jup_local *local, const struct jup_shard *shard)
+static bool takes_waivers(struct jup_gc *gc, const struct jup_shard *shard)
 {
-    const struct jup_shard_map *map = local->map;
+    const struct jup_shard_map *map = gc->volume->map;
 
-    return !jup_role_is_copy(local->tier.role) &&
+    return !jup_volume_is_copy(gc->volume) &&
            (!map->mirror || (shard != map->catalog && shard != map->mirror) ||
             (jup_catalog_is_complete(map->catalog) && jup_catalog_is_complete(map->mirror)));
 }
@@ -155,7 +160,7 @@ int jup_gc_remove_emptied(struct jup_collection *collection, struct jup_shard *s
 
     while (count && numbers->items[count - 1] >= last_sealed)
         count--;
-    if (count <= EMPTIED_MAX || !takes_waivers(collection->local, shard))
+    if (count <= EMPTIED_MAX || !takes_waivers(collection->gc, shard))
         count = 0;
     numbers->count = 0;
     for (size_t i = 0; !rc && i < count; i++) {

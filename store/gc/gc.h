@@ -1,79 +1,51 @@
 /*
- * Garbage collection: mark what the roots and the holds reach, then compact extents. hold.h says
- * how that is safe beside writers.
+ * gc/ frees the space of what no root reaches. A collection marks the live records, and then
+ * compacts the extents that have enough dead ones. blocks/hold.h says how that is safe beside
+ * writers.
+ *
+ * Terms:
+ * - A record is live if it is a root in force, if such a root reaches it, or if it is a tombstone
+ *   that is still needed. It is dead if it is neither live nor held.
+ * - The horizon is the last serial when the collection starts. Every later record is kept.
+ * - A surplus block is live, but not in this store's share.
+ *
+ * Invariants:
+ * 1. Nothing is freed unless every table and every live node has been read. Only a root that was
+ *    never whole may lack a node.
+ * 2. A tombstone is durable before what it frees is dropped.
+ * 3. A surplus block is dropped only once enough peers of higher weight have verified their copies.
  */
 #ifndef JUP_GC_GC_H
 #define JUP_GC_GC_H
 
-#include "store/roots/reach.h"
+#include <jupiter/gc.h>
 
-/* Limits a collection to the blocks with some serials. */
+#include "store/roots/roots.h"
+
+struct jup_gc {
+    struct jup_home *home;
+    struct jup_members *members;
+    struct jup_volume *volume;
+    struct jup_blocks *blocks;
+    struct jup_roots *roots;
+    _Atomic uint64_t collected_serial; /* the horizon of the latest collection */
+};
+
+/* Limits a collection to some blocks. It then frees no other records. */
 struct jup_gc_filter {
     bool (*concerns)(void *context, uint64_t serial);
     void *context;
-    bool skips_small_gains; /* so it copies no extent for a trifle */
+    bool skips_small_gains; /* copy no extent to free only a little of it */
 };
 
-/* With maintenance_lock. cull may be NULL. */
-int jup_local_collect(struct jup_local *local, const struct jup_gc_options *options,
-                      const struct jup_gc_filter *filter, struct jup_gc_tally *tally);
+/* Prepares the collector. It has nothing to free. */
+void jup_gc_init(struct jup_gc *gc, struct jup_roots *roots);
 
-/* A root to mark, with its redundancy as its pin has it. */
-struct jup_gc_root {
-    struct jup_edge edge;
-    struct jup_redundancy redundancy;
-};
+/* Collects as jup_store_gc() describes. It is maintenance. */
+int jup_gc_run(struct jup_gc *gc, const struct jup_gc_options *options, struct jup_gc_tally *tally);
 
-struct jup_collection {
-    struct jup_local *local;
-    const struct jup_gc_filter *filter;
-    const struct jup_gc_options *options;
-    struct jup_gc_tally *tally;
-    uint64_t horizon;              /* later serials are kept */
-    uint64_t tombstone_horizon;    /* later tombstones are not */
-    bool drops_surplus;            /* as all peers have been heard */
-    struct jup_serials live, held; /* reached from roots, and from holds */
-    struct jup_reach reach;
-    struct jup_serials *marks;        /* one of those two, for the walk under way */
-    bool forgiving;                   /* a node that is absent is no failure of it */
-    bool lacks_block;                 /* under a root that should be whole */
-    struct jup_redundancy redundancy; /* resolved, of its root */
-    jup_scores surplus;               /* not this node's share, and not yet confirmed elsewhere */
-    jup_scores unwalked;              /* held nodes */
-    struct jup_failure skipped;       /* why an extent could not be compacted */
-};
-
-/* Takes the collection as its context. */
-int jup_gc_progress(void *context);
-
-/* Sets heeded and drops_surplus, by what the peers are known to have. In cluster/settle.c. */
-int jup_gc_barrier(struct jup_collection *collection);
-
-/* Looks at every shard, and marks. */
-int jup_gc_mark(struct jup_collection *collection);
-
-/*
- * Mark one tree, or the held nodes' trees. A node is walked only once, so mark the roots that must
- * be whole before those that are forgiven an absent node. They are in trace.c.
- */
-int jup_gc_trace(struct jup_collection *collection, struct jup_gc_root root, bool forgiving);
-int jup_gc_walk_held(struct jup_collection *collection);
-
-/* Compacts the extents of a shard that are worth it. */
-int jup_gc_sweep(struct jup_collection *collection, struct jup_shard *shard);
-
-/* An extent counts as emptied if it has no more than so many records, and all can be moved. */
-#define JUP_MOVED_RECORDS_MAX 1024
-
-/* Whether a record can be appended again in its own place: nothing refers to its serial. */
-bool jup_gc_can_move(const struct jup_collection *collection, const struct jup_shard *shard,
-                     const struct jup_record *record);
-
-/*
- * Removes those of these extents that are emptied, if there are more than a few. Leaves in numbers
- * only the ones that it has removed. It is in emptied.c.
- */
-int jup_gc_remove_emptied(struct jup_collection *collection, struct jup_shard *shard,
-                          jup_extent_numbers *numbers);
+/* Collects, for a caller that holds the volume's maintenance_lock. filter may be NULL. */
+int jup_gc_collect(struct jup_gc *gc, const struct jup_gc_options *options,
+                   const struct jup_gc_filter *filter, struct jup_gc_tally *tally);
 
 #endif

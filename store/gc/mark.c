@@ -1,8 +1,11 @@
-/* Marking. The roots are taken from the log's own tables, so no fault of an index can hide one. */
-#include "store/gc/gc.h"
-#include "store/roots/names.h"
+#include "store/gc/mark.h"
+
+#include "store/gc/trace.h"
+#include "store/roots/name.h"
+#include "store/roots/pin.h"
+#include "store/roots/update.h"
+#include "store/shard/reindex.h"
 #include "store/shard/table_scan.h"
-#include "store/volume/catalog.h"
 
 struct marker {
     struct jup_collection *collection;
@@ -26,7 +29,7 @@ static int scan_table(void *context, struct jup_extent *extent,
 
         marker->covered_records += record->address <= marker->covered_address;
         if (jup_record_may_be_node(record) &&
-            jup_holds_keep(&collection->local->holds, record->serial))
+            jup_holds_keep(&collection->gc->blocks->holds, record->serial))
             rc = jup_array_push(&collection->unwalked, record->key);
     }
     return rc ? rc : jup_gc_progress(collection);
@@ -49,8 +52,8 @@ static int scan_shard(struct marker *marker)
     if ((rc = jup_shard_scan_tables(marker->shard, scan_table, marker)) ||
         marker->covered_records == stats.totals.records)
         return rc;
-    return jup_local_reindex_shard(marker->shard, &(struct jup_check_options){0},
-                                   &(struct jup_check_tally){0});
+    return jup_shard_reindex(marker->shard, &(struct jup_check_options){0},
+                             &(struct jup_check_tally){0});
 }
 
 static int mark_root(struct marker *marker, struct jup_gc_root root, bool forgiving)
@@ -105,7 +108,7 @@ static int mark_version(struct marker *marker, const struct jup_record *record, 
 static bool was_never_whole(const struct jup_collection *collection, const struct jup_record *root)
 {
     return root->type == JUP_RECORD_BLOCK
-               ? !jup_trust_knows(&collection->local->trust, JUP_LOSS_EVER)
+               ? !jup_trust_knows(&collection->gc->home->trust, JUP_LOSS_EVER)
                : root->flags & JUP_RECORD_PARTIAL;
 }
 
@@ -150,7 +153,7 @@ static int mark_roots(void *context, struct jup_extent *extent,
 
 int jup_gc_mark(struct jup_collection *collection)
 {
-    const struct jup_shard_map *map = collection->local->map;
+    const struct jup_shard_map *map = collection->gc->volume->map;
     struct marker marker = {.collection = collection};
     int rc = 0;
 

@@ -1,8 +1,11 @@
-/* Choosing the extents of a shard to compact, and dropping their dead records. */
+#include "store/gc/sweep.h"
+
 #include <inttypes.h>
 
-#include "store/gc/gc.h"
+#include "store/gc/emptied.h"
+#include "store/gc/trace.h"
 #include "store/shard/table_scan.h"
+#include "store/volume/sync.h"
 
 /* An extent that is mostly live is left alone once the dead are this small a part of the live. */
 enum {
@@ -44,7 +47,7 @@ static bool is_held(const struct jup_collection *collection, const struct jup_re
                         filter->concerns(filter->context, record->serial))) ||
            (record->type == JUP_RECORD_BLOCK &&
             (jup_serials_has(&collection->held, record->serial) ||
-             jup_holds_keep(&collection->local->holds, record->serial)));
+             jup_holds_keep(&collection->gc->blocks->holds, record->serial)));
 }
 
 static bool is_dead(const struct jup_collection *collection, const struct jup_record *record)
@@ -163,7 +166,8 @@ static int doom(struct sweep *sweep, const jup_records *records)
     int rc = list_dead(sweep, records);
 
     while (!rc &&
-           !(rc = jup_holds_doom(&collection->local->holds, &sweep->dead, &collection->unwalked)) &&
+           !(rc = jup_holds_doom(&collection->gc->blocks->holds, &sweep->dead,
+                                 &collection->unwalked)) &&
            collection->unwalked.count && !(rc = jup_gc_walk_held(collection))) {
         size_t left = 0;
 
@@ -203,7 +207,7 @@ static int compact(void *context, struct jup_extent *extent,
             collection->tally->freed_blocks += sweep->dead.items[i].type == JUP_RECORD_BLOCK;
     }
     sweep->unreadable = order.unreadable;
-    jup_holds_lift_doom(&collection->local->holds);
+    jup_holds_lift_doom(&collection->gc->blocks->holds);
     return rc;
 }
 
@@ -217,7 +221,7 @@ static int sweep_extent(struct sweep *sweep, const struct candidate *candidate)
         collection->tally->freed_blocks += candidate->dead_blocks;
         return 0;
     }
-    int rc = jup_local_seal(collection->local, sweep->shard, candidate->number);
+    int rc = jup_volume_seal(collection->gc->volume, sweep->shard, candidate->number);
 
     sweep->unreadable = false;
     if (!rc)
@@ -237,7 +241,7 @@ int jup_gc_sweep(struct jup_collection *collection, struct jup_shard *shard)
     struct sweep sweep = {.collection = collection, .shard = shard};
     bool is_dry = collection->options->flags & JUP_GC_DRY_RUN;
     int rc = is_dry ? 0
-                    : jup_log_dir_remove_temps(&collection->local->disk, shard->data,
+                    : jup_log_dir_remove_temps(&collection->gc->home->disk, shard->data,
                                                jup_address_extent(jup_log_end(shard->log)));
 
     if (!rc && !(rc = jup_shard_scan_tables(shard, measure_extent, &sweep)))

@@ -1,5 +1,6 @@
-/* Marking the blocks of trees, but for those that enough other nodes are sure to keep. */
-#include "store/gc/gc.h"
+#include "store/gc/trace.h"
+
+#include "store/blocks/lookup.h"
 
 enum {
     BATCH = 64
@@ -28,7 +29,7 @@ static bool is_surplus(struct jup_collection *collection, const struct jup_edge 
     return collection->drops_surplus && collection->marks == &collection->live &&
            !jup_edge_is_for_all_peers(edge) && !jup_record_may_be_node(record) &&
            !jup_serials_has(&collection->live, record->serial) &&
-           !jup_members_want(&collection->local->members, &edge->score, collection->redundancy);
+           !jup_members_want(collection->gc->members, &edge->score, collection->redundancy);
 }
 
 static int visit_block(struct jup_reach *reach, const struct jup_edge *edge,
@@ -49,18 +50,18 @@ static int visit_block(struct jup_reach *reach, const struct jup_edge *edge,
 static int keep(struct jup_collection *collection, const struct jup_score *score)
 {
     struct jup_scratch *scratch;
-    int rc = jup_scratch_borrow(collection->local, &scratch);
+    int rc = jup_scratch_borrow(&collection->gc->blocks->scratch_pool, &scratch);
 
-    if (!rc && !(rc = jup_local_find(collection->local, scratch, score, NULL)))
+    if (!rc && !(rc = jup_blocks_find(collection->gc->blocks, scratch, score, NULL)))
         rc = mark_copies(&collection->live, scratch);
-    jup_scratch_return(collection->local, scratch);
+    jup_scratch_return(&collection->gc->blocks->scratch_pool, scratch);
     return rc;
 }
 
 /* A node relies only on those that outweigh it, so no two can each drop a block for the other. */
 static int confirm_surplus(struct jup_collection *collection)
 {
-    struct jup_remote *remote = collection->local->remote;
+    struct jup_remote *remote = collection->gc->members->remote;
     jup_scores *surplus = &collection->surplus;
     int rc = 0;
 
@@ -101,9 +102,8 @@ static int trace(struct jup_collection *collection, struct jup_edge root)
 
 int jup_gc_trace(struct jup_collection *collection, struct jup_gc_root root, bool forgiving)
 {
-    struct jup_local *local = collection->local;
-    struct jup_redundancy resolved =
-        jup_members_resolve(&local->members, &local->config, root.redundancy);
+    struct jup_gc *gc = collection->gc;
+    struct jup_redundancy resolved = jup_members_resolve(gc->members, root.redundancy);
     int rc = 0;
 
     /* What is surplus to one root may be wanted by another. */

@@ -8,7 +8,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "store/base/array.h"
+#include "store/base/disk.h"
 #include "store/base/error.h"
 #include "store/home/setting.h"
 

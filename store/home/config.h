@@ -4,8 +4,8 @@
 
 #include <jupiter/peer.h>
 
-#include "store/base/array.h"
-#include "store/base/disk.h"
+#include "store/base/io.h"
+#include "store/home/grant.h"
 #include "store/log/codec.h"
 
 #define JUP_CONFIG_NAME "jupiter.conf"
@@ -13,24 +13,6 @@
 #define JUP_LISTEN_MAX 8
 
 #define JUP_ANNOUNCE_ADDRESS "239.255.74.35:17037"
-
-enum jup_role {
-    JUP_ROLE_NONE,
-    JUP_ROLE_READ,
-    JUP_ROLE_APPEND,
-    JUP_ROLE_WRITE,
-    JUP_ROLE_ADMIN,
-    JUP_ROLE_PEER,
-};
-
-const char *jup_role_name(enum jup_role role);
-
-struct jup_grant {
-    struct jup_score id;
-    enum jup_role role;
-};
-
-typedef JUP_ARRAY(struct jup_grant) jup_grants;
 
 struct jup_listeners {
     char *addresses[JUP_LISTEN_MAX];

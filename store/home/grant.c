@@ -1,11 +1,12 @@
-/* Reading the settings that say who may do what, and how many copies there are to be. */
+#include "store/home/grant.h"
+
 #include <ctype.h>
 #include <stdio.h>
 #include <string.h>
 #include <strings.h>
 
 #include "store/base/error.h"
-#include "store/home/setting.h"
+#include "store/home/config.h"
 
 #define BLANKS " \t"
 

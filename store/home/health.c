@@ -1,52 +1,43 @@
 #include "store/home/health.h"
 
-#include "store/base/array.h"
-#include "store/base/crc.h"
+#include "store/home/state_file.h"
 
-#define HEALTH_NAME "health"
+/* The most that a crash takes off the count of duplicates. */
+#define UNSAVED_DUPLICATE_BYTES (4 * JUP_GIB)
 
-enum {
-    FIELDS = 12,
-    FILE_SIZE = JUP_PREAMBLE_SIZE + 8 * FIELDS + JUP_CRC_SIZE,
-    FILE_SIZE_MIN = FILE_SIZE - 8, /* as release 1 writes it */
-    FILE_SIZE_MAX = 4096
-};
+static const struct jup_state_format format = {"health", "JUPITERc", 4096};
 
-static const char magic[] = "JUPITERc";
-
-struct jup_health jup_health_load(const struct jup_home *home)
+void jup_home_load_health(struct jup_home *home)
 {
     struct jup_health health = {0};
-    struct jup_buffer file = {0};
-    char *path = jup_path_join(home->directory.path, HEALTH_NAME);
+    struct jup_state_file file;
+    struct jup_cursor *cursor = &file.fields;
 
-    if (path && !jup_disk_load(home->directory.disk, path, FILE_SIZE_MAX, &file) &&
-        file.size >= FILE_SIZE_MIN && jup_crc_matches(0, file.data, file.size) &&
-        !jup_preamble_check(file.data, magic, path, &home->identity)) {
-        struct jup_cursor cursor =
-            jup_cursor_over(file.data + JUP_PREAMBLE_SIZE, file.size - JUP_PREAMBLE_SIZE);
-
-        health.waiting_since_ns = (int64_t)jup_cursor_int(&cursor, 8);
-        health.scrubbed_ns = (int64_t)jup_cursor_int(&cursor, 8);
-        health.clean_ns = (int64_t)jup_cursor_int(&cursor, 8);
-        health.faults = jup_cursor_int(&cursor, 8);
-        health.extents_done = jup_cursor_int(&cursor, 8);
-        health.faults_so_far = jup_cursor_int(&cursor, 8);
-        health.damage_ns = (int64_t)jup_cursor_int(&cursor, 8);
-        health.duplicate_bytes = jup_cursor_int(&cursor, 8);
-        health.gc_ns = (int64_t)jup_cursor_int(&cursor, 8);
-        health.gc_freed_bytes = jup_cursor_int(&cursor, 8);
-        health.barrier_serial = jup_cursor_int(&cursor, 8);
-        health.cloud_failing = file.size >= FILE_SIZE && jup_cursor_int(&cursor, 8);
+    if (!jup_state_file_load(home, &format, &file)) {
+        health.waiting_since_ns = (int64_t)jup_cursor_int(cursor, 8);
+        health.scrubbed_ns = (int64_t)jup_cursor_int(cursor, 8);
+        health.clean_ns = (int64_t)jup_cursor_int(cursor, 8);
+        health.faults = jup_cursor_int(cursor, 8);
+        health.extents_done = jup_cursor_int(cursor, 8);
+        health.faults_so_far = jup_cursor_int(cursor, 8);
+        health.damage_ns = (int64_t)jup_cursor_int(cursor, 8);
+        health.duplicate_bytes = jup_cursor_int(cursor, 8);
+        health.gc_ns = (int64_t)jup_cursor_int(cursor, 8);
+        health.gc_freed_bytes = jup_cursor_int(cursor, 8);
+        health.barrier_serial = jup_cursor_int(cursor, 8);
+        if (!cursor->failed) {
+            health.cloud_failing = jup_cursor_int(cursor, 8); /* release 1 does not write it */
+            home->health = health;
+        }
     }
-    jup_buffer_free(&file);
-    free(path);
-    return health;
+    home->duplicate_bytes = home->health.duplicate_bytes;
+    jup_state_file_free(&file);
 }
 
-int jup_health_save(const struct jup_home *home, const struct jup_health *health)
+static int save(const struct jup_home *home)
 {
-    const uint64_t fields[FIELDS] = {
+    const struct jup_health *health = &home->health;
+    const uint64_t fields[] = {
         (uint64_t)health->waiting_since_ns,
         (uint64_t)health->scrubbed_ns,
         (uint64_t)health->clean_ns,
@@ -60,15 +51,42 @@ int jup_health_save(const struct jup_home *home, const struct jup_health *health
         health->barrier_serial,
         health->cloud_failing,
     };
-    uint8_t file[FILE_SIZE];
-    char *path = jup_path_join(home->directory.path, HEALTH_NAME);
+    struct jup_buffer file = jup_state_file_begin();
 
-    jup_preamble_pack(file, magic, &home->identity);
-    for (size_t i = 0; i < FIELDS; i++)
-        jup_save(file + JUP_PREAMBLE_SIZE + 8 * i, 8, fields[i]);
-    jup_crc_set(0, file, sizeof file);
-    int rc = path ? jup_disk_replace(home->directory.disk, path, file, sizeof file) : JUP_ENOMEM;
+    for (size_t i = 0; i < JUP_COUNT(fields); i++)
+        jup_buffer_add_int(&file, 8, fields[i]);
+    return jup_state_file_save(home, &format, &file);
+}
 
-    free(path);
-    return rc;
+struct jup_health jup_home_health(struct jup_home *home)
+{
+    pthread_mutex_lock(&home->health_lock);
+    struct jup_health health = home->health;
+    pthread_mutex_unlock(&home->health_lock);
+    return health;
+}
+
+void jup_home_save_health(struct jup_home *home)
+{
+    if (!home->read_only && save(home))
+        jup_notify(&home->notifier, "cannot note the state of the scrub: %s", jup_error_message());
+}
+
+/* A figure is not worth a failure, nor even a notice: the next save makes up for it. */
+void jup_home_save_duplicates(struct jup_home *home)
+{
+    pthread_mutex_lock(&home->health_lock);
+    if (!home->read_only && home->health.duplicate_bytes != home->duplicate_bytes) {
+        home->health.duplicate_bytes = home->duplicate_bytes;
+        (void)save(home);
+    }
+    pthread_mutex_unlock(&home->health_lock);
+}
+
+void jup_home_note_duplicates(struct jup_home *home, size_t bytes)
+{
+    uint64_t before = bytes ? atomic_fetch_add(&home->duplicate_bytes, bytes) : 0;
+
+    if (before / UNSAVED_DUPLICATE_BYTES != (before + bytes) / UNSAVED_DUPLICATE_BYTES)
+        jup_home_save_duplicates(home);
 }

@@ -8,18 +8,20 @@
 
 #include "store/base/lock_file.h"
 #include "store/base/system.h"
-#include "store/volume/shard_map.h"
-#include "store/volume/writable.h"
+#include "store/home/state_file.h"
+#include "store/log/extent_cache.h"
 
 #define IDENTITY_NAME "identity"
 
 static const char magic[] = "JUPITERs";
 
+const struct jup_state_format jup_layout_format = {"layout", "JUPITERl", 64 << 20};
+
 static int read_identity(struct jup_home *home, const char *path, bool *corrected)
 {
     uint8_t preamble[JUP_PREAMBLE_SIZE];
     struct jup_fd fd = {0};
-    int rc = jup_fd_open(&fd, home->directory.disk, path, JUP_IO_READ);
+    int rc = jup_fd_open(&fd, &home->disk, path, JUP_IO_READ);
 
     if (!rc)
         rc = jup_fd_read(&fd, preamble, sizeof preamble, 0);
@@ -32,17 +34,32 @@ static int write_identity(struct jup_home *home, const char *path)
     uint8_t preamble[JUP_PREAMBLE_SIZE];
 
     jup_preamble_pack(preamble, magic, &home->identity);
-    return jup_disk_replace(home->directory.disk, path, preamble, sizeof preamble);
+    return jup_disk_replace(&home->disk, path, preamble, sizeof preamble);
 }
 
 /* A run that died while making the store may have left its first extent's name unsynced. */
 static int restore_identity(struct jup_home *home, const char *data, const char *path)
 {
     char *first = jup_log_dir_path(data, 1);
-    int rc = first ? jup_disk_sync_parent(home->directory.disk, first) : JUP_ENOMEM;
+    int rc = first ? jup_disk_sync_parent(&home->disk, first) : JUP_ENOMEM;
 
     free(first);
     return rc && rc != JUP_EABSENT ? rc : write_identity(home, path);
+}
+
+/* JUP_EABSENT unless the directory has a layout that tells whose it is. */
+static int identify_by_layout(struct jup_home *home)
+{
+    struct jup_state_file file;
+    int rc = jup_state_file_read(home, &jup_layout_format, home->directory.path, &file);
+
+    if (!rc)
+        rc = file.bytes.size < JUP_PREAMBLE_SIZE
+                 ? JUP_ECORRUPT
+                 : jup_preamble_unpack(file.bytes.data, jup_layout_format.magic, file.path,
+                                       &home->identity, &(bool){false});
+    jup_state_file_free(&file);
+    return rc == JUP_ECORRUPT || rc == JUP_ETOOBIG ? JUP_EABSENT : rc;
 }
 
 /* JUP_EABSENT if there is no extent or layout. strangers counts whatever else is in the data
@@ -52,14 +69,14 @@ static int identify_by_log(struct jup_home *home, const char *data, size_t *stra
     jup_extent_numbers numbers = {0};
     struct jup_log_id id = {0};
 
-    int rc = jup_log_dir_list(home->directory.disk, data, &numbers, strangers);
+    int rc = jup_log_dir_list(&home->disk, data, &numbers, strangers);
 
     if (!rc)
         rc = numbers.count ? JUP_ECORRUPT : JUP_EABSENT;
     for (size_t i = 0; rc == JUP_ECORRUPT && i < numbers.count; i++) {
         char *path = jup_log_dir_path(data, numbers.items[i]);
 
-        rc = path ? jup_extent_identify(home->directory.disk, path, &id) : JUP_ENOMEM;
+        rc = path ? jup_extent_identify(&home->disk, path, &id) : JUP_ENOMEM;
         free(path);
     }
     home->identity = id.store;
@@ -68,9 +85,7 @@ static int identify_by_log(struct jup_home *home, const char *data, size_t *stra
         return jup_fail(JUP_EINVAL,
                         "%s: this is one shard of a store, not the store's own directory",
                         home->directory.path);
-    return rc == JUP_EABSENT
-               ? jup_layout_identify(home->directory.disk, home->directory.path, &home->identity)
-               : rc;
+    return rc == JUP_EABSENT ? identify_by_layout(home) : rc;
 }
 
 struct occupancy {
@@ -120,16 +135,16 @@ static int check_vacant(struct jup_disk *disk, const struct jup_config *config,
     return rc;
 }
 
-static int create_log(struct jup_home *home, const struct jup_config *config)
+static int create_log(struct jup_home *home)
 {
-    struct jup_disk *disk = home->directory.disk;
-    char *path = jup_log_dir_path(config->data, 1);
+    struct jup_disk *disk = &home->disk;
+    char *path = jup_log_dir_path(home->config.data, 1);
     int rc = path ? jup_random_fill(&home->identity, sizeof home->identity) : JUP_ENOMEM;
 
     if (!rc)
-        rc = jup_disk_make_directory(disk, config->directory);
+        rc = jup_disk_make_directory(disk, home->config.directory);
     if (!rc)
-        rc = jup_disk_make_directory(disk, config->data);
+        rc = jup_disk_make_directory(disk, home->config.data);
     if (!rc)
         rc = jup_extent_create(disk, path, &(struct jup_log_id){.store = home->identity}, 1, 1);
     home->created = rc == 0;
@@ -145,11 +160,10 @@ enum need {
 };
 
 /* For a directory whose identity file is damaged, or missing. */
-static int examine_contents(struct jup_home *home, const struct jup_config *config, bool damaged,
-                            bool create, enum need *need)
+static int examine_contents(struct jup_home *home, bool damaged, bool create, enum need *need)
 {
     size_t strangers = 0;
-    int rc = identify_by_log(home, config->data, &strangers);
+    int rc = identify_by_log(home, home->config.data, &strangers);
 
     if (rc != JUP_EABSENT)
         return rc;
@@ -157,21 +171,20 @@ static int examine_contents(struct jup_home *home, const struct jup_config *conf
         return jup_fail(
             JUP_EINVAL,
             "%s: not a Jupiter store, or one that has lost both its identity and its log",
-            config->directory);
-    rc = check_vacant(home->directory.disk, config, strangers);
+            home->config.directory);
+    rc = check_vacant(&home->disk, &home->config, strangers);
     if (!rc && !create)
         return jup_fail(JUP_EABSENT, "%s: there is no store here yet; 'jupiter put' creates one",
-                        config->directory);
+                        home->config.directory);
     if (!rc && home->read_only)
         return jup_fail(JUP_EDENIED, "%s: cannot create a store there, as it is read-only",
-                        config->directory);
+                        home->config.directory);
     *need = NEED_CREATION;
     return rc;
 }
 
 /* Finds the identity, if there is one, and changes nothing. */
-static int examine(struct jup_home *home, const struct jup_config *config, const char *path,
-                   bool create, enum need *need)
+static int examine(struct jup_home *home, const char *path, bool create, enum need *need)
 {
     bool corrected = false;
     int rc = read_identity(home, path, &corrected);
@@ -180,32 +193,31 @@ static int examine(struct jup_home *home, const struct jup_config *config, const
 
     /* For a file that the disk cannot read, only the log's word will do. */
     if (rc == JUP_EIO)
-        return identify_by_log(home, config->data, NULL) ? JUP_EIO : 0;
+        return identify_by_log(home, home->config.data, NULL) ? JUP_EIO : 0;
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT
-               ? examine_contents(home, config, rc == JUP_ECORRUPT, create, need)
+               ? examine_contents(home, rc == JUP_ECORRUPT, create, need)
                : rc;
 }
 
-static int identify(struct jup_home *home, const struct jup_config *config, const char *path,
-                    bool create, const struct jup_notifier *notifier)
+static int identify(struct jup_home *home, const char *path, bool create)
 {
     enum need need;
-    int rc = examine(home, config, path, create, &need);
+    int rc = examine(home, path, create, &need);
 
     if (rc || home->read_only)
         return rc;
 
     /* Only a store gets a lock file. Until it is taken, another machine may have been at work. */
-    if (!home->lock.path &&
-        ((rc = jup_lock_file_make_and_take(&home->lock, &home->directory, notifier)) ||
-         (rc = examine(home, config, path, create, &need))))
+    if (!home->lock_file.path &&
+        ((rc = jup_lock_file_make_and_take(&home->lock_file, &home->directory, &home->notifier)) ||
+         (rc = examine(home, path, create, &need))))
         return rc;
     if (need == NEED_CREATION)
-        return (rc = create_log(home, config)) ? rc : write_identity(home, path);
+        return (rc = create_log(home)) ? rc : write_identity(home, path);
     if (need == NEED_IDENTITY_FILE) {
-        jup_notify(notifier, "%s: missing or damaged; writing it again", path);
-        if (restore_identity(home, config->data, path))
-            jup_notify(notifier, "%s", jup_error_message());
+        jup_notify(&home->notifier, "%s: missing or damaged; writing it again", path);
+        if (restore_identity(home, home->config.data, path))
+            jup_notify(&home->notifier, "%s", jup_error_message());
     }
     return 0;
 }
@@ -216,10 +228,9 @@ static int identify(struct jup_home *home, const struct jup_config *config, cons
  * It starts with the shared lock, so that a store that has an owner is not even looked at. If the
  * identity file can be written, the user may well expect the store to be, and is told why not.
  */
-static int take_lock(struct jup_home *home, const struct jup_config *config, const char *path,
-                     const struct jup_notifier *notifier)
+static int take_lock(struct jup_home *home, const char *path, jup_home_probe_fn *probe)
 {
-    struct jup_disk *disk = home->directory.disk;
+    struct jup_disk *disk = &home->disk;
     int rc = jup_fd_lock(&home->directory, JUP_IO_SHARED);
 
     if (rc)
@@ -228,40 +239,65 @@ static int take_lock(struct jup_home *home, const struct jup_config *config, con
 
     if (writable != JUP_EDENIED) {
         (void)read_identity(home, path, &(bool){false}); /* identify() deals with a failure */
-        if ((rc = jup_home_probe(home, config)) != JUP_EDENIED)
+        if ((rc = probe(home)) != JUP_EDENIED)
             return rc ? rc : jup_fd_lock(&home->directory, JUP_IO_EXCLUSIVE);
     }
     if (writable == 0)
-        jup_notify(notifier, "%s; the store is read-only until that is put right",
+        jup_notify(&home->notifier, "%s; the store is read-only until that is put right",
                    jup_error_message());
     home->read_only = disk->read_only = true;
     return 0;
 }
 
-int jup_home_open(struct jup_home *home, struct jup_disk *disk, const struct jup_config *config,
-                  bool create, const struct jup_notifier *notifier)
+static int open_directory(struct jup_home *home, bool create, jup_home_probe_fn *probe)
 {
-    *home = (struct jup_home){0};
-    int rc = jup_fd_open(&home->directory, disk, config->directory, JUP_IO_DIRECTORY);
+    struct jup_disk *disk = &home->disk;
+    int rc = jup_fd_open(&home->directory, disk, home->config.directory, JUP_IO_DIRECTORY);
 
     if (rc == JUP_EABSENT && !create)
         return jup_fail(rc, "%s: there is no such store; 'jupiter put' creates one",
-                        config->directory);
-    if (rc == JUP_EABSENT && !(rc = jup_disk_make_directory(disk, config->directory)))
-        rc = jup_fd_open(&home->directory, disk, config->directory, JUP_IO_DIRECTORY);
+                        home->config.directory);
+    if (rc == JUP_EABSENT && !(rc = jup_disk_make_directory(disk, home->config.directory)))
+        rc = jup_fd_open(&home->directory, disk, home->config.directory, JUP_IO_DIRECTORY);
     if (rc)
         return rc;
-    char *path = jup_path_join(config->directory, IDENTITY_NAME);
+    char *path = jup_path_join(home->config.directory, IDENTITY_NAME);
 
-    rc = path ? take_lock(home, config, path, notifier) : JUP_ENOMEM;
-    if (!rc && !(rc = jup_lock_file_take(&home->lock, &home->directory, notifier)))
-        rc = identify(home, config, path, create, notifier);
+    rc = path ? take_lock(home, path, probe) : JUP_ENOMEM;
+    if (!rc && !(rc = jup_lock_file_take(&home->lock_file, &home->directory, &home->notifier)))
+        rc = identify(home, path, create);
     free(path);
     return rc;
 }
 
+void jup_home_init(struct jup_home *home, const struct jup_io *io, struct jup_notifier notifier)
+{
+    *home = (struct jup_home){
+        .disk.io = io, .notifier = notifier, .health_lock = PTHREAD_MUTEX_INITIALIZER};
+}
+
+int jup_home_open(struct jup_home *home, const char *directory, const char *config_path,
+                  bool create, jup_home_probe_fn *probe)
+{
+    int rc = jup_config_load(&home->config, home->disk.io, directory, config_path);
+
+    if (rc || (rc = open_directory(home, create, probe)))
+        return rc;
+    jup_home_load_health(home);
+    return jup_trust_load(&home->trust, home);
+}
+
 void jup_home_close(struct jup_home *home)
 {
-    jup_fd_drop(&home->lock);
+    jup_trust_free(&home->trust);
+    jup_fd_drop(&home->lock_file);
     jup_fd_drop(&home->directory);
+    jup_config_free(&home->config);
+}
+
+int jup_home_check_writable(const struct jup_home *home)
+{
+    return home->read_only
+               ? jup_fail(JUP_EDENIED, "%s: the store is read-only", home->config.directory)
+               : 0;
 }

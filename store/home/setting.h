@@ -8,9 +8,6 @@
 int jup_setting_apply(struct jup_config *config, uint64_t *seen, const char *base, const char *key,
                       const char *value);
 
-/* Adds "ID ROLE". It is in cluster/grant.c. */
-int jup_grant_parse(jup_grants *grants, const char *text);
-
 /* Checks what no single setting can show. */
 int jup_settings_check(const struct jup_config *config);
 

@@ -1,21 +1,16 @@
 #include "store/home/trust.h"
 
-#include "store/base/crc.h"
 #include "store/base/system.h"
-
-#define TRUST_NAME "trust"
+#include "store/home/state_file.h"
 
 enum {
-    MARK_SIZE = 16,
-    FILE_SIZE_MAX = 16 << 20
+    MARK_SIZE = 16
 };
 
-static const char magic[] = "JUPITERu";
+static const struct jup_state_format format = {"trust", "JUPITERu", 16 << 20};
 
-static int pack(const struct jup_trust *trust, struct jup_buffer *file)
+static void pack(const struct jup_trust *trust, struct jup_buffer *file)
 {
-    if (jup_buffer_extend(file, JUP_PREAMBLE_SIZE))
-        jup_preamble_pack(file->data, magic, &trust->home->identity);
     jup_buffer_add_int(file, 8, trust->id);
     jup_buffer_add_int(file, 8, trust->doubted_serial);
     jup_buffer_add_int(file, 8, (uint64_t)trust->damage_ns);
@@ -26,28 +21,17 @@ static int pack(const struct jup_trust *trust, struct jup_buffer *file)
         jup_buffer_add_int(file, 4, trust->marks.items[i].missing_extents);
         jup_buffer_add_int(file, 8, trust->marks.items[i].serial);
     }
-    if (jup_buffer_extend(file, JUP_CRC_SIZE))
-        jup_crc_set(0, file->data, file->size);
-    return jup_buffer_status(file);
 }
 
-static int unpack(struct jup_trust *trust, const struct jup_buffer *file, const char *path)
+static int unpack(struct jup_trust *trust, struct jup_cursor cursor)
 {
-    if (file->size < JUP_PREAMBLE_SIZE + JUP_CRC_SIZE ||
-        !jup_crc_matches(0, file->data, file->size))
-        return JUP_ECORRUPT;
-    int rc = jup_preamble_check(file->data, magic, path, &trust->home->identity);
-    struct jup_cursor cursor = jup_cursor_over(file->data + JUP_PREAMBLE_SIZE,
-                                               file->size - JUP_PREAMBLE_SIZE - JUP_CRC_SIZE);
-
     trust->id = jup_cursor_int(&cursor, 8);
     trust->doubted_serial = jup_cursor_int(&cursor, 8);
     trust->damage_ns = (int64_t)jup_cursor_int(&cursor, 8);
     trust->losses = (unsigned)jup_cursor_int(&cursor, 1);
     uint64_t count = jup_cursor_int(&cursor, 4);
+    int rc = cursor.failed || count > cursor.left / MARK_SIZE ? JUP_ECORRUPT : 0;
 
-    if (!rc && (cursor.failed || count > cursor.left / MARK_SIZE))
-        rc = JUP_ECORRUPT;
     while (!rc && trust->marks.count < count) {
         struct jup_log_mark mark = {.shard_id = (uint32_t)jup_cursor_int(&cursor, 4)};
 
@@ -58,16 +42,19 @@ static int unpack(struct jup_trust *trust, const struct jup_buffer *file, const 
     return rc;
 }
 
-/* Emptying the file takes no space, and the next open takes that for damage. */
-static int spoil(const struct jup_io *io, const char *path)
+/* Emptying the file takes no space, and the next open takes an empty file for damage. */
+static int empty_file(const struct jup_home *home)
 {
-    struct jup_disk disk = {.io = io}; /* the store's own refuses all changes after a failed sync */
+    /* The store's own jup_disk refuses all changes after a failed sync. */
+    struct jup_disk disk = {.io = home->disk.io};
     struct jup_fd fd = {0};
-    int rc = jup_fd_open(&fd, &disk, path, JUP_IO_UPDATE);
+    char *path = jup_path_join(home->directory.path, format.name);
+    int rc = path ? jup_fd_open(&fd, &disk, path, JUP_IO_UPDATE) : JUP_ENOMEM;
 
     if (!rc && !(rc = jup_fd_truncate(&fd, 0)) && !(rc = jup_fd_sync(&fd)))
         rc = jup_disk_sync_parent(&disk, path); /* the file may have just been renamed */
     jup_fd_drop(&fd);
+    free(path);
     return rc == JUP_EABSENT ? 0 : rc;
 }
 
@@ -77,23 +64,18 @@ static int spoil(const struct jup_io *io, const char *path)
  */
 static void save(struct jup_trust *trust, bool has_loss)
 {
-    struct jup_disk *disk = trust->home->directory.disk;
     struct jup_failure earlier = {0};
-    struct jup_buffer file = {0};
 
     if (trust->home->read_only)
         return;
     jup_failure_keep(&earlier, JUP_EIO);
-    char *path = jup_path_join(trust->home->directory.path, TRUST_NAME);
+    struct jup_buffer file = jup_state_file_begin();
 
-    bool failed = !path || pack(trust, &file) || jup_disk_replace(disk, path, file.data, file.size);
-
-    if (failed && has_loss && (!path || spoil(disk->io, path)))
-        jup_notify(&trust->notifier,
+    pack(trust, &file);
+    if (jup_state_file_save(trust->home, &format, &file) && has_loss && empty_file(trust->home))
+        jup_notify(&trust->home->notifier,
                    "cannot note that data may be missing: %s; give the next put --reread",
                    jup_error_message());
-    jup_buffer_free(&file);
-    free(path);
     (void)jup_failure_raise(&earlier);
 }
 
@@ -106,20 +88,17 @@ static void doubt_all(struct jup_trust *trust, unsigned losses)
     trust->losses |= losses ? losses | JUP_LOSS_EVER : 0;
 }
 
-int jup_trust_load(struct jup_trust *trust, const struct jup_home *home,
-                   const struct jup_health *health, struct jup_notifier notifier)
+int jup_trust_load(struct jup_trust *trust, const struct jup_home *home)
 {
-    struct jup_buffer file = {0};
+    const struct jup_health *health = &home->health;
+    struct jup_state_file file;
 
-    *trust =
-        (struct jup_trust){.home = home, .notifier = notifier, .lock = PTHREAD_MUTEX_INITIALIZER};
-    char *path = jup_path_join(home->directory.path, TRUST_NAME);
-    int rc = path ? jup_disk_load(home->directory.disk, path, FILE_SIZE_MAX, &file) : JUP_ENOMEM;
+    *trust = (struct jup_trust){.home = home, .lock = PTHREAD_MUTEX_INITIALIZER};
+    int rc = jup_state_file_load(home, &format, &file);
 
     if (!rc)
-        rc = unpack(trust, &file, path);
-    jup_buffer_free(&file);
-    free(path);
+        rc = unpack(trust, file.fields);
+    jup_state_file_free(&file);
     if (rc == JUP_ENOMEM || rc == JUP_EVERSION)
         return rc;
     trust->is_relied_on = true;

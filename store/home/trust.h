@@ -16,18 +16,23 @@
 #define JUP_HOME_TRUST_H
 
 #include <pthread.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdint.h>
 
-#include "store/home/health.h"
+#include "store/base/array.h"
 
-/* Each draws a new ID. All but the first also set a state, as bits that can be combined. */
+struct jup_home;
+
+/* Each kind of loss draws a new ID. Those that are not 0 also set a state, one bit each. */
 enum jup_loss {
     JUP_LOSS_POSSIBLE = 0, /* records may have gone unnoticed, as when an index is rebuilt */
     JUP_LOSS_DAMAGE = 1,   /* a record is damaged or gone. It lasts until a clean full scrub */
     JUP_LOSS_HURT = 2,     /* a root lacks a block. It lasts until a check finds all roots whole */
-    JUP_LOSS_EVER = 4,     /* comes with either of those two, and is never cleared */
+    JUP_LOSS_EVER = 4,     /* is set with DAMAGE or HURT, and is never cleared */
 };
 
-/* What a shard's log was last seen to hold. A later sight of less shows a loss. */
+/* What a shard's log was last seen to hold. If it later holds less, that is a loss. */
 struct jup_log_mark {
     uint32_t shard_id;
     uint32_t missing_extents; /* UINT32_MAX if the shard was unavailable */
@@ -39,7 +44,6 @@ typedef JUP_ARRAY(struct jup_log_mark) jup_log_marks;
 struct jup_trust {
     const struct jup_home *home;
     const _Atomic uint64_t *last_serial; /* the store's; NULL until its shards are open */
-    struct jup_notifier notifier;
 
     /* These change only with the lock, and can be read without it. */
     _Atomic uint64_t doubted_serial;
@@ -52,12 +56,14 @@ struct jup_trust {
     jup_log_marks marks;
 };
 
-/* Call it before the shards are opened. Free the trust even on failure. */
-int jup_trust_load(struct jup_trust *trust, const struct jup_home *home,
-                   const struct jup_health *health, struct jup_notifier notifier);
+/* Reads the file, after `health` and before the shards are opened. Free the trust even on failure.
+ */
+int jup_trust_load(struct jup_trust *trust, const struct jup_home *home);
 
 /* Call it once the shards are open, with the store's count of serials. */
 void jup_trust_start(struct jup_trust *trust, const _Atomic uint64_t *last_serial);
+
+/* Frees the marks. Harmless for a trust that is all zeros. */
 void jup_trust_free(struct jup_trust *trust);
 
 /*
@@ -72,6 +78,7 @@ void jup_trust_clear(struct jup_trust *trust, enum jup_loss loss);
 /* Gives the ID, for work that is about to rely on the store. It is never 0. */
 int jup_trust_id(struct jup_trust *trust, uint64_t *id);
 
+/* Whether any of these states is set. It takes no lock. */
 static inline bool jup_trust_knows(const struct jup_trust *trust, enum jup_loss loss)
 {
     return trust->losses & loss;

@@ -8,6 +8,26 @@ enum {
     USUAL_MIN = 2
 };
 
+static void note_loss(struct jup_loss_observer *observer)
+{
+    jup_members_request_repair(JUP_CONTAINER(observer, struct jup_members, loss_observer), false);
+}
+
+void jup_members_init(struct jup_members *members, struct jup_home *home)
+{
+    *members = (struct jup_members){.home = home,
+                                    .loss_observer.lost = note_loss,
+                                    .incarnations[0].last_serial = UINT64_MAX,
+                                    .lock = PTHREAD_MUTEX_INITIALIZER,
+                                    .changed = PTHREAD_COND_INITIALIZER};
+}
+
+void jup_members_free(struct jup_members *members)
+{
+    free(members->grants.items);
+    free(members->peers);
+}
+
 void jup_position_pack(const struct jup_position *position, struct jup_buffer *out)
 {
     jup_buffer_add_int(out, 8, position->serial);
@@ -40,6 +60,27 @@ void jup_members_wait(struct jup_members *members, int64_t deadline_ms)
 void jup_members_wake(struct jup_members *members)
 {
     pthread_cond_broadcast(&members->changed);
+}
+
+void jup_members_note_sync(struct jup_members *members)
+{
+    if (!members->peer_count)
+        return;
+    pthread_mutex_lock(&members->lock);
+    jup_members_wake(members);
+    pthread_mutex_unlock(&members->lock);
+}
+
+void jup_members_note_taken(struct jup_members *members, const struct jup_score *id,
+                            uint64_t serial)
+{
+    pthread_mutex_lock(&members->lock);
+    struct jup_peer *peer = jup_members_find(members, id);
+
+    if (peer)
+        peer->taken_serial = serial;
+    jup_members_wake(members);
+    pthread_mutex_unlock(&members->lock);
 }
 
 enum jup_role jup_members_role(struct jup_members *members, const struct jup_score *id)
@@ -93,9 +134,9 @@ uint64_t jup_weight(const struct jup_score *node, const struct jup_score *block)
 }
 
 struct jup_redundancy jup_members_resolve(const struct jup_members *members,
-                                          const struct jup_config *config,
                                           struct jup_redundancy redundancy)
 {
+    const struct jup_config *config = &members->home->config;
     uint8_t max = redundancy.max ? redundancy.max : config->redundancy.max;
     uint8_t min = config->redundancy.min ? config->redundancy.min
                                          : (uint8_t)JUP_MIN(USUAL_MIN, members->peer_count + 1);
@@ -125,8 +166,9 @@ bool jup_members_want(struct jup_members *members, const struct jup_score *block
 }
 
 /*
- * No peer spares a block for a node that is to keep them all, so none must be missing here. They do
- * for one that keeps a share, but not if it has lost its tombstones by being restored.
+ * A store that keeps every block must be complete by itself, because no peer keeps a block for its
+ * sake. A store that keeps a share can rely on its peers, but only once it has caught up with one:
+ * if it was restored from a backup, it may lack tombstones that the peers have acted on.
  */
 bool jup_members_roots_are_complete(struct jup_members *members, struct jup_redundancy resolved)
 {

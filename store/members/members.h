@@ -1,6 +1,18 @@
 /*
- * Who may use a store, and what it knows of its peers. The server notes here what peers ask of it,
- * the replicator what they answer, and the store decides by it which blocks are its share.
+ * members/ knows who may use the store, who its peers are, and which of them keep a block. It does
+ * no I/O. With remote.h, it is all that blocks/ and roots/ know of replication.
+ *
+ * Terms:
+ * - A peer is another store that this one replicates with.
+ * - A store's journal is its pins, names and tombstones, in order of serial. Peers pull it.
+ * - A redundancy is the least and the most number of stores that are to keep a block.
+ * - A store's share is the blocks that it is to keep. jup_weight() decides that for each block.
+ * - An incarnation is the time from joining the peers to leaving them: one run of the daemon.
+ *
+ * Invariants:
+ * 1. Every store works out the same weights, so all agree on the shares without talking.
+ * 2. A position is accepted only from the incarnation that gave it out.
+ * 3. A store is never its own peer.
  */
 #ifndef JUP_MEMBERS_MEMBERS_H
 #define JUP_MEMBERS_MEMBERS_H
@@ -9,83 +21,114 @@
 
 #include "store/base/net_address.h"
 #include "store/home/home.h"
+#include "store/members/remote.h"
 
 /*
- * A place in a journal: a record's serial, and enough of the record to know it again. In a store
- * that was restored from a backup or made anew, a peer's update may come back to the same serial
- * after other records than before. So a position also names the incarnation that gave it out.
+ * A place in a journal: a record's serial, and enough of the record to know it again. A store that
+ * was restored from a backup, or made anew, can have the same update at the same serial but other
+ * records before it. So a position also depends on the incarnation that gave it out.
  */
 struct jup_position {
     uint64_t serial;
     int64_t time_ns;
-    uint64_t witness; /* the start of its key, XOR the incarnation's ID */
+    uint64_t witness; /* the start of the record's key, XOR the incarnation's ID */
 };
 
 #define JUP_INCARNATIONS_MAX 16
 
-/* The time from joining the peers to leaving them. */
 struct jup_incarnation {
-    uint64_t id;          /* at random; 0 for none */
+    uint64_t id;          /* random; 0 for none */
     uint64_t last_serial; /* that it can have given out; UINT64_MAX until the next one starts */
 };
 
-void jup_position_pack(const struct jup_position *position, struct jup_buffer *out);
-struct jup_position jup_position_unpack(struct jup_cursor *cursor);
-
 struct jup_peer {
-    /* On the disk: */
+    /* These are saved in the file `peers`. */
     struct jup_score id;
-    bool added;                         /* or else it is the configuration that lists it */
+    bool added;                         /* by a command, and not by the configuration */
     char address[JUP_NET_ADDRESS_SIZE]; /* empty if unknown */
     int64_t seen_ns;
-    struct jup_position position; /* in its journal */
-    uint64_t latest_serial;
+    struct jup_position position; /* how far this store has taken the peer's journal */
+    uint64_t latest_serial;       /* the end of that journal, when last asked */
 
-    /* In memory alone. Times are on the steady clock. */
-    char hint[JUP_NET_ADDRESS_SIZE]; /* where it is said to be */
+    /* These are in memory alone. Times are on the steady clock. */
+    char hint[JUP_NET_ADDRESS_SIZE]; /* an address that is not confirmed yet */
     char trouble[256];
     enum jup_peer_state state;
-    int64_t up_ms;         /* when it last was, or was listed */
-    int64_t caught_up_ms;  /* all that it had made durable by then has been taken */
-    uint64_t taken_serial; /* how far it has taken our journal */
+    int64_t up_ms;         /* when the peer was last up, or was listed */
+    int64_t caught_up_ms;  /* this store has all that the peer had made durable by then */
+    uint64_t taken_serial; /* how far the peer has taken this store's journal */
 };
 
 struct jup_members {
-    _Atomic uint64_t generation; /* counts changes to who has which role */
+    struct jup_home *home;
+    struct jup_loss_observer loss_observer; /* requests a repair */
+    struct jup_remote *_Atomic remote;      /* NULL unless a daemon has joined the peers */
+    _Atomic uint64_t origin;                /* the start of this store's ID, for its updates */
+    _Atomic uint64_t incomplete_serial; /* the last serial after a merge that left blocks missing */
+    _Atomic uint64_t generation;        /* counts the changes to who has which role */
     atomic_size_t peer_count;
-    _Atomic uint64_t repaired_blocks, pulled_bytes, missing_blocks, underreplicated_blocks;
-    pthread_mutex_t file_lock; /* held to save; taken before any other */
-    struct jup_incarnation
-        incarnations[JUP_INCARNATIONS_MAX]; /* the latest first; they change only on joining */
+    _Atomic uint64_t pulled_bytes, missing_blocks, underreplicated_blocks;
 
-    pthread_mutex_t lock;   /* guards what follows; nothing is taken under it */
-    pthread_cond_t changed; /* any of it, or the journal */
-    struct jup_score self;  /* zeros until it is introduced */
+    /* The latest first. They change only on joining. */
+    struct jup_incarnation incarnations[JUP_INCARNATIONS_MAX];
+
+    /*
+     * Guards what follows. The threads of rpc/peers/ wait for these fields and for their own state
+     * together, so they use this lock and this condition for both.
+     */
+    pthread_mutex_t lock;
+    pthread_cond_t changed; /* signals a change to the fields below, or to the journal */
+    struct jup_score self;  /* this store's ID; zeros until it is introduced */
     jup_grants grants;
-    struct jup_peer *peers;   /* room for JUP_PEERS_MAX */
-    uint64_t repair_requests; /* counts the reasons to look for missing blocks */
-    uint64_t resets;          /* and the times that all positions were put back to the start */
-    uint64_t balanced; /* a digest of the conditions under which nothing was last found amiss */
-    bool unsaved;
+    struct jup_peer *peers;   /* has room for JUP_PEERS_MAX */
+    uint64_t repair_requests; /* counts the calls of jup_members_request_repair() */
+    uint64_t resets;          /* counts the times that all positions went back to the start */
+    uint64_t balanced; /* a digest of the peers' states when nothing was last missing; or 0 */
+    bool unsaved;      /* the file `peers` is out of date */
 };
 
-/* These three are called with the lock. */
+/* Starts with no grants and no peers. */
+void jup_members_init(struct jup_members *members, struct jup_home *home);
+
+/* Frees the grants and the list of peers. */
+void jup_members_free(struct jup_members *members);
+
+/* A position as the protocol and the file `peers` have it. Unpacking may fail the cursor. */
+void jup_position_pack(const struct jup_position *position, struct jup_buffer *out);
+struct jup_position jup_position_unpack(struct jup_cursor *cursor);
+
+/* With the lock: the peer with this ID, or NULL. It is valid until the lock is let go. */
 struct jup_peer *jup_members_find(struct jup_members *members, const struct jup_score *id);
+
+/* With the lock: waits for a change, or until a time on the steady clock. */
 void jup_members_wait(struct jup_members *members, int64_t deadline_ms);
+
+/* With the lock: wakes all that wait for a change. */
 void jup_members_wake(struct jup_members *members);
 
+/* Wakes those that wait for the journal to grow. Call it after each sync. */
+void jup_members_note_sync(struct jup_members *members);
+
+/* Notes how far a peer has taken this store's journal. */
+void jup_members_note_taken(struct jup_members *members, const struct jup_score *id,
+                            uint64_t serial);
+
+/* The role of the key pair with this ID, or JUP_ROLE_NONE. */
 enum jup_role jup_members_role(struct jup_members *members, const struct jup_score *id);
 
-/* Asks for a search for missing blocks. With log_lost, updates may be missing too. */
+/*
+ * Has the daemon look for blocks that this store's share lacks. With log_lost, updates may be
+ * missing too, so every peer's journal is pulled again from its start.
+ */
 void jup_members_request_repair(struct jup_members *members, bool log_lost);
 
-/* Notes where a listed peer says that it is, or is said to be. It is believed once it answers
- * there. */
+/* Notes an address that is given for a peer. It is saved only once the peer answers there. */
 void jup_members_hint(struct jup_members *members, const struct jup_score *id, const char *address);
 
-/* The higher a node's weight for a block, the sooner it keeps it. Part of the protocol. */
+/* The stores with the highest weights for a block keep it. This is part of the protocol. */
 uint64_t jup_weight(const struct jup_score *node, const struct jup_score *block);
 
+/* False if the store's settings are to decide. */
 static inline bool jup_redundancy_is_set(struct jup_redundancy redundancy)
 {
     return redundancy.min || redundancy.max;
@@ -96,21 +139,21 @@ static inline bool jup_redundancy_equal(struct jup_redundancy a, struct jup_redu
     return a.min == b.min && a.max == b.max;
 }
 
-/* Fills in what is 0 from the settings. */
+/* Fills in the numbers that are 0 from the store's settings. */
 struct jup_redundancy jup_members_resolve(const struct jup_members *members,
-                                          const struct jup_config *config,
                                           struct jup_redundancy redundancy);
 
-/* Whether this node is among a block's first max, or among its first min that are not away. */
+/*
+ * Whether a block is in this store's share. By weight, the store must be among the first max of all
+ * stores, or among the first min of those that are not away.
+ */
 bool jup_members_want(struct jup_members *members, const struct jup_score *block,
                       struct jup_redundancy resolved);
 
-/* Whether a root that stands here is sure to have its blocks, so that another may rest on it. */
+/*
+ * Whether the blocks of this store's roots are sure to exist, here or at a peer. If so, a new root
+ * need not be walked where it is the same as an existing one.
+ */
 bool jup_members_roots_are_complete(struct jup_members *members, struct jup_redundancy resolved);
-
-/* Both are in store/peers/peers.c. */
-struct jup_local;
-int jup_members_load(struct jup_local *local);
-int jup_members_save(struct jup_local *local);
 
 #endif

@@ -1,5 +1,12 @@
-/* Turning to peers for what this node lacks, and repairing what it should have. */
+#include "store/peers/fetch.h"
+
+#include "store/blocks/lookup.h"
+#include "store/blocks/read.h"
+#include "store/blocks/repair.h"
+#include "store/roots/pin.h"
+#include "store/roots/resolve.h"
 #include "store/volume/catalog.h"
+#include "store/volume/sync.h"
 
 enum {
     SLICE = 256
@@ -10,35 +17,16 @@ static bool may_be_elsewhere(int status)
     return status == JUP_EABSENT || status == JUP_ECORRUPT || status == JUP_EIO;
 }
 
-void jup_local_repair(struct jup_local *local, struct jup_write *writes, size_t count,
-                      const char *source)
-{
-    struct jup_holder holder = {0};
-
-    if (count == 0)
-        return;
-    if (jup_local_write(local, &holder, writes, count, JUP_WRITE_HASHED | JUP_WRITE_REPAIR) ||
-        jup_local_sync(local)) {
-        jup_notify(&local->env.notifier, "cannot repair damaged blocks: %s", jup_error_message());
-        jup_local_note_loss(local, JUP_LOSS_DAMAGE);
-    } else {
-        local->members.repaired_blocks += count;
-        jup_notify(&local->env.notifier, "repaired %zu damaged block%s from %s", count,
-                   count == 1 ? "" : "s", source);
-    }
-    jup_holds_let_go(&local->holds, &holder, 0);
-}
-
-static bool is_evicted(struct jup_local *local, const struct jup_score *score)
+static bool is_evicted(struct jup_peers *peers, const struct jup_score *score)
 {
     struct jup_scratch *scratch;
 
-    if (!local->tier.role || jup_scratch_borrow(local, &scratch))
+    if (!peers->blocks->offload || jup_scratch_borrow(&peers->blocks->scratch_pool, &scratch))
         return false;
-    bool is_hollow = !jup_local_find(local, scratch, score, NULL) && scratch->copies.count &&
-                     jup_record_is_hollow(&scratch->copies.items->record);
+    bool is_hollow = !jup_blocks_find(peers->blocks, scratch, score, NULL) &&
+                     scratch->copies.count && jup_record_is_hollow(&scratch->copies.items->record);
 
-    jup_scratch_return(local, scratch);
+    jup_scratch_return(&peers->blocks->scratch_pool, scratch);
     return is_hollow;
 }
 
@@ -46,11 +34,10 @@ static bool is_evicted(struct jup_local *local, const struct jup_score *score)
  * One that is simply absent may be a peer's garbage. It is stored only if a root turns out to want
  * it. Nor is a block damaged because its bucket does not answer.
  */
-static void fetch_slice(struct jup_local *local, struct jup_remote *remote, struct jup_read *reads,
+static void fetch_slice(struct jup_peers *peers, struct jup_remote *remote, struct jup_read *reads,
                         size_t count)
 {
-    struct jup_redundancy usual =
-        jup_members_resolve(&local->members, &local->config, (struct jup_redundancy){0});
+    struct jup_redundancy usual = jup_members_resolve(peers->members, (struct jup_redundancy){0});
     struct jup_write writes[SLICE];
     int before[SLICE];
     size_t damaged = 0;
@@ -63,39 +50,39 @@ static void fetch_slice(struct jup_local *local, struct jup_remote *remote, stru
         if (reads[i].status || !may_be_elsewhere(before[i]))
             continue;
         if (before[i] == JUP_EABSENT)
-            lacks_own |= jup_members_want(&local->members, &reads[i].score, usual);
-        else if (before[i] != JUP_EIO || !is_evicted(local, &reads[i].score))
+            lacks_own |= jup_members_want(peers->members, &reads[i].score, usual);
+        else if (before[i] != JUP_EIO || !is_evicted(peers, &reads[i].score))
             writes[damaged++] = (struct jup_write){reads[i].buffer, reads[i].size, reads[i].score};
     }
-    jup_local_repair(local, writes, damaged, "peers");
+    jup_blocks_repair(peers->blocks, writes, damaged, "peers");
     if (lacks_own)
-        jup_members_request_repair(&local->members, false);
+        jup_members_request_repair(peers->members, false);
 }
 
-int jup_local_read_or_fetch(struct jup_local *local, struct jup_read *reads, size_t count,
-                            bool verifies)
+int jup_peers_fetch(struct jup_fallback *fallback, struct jup_read *reads, size_t count,
+                    bool verifies, int code)
 {
-    struct jup_remote *remote = local->remote;
-    int rc = jup_local_read_quietly(&local->store, reads, count, verifies);
+    struct jup_peers *peers = JUP_CONTAINER(fallback, struct jup_peers, fallback);
+    struct jup_remote *remote = peers->members->remote;
+    int rc;
 
-    if (!rc || !remote || !local->members.peer_count)
-        return rc;
+    if (!remote || !peers->members->peer_count)
+        return code;
     for (size_t start = 0; start < count; start += SLICE)
-        fetch_slice(local, remote, reads + start, JUP_MIN(count - start, SLICE));
+        fetch_slice(peers, remote, reads + start, JUP_MIN(count - start, SLICE));
 
     /* Again, for the message of the first that is still wanting. */
     for (size_t i = 0; i < count; i++)
-        if (reads[i].status && (rc = jup_local_read_quietly(&local->store, &reads[i], 1, verifies)))
+        if (reads[i].status && (rc = jup_blocks_read_own(peers->blocks, &reads[i], 1, verifies)))
             return rc;
     return 0;
 }
 
-int jup_local_has_for(struct jup_store *store, struct jup_holder *holder,
-                      const struct jup_score *scores, size_t count, bool *present)
+int jup_peers_has(struct jup_peers *peers, struct jup_holder *holder,
+                  const struct jup_score *scores, size_t count, bool *present)
 {
-    struct jup_local *local = jup_local_of(store);
-    struct jup_remote *remote = local->members.peer_count ? local->remote : NULL;
-    int rc = jup_local_has_own(local, holder, scores, count, present);
+    struct jup_remote *remote = peers->members->peer_count ? peers->members->remote : NULL;
+    int rc = jup_blocks_has(peers->blocks, holder, scores, count, present);
 
     for (size_t start = 0; !rc && remote && start < count; start += SLICE) {
         struct jup_block_info infos[SLICE];
@@ -111,11 +98,11 @@ int jup_local_has_for(struct jup_store *store, struct jup_holder *holder,
     return rc;
 }
 
-static int describe_remote(struct jup_local *local, struct jup_block_info *info)
+static int describe_remote(struct jup_peers *peers, struct jup_block_info *info)
 {
     struct jup_matches matches = {0};
     struct jup_shard *catalog;
-    int rc = jup_local_catalog(local, &catalog);
+    int rc = jup_volume_catalog(peers->volume, &catalog);
 
     if (!rc)
         rc = jup_pin_find(catalog, &matches, &info->score, &info->pinned);
@@ -123,25 +110,24 @@ static int describe_remote(struct jup_local *local, struct jup_block_info *info)
     return rc;
 }
 
-int jup_local_resolve(struct jup_store *store, struct jup_block_info *infos, size_t count)
+int jup_peers_resolve(struct jup_peers *peers, struct jup_block_info *infos, size_t count)
 {
-    struct jup_local *local = jup_local_of(store);
-    struct jup_remote *remote = local->remote;
-    int rc = jup_local_resolve_own(store, infos, count);
+    struct jup_remote *remote = peers->members->remote;
+    int rc = jup_roots_resolve(peers->roots, infos, count);
 
-    if (!rc || !remote || !local->members.peer_count)
+    if (!rc || !remote || !peers->members->peer_count)
         return rc;
     remote->describe(remote, infos, count);
     for (size_t i = 0; i < count; i++)
         if (infos[i].status == 0 && infos[i].serial == 0)
-            infos[i].status = describe_remote(local, &infos[i]);
+            infos[i].status = describe_remote(peers, &infos[i]);
     for (size_t i = 0; i < count; i++)
-        if (infos[i].status && (rc = jup_local_resolve_own(store, &infos[i], 1)))
+        if (infos[i].status && (rc = jup_roots_resolve(peers->roots, &infos[i], 1)))
             return rc;
     return 0;
 }
 
-static int verify_present(struct jup_local *local, const struct jup_score *scores, size_t count,
+static int verify_present(struct jup_peers *peers, const struct jup_score *scores, size_t count,
                           bool *present)
 {
     enum {
@@ -157,7 +143,7 @@ static int verify_present(struct jup_local *local, const struct jup_score *score
             reads[i] = (struct jup_read){.score = scores[start + i],
                                          .buffer = room + i * JUP_BLOCK_MAX,
                                          .capacity = JUP_BLOCK_MAX};
-        (void)jup_local_read_quietly(&local->store, reads, size, true);
+        (void)jup_blocks_read_own(peers->blocks, reads, size, true);
         for (size_t i = 0; i < size; i++)
             present[start + i] = reads[i].status == 0;
     }
@@ -165,12 +151,30 @@ static int verify_present(struct jup_local *local, const struct jup_score *score
     return room ? 0 : jup_fail_memory();
 }
 
-int jup_local_confirm(struct jup_store *store, const struct jup_score *scores, size_t count,
+int jup_peers_confirm(struct jup_peers *peers, const struct jup_score *scores, size_t count,
                       bool verifies, bool *present)
 {
-    struct jup_local *local = jup_local_of(store);
-    int rc = verifies ? verify_present(local, scores, count, present)
-                      : jup_local_has_own(local, NULL, scores, count, present);
+    int rc = verifies ? verify_present(peers, scores, count, present)
+                      : jup_blocks_has(peers->blocks, NULL, scores, count, present);
 
-    return rc || local->durable_serial == local->last_serial ? rc : jup_local_sync(local);
+    return rc || peers->volume->durable_serial == peers->volume->last_serial
+               ? rc
+               : jup_volume_sync(peers->volume);
+}
+
+bool jup_peers_read_is_remote(struct jup_peers *peers, const struct jup_read *reads, size_t count)
+{
+    struct jup_scratch *scratch;
+    bool needs = false;
+
+    if ((!peers->blocks->offload && !peers->members->peer_count) ||
+        jup_scratch_borrow(&peers->blocks->scratch_pool, &scratch))
+        return false;
+    for (size_t i = 0;
+         !needs && i < count && !jup_blocks_find(peers->blocks, scratch, &reads[i].score, NULL);
+         i++)
+        needs = scratch->copies.count ? jup_record_is_hollow(&scratch->copies.items->record)
+                                      : peers->members->peer_count > 0;
+    jup_scratch_return(&peers->blocks->scratch_pool, scratch);
+    return needs;
 }

@@ -1,81 +1,15 @@
 #include "store/peers/journal.h"
 
 #include "store/base/system.h"
-#include "store/roots/names.h"
+#include "store/roots/change.h"
+#include "store/roots/name.h"
+#include "store/roots/pin.h"
+#include "store/roots/update.h"
 #include "store/volume/catalog.h"
 
 enum {
     EXCERPT_BYTES = 128 * 1024
 };
-
-/* So that a clock can go on counting from any time that it is sent. */
-#define TIME_MAX (INT64_MAX - (INT64_C(1) << 59))
-
-struct jup_change jup_change_of(const struct jup_record *record)
-{
-    return (struct jup_change){
-        .type = record->type == JUP_RECORD_BLOCK ? JUP_RECORD_PIN : record->type,
-        .flags = record->type == JUP_RECORD_BLOCK ? jup_record_pin_flags(record)
-                                                  : record->flags & JUP_CHANGE_FLAGS,
-        .redundancy = record->redundancy,
-        .time_ns = JUP_MIN(JUP_MAX(record->time_ns, 1), TIME_MAX),
-        .key = record->key,
-    };
-}
-
-void jup_change_pack(const struct jup_change *change, struct jup_buffer *out)
-{
-    jup_buffer_add_int(out, 1, change->type);
-    jup_buffer_add_int(out, 1, change->flags);
-    jup_buffer_add_int(out, 1, change->redundancy.min);
-    jup_buffer_add_int(out, 1, change->redundancy.max);
-    jup_buffer_add_int(out, 8, (uint64_t)change->time_ns);
-    jup_buffer_add_int(out, 8, change->origin);
-    jup_buffer_add_score(out, &change->key);
-    if (change->type != JUP_RECORD_NAME)
-        return;
-    jup_buffer_add_score(out, &change->name.attachment);
-    jup_buffer_add_int(out, 2, change->name.size);
-    jup_buffer_add(out, change->name.bytes, change->name.size);
-}
-
-static uint8_t flags_of_type(uint8_t type)
-{
-    switch (type) {
-    case JUP_RECORD_NAME:
-        return JUP_RECORD_PARTIAL | JUP_RECORD_REMOVED | JUP_RECORD_CLAIMED | JUP_RECORD_PLAIN;
-    case JUP_RECORD_PIN:
-        return JUP_RECORD_PARTIAL | JUP_RECORD_DIRECT | JUP_RECORD_PLAIN;
-    case JUP_RECORD_UNPIN:
-        return JUP_RECORD_SPARING;
-    case JUP_RECORD_FORGET:
-        return JUP_RECORD_EARLIER;
-    default:
-        return 0;
-    }
-}
-
-void jup_change_unpack(struct jup_cursor *cursor, struct jup_change *change)
-{
-    *change = (struct jup_change){.type = (uint8_t)jup_cursor_int(cursor, 1)};
-    change->flags = (uint8_t)jup_cursor_int(cursor, 1) & flags_of_type(change->type);
-    change->redundancy.min = (uint8_t)jup_cursor_int(cursor, 1);
-    change->redundancy.max = (uint8_t)jup_cursor_int(cursor, 1);
-    if (jup_type_is_tombstone(change->type))
-        change->redundancy = (struct jup_redundancy){0};
-    change->time_ns = (int64_t)jup_cursor_int(cursor, 8);
-    change->origin = jup_cursor_int(cursor, 8);
-    change->name.score = change->key = jup_cursor_score(cursor);
-    if (change->type == JUP_RECORD_NAME) {
-        change->name.attachment = jup_cursor_score(cursor);
-        change->name.size = jup_cursor_int(cursor, 2);
-        change->name.bytes = jup_cursor_take(cursor, change->name.size);
-        cursor->failed |= change->name.size == 0 || change->name.size > JUP_NAME_MAX;
-    }
-    cursor->failed |= change->type == 0 ||
-                      !jup_record_is_update(&(struct jup_record){.type = change->type}) ||
-                      change->time_ns <= 0 || change->time_ns > TIME_MAX;
-}
 
 static struct jup_position position_of(const struct jup_record *record,
                                        const struct jup_incarnation *incarnation)
@@ -104,20 +38,20 @@ static int locate(struct jup_shard *catalog, const struct jup_incarnation *incar
 
 static const struct jup_incarnation no_incarnation = {.last_serial = UINT64_MAX};
 
-bool jup_journal_has(struct jup_local *local, const struct jup_position *position)
+bool jup_journal_has(struct jup_peers *peers, const struct jup_position *position)
 {
     struct jup_shard *catalog;
     struct jup_record record;
 
-    return !position->serial || (!jup_local_catalog(local, &catalog) &&
+    return !position->serial || (!jup_volume_catalog(peers->volume, &catalog) &&
                                  !locate(catalog, &no_incarnation, 1, position, &record));
 }
 
-int jup_journal_end(struct jup_local *local, struct jup_position *position)
+int jup_journal_end(struct jup_peers *peers, struct jup_position *position)
 {
     struct jup_shard_stats stats = {0};
     struct jup_shard *catalog;
-    int rc = jup_local_catalog(local, &catalog);
+    int rc = jup_volume_catalog(peers->volume, &catalog);
 
     if (!rc && !(rc = jup_shard_stats(catalog, &stats)))
         rc = jup_log_sync(catalog->log);
@@ -191,13 +125,13 @@ static int read_extents(struct reader *reader, uint64_t address, uint64_t durabl
     return rc;
 }
 
-int jup_journal_read(struct jup_store *store, struct jup_journal_batch *batch,
+int jup_journal_read(struct jup_peers *peers, struct jup_journal_batch *batch,
                      struct jup_buffer *out)
 {
-    const struct jup_incarnation *incarnations = jup_local_members(store)->incarnations;
+    const struct jup_incarnation *incarnations = peers->members->incarnations;
     struct reader reader = {.incarnation = incarnations, .out = out};
     struct jup_record last = {0};
-    int rc = jup_local_catalog(jup_local_of(store), &reader.catalog);
+    int rc = jup_volume_catalog(peers->volume, &reader.catalog);
 
     if (rc)
         return rc;
@@ -221,20 +155,20 @@ int jup_journal_read(struct jup_store *store, struct jup_journal_batch *batch,
     return rc;
 }
 
-uint64_t jup_journal_latest(struct jup_store *store)
+uint64_t jup_journal_latest(struct jup_peers *peers)
 {
-    struct jup_log *log = jup_local_of(store)->map->catalog->log;
+    struct jup_log *log = peers->volume->map->catalog->log;
 
     return log ? jup_log_durable_serial(log) : 0;
 }
 
-bool jup_journal_await(struct jup_store *store, uint64_t serial, int64_t deadline_ms)
+bool jup_journal_await(struct jup_peers *peers, uint64_t serial, int64_t deadline_ms)
 {
-    struct jup_members *members = jup_local_members(store);
+    struct jup_members *members = peers->members;
 
     pthread_mutex_lock(&members->lock);
-    while (jup_journal_latest(store) <= serial && jup_clock_steady_ms() < deadline_ms)
+    while (jup_journal_latest(peers) <= serial && jup_clock_steady_ms() < deadline_ms)
         jup_members_wait(members, deadline_ms);
     pthread_mutex_unlock(&members->lock);
-    return jup_journal_latest(store) > serial;
+    return jup_journal_latest(peers) > serial;
 }

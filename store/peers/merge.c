@@ -1,14 +1,17 @@
-/*
- * Taking in a peer's changes. The newer update wins, and one that alters nothing is not written,
- * so a journal stops growing once all nodes agree. As with any root, its tree comes first.
- */
-#include "store/peers/journal.h"
+#include "store/peers/merge.h"
+
+#include "store/roots/claim.h"
 #include "store/roots/completion.h"
-#include "store/roots/names.h"
+#include "store/roots/name.h"
+#include "store/roots/pin.h"
+#include "store/roots/update.h"
+#include "store/roots/version_gaps.h"
+#include "store/volume/append.h"
 #include "store/volume/catalog.h"
+#include "store/volume/sync.h"
 
 struct merger {
-    struct jup_local *local;
+    struct jup_peers *peers;
     struct jup_shard *catalog;
     struct jup_matches matches;
     struct jup_coder coder;
@@ -58,7 +61,7 @@ static int is_news(struct merger *merger, const struct jup_change *change, bool 
 {
     const struct jup_tombstones *tombstones = &merger->history.tombstones;
     bool is_version = change->type == JUP_RECORD_NAME, known = false;
-    int rc = jup_local_catalog(merger->local, &merger->catalog);
+    int rc = jup_volume_catalog(merger->peers->volume, &merger->catalog);
 
     if (!rc && !is_version && change->type != JUP_RECORD_FORGET) {
         rc = jup_pin_find(merger->catalog, &merger->matches, &change->key, &known);
@@ -110,11 +113,11 @@ static int change_pin(struct merger *merger, const struct jup_change *change)
         record.flags = jup_change_of(pin).flags | JUP_RECORD_DIRECT;
         record.redundancy = pin->redundancy;
         record.time_ns = JUP_MAX(change->time_ns, pin->time_ns) + 1;
-        origin = merger->local->origin;
+        origin = merger->peers->members->origin;
     } else if (change->type == JUP_RECORD_PIN && pin->serial) {
         record.flags = jup_pin_join(pin, change->flags);
     }
-    return jup_pin_add(merger->local, merger->catalog, &merger->matches, &record, origin);
+    return jup_pin_add(merger->peers->roots, merger->catalog, &merger->matches, &record, origin);
 }
 
 /* Sets a claimed name back to the version that a peer's change has displaced or forgotten. */
@@ -122,16 +125,16 @@ static int reinstate(struct merger *merger, const struct jup_record *version)
 {
     uint8_t payload[JUP_NAME_PAYLOAD_MAX];
     struct jup_record record = {.flags = (version->flags & JUP_CHANGE_FLAGS) | JUP_RECORD_CLAIMED};
-    struct jup_local *local = merger->local;
+    struct jup_peers *peers = merger->peers;
     struct jup_name name;
     int rc = jup_name_read(merger->catalog, &merger->coder, version, payload, &name);
 
     if (rc ||
         (rc = jup_versions_open(&merger->history, merger->catalog, &merger->matches, version->key,
                                 0)) ||
-        (rc = jup_local_tick(local, &record.time_ns)))
+        (rc = jup_volume_update_time(peers->volume, &record.time_ns)))
         return rc == JUP_ECORRUPT ? 0 : rc;
-    return jup_versions_add(local, &merger->history, &record, local->origin, &name);
+    return jup_versions_add(peers->roots, &merger->history, &record, peers->members->origin, &name);
 }
 
 /* If another node's mount has the same name, the newer version wins, or the two would never rest.
@@ -140,7 +143,7 @@ static bool displaces_claimed(struct merger *merger, const struct jup_change *ch
                               const struct jup_record *current)
 {
     if (!current->serial || current->flags & JUP_RECORD_REMOVED ||
-        !jup_local_is_claimed(merger->local, current->key, NULL))
+        !jup_roots_is_claimed(merger->peers->roots, current->key, NULL))
         return false;
     if (change->type == JUP_RECORD_NAME)
         return !(change->flags & JUP_RECORD_CLAIMED) && compare_age(merger, change, current) > 0;
@@ -159,15 +162,16 @@ static int change_name(struct merger *merger, const struct jup_change *change)
 
     /* Once the change is in, it is no news, and nothing would try to reinstate the version again.
      */
-    if (displaces && (rc = jup_local_take_room_for_versions(merger->local, 2)))
+    if (displaces && (rc = jup_volume_take_room_for_versions(merger->peers->volume, 2)))
         return rc;
     if (change->type == JUP_RECORD_FORGET) {
-        rc = jup_versions_add_tombstone(merger->local, &merger->history, &record, change->origin);
+        rc = jup_versions_add_tombstone(merger->peers->roots, &merger->history, &record,
+                                        change->origin);
     } else {
         if (current.serial && compare_age(merger, change, &current) < 0)
             record.flags |=
                 JUP_RECORD_OUTDATED | (current.flags & JUP_RECORD_REMOVED ? JUP_RECORD_UNSET : 0);
-        rc = jup_versions_add(merger->local, &merger->history, &record, change->origin,
+        rc = jup_versions_add(merger->peers->roots, &merger->history, &record, change->origin,
                               &change->name);
     }
     return rc || !displaces ? rc : reinstate(merger, &current);
@@ -181,7 +185,7 @@ static int make_change(struct merger *merger, const struct jup_change *change)
 
     if (rc || !news ||
         (!jup_change_is_root(change) &&
-         (rc = jup_local_take_room_to_forget(&merger->local->store, 1))))
+         (rc = jup_volume_take_room_to_forget(merger->peers->volume, 1))))
         return rc;
     return change->type == JUP_RECORD_NAME || change->type == JUP_RECORD_FORGET
                ? change_name(merger, change)
@@ -198,7 +202,7 @@ static struct jup_score known_tree(struct merger *merger, const struct jup_chang
     bool counts = false;
 
     if (change->type != JUP_RECORD_NAME || find_current(merger, &current) ||
-        jup_trust_doubts(&merger->local->trust, current.serial) ||
+        jup_trust_doubts(&merger->peers->home->trust, current.serial) ||
         jup_update_counts(merger->catalog, &merger->matches, &current, UINT64_MAX, &counts) ||
         !counts || jup_name_read(merger->catalog, &merger->coder, &current, payload, &name) ||
         jup_pin_redundancy(merger->catalog, &merger->matches, &name.score, &redundancy) ||
@@ -232,21 +236,21 @@ static int complete_all(struct merger *merger, struct jup_completion *completion
 
 static int make_all(struct merger *merger, struct jup_cursor cursor)
 {
-    struct jup_local *local = merger->local;
-    int rc = jup_local_sync(local);
+    struct jup_peers *peers = merger->peers;
+    int rc = jup_volume_sync(peers->volume);
 
     while (!rc && cursor.left) {
         struct jup_change change;
 
         jup_change_unpack(&cursor, &change);
-        bool locked = jup_type_is_tombstone(change.type) && jup_local_lock_roots(local, true);
+        bool locked = jup_type_is_tombstone(change.type) && jup_roots_lock(peers->roots, true);
 
-        pthread_mutex_lock(&local->write_lock);
+        pthread_mutex_lock(&peers->volume->write_lock);
         rc = make_change(merger, &change);
-        pthread_mutex_unlock(&local->write_lock);
-        jup_local_unlock_roots(local, locked);
+        pthread_mutex_unlock(&peers->volume->write_lock);
+        jup_roots_unlock(peers->roots, locked);
     }
-    return rc ? rc : jup_local_sync(local);
+    return rc ? rc : jup_volume_sync(peers->volume);
 }
 
 /* A version is filled as the sender's pin says, and that pin may be forgotten here. */
@@ -268,33 +272,32 @@ static bool has_other_shares(struct merger *merger, struct jup_cursor cursor)
 /* The doubt is saved first: after a crash the changes would be no news, and not be filled again. */
 static int make_news(struct merger *merger, struct jup_cursor cursor, bool lacks_blocks)
 {
-    struct jup_local *local = merger->local;
+    struct jup_peers *peers = merger->peers;
 
     if (lacks_blocks)
-        jup_members_request_repair(&local->members, false);
-    int rc = lacks_blocks ? jup_members_save(local) : 0;
+        jup_members_request_repair(peers->members, false);
+    int rc = lacks_blocks ? jup_peers_save(peers) : 0;
 
     if (!rc)
         rc = make_all(merger, cursor);
     if (lacks_blocks)
-        local->incomplete_serial = local->last_serial;
+        peers->members->incomplete_serial = peers->volume->last_serial;
 
     /* A search for missing blocks may have ended meanwhile, without these roots. */
     if (lacks_blocks || has_other_shares(merger, cursor))
-        jup_members_request_repair(&local->members, false);
+        jup_members_request_repair(peers->members, false);
     return rc;
 }
 
-int jup_journal_merge(struct jup_store *store, const void *changes, size_t size,
+int jup_journal_merge(struct jup_peers *peers, const void *changes, size_t size,
                       int (*go_on)(void *context), void *context)
 {
-    struct jup_local *local = jup_local_of(store);
     struct jup_completion completion = {.go_on = go_on, .context = context};
-    struct merger merger = {.local = local};
+    struct merger merger = {.peers = peers};
     struct jup_holder holder = {0};
     bool has_news = false;
 
-    jup_completion_begin(&completion, local, &holder);
+    jup_completion_begin(&completion, peers->roots, &holder);
     int rc = complete_all(&merger, &completion, jup_cursor_over(changes, size), &has_news);
 
     jup_completion_end(&completion);
@@ -302,8 +305,8 @@ int jup_journal_merge(struct jup_store *store, const void *changes, size_t size,
     /* It syncs even with no news: the record that made it old may be ours, and not yet durable. */
     if (!rc && !(rc = go_on(context)) && size)
         rc = has_news ? make_news(&merger, jup_cursor_over(changes, size), completion.missing_count)
-                      : jup_local_sync(local);
-    jup_holds_let_go(&local->holds, &holder, 0);
+                      : jup_volume_sync(peers->volume);
+    jup_holds_let_go(&peers->blocks->holds, &holder, 0);
     jup_matches_free(&merger.matches);
     jup_coder_free(&merger.coder);
     return rc;

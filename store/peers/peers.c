@@ -1,19 +1,30 @@
-/* The list of peers: changing it, showing it, and keeping it on the disk. */
-#include <stdio.h>
+#include "store/peers/peers.h"
+
 #include <string.h>
 
 #include "store/base/system.h"
-#include "store/local/parts.h"
+#include "store/home/state_file.h"
+#include "store/members/peer_list.h"
+#include "store/peers/fetch.h"
 #include "store/peers/journal.h"
-
-#define PEERS_NAME "peers"
+#include "store/shard/update.h"
 
 enum {
-    ADDED = 1,
-    FILE_SIZE_MAX = 1 << 20
+    ADDED = 1
 };
 
-static const char magic[] = "JUPITERp";
+static const struct jup_state_format format = {"peers", "JUPITERp", 1 << 20};
+
+void jup_peers_init(struct jup_peers *peers, struct jup_roots *roots)
+{
+    *peers = (struct jup_peers){.home = roots->home,
+                                .members = roots->members,
+                                .volume = roots->volume,
+                                .blocks = roots->blocks,
+                                .roots = roots,
+                                .fallback.fetch = jup_peers_fetch,
+                                .file_lock = PTHREAD_MUTEX_INITIALIZER};
+}
 
 static void pack_peer(const struct jup_peer *peer, struct jup_buffer *out)
 {
@@ -44,12 +55,11 @@ static struct jup_peer unpack_peer(struct jup_cursor *cursor)
 
 /* Our own position is taken last: if the log ever lacks that record, it lacks what the others say.
  */
-static int pack_file(struct jup_local *local, struct jup_buffer *file)
+static int pack_file(struct jup_peers *peers, struct jup_buffer *file)
 {
-    struct jup_members *members = &local->members;
+    struct jup_members *members = peers->members;
     struct jup_position own;
 
-    jup_buffer_extend(file, JUP_PREAMBLE_SIZE);
     pthread_mutex_lock(&members->lock);
     jup_buffer_add_int(file, 8, members->balanced);
     jup_buffer_add_int(file, 1, members->peer_count);
@@ -57,7 +67,7 @@ static int pack_file(struct jup_local *local, struct jup_buffer *file)
         pack_peer(&members->peers[i], file);
     members->unsaved = false;
     pthread_mutex_unlock(&members->lock);
-    int rc = jup_journal_end(local, &own);
+    int rc = jup_journal_end(peers, &own);
 
     jup_position_pack(&own, file);
     for (const struct jup_incarnation *incarnation = members->incarnations;
@@ -65,61 +75,38 @@ static int pack_file(struct jup_local *local, struct jup_buffer *file)
         jup_buffer_add_int(file, 8, incarnation->id);
         jup_buffer_add_int(file, 8, incarnation->last_serial);
     }
-    if (jup_buffer_extend(file, JUP_CRC_SIZE) && !file->failed) {
-        jup_preamble_pack(file->data, magic, &local->home.identity);
-        jup_crc_set(0, file->data, file->size);
-    }
-    return rc ? rc : jup_buffer_status(file);
+    return rc;
 }
 
-int jup_members_save(struct jup_local *local)
+int jup_peers_save(struct jup_peers *peers)
 {
-    struct jup_members *members = &local->members;
-    char *path = jup_path_join(local->config.directory, PEERS_NAME);
-    struct jup_buffer file = {0};
+    struct jup_members *members = peers->members;
+    struct jup_buffer file = jup_state_file_begin();
 
-    pthread_mutex_lock(&members->file_lock);
-    int rc = path ? pack_file(local, &file) : JUP_ENOMEM;
+    pthread_mutex_lock(&peers->file_lock);
+    int rc = pack_file(peers, &file);
 
     if (!rc)
-        rc = jup_disk_replace(&local->disk, path, file.data, file.size);
-    pthread_mutex_unlock(&members->file_lock);
+        rc = jup_state_file_save(peers->home, &format, &file);
+    pthread_mutex_unlock(&peers->file_lock);
     pthread_mutex_lock(&members->lock);
     members->unsaved |= rc != 0;
     pthread_mutex_unlock(&members->lock);
     jup_buffer_free(&file);
-    free(path);
     return rc;
 }
 
-static int make_room(struct jup_members *members)
+static int unpack_file(struct jup_peers *peers, struct jup_cursor cursor)
 {
-    if (!members->peers && !(members->peers = calloc(JUP_PEERS_MAX, sizeof *members->peers)))
-        return jup_fail_memory();
-    return members->peer_count < JUP_PEERS_MAX
-               ? 0
-               : jup_fail(JUP_ETOOBIG, "there can be at most %d peers", JUP_PEERS_MAX);
-}
-
-static int unpack_file(struct jup_local *local, const char *path, const struct jup_buffer *file)
-{
-    struct jup_members *members = &local->members;
-    bool is_sound = file->size >= JUP_PREAMBLE_SIZE + JUP_CRC_SIZE &&
-                    jup_crc_matches(0, file->data, file->size);
-    int rc = is_sound ? jup_preamble_check(file->data, magic, path, &local->home.identity)
-                      : jup_fail(JUP_ECORRUPT, "%s: the file is damaged", path);
-
-    if (rc)
-        return rc;
-    struct jup_cursor cursor =
-        jup_cursor_over(file->data + JUP_PREAMBLE_SIZE, file->size - JUP_PREAMBLE_SIZE);
+    struct jup_members *members = peers->members;
+    int rc = 0;
 
     members->balanced = jup_cursor_int(&cursor, 8);
     for (size_t left = jup_cursor_int(&cursor, 1); !rc && left > 0; left--) {
         struct jup_peer peer = unpack_peer(&cursor);
 
-        if (!cursor.failed && !jup_members_find(members, &peer.id) && !(rc = make_room(members)))
-            members->peers[members->peer_count++] = peer;
+        if (!cursor.failed)
+            rc = jup_members_restore(members, &peer);
     }
     struct jup_position own = jup_position_unpack(&cursor);
 
@@ -128,216 +115,58 @@ static int unpack_file(struct jup_local *local, const char *path, const struct j
         incarnation->id = jup_cursor_int(&cursor, 8);
         incarnation->last_serial = jup_cursor_int(&cursor, 8);
     }
-    if (!rc && !jup_journal_has(local, &own))
+    if (!rc && !jup_journal_has(peers, &own))
         jup_members_request_repair(members, true);
     return rc;
 }
 
-/* With the lock. */
-static int enlist(struct jup_members *members, const struct jup_score *id, struct jup_peer **peer)
+int jup_peers_load(struct jup_peers *peers)
 {
-    if ((*peer = jup_members_find(members, id)))
-        return 0;
-    if (jup_score_equal(id, &members->self))
-        return jup_fail(JUP_EINVAL, "%s is this node's own ID", JUP_HEX(id));
-    int rc = make_room(members);
-
-    if (!rc) {
-        *peer = &members->peers[members->peer_count];
-        **peer = (struct jup_peer){.id = *id, .up_ms = jup_clock_steady_ms()};
-        members->peer_count++;
-    }
-    return rc;
-}
-
-static enum jup_role granted_role(const struct jup_members *members, const struct jup_score *id)
-{
-    for (size_t i = 0; i < members->grants.count; i++)
-        if (jup_score_equal(&members->grants.items[i].id, id))
-            return members->grants.items[i].role;
-    return JUP_ROLE_NONE;
-}
-
-/* With the lock. One configuration may serve all nodes, so it may list this one too. */
-static int follow_grants(struct jup_members *members)
-{
-    struct jup_peer *peer;
-    size_t kept = 0;
-    int rc = 0;
-
-    for (size_t i = 0; i < members->peer_count; i++) {
-        peer = &members->peers[i];
-        if ((peer->added || granted_role(members, &peer->id) == JUP_ROLE_PEER) &&
-            !jup_score_equal(&peer->id, &members->self))
-            members->peers[kept++] = *peer;
-    }
-    members->peer_count = kept;
-    for (size_t i = 0; !rc && i < members->grants.count; i++) {
-        const struct jup_grant *grant = &members->grants.items[i];
-
-        if (grant->role == JUP_ROLE_PEER && !jup_score_equal(&grant->id, &members->self))
-            rc = enlist(members, &grant->id, &peer);
-    }
-    members->generation++;
-    jup_members_wake(members);
-    return rc;
-}
-
-/* Takes over the configuration's grants. */
-static int adopt_grants(struct jup_members *members, struct jup_config *config)
-{
-    pthread_mutex_lock(&members->lock);
-    free(members->grants.items);
-    members->grants = config->grants;
-    config->grants = (jup_grants){0};
-    int rc = follow_grants(members);
-    pthread_mutex_unlock(&members->lock);
-    return rc;
-}
-
-int jup_members_load(struct jup_local *local)
-{
-    char *path = jup_path_join(local->config.directory, PEERS_NAME);
-    struct jup_buffer file = {0};
-    int rc = path ? jup_disk_load(&local->disk, path, FILE_SIZE_MAX, &file) : JUP_ENOMEM;
+    struct jup_state_file file;
+    int rc = jup_state_file_load(peers->home, &format, &file);
 
     if (!rc)
-        rc = unpack_file(local, path, &file);
+        rc = unpack_file(peers, file.fields);
     if (rc == JUP_ECORRUPT || rc == JUP_ETOOBIG)
-        jup_notify(&local->env.notifier, "%s; add any peers again", jup_error_message());
-    jup_buffer_free(&file);
-    free(path);
+        jup_notify(&peers->home->notifier, "%s; add any peers again", jup_error_message());
+    jup_state_file_free(&file);
     if (rc && rc != JUP_EABSENT && rc != JUP_ECORRUPT && rc != JUP_ETOOBIG)
         return rc;
-    return adopt_grants(&local->members, &local->config);
-}
-
-int jup_local_reload(struct jup_store *store)
-{
-    struct jup_local *local = jup_local_of(store);
-    struct jup_config config;
-    int rc = jup_config_load(&config, local->disk.io, local->config.directory, local->config.path);
-
-    if (!rc)
-        rc = adopt_grants(&local->members, &config);
-    jup_config_free(&config);
-    return rc;
+    return jup_members_adopt_grants(peers->members, &peers->home->config);
 }
 
 /* It must be saved before any merge, or after a crash the last incarnation would pass for this one.
  */
-static int start_incarnation(struct jup_local *local)
+static int start_incarnation(struct jup_peers *peers)
 {
-    struct jup_incarnation *incarnations = local->members.incarnations,
+    struct jup_incarnation *incarnations = peers->members->incarnations,
                            incarnation = {.last_serial = UINT64_MAX};
-    bool has_file = local->members.peer_count || incarnations->id;
+    bool has_file = peers->members->peer_count || incarnations->id;
     int rc = jup_random_fill(&incarnation.id, sizeof incarnation.id);
 
     for (size_t i = JUP_INCARNATIONS_MAX - 1; i > 0; i--)
         incarnations[i] = (struct jup_incarnation){
-            incarnations[i - 1].id, JUP_MIN(incarnations[i - 1].last_serial, local->last_serial)};
+            incarnations[i - 1].id,
+            JUP_MIN(incarnations[i - 1].last_serial, peers->volume->last_serial)};
     incarnations[0] = incarnation;
-    if (!rc && has_file && !local->home.read_only && jup_members_save(local))
-        jup_notify(&local->env.notifier, "%s", jup_error_message());
+    if (!rc && has_file && !peers->home->read_only && jup_peers_save(peers))
+        jup_notify(&peers->home->notifier, "%s", jup_error_message());
     return rc;
 }
 
-int jup_local_introduce(struct jup_store *store, const struct jup_score *self)
+int jup_peers_join(struct jup_peers *peers, const struct jup_score *self, struct jup_remote *remote)
 {
-    struct jup_members *members = jup_local_members(store);
-
-    pthread_mutex_lock(&members->lock);
-    members->self = *self;
-    int rc = follow_grants(members);
-    pthread_mutex_unlock(&members->lock);
-    return rc;
-}
-
-int jup_local_join(struct jup_store *store, const struct jup_score *self, struct jup_remote *remote)
-{
-    struct jup_local *local = jup_local_of(store);
-    int rc = jup_local_introduce(store, self);
+    int rc = jup_members_introduce(peers->members, self);
 
     if (!rc)
-        rc = start_incarnation(local);
-    local->origin = jup_load(self->bytes, JUP_ORIGIN_SIZE);
-    local->remote = rc ? NULL : remote;
+        rc = start_incarnation(peers);
+    peers->members->origin = jup_load(self->bytes, JUP_ORIGIN_SIZE);
+    peers->members->remote = rc ? NULL : remote;
     return rc;
 }
 
-int jup_local_leave(struct jup_store *store)
+int jup_peers_leave(struct jup_peers *peers)
 {
-    struct jup_local *local = jup_local_of(store);
-
-    local->remote = NULL;
-    return local->members.peer_count && !local->home.read_only ? jup_members_save(local) : 0;
-}
-
-int jup_local_add_peer(struct jup_store *store, const struct jup_score *id, const char *address)
-{
-    struct jup_members *members = jup_local_members(store);
-    struct jup_peer *peer;
-
-    pthread_mutex_lock(&members->lock);
-    enum jup_role role = granted_role(members, id);
-    int rc = role && role != JUP_ROLE_PEER
-                 ? jup_fail(JUP_ECONFLICT, "the configuration gives that key the role '%s'",
-                            jup_role_name(role))
-                 : enlist(members, id, &peer);
-
-    if (!rc) {
-        peer->added |= !role; /* so that there is one place to revoke it */
-        if (address)
-            snprintf(peer->address, sizeof peer->address, "%s", address);
-        rc = follow_grants(members);
-    }
-    pthread_mutex_unlock(&members->lock);
-    return rc ? rc : jup_members_save(jup_local_of(store));
-}
-
-int jup_local_remove_peer(struct jup_store *store, const struct jup_score *id)
-{
-    struct jup_members *members = jup_local_members(store);
-
-    pthread_mutex_lock(&members->lock);
-    struct jup_peer *peer = jup_members_find(members, id);
-    int rc = peer ? 0 : jup_fail(JUP_EABSENT, "%s is not a peer", JUP_HEX(id));
-
-    if (!rc && granted_role(members, id) == JUP_ROLE_PEER)
-        rc =
-            jup_fail(JUP_ECONFLICT, "the configuration lists that peer; take its 'allow' line out, "
-                                    "and reload the daemon");
-    if (!rc) {
-        peer->added = false;
-        rc = follow_grants(members);
-    }
-    pthread_mutex_unlock(&members->lock);
-    return rc ? rc : jup_members_save(jup_local_of(store));
-}
-
-int jup_local_list_peers(struct jup_store *store, jup_peer_fn *each, void *context)
-{
-    struct jup_members *members = jup_local_members(store);
-    int rc = 0;
-
-    for (size_t i = 0; !rc; i++) {
-        pthread_mutex_lock(&members->lock);
-        bool exists = i < members->peer_count;
-        struct jup_peer peer = exists ? members->peers[i] : (struct jup_peer){0};
-        pthread_mutex_unlock(&members->lock);
-        struct jup_peer_info info = {
-            .id = peer.id,
-            .state = peer.state,
-            .address = *peer.address ? peer.address : NULL,
-            .trouble = *peer.trouble ? peer.trouble : NULL,
-            .seen_ns = peer.seen_ns,
-            .position = peer.position.serial,
-            .lag = peer.latest_serial - JUP_MIN(peer.position.serial, peer.latest_serial),
-        };
-
-        if (!exists)
-            break;
-        rc = each(context, &info);
-    }
-    return rc;
+    peers->members->remote = NULL;
+    return peers->members->peer_count && !peers->home->read_only ? jup_peers_save(peers) : 0;
 }

@@ -1,8 +1,13 @@
-/* Counting the nodes that keep each block of a tree: for a put that waits, and to keep the balance.
- */
+#include "store/peers/replicas.h"
+
+#include <jupiter/gc.h>
+
 #include "store/base/system.h"
+#include "store/peers/journal.h"
 #include "store/roots/completion.h"
+#include "store/roots/pin.h"
 #include "store/volume/catalog.h"
+#include "store/volume/sync.h"
 
 enum {
     BATCH = 256,
@@ -53,11 +58,11 @@ static int count_if_many(struct jup_reach *reach)
     return replica_count->scores.count >= BATCH ? count_noted(replica_count) : 0;
 }
 
-static void begin_replica_count(struct replica_count *replica_count, struct jup_local *local)
+static void begin_replica_count(struct replica_count *replica_count, struct jup_peers *peers)
 {
-    replica_count->reach =
-        (struct jup_reach){.local = local, .visit_block = note_block, .pause = count_if_many};
-    replica_count->remote = local->remote;
+    replica_count->reach = (struct jup_reach){
+        .roots = peers->roots, .visit_block = note_block, .pause = count_if_many};
+    replica_count->remote = peers->members->remote;
 }
 
 static void end_replica_count(struct replica_count *replica_count)
@@ -116,13 +121,13 @@ static void await_nodes(struct jup_members *members, uint64_t serial, struct wai
     pthread_mutex_unlock(&members->lock);
 }
 
-static int await_tree(struct jup_local *local, const struct jup_record *pin, struct waiter *waiter)
+static int await_tree(struct jup_peers *peers, const struct jup_record *pin, struct waiter *waiter)
 {
     int64_t counted_ms = 0;
     int rc = 0;
 
     for (unsigned counted_nodes = 0; !rc; rc = report_to_waiter(waiter)) {
-        await_nodes(&local->members, pin->serial, waiter, counted_nodes > 0);
+        await_nodes(peers->members, pin->serial, waiter, counted_nodes > 0);
         if (waiter->nodes < waiter->min ||
             (waiter->nodes == counted_nodes && jup_clock_steady_ms() - counted_ms < COUNT_AGAIN_MS))
             continue;
@@ -130,7 +135,7 @@ static int await_tree(struct jup_local *local, const struct jup_record *pin, str
             .serial = pin->serial, .go_on = report_to_waiter, .context = waiter};
 
         counted_nodes = waiter->nodes;
-        begin_replica_count(&replica_count, local);
+        begin_replica_count(&replica_count, peers);
         if (!(rc = count_tree(&replica_count, &pin->key, pin->flags, (uint8_t)waiter->min)))
             rc = count_noted(&replica_count);
         end_replica_count(&replica_count);
@@ -141,40 +146,38 @@ static int await_tree(struct jup_local *local, const struct jup_record *pin, str
     return rc;
 }
 
-int jup_local_await_copies(struct jup_store *store, const struct jup_score *score,
+int jup_peers_await_copies(struct jup_peers *peers, const struct jup_score *score,
                            jup_await_fn *progress, void *context)
 {
-    struct jup_local *local = jup_local_of(store);
     struct jup_matches matches = {0};
     struct jup_shard *catalog;
     bool pinned = false;
-    int rc = jup_local_catalog(local, &catalog);
+    int rc = jup_volume_catalog(peers->volume, &catalog);
 
     if (!rc && !(rc = jup_pin_find(catalog, &matches, score, &pinned)) && !pinned)
         rc = jup_fail(JUP_EABSENT, "%s is not pinned", JUP_HEX(score));
     struct jup_record pin = rc ? (struct jup_record){0} : *matches.records.items;
-    struct waiter waiter = {
-        progress, context, 1,
-        jup_members_resolve(&local->members, &local->config, pin.redundancy).min};
+    struct waiter waiter = {progress, context, 1,
+                            jup_members_resolve(peers->members, pin.redundancy).min};
 
     jup_matches_free(&matches);
-    if (rc || (rc = jup_local_sync(local)) || waiter.min == 1)
+    if (rc || (rc = jup_volume_sync(peers->volume)) || waiter.min == 1)
         return rc;
-    if (waiter.min > local->members.peer_count + 1)
+    if (waiter.min > peers->members->peer_count + 1)
         return jup_fail(JUP_EINVAL,
                         "%u copies need as many nodes, and there are only %zu; see 'jupiter peer'",
-                        waiter.min, local->members.peer_count + 1);
-    if (!local->remote)
+                        waiter.min, peers->members->peer_count + 1);
+    if (!peers->members->remote)
         return jup_fail(JUP_EOFFLINE,
                         "copies are made by the store's daemon, which is not running");
-    return await_tree(local, &pin, &waiter);
+    return await_tree(peers, &pin, &waiter);
 }
 
 /* The excerpt's roots are held, and so safe from a collection, only while they are being filled. */
-static int balance_excerpt(struct jup_completion *completion, struct replica_count *replica_count,
-                           const struct jup_buffer *changes)
+static int balance_batch(struct jup_completion *completion, struct replica_count *replica_count,
+                         const struct jup_buffer *changes)
 {
-    struct jup_local *local = completion->reach.local;
+    struct jup_roots *roots = completion->reach.roots;
     struct jup_change change;
     int rc = 0;
 
@@ -189,17 +192,15 @@ static int balance_excerpt(struct jup_completion *completion, struct replica_cou
          !rc && cursor.left;) {
         jup_change_unpack(&cursor, &change);
         if (jup_change_is_root(&change))
-            rc = count_tree(
-                replica_count, &change.key, change.flags,
-                jup_members_resolve(&local->members, &local->config, change.redundancy).min);
+            rc = count_tree(replica_count, &change.key, change.flags,
+                            jup_members_resolve(roots->members, change.redundancy).min);
     }
-    jup_holds_let_go(&local->holds, completion->reach.holder, JUP_LET_GO_EARLIER);
+    jup_holds_let_go(&roots->blocks->holds, completion->reach.holder, JUP_LET_GO_EARLIER);
     return rc;
 }
 
-int jup_journal_balance(struct jup_store *store, int (*go_on)(void *context), void *context)
+int jup_journal_balance(struct jup_peers *peers, int (*go_on)(void *context), void *context)
 {
-    struct jup_local *local = jup_local_of(store);
     struct jup_completion completion = {.go_on = go_on, .context = context};
     struct replica_count replica_count = {.go_on = go_on, .context = context};
     struct jup_journal_batch batch = {0};
@@ -207,20 +208,20 @@ int jup_journal_balance(struct jup_store *store, int (*go_on)(void *context), vo
     struct jup_holder holder = {0};
     int rc = 0;
 
-    jup_completion_begin(&completion, local, &holder);
-    begin_replica_count(&replica_count, local);
+    jup_completion_begin(&completion, peers->roots, &holder);
+    begin_replica_count(&replica_count, peers);
     while (!rc && !batch.at_end) {
         jup_buffer_clear(&changes);
-        if (!(rc = jup_journal_read(store, &batch, &changes)))
-            rc = balance_excerpt(&completion, &replica_count, &changes);
+        if (!(rc = jup_journal_read(peers, &batch, &changes)))
+            rc = balance_batch(&completion, &replica_count, &changes);
     }
-    if (!rc && !(rc = count_noted(&replica_count)) && !(rc = jup_local_sync(local))) {
-        local->members.missing_blocks = completion.missing_count;
-        local->members.underreplicated_blocks = replica_count.short_count;
+    if (!rc && !(rc = count_noted(&replica_count)) && !(rc = jup_volume_sync(peers->volume))) {
+        peers->members->missing_blocks = completion.missing_count;
+        peers->members->underreplicated_blocks = replica_count.short_count;
     }
     jup_completion_end(&completion);
     end_replica_count(&replica_count);
-    jup_holds_let_go(&local->holds, &holder, 0);
+    jup_holds_let_go(&peers->blocks->holds, &holder, 0);
     jup_buffer_free(&changes);
     return rc;
 }

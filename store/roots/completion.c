@@ -1,6 +1,11 @@
 #include "store/roots/completion.h"
 
-#include "store/shard/table_scan.h"
+#include "store/blocks/read.h"
+#include "store/blocks/slice.h"
+#include "store/blocks/write.h"
+#include "store/home/loss.h"
+#include "store/roots/pin.h"
+#include "store/shard/waiver.h"
 #include "store/volume/catalog.h"
 
 enum {
@@ -23,7 +28,7 @@ static int run_batch(struct jup_task *task)
 {
     struct jup_fetch_batch *batch = JUP_CONTAINER(task, struct jup_fetch_batch, task);
     struct jup_completion *completion = batch->completion;
-    struct jup_local *local = completion->reach.local;
+    struct jup_roots *roots = completion->reach.roots;
     struct jup_write writes[FETCH_BATCH_BLOCKS];
     size_t count = 0, bytes = 0;
 
@@ -34,9 +39,10 @@ static int run_batch(struct jup_task *task)
             bytes += read->size;
         }
     }
-    int rc = jup_local_write(local, completion->reach.holder, writes, count, JUP_WRITE_HASHED);
+    int rc = jup_blocks_write(roots->blocks, completion->reach.holder, writes, count,
+                              JUP_WRITE_HASHED, NULL);
 
-    local->members.pulled_bytes += rc ? 0 : bytes;
+    roots->members->pulled_bytes += rc ? 0 : bytes;
     return rc;
 }
 
@@ -57,8 +63,8 @@ static void note_missing(struct jup_completion *completion, const struct jup_sco
 /* What may be a node is met again, now that it is here. */
 static int finish_batch(struct jup_completion *completion)
 {
-    struct jup_fetch_batch *batch = completion->batches[completion->finished++ % JUP_BATCHES];
-    int rc = jup_pool_wait(completion->reach.local->store.pool, &batch->task);
+    struct jup_fetch_batch *batch = completion->batches[completion->finished++ % JUP_FETCH_BATCHES];
+    int rc = jup_pool_wait(completion->reach.roots->home->pool, &batch->task);
 
     for (size_t i = 0; !rc && i < batch->count; i++) {
         if (batch->reads[i].status)
@@ -98,14 +104,15 @@ static void load_batch(struct jup_completion *completion, struct jup_fetch_batch
 
 static int send_batch(struct jup_completion *completion)
 {
-    struct jup_fetch_batch **batch = &completion->batches[completion->sent % JUP_BATCHES];
-    int rc = completion->sent - completion->finished == JUP_BATCHES ? finish_batch(completion) : 0;
+    struct jup_fetch_batch **batch = &completion->batches[completion->sent % JUP_FETCH_BATCHES];
+    int rc =
+        completion->sent - completion->finished == JUP_FETCH_BATCHES ? finish_batch(completion) : 0;
 
     if (rc || (!*batch && !(*batch = malloc(sizeof **batch))))
         return rc ? rc : jup_fail_memory();
     load_batch(completion, *batch);
     completion->sent++;
-    jup_pool_submit(completion->reach.local->store.pool, &(*batch)->task, run_batch);
+    jup_pool_submit(completion->reach.roots->home->pool, &(*batch)->task, run_batch);
     return 0;
 }
 
@@ -122,7 +129,7 @@ static int read_back(struct jup_completion *completion)
             reads[i] = (struct jup_read){.score = completion->doubted.items[start + i],
                                          .buffer = room + i * JUP_BLOCK_MAX,
                                          .capacity = JUP_BLOCK_MAX};
-        rc = jup_local_read_or_fetch(completion->reach.local, reads, count, true);
+        rc = jup_blocks_read(completion->reach.roots->blocks, reads, count, true);
     }
     completion->doubted.count = 0;
     free(room);
@@ -143,13 +150,14 @@ static int pause_between_nodes(struct jup_reach *reach)
 }
 
 /* Whether a block's newest record may stand for bytes that cannot be read. */
-static int is_doubted(struct jup_local *local, const struct jup_copy *copy, bool *doubted)
+static int is_doubted(struct jup_roots *roots, const struct jup_copy *copy, bool *doubted)
 {
-    const struct jup_trust *trust = &local->trust;
+    const struct jup_trust *trust = &roots->home->trust;
+    const struct jup_offload *offload = roots->blocks->offload;
     bool is_old = jup_trust_doubts(trust, copy->record.serial);
 
     *doubted = (is_old && jup_trust_knows(trust, JUP_LOSS_DAMAGE)) ||
-               (jup_record_is_hollow(&copy->record) && local->tier.role != JUP_CLOUD_WRITER);
+               (jup_record_is_hollow(&copy->record) && !(offload && offload->is_exclusive));
     return *doubted || !is_old || !jup_trust_knows(trust, JUP_LOSS_EVER)
                ? 0
                : jup_waiver_covers(copy->shard, &copy->record, doubted);
@@ -163,12 +171,12 @@ static int visit_block(struct jup_reach *reach, const struct jup_edge *edge,
     if (scratch->copies.count) {
         bool doubted = false;
         int rc =
-            completion->reads_back ? is_doubted(reach->local, scratch->copies.items, &doubted) : 0;
+            completion->reads_back ? is_doubted(reach->roots, scratch->copies.items, &doubted) : 0;
 
         return rc || !doubted ? rc : jup_array_push(&completion->doubted, edge->score);
     }
     if (!(jup_edge_is_for_all_peers(edge) ||
-          jup_members_want(&reach->local->members, &edge->score, completion->redundancy)))
+          jup_members_want(reach->roots->members, &edge->score, completion->redundancy)))
         return 0;
     if (!completion->remote) {
         note_missing(completion, &edge->score, &scratch->damage);
@@ -178,21 +186,21 @@ static int visit_block(struct jup_reach *reach, const struct jup_edge *edge,
     return jup_array_push(&completion->wanted, *edge);
 }
 
-void jup_completion_begin(struct jup_completion *completion, struct jup_local *local,
+void jup_completion_begin(struct jup_completion *completion, struct jup_roots *roots,
                           struct jup_holder *holder)
 {
     completion->reach = (struct jup_reach){
-        .local = local, .visit_block = visit_block, .pause = pause_between_nodes, .holder = holder};
-    completion->remote = local->members.peer_count ? local->remote : NULL;
+        .roots = roots, .visit_block = visit_block, .pause = pause_between_nodes, .holder = holder};
+    completion->remote = roots->members->peer_count ? roots->members->remote : NULL;
     completion->redundancy = (struct jup_redundancy){1, JUP_COPIES_ALL};
 }
 
 void jup_completion_end(struct jup_completion *completion)
 {
     for (; completion->finished < completion->sent; completion->finished++)
-        jup_pool_cancel(completion->reach.local->store.pool,
-                        &completion->batches[completion->finished % JUP_BATCHES]->task);
-    for (size_t i = 0; i < JUP_BATCHES; i++)
+        jup_pool_cancel(completion->reach.roots->home->pool,
+                        &completion->batches[completion->finished % JUP_FETCH_BATCHES]->task);
+    for (size_t i = 0; i < JUP_FETCH_BATCHES; i++)
         free(completion->batches[i]);
     free(completion->wanted.items);
     free(completion->doubted.items);
@@ -216,9 +224,8 @@ static int walk(struct jup_completion *completion, const struct jup_edge *root)
 int jup_completion_add(struct jup_completion *completion, const struct jup_change *root,
                        const struct jup_score *known)
 {
-    struct jup_local *local = completion->reach.local;
-    struct jup_redundancy resolved =
-        jup_members_resolve(&local->members, &local->config, root->redundancy);
+    struct jup_roots *roots = completion->reach.roots;
+    struct jup_redundancy resolved = jup_members_resolve(roots->members, root->redundancy);
     struct jup_edge edge = jup_edge_of_root(&root->key, root->flags, known);
     int rc = 0;
 
@@ -253,12 +260,12 @@ static int require(struct jup_completion *completion, struct jup_edge root)
     return jup_failure_raise(&completion->missing);
 }
 
-int jup_roots_require_block(struct jup_local *local, struct jup_holder *holder,
+int jup_roots_require_block(struct jup_roots *roots, struct jup_holder *holder,
                             const struct jup_score *root)
 {
     struct jup_completion completion = {0};
 
-    jup_completion_begin(&completion, local, holder);
+    jup_completion_begin(&completion, roots, holder);
     int rc = require(&completion, jup_edge_of_root(root, JUP_RECORD_PLAIN, NULL));
 
     jup_completion_end(&completion);
@@ -266,14 +273,15 @@ int jup_roots_require_block(struct jup_local *local, struct jup_holder *holder,
 }
 
 /* Whether a score is pinned, as far as can be told. If not, *pin is zeros. */
-static bool look_up_pin(struct jup_local *local, const struct jup_score *score,
+static bool look_up_pin(struct jup_roots *roots, const struct jup_score *score,
                         struct jup_record *pin)
 {
     struct jup_matches matches = {0};
     struct jup_shard *catalog;
     bool pinned = false;
 
-    if (jup_local_catalog(local, &catalog) || jup_pin_find(catalog, &matches, score, &pinned))
+    if (jup_volume_catalog(roots->volume, &catalog) ||
+        jup_pin_find(catalog, &matches, score, &pinned))
         pinned = false;
     *pin = pinned ? matches.records.items[0] : (struct jup_record){0};
     jup_matches_free(&matches);
@@ -281,49 +289,48 @@ static bool look_up_pin(struct jup_local *local, const struct jup_score *score,
 }
 
 /* Parts of a pinned tree may be at peers alone, and need not be fetched to pin or name it again. */
-static const struct jup_score *choose_known_tree(struct jup_local *local,
+static const struct jup_score *choose_known_tree(struct jup_roots *roots,
                                                  const struct jup_score *root,
                                                  const struct jup_score *known)
 {
-    struct jup_members *members = &local->members;
+    struct jup_members *members = roots->members;
     struct jup_record pin;
 
     if (!members->peer_count)
         return known;
-    if (look_up_pin(local, root, &pin) && !(pin.flags & JUP_RECORD_PARTIAL) &&
-        !jup_trust_knows(&local->trust, JUP_LOSS_DAMAGE | JUP_LOSS_HURT))
+    if (look_up_pin(roots, root, &pin) && !(pin.flags & JUP_RECORD_PARTIAL) &&
+        !jup_trust_knows(&roots->home->trust, JUP_LOSS_DAMAGE | JUP_LOSS_HURT))
         known = root;
     else if (known)
-        look_up_pin(local, known, &pin);
-    return jup_members_roots_are_complete(
-               members, jup_members_resolve(members, &local->config, pin.redundancy))
+        look_up_pin(roots, known, &pin);
+    return jup_members_roots_are_complete(members, jup_members_resolve(members, pin.redundancy))
                ? known
                : NULL;
 }
 
-int jup_roots_require_tree(struct jup_local *local, struct jup_holder *holder, uint64_t trust_id,
+int jup_roots_require_tree(struct jup_roots *roots, struct jup_holder *holder, uint64_t trust_id,
                            const struct jup_score *root, const struct jup_score *known)
 {
     struct jup_completion completion = {.reads_back = true};
 
-    jup_completion_begin(&completion, local, holder);
+    jup_completion_begin(&completion, roots, holder);
     completion.reach.skips_walked = true;
     completion.reach.result = JUP_WALKED_WHOLE;
     completion.reach.trust_id = trust_id;
-    int rc = require(&completion, jup_edge_of_root(root, 0, choose_known_tree(local, root, known)));
+    int rc = require(&completion, jup_edge_of_root(root, 0, choose_known_tree(roots, root, known)));
 
     if (!rc)
-        rc = jup_holds_note_walk(&local->holds, JUP_WALKED_WHOLE, trust_id,
+        rc = jup_holds_note_walk(&roots->blocks->holds, JUP_WALKED_WHOLE, trust_id,
                                  &completion.reach.walked);
     jup_completion_end(&completion);
     if (rc == JUP_ECORRUPT)
-        jup_local_note_damaged_read(local);
+        jup_home_note_damaged_read(roots->home);
     return rc == JUP_EABSENT ? jup_fail(rc, "%s is not all there: %s; store the data again",
                                         JUP_HEX(root), jup_error_message())
                              : rc;
 }
 
-void jup_roots_fetch_share(struct jup_local *local, struct jup_holder *holder,
+void jup_roots_fetch_share(struct jup_roots *roots, struct jup_holder *holder,
                            const struct jup_score *root)
 {
     struct jup_change change = {.key = *root};
@@ -332,16 +339,16 @@ void jup_roots_fetch_share(struct jup_local *local, struct jup_holder *holder,
     struct jup_shard *catalog;
     struct jup_completion completion = {0};
 
-    if (!local->members.peer_count || jup_local_catalog(local, &catalog))
+    if (!roots->members->peer_count || jup_volume_catalog(roots->volume, &catalog))
         return;
-    look_up_pin(local, root, &pin);
+    look_up_pin(roots, root, &pin);
     change.redundancy = pin.redundancy;
     if (!jup_redundancy_is_set(change.redundancy) && !jup_shard_stats(catalog, &stats) &&
         !stats.totals.has_limits)
         return;
-    jup_completion_begin(&completion, local, holder);
+    jup_completion_begin(&completion, roots, holder);
     if (jup_completion_add(&completion, &change, NULL) || jup_completion_finish(&completion) ||
         completion.missing_count)
-        jup_members_request_repair(&local->members, false);
+        jup_members_request_repair(roots->members, false);
     jup_completion_end(&completion);
 }

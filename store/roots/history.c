@@ -1,11 +1,20 @@
-/* Setting names, and forgetting their versions. */
+#include "store/roots/history.h"
+
+#include "store/api/backend.h"
+#include "store/home/loss.h"
+#include "store/roots/claim.h"
 #include "store/roots/completion.h"
-#include "store/roots/names.h"
+#include "store/roots/name.h"
+#include "store/roots/versions.h"
+#include "store/volume/append.h"
 #include "store/volume/catalog.h"
+#include "store/volume/inspect.h"
+#include "store/volume/maintenance.h"
+#include "store/volume/sync.h"
 
 /* What a step of an update has, with the store's write lock. */
 struct updater {
-    struct jup_local *local;
+    struct jup_roots *roots;
     struct jup_shard *catalog;
     struct jup_scratch *scratch;
     struct jup_holder *setter; /* NULL when versions are being forgotten */
@@ -51,9 +60,9 @@ static int admit(const struct updater *updater, const struct jup_name *name,
     return !exists && name->flags & JUP_NAME_REMOVED ? fail_unset(name) : 0;
 }
 
-static bool is_claimed(struct jup_local *local, const struct jup_name *name)
+static bool is_claimed(struct jup_roots *roots, const struct jup_name *name)
 {
-    return jup_local_is_claimed(local, jup_name_key(name, 0), NULL);
+    return jup_roots_is_claimed(roots, jup_name_key(name, 0), NULL);
 }
 
 /* A mount would go on showing its own tree, while the name kept another. */
@@ -61,7 +70,7 @@ static int check_setter(const struct updater *updater, const struct jup_name *na
 {
     const struct jup_holder *setter = updater->setter;
 
-    (void)jup_local_is_claimed(updater->local, jup_name_key(name, 0), &setter);
+    (void)jup_roots_is_claimed(updater->roots, jup_name_key(name, 0), &setter);
     return setter == updater->setter
                ? 0
                : jup_fail(JUP_EBUSY,
@@ -72,15 +81,15 @@ static int check_setter(const struct updater *updater, const struct jup_name *na
 
 static int add_version(const struct updater *updater, struct jup_name *name, uint8_t flags)
 {
-    struct jup_local *local = updater->local;
+    struct jup_roots *roots = updater->roots;
     struct jup_record record = {.flags = flags};
     struct jup_versions history;
     int rc = check_setter(updater, name);
 
     if (rc || (rc = admit(updater, name, &history)) ||
-        (rc = jup_local_tick(local, &record.time_ns)))
+        (rc = jup_volume_update_time(roots->volume, &record.time_ns)))
         return rc;
-    rc = jup_versions_add(local, &history, &record, local->origin, name);
+    rc = jup_versions_add(roots, &history, &record, roots->members->origin, name);
     name->version = jup_record_version(&record);
     name->serial = record.serial;
     name->time_ns = record.time_ns;
@@ -93,7 +102,7 @@ static int set_one(const struct updater *updater, struct jup_name *name)
 
     flags |= name->flags & JUP_NAME_REMOVED
                  ? JUP_RECORD_REMOVED
-                 : jup_local_root_flags(updater->local, updater->scratch, &name->score);
+                 : jup_roots_record_flags(updater->roots, updater->scratch, &name->score);
     int rc = add_version(updater, name, flags);
 
     if (!rc && !(flags & JUP_RECORD_CLAIMED))
@@ -107,75 +116,76 @@ typedef int step_fn(const struct updater *updater, struct jup_name *name);
 static void step_and_sync(struct updater updater, struct jup_name *names, size_t count,
                           step_fn *step, struct jup_first_error *first_error)
 {
-    struct jup_local *local = updater.local;
-    int rc = jup_scratch_borrow_to_write(local, &updater.scratch);
+    struct jup_roots *roots = updater.roots;
+    int rc = jup_scratch_borrow_to_write(&roots->blocks->scratch_pool, &updater.scratch);
 
-    pthread_mutex_lock(&local->write_lock);
+    pthread_mutex_lock(&roots->volume->write_lock);
     if (!rc)
-        rc = jup_local_catalog(local, &updater.catalog);
+        rc = jup_volume_catalog(roots->volume, &updater.catalog);
     for (size_t i = 0; !rc && step && i < count; i++)
         if (names[i].status == 0)
             names[i].status = jup_first_error_keep(first_error, i, step(&updater, &names[i]));
-    pthread_mutex_unlock(&local->write_lock);
-    jup_scratch_return(local, updater.scratch);
+    pthread_mutex_unlock(&roots->volume->write_lock);
+    jup_scratch_return(&roots->blocks->scratch_pool, updater.scratch);
     if (!rc)
-        rc = jup_local_sync(local);
+        rc = jup_volume_sync(roots->volume);
     for (size_t i = 0; i < count; i++)
         if (names[i].status == 0)
             names[i].status = jup_first_error_keep(first_error, i, rc);
 }
 
 /* Gives the current version's record and tree, or zeros if there is none that can be read. */
-static struct jup_score find_current(struct jup_local *local, const struct jup_name *name,
+static struct jup_score find_current(struct jup_roots *roots, const struct jup_name *name,
                                      struct jup_record *current)
 {
-    struct updater updater = {.local = local};
+    struct updater updater = {.roots = roots};
     struct jup_score score = {0};
     struct jup_versions history;
 
-    if (jup_local_catalog(local, &updater.catalog) || jup_scratch_borrow(local, &updater.scratch) ||
+    if (jup_volume_catalog(roots->volume, &updater.catalog) ||
+        jup_scratch_borrow(&roots->blocks->scratch_pool, &updater.scratch) ||
         open_history(&updater, name, 0, &history) ||
         jup_versions_current_at(&history, jup_record_version(&history.latest), current) ||
         jup_name_target(updater.catalog, updater.scratch, current, &score)) {
         score = (struct jup_score){0};
         *current = (struct jup_record){0};
     }
-    jup_scratch_return(local, updater.scratch);
+    jup_scratch_return(&roots->blocks->scratch_pool, updater.scratch);
     return score;
 }
 
 /* The current version saves looking at what it shares, if it was seen whole after the last loss. */
-static int require_trees(struct jup_local *local, struct jup_holder *holder,
+static int require_trees(struct jup_roots *roots, struct jup_holder *holder,
                          const struct jup_name *name)
 {
     bool has_attachment = !jup_score_is_zero(&name->attachment);
     struct jup_record current;
     uint64_t trust_id;
-    int rc = jup_trust_id(&local->trust, &trust_id);
-    struct jup_score known = find_current(local, name, &current);
+    int rc = jup_trust_id(&roots->home->trust, &trust_id);
+    struct jup_score known = find_current(roots, name, &current);
 
-    if (current.flags & JUP_RECORD_CLAIMED || jup_trust_doubts(&local->trust, current.serial))
+    if (current.flags & JUP_RECORD_CLAIMED || jup_trust_doubts(&roots->home->trust, current.serial))
         known = (struct jup_score){0};
     if (!rc)
-        rc = jup_roots_require_tree(local, holder, trust_id, &name->score, &known);
+        rc = jup_roots_require_tree(roots, holder, trust_id, &name->score, &known);
 
     /* A put has skipped a file that is not there, and must not do so again. */
     if (rc == JUP_EABSENT && has_attachment)
-        jup_local_note_loss(local, JUP_LOSS_POSSIBLE);
+        jup_home_note_loss(roots->home, JUP_LOSS_POSSIBLE);
     return rc || !has_attachment
                ? rc
-               : jup_roots_require_tree(local, holder, trust_id, &name->attachment, NULL);
+               : jup_roots_require_tree(roots, holder, trust_id, &name->attachment, NULL);
 }
 
 /*
  * Whoever has claimed a name sets it many times a minute, and holds what it builds on. It must be
  * able to go on even if a part of its tree is lost, so the version only records whether that is so.
  */
-static int probe_tree(struct jup_local *local, const struct jup_name *name, uint8_t *flags)
+static int probe_tree(struct jup_roots *roots, const struct jup_name *name, uint8_t *flags)
 {
     struct jup_record current;
-    struct jup_score known = find_current(local, name, &current);
-    int rc = jup_reach_probe(local, &name->score,
+    struct jup_score known = find_current(roots, name, &current);
+    int rc = jup_reach_probe(roots, &name->score,
                              current.flags & JUP_RECORD_PARTIAL ? NULL : &known, flags);
 
     *flags |= JUP_RECORD_CLAIMED;
@@ -186,46 +196,46 @@ static int probe_tree(struct jup_local *local, const struct jup_name *name, uint
 static int prepare_to_set(const struct updater *updater, struct jup_holder *holder,
                           const struct jup_name *name, uint8_t *flags)
 {
-    struct jup_local *local = updater->local;
-    int rc = jup_local_check_writable(local);
+    struct jup_roots *roots = updater->roots;
+    int rc = jup_volume_check_writable(roots->volume);
 
     if (rc || (rc = check_setter(updater, name)))
         return rc;
-    *flags = is_claimed(local, name) ? JUP_RECORD_CLAIMED : 0;
+    *flags = is_claimed(roots, name) ? JUP_RECORD_CLAIMED : 0;
     if (name->flags & JUP_NAME_REMOVED ||
-        (rc = jup_roots_require_block(local, holder, &name->score)) ||
+        (rc = jup_roots_require_block(roots, holder, &name->score)) ||
         (!jup_score_is_zero(&name->attachment) &&
-         (rc = jup_roots_require_block(local, holder, &name->attachment))))
+         (rc = jup_roots_require_block(roots, holder, &name->attachment))))
         return rc;
-    return *flags ? probe_tree(local, name, flags) : require_trees(local, holder, name);
+    return *flags ? probe_tree(roots, name, flags) : require_trees(roots, holder, name);
 }
 
 /*
  * The next put skips files on the word of a version's attachment. So, even after a crash, the store
  * must be able to tell a shard that has been put back from before that version.
  */
-static void mark_shards(struct jup_local *local, struct jup_name *names, size_t count,
+static void mark_shards(struct jup_roots *roots, struct jup_name *names, size_t count,
                         struct jup_first_error *first_error)
 {
     bool has_attachment = false;
 
     for (size_t i = 0; i < count; i++)
         has_attachment |= names[i].status == 0 && !jup_score_is_zero(&names[i].attachment);
-    int rc = has_attachment && local->map->mirror ? jup_local_inspect(local) : 0;
+    int rc = has_attachment && roots->volume->map->mirror ? jup_volume_inspect(roots->volume) : 0;
 
     for (size_t i = 0; i < count; i++)
         if (names[i].status == 0)
             names[i].status = jup_first_error_keep(first_error, i, rc);
 }
 
-int jup_local_name_set(struct jup_local *local, struct jup_holder *setter, struct jup_name *names,
-                       size_t count)
+int jup_roots_set_names(struct jup_roots *roots, struct jup_holder *setter, struct jup_name *names,
+                        size_t count)
 {
     uint8_t *flags = calloc(count, sizeof *flags);
-    struct updater updater = {.local = local, .setter = setter, .names = names, .flags = flags};
+    struct updater updater = {.roots = roots, .setter = setter, .names = names, .flags = flags};
     struct jup_first_error first_error = {0};
     struct jup_holder holder = {0};
-    bool locked = jup_local_lock_roots(local, false);
+    bool locked = jup_roots_lock(roots, false);
 
     for (size_t i = 0; i < count; i++)
         names[i].status = jup_first_error_keep(
@@ -234,14 +244,14 @@ int jup_local_name_set(struct jup_local *local, struct jup_holder *setter, struc
 
     /* The first sync is the one that pin.c explains. */
     step_and_sync(updater, names, count, NULL, &first_error);
-    mark_shards(local, names, count, &first_error);
+    mark_shards(roots, names, count, &first_error);
     step_and_sync(updater, names, count, set_one, &first_error);
-    jup_local_unlock_roots(local, locked);
+    jup_roots_unlock(roots, locked);
     for (size_t i = 0; flags && i < count; i++)
         if (names[i].status == 0 && !(names[i].flags & JUP_NAME_REMOVED) &&
             !(flags[i] & JUP_RECORD_CLAIMED))
-            jup_roots_fetch_share(local, &holder, &names[i].score);
-    jup_holds_let_go(&local->holds, &holder, 0);
+            jup_roots_fetch_share(roots, &holder, &names[i].score);
+    jup_holds_let_go(&roots->blocks->holds, &holder, 0);
     free(flags);
     return jup_failure_raise(&first_error.failure);
 }
@@ -279,14 +289,14 @@ static int prepare_to_forget(const struct updater *updater, struct jup_name *nam
     struct jup_name removal = {.bytes = name->bytes, .size = name->size, .flags = JUP_NAME_REMOVED};
     struct jup_versions history;
     struct jup_record current;
-    int rc = jup_local_check_writable(updater->local);
+    int rc = jup_volume_check_writable(updater->roots->volume);
 
     if (rc || (rc = open_history(updater, name, 0, &history)) ||
         (rc = jup_versions_current_at(&history, jup_record_version(&history.latest), &current)))
         return rc == JUP_EABSENT ? fail_unset(name) : rc;
     if ((rc = find_victim(&history, &current, name)) || name->time_ns < current.time_ns)
         return rc;
-    if (is_claimed(updater->local, name))
+    if (is_claimed(updater->roots, name))
         return fail_in_use(name);
     return name->flags & JUP_NAME_EARLIER ? 0 : add_version(updater, &removal, JUP_RECORD_REMOVED);
 }
@@ -297,7 +307,7 @@ static bool is_taken_meanwhile(const struct updater *updater, const struct jup_v
 {
     struct jup_record current;
 
-    return is_claimed(updater->local, name) &&
+    return is_claimed(updater->roots, name) &&
            !jup_versions_current_at(history, jup_record_version(&history->latest), &current) &&
            name->time_ns >= current.time_ns;
 }
@@ -315,20 +325,19 @@ static int forget_one(const struct updater *updater, struct jup_name *name)
         return rc;
     return is_taken_meanwhile(updater, &history, name)
                ? fail_in_use(name)
-               : jup_versions_add_tombstone(updater->local, &history, &record,
-                                            updater->local->origin);
+               : jup_versions_add_tombstone(updater->roots, &history, &record,
+                                            updater->roots->members->origin);
 }
 
-int jup_local_name_forget(struct jup_store *store, struct jup_name *names, size_t count)
+int jup_roots_forget_names(struct jup_roots *roots, struct jup_name *names, size_t count)
 {
-    struct jup_local *local = jup_local_of(store);
     struct jup_first_error first_error = {0};
-    struct updater updater = {.local = local};
-    bool locked = jup_local_lock_roots(local, true);
+    struct updater updater = {.roots = roots};
+    bool locked = jup_roots_lock(roots, true);
 
-    jup_local_make_room(local);
+    jup_volume_drop_ballast(roots->volume);
     step_and_sync(updater, names, count, prepare_to_forget, &first_error);
     step_and_sync(updater, names, count, forget_one, &first_error);
-    jup_local_unlock_roots(local, locked);
+    jup_roots_unlock(roots, locked);
     return jup_failure_raise(&first_error.failure);
 }

@@ -1,5 +1,7 @@
-/* Looking names up. Readers see only versions that are durable. */
-#include "store/roots/names.h"
+#include "store/roots/name.h"
+
+#include "store/api/backend.h"
+#include "store/roots/versions.h"
 #include "store/volume/catalog.h"
 
 struct jup_score jup_name_key(const struct jup_name *name, uint64_t version)
@@ -118,20 +120,19 @@ static int get_one(struct jup_shard *catalog, struct jup_scratch *scratch, struc
     return rc;
 }
 
-int jup_local_name_get(struct jup_store *store, struct jup_name *names, size_t count)
+int jup_roots_get_names(struct jup_roots *roots, struct jup_name *names, size_t count)
 {
-    struct jup_local *local = jup_local_of(store);
     struct jup_failure failure = {0};
     struct jup_scratch *scratch = NULL;
     struct jup_shard *catalog;
-    int rc = jup_local_catalog(local, &catalog);
+    int rc = jup_volume_catalog(roots->volume, &catalog);
 
     if (!rc)
-        rc = jup_scratch_borrow(local, &scratch);
+        rc = jup_scratch_borrow(&roots->blocks->scratch_pool, &scratch);
     for (size_t i = 0; i < count; i++)
         names[i].status =
             jup_failure_keep(&failure, rc ? rc : get_one(catalog, scratch, &names[i]));
-    jup_scratch_return(local, scratch);
+    jup_scratch_return(&roots->blocks->scratch_pool, scratch);
     return jup_failure_raise(&failure);
 }
 
@@ -157,10 +158,10 @@ static int list_name(void *context, const struct jup_record *latest)
                : listing->each(listing->context, &name);
 }
 
-int jup_local_name_list(struct jup_store *store, jup_name_fn *each, void *context)
+int jup_roots_list_names(struct jup_roots *roots, jup_name_fn *each, void *context)
 {
     struct listing listing = {.each = each, .context = context};
-    int rc = jup_local_catalog(jup_local_of(store), &listing.catalog);
+    int rc = jup_volume_catalog(roots->volume, &listing.catalog);
 
     if (!rc)
         rc = jup_shard_each(listing.catalog, JUP_KEYSPACE_NAMES, list_name, &listing);

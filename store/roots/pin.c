@@ -1,12 +1,14 @@
-/*
- * Pins. A crash may keep any unsynced record and lose the ones before it. So a root, be it a pin or
- * a name, is written only after a sync, and can never point at a tree that is half there.
- *
- * A score has at most one pin. It is direct from when the score is handed back for its own sake
- * until it is forgotten outright. Otherwise it may be forgotten along with a version of a name.
- */
+#include "store/roots/pin.h"
+
+#include <jupiter/gc.h>
+
+#include "store/blocks/write.h"
 #include "store/roots/completion.h"
+#include "store/shard/update.h"
+#include "store/volume/append.h"
 #include "store/volume/catalog.h"
+#include "store/volume/maintenance.h"
+#include "store/volume/sync.h"
 
 int jup_pin_find(struct jup_shard *catalog, struct jup_matches *matches,
                  const struct jup_score *score, bool *pinned)
@@ -29,12 +31,12 @@ int jup_pin_redundancy(struct jup_shard *catalog, struct jup_matches *matches,
     return rc;
 }
 
-int jup_pin_add(struct jup_local *local, struct jup_shard *catalog, struct jup_matches *matches,
+int jup_pin_add(struct jup_roots *roots, struct jup_shard *catalog, struct jup_matches *matches,
                 struct jup_record *record, uint64_t origin)
 {
     uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_ORIGIN_SIZE)];
     struct jup_redundancy before = {0};
-    int rc = record->type == JUP_RECORD_UNPIN && local->members.peer_count
+    int rc = record->type == JUP_RECORD_UNPIN && roots->members->peer_count
                  ? jup_pin_redundancy(catalog, matches, &record->key, &before)
                  : 0;
 
@@ -42,37 +44,10 @@ int jup_pin_add(struct jup_local *local, struct jup_shard *catalog, struct jup_m
     jup_save(body, JUP_ORIGIN_SIZE, origin);
 
     /* Any name of the same score is now to have the store's own number of copies. */
-    if (!rc && !(rc = jup_local_add_note(local, catalog, record, body)) &&
+    if (!rc && !(rc = jup_volume_append_meta(roots->volume, catalog, record, body)) &&
         jup_redundancy_is_set(before))
-        jup_members_request_repair(&local->members, false);
+        jup_members_request_repair(roots->members, false);
     return rc;
-}
-
-bool jup_local_lock_roots(struct jup_local *local, bool alone)
-{
-    bool locks = local->members.peer_count > 0;
-
-    if (locks)
-        (alone ? pthread_rwlock_wrlock : pthread_rwlock_rdlock)(&local->roots_lock);
-
-    /* What was found whole may have rested on a root that is about to go. */
-    if (locks && alone)
-        jup_holds_forget_walks(&local->holds);
-    return locks;
-}
-
-void jup_local_unlock_roots(struct jup_local *local, bool locked)
-{
-    if (locked)
-        pthread_rwlock_unlock(&local->roots_lock);
-}
-
-uint8_t jup_local_root_flags(struct jup_local *local, struct jup_scratch *scratch,
-                             const struct jup_score *score)
-{
-    return !jup_local_find(local, scratch, score, NULL) && scratch->copies.count
-               ? scratch->copies.items->record.flags & JUP_RECORD_PLAIN
-               : 0;
 }
 
 static int require_pins(struct jup_shard *catalog, struct jup_matches *matches,
@@ -91,26 +66,26 @@ static int require_pins(struct jup_shard *catalog, struct jup_matches *matches,
 
 /* One batch of pins or unpins, with the store's write lock. */
 struct pinner {
-    struct jup_local *local;
+    struct jup_roots *roots;
     struct jup_shard *catalog;
     struct jup_scratch *scratch;
 };
 
 /* End it even on failure. */
-static int begin_pinning(struct pinner *pinner, struct jup_local *local)
+static int begin_pinning(struct pinner *pinner, struct jup_roots *roots)
 {
-    *pinner = (struct pinner){.local = local};
-    int rc = jup_scratch_borrow_to_write(local, &pinner->scratch);
+    *pinner = (struct pinner){.roots = roots};
+    int rc = jup_scratch_borrow_to_write(&roots->blocks->scratch_pool, &pinner->scratch);
 
-    pthread_mutex_lock(&local->write_lock);
-    return rc ? rc : jup_local_catalog(local, &pinner->catalog);
+    pthread_mutex_lock(&roots->volume->write_lock);
+    return rc ? rc : jup_volume_catalog(roots->volume, &pinner->catalog);
 }
 
 static int end_pinning(struct pinner *pinner, int rc)
 {
-    pthread_mutex_unlock(&pinner->local->write_lock);
-    jup_scratch_return(pinner->local, pinner->scratch);
-    return rc ? rc : jup_local_sync(pinner->local);
+    pthread_mutex_unlock(&pinner->roots->volume->write_lock);
+    jup_scratch_return(&pinner->roots->blocks->scratch_pool, pinner->scratch);
+    return rc ? rc : jup_volume_sync(pinner->roots->volume);
 }
 
 /* Gives the score's pin. Its serial is 0 if there is none. */
@@ -127,14 +102,14 @@ static int find_standing(struct pinner *pinner, const struct jup_score *score,
 /* The time must be past that of a pin in a block's header, too. */
 static int supersede(struct pinner *pinner, const struct jup_record *pin, struct jup_record record)
 {
-    struct jup_local *local = pinner->local;
+    struct jup_roots *roots = pinner->roots;
 
-    local->updated_ns = JUP_MAX(local->updated_ns, pin->time_ns);
-    int rc = jup_local_tick(local, &record.time_ns);
+    roots->volume->updated_ns = JUP_MAX(roots->volume->updated_ns, pin->time_ns);
+    int rc = jup_volume_update_time(roots->volume, &record.time_ns);
 
     return rc ? rc
-              : jup_pin_add(local, pinner->catalog, &pinner->scratch->matches, &record,
-                            local->origin);
+              : jup_pin_add(roots, pinner->catalog, &pinner->scratch->matches, &record,
+                            roots->members->origin);
 }
 
 /* In release 1, a node could be its own pin. Nothing then looked at its tree. */
@@ -163,11 +138,11 @@ static int set_pin(struct pinner *pinner, struct jup_record record)
     if (pin.serial)
         record.flags = jup_pin_join(&pin, record.flags);
     if (rc || (pin.serial && record.flags == kind_of(&pin) && !sets_copies &&
-               !pinner->local->members.peer_count))
+               !pinner->roots->members->peer_count))
         return rc;
     if (!sets_copies)
         record.redundancy = pin.redundancy;
-    record.flags |= jup_local_root_flags(pinner->local, pinner->scratch, &record.key);
+    record.flags |= jup_roots_record_flags(pinner->roots, pinner->scratch, &record.key);
     return supersede(pinner, &pin, record);
 }
 
@@ -180,11 +155,11 @@ static bool is_direct(const struct jup_pin_request *request, const struct jup_sc
     return false;
 }
 
-static int set_pins(struct jup_local *local, const struct jup_pin_request *request,
+static int set_pins(struct jup_roots *roots, const struct jup_pin_request *request,
                     const struct jup_score *scores, const uint8_t *flags, size_t count)
 {
     struct pinner pinner;
-    int rc = begin_pinning(&pinner, local);
+    int rc = begin_pinning(&pinner, roots);
 
     for (size_t i = 0; !rc && i < count; i++)
         rc = set_pin(&pinner, (struct jup_record){
@@ -197,48 +172,48 @@ static int set_pins(struct jup_local *local, const struct jup_pin_request *reque
     return end_pinning(&pinner, rc);
 }
 
-int jup_local_pin(struct jup_local *local, const struct jup_pin_request *request,
+int jup_roots_pin(struct jup_roots *roots, const struct jup_pin_request *request,
                   const struct jup_score *scores, size_t count)
 {
     bool is_whole = request->kind != JUP_PIN_BLOCK;
     uint8_t *flags = calloc(count, sizeof *flags);
     struct jup_holder holder = {0};
     uint64_t trust_id = 0;
-    bool locked = jup_local_lock_roots(local, false);
-    int rc = flags ? jup_local_check_writable(local) : jup_fail_memory();
+    bool locked = jup_roots_lock(roots, false);
+    int rc = flags ? jup_volume_check_writable(roots->volume) : jup_fail_memory();
 
     if (!rc && is_whole)
-        rc = jup_trust_id(&local->trust, &trust_id);
+        rc = jup_trust_id(&roots->home->trust, &trust_id);
     for (size_t i = 0; !rc && i < count; i++)
-        if (!(rc = jup_roots_require_block(local, &holder, &scores[i])))
-            rc = is_whole ? jup_roots_require_tree(local, &holder, trust_id, &scores[i], NULL)
-                          : jup_reach_probe(local, &scores[i], NULL, &flags[i]);
-    if (!rc && !(rc = jup_local_sync(local)))
-        rc = set_pins(local, request, scores, flags, count);
-    jup_local_unlock_roots(local, locked);
+        if (!(rc = jup_roots_require_block(roots, &holder, &scores[i])))
+            rc = is_whole ? jup_roots_require_tree(roots, &holder, trust_id, &scores[i], NULL)
+                          : jup_reach_probe(roots, &scores[i], NULL, &flags[i]);
+    if (!rc && !(rc = jup_volume_sync(roots->volume)))
+        rc = set_pins(roots, request, scores, flags, count);
+    jup_roots_unlock(roots, locked);
     for (size_t i = 0; !rc && is_whole && i < count; i++)
-        jup_roots_fetch_share(local, &holder, &scores[i]);
-    jup_holds_let_go(&local->holds, &holder, 0);
+        jup_roots_fetch_share(roots, &holder, &scores[i]);
+    jup_holds_let_go(&roots->blocks->holds, &holder, 0);
     free(flags);
     return rc;
 }
 
 /* With dropped NULL, all must be pinned, and all go. Otherwise the direct pins stay. */
-static int unpin(struct jup_local *local, const struct jup_score *scores, size_t count, bool is_dry,
+static int unpin(struct jup_roots *roots, const struct jup_score *scores, size_t count, bool is_dry,
                  bool *dropped)
 {
     struct jup_record record = {.type = JUP_RECORD_UNPIN,
                                 .flags = dropped ? JUP_RECORD_SPARING : 0},
                       pin;
     struct pinner pinner;
-    int rc = jup_local_check_writable(local);
+    int rc = jup_volume_check_writable(roots->volume);
 
     if (rc)
         return rc;
-    jup_local_make_room(local);
-    bool locked = jup_local_lock_roots(local, true);
+    jup_volume_drop_ballast(roots->volume);
+    bool locked = jup_roots_lock(roots, true);
 
-    if (!(rc = begin_pinning(&pinner, local)) && !dropped)
+    if (!(rc = begin_pinning(&pinner, roots)) && !dropped)
         rc = require_pins(pinner.catalog, &pinner.scratch->matches, scores, count);
     for (size_t i = 0; !rc && i < count && !(rc = find_standing(&pinner, &scores[i], &pin)); i++) {
         bool goes = pin.serial && !(dropped && pin.flags & JUP_RECORD_DIRECT);
@@ -250,19 +225,19 @@ static int unpin(struct jup_local *local, const struct jup_score *scores, size_t
             dropped[i] = goes;
     }
     rc = end_pinning(&pinner, rc);
-    jup_local_unlock_roots(local, locked);
+    jup_roots_unlock(roots, locked);
     return rc;
 }
 
-int jup_local_unpin(struct jup_store *store, const struct jup_score *scores, size_t count)
+int jup_roots_unpin(struct jup_roots *roots, const struct jup_score *scores, size_t count)
 {
-    return unpin(jup_local_of(store), scores, count, false, NULL);
+    return unpin(roots, scores, count, false, NULL);
 }
 
-int jup_local_unpin_versions(struct jup_store *store, const struct jup_score *scores, size_t count,
+int jup_roots_unpin_versions(struct jup_roots *roots, const struct jup_score *scores, size_t count,
                              unsigned flags, bool *dropped)
 {
-    return unpin(jup_local_of(store), scores, count, flags & JUP_UNPIN_DRY_RUN, dropped);
+    return unpin(roots, scores, count, flags & JUP_UNPIN_DRY_RUN, dropped);
 }
 
 struct listing {
@@ -286,13 +261,40 @@ static int list_pin(void *context, const struct jup_record *record)
                : listing->each(listing->context, &record->key);
 }
 
-int jup_local_list_pins(struct jup_store *store, jup_pin_fn *each, void *context)
+int jup_roots_list_pins(struct jup_roots *roots, jup_pin_fn *each, void *context)
 {
     struct listing listing = {.each = each, .context = context};
-    int rc = jup_local_catalog(jup_local_of(store), &listing.catalog);
+    int rc = jup_volume_catalog(roots->volume, &listing.catalog);
 
     if (!rc)
         rc = jup_shard_each(listing.catalog, JUP_KEYSPACE_PINS, list_pin, &listing);
     jup_matches_free(&listing.matches);
+    return rc;
+}
+
+static int pin_all(struct jup_roots *roots, const struct jup_write *writes, size_t count)
+{
+    struct jup_score *scores = calloc(count, sizeof *scores);
+
+    if (!scores)
+        return jup_fail_memory();
+    for (size_t i = 0; i < count; i++)
+        scores[i] = writes[i].score;
+    int rc = jup_roots_pin(roots, &(struct jup_pin_request){.kind = JUP_PIN_BLOCK}, scores, count);
+
+    free(scores);
+    return rc;
+}
+
+int jup_roots_write_pinned(struct jup_roots *roots, const struct jup_holder *writer,
+                           struct jup_write *writes, size_t count, unsigned flags)
+{
+    struct jup_holder until_pinned = {.rereads = writer->rereads};
+    bool needs_pins;
+    int rc = jup_blocks_write(roots->blocks, &until_pinned, writes, count, flags, &needs_pins);
+
+    if (!rc)
+        rc = needs_pins ? pin_all(roots, writes, count) : jup_volume_sync(roots->volume);
+    jup_holds_let_go(&roots->blocks->holds, &until_pinned, 0);
     return rc;
 }

@@ -1,7 +1,9 @@
 #include "store/roots/reach.h"
 
 #include <string.h>
-#include <sys/stat.h>
+
+#include "store/blocks/lookup.h"
+#include "store/blocks/read.h"
 
 static const struct jup_score unknown;
 
@@ -16,7 +18,7 @@ struct jup_edge jup_edge_of_root(const struct jup_score *root, uint8_t flags,
 
 static int visit(struct jup_reach *reach, struct jup_scratch *scratch, struct jup_edge edge)
 {
-    int rc = jup_local_find(reach->local, scratch, &edge.score, reach->holder);
+    int rc = jup_blocks_find(reach->roots->blocks, scratch, &edge.score, reach->holder);
 
     if (rc || (rc = reach->visit_block(reach, &edge, scratch)) || edge.kind == JUP_EDGE_CHUNK ||
         scratch->copies.count == 0)
@@ -24,7 +26,7 @@ static int visit(struct jup_reach *reach, struct jup_scratch *scratch, struct ju
     const struct jup_record *record = &scratch->copies.items->record;
 
     if (!jup_record_may_be_node(record) || jup_serials_has(&reach->walked, record->serial) ||
-        (reach->skips_walked && jup_holds_has_walked(&reach->local->holds, reach->result,
+        (reach->skips_walked && jup_holds_has_walked(&reach->roots->blocks->holds, reach->result,
                                                      reach->trust_id, record->serial)))
         return 0;
     edge.size = record->raw_size;
@@ -41,7 +43,7 @@ static int load(struct jup_reach *reach, struct jup_node *node, const struct jup
     struct jup_read read = {.score = *score, .buffer = node->block.data, .capacity = size};
 
     if (!rc)
-        rc = jup_local_read_or_fetch(reach->local, &read, 1, true);
+        rc = jup_blocks_read(reach->roots->blocks, &read, 1, true);
     if (!rc) {
         node->ref.score = *score;
         node->block.size = read.size;
@@ -51,22 +53,6 @@ static int load(struct jup_reach *reach, struct jup_node *node, const struct jup
     }
     node->children.count = 0;
     return rc;
-}
-
-struct jup_edge jup_edge_to(const struct jup_node *node, size_t child)
-{
-    const struct jup_entry *entry =
-        node->type == JUP_TYPE_DIRECTORY && node->level == 0 ? &node->entries.items[child] : NULL;
-    const struct jup_ref *ref = entry ? &entry->ref : &node->children.items[child].ref;
-    struct jup_edge edge = {.score = ref->score, .size = JUP_BLOCK_MAX, .kind = JUP_EDGE_TREE};
-
-    if (entry && (!entry->name[0] || !(S_ISREG(entry->mode) || S_ISDIR(entry->mode))))
-        edge.score = unknown;
-    if (entry ? S_ISREG(entry->mode) && ref->size <= JUP_BLOCK_MAX : node->level == 0) {
-        edge.kind = entry ? JUP_EDGE_SMALL_FILE : JUP_EDGE_CHUNK;
-        edge.size = (uint32_t)jup_file_root_capacity(ref);
-    }
-    return edge;
 }
 
 /* The last child of the known node, from `child` on, whose name is no later than this one. */
@@ -104,7 +90,7 @@ static int read_node(struct jup_reach *reach, struct jup_edge parent)
         return rc;
     bool compares = load_known(reach, parent.known);
 
-    rc = jup_scratch_borrow(reach->local, &scratch);
+    rc = jup_scratch_borrow(&reach->roots->blocks->scratch_pool, &scratch);
     for (size_t i = 0, near = 0; !rc && i < node->children.count; i++) {
         struct jup_edge edge = jup_edge_to(node, i);
 
@@ -118,18 +104,18 @@ static int read_node(struct jup_reach *reach, struct jup_edge parent)
         if (!jup_score_is_zero(&edge.score) && !jup_score_equal(&edge.score, &edge.known))
             rc = visit(reach, scratch, edge);
     }
-    jup_scratch_return(reach->local, scratch);
+    jup_scratch_return(&reach->roots->blocks->scratch_pool, scratch);
     return rc;
 }
 
 static int visit_pending(struct jup_reach *reach)
 {
     struct jup_scratch *scratch;
-    int rc = jup_scratch_borrow(reach->local, &scratch);
+    int rc = jup_scratch_borrow(&reach->roots->blocks->scratch_pool, &scratch);
 
     while (!rc && reach->unvisited.count)
         rc = visit(reach, scratch, reach->unvisited.items[--reach->unvisited.count]);
-    jup_scratch_return(reach->local, scratch);
+    jup_scratch_return(&reach->roots->blocks->scratch_pool, scratch);
     return rc;
 }
 
@@ -160,23 +146,22 @@ void jup_reach_free(struct jup_reach *reach)
 static int require_block(struct jup_reach *reach, const struct jup_edge *edge,
                          const struct jup_scratch *scratch)
 {
-    struct jup_local *local = reach->local;
-    struct jup_members *members = &local->members;
+    struct jup_roots *roots = reach->roots;
+    struct jup_members *members = roots->members;
 
     if (scratch->copies.count)
         return 0;
     return jup_edge_is_for_all_peers(edge) || !members->peer_count ||
-                   jup_members_want(
-                       members, &edge->score,
-                       jup_members_resolve(members, &local->config, (struct jup_redundancy){0}))
+                   jup_members_want(members, &edge->score,
+                                    jup_members_resolve(members, (struct jup_redundancy){0}))
                ? JUP_EABSENT
                : 0;
 }
 
-int jup_reach_probe(struct jup_local *local, const struct jup_score *root,
+int jup_reach_probe(struct jup_roots *roots, const struct jup_score *root,
                     const struct jup_score *known, uint8_t *flags)
 {
-    struct jup_reach reach = {.local = local,
+    struct jup_reach reach = {.roots = roots,
                               .visit_block = require_block,
                               .skips_walked = true,
                               .result = JUP_WALKED_PRESENT};
@@ -186,7 +171,7 @@ int jup_reach_probe(struct jup_local *local, const struct jup_score *root,
 
     *flags = is_partial ? JUP_RECORD_PARTIAL : 0;
     if (!rc)
-        rc = jup_holds_note_walk(&local->holds, JUP_WALKED_PRESENT, 0, &reach.walked);
+        rc = jup_holds_note_walk(&roots->blocks->holds, JUP_WALKED_PRESENT, 0, &reach.walked);
     jup_reach_free(&reach);
     return is_partial ? 0 : rc;
 }

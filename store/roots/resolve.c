@@ -1,8 +1,12 @@
-/* Going from a serial to a score, and from a score to what is known of its block. */
+#include "store/roots/resolve.h"
+
 #include <inttypes.h>
 
-#include "store/roots/names.h"
+#include "store/blocks/lookup.h"
+#include "store/roots/name.h"
+#include "store/roots/pin.h"
 #include "store/volume/catalog.h"
+#include "store/volume/sync.h"
 
 /* The shard that a store started with keeps its old pins and names, but the catalog has the say. */
 static int find_serial(const struct jup_shard_map *map, uint64_t serial, struct jup_record *record)
@@ -23,10 +27,10 @@ static int find_serial(const struct jup_shard_map *map, uint64_t serial, struct 
                         : jup_fail(JUP_EABSENT, "no record has serial %" PRIu64, serial);
 }
 
-static int score_of_serial(struct jup_local *local, struct jup_scratch *scratch,
+static int score_of_serial(struct jup_roots *roots, struct jup_scratch *scratch,
                            struct jup_block_info *info)
 {
-    const struct jup_shard_map *map = local->map;
+    const struct jup_shard_map *map = roots->volume->map;
     struct jup_record record = {0};
     int rc = find_serial(map, info->serial, &record);
 
@@ -46,14 +50,14 @@ static int check_seen_all(const struct jup_failure *damage)
     return damage->code == JUP_ECORRUPT ? 0 : jup_failure_raise(damage);
 }
 
-static int describe(struct jup_local *local, struct jup_scratch *scratch,
+static int describe(struct jup_roots *roots, struct jup_scratch *scratch,
                     struct jup_block_info *info)
 {
     struct jup_shard *catalog;
-    int rc = info->serial ? score_of_serial(local, scratch, info) : 0;
+    int rc = info->serial ? score_of_serial(roots, scratch, info) : 0;
 
     info->pinned = false;
-    if (rc || (rc = jup_local_require(local, scratch, &info->score, NULL)) ||
+    if (rc || (rc = jup_blocks_require(roots->blocks, scratch, &info->score, NULL)) ||
         (rc = check_seen_all(&scratch->damage)))
         return rc;
 
@@ -63,25 +67,24 @@ static int describe(struct jup_local *local, struct jup_scratch *scratch,
     info->serial = oldest->serial;
     info->time_ns = oldest->time_ns;
     info->size = oldest->raw_size;
-    rc = jup_local_catalog(local, &catalog);
+    rc = jup_volume_catalog(roots->volume, &catalog);
     return rc ? rc : jup_pin_find(catalog, &scratch->matches, &info->score, &info->pinned);
 }
 
-int jup_local_resolve_own(struct jup_store *store, struct jup_block_info *infos, size_t count)
+int jup_roots_resolve(struct jup_roots *roots, struct jup_block_info *infos, size_t count)
 {
-    struct jup_local *local = jup_local_of(store);
     struct jup_first_error first_error = {0};
     struct jup_scratch *scratch;
-    int rc = jup_scratch_borrow(local, &scratch);
+    int rc = jup_scratch_borrow(&roots->blocks->scratch_pool, &scratch);
 
     for (size_t i = 0; i < count; i++)
         infos[i].status =
-            jup_first_error_keep(&first_error, i, rc ? rc : describe(local, scratch, &infos[i]));
-    jup_scratch_return(local, scratch);
+            jup_first_error_keep(&first_error, i, rc ? rc : describe(roots, scratch, &infos[i]));
+    jup_scratch_return(&roots->blocks->scratch_pool, scratch);
 
     /* A serial that a crash could give to another block must not get out. */
     for (size_t i = 0; i < count; i++)
-        if (infos[i].status == 0 && infos[i].serial > local->durable_serial)
-            infos[i].status = jup_first_error_keep(&first_error, i, jup_local_sync(local));
+        if (infos[i].status == 0 && infos[i].serial > roots->volume->durable_serial)
+            infos[i].status = jup_first_error_keep(&first_error, i, jup_volume_sync(roots->volume));
     return jup_failure_raise(&first_error.failure);
 }

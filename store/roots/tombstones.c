@@ -1,12 +1,14 @@
 /*
- * What a name's tombstones say. They all have one key in the index, so each must be read to learn
- * what it forgets. For a name with more than a few, a summary is cached. Each question first adds
- * the tombstones that the index has gained since the last, so appending one needs no hook.
+ * A name's tombstones all have one key in the index, so each must be read to learn what it forgets.
+ * For a name with more than a few, a summary is cached. Each question first adds the tombstones
+ * that the index has gained since the last, so appending one needs no hook.
  */
+#include "store/roots/tombstones.h"
+
 #include <search.h>
 #include <string.h>
 
-#include "store/roots/names.h"
+#include "store/shard/update.h"
 
 enum {
     FEW = 4,             /* tombstones that are read for each question, and not cached */

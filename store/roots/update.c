@@ -1,6 +1,6 @@
-/* Telling the updates that stand from those that later ones have made obsolete. */
-#include "store/roots/names.h"
-#include "store/volume/catalog.h"
+#include "store/roots/update.h"
+
+#include "store/roots/versions.h"
 
 /* Only the newest word on a score counts, be it a pin or a tombstone. */
 static int pin_counts(struct jup_shard *catalog, struct jup_matches *matches,

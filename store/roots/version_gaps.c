@@ -1,11 +1,10 @@
-/*
- * Stepping from one version of a name to the next. Collected versions leave gaps in the numbers,
- * and the index can only be asked for one number at a time. So long gaps are cached.
- */
+/* The index can be asked for only one number at a time, so long gaps are cached. */
+#include "store/roots/version_gaps.h"
+
 #include <search.h>
 #include <string.h>
 
-#include "store/roots/names.h"
+#include "store/shard/update.h"
 
 enum {
     LONG_GAP = 32,

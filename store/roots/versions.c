@@ -1,7 +1,10 @@
-/* Finding one's way among a name's versions, and adding versions and tombstones. */
+#include "store/roots/versions.h"
+
 #include <string.h>
 
-#include "store/roots/names.h"
+#include "store/roots/version_gaps.h"
+#include "store/shard/update.h"
+#include "store/volume/append.h"
 
 int jup_name_find(struct jup_shard *catalog, struct jup_matches *matches,
                   enum jup_keyspace keyspace, struct jup_score key, struct jup_record *record)
@@ -125,7 +128,7 @@ static int next_number(const struct jup_versions *history, uint64_t *version)
     return rc == JUP_EABSENT ? 0 : rc;
 }
 
-int jup_versions_add(struct jup_local *local, const struct jup_versions *history,
+int jup_versions_add(struct jup_roots *roots, const struct jup_versions *history,
                      struct jup_record *record, uint64_t origin, const struct jup_name *name)
 {
     uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_NAME_PAYLOAD_MAX)];
@@ -142,10 +145,10 @@ int jup_versions_add(struct jup_local *local, const struct jup_versions *history
         memcpy(body + JUP_ORIGIN_SIZE + JUP_SCORE_SIZE, &name->attachment, JUP_SCORE_SIZE);
     }
     memcpy(body + JUP_NAME_AT, name->bytes, name->size);
-    return rc ? rc : jup_local_add_note(local, history->catalog, record, body);
+    return rc ? rc : jup_volume_append_meta(roots->volume, history->catalog, record, body);
 }
 
-int jup_versions_add_tombstone(struct jup_local *local, const struct jup_versions *history,
+int jup_versions_add_tombstone(struct jup_roots *roots, const struct jup_versions *history,
                                struct jup_record *record, uint64_t origin)
 {
     uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_ORIGIN_SIZE)];
@@ -158,5 +161,5 @@ int jup_versions_add_tombstone(struct jup_local *local, const struct jup_version
     record->key = jup_key_with_version(history->key, version);
     record->raw_size = JUP_ORIGIN_SIZE;
     jup_save(body, JUP_ORIGIN_SIZE, origin);
-    return rc ? rc : jup_local_add_note(local, history->catalog, record, body);
+    return rc ? rc : jup_volume_append_meta(roots->volume, history->catalog, record, body);
 }

@@ -2,7 +2,10 @@
 
 #include <inttypes.h>
 
-#include "store/shard/table_scan.h"
+#include "store/blocks/read.h"
+#include "store/home/loss.h"
+#include "store/shard/waiver.h"
+#include "store/volume/append.h"
 
 static int report(struct jup_findings *findings, struct jup_finding finding, const char *message)
 {
@@ -31,9 +34,9 @@ static int find_or_add_waiver(struct jup_findings *findings, uint64_t start, uin
 
     if (rc || *waived || !(findings->options.flags & JUP_CHECK_ACCEPT_LOSS))
         return rc;
-    pthread_mutex_lock(&findings->local->write_lock);
-    rc = jup_local_add_note(findings->local, findings->shard, &record, body);
-    pthread_mutex_unlock(&findings->local->write_lock);
+    pthread_mutex_lock(&findings->scrub->volume->write_lock);
+    rc = jup_volume_append_meta(findings->scrub->volume, findings->shard, &record, body);
+    pthread_mutex_unlock(&findings->scrub->volume->write_lock);
     return rc;
 }
 
@@ -49,9 +52,9 @@ static int report_fault(struct jup_findings *findings, struct jup_finding findin
     if (rc)
         return rc;
     if (!waived && !findings->is_trial)
-        jup_local_note_loss(findings->local, JUP_LOSS_DAMAGE);
+        jup_home_note_loss(findings->scrub->home, JUP_LOSS_DAMAGE);
     if (!waived && !findings->is_trial && finding.kind == JUP_FINDING_LOST)
-        jup_members_request_repair(&findings->local->members, true);
+        jup_members_request_repair(findings->scrub->members, true);
     if (waived || findings->options.flags & JUP_CHECK_ACCEPT_LOSS)
         finding.kind = JUP_FINDING_WAIVED;
     findings->tally->waived += finding.kind == JUP_FINDING_WAIVED;
@@ -70,16 +73,16 @@ int jup_findings_add_absence(struct jup_findings *findings)
     struct jup_failure kept = {0};
 
     jup_failure_keep(&kept, JUP_ECORRUPT);
-    jup_local_note_loss(findings->local, JUP_LOSS_DAMAGE);
+    jup_home_note_loss(findings->scrub->home, JUP_LOSS_DAMAGE);
     findings->tally->lost++;
     return report(findings, (struct jup_finding){.kind = JUP_FINDING_LOST}, kept.message);
 }
 
-static int has_sound_copy(struct jup_local *local, const struct jup_score *score, bool *sound)
+static int has_sound_copy(struct jup_scrub *scrub, const struct jup_score *score, bool *sound)
 {
     struct jup_read read = {
         .score = *score, .buffer = malloc(JUP_BLOCK_MAX), .capacity = JUP_BLOCK_MAX};
-    int rc = read.buffer ? jup_local_read_or_fetch(local, &read, 1, true) : jup_fail_memory();
+    int rc = read.buffer ? jup_blocks_read(scrub->blocks, &read, 1, true) : jup_fail_memory();
 
     free(read.buffer);
     *sound = rc == 0 || rc == JUP_EABSENT; /* or it has just been collected */
@@ -91,7 +94,7 @@ int jup_findings_add_record(struct jup_findings *findings, const struct jup_reco
     uint64_t end = jup_waiver_end(record);
     bool healed = false;
     int rc = record->type == JUP_RECORD_BLOCK
-                 ? has_sound_copy(findings->local, &record->key, &healed)
+                 ? has_sound_copy(findings->scrub, &record->key, &healed)
                  : 0;
 
     findings->tally->healed += healed;

@@ -1,28 +1,30 @@
-/* What a scrub makes of what it finds: whether anything is lost by it, and whom to tell. */
+/*
+ * What a scrub makes of what it finds: whether data is lost by it, and whom to tell. Each call
+ * returns anything but 0 only if the scrub is to end.
+ */
 #ifndef JUP_SCRUB_FINDINGS_H
 #define JUP_SCRUB_FINDINGS_H
 
-#include "store/local/parts.h"
+#include "store/scrub/scrub.h"
 
 struct jup_findings {
-    struct jup_local *local;
-    struct jup_shard *shard;
+    struct jup_scrub *scrub;
+    struct jup_shard *shard; /* that is being scrubbed */
     struct jup_check_options options;
     struct jup_check_tally *tally;
-    bool is_trial; /* of a catalog, whose faults its twin may make good */
+    bool is_trial; /* the shard is a catalog or a mirror, so a fault in it need not be a loss */
 };
 
-/* Each reports the thread's message. A loss is known by the addresses that it lies between. */
+/* Reports the thread's message, about something that has cost no data. */
 int jup_findings_add_remark(struct jup_findings *findings);
+
+/* Reports the thread's message, about records that are lost between two addresses. */
 int jup_findings_add_loss(struct jup_findings *findings, uint64_t start, uint64_t end);
 
-/* For a shard that is unavailable, which cannot be written off but only replaced. */
+/* Reports the thread's message, about a loss that no waiver can accept, such as a whole shard. */
 int jup_findings_add_absence(struct jup_findings *findings);
 
-/* For a record whose body is not what its header says. */
+/* For a record whose body is damaged. A block that has a sound copy, or can get one, is healed. */
 int jup_findings_add_record(struct jup_findings *findings, const struct jup_record *record);
-
-/* Scrubs the judge's shard from where run says, and keeps that up to date. It is in scrub.c. */
-int jup_scrub_shard(struct jup_findings *findings, bool scheduled, struct jup_health *progress);
 
 #endif

@@ -1,8 +1,13 @@
-/* A scrub's round of all the shards, and what is remembered of it. */
+#include "store/scrub/scrub.h"
+
+#include "store/api/backend.h"
 #include "store/base/system.h"
-#include "store/scrub/findings.h"
+#include "store/scrub/shard_scrub.h"
 #include "store/volume/catalog.h"
-#include "store/volume/shard_dir.h"
+#include "store/volume/inspect.h"
+#include "store/volume/maintenance.h"
+#include "store/volume/stats.h"
+#include "store/volume/sync.h"
 
 struct scrub_run {
     struct jup_findings findings;
@@ -19,7 +24,7 @@ static int scrub_shard(struct scrub_run *run, size_t number)
 
     if (!shard->log)
         (void)jup_shard_map_fail(run->map, number);
-    else if (run->map->mirror && jup_local_recognize(run->findings.local, shard))
+    else if (run->map->mirror && jup_volume_recognize(run->findings.scrub->volume, shard))
         jup_error_format(0, "shard %zu (%s) %s", number, shard->directory, jup_error_message());
     else
         return jup_scrub_shard(&run->findings, run->scheduled, &run->progress);
@@ -32,23 +37,21 @@ static int pass_on_progress(void *context, const struct jup_check_tally *tally)
     const struct jup_findings *findings = context;
 
     (void)tally;
-    return findings->options.progress
-               ? findings->options.progress(findings->options.context, findings->tally)
-               : 0;
+    return JUP_PROGRESS(&findings->options, findings->tally);
 }
 
 static int try_catalog(struct scrub_run *run, struct jup_shard *catalog, bool *sound)
 {
     struct jup_check_tally tally = {0};
     struct jup_findings findings = {
-        .local = run->findings.local,
+        .scrub = run->findings.scrub,
         .shard = catalog,
         .options = {.progress = pass_on_progress, .context = &run->findings},
         .tally = &tally,
         .is_trial = true,
     };
 
-    *sound = catalog->log && !jup_local_recognize(findings.local, catalog);
+    *sound = catalog->log && !jup_volume_recognize(findings.scrub->volume, catalog);
     int rc = *sound ? jup_scrub_shard(&findings, run->scheduled, &(struct jup_health){0}) : 0;
 
     *sound &= tally.damaged + tally.lost == 0;
@@ -58,13 +61,13 @@ static int try_catalog(struct scrub_run *run, struct jup_shard *catalog, bool *s
 
 static int renew_catalog(struct scrub_run *run, struct jup_shard *sound)
 {
-    struct jup_local *local = run->findings.local;
-    int rc = jup_local_begin_maintenance(local, "a repair of the catalog");
+    struct jup_scrub *scrub = run->findings.scrub;
+    int rc = jup_volume_begin_maintenance(scrub->volume, "a repair of the catalog");
 
     if (!rc) {
-        if (local->map == run->map)
-            rc = jup_catalog_renew(local, sound);
-        jup_local_end_maintenance(local);
+        if (scrub->volume->map == run->map)
+            rc = jup_catalog_renew(scrub->volume, sound);
+        jup_volume_end_maintenance(scrub->volume);
     }
     jup_error_format(0, "one of the two catalogs of pins and names is damaged; %s%s",
                      rc ? "it cannot be made again now: " : "it has been made again from the other",
@@ -87,13 +90,13 @@ static int scrub_catalogs(struct scrub_run *run)
     return scrub_shard(run, map->shards.count);
 }
 
-/* To fetch every body costs money, so it is done only on request. */
-static int scrub_cloud(struct scrub_run *run)
+/* To fetch every body from elsewhere may cost money, so it is done only on request. */
+static int run_pass(struct scrub_run *run, struct jup_scrub_pass *pass)
 {
     const struct jup_check_tally *tally = run->findings.tally;
     uint64_t earlier_faults = tally->damaged + tally->lost;
-    int rc = jup_tier_scrub(&run->findings,
-                            !run->scheduled && !(run->findings.options.flags & JUP_CHECK_QUICK));
+    bool deep = !run->scheduled && !(run->findings.options.flags & JUP_CHECK_QUICK);
+    int rc = pass->run(pass, &run->findings, deep);
 
     run->progress.faults_so_far += tally->damaged + tally->lost - earlier_faults;
     return rc;
@@ -109,17 +112,19 @@ static int scrub_all(struct scrub_run *run)
             run->progress.extents_done = (uint64_t)(number + 1) << 32;
     if (!rc && map->mirror)
         rc = scrub_catalogs(run);
-    return rc ? rc : scrub_cloud(run);
+    for (struct jup_scrub_pass *pass = run->findings.scrub->passes; !rc && pass; pass = pass->next)
+        rc = run_pass(run, pass);
+    return rc;
 }
 
 /* A quick scrub can bring bad news, but has not seen enough to bring good. */
 static void record_outcome(const struct scrub_run *run, bool finished)
 {
-    struct jup_local *local = run->findings.local;
+    struct jup_scrub *scrub = run->findings.scrub;
     const struct jup_health *progress = &run->progress;
 
-    pthread_mutex_lock(&local->health_lock);
-    struct jup_health *health = &local->health;
+    pthread_mutex_lock(&scrub->home->health_lock);
+    struct jup_health *health = &scrub->home->health;
 
     health->faults = JUP_MAX(health->faults, progress->faults_so_far);
     if (finished && !(run->findings.options.flags & JUP_CHECK_QUICK)) {
@@ -127,9 +132,9 @@ static void record_outcome(const struct scrub_run *run, bool finished)
 
         health->waiting_since_ns = health->scrubbed_ns = now_ns;
         if (progress->faults_so_far == 0 && !run->leaves_doubt &&
-            local->damaged_reads == run->damaged_reads) {
+            scrub->home->damaged_reads == run->damaged_reads) {
             health->clean_ns = now_ns;
-            jup_trust_clear(&local->trust, JUP_LOSS_DAMAGE);
+            jup_trust_clear(&scrub->home->trust, JUP_LOSS_DAMAGE);
         }
         health->faults = progress->faults_so_far;
         health->extents_done = health->faults_so_far = 0;
@@ -137,51 +142,78 @@ static void record_outcome(const struct scrub_run *run, bool finished)
         health->extents_done = progress->extents_done;
         health->faults_so_far = progress->faults_so_far;
     }
-    jup_local_save_health(local);
-    pthread_mutex_unlock(&local->health_lock);
+    jup_home_save_health(scrub->home);
+    pthread_mutex_unlock(&scrub->home->health_lock);
 }
 
-static int run_scrub(struct jup_local *local, const struct jup_check_options *options,
+static int run_scrub(struct jup_scrub *scrub, const struct jup_check_options *options,
                      bool scheduled, struct jup_check_tally *tally)
 {
     struct scrub_run run = {
-        .findings = {.local = local, .options = *options, .tally = tally},
-        .map = local->map,
+        .findings = {.scrub = scrub, .options = *options, .tally = tally},
+        .map = scrub->volume->map,
         .scheduled = scheduled,
-        .damaged_reads = local->damaged_reads,
-        .progress = scheduled ? jup_local_health(&local->store) : (struct jup_health){0},
+        .damaged_reads = scrub->home->damaged_reads,
+        .progress = scheduled ? jup_home_health(scrub->home) : (struct jup_health){0},
     };
     struct jup_failure failure = {0};
     struct jup_stats stats = {0};
     bool is_resumed = run.progress.extents_done != 0;
-    int rc = jup_local_refresh(local);
+    int rc = jup_volume_refresh(scrub->volume);
 
     /* The scrub reports what is gone, and its waivers must go to an extent that is there. */
     if (rc != JUP_ENOMEM)
-        rc = jup_local_stats(&local->store, &stats);
+        rc = jup_volume_stats(scrub->volume, &stats);
     tally->total_bytes = stats.stored_bytes - stats.evicted_bytes;
     if (!rc && !(rc = scrub_all(&run)) && options->flags & JUP_CHECK_ACCEPT_LOSS)
-        rc = jup_local_sync(local);
+        rc = jup_volume_sync(scrub->volume);
 
     /* Extents that went while the store was open must not be news at the next open. */
     if (!rc)
-        rc = jup_local_inspect(local);
+        rc = jup_volume_inspect(scrub->volume);
     run.leaves_doubt = scheduled && (stats.evicted_bytes || is_resumed) &&
-                       jup_trust_knows(&local->trust, JUP_LOSS_DAMAGE);
+                       jup_trust_knows(&scrub->home->trust, JUP_LOSS_DAMAGE);
     jup_failure_keep(&failure, rc);
     record_outcome(&run, rc == 0);
     return jup_failure_raise(&failure);
 }
 
-int jup_local_scrub(struct jup_store *store, const struct jup_check_options *options,
-                    struct jup_check_tally *tally)
+void jup_scrub_init(struct jup_scrub *scrub, struct jup_blocks *blocks,
+                    struct jup_scrub_pass *passes)
 {
-    return run_scrub(jup_local_of(store), options, false, tally);
+    *scrub = (struct jup_scrub){.home = blocks->home,
+                                .members = blocks->members,
+                                .volume = blocks->volume,
+                                .blocks = blocks,
+                                .passes = passes};
 }
 
-int jup_local_scrub_on_schedule(struct jup_store *store, const struct jup_check_options *options,
-                                struct jup_check_tally *tally)
+int jup_scrub_run(struct jup_scrub *scrub, const struct jup_check_options *options,
+                  struct jup_check_tally *tally)
+{
+    return run_scrub(scrub, options, false, tally);
+}
+
+int jup_scrub_run_scheduled(struct jup_scrub *scrub, const struct jup_check_options *options,
+                            struct jup_check_tally *tally)
 {
     *tally = (struct jup_check_tally){0};
-    return run_scrub(jup_local_of(store), options, true, tally);
+    return run_scrub(scrub, options, true, tally);
+}
+
+int64_t jup_scrub_due_ns(struct jup_scrub *scrub)
+{
+    int64_t now_ns = jup_clock_wall_ns();
+
+    pthread_mutex_lock(&scrub->home->health_lock);
+    /* A time in the future is from a clock that was wrong, and would put scrubs off until then. */
+    if (scrub->home->health.waiting_since_ns <= 0 ||
+        scrub->home->health.waiting_since_ns > now_ns) {
+        scrub->home->health.waiting_since_ns = now_ns;
+        jup_home_save_health(scrub->home);
+    }
+    int64_t due_ns = scrub->home->health.waiting_since_ns +
+                     (int64_t)scrub->home->config.scrub_seconds * JUP_NS_PER_SECOND;
+    pthread_mutex_unlock(&scrub->home->health_lock);
+    return due_ns;
 }

@@ -1,7 +1,8 @@
-/* Scrubbing: reading a shard's log back from the disk, and holding the index against it. */
+#include "store/scrub/shard_scrub.h"
+
 #include <inttypes.h>
 
-#include "store/scrub/findings.h"
+#include "store/api/backend.h"
 #include "store/shard/table_scan.h"
 
 enum {
@@ -29,7 +30,7 @@ static int report_progress(struct shard_scrub *scan)
 {
     const struct jup_check_options *options = &scan->findings->options;
 
-    return options->progress ? options->progress(options->context, scan->findings->tally) : 0;
+    return JUP_PROGRESS(options, scan->findings->tally);
 }
 
 /* Once is enough: a second rebuild would come out the same. */
@@ -99,7 +100,7 @@ static size_t cut_slice(struct slice *slice, struct jup_extent *extent,
 static int scrub_records(struct shard_scrub *scan, struct jup_extent *extent,
                          const jup_records *records)
 {
-    struct jup_pool *pool = scan->findings->local->store.pool;
+    struct jup_pool *pool = scan->findings->scrub->home->pool;
     bool verifies = !(scan->findings->options.flags & JUP_CHECK_QUICK);
     size_t workers = scan->scheduled ? 0 : jup_pool_workers(pool);
     size_t width = JUP_MIN(workers, JUP_WORKERS_MAX) + 1, begun = 0, reported = 0, next = 0;

@@ -1,7 +1,10 @@
-/* What each type of record does to a shard's index and totals. */
+#include "store/shard/indexer.h"
+
 #include <string.h>
 
+#include "store/shard/query.h"
 #include "store/shard/replay.h"
+#include "store/shard/update.h"
 
 static int insert(struct jup_shard *shard, enum jup_keyspace keyspace,
                   const struct jup_record *record)
@@ -100,7 +103,7 @@ static void count_record(struct jup_shard *shard, const struct jup_record *recor
     jup_replay_note_totals(shard);
 }
 
-int jup_replay_record(struct jup_shard *shard, const struct jup_record *record)
+int jup_indexer_add(struct jup_shard *shard, const struct jup_record *record)
 {
     enum jup_keyspace keyspace = jup_keyspace_of(record);
     int rc = 0;
@@ -147,7 +150,7 @@ static int drop_from(struct jup_shard *shard, enum jup_keyspace keyspace,
 }
 
 /* Only dead records are dropped, so the counts of pins and names stay as they are. */
-int jup_replay_drop(struct jup_shard *shard, const struct jup_record *record)
+int jup_indexer_drop(struct jup_shard *shard, const struct jup_record *record)
 {
     int rc = drop_from(shard, jup_keyspace_of(record), record);
 

@@ -11,7 +11,7 @@
 struct jup_name_cache {
     _Atomic uint64_t epoch; /* counts the times that the contents have gone out of date */
 
-    /* Guards what follows. Taken after the store's write lock, and before the shard's locks. */
+    /* Guards what follows. */
     pthread_mutex_t lock;
     uint64_t contents_epoch;
     void *root;  /* of a tsearch() tree */

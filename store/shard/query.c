@@ -1,7 +1,9 @@
-/* Asking a shard's index, and checking its answers against the log. */
+#include "store/shard/query.h"
+
 #include <string.h>
 
 #include "store/shard/replay.h"
+#include "store/shard/update.h"
 
 enum jup_keyspace jup_keyspace_of(const struct jup_record *record)
 {

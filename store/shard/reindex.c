@@ -1,10 +1,7 @@
-/*
- * Rebuilding the index on request. The new one is built beside the old, which goes on serving, by a
- * second shard that shares the log. Only the last few records are added with writers held up.
- */
+#include "store/shard/reindex.h"
+
 #include <stdio.h>
 
-#include "store/local/parts.h"
 #include "store/shard/replay.h"
 
 static int build(struct jup_shard *new_shard, const struct jup_check_options *options,
@@ -66,8 +63,8 @@ static int take_over(struct jup_shard *shard, struct jup_shard *new_shard)
     return rc;
 }
 
-int jup_local_reindex_shard(struct jup_shard *shard, const struct jup_check_options *options,
-                            struct jup_check_tally *tally)
+int jup_shard_reindex(struct jup_shard *shard, const struct jup_check_options *options,
+                      struct jup_check_tally *tally)
 {
     struct jup_shard new_shard = {.id = shard->id,
                                   .index_options = shard->index_options,
@@ -88,24 +85,4 @@ int jup_local_reindex_shard(struct jup_shard *shard, const struct jup_check_opti
         jup_index_abandon(new_shard.index);
     free(path);
     return jup_failure_raise(&failure);
-}
-
-int jup_local_reindex(struct jup_store *store, const struct jup_check_options *options,
-                      struct jup_check_tally *tally)
-{
-    struct jup_local *local = jup_local_of(store);
-    struct jup_stats stats = {0};
-    int rc = jup_local_begin_maintenance(local, "a reindex");
-
-    if (rc)
-        return rc;
-    const struct jup_shard_map *map = local->map;
-
-    rc = jup_local_stats(store, &stats);
-    tally->total_bytes = stats.stored_bytes;
-    for (size_t i = 0; !rc && i < jup_shard_map_size(map); i++)
-        if (jup_shard_map_at(map, i)->log)
-            rc = jup_local_reindex_shard(jup_shard_map_at(map, i), options, tally);
-    jup_local_end_maintenance(local);
-    return rc;
 }

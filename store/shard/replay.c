@@ -1,5 +1,7 @@
 #include "store/shard/replay.h"
 
+#include "store/shard/indexer.h"
+
 /* These bound the replay after a crash, whatever the size of the log. */
 #define CHECKPOINT_RECORDS (UINT64_C(1) << 20)
 #define CHECKPOINT_BYTES (4 * JUP_GIB)
@@ -189,7 +191,7 @@ int jup_replay_extent(struct jup_shard *shard, uint32_t number, jup_records *rec
         return 0;
     }
     for (size_t i = 0; !rc && i < records->count; i++)
-        rc = jup_replay_record(shard, &records->items[i]);
+        rc = jup_indexer_add(shard, &records->items[i]);
     if (!rc)
         jup_replay_checkpoint_if_due(shard, NULL);
     return rc;

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "store/shard/indexer.h"
+#include "store/shard/query.h"
 #include "store/shard/replay.h"
 
 static int key_of(void *context, unsigned keyspace, uint64_t address, struct jup_score *key)
@@ -59,7 +61,7 @@ void jup_shard_free(struct jup_shard *shard)
 
 static size_t cache_share(const struct jup_shard_env *env)
 {
-    return env->config->cache_bytes / env->fd_pool.shard_count;
+    return env->home->config.cache_bytes / env->fd_pool.shard_count;
 }
 
 static int open_log(struct jup_shard *shard, struct jup_shard_env *env, bool is_copy)
@@ -69,12 +71,12 @@ static int open_log(struct jup_shard *shard, struct jup_shard_env *env, bool is_
         .fd_pool = &env->fd_pool,
         .directory = shard->data,
         .id = {env->home->identity, shard->id},
-        .extent_bytes = env->config->extent_bytes,
+        .extent_bytes = env->home->config.extent_bytes,
         .read_only = env->home->read_only,
         .is_apart =
-            !env->lacks_descriptors && jup_path_leads_out(shard->data, env->config->directory),
+            !env->lacks_descriptors && jup_path_leads_out(shard->data, env->home->config.directory),
         .is_copy = is_copy,
-        .notifier = env->notifier,
+        .notifier = env->home->notifier,
         .known = shard->covered,
         .known_rank = shard->covered_rank,
     };
@@ -88,15 +90,15 @@ int jup_shard_open(struct jup_shard *shard, struct jup_shard_env *env, bool is_c
     uint64_t extent_count = 0;
 
     jup_replay_invalidate_caches(shard);
-    shard->notifier = env->notifier;
-    shard->trust = env->trust;
+    shard->notifier = env->home->notifier;
+    shard->trust = &env->home->trust;
     shard->index_options = (struct jup_index_options){
         .disk = env->home->directory.disk,
         .heap_path = shard->heap,
         .buckets_path = shard->buckets,
         .identity = env->home->identity,
-        .bucket_bytes = env->config->bucket_bytes,
-        .fp_bytes = env->config->fp_bytes,
+        .bucket_bytes = env->home->config.bucket_bytes,
+        .fp_bytes = env->home->config.fp_bytes,
         .cache_bytes = cache_share(env),
         .read_only = env->home->read_only,
         .key_of = key_of,
@@ -162,7 +164,7 @@ int jup_shard_add(struct jup_shard *shard, struct jup_append *appends, size_t co
     uint32_t extent = jup_address_extent(shard->covered.address);
 
     for (size_t i = 0; shard->index && i < *done; i++)
-        if (jup_replay_record(shard, &appends[i].record))
+        if (jup_indexer_add(shard, &appends[i].record))
             jup_replay_discard(shard);
     pthread_mutex_unlock(&shard->index_lock);
     if (shard->index)
@@ -182,7 +184,7 @@ void jup_shard_drop(struct jup_shard *shard, const jup_records *records)
 {
     for (size_t i = records->count; i-- > 0;) {
         jup_replay_lock(shard);
-        if (shard->index && jup_replay_drop(shard, &records->items[i]))
+        if (shard->index && jup_indexer_drop(shard, &records->items[i]))
             jup_replay_discard(shard);
         jup_replay_unlock(shard);
     }

@@ -1,6 +1,18 @@
 /*
- * A shard: a log, and the index that is kept in step with it. The log is the truth. An index that
- * is missing, or that fails in any way, is rebuilt from it without the caller's help.
+ * shard/ is one log, and the index that is kept in step with it. query.h finds records in a shard,
+ * and table_scan.h goes over all of them.
+ *
+ * Terms:
+ * - A checkpoint is the index as saved, with the address of the last record that it covers.
+ * - To replay is to index the records that the log has past that address.
+ * - A candidate is an address that the index gives for a key. Only the record's header confirms it.
+ * - A waiver is a record that accepts the loss of part of the log. See waiver.h.
+ *
+ * Invariants:
+ * 1. The log is the truth. An index that is missing, or fails in any way, is rebuilt from the log
+ *    without the caller's help.
+ * 2. A checkpoint covers only records that are durable.
+ * 3. Each record is in exactly one keyspace of the index.
  */
 #ifndef JUP_SHARD_SHARD_H
 #define JUP_SHARD_SHARD_H
@@ -8,50 +20,34 @@
 #include <pthread.h>
 
 #include "store/home/home.h"
-#include "store/home/trust.h"
-#include "store/index/index.h"
-#include "store/log/log.h"
+#include "store/index/state.h"
+#include "store/log/state.h"
 #include "store/shard/name_cache.h"
 
-/* A name record's key is this much of the name's hash, and then its version. */
-#define JUP_NAME_HASH_SIZE 24
-
-/* Each record is in exactly one tree. */
-enum jup_keyspace {
-    JUP_KEYSPACE_BLOCKS,
-    JUP_KEYSPACE_PINS,     /* pins and their tombstones, and blocks that carry their own pin */
-    JUP_KEYSPACE_NAMES,    /* the latest version of each name, by the name's hash */
-    JUP_KEYSPACE_VERSIONS, /* all else, by the hash of its key; a name's tombstones as its version 0
-                            */
-};
-
+/* Sums over the records in the index. They are saved with each checkpoint. */
 struct jup_totals {
     uint64_t records, blocks, block_bytes, stored_bytes, pins, names;
-    int64_t named_ns;        /* of the last name record that is neither removed nor claimed */
-    int64_t updated_ns;      /* the latest time of any root or tombstone */
+    int64_t named_ns;        /* the time of the last version that is neither removal nor claimed */
+    int64_t updated_ns;      /* the latest time of any update */
     uint32_t evicted_extent; /* the last that eviction has been over; it takes them in order */
-    uint64_t evicted_bytes;  /* of stored_bytes, those up to there */
-    bool grown;
-    bool has_limits; /* some pin has had a most number of copies */
+    uint64_t evicted_bytes;  /* the part of stored_bytes that is in the extents up to there */
+    bool grown;              /* a record says that the store has more shards */
+    bool has_limits;         /* some pin has set a maximum number of copies */
 };
 
-/* What all the shards of a store have in common. It must outlive them. */
+/* What all the shards of a store share. It must outlive them. */
 struct jup_shard_env {
-    const struct jup_config *config;
-    const struct jup_home *home;
-    struct jup_trust *trust;
+    struct jup_home *home;
     struct jup_fd_pool fd_pool;
-    struct jup_notifier notifier;
-    atomic_bool lacks_descriptors; /* for a lock file in each shard, which then does without */
+    atomic_bool lacks_descriptors; /* so the shards do without lock files of their own */
 };
 
 struct jup_shard {
     uint32_t id;
-    char *place; /* its directory, as the layout has it; NULL for the shard that a store starts with
-                  */
+    char *place; /* its directory as the layout has it; NULL for a store's first shard */
     char *directory, *data, *heap, *buckets;
     struct jup_log *log; /* NULL if the shard is unavailable */
-    char *trouble;       /* and then why */
+    char *trouble;       /* why it is unavailable */
     struct jup_index_options index_options;
     struct jup_notifier notifier;
     struct jup_trust *trust;
@@ -59,126 +55,77 @@ struct jup_shard {
 
     atomic_bool has_lost_end; /* its index was ahead of its log; cleared once that is reported */
     bool noted_away;          /* the layout says that serials were skipped for its absence */
-    uint64_t copied_address;  /* of a mirror: how far it has followed its catalog */
+    uint64_t copied_address;  /* in a mirror: how far the catalog has been copied */
 
     /*
-     * Held to change the index or index_options, and all through a checkpoint. It guards the next
-     * three. Taken after the store's write lock and mirror lock.
+     * Held to change the index or index_options, and all through a checkpoint. It also guards the
+     * three fields after it.
      */
     pthread_mutex_t change_lock;
     uint64_t unsaved_records, unsaved_bytes; /* since a checkpoint was last tried */
     bool saved;                              /* the last checkpoint is up to date */
 
-    /* Taken next, and all that a lookup needs. Changing what follows takes both locks. */
+    /* A lookup needs only this lock. To change the four fields after it takes both locks. */
     pthread_mutex_t index_lock;
     struct jup_index *index;   /* NULL while it needs rebuilding */
     struct jup_record covered; /* the last record in the index */
-    size_t covered_rank;       /* the records in its extent up to it */
+    size_t covered_rank;       /* the count of records in its extent, up to and with it */
     struct jup_totals totals;
 
-    struct jup_name_cache tombstones; /* see roots/graves.c; invalid once a tombstone is dropped */
-    struct jup_name_cache gaps; /* see roots/gaps.c; invalid once a number may be used again */
+    struct jup_name_cache tombstones; /* for roots/; invalid once a tombstone is dropped */
+    struct jup_name_cache gaps;       /* for roots/; invalid once a number may be used again */
 
-    /* Of the blocks past the evicted extents, and readable without the lock. */
-    _Atomic uint64_t log_bytes;      /* with all headers, for the cap */
+    /* The blocks that are not evicted. These can be read without a lock. */
+    _Atomic uint64_t log_bytes;      /* with their headers, for the shard's cap */
     _Atomic uint64_t resident_bytes; /* without, for the local limit */
 };
 
-/* Records that have a key, newest first. Zero it to start, and reuse it. */
-struct jup_matches {
-    jup_records records;
-    struct jup_failure damage; /* why a candidate, which may have been one, could not be read */
-    jup_addresses candidates;
+/* One record of a block, and the shard that has it. A block that was healed has several. */
+struct jup_copy {
+    struct jup_record record;
+    struct jup_shard *shard;
 };
 
-/* Makes one that is not open yet. place may be relative to the store's directory. */
-int jup_shard_new(const struct jup_config *config, uint32_t id, const char *place,
-                  struct jup_shard **shard);
+typedef JUP_ARRAY(struct jup_copy) jup_copies;
 
-/* is_copy is as for a log. After a failure the shard is closed, and may be opened again. */
-int jup_shard_open(struct jup_shard *shard, struct jup_shard_env *env, bool is_copy);
-int jup_shard_close(struct jup_shard *shard);
-void jup_shard_free(struct jup_shard *shard);
-
-/* For one that is no longer part of the store, but may still be being read: it writes no more. */
-void jup_shard_retire(struct jup_shard *shard);
-
-/* Takes its share of the memory for buckets, after the number of shards has changed. */
-void jup_shard_share_cache(struct jup_shard *shard, const struct jup_shard_env *env);
-
+/* The space that a record takes in a sealed extent. */
 static inline uint64_t jup_record_bytes(const struct jup_record *record)
 {
     return (uint64_t)JUP_HEADER_SIZE + JUP_ROW_SIZE + jup_record_body_size(record);
 }
 
-static inline uint64_t jup_record_version(const struct jup_record *record)
-{
-    return jup_load(record->key.bytes + JUP_NAME_HASH_SIZE, JUP_SCORE_SIZE - JUP_NAME_HASH_SIZE);
-}
-
-/* Pins, names and their tombstones: what a catalog keeps, and peers exchange. */
-static inline bool jup_record_is_update(const struct jup_record *record)
-{
-    return record->type == JUP_RECORD_BLOCK
-               ? record->flags & JUP_RECORD_PINNED
-               : record->type != JUP_RECORD_WAIVER && record->type <= JUP_RECORD_FORGET;
-}
-
-static inline bool jup_type_is_tombstone(uint8_t type)
-{
-    return type == JUP_RECORD_UNPIN || type == JUP_RECORD_FORGET;
-}
-
-static inline struct jup_score jup_key_with_version(struct jup_score key, uint64_t version)
-{
-    jup_save(key.bytes + JUP_NAME_HASH_SIZE, JUP_SCORE_SIZE - JUP_NAME_HASH_SIZE, version);
-    return key;
-}
-
-/* The tree that a record goes into when it is new. */
-enum jup_keyspace jup_keyspace_of(const struct jup_record *record);
-
-/* The key under which a tree holds a record. */
-struct jup_score jup_keyspace_key(const struct jup_shard *shard, enum jup_keyspace keyspace,
-                                  const struct jup_record *record);
-
-/* Searches the trees from first to last, which must key records alike. */
-int jup_shard_find(struct jup_shard *shard, enum jup_keyspace first, enum jup_keyspace last,
-                   const struct jup_score *key, struct jup_matches *matches);
-
-/* Finds at most one record, the newest that can be read, and reads none that is older. */
-int jup_shard_find_newest(struct jup_shard *shard, enum jup_keyspace keyspace,
-                          const struct jup_score *key, struct jup_matches *matches);
-
-/* The same, for the first record after this one of the shard's that has its key. */
-int jup_shard_find_next(struct jup_shard *shard, enum jup_keyspace keyspace,
-                        const struct jup_record *record, struct jup_matches *matches);
-
-/* Sets candidates to the addresses in a range that may have the key. It reads no record. */
-int jup_shard_candidates(struct jup_shard *shard, enum jup_keyspace keyspace,
-                         const struct jup_score *key, const struct jup_range *range,
-                         jup_addresses *candidates);
-void jup_matches_free(struct jup_matches *matches);
-
-typedef int jup_record_fn(void *context, const struct jup_record *record);
+/* Makes a shard that is not open yet. place may be relative to the store's directory. */
+int jup_shard_new(const struct jup_config *config, uint32_t id, const char *place,
+                  struct jup_shard **out);
 
 /*
- * Visits a tree's records, holding no lock during a call. It goes on past damage, and
- * reports it at the end.
+ * Opens the log and the index, and replays. is_copy is as in jup_log_options. After a failure the
+ * shard is closed, and may be opened again.
  */
-int jup_shard_each(struct jup_shard *shard, enum jup_keyspace keyspace, jup_record_fn *each,
-                   void *context);
+int jup_shard_open(struct jup_shard *shard, struct jup_shard_env *env, bool is_copy);
 
-/* Appends and indexes, as jup_log_append() does. The caller holds the store's write lock. */
+/* Syncs the log and saves the index, if they have changed. Harmless if it is not open. */
+int jup_shard_close(struct jup_shard *shard);
+
+/* Frees a shard that is closed. */
+void jup_shard_free(struct jup_shard *shard);
+
+/* Stops all writing to a shard that has left the store. Threads that are reading it can go on. */
+void jup_shard_retire(struct jup_shard *shard);
+
+/* Resizes the index's cache to its share, after the number of shards has changed. */
+void jup_shard_share_cache(struct jup_shard *shard, const struct jup_shard_env *env);
+
+/* Appends as jup_log_append() does, and indexes. Only one thread at a time may add to a shard. */
 int jup_shard_add(struct jup_shard *shard, struct jup_append *appends, size_t count, bool urgent,
                   size_t *done);
 
-/* Takes records that compaction has dropped out of the index. */
+/* Takes out of the index the records that compaction has dropped. */
 void jup_shard_drop(struct jup_shard *shard, const jup_records *records);
 
 /*
- * Counts an extent, with blocks of so many bytes, as evicted. Save the shard before that extent is
- * changed: replay then cannot have counted a part of it.
+ * Counts an extent, with blocks of so many bytes, as evicted. Call jup_shard_save() before the
+ * extent is changed, so that no replay counts only a part of it.
  */
 void jup_shard_note_evicted(struct jup_shard *shard, uint32_t number, uint64_t bytes);
 
@@ -192,19 +139,19 @@ struct jup_shard_stats {
     uint64_t extents;
 };
 
+/* Gives the shard's figures. If it has no index, this rebuilds one first. */
 int jup_shard_stats(struct jup_shard *shard, struct jup_shard_stats *stats);
 
-/* The totals alone, which is quick. */
+/* Gives the totals as they stand. It does no I/O. */
 struct jup_totals jup_shard_totals(struct jup_shard *shard);
 
 /* Adds the shape of the shard's index to a sum. */
 void jup_shard_add_shape(struct jup_shard *shard, struct jup_index_shape *sum);
 
-/* Checks a part of the index against its files. *cursor starts and ends at 0. */
+/* Checks the next part of the index against its files. *cursor is 0 at the start and at the end. */
 int jup_shard_verify_index(struct jup_shard *shard, size_t *cursor);
 
-/* A record that is still on its way into the index, or that has been collected, counts as there. */
-int jup_shard_is_indexed(struct jup_shard *shard, const struct jup_record *record, bool *indexed);
+/* Drops the index and rebuilds it from the log. Lookups wait meanwhile. */
 int jup_shard_renew_index(struct jup_shard *shard);
 
 #endif

@@ -4,15 +4,15 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "store/roots/names.h"
 #include "store/shard/table_scan.h"
+#include "store/shard/update.h"
 #include "store/volume/shard_dir.h"
 
 #define CATALOG_NAME "catalog"
 
-int jup_local_catalog(struct jup_local *local, struct jup_shard **catalog)
+int jup_volume_catalog(struct jup_volume *volume, struct jup_shard **catalog)
 {
-    const struct jup_shard_map *map = local->map;
+    const struct jup_shard_map *map = volume->map;
 
     *catalog = map->catalog;
     return map->catalog->log ? 0 : jup_shard_map_fail(map, map->shards.count);
@@ -87,15 +87,15 @@ int jup_catalog_copy(struct jup_shard *from, struct jup_shard *to)
     return rc ? rc : jup_log_sync(to->log);
 }
 
-int jup_catalog_mirror(struct jup_local *local)
+int jup_catalog_mirror(struct jup_volume *volume)
 {
-    pthread_mutex_lock(&local->mirror_lock);
-    const struct jup_shard_map *map = local->map;
-    int rc = map->catalog->log && map->mirror->log && !local->home.read_only &&
+    pthread_mutex_lock(&volume->mirror_lock);
+    const struct jup_shard_map *map = volume->map;
+    int rc = map->catalog->log && map->mirror->log && !volume->home->read_only &&
                      !jup_log_has_skipped(map->mirror->log)
                  ? jup_catalog_copy(map->catalog, map->mirror)
                  : 0;
-    pthread_mutex_unlock(&local->mirror_lock);
+    pthread_mutex_unlock(&volume->mirror_lock);
     return rc;
 }
 
@@ -107,7 +107,7 @@ static bool shares_disk(const struct jup_shard *shard, const struct jup_shard *c
     return catalog && strncmp(catalog->place, shard->place, size) == 0;
 }
 
-int jup_catalog_create(struct jup_local *local, const struct jup_shard_map *map,
+int jup_catalog_create(struct jup_volume *volume, const struct jup_shard_map *map,
                        const struct jup_shard *other, struct jup_shard **catalog)
 {
     const char *parent = ""; /* the store's own directory */
@@ -118,15 +118,15 @@ int jup_catalog_create(struct jup_local *local, const struct jup_shard_map *map,
         if (shard->log && shard->place && strchr(shard->place, '/') && !shares_disk(shard, other))
             parent = shard->place;
     }
-    return jup_shard_dir_create(local, parent, CATALOG_NAME, true, catalog);
+    return jup_shard_dir_create(volume, parent, CATALOG_NAME, true, catalog);
 }
 
 /* Nothing is added to either while both locks are held. */
-static int switch_over(struct jup_local *local, struct jup_shard_map *map)
+static int switch_over(struct jup_volume *volume, struct jup_shard_map *map)
 {
-    pthread_mutex_lock(&local->write_lock);
-    pthread_mutex_lock(&local->mirror_lock);
-    const struct jup_shard_map *now = local->map;
+    pthread_mutex_lock(&volume->write_lock);
+    pthread_mutex_lock(&volume->mirror_lock);
+    const struct jup_shard_map *now = volume->map;
     int rc = now->catalog->log ? jup_log_sync(now->catalog->log) : 0;
 
     if (!rc && map->catalog != now->catalog && now->catalog->log)
@@ -136,32 +136,32 @@ static int switch_over(struct jup_local *local, struct jup_shard_map *map)
     if (rc)
         jup_shard_map_free(map, false);
     else
-        rc = jup_local_publish(local, map);
-    pthread_mutex_unlock(&local->mirror_lock);
-    pthread_mutex_unlock(&local->write_lock);
+        rc = jup_volume_publish_map(volume, map);
+    pthread_mutex_unlock(&volume->mirror_lock);
+    pthread_mutex_unlock(&volume->write_lock);
     return rc;
 }
 
-int jup_catalog_renew(struct jup_local *local, struct jup_shard *sound)
+int jup_catalog_renew(struct jup_volume *volume, struct jup_shard *sound)
 {
-    const struct jup_shard_map *old = local->map;
+    const struct jup_shard_map *old = volume->map;
     struct jup_shard *unsound = sound == old->catalog ? old->mirror : old->catalog, *fresh = NULL;
     struct jup_shard_map *map;
     int rc = jup_shard_map_copy(old, &map);
 
-    if (rc || (rc = jup_catalog_create(local, map, sound, &fresh)) ||
+    if (rc || (rc = jup_catalog_create(volume, map, sound, &fresh)) ||
         (rc = jup_catalog_copy(sound, fresh))) {
         jup_shard_map_free(map, false);
         return rc;
     }
     map->catalog = sound;
     map->mirror = fresh;
-    if ((rc = switch_over(local, map)))
+    if ((rc = switch_over(volume, map)))
         return rc;
-    jup_notify(&local->env.notifier, "the pins and names in %s have been copied to %s",
+    jup_notify(&volume->home->notifier, "the pins and names in %s have been copied to %s",
                sound->directory, fresh->directory);
     if (unsound->log)
-        jup_shard_dir_abandon(local, unsound);
+        jup_shard_dir_abandon(volume, unsound);
     return 0;
 }
 
@@ -171,20 +171,20 @@ static uint64_t rank(struct jup_shard *catalog)
                                             : catalog->log != NULL;
 }
 
-int jup_catalog_reconcile(struct jup_local *local)
+int jup_catalog_reconcile(struct jup_volume *volume)
 {
-    struct jup_shard_map *map = local->map;
+    struct jup_shard_map *map = volume->map;
     struct jup_shard *catalog = map->catalog, *mirror = map->mirror;
 
     if (rank(mirror) > rank(catalog)) {
         map->catalog = mirror;
         map->mirror = catalog;
-        local->layout_unsaved = true;
+        volume->layout_unsaved = true;
     }
-    if (local->home.read_only || !jup_catalog_is_complete(map->catalog))
+    if (volume->home->read_only || !jup_catalog_is_complete(map->catalog))
         return 0;
-    return jup_catalog_is_complete(map->mirror) ? jup_catalog_mirror(local)
-                                                : jup_catalog_renew(local, map->catalog);
+    return jup_catalog_is_complete(map->mirror) ? jup_catalog_mirror(volume)
+                                                : jup_catalog_renew(volume, map->catalog);
 }
 
 struct search {
@@ -207,30 +207,30 @@ static int find_stray(void *context, const char *name)
     return 0;
 }
 
-static int erase_strays_in(struct jup_local *local, const char *directory)
+static int erase_strays_in(struct jup_volume *volume, const char *directory)
 {
     for (;;) {
-        struct search search = {.map = local->map};
-        int rc = jup_disk_list(&local->disk, directory, find_stray, &search);
+        struct search search = {.map = volume->map};
+        int rc = jup_disk_list(&volume->home->disk, directory, find_stray, &search);
 
         if (rc || !search.stray[0])
             return rc;
         char *path = jup_path_join(directory, search.stray);
 
-        rc = path ? jup_shard_dir_erase(&local->disk, path) : JUP_ENOMEM;
+        rc = path ? jup_shard_dir_erase(&volume->home->disk, path) : JUP_ENOMEM;
         free(path);
         if (rc)
             return rc;
     }
 }
 
-int jup_catalog_erase_strays(struct jup_local *local)
+int jup_catalog_erase_strays(struct jup_volume *volume)
 {
-    const struct jup_shard_map *map = local->map;
-    int rc = map->mirror ? erase_strays_in(local, local->config.directory) : 0;
+    const struct jup_shard_map *map = volume->map;
+    int rc = map->mirror ? erase_strays_in(volume, volume->home->config.directory) : 0;
 
     for (size_t i = 0; !rc && i < map->shards.count; i++)
         if (map->shards.items[i]->place)
-            rc = erase_strays_in(local, map->shards.items[i]->directory);
+            rc = erase_strays_in(volume, map->shards.items[i]->directory);
     return rc;
 }

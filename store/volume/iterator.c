@@ -1,5 +1,7 @@
 #include "store/volume/iterator.h"
 
+#include "store/shard/update.h"
+
 /* One shard's records, an extent at a time. */
 struct jup_iterator_source {
     struct jup_shard *shard;
@@ -8,10 +10,10 @@ struct jup_iterator_source {
     size_t next;
 };
 
-int jup_iterator_open(struct jup_iterator *iterator, struct jup_local *local, uint64_t after,
+int jup_iterator_open(struct jup_iterator *iterator, struct jup_volume *volume, uint64_t after,
                       uint64_t until)
 {
-    const struct jup_shard_map *map = local->map;
+    const struct jup_shard_map *map = volume->map;
     size_t count = jup_shard_map_size(map) - (map->mirror != NULL);
     int rc = 0;
 

@@ -5,25 +5,27 @@
 #include <string.h>
 
 #include "store/base/system.h"
+#include "store/volume/append.h"
+#include "store/volume/layout.h"
 
-int jup_shard_dir_register(struct jup_local *local, uint32_t id, const char *place,
+int jup_shard_dir_register(struct jup_volume *volume, uint32_t id, const char *place,
                            struct jup_shard **shard)
 {
-    int rc = jup_shard_new(&local->config, id, place, shard);
+    int rc = jup_shard_new(&volume->home->config, id, place, shard);
 
     if (!rc)
-        SLIST_INSERT_HEAD(&local->shards, *shard, link);
+        SLIST_INSERT_HEAD(&volume->shards, *shard, link);
     return rc;
 }
 
-static int choose_id(struct jup_local *local, uint32_t *id)
+static int choose_id(struct jup_volume *volume, uint32_t *id)
 {
     const struct jup_shard *shard;
     int rc = jup_random_fill(id, sizeof *id);
 
-    SLIST_FOREACH(shard, &local->shards, link)
+    SLIST_FOREACH(shard, &volume->shards, link)
     if (!rc && (shard->id == *id || *id == 0))
-        return choose_id(local, id);
+        return choose_id(volume, id);
     return rc;
 }
 
@@ -33,11 +35,11 @@ static int stop_at_entry(void *found, const char *name)
     return *(bool *)found = true;
 }
 
-static int is_in_use(struct jup_local *local, const char *parent, const char *name, bool *in_use)
+static int is_in_use(struct jup_volume *volume, const char *parent, const char *name, bool *in_use)
 {
     char *place = jup_path_join(parent, name);
-    char *path = place ? jup_path_join(local->config.directory, place) : NULL;
-    int rc = path ? jup_disk_list(&local->disk, path, stop_at_entry, in_use) : JUP_ENOMEM;
+    char *path = place ? jup_path_join(volume->home->config.directory, place) : NULL;
+    int rc = path ? jup_disk_list(&volume->home->disk, path, stop_at_entry, in_use) : JUP_ENOMEM;
 
     *in_use |= rc && rc != JUP_EABSENT;
     free(place);
@@ -45,36 +47,36 @@ static int is_in_use(struct jup_local *local, const char *parent, const char *na
     return rc == JUP_ENOMEM ? rc : 0;
 }
 
-static int make_log(struct jup_local *local, const struct jup_shard *shard)
+static int make_log(struct jup_volume *volume, const struct jup_shard *shard)
 {
     char *path = jup_log_dir_path(shard->data, 1);
-    int rc = path ? jup_disk_make_directory(&local->disk, shard->data) : JUP_ENOMEM;
+    int rc = path ? jup_disk_make_directory(&volume->home->disk, shard->data) : JUP_ENOMEM;
 
     if (!rc)
-        rc = jup_extent_create(&local->disk, path,
-                               &(struct jup_log_id){local->home.identity, shard->id}, 1, 1);
+        rc = jup_extent_create(&volume->home->disk, path,
+                               &(struct jup_log_id){volume->home->identity, shard->id}, 1, 1);
     free(path);
     return rc;
 }
 
-int jup_shard_dir_create(struct jup_local *local, const char *parent, const char *name, bool unique,
-                         struct jup_shard **shard)
+int jup_shard_dir_create(struct jup_volume *volume, const char *parent, const char *name,
+                         bool unique, struct jup_shard **shard)
 {
     char full_name[64], *place = NULL;
     struct jup_failure failure = {0};
     uint32_t id;
-    int rc = choose_id(local, &id);
+    int rc = choose_id(volume, &id);
 
     *shard = NULL;
-    if (rc || (!unique && (rc = is_in_use(local, parent, name, &unique))))
+    if (rc || (!unique && (rc = is_in_use(volume, parent, name, &unique))))
         return rc;
     snprintf(full_name, sizeof full_name, unique ? "%s-%08" PRIx32 : "%s", name, id);
     place = jup_path_join(parent, full_name);
-    rc = place ? jup_shard_dir_register(local, id, place, shard) : JUP_ENOMEM;
-    if (!rc && !(rc = make_log(local, *shard)))
-        rc = jup_shard_open(*shard, &local->env, false);
+    rc = place ? jup_shard_dir_register(volume, id, place, shard) : JUP_ENOMEM;
+    if (!rc && !(rc = make_log(volume, *shard)))
+        rc = jup_shard_open(*shard, &volume->env, false);
     if (jup_failure_keep(&failure, rc)) {
-        jup_shard_dir_abandon(local, *shard);
+        jup_shard_dir_abandon(volume, *shard);
         *shard = NULL;
     }
     free(place);
@@ -108,53 +110,53 @@ int jup_shard_dir_erase(struct jup_disk *disk, const char *directory)
     return rc == JUP_EABSENT ? 0 : rc;
 }
 
-void jup_shard_dir_abandon(struct jup_local *local, struct jup_shard *shard)
+void jup_shard_dir_abandon(struct jup_volume *volume, struct jup_shard *shard)
 {
     if (!shard)
         return;
     jup_shard_retire(shard);
-    int rc = jup_shard_dir_erase(&local->disk, shard->directory);
+    int rc = jup_shard_dir_erase(&volume->home->disk, shard->directory);
 
-    if (!rc && !shard->place && !(rc = jup_disk_remove(&local->disk, shard->heap)))
-        rc = jup_disk_remove(&local->disk, shard->buckets);
+    if (!rc && !shard->place && !(rc = jup_disk_remove(&volume->home->disk, shard->heap)))
+        rc = jup_disk_remove(&volume->home->disk, shard->buckets);
     if (rc)
-        jup_notify(&local->env.notifier, "%s", jup_error_message());
+        jup_notify(&volume->home->notifier, "%s", jup_error_message());
 }
 
-int jup_local_publish(struct jup_local *local, struct jup_shard_map *map)
+int jup_volume_publish_map(struct jup_volume *volume, struct jup_shard_map *map)
 {
-    map->last_serial = local->last_serial;
-    int rc = jup_layout_save(&local->env, map);
+    map->last_serial = volume->last_serial;
+    int rc = jup_layout_save(volume->home, map);
 
     if (rc) {
         jup_shard_map_free(map, false);
         return rc;
     }
-    local->env.fd_pool.shard_count = jup_shard_map_size(map);
+    volume->env.fd_pool.shard_count = jup_shard_map_size(map);
     for (size_t i = 0; i < jup_shard_map_size(map); i++)
-        jup_shard_share_cache(jup_shard_map_at(map, i), &local->env);
-    map->older = local->map;
-    local->map = map;
-    local->layout_unsaved = false;
+        jup_shard_share_cache(jup_shard_map_at(map, i), &volume->env);
+    map->older = volume->map;
+    volume->map = map;
+    volume->layout_unsaved = false;
     return 0;
 }
 
-int jup_local_save_layout(struct jup_local *local)
+int jup_volume_save_layout(struct jup_volume *volume)
 {
     struct jup_shard_map *map;
 
-    if (!local->layout_unsaved || local->home.read_only)
+    if (!volume->layout_unsaved || volume->home->read_only)
         return 0;
-    int rc = jup_shard_map_copy(local->map, &map);
+    int rc = jup_shard_map_copy(volume->map, &map);
 
     if (rc)
         jup_shard_map_free(map, false);
-    return rc ? rc : jup_local_publish(local, map);
+    return rc ? rc : jup_volume_publish_map(volume, map);
 }
 
-int jup_local_note_growth(struct jup_local *local)
+int jup_volume_note_growth(struct jup_volume *volume)
 {
-    struct jup_shard *first = local->map->shards.items[0];
+    struct jup_shard *first = volume->map->shards.items[0];
     struct jup_record record = {.type = JUP_RECORD_GROWN};
     uint8_t body[JUP_PAYLOAD_BODY_SIZE(0)];
     struct jup_shard_stats stats;
@@ -163,7 +165,7 @@ int jup_local_note_growth(struct jup_local *local)
         return 0;
     int rc = jup_shard_stats(first, &stats);
 
-    if (rc || stats.totals.grown || (rc = jup_local_add_note(local, first, &record, body)))
+    if (rc || stats.totals.grown || (rc = jup_volume_append_meta(volume, first, &record, body)))
         return rc;
     return jup_log_sync(first->log);
 }

@@ -1,5 +1,4 @@
-/* The figures of a local store, summed over its shards. */
-#include "store/local/parts.h"
+#include "store/volume/stats.h"
 
 static bool is_counted(const struct jup_io_space *disks, size_t count, struct jup_io_space space)
 {
@@ -55,38 +54,18 @@ static int add_shard(const struct jup_shard_map *map, size_t number, struct jup_
     return 0;
 }
 
-int jup_local_stats(struct jup_store *store, struct jup_stats *stats)
+int jup_volume_stats(struct jup_volume *volume, struct jup_stats *stats)
 {
-    struct jup_local *local = jup_local_of(store);
-    const struct jup_shard_map *map = local->map;
-    struct jup_members *members = &local->members;
-    struct jup_health health = jup_local_health(store);
+    const struct jup_shard_map *map = volume->map;
     int rc = 0;
 
     *stats = (struct jup_stats){
-        .last_serial = JUP_MIN(map->last_serial, local->durable_serial), /* if a shard is away */
-        .faults = health.faults,
-        .scrubbed_ns = (uint64_t)health.scrubbed_ns,
-        .clean_scrub_ns = (uint64_t)health.clean_ns,
-        .damage_ns = (uint64_t)health.damage_ns,
-        .duplicate_bytes = local->duplicate_bytes,
+        .last_serial = JUP_MIN(map->last_serial, volume->durable_serial), /* if a shard is away */
         .shards = map->shards.count,
         .sets = map->sets.count,
-        .gc_ns = (uint64_t)health.gc_ns,
-        .gc_freed_bytes = health.gc_freed_bytes,
-        .repaired_blocks = members->repaired_blocks,
-        .pulled_bytes = members->pulled_bytes,
-        .missing_blocks = members->missing_blocks,
-        .underreplicated_blocks = members->underreplicated_blocks,
-        .gc_running = local->holds.collecting,
     };
-    pthread_mutex_lock(&members->lock);
-    for (; stats->peers < members->peer_count; stats->peers++)
-        stats->peers_up += members->peers[stats->peers].state == JUP_PEER_UP;
-    pthread_mutex_unlock(&members->lock);
     for (size_t i = 0; !rc && i < jup_shard_map_size(map); i++)
         rc = add_shard(map, i, stats);
-    jup_tier_stats(local, stats);
     return rc ? rc : add_space(map, stats);
 }
 
@@ -107,9 +86,9 @@ static int describe(struct jup_shard *shard, struct jup_shard_info *info)
     return rc;
 }
 
-int jup_local_list_shards(struct jup_store *store, jup_shard_fn *each, void *context)
+int jup_volume_list_shards(struct jup_volume *volume, jup_shard_fn *each, void *context)
 {
-    const struct jup_shard_map *map = jup_local_of(store)->map;
+    const struct jup_shard_map *map = volume->map;
     int rc = 0;
 
     for (unsigned number = 0, set = 0; !rc && number < map->shards.count; number++) {
@@ -123,17 +102,12 @@ int jup_local_list_shards(struct jup_store *store, jup_shard_fn *each, void *con
     return rc;
 }
 
-void jup_local_vitals(struct jup_store *store, struct jup_vitals *vitals)
+uint64_t jup_volume_resident_bytes(struct jup_volume *volume)
 {
-    struct jup_local *local = jup_local_of(store);
-    const struct jup_shard_map *map = local->map;
+    const struct jup_shard_map *map = volume->map;
+    uint64_t bytes = 0;
 
-    *vitals = (struct jup_vitals){.refused_ns = local->meters[JUP_CALL_WRITE].refused_ns,
-                                  .sync_failed = local->disk.sync_errno != 0,
-                                  .is_damaged = jup_trust_knows(&local->trust, JUP_LOSS_DAMAGE),
-                                  .is_hurt = jup_trust_knows(&local->trust, JUP_LOSS_HURT)};
-    for (size_t call = 0; call < JUP_CALL_KINDS; call++)
-        vitals->traffic[call] = jup_meter_read(&local->meters[call]);
-    for (size_t i = 0; i < jup_shard_map_size(map); i++)
-        jup_shard_add_shape(jup_shard_map_at(map, i), &vitals->shape);
+    for (size_t i = 0; i < map->shards.count; i++)
+        bytes += map->shards.items[i]->resident_bytes;
+    return bytes;
 }

@@ -1,8 +1,10 @@
-/* Opening a store's shards, and going on without those that cannot be opened. */
+#include "store/volume/volume.h"
+
 #include <string.h>
 
 #include "store/base/system.h"
 #include "store/volume/catalog.h"
+#include "store/volume/layout.h"
 #include "store/volume/shard_dir.h"
 
 enum {
@@ -10,21 +12,31 @@ enum {
     SPARE_DESCRIPTORS = 32
 };
 
-size_t jup_local_descriptors(struct jup_store *store)
+void jup_volume_init(struct jup_volume *volume, struct jup_members *members)
 {
-    struct jup_local *local = jup_local_of(store);
+    *volume = (struct jup_volume){.home = members->home,
+                                  .members = members,
+                                  .env.home = members->home,
+                                  .maintenance_lock = PTHREAD_MUTEX_INITIALIZER,
+                                  .write_lock = PTHREAD_MUTEX_INITIALIZER,
+                                  .mirror_lock = PTHREAD_MUTEX_INITIALIZER,
+                                  .inspect_lock = PTHREAD_MUTEX_INITIALIZER};
+    jup_fd_pool_init(&volume->env.fd_pool);
+}
 
-    return (SHARD_DESCRIPTORS + !local->env.lacks_descriptors) * jup_shard_map_size(local->map);
+size_t jup_volume_descriptors(struct jup_volume *volume)
+{
+    return (SHARD_DESCRIPTORS + !volume->env.lacks_descriptors) * jup_shard_map_size(volume->map);
 }
 
 /* Or a shard would be taken for lost when there was only no descriptor for it. */
-int jup_local_check_descriptors(struct jup_local *local, size_t shard_count)
+int jup_volume_check_descriptors(struct jup_volume *volume, size_t shard_count)
 {
     size_t limit = jup_descriptor_limit();
     size_t needed = SHARD_DESCRIPTORS * shard_count + SPARE_DESCRIPTORS +
                     JUP_MIN(limit / JUP_EXTENT_DESCRIPTOR_SHARE, 256);
 
-    local->env.lacks_descriptors = needed + shard_count > limit;
+    volume->env.lacks_descriptors = needed + shard_count > limit;
     return needed <= limit ? 0
                            : jup_fail(JUP_ETOOBIG,
                                       "so many shards need %zu open files, and the limit is %zu; "
@@ -32,11 +44,11 @@ int jup_local_check_descriptors(struct jup_local *local, size_t shard_count)
                                       needed, limit);
 }
 
-int jup_local_recognize(struct jup_local *local, const struct jup_shard *shard)
+int jup_volume_recognize(struct jup_volume *volume, const struct jup_shard *shard)
 {
-    const struct jup_shard_map *map = local->map;
-    struct jup_log_id id = {local->home.identity, shard->id}, other;
-    int rc = jup_log_dir_recognize(&local->disk, shard->data, &id, &other);
+    const struct jup_shard_map *map = volume->map;
+    struct jup_log_id id = {volume->home->identity, shard->id}, other;
+    int rc = jup_log_dir_recognize(&volume->home->disk, shard->data, &id, &other);
 
     if (rc == JUP_EABSENT)
         return jup_fail(rc, "is missing");
@@ -51,26 +63,26 @@ int jup_local_recognize(struct jup_local *local, const struct jup_shard *shard)
                                                  : "holds a shard that is no longer in use");
 }
 
-static int open_or_note(struct jup_local *local, size_t number, bool is_copy)
+static int open_or_note(struct jup_volume *volume, size_t number, bool is_copy)
 {
-    struct jup_shard *shard = jup_shard_map_at(local->map, number);
-    int rc = jup_local_recognize(local, shard);
+    struct jup_shard *shard = jup_shard_map_at(volume->map, number);
+    int rc = jup_volume_recognize(volume, shard);
 
-    if (!rc && (rc = jup_shard_open(shard, &local->env, is_copy)) && rc != JUP_EBUSY)
+    if (!rc && (rc = jup_shard_open(shard, &volume->env, is_copy)) && rc != JUP_EBUSY)
         jup_error_format(0, "cannot be opened: %s", jup_error_message());
     if (!rc || rc == JUP_ENOMEM || rc == JUP_EVERSION || rc == JUP_EBUSY)
         return rc;
     if (!(shard->trouble = strdup(jup_error_message())))
         return jup_fail_memory();
-    (void)jup_shard_map_fail(local->map, number);
-    jup_notify(&local->env.notifier, "%s", jup_error_message());
+    (void)jup_shard_map_fail(volume->map, number);
+    jup_notify(&volume->home->notifier, "%s", jup_error_message());
     return 0;
 }
 
 /* A shard that is away may have the last serials, unless it was away when the last were skipped. */
-static void count_serials(struct jup_local *local)
+static void count_serials(struct jup_volume *volume)
 {
-    const struct jup_shard_map *map = local->map;
+    const struct jup_shard_map *map = volume->map;
     uint64_t serial = map->last_serial;
     bool skips = false;
 
@@ -80,60 +92,95 @@ static void count_serials(struct jup_local *local)
 
         serial = JUP_MAX(serial, shard->log ? jup_log_last_serial(shard->log) : 0);
         skips |= away && !shard->noted_away;
-        local->layout_unsaved |= away != shard->noted_away;
+        volume->layout_unsaved |= away != shard->noted_away;
         shard->noted_away = away;
     }
-    local->last_serial = local->durable_serial = skips ? jup_serial_past_loss(serial) : serial;
+    volume->last_serial = volume->durable_serial = skips ? jup_serial_past_loss(serial) : serial;
 }
 
-static int open_many(struct jup_local *local)
+static int open_many(struct jup_volume *volume)
 {
-    struct jup_shard_map *map = local->map;
-    int rc = jup_local_check_descriptors(local, jup_shard_map_size(map));
+    struct jup_shard_map *map = volume->map;
+    int rc = jup_volume_check_descriptors(volume, jup_shard_map_size(map));
 
-    local->env.fd_pool.shard_count = jup_shard_map_size(map);
+    volume->env.fd_pool.shard_count = jup_shard_map_size(map);
     for (size_t i = 0; !rc && i < jup_shard_map_size(map); i++)
-        rc = open_or_note(local, i, i > map->shards.count && jup_catalog_is_complete(map->catalog));
+        rc =
+            open_or_note(volume, i, i > map->shards.count && jup_catalog_is_complete(map->catalog));
     if (rc)
         return rc;
-    local->layout_unsaved |= !jup_layout_is_spread(&local->env, map);
-    count_serials(local);
+    volume->layout_unsaved |= !jup_layout_is_spread(volume->home, map);
+    count_serials(volume);
 
     /* The store can be read whatever becomes of these, and the first write tries them again. */
-    if (jup_catalog_reconcile(local) ||
-        (!local->home.read_only && (jup_local_save_layout(local) || jup_local_note_growth(local))))
-        jup_notify(&local->env.notifier, "%s", jup_error_message());
+    if (jup_catalog_reconcile(volume) ||
+        (!volume->home->read_only &&
+         (jup_volume_save_layout(volume) || jup_volume_note_growth(volume))))
+        jup_notify(&volume->home->notifier, "%s", jup_error_message());
     return 0;
 }
 
-static int open_one(struct jup_local *local)
+static int open_one(struct jup_volume *volume)
 {
-    struct jup_shard *shard = local->map->catalog;
-    int rc = jup_shard_open(shard, &local->env, jup_role_is_copy(local->tier.role));
+    struct jup_shard *shard = volume->map->catalog;
+    int rc = jup_shard_open(shard, &volume->env, jup_volume_is_copy(volume));
 
     if (rc)
         return rc;
-    local->last_serial = local->durable_serial = jup_log_last_serial(shard->log);
+    volume->last_serial = volume->durable_serial = jup_log_last_serial(shard->log);
     return shard->totals.grown
                ? jup_fail(JUP_ECORRUPT,
                           "%s/layout is missing; put any shard's copy of it in its place",
-                          local->config.directory)
+                          volume->home->config.directory)
                : 0;
 }
 
-int jup_local_assemble(struct jup_local *local)
+int jup_volume_open(struct jup_volume *volume)
 {
     struct jup_shard_map *map;
-    int rc = jup_layout_load(&local->env, &map, &local->layout_unsaved);
+    int rc = jup_layout_load(volume->home, &map, &volume->layout_unsaved);
 
     if (rc) {
         jup_shard_map_free(map, true);
         return rc;
     }
-    local->map = map;
+    volume->map = map;
     for (size_t i = 0; i < jup_shard_map_size(map); i++)
-        SLIST_INSERT_HEAD(&local->shards, jup_shard_map_at(map, i), link);
-    rc = map->generation ? open_many(local) : open_one(local);
-    local->updated_ns = local->map->catalog->totals.updated_ns;
+        SLIST_INSERT_HEAD(&volume->shards, jup_shard_map_at(map, i), link);
+    rc = map->generation ? open_many(volume) : open_one(volume);
+    volume->updated_ns = volume->map->catalog->totals.updated_ns;
     return rc;
+}
+
+int jup_volume_close(struct jup_volume *volume)
+{
+    struct jup_failure failure = {0};
+
+    while (!SLIST_EMPTY(&volume->shards)) {
+        struct jup_shard *shard = SLIST_FIRST(&volume->shards);
+
+        SLIST_REMOVE_HEAD(&volume->shards, link);
+        jup_failure_keep(&failure, jup_shard_close(shard));
+        jup_shard_free(shard);
+    }
+    jup_shard_map_free(volume->map, false);
+    return jup_failure_raise(&failure);
+}
+
+int jup_volume_check_not_copy(struct jup_volume *volume)
+{
+    const char *reason = volume->read_only_reason;
+
+    return reason ? jup_fail(JUP_EDENIED, "%s is read-only: %s", volume->home->config.directory,
+                             reason)
+                  : 0;
+}
+
+int jup_volume_check_writable(struct jup_volume *volume)
+{
+    if (jup_home_check_writable(volume->home))
+        return JUP_EDENIED;
+    int rc = jup_disk_status(&volume->home->disk);
+
+    return rc ? rc : jup_volume_check_not_copy(volume);
 }

@@ -1,6 +1,6 @@
 #include "store/volume/writable.h"
 
-#include "store/local/parts.h"
+#include "store/volume/layout.h"
 
 /* Any failure but a refusal is left to whoever opens the path. */
 static int probe_path(struct jup_disk *disk, const char *path)
@@ -28,18 +28,17 @@ static int probe_log(struct jup_disk *disk, const char *directory)
     return rc;
 }
 
-int jup_home_probe(const struct jup_home *home, const struct jup_config *config)
+int jup_volume_probe(const struct jup_home *home)
 {
     struct jup_disk *disk = home->directory.disk;
     struct jup_shard_map *map = NULL;
-    int rc = probe_path(disk, config->directory);
+    int rc = probe_path(disk, home->config.directory);
 
     if (rc)
         return rc;
 
     /* A layout that cannot be loaded is reported when the shards are opened. */
-    rc = jup_layout_load(&(struct jup_shard_env){.config = config, .home = home}, &map,
-                         &(bool){false});
+    rc = jup_layout_load(home, &map, &(bool){false});
     size_t count = rc ? 0 : jup_shard_map_size(map);
 
     rc = rc == JUP_ENOMEM ? rc : 0;
@@ -47,14 +46,4 @@ int jup_home_probe(const struct jup_home *home, const struct jup_config *config)
         rc = probe_log(disk, jup_shard_map_at(map, i)->data);
     jup_shard_map_free(map, true);
     return rc;
-}
-
-bool jup_local_is_read_only(struct jup_store *store)
-{
-    return jup_local_of(store)->home.read_only;
-}
-
-int jup_local_sync_status(struct jup_store *store)
-{
-    return jup_disk_status(&jup_local_of(store)->disk);
 }

@@ -7,7 +7,8 @@
 
 #include "fuzz/files.h"
 #include "store/cloud/bucket/key_file.h"
-#include "store/cloud/tier/job.h"
+#include "store/cloud/tier/state_file.h"
+#include "store/shard/update.h"
 
 enum kind {
     SUPER,           /* all between the preamble and the checksum */

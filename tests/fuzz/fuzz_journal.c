@@ -1,10 +1,9 @@
 /* Merging a peer's journal. An input is changes, as they come in a reply. */
-#include <jupiter/check.h>
-#include <jupiter/gc.h>
-
 #include "fuzz/files.h"
 #include "store/local/local.h"
 #include "store/peers/journal.h"
+#include "store/peers/merge.h"
+#include "store/roots/change.h"
 
 static int go_on(void *context)
 {
@@ -24,7 +23,7 @@ static void expect_no_news(struct jup_store *store, const void *changes, size_t 
 {
     uint64_t serial = stats_of(store).last_serial;
 
-    require_ok(jup_journal_merge(store, changes, size, go_on, NULL));
+    require_ok(jup_journal_merge(jup_local_peers(store), changes, size, go_on, NULL));
     require(stats_of(store).last_serial == serial);
 }
 
@@ -51,7 +50,7 @@ static void check_merged(struct jup_store *store, struct jup_cursor input)
     require_ok(jup_store_reindex(store, NULL, &(struct jup_check_tally){0}));
     require(stats_of(store).pins == before.pins && stats_of(store).names == before.names);
     while (!batch.at_end)
-        require_ok(jup_journal_read(store, &batch, &own));
+        require_ok(jup_journal_read(jup_local_peers(store), &batch, &own));
     expect_no_news(store, own.data, own.size);
     expect_no_news(store, input.at, input.left);
     jup_buffer_free(&own);
@@ -62,7 +61,7 @@ bool fuzz_run(struct jup_cursor input)
     struct jup_store *store;
 
     require_ok(scratch_open_store(&store));
-    int rc = jup_journal_merge(store, input.at, input.left, go_on, NULL);
+    int rc = jup_journal_merge(jup_local_peers(store), input.at, input.left, go_on, NULL);
 
     if (rc)
         require(rc == JUP_EPROTOCOL && stats_of(store).last_serial == 0);

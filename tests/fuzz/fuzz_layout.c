@@ -1,6 +1,6 @@
 /* The layout. An input is all of the file between its preamble and its checksum. */
 #include "fuzz/files.h"
-#include "store/volume/shard_map.h"
+#include "store/volume/layout.h"
 
 static struct jup_buffer file_around(struct jup_cursor input)
 {
@@ -42,14 +42,14 @@ static void check_places(const struct jup_shard_map *map)
     }
 }
 
-static void check_saved(const struct jup_shard_env *env, const struct jup_shard_map *map)
+static void check_saved(const struct jup_home *home, const struct jup_shard_map *map)
 {
     struct jup_shard_map *again;
 
-    require_ok(jup_layout_save(env, map));
+    require_ok(jup_layout_save(home, map));
     struct jup_buffer file = file_load(SCRATCH("layout"));
 
-    require_ok(jup_layout_unpack(env, "layout", &file, &again));
+    require_ok(jup_layout_unpack(home, &(struct jup_state_file){"layout", file, {0}}, &again));
     require(again->generation == map->generation && again->last_serial == map->last_serial);
     require(bytes_equal(again->sets.items, again->sets.count * sizeof(struct jup_set),
                         map->sets.items, map->sets.count * sizeof(struct jup_set)));
@@ -65,23 +65,22 @@ static void check_saved(const struct jup_shard_env *env, const struct jup_shard_
 
 bool fuzz_run(struct jup_cursor input)
 {
-    struct jup_config config;
     struct jup_home home = {.directory.disk = quick_disk(), .identity = the_identity};
-    struct jup_shard_env env = {.config = &config, .home = &home};
     struct jup_buffer file = file_around(input);
     struct jup_buffer exact = {.data = exact_copy(file.data, file.size), .size = file.size};
     struct jup_shard_map *map;
 
-    require_ok(jup_config_init(&config, SCRATCH(".")));
-    bool sound = accepted(jup_layout_unpack(&env, "layout", &exact, &map));
+    require_ok(jup_config_init(&home.config, SCRATCH(".")));
+    bool sound =
+        accepted(jup_layout_unpack(&home, &(struct jup_state_file){"layout", exact, {0}}, &map));
 
     if (sound) {
         check_routes(map);
         check_places(map);
-        check_saved(&env, map); /* no shard is open, so only the store's copy is written */
+        check_saved(&home, map); /* no shard is open, so only the store's copy is written */
     }
     jup_shard_map_free(map, true);
-    jup_config_free(&config);
+    jup_config_free(&home.config);
     jup_buffer_free(&file);
     free(exact.data);
     return sound;

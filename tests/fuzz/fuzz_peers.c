@@ -1,5 +1,6 @@
 /* The list of peers. An input is all of the file between its preamble and its checksum. */
 #include "fuzz/files.h"
+#include "store/local/local.h"
 #include "store/local/parts.h"
 
 static void make_store(struct jup_cursor input)
@@ -43,7 +44,7 @@ static struct jup_buffer list_and_save(void)
          peer && peer < members->peers + members->peer_count; peer++)
         require(jup_members_find(members, &peer->id) == peer);
     require_ok(jup_store_list_peers(store, describe, &list));
-    require_ok(jup_local_save_peers(store));
+    require_ok(jup_peers_save(jup_local_peers(store)));
     require_ok(jup_store_close(store));
     return list;
 }

@@ -12,7 +12,8 @@
 #include "fuzz/frames.h"
 #include "rpc/server/state.h"
 #include "rpc/wire/maintenance.h"
-#include "store/peers/journal.h"
+#include "store/local/local.h"
+#include "store/roots/change.h"
 
 enum {
     STREAM_MAX = 64 * 1024, /* fits in a socket's buffer */

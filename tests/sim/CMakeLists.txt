@@ -8,7 +8,7 @@ set_target_properties(sim PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BI
 
 # The functions that hooks.c stands in for.
 foreach(hook random_fill clock_wall_ns cpu_count thread_start config_load replay_checkpoint_if_due
-    local_sync table_write heap_split pager_trim index_checkpoint extent_cache_remove)
+    volume_sync table_write heap_split pager_trim index_checkpoint extent_cache_remove)
   target_link_options(sim PRIVATE LINKER:--wrap=jup_${hook})
 endforeach()
 

@@ -2,10 +2,8 @@
 
 #include "sim/require.h"
 #include "store/base/system.h"
-#include "store/index/heap.h"
-#include "store/index/pager.h"
-#include "store/local/parts.h"
 #include "store/shard/replay.h"
+#include "store/volume/sync.h"
 
 /* Each name needs its --wrap in CMakeLists.txt. */
 #define HOOK(name)                                         \
@@ -18,7 +16,7 @@ HOOK(jup_cpu_count);
 HOOK(jup_thread_start);
 HOOK(jup_config_load);
 HOOK(jup_replay_checkpoint_if_due);
-HOOK(jup_local_sync);
+HOOK(jup_volume_sync);
 HOOK(jup_table_write);
 HOOK(jup_heap_split);
 HOOK(jup_pager_trim);
@@ -99,14 +97,14 @@ void hooks_interpose(void (*run)(void *context), void *context)
     interposed_context = context;
 }
 
-int hook_jup_local_sync(struct jup_local *local)
+int hook_jup_volume_sync(struct jup_volume *volume)
 {
     void (*run)(void *context) = interposed;
 
     interposed = NULL;
     if (run)
         run(interposed_context);
-    return real_jup_local_sync(local);
+    return real_jup_volume_sync(volume);
 }
 
 /* The rest only count. */

@@ -49,7 +49,7 @@ static void list_places(const struct world *world, struct places *places)
     struct world *fork = world_fork(world);
 
     world_open(fork);
-    const struct jup_shard_map *map = jup_local_of(fork->store)->map;
+    const struct jup_shard_map *map = jup_local_of(fork->store)->volume.map;
 
     *places = (struct places){.count = jup_shard_map_size(map), .shard_count = map->shards.count};
     for (size_t i = 0; i < places->count; i++)
@@ -77,7 +77,7 @@ static void go_on_without(struct world *world)
 
 static bool is_replaced(struct world *world, size_t number)
 {
-    return jup_local_of(world->store)->map->shards.items[number]->log;
+    return jup_local_of(world->store)->volume.map->shards.items[number]->log;
 }
 
 static void replace_and_heal(struct world *world, size_t number)

@@ -6,6 +6,8 @@
 #include "sim/tests.h"
 #include "sim/upkeep.h"
 #include "sim/workload.h"
+#include "store/home/loss.h"
+#include "store/local/local.h"
 #include "store/local/parts.h"
 
 enum {
@@ -153,7 +155,7 @@ static bool report_loss(const struct world *start, struct fault fault)
 
     world->machine.fault = fault;
     world->damaged = true;
-    jup_local_note_loss(jup_local_of(world->store), JUP_LOSS_HURT);
+    jup_home_note_loss(&jup_local_of(world->store)->home, JUP_LOSS_HURT);
     bool struck = world->machine.fault.struck;
 
     world->machine.fault = (struct fault){0};

@@ -7,6 +7,8 @@
 #include "sim/tests.h"
 #include "sim/upkeep.h"
 #include "sim/workload.h"
+#include "store/cloud/tier/attach.h"
+#include "store/cloud/tier/job.h"
 #include "store/local/parts.h"
 #include "store/shard/table_scan.h"
 #include "support/cloud.h"
@@ -63,8 +65,8 @@ static bool attach(struct world *world, unsigned flags)
     struct jup_cloud_options options = {.flags = flags, .url = CLOUD_URL};
 
     trace("  attach with flags %u", flags);
-    return went_well(
-        world, jup_local_attach_cloud(world->store, &options, &key, &(struct jup_cloud_tally){0}));
+    return went_well(world, jup_tier_attach(&jup_local_of(world->store)->tier, &options, &key,
+                                            &(struct jup_cloud_tally){0}));
 }
 
 static enum jup_cloud_role role_of(struct world *world)
@@ -125,7 +127,7 @@ static int count_extent(void *context, struct jup_extent *extent,
  */
 static void audit_counters(struct world *world)
 {
-    const struct jup_shard_map *map = jup_local_of(world->store)->map;
+    const struct jup_shard_map *map = jup_local_of(world->store)->volume.map;
 
     for (size_t i = 0; i < map->shards.count; i++) {
         struct jup_shard *shard = map->shards.items[i];
@@ -161,7 +163,8 @@ static void cut_and_recover(struct world *world)
 /* Past the public call, which takes no limit that so small a workload could reach. */
 static void set_limit(struct world *world)
 {
-    went_well(world, jup_local_limit_local(world->store, random_below(3) * 2 * JUP_KIB));
+    went_well(world,
+              jup_tier_set_limit(&jup_local_of(world->store)->tier, random_below(3) * 2 * JUP_KIB));
 }
 
 static void clean_and_merge(struct world *world)

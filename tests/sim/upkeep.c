@@ -4,7 +4,10 @@
 #include "sim/hooks.h"
 #include "sim/require.h"
 #include "sim/workload.h"
+#include "store/local/local.h"
+#include "store/local/parts.h"
 #include "store/volume/catalog.h"
+#include "store/volume/grow.h"
 
 enum {
     SETS_MAX = 3,
@@ -39,9 +42,9 @@ static void overtake(void *context)
 
     if (one_in(2)) {
         collect(world, &(struct jup_gc_options){.flags = JUP_GC_ALL});
-    } else if (local->map->mirror) {
+    } else if (local->volume.map->mirror) {
         world->damaged = true;
-        CALL(world, CALL_CHANGES, jup_catalog_renew(local, local->map->mirror));
+        CALL(world, CALL_CHANGES, jup_catalog_renew(&local->volume, local->volume.map->mirror));
         world->damaged = damaged;
     } else {
         maintenance_add_set(world);
@@ -60,7 +63,7 @@ static void forget_pin(struct world *world)
             continue;
         item->pinned = false;
         item->unpin_asked = true;
-        if (!jup_local_of(world->store)->maintenance && one_in(2))
+        if (!jup_local_of(world->store)->volume.maintenance && one_in(2))
             hooks_interpose(overtake, world);
         if (CALL(world, CALL_COMMITS, jup_store_unpin(world->store, &item->ref.score, 1)))
             item->pin_asked = item->unpin_asked = false;
@@ -173,13 +176,14 @@ void maintenance_add_set(struct world *world)
     struct jup_set_options options = {.shards = 1 + random_below(SHARDS_MAX),
                                       .directories = directories};
 
-    if (local->map->sets.count == SETS_MAX)
+    if (local->volume.map->sets.count == SETS_MAX)
         return;
     options.directory_count = random_below(JUP_MIN(options.shards, JUP_COUNT(directories)) + 1);
     options.shard_bytes = one_in(2) ? 2 * JUP_KIB : 0;
-    options.flags = local->last_serial || local->map->generation ? 0 : JUP_SET_FIRST;
+    options.flags = local->volume.last_serial || local->volume.map->generation ? 0 : JUP_SET_FIRST;
     world->capped |= options.shard_bytes;
 
     /* Past the public call, which takes no cap that so small a workload could reach. */
-    progress.sets += CALL(world, CALL_CHANGES, jup_local_add_set(world->store, &options));
+    progress.sets +=
+        CALL(world, CALL_CHANGES, jup_volume_add_set(jup_local_volume(world->store), &options));
 }

@@ -4,6 +4,7 @@
 
 #include "sim/hooks.h"
 #include "sim/require.h"
+#include "store/local/local.h"
 #include "store/local/parts.h"
 #include "support/cloud.h"
 
@@ -93,7 +94,7 @@ static void hear_notice(void *context, const char *message)
 
 static bool lacks_a_shard(struct world *world)
 {
-    const struct jup_shard_map *map = jup_local_of(world->store)->map;
+    const struct jup_shard_map *map = jup_local_of(world->store)->volume.map;
 
     for (size_t i = 0; i < jup_shard_map_size(map); i++)
         if (!jup_shard_map_at(map, i)->log)

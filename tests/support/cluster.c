@@ -1,6 +1,12 @@
 #include "support/cluster.h"
 
 #include "store/base/system.h"
+#include "store/blocks/read.h"
+#include "store/local/local.h"
+#include "store/peers/fetch.h"
+#include "store/peers/merge.h"
+#include "store/peers/replicas.h"
+#include "store/roots/resolve.h"
 
 struct node nodes[NODES_MAX], *nodes_end;
 
@@ -23,7 +29,8 @@ static void fetch(struct jup_remote *remote, struct jup_read *reads, size_t coun
         for (size_t i = 0; !node->is_starved && reaches(node, peer) && i < count; i++) {
             struct jup_read read = reads[i];
 
-            if (read.status && !jup_local_read_own(peer->store, &read, 1, true))
+            if (read.status &&
+                !jup_blocks_serve(jup_local_blocks(peer->store), &read, 1, true, true))
                 reads[i] = read;
         }
     }
@@ -36,7 +43,7 @@ static void describe(struct jup_remote *remote, struct jup_block_info *infos, si
              i++) {
             struct jup_block_info info = {.score = infos[i].score};
 
-            if (infos[i].status && !jup_local_resolve_own(peer->store, &info, 1))
+            if (infos[i].status && !jup_roots_resolve(jup_local_roots(peer->store), &info, 1))
                 infos[i] = (struct jup_block_info){.score = info.score, .size = info.size};
         }
     }
@@ -55,7 +62,8 @@ static void count_copies(struct jup_remote *remote, const struct jup_score *scor
 
             if (!to_rely_on ||
                 jup_weight(&peer->id, &scores[i]) > jup_weight(&node->id, &scores[i]))
-                assert_ok(jup_local_confirm(peer->store, &scores[i], 1, to_rely_on, &present));
+                assert_ok(jup_peers_confirm(jup_local_peers(peer->store), &scores[i], 1, to_rely_on,
+                                            &present));
             counts[i] += present;
         }
     }
@@ -89,13 +97,13 @@ static void open_node(struct node *node)
         io.sync = skip_sync;
     }
     assert_ok(jup_local_open(node->directory, &options, &node->store));
-    assert_ok(jup_local_join(node->store, &node->id, &node->remote));
+    assert_ok(jup_peers_join(jup_local_peers(node->store), &node->id, &node->remote));
     note_states();
 }
 
 static void close_node(struct node *node)
 {
-    assert_ok(jup_local_leave(node->store));
+    assert_ok(jup_peers_leave(jup_local_peers(node->store)));
     assert_ok(jup_store_close(node->store));
     node->store = NULL;
     note_states();
@@ -179,7 +187,7 @@ void node_reopen(struct node *node)
 /* As a snapshot would: while the store is in use. */
 void node_back_up(struct node *node)
 {
-    assert_ok(jup_local_save_peers(node->store));
+    assert_ok(jup_peers_save(jup_local_peers(node->store)));
     if (file_exists(node->backup))
         tree_remove(node->backup);
     tree_copy(node->directory, node->backup);
@@ -210,7 +218,8 @@ void node_ask(struct node *node, struct node *peer)
     segment_builder->asked_ms = jup_clock_steady_ms();
     segment_builder->batch = (struct jup_journal_batch){.position = view_of(node, peer)->position};
     jup_buffer_clear(&segment_builder->changes);
-    assert_ok(jup_journal_read(peer->store, &segment_builder->batch, &segment_builder->changes));
+    assert_ok(jup_journal_read(jup_local_peers(peer->store), &segment_builder->batch,
+                               &segment_builder->changes));
     view_of(peer, node)->taken_serial = segment_builder->batch.taken_serial;
 }
 
@@ -227,7 +236,7 @@ void node_merge(struct node *node, struct node *peer)
     if (!segment_builder->is_on_its_way)
         return;
     segment_builder->is_on_its_way = false;
-    assert_ok(jup_journal_merge(node->store, segment_builder->changes.data,
+    assert_ok(jup_journal_merge(jup_local_peers(node->store), segment_builder->changes.data,
                                 segment_builder->changes.size, go_on, NULL));
     view_of(node, peer)->position = segment_builder->batch.position;
     if (segment_builder->batch.at_end)
@@ -247,7 +256,7 @@ void node_balance(struct node *node)
 {
     struct jup_members *members = jup_local_members(node->store);
 
-    assert_ok(jup_journal_balance(node->store, go_on, NULL));
+    assert_ok(jup_journal_balance(jup_local_peers(node->store), go_on, NULL));
     members->balanced = !members->missing_blocks && !members->underreplicated_blocks;
 }
 
@@ -285,6 +294,6 @@ bool node_keeps(struct node *node, const struct jup_score *score)
 {
     bool present;
 
-    assert_ok(jup_local_confirm(node->store, score, 1, true, &present));
+    assert_ok(jup_peers_confirm(jup_local_peers(node->store), score, 1, true, &present));
     return present;
 }

@@ -1,8 +1,9 @@
 #include "support/store.h"
 
-#include <jupiter/shard.h>
 #include <limits.h>
 #include <pthread.h>
+
+#include "store/local/local.h"
 
 static pthread_mutex_t notices_lock = PTHREAD_MUTEX_INITIALIZER;
 static char notices[16 * JUP_KIB];

@@ -2,10 +2,7 @@
 #ifndef TEST_SUPPORT_STORE_H
 #define TEST_SUPPORT_STORE_H
 
-#include <jupiter/check.h>
-#include <jupiter/gc.h>
-
-#include "store/local/local.h"
+#include "store/api/backend.h"
 #include "support/test.h"
 
 /* Opens or creates a store. settings, unless NULL, become its jupiter.conf first. */

@@ -1,11 +1,11 @@
 #include "support/tiered.h"
 
-#include "store/cloud/bucket/latest.h"
-
 #include <malloc.h>
 
+#include "store/cloud/bucket/latest.h"
 #include "store/cloud/bucket/offer.h"
-#include "store/cloud/tier/job.h"
+#include "store/cloud/tier/commit.h"
+#include "store/local/local.h"
 #include "store/volume/iterator.h"
 
 static struct jup_io quick_io;
@@ -81,7 +81,8 @@ static void expect_same_serials(struct jup_store *owner, struct jup_store *resto
     struct jup_iterator iterator;
     struct jup_copy copy;
 
-    insist(!jup_iterator_open(&iterator, jup_local_of(owner), 0, store_stats(owner).last_serial));
+    insist(
+        !jup_iterator_open(&iterator, jup_local_volume(owner), 0, store_stats(owner).last_serial));
     for (insist(!jup_iterator_next(&iterator, &copy)); copy.shard;
          insist(!jup_iterator_next(&iterator, &copy))) {
         struct jup_block_info info = {.serial = copy.record.serial};

@@ -1,8 +1,10 @@
 #include "store/cloud/bucket/liveness.h"
 
+#include "store/api/backend.h"
+
 int jup_cloud_progress(const struct jup_cloud_options *options, const struct jup_cloud_tally *tally)
 {
-    return options->progress ? options->progress(options->context, tally) : 0;
+    return JUP_PROGRESS(options, tally);
 }
 
 static int add_table(void *context, const struct jup_segment *segment,

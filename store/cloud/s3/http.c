@@ -50,37 +50,37 @@ static int seek_data(void *context, curl_off_t offset, int origin)
     return CURL_SEEKFUNC_OK;
 }
 
-static const char *value_of(const char *connection, const char *name)
+static const char *value_of(const char *line, const char *name)
 {
     size_t length = strlen(name);
 
-    if (strncasecmp(connection, name, length) != 0 || connection[length] != ':')
+    if (strncasecmp(line, name, length) != 0 || line[length] != ':')
         return NULL;
-    return connection + length + 1 + strspn(connection + length + 1, " \t");
+    return line + length + 1 + strspn(line + length + 1, " \t");
 }
 
 static size_t take_header(char *data, size_t unit, size_t count, void *context)
 {
     struct jup_s3_http_answer *answer = context;
-    char connection[128] = "";
+    char line[128] = "";
     const char *value;
 
-    memcpy(connection, data, JUP_MIN(unit * count, sizeof connection - 1));
-    connection[strcspn(connection, "\r\n")] = '\0';
-    if (strncmp(connection, "HTTP/", strlen("HTTP/")) == 0) /* what came before was provisional */
+    memcpy(line, data, JUP_MIN(unit * count, sizeof line - 1));
+    line[strcspn(line, "\r\n")] = '\0';
+    if (strncmp(line, "HTTP/", strlen("HTTP/")) == 0) /* what came before was provisional */
         *answer = (struct jup_s3_http_answer){.length = -1};
-    else if (value_of(connection, "ETag"))
+    else if (value_of(line, "ETag"))
         answer->has_etag = true;
-    else if ((value = value_of(connection, "Content-Type")))
+    else if ((value = value_of(line, "Content-Type")))
         answer->is_html = strcasestr(value, "text/html");
-    else if ((value = value_of(connection, "Transfer-Encoding")))
+    else if ((value = value_of(line, "Transfer-Encoding")))
         answer->is_chunked = strcasecmp(value, "chunked") == 0;
-    else if ((value = value_of(connection, "Content-Encoding")))
+    else if ((value = value_of(line, "Content-Encoding")))
         answer->is_encoded =
             *value && !strcasestr(value, "identity") && !strstr(value, "aws-chunked");
-    else if ((value = value_of(connection, "Content-Range")))
+    else if ((value = value_of(line, "Content-Range")))
         snprintf(answer->range, sizeof answer->range, "%s", value);
-    else if ((value = value_of(connection, "x-amz-bucket-region")))
+    else if ((value = value_of(line, "x-amz-bucket-region")))
         snprintf(answer->region, sizeof answer->region, "%s", value);
     return unit * count;
 }
@@ -137,9 +137,9 @@ static void keep_mistake(struct transfer *transfer, CURLcode code)
 #define SET(option, value) \
     keep_mistake(transfer, transfer->curl->easy_setopt(transfer->easy, CURLOPT_##option, (value)))
 
-static void add_header(struct transfer *transfer, const char *connection)
+static void add_header(struct transfer *transfer, const char *line)
 {
-    struct curl_slist *headers = transfer->curl->slist_append(transfer->headers, connection);
+    struct curl_slist *headers = transfer->curl->slist_append(transfer->headers, line);
 
     if (headers)
         transfer->headers = headers;
@@ -154,7 +154,7 @@ static void set_connection(struct transfer *transfer)
 
     SET(ERRORBUFFER, transfer->detail);
     SET(NOSIGNAL, 1L);
-    SET(S3_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
+    SET(HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
     SET(USERAGENT, "jupiter/" JUP_VERSION);
     SET(SOCKOPTFUNCTION, close_on_exec);
     SET(CONNECTTIMEOUT_MS, (long)JUP_MAX(JUP_MIN(CONNECT_MS, http->stall_ms), http->stall_ms / 3));

@@ -1,11 +1,18 @@
-/* Giving a store its cloud tier: a new prefix, one to restore from, or its own in another place. */
+#include "store/cloud/tier/attach.h"
+
 #include <stdio.h>
 
+#include "store/api/backend.h"
 #include "store/base/system.h"
+#include "store/cloud/bucket/fetcher.h"
 #include "store/cloud/bucket/key_file.h"
+#include "store/cloud/bucket/latest.h"
 #include "store/cloud/bucket/probe.h"
-#include "store/cloud/tier/job.h"
+#include "store/cloud/tier/sync.h"
+#include "store/cloud/tier/sync_thread.h"
+#include "store/home/loss.h"
 #include "store/volume/iterator.h"
+#include "store/volume/stats.h"
 
 struct attachment {
     struct jup_job job;
@@ -17,17 +24,17 @@ struct attachment {
 /* A key that is there may be the only one to another prefix. */
 static int keep_key(struct attachment *attachment)
 {
-    struct jup_local *local = attachment->job.local;
+    struct jup_tier *tier = attachment->job.tier;
     const struct jup_buffer *file = attachment->key_file;
     struct jup_buffer old = {0};
-    char *path = jup_path_join(local->config.directory, JUP_CLOUD_KEY_NAME);
-    int rc = path ? jup_disk_load(&local->disk, path, JUP_KEY_FILE_MAX, &old) : JUP_ENOMEM;
+    char *path = jup_path_join(tier->home->config.directory, JUP_CLOUD_KEY_NAME);
+    int rc = path ? jup_disk_load(&tier->home->disk, path, JUP_KEY_FILE_MAX, &old) : JUP_ENOMEM;
     bool differs = rc || jup_bytes_compare(old.data, old.size, file->data, file->size) != 0;
 
-    if (!rc && differs && !local->tier.role)
+    if (!rc && differs && !tier->role)
         rc = jup_fail(JUP_ECONFLICT, "%s is another key; move it away first", path);
     else if ((!rc && differs) || rc == JUP_EABSENT)
-        rc = jup_disk_replace(&local->disk, path, file->data, file->size);
+        rc = jup_disk_replace(&tier->home->disk, path, file->data, file->size);
     jup_buffer_wipe(&old);
     free(path);
     return rc;
@@ -46,16 +53,16 @@ static void publish_connection(struct attachment *attachment)
 
 static int probe(const struct jup_job *job)
 {
-    return jup_cloud_probe(job->bucket->s3, true, &job->local->env.notifier);
+    return jup_cloud_probe(job->bucket->s3, true, &job->tier->home->notifier);
 }
 
 /* To get data back must need no right to write. The store tries again before it first writes. */
 static int probe_for_restore(const struct jup_job *job)
 {
-    int rc = jup_cloud_probe(job->bucket->s3, false, &job->local->env.notifier);
+    int rc = jup_cloud_probe(job->bucket->s3, false, &job->tier->home->notifier);
 
     if (rc == JUP_EDENIED || rc == JUP_EFULL) {
-        jup_notify(&job->local->env.notifier, "the restored store cannot upload: %s",
+        jup_notify(&job->tier->home->notifier, "the restored store cannot upload: %s",
                    jup_error_message());
         return 0;
     }
@@ -138,8 +145,8 @@ static int compare_ends(struct jup_job *job, size_t *same, size_t *other)
                                   &contents);
 
     if (!rc)
-        rc = jup_iterator_open(&iterator, job->local, contents.objects.items->record.serial - 1,
-                               job->draft.serial);
+        rc = jup_iterator_open(&iterator, job->tier->volume,
+                               contents.objects.items->record.serial - 1, job->draft.serial);
     while (!rc && !(rc = jup_iterator_next(&iterator, &copy)) && copy.shard) {
         const struct jup_packed_record *packed = jup_contents_seek(&contents, copy.record.serial);
 
@@ -169,19 +176,19 @@ static int reclaim(struct attachment *attachment, uint64_t latest)
     if (!rc && super->segments.count)
         rc = compare_ends(job, &same, &other);
     else
-        same = jup_identity_equal(&super->writer, &job->local->home.identity);
+        same = jup_identity_equal(&super->writer, &job->tier->home->identity);
     if (rc == JUP_EDENIED || (!rc && (other || !same)))
         return fail_taken(job->bucket->s3);
     if (rc || (rc = probe(job)) || (rc = keep_key(attachment)) || !super->segments.count)
         return rc;
 
     /* It may be an old copy, a follower or ousted, so only a check can tell how the two differ. */
-    jup_notify(&job->local->env.notifier,
+    jup_notify(&job->tier->home->notifier,
                "the store has taken %s back; run 'jupiter check' to compare the two",
                job->state.url);
-    jup_local_note_loss(job->local, JUP_LOSS_DAMAGE);
+    jup_home_note_loss(job->tier->home, JUP_LOSS_DAMAGE);
     job->state.untidy = true;
-    if (job->local->last_serial < super->serial)
+    if (job->tier->volume->last_serial < super->serial)
         job->state.serial_floor = jup_serial_past_loss(super->serial);
     return 0;
 }
@@ -192,14 +199,14 @@ static int create_prefix(struct attachment *attachment)
     struct jup_bucket *bucket = job->bucket;
     struct jup_super *super = &job->draft;
     struct jup_stats stats;
-    int rc = jup_local_stats(&job->local->store, &stats);
+    int rc = jup_volume_stats(job->tier->volume, &stats);
 
     if (!rc && stats.evicted_bytes)
         return jup_fail(JUP_ECONFLICT,
                         "some of the store's data is only in the cloud, and not at %s",
                         bucket->s3->url);
     super->generation = 1;
-    super->writer = job->local->home.identity;
+    super->writer = job->tier->home->identity;
     if (rc || (rc = probe(job)) || (rc = jup_random_fill(&super->bucket, sizeof super->bucket)) ||
         (rc = jup_bucket_unlock(bucket, &super->bucket, &attachment->key)) ||
         (rc = jup_super_pack(super, &bucket->secrets)) || (rc = keep_key(attachment)))
@@ -211,26 +218,26 @@ static int create_prefix(struct attachment *attachment)
     return rc == JUP_ECONFLICT ? reclaim(attachment, 1) : rc;
 }
 
-static int check_unused(const struct jup_local *local)
+static int check_unused(const struct jup_tier *tier)
 {
-    return local->last_serial || local->map->generation
+    return tier->volume->last_serial || tier->volume->map->generation
                ? jup_fail(JUP_ECONFLICT, "%s is not a new store; restore into a new directory",
-                          local->config.directory)
+                          tier->home->config.directory)
                : 0;
 }
 
 static int attach_anew(struct attachment *attachment, enum jup_cloud_role role)
 {
     struct jup_job *job = &attachment->job;
-    struct jup_local *local = job->local;
+    struct jup_tier *tier = job->tier;
     struct jup_s3 *s3 = job->bucket->s3;
     bool is_copy = jup_role_is_copy(role);
     uint64_t latest = 0;
     bool is_made = false;
-    int rc = is_copy ? check_unused(local) : s3->prepare(s3, &is_made);
+    int rc = is_copy ? check_unused(tier) : s3->prepare(s3, &is_made);
 
     if (is_made)
-        jup_notify(&local->env.notifier, "made a new bucket for %s", s3->url);
+        jup_notify(&tier->home->notifier, "made a new bucket for %s", s3->url);
     if (rc || (rc = jup_bucket_latest(job->bucket, 0, &latest)))
         return rc;
     if (!is_copy)
@@ -243,10 +250,10 @@ static int attach_anew(struct attachment *attachment, enum jup_cloud_role role)
         return rc;
     publish_connection(attachment);
     job->state.role = role;
-    pthread_mutex_lock(&local->write_lock);
-    if (!(rc = is_copy ? check_unused(local) : 0) && !(rc = jup_job_save(job, true)))
-        local->last_serial = JUP_MAX(local->last_serial, job->state.serial_floor);
-    pthread_mutex_unlock(&local->write_lock);
+    pthread_mutex_lock(&tier->volume->write_lock);
+    if (!(rc = is_copy ? check_unused(tier) : 0) && !(rc = jup_job_save(job, true)))
+        tier->volume->last_serial = JUP_MAX(tier->volume->last_serial, job->state.serial_floor);
+    pthread_mutex_unlock(&tier->volume->write_lock);
     return rc;
 }
 
@@ -256,7 +263,7 @@ static int attach_again(struct attachment *attachment, enum jup_cloud_role role)
     struct jup_job *job = &attachment->job;
     const struct jup_tier *tier = job->tier;
     struct jup_bucket *bucket = job->bucket;
-    int rc = jup_role_is_copy(role) && !jup_role_is_copy(tier->role) ? check_unused(job->local) : 0;
+    int rc = jup_role_is_copy(role) && !jup_role_is_copy(tier->role) ? check_unused(job->tier) : 0;
 
     /* A writer has its own last superblock, so junk can hide nothing from it. */
     if (!rc)
@@ -293,7 +300,7 @@ static int attach(struct attachment *attachment)
     struct jup_tier_state *state = &job->state;
     enum jup_cloud_role role =
         options->flags & JUP_CLOUD_RESTORE ? JUP_CLOUD_RESTORING : JUP_CLOUD_WRITER;
-    int rc = jup_cloud_connection_open(job->local, options->url, options->endpoint,
+    int rc = jup_cloud_connection_open(job->tier, options->url, options->endpoint,
                                        &attachment->connection);
 
     if (rc || (rc = jup_cloud_key_unpack(attachment->key_file, "the key file", &attachment->key)))
@@ -310,12 +317,12 @@ static int attach(struct attachment *attachment)
     return rc;
 }
 
-int jup_local_attach_cloud(struct jup_store *store, const struct jup_cloud_options *options,
-                           const struct jup_buffer *key, struct jup_cloud_tally *tally)
+int jup_tier_attach(struct jup_tier *tier, const struct jup_cloud_options *options,
+                    const struct jup_buffer *key, struct jup_cloud_tally *tally)
 {
     struct attachment attachment = {.key_file = key};
     struct jup_failure failure = {0};
-    int rc = jup_job_begin(&attachment.job, jup_local_of(store), options, tally);
+    int rc = jup_job_begin(&attachment.job, tier, options, tally);
 
     if (rc)
         return rc;
@@ -323,6 +330,6 @@ int jup_local_attach_cloud(struct jup_store *store, const struct jup_cloud_optio
     jup_job_end(&attachment.job);
     jup_cloud_connection_close(attachment.connection);
     explicit_bzero(&attachment.key, sizeof attachment.key);
-    jup_failure_keep(&failure, jup_sync_thread_start(jup_local_of(store)));
+    jup_failure_keep(&failure, jup_sync_thread_start(tier));
     return jup_failure_raise(&failure);
 }

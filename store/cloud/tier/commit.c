@@ -1,16 +1,18 @@
-/* Writing superblocks as the only writer, and deleting what they no longer name. */
+#include "store/cloud/tier/commit.h"
+
 #include <string.h>
 
 #include "store/base/system.h"
+#include "store/cloud/bucket/latest.h"
 #include "store/cloud/bucket/probe.h"
-#include "store/cloud/tier/job.h"
+#include "store/cloud/tier/rival.h"
 
 /* A restore may have had no right to write, or have been long ago, at another server. */
 static int probe_before_takeover(struct jup_job *job)
 {
     int rc = job->has_probed || jup_job_wrote_last(job)
                  ? 0
-                 : jup_cloud_probe(job->bucket->s3, false, &job->local->env.notifier);
+                 : jup_cloud_probe(job->bucket->s3, false, &job->tier->home->notifier);
 
     job->has_probed = rc == 0;
     return rc;
@@ -45,7 +47,7 @@ void jup_job_remove_object(struct jup_job *job, struct jup_object_key key)
     jup_failure_keep(&earlier, JUP_EIO);
     if (!job->left_objects && job->bucket->s3->remove(job->bucket->s3, key.text)) {
         job->left_objects = true;
-        jup_notify(&job->local->env.notifier, "%s", jup_error_message());
+        jup_notify(&job->tier->home->notifier, "%s", jup_error_message());
     }
     (void)jup_failure_raise(&earlier);
 }
@@ -79,7 +81,7 @@ static int write_draft(struct jup_job *job)
     uint64_t latest = 0;
 
     draft->generation = jup_job_generation(job);
-    draft->writer = job->local->home.identity;
+    draft->writer = job->tier->home->identity;
     int rc = jup_super_pack(draft, &bucket->secrets);
 
     if (!rc &&
@@ -96,7 +98,7 @@ static int write_draft(struct jup_job *job)
 /* The gap in the numbers leaves older superblocks for a listing to find. */
 static void pass_junk(struct jup_job *job)
 {
-    jup_notify(&job->local->env.notifier, "%s/%s is no superblock, and has been passed over",
+    jup_notify(&job->tier->home->notifier, "%s/%s is no superblock, and has been passed over",
                job->state.url, jup_object_key_of_super(job->tier->last_junk).text);
     job->must_tidy = true;
 }

@@ -1,49 +1,49 @@
-/* Keeping local data under its limit, by making the oldest extents' records hollow. */
-#include <inttypes.h>
+#include "store/cloud/tier/evict.h"
 
-#include "store/base/system.h"
-#include "store/cloud/tier/job.h"
+#include "store/cloud/bucket/fetcher.h"
+#include "store/home/loss.h"
 #include "store/shard/table_scan.h"
+#include "store/volume/stats.h"
+#include "store/volume/sync.h"
 
 enum {
-    OPEN_DIVISOR = 8, /* open extents that have no more than this part of the limit stay open */
-    TROUBLE_MS = 3000 /* for so long after a failure, writers do not wait for another attempt */
+    OPEN_DIVISOR = 8 /* open extents that have no more than this part of the limit stay open */
 };
 
 /* Eviction starts one margin below the limit, so that writers need not wait, and ends two below. */
-static uint64_t below_limit(const struct jup_local *local, unsigned margins)
+static uint64_t below_limit(const struct jup_tier *tier, unsigned margins)
 {
-    uint64_t limit = local->tier.limit_bytes;
+    uint64_t limit = tier->limit_bytes;
     uint64_t margin = JUP_MIN(JUP_MAX(limit / 4, JUP_LOCAL_BYTES_MIN / 2), JUP_GIB);
 
     return limit ? limit - JUP_MIN(margins * margin, limit) : UINT64_MAX;
 }
 
-bool jup_tier_is_full(struct jup_local *local, uint64_t bytes)
+bool jup_tier_is_full(struct jup_tier *tier, uint64_t bytes)
 {
-    return local->tier.limit_bytes &&
-           jup_tier_resident_bytes(local) + bytes > below_limit(local, 0);
+    return tier->limit_bytes &&
+           jup_volume_resident_bytes(tier->volume) + bytes > below_limit(tier, 0);
 }
 
-bool jup_tier_is_near_limit(struct jup_local *local)
+bool jup_tier_is_near_limit(struct jup_tier *tier)
 {
-    return jup_tier_resident_bytes(local) > below_limit(local, 1);
+    return jup_volume_resident_bytes(tier->volume) > below_limit(tier, 1);
 }
 
 int jup_job_seal_extents(struct jup_job *job)
 {
-    struct jup_local *local = job->local;
-    const struct jup_shard_map *map = local->map;
+    struct jup_tier *tier = job->tier;
+    const struct jup_shard_map *map = tier->volume->map;
     uint64_t most = job->state.limit_bytes / OPEN_DIVISOR / map->shards.count;
     int rc = 0;
 
-    job->evicts = jup_tier_is_near_limit(local);
+    job->evicts = jup_tier_is_near_limit(tier);
     for (size_t i = 0; !rc && job->evicts && i < map->shards.count; i++) {
         struct jup_shard *shard = map->shards.items[i];
         uint64_t end = shard->log ? jup_log_end(shard->log) : 0;
 
         if (jup_address_offset(end) > most)
-            rc = jup_local_seal(local, shard, jup_address_extent(end));
+            rc = jup_volume_seal(tier->volume, shard, jup_address_extent(end));
     }
     return rc;
 }
@@ -69,7 +69,7 @@ static int find_uploaded(struct eviction *eviction, const struct jup_record *rec
     struct jup_fetcher *fetcher = eviction->job->connection->fetcher;
     int rc = jup_fetcher_has(fetcher, record, found);
 
-    if (rc || !*found || !jup_trust_knows(&eviction->job->local->trust, JUP_LOSS_DAMAGE) ||
+    if (rc || !*found || !jup_trust_knows(&eviction->job->tier->home->trust, JUP_LOSS_DAMAGE) ||
         (rc = jup_buffer_reset(&eviction->body, record->raw_size)))
         return rc;
     struct jup_read read = {
@@ -130,7 +130,7 @@ static int evict_next(struct jup_job *job, struct jup_shard *shard, bool *is_don
     free(eviction.kept.items);
     jup_buffer_free(&eviction.body);
     if (rc == JUP_ECORRUPT) {
-        jup_local_note_loss(job->local, JUP_LOSS_DAMAGE);
+        jup_home_note_loss(job->tier->home, JUP_LOSS_DAMAGE);
         if (eviction.is_refused)
             return jup_fail(rc, "%s; run 'jupiter check'", jup_error_message());
         jup_notify(&shard->notifier, "cannot evict an extent: %s", jup_error_message());
@@ -160,68 +160,21 @@ static size_t find_fullest(const struct jup_shard_map *map, const bool *is_done)
 
 int jup_job_evict(struct jup_job *job)
 {
-    struct jup_local *local = job->local;
-    const struct jup_shard_map *map = local->map;
+    struct jup_tier *tier = job->tier;
+    const struct jup_shard_map *map = tier->volume->map;
     bool *is_done = calloc(map->shards.count, sizeof *is_done);
     int rc = is_done ? 0 : jup_fail_memory();
 
-    for (size_t i; !rc && job->evicts && jup_tier_resident_bytes(local) > below_limit(local, 2) &&
+    for (size_t i; !rc && job->evicts &&
+                   jup_volume_resident_bytes(tier->volume) > below_limit(tier, 2) &&
                    (i = find_fullest(map, is_done)) < map->shards.count;) {
-        if ((rc = jup_job_lock(job, &local->maintenance_lock)))
+        if ((rc = jup_job_lock(job, &tier->volume->maintenance_lock)))
             break;
-        is_done[i] = local->map != map; /* in which case the shard may be retired */
+        is_done[i] = tier->volume->map != map; /* in which case the shard may be retired */
         if (!is_done[i])
             rc = evict_next(job, map->shards.items[i], &is_done[i]);
-        pthread_mutex_unlock(&local->maintenance_lock);
+        pthread_mutex_unlock(&tier->volume->maintenance_lock);
     }
     free(is_done);
     return rc;
-}
-
-static int recent_trouble(struct jup_tier *tier)
-{
-    pthread_mutex_lock(&tier->lock);
-    int rc = tier->is_stalled && jup_clock_steady_ms() < tier->tried_ms + TROUBLE_MS
-                 ? jup_failure_raise(&tier->trouble)
-                 : 0;
-    pthread_mutex_unlock(&tier->lock);
-    return rc;
-}
-
-/* Whoever is on a job may be making room already, so a writer waits only while there is none.
- */
-struct wait {
-    struct jup_local *local;
-    uint64_t bytes;
-    bool has_turn;
-};
-
-static int wait_while_full(void *context, const struct jup_cloud_tally *tally)
-{
-    const struct wait *wait = context;
-
-    (void)tally;
-    return wait->has_turn || jup_tier_is_full(wait->local, wait->bytes) ? 0 : JUP_ECANCELED;
-}
-
-int jup_tier_make_room(struct jup_local *local, uint64_t bytes, bool *stuck)
-{
-    struct wait wait = {.local = local, .bytes = bytes};
-    struct jup_cloud_options options = {.progress = wait_while_full, .context = &wait};
-    struct jup_cloud_tally tally = {0};
-    struct jup_job job;
-    int rc = jup_job_begin(&job, local, &options, &tally);
-
-    if (!rc) {
-        wait.has_turn = true;
-        if (jup_tier_is_full(local, bytes) && !(rc = recent_trouble(&local->tier)))
-            *stuck = !(rc = jup_job_sync(&job, JUP_PACE_URGENT)) && !tally.evicted_bytes;
-        jup_job_end(&job);
-    }
-    if (!rc || (rc == JUP_ECANCELED && !wait.has_turn && !local->tier.stopping) ||
-        !jup_tier_is_full(local, bytes))
-        return 0;
-    return jup_fail(JUP_EFULL,
-                    "the store is at its local limit of %" PRIu64 " MiB, and cannot make room: %s",
-                    local->tier.limit_bytes / JUP_MIB, jup_error_message());
 }

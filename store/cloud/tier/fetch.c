@@ -1,6 +1,12 @@
-/* Turning to the bucket for blocks that are hollow here, or damaged. */
+#include "store/cloud/tier/fetch.h"
+
 #include "store/base/hash.h"
-#include "store/cloud/tier/job.h"
+#include "store/blocks/lookup.h"
+#include "store/blocks/read.h"
+#include "store/blocks/repair.h"
+#include "store/cloud/bucket/fetcher.h"
+#include "store/cloud/tier/connection.h"
+#include "store/home/loss.h"
 
 enum {
     SLICE = 128
@@ -14,7 +20,7 @@ struct request {
 };
 
 struct fetch {
-    struct jup_local *local;
+    struct jup_tier *tier;
     struct jup_fetcher *fetcher;
     bool verifies;
     struct request requests[SLICE];
@@ -26,10 +32,10 @@ static int choose_copy(struct fetch *fetch, struct request *request)
 {
     uint64_t tried = request->serial;
     struct jup_scratch *scratch;
-    int rc = jup_scratch_borrow(fetch->local, &scratch);
+    int rc = jup_scratch_borrow(&fetch->tier->blocks->scratch_pool, &scratch);
 
     if (!rc)
-        rc = jup_local_find(fetch->local, scratch, &request->read->score, NULL);
+        rc = jup_blocks_find(fetch->tier->blocks, scratch, &request->read->score, NULL);
     bool has_lost_header =
         !rc && tried == UINT64_MAX && !scratch->copies.count && scratch->damage.code;
 
@@ -41,7 +47,7 @@ static int choose_copy(struct fetch *fetch, struct request *request)
             request->is_hollow = jup_record_is_hollow(&scratch->copies.items[i].record);
         }
     }
-    jup_scratch_return(fetch->local, scratch);
+    jup_scratch_return(&fetch->tier->blocks->scratch_pool, scratch);
     if (has_lost_header &&
         jup_fetcher_search(fetch->fetcher, &request->read->score, &request->serial))
         fetch->count = 0; /* the others would only wait as long */
@@ -51,14 +57,14 @@ static int choose_copy(struct fetch *fetch, struct request *request)
 /* A follower does not learn of what is cleaned away, so for it that is no damage. */
 static int classify_miss(struct fetch *fetch, const struct request *request, int status)
 {
-    struct jup_tier *tier = &fetch->local->tier;
+    struct jup_tier *tier = fetch->tier;
 
     if (status == JUP_ETOOBIG || status == JUP_ENOMEM ||
         (status == JUP_EABSENT && tier->role == JUP_CLOUD_FOLLOWER))
         return status;
     if (status != JUP_EABSENT && status != JUP_ECORRUPT)
         return JUP_EIO;
-    jup_local_note_healed_loss(fetch->local, JUP_LOSS_DAMAGE);
+    jup_home_note_healed_loss(fetch->tier->home, JUP_LOSS_DAMAGE);
     pthread_mutex_lock(&tier->lock);
     int rc = jup_serials_add(&tier->distrusted, request->serial);
     pthread_mutex_unlock(&tier->lock);
@@ -92,13 +98,13 @@ static void fetch_round(struct fetch *fetch)
         if (reads[i].status)
             continue;
         *request.read = reads[i];
-        if (!request.is_hollow && !jup_role_is_copy(fetch->local->tier.role))
+        if (!request.is_hollow && !jup_role_is_copy(fetch->tier->role))
             repairs[repair_count++] =
                 (struct jup_write){.data = reads[i].buffer, .size = reads[i].size};
     }
     fetch->count = left;
     jup_hash_many(repairs, repair_count);
-    jup_local_repair(fetch->local, repairs, repair_count, "the cloud");
+    jup_blocks_repair(fetch->tier->blocks, repairs, repair_count, "the cloud");
 }
 
 static int fetch_slice(struct fetch *fetch)
@@ -118,9 +124,9 @@ static int fetch_slice(struct fetch *fetch)
     return rc;
 }
 
-int jup_tier_fetch(struct jup_local *local, struct jup_read *reads, size_t count, bool verifies)
+static int fetch_all(struct jup_tier *tier, struct jup_read *reads, size_t count, bool verifies)
 {
-    struct fetch fetch = {.local = local, .verifies = verifies};
+    struct fetch fetch = {.tier = tier, .verifies = verifies};
     struct jup_cloud_connection *connection = NULL;
     int rc = 0;
 
@@ -130,7 +136,7 @@ int jup_tier_fetch(struct jup_local *local, struct jup_read *reads, size_t count
                 (struct request){.read = &reads[i], .serial = UINT64_MAX};
         if (!fetch.count || (fetch.count < SLICE && i + 1 < count))
             continue;
-        if (!(rc = jup_tier_connection(local, &connection))) {
+        if (!(rc = jup_tier_connection(tier, &connection))) {
             fetch.fetcher = connection->fetcher;
             rc = fetch_slice(&fetch);
         }
@@ -142,11 +148,19 @@ int jup_tier_fetch(struct jup_local *local, struct jup_read *reads, size_t count
         struct jup_read again = *read;
 
         /* Unless the bucket is to blame, the log is asked again, for its message. */
-        if (jup_local_read_resident(local, &again, 1, true) == JUP_EIO && fetch.failure.code)
+        if (jup_blocks_read_log(tier->blocks, &again, 1, true) == JUP_EIO && fetch.failure.code)
             jup_error_format(0, "block %s cannot be read from the cloud: %s%s",
                              JUP_HEX(&read->score), fetch.failure.message,
                              read->status == JUP_ECORRUPT ? "; run 'jupiter check'" : "");
         return read->status;
     }
     return 0;
+}
+
+int jup_tier_fetch(struct jup_fallback *fallback, struct jup_read *reads, size_t count,
+                   bool verifies, int code)
+{
+    struct jup_tier *tier = JUP_CONTAINER(fallback, struct jup_tier, fallback);
+
+    return tier->role ? fetch_all(tier, reads, count, verifies) : code;
 }

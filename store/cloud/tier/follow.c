@@ -1,8 +1,11 @@
-/* Making the log a copy of the bucket's, from the tables alone: for a restore, and a follower. */
+#include "store/cloud/tier/follow.h"
+
 #include "store/base/system.h"
-#include "store/cloud/tier/job.h"
-#include "store/gc/gc.h"
+#include "store/cloud/bucket/latest.h"
+#include "store/home/loss.h"
+#include "store/shard/update.h"
 #include "store/volume/iterator.h"
+#include "store/volume/sync.h"
 
 struct importer {
     struct jup_job *job;
@@ -12,21 +15,21 @@ struct importer {
 
 static int append_all(struct importer *importer)
 {
-    struct jup_local *local = importer->job->local;
+    struct jup_tier *tier = importer->job->tier;
     size_t done;
 
-    pthread_mutex_lock(&local->write_lock);
+    pthread_mutex_lock(&tier->volume->write_lock);
     int rc = jup_shard_add(importer->shard, importer->appends.items, importer->appends.count, false,
                            &done);
 
     for (size_t i = 0; i < done; i++) {
         const struct jup_record *record = &importer->appends.items[i].record;
 
-        local->last_serial = record->serial;
+        tier->volume->last_serial = record->serial;
         if (jup_record_is_update(record))
-            local->updated_ns = JUP_MAX(local->updated_ns, record->time_ns);
+            tier->volume->updated_ns = JUP_MAX(tier->volume->updated_ns, record->time_ns);
     }
-    pthread_mutex_unlock(&local->write_lock);
+    pthread_mutex_unlock(&tier->volume->write_lock);
     importer->job->tally->records += done;
     return rc;
 }
@@ -48,7 +51,7 @@ static int take_table(void *context, const struct jup_segment *segment,
             append.record.flags |= JUP_RECORD_HOLLOW;
         else
             append.body = contents->inner.data + packed->offset;
-        if (append.serial > job->local->last_serial)
+        if (append.serial > job->tier->volume->last_serial)
             rc = jup_array_push(&importer->appends, append);
     }
     job->tally->bytes += segment->table_size;
@@ -60,17 +63,17 @@ static int take_table(void *context, const struct jup_segment *segment,
 
 static int take_tables(struct jup_job *job)
 {
-    struct jup_local *local = job->local;
+    struct jup_tier *tier = job->tier;
     const jup_segments *segments = &job->draft.segments;
-    struct importer importer = {.job = job, .shard = local->map->catalog};
+    struct importer importer = {.job = job, .shard = tier->volume->map->catalog};
     struct jup_table_walk walk = {
         .each = take_table,
         .context = &importer,
         .decrypts = true,
         .lost = job->options.flags & JUP_CLOUD_ACCEPT_LOSS ? &job->tally->lost : NULL,
     };
-    size_t first =
-        jup_segments_seek(segments, JUP_MAX(local->last_serial, job->state.uploaded_serial) + 1);
+    size_t first = jup_segments_seek(
+        segments, JUP_MAX(tier->volume->last_serial, job->state.uploaded_serial) + 1);
 
     job->tally->bytes = job->tally->total_bytes = 0;
     for (size_t i = first; i < segments->count; i++)
@@ -78,7 +81,7 @@ static int take_tables(struct jup_job *job)
     int rc = jup_bucket_walk(job->bucket, segments->items + first, segments->count - first, &walk);
 
     free(importer.appends.items);
-    return rc ? rc : jup_local_sync(local);
+    return rc ? rc : jup_volume_sync(tier->volume);
 }
 
 int jup_job_refresh(struct jup_job *job, bool *is_newer)
@@ -125,10 +128,10 @@ static bool is_cleaned(void *bucket_serials, uint64_t serial)
 
 static int find_cleaned(struct bucket_serials *bucket_serials, bool *found)
 {
-    struct jup_local *local = bucket_serials->job->local;
+    struct jup_tier *tier = bucket_serials->job->tier;
     struct jup_iterator iterator;
     struct jup_copy copy;
-    int rc = jup_iterator_open(&iterator, local, 0, local->last_serial);
+    int rc = jup_iterator_open(&iterator, tier->volume, 0, tier->volume->last_serial);
 
     *found = false;
     while (!rc && !*found && !(rc = jup_iterator_next(&iterator, &copy)) && copy.shard)
@@ -161,25 +164,25 @@ static int drop_cleaned(struct jup_job *job)
                         : jup_fail(JUP_ECONFLICT,
                                    "%s has blocks in use that the bucket no longer has; restore "
                                    "into a new directory",
-                                   job->local->config.directory);
+                                   job->tier->home->config.directory);
 }
 
 /* The store that wrote to the bucket may have given out serials that it never uploaded. */
 static int become_writer(struct jup_job *job)
 {
-    struct jup_local *local = job->local;
-    struct jup_shard *shard = local->map->catalog;
+    struct jup_tier *tier = job->tier;
+    struct jup_shard *shard = tier->volume->map->catalog;
     struct jup_tier_state *state = &job->state;
-    int rc = jup_local_seal(local, shard, jup_address_extent(jup_log_end(shard->log)));
+    int rc = jup_volume_seal(tier->volume, shard, jup_address_extent(jup_log_end(shard->log)));
 
     if (rc || (rc = jup_shard_save(shard)))
         return rc;
     state->role = JUP_CLOUD_WRITER;
     state->uploaded_serial = state->serial_floor = jup_serial_past_loss(job->draft.serial);
-    pthread_mutex_lock(&local->write_lock);
+    pthread_mutex_lock(&tier->volume->write_lock);
     if (!(rc = jup_job_save(job, false)))
-        local->last_serial = local->durable_serial = state->serial_floor;
-    pthread_mutex_unlock(&local->write_lock);
+        tier->volume->last_serial = tier->volume->durable_serial = state->serial_floor;
+    pthread_mutex_unlock(&tier->volume->write_lock);
     return rc;
 }
 
@@ -187,13 +190,13 @@ static int become_writer(struct jup_job *job)
 int jup_job_follow(struct jup_job *job)
 {
     struct jup_failure failure = {0};
-    bool is_newer, is_fresh = job->local->last_serial == 0;
+    bool is_newer, is_fresh = job->tier->volume->last_serial == 0;
     int rc = jup_job_refresh(job, &is_newer);
 
-    if (!rc && job->local->last_serial > job->draft.serial)
+    if (!rc && job->tier->volume->last_serial > job->draft.serial)
         return jup_fail(JUP_ECORRUPT,
                         "%s has lost the end of its log; restore into a new directory",
-                        job->local->config.directory);
+                        job->tier->home->config.directory);
     while (!rc && (rc = jup_failure_keep(&failure, take_tables(job))) == JUP_ECORRUPT) {
         if (jup_job_refresh(job, &is_newer) || !is_newer)
             return jup_fail(rc, "%s; 'jupiter cloud restore --accept-loss' goes on without it",
@@ -204,7 +207,7 @@ int jup_job_follow(struct jup_job *job)
     if (rc)
         return rc;
     if (job->tally->lost)
-        jup_local_note_loss(job->local, JUP_LOSS_HURT);
+        jup_home_note_loss(job->tier->home, JUP_LOSS_HURT);
     job->state.uploaded_serial = job->draft.serial;
     job->state.synced_ns = jup_clock_wall_ns();
     if (job->state.role != JUP_CLOUD_RESTORING || (!is_fresh && (rc = drop_cleaned(job))))

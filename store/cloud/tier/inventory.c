@@ -1,7 +1,6 @@
-/* Noticing objects that have gone from the bucket, at the cost of a listing. */
-#include <string.h>
+#include "store/cloud/tier/inventory.h"
 
-#include "store/cloud/tier/job.h"
+#include <string.h>
 
 struct object {
     struct jup_object_key key; /* first, so that objects compare as keys */

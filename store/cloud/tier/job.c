@@ -1,7 +1,8 @@
 #include "store/cloud/tier/job.h"
 
 #include "store/base/system.h"
-#include "store/gc/gc.h"
+#include "store/cloud/bucket/fetcher.h"
+#include "store/home/loss.h"
 
 static int go_on(void *context, const struct jup_cloud_tally *tally)
 {
@@ -27,19 +28,17 @@ int jup_job_lock(struct jup_job *job, pthread_mutex_t *lock)
     return rc;
 }
 
-int jup_job_begin(struct jup_job *job, struct jup_local *local,
+int jup_job_begin(struct jup_job *job, struct jup_tier *tier,
                   const struct jup_cloud_options *options, struct jup_cloud_tally *tally)
 {
     static const struct jup_cloud_options none;
-    struct jup_tier *tier = &local->tier;
 
-    *job = (struct jup_job){
-        .local = local, .tier = tier, .caller = options ? options : &none, .tally = tally};
+    *job = (struct jup_job){.tier = tier, .caller = options ? options : &none, .tally = tally};
     job->options = *job->caller;
     job->options.progress = go_on;
     job->options.context = job;
-    if (local->home.read_only)
-        return jup_fail(JUP_EDENIED, "%s: the store is read-only", local->config.directory);
+    if (jup_home_check_writable(tier->home))
+        return JUP_EDENIED;
     int rc = jup_job_lock(job, &tier->job_lock);
 
     if (!rc) {
@@ -51,7 +50,7 @@ int jup_job_begin(struct jup_job *job, struct jup_local *local,
 
 int jup_job_connect(struct jup_job *job)
 {
-    int rc = job->bucket ? 0 : jup_tier_connection(job->local, &job->connection);
+    int rc = job->bucket ? 0 : jup_tier_connection(job->tier, &job->connection);
 
     if (rc)
         return rc;
@@ -72,15 +71,15 @@ void jup_job_end(struct jup_job *job)
 /* A daemon finds the same loss at every round, until it is mended. */
 int jup_job_note_outcome(struct jup_job *job, int code)
 {
-    struct jup_local *local = job->local;
+    struct jup_tier *tier = job->tier;
 
     if (code != JUP_ECORRUPT)
         return code;
-    jup_tier_drop_cache(local);
+    jup_tier_drop_cache(tier);
     if (job->is_routine && job->tier->trouble.code == JUP_ECORRUPT)
-        jup_local_note_standing_loss(local, JUP_LOSS_DAMAGE);
+        jup_home_note_standing_loss(tier->home, JUP_LOSS_DAMAGE);
     else
-        jup_local_note_loss(local, JUP_LOSS_DAMAGE);
+        jup_home_note_loss(tier->home, JUP_LOSS_DAMAGE);
     return code;
 }
 
@@ -90,15 +89,14 @@ int jup_job_save(struct jup_job *job, bool has_draft)
     struct jup_super old = job->draft;
     int rc = has_draft ? jup_fetcher_use(job->connection->fetcher, &job->draft) : 0;
 
-    if (rc || (rc = jup_tier_state_save(&job->local->home, &job->state,
+    if (rc || (rc = jup_tier_state_save(job->tier->home, &job->state,
                                         has_draft ? &job->draft : &tier->super))) {
         job->state = tier->state;
         return rc;
     }
     pthread_mutex_lock(&tier->lock);
     tier->state = job->state;
-    tier->role = tier->state.role;
-    tier->limit_bytes = tier->state.limit_bytes;
+    jup_tier_apply_state(tier);
     if (has_draft) {
         old = tier->super;
         tier->super = job->draft;
@@ -123,7 +121,7 @@ int jup_job_collect_locked(struct jup_job *job, const struct jup_gc_filter *filt
     struct jup_gc_options options = {
         .flags = JUP_GC_ALL, .progress = report_gc_progress, .context = job};
     struct jup_gc_tally tally = {0};
-    int rc = jup_local_collect(job->local, &options, filter, &tally);
+    int rc = jup_gc_collect(job->tier->gc, &options, filter, &tally);
 
     *freed_bytes = tally.freed_bytes;
     return rc;
@@ -131,24 +129,24 @@ int jup_job_collect_locked(struct jup_job *job, const struct jup_gc_filter *filt
 
 int jup_job_collect(struct jup_job *job, const struct jup_gc_filter *filter)
 {
-    int rc = jup_job_lock(job, &job->local->maintenance_lock);
+    int rc = jup_job_lock(job, &job->tier->volume->maintenance_lock);
 
     if (rc)
         return rc;
     rc = jup_job_collect_locked(job, filter, &(uint64_t){0});
-    pthread_mutex_unlock(&job->local->maintenance_lock);
+    pthread_mutex_unlock(&job->tier->volume->maintenance_lock);
     return rc;
 }
 
-int jup_local_limit_local(struct jup_store *store, uint64_t bytes)
+int jup_tier_set_limit(struct jup_tier *tier, uint64_t bytes)
 {
     struct jup_job job;
-    int rc = jup_job_begin(&job, jup_local_of(store), NULL, &(struct jup_cloud_tally){0});
+    int rc = jup_job_begin(&job, tier, NULL, &(struct jup_cloud_tally){0});
 
     if (rc)
         return rc;
     job.state.limit_bytes = bytes;
-    rc = job.state.role ? jup_job_save(&job, false) : jup_tier_fail_absent(job.local);
+    rc = job.state.role ? jup_job_save(&job, false) : jup_tier_fail_absent(job.tier);
     jup_job_end(&job);
     return rc;
 }

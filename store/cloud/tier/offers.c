@@ -1,13 +1,11 @@
-/*
- * Taking or refusing what cleaners offer. Nothing is taken on trust. An offer is copied to where no
- * cleaner writes, and that copy is verified. What it leaves out is put back, unless the bucket's
- * own roots do not reach it and the log no longer has it.
- */
+#include "store/cloud/tier/offers.h"
+
 #include <string.h>
 
+#include "store/blocks/lookup.h"
 #include "store/cloud/bucket/offer.h"
-#include "store/cloud/tier/job.h"
-#include "store/gc/gc.h"
+#include "store/cloud/tier/commit.h"
+#include "store/cloud/tier/evict.h"
 
 struct review {
     struct jup_job *job;
@@ -54,17 +52,17 @@ static int verify(struct review *review, const struct jup_buffer *bytes)
 }
 
 /* A place that cannot be looked at may have it. */
-static int is_in_log(struct jup_local *local, const struct jup_record *record, bool *found)
+static int is_in_log(struct jup_tier *tier, const struct jup_record *record, bool *found)
 {
     struct jup_scratch *scratch;
-    int rc = jup_scratch_borrow(local, &scratch);
+    int rc = jup_scratch_borrow(&tier->blocks->scratch_pool, &scratch);
 
-    if (!rc && !(rc = jup_local_find(local, scratch, &record->key, NULL))) {
+    if (!rc && !(rc = jup_blocks_find(tier->blocks, scratch, &record->key, NULL))) {
         *found = scratch->damage.code;
         for (size_t i = 0; i < scratch->copies.count; i++)
             *found |= scratch->copies.items[i].record.serial == record->serial;
     }
-    jup_scratch_return(local, scratch);
+    jup_scratch_return(&tier->blocks->scratch_pool, scratch);
     return rc;
 }
 
@@ -89,7 +87,7 @@ static int compare_table(void *context, const struct jup_segment *segment,
             continue;
         }
         if (!vertex->live && record->type == JUP_RECORD_BLOCK)
-            rc = is_in_log(review->job->local, record, &vertex->live);
+            rc = is_in_log(review->job->tier, record, &vertex->live);
         review->rescued_bytes += vertex->live ? vertex->bytes : 0;
         review->dropped_count += !vertex->live;
     }
@@ -101,7 +99,7 @@ static int compare(struct review *review, const struct jup_offer *offer)
 {
     struct jup_job *job = review->job;
     struct jup_table_walk walk = {.each = compare_table, .context = review, .decrypts = true};
-    int rc = jup_job_lock(job, &job->local->maintenance_lock);
+    int rc = jup_job_lock(job, &job->tier->volume->maintenance_lock);
 
     if (rc)
         return rc;
@@ -109,7 +107,7 @@ static int compare(struct review *review, const struct jup_offer *offer)
     review->matched = review->rescued_bytes = review->dropped_count = 0;
     rc =
         jup_bucket_walk(job->bucket, job->draft.segments.items + offer->start, offer->count, &walk);
-    pthread_mutex_unlock(&job->local->maintenance_lock);
+    pthread_mutex_unlock(&job->tier->volume->maintenance_lock);
     return rc || review->matched == review->manifest.items.count
                ? rc
                : jup_fail(JUP_ECORRUPT, "it has items that are not those of its segments");
@@ -197,13 +195,13 @@ static int consider_all(struct review *review, enum jup_pace pace)
     for (size_t i = 0; i < review->offers.count; i++)
         job->tally->total_bytes += review->offers.items[i].size;
     while (!rc && done < review->offers.count &&
-           (pace == JUP_PACE_THOROUGH || done == 0 || !jup_tier_is_near_limit(job->local))) {
+           (pace == JUP_PACE_THOROUGH || done == 0 || !jup_tier_is_near_limit(job->tier))) {
         const struct jup_offer *offer = &review->offers.items[done++];
 
         rc = consider(review, offer);
         if (rc == JUP_ECORRUPT || rc == JUP_EABSENT || rc == JUP_ETOOBIG) {
             job->tally->refused++;
-            jup_notify(&job->local->env.notifier, "refused %s/%s: %s", job->state.url,
+            jup_notify(&job->tier->home->notifier, "refused %s/%s: %s", job->state.url,
                        jup_object_key_of_offer(offer).text, jup_error_message());
             rc = 0;
         }
@@ -218,7 +216,7 @@ static int review_offers(struct review *review, enum jup_pace pace)
 {
     struct jup_job *job = review->job;
     struct jup_gc_filter filter = {.concerns = is_offered, .context = review};
-    int rc = jup_trust_knows(&job->local->trust, JUP_LOSS_DAMAGE)
+    int rc = jup_trust_knows(&job->tier->home->trust, JUP_LOSS_DAMAGE)
                  ? jup_fail(JUP_ECORRUPT, "the store has met damage; run 'jupiter check'")
                  : jup_job_collect(job, &filter);
 

@@ -1,17 +1,21 @@
-/*
- * Storing again what the bucket's roots reach, and the log has lost. It comes back as it would from
- * a peer: under new serials, and with the newer update winning.
- */
-#include "store/cloud/tier/job.h"
-#include "store/peers/journal.h"
-#include "store/roots/names.h"
+#include "store/cloud/tier/refill.h"
+
+#include "store/blocks/lookup.h"
+#include "store/blocks/write.h"
+#include "store/cloud/bucket/fetcher.h"
+#include "store/cloud/bucket/liveness.h"
+#include "store/cloud/tier/connection.h"
+#include "store/peers/merge.h"
+#include "store/roots/change.h"
+#include "store/roots/name.h"
+#include "store/volume/sync.h"
 
 enum {
     BATCH = 16
 };
 
 struct refill {
-    struct jup_local *local;
+    struct jup_tier *tier;
     struct jup_cloud_connection *connection;
     struct jup_liveness liveness;
     size_t segment; /* the place of the next */
@@ -40,14 +44,15 @@ static int fetch_wanted(struct refill *refill)
     }
     refill->count = 0;
     refill->stored_count += count;
-    return rc || count == 0 ? rc
-                            : jup_local_write(refill->local, &refill->holder, writes, count, 0);
+    return rc || count == 0
+               ? rc
+               : jup_blocks_write(refill->tier->blocks, &refill->holder, writes, count, 0, NULL);
 }
 
 static int want_block(struct refill *refill, const struct jup_record *record)
 {
     bool present;
-    int rc = jup_local_has_own(refill->local, &refill->holder, &record->key, 1, &present);
+    int rc = jup_blocks_has(refill->tier->blocks, &refill->holder, &record->key, 1, &present);
 
     if (rc || present)
         return rc;
@@ -101,40 +106,40 @@ static int refill_table(void *context, const struct jup_segment *segment,
 
         if (vertices[i].live && record->type == JUP_RECORD_BLOCK)
             rc = want_block(refill, record);
-        if (vertices[i].live && jup_record_is_update(record) && !refill->local->members.peer_count)
+        if (vertices[i].live && jup_record_is_update(record) && !refill->tier->members->peer_count)
             add_change(refill, record,
                        record->type == JUP_RECORD_BLOCK ? NULL
                                                         : contents->inner.data + packed->offset);
     }
     if (rc || (rc = fetch_wanted(refill)) || (rc = jup_buffer_status(&refill->changes)))
         return rc;
-    return refill->changes.size ? jup_journal_merge(&refill->local->store, refill->changes.data,
+    return refill->changes.size ? jup_journal_merge(refill->tier->peers, refill->changes.data,
                                                     refill->changes.size, go_on, refill)
                                 : go_on(refill);
 }
 
-int jup_tier_refill(struct jup_local *local, const struct jup_cloud_options *options,
+int jup_tier_refill(struct jup_tier *tier, const struct jup_cloud_options *options,
                     uint64_t *stored_count)
 {
     struct jup_cloud_tally tally = {0};
-    struct refill refill = {.local = local,
+    struct refill refill = {.tier = tier,
                             .liveness = {.options = options, .tally = &tally, .forgiving = true}};
     struct jup_table_walk walk = {
         .each = refill_table, .context = &refill, .decrypts = true, .lost = &tally.lost};
     struct jup_super super;
 
-    pthread_mutex_lock(&local->tier.lock);
-    int rc = jup_super_copy(&local->tier.super, &super);
-    pthread_mutex_unlock(&local->tier.lock);
+    pthread_mutex_lock(&tier->lock);
+    int rc = jup_super_copy(&tier->super, &super);
+    pthread_mutex_unlock(&tier->lock);
 
-    if (!rc && !(rc = jup_tier_connection(local, &refill.connection)) &&
+    if (!rc && !(rc = jup_tier_connection(tier, &refill.connection)) &&
         !(rc = jup_buffer_reset(&refill.room, BATCH * JUP_BLOCK_MAX)) &&
         !(rc = jup_liveness_find(&refill.liveness, &refill.connection->bucket, &super)) &&
         !(rc = jup_bucket_walk(&refill.connection->bucket, super.segments.items,
                                super.segments.count, &walk)))
-        rc = jup_local_sync(local);
-    local->members.repaired_blocks += *stored_count = refill.stored_count;
-    jup_holds_let_go(&local->holds, &refill.holder, 0);
+        rc = jup_volume_sync(tier->volume);
+    tier->blocks->repaired_count += *stored_count = refill.stored_count;
+    jup_holds_let_go(&tier->blocks->holds, &refill.holder, 0);
     jup_liveness_free(&refill.liveness);
     jup_buffer_free(&refill.room);
     jup_buffer_free(&refill.changes);

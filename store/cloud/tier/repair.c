@@ -1,5 +1,9 @@
-/* Writing to the bucket again what has been damaged there. */
-#include "store/cloud/tier/job.h"
+#include "store/cloud/tier/repair.h"
+
+#include "store/cloud/bucket/latest.h"
+#include "store/cloud/tier/commit.h"
+#include "store/cloud/tier/sync.h"
+#include "store/cloud/tier/upload.h"
 
 static int note_segment(struct jup_job *job, struct jup_upload *upload,
                         const struct jup_segment *segment, uint64_t tombstone_serial)
@@ -11,12 +15,12 @@ static int note_segment(struct jup_job *job, struct jup_upload *upload,
 /* With the maintenance, so that no collection hides a block that may stay after all. */
 static int upload_again(struct jup_job *job, struct jup_upload *upload)
 {
-    int rc = jup_job_lock(job, &job->local->maintenance_lock);
+    int rc = jup_job_lock(job, &job->tier->volume->maintenance_lock);
 
     if (rc)
         return rc;
     rc = jup_job_upload(job, upload);
-    pthread_mutex_unlock(&job->local->maintenance_lock);
+    pthread_mutex_unlock(&job->tier->volume->maintenance_lock);
     return rc;
 }
 

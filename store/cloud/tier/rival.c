@@ -1,10 +1,9 @@
-/*
- * Finding out whether the bucket is still this store's to write to: rule 3. A rival is another
- * store that has written a superblock there. latest.h defines junk and forks.
- */
+#include "store/cloud/tier/rival.h"
+
 #include <string.h>
 
-#include "store/cloud/tier/job.h"
+#include "store/cloud/bucket/latest.h"
+#include "store/home/loss.h"
 
 #define JUNK_MAX (UINT64_C(1) << 62) /* so that numbers are left after it */
 
@@ -36,7 +35,7 @@ static int take_news(struct jup_job *job)
 
     /* The other store may clean away what this one has evicted. */
     if (is_rivals)
-        jup_local_note_loss(job->local, JUP_LOSS_POSSIBLE);
+        jup_home_note_loss(job->tier->home, JUP_LOSS_POSSIBLE);
     int rc = jup_job_save(job, true);
 
     return rc || !is_rivals ? rc : fail_ousted(job);

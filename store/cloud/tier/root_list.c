@@ -1,6 +1,8 @@
-/* Telling cleaners which roots still stand, as they cannot read tombstones. */
-#include "store/cloud/tier/job.h"
-#include "store/roots/names.h"
+#include "store/cloud/tier/root_list.h"
+
+#include "store/cloud/tier/commit.h"
+#include "store/roots/name.h"
+#include "store/roots/update.h"
 #include "store/shard/table_scan.h"
 #include "store/volume/catalog.h"
 
@@ -69,7 +71,7 @@ int jup_job_list_roots(struct jup_job *job)
 {
     struct root_lister root_lister = {.job = job, .cipher.secrets = &job->bucket->secrets};
     struct jup_root_list list = {.serial = job->draft.serial};
-    int rc = jup_local_catalog(job->local, &root_lister.catalog);
+    int rc = jup_volume_catalog(job->tier->volume, &root_lister.catalog);
 
     if (!rc && !(rc = jup_shard_scan_tables(root_lister.catalog, list_extent, &root_lister)) &&
         !(rc = jup_job_prepare_upload(job))) {

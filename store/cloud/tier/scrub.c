@@ -1,15 +1,21 @@
-/* The last part of a scrub: holding the bucket against the log. */
+#include "store/cloud/tier/scrub.h"
+
 #include <inttypes.h>
 
-#include "store/cloud/tier/job.h"
-#include "store/scrub/findings.h"
-#include "store/shard/table_scan.h"
-#include "store/volume/catalog.h"
+#include "store/api/backend.h"
+#include "store/cloud/tier/follow.h"
+#include "store/cloud/tier/refill.h"
+#include "store/cloud/tier/repair.h"
+#include "store/cloud/tier/rival.h"
+#include "store/cloud/tier/sync.h"
+#include "store/roots/update.h"
+#include "store/shard/waiver.h"
 #include "store/volume/iterator.h"
+#include "store/volume/stats.h"
 
 struct bucket_check {
     struct jup_findings *findings;
-    struct jup_local *local;
+    struct jup_tier *tier;
     struct jup_cloud_options options;
     bool is_deep;
     struct jup_bucket *bucket;
@@ -33,9 +39,7 @@ static int report_progress(void *context, const struct jup_cloud_tally *tally)
     const struct jup_findings *findings = context;
 
     (void)tally;
-    return findings->options.progress
-               ? findings->options.progress(findings->options.context, findings->tally)
-               : 0;
+    return JUP_PROGRESS(&findings->options, findings->tally);
 }
 
 static int drop_damaged_bodies(struct bucket_check *check, const struct jup_segment *segment)
@@ -90,7 +94,7 @@ static int report_lack(struct bucket_check *check, const struct jup_segment *seg
     if (rc || (rc = jup_waiver_covers(check->next.shard, record, &waived)))
         return rc;
     check->waived_count += waived;
-    if (!waived && check->local->tier.role == JUP_CLOUD_WRITER)
+    if (!waived && check->tier->role == JUP_CLOUD_WRITER)
         jup_failure_keep(&check->fault, jup_bucket_fail(check->bucket, segment, "lacks records"));
     return 0;
 }
@@ -127,9 +131,9 @@ static int repair(struct bucket_check *check, const struct jup_segment *segment)
     bool is_repaired = !segment;
     int rc = 0;
 
-    if (check->local->tier.role != JUP_CLOUD_WRITER || check->has_losses) {
+    if (check->tier->role != JUP_CLOUD_WRITER || check->has_losses) {
         is_repaired = false;
-    } else if (!(rc = jup_job_begin(&job, check->local, &check->options,
+    } else if (!(rc = jup_job_begin(&job, check->tier, &check->options,
                                     &(struct jup_cloud_tally){0}))) {
         if (!(rc = jup_job_connect(&job)))
             rc = segment ? jup_job_repair_segment(&job, segment, check->waived_count, &is_repaired)
@@ -166,14 +170,14 @@ static int check_segment(struct bucket_check *check, const struct jup_segment *s
 /* It goes by serial, as segments may be added and repacked meanwhile. */
 static int check_segments(struct bucket_check *check)
 {
-    struct jup_tier *tier = &check->local->tier;
+    struct jup_tier *tier = check->tier;
 
     pthread_mutex_lock(&tier->lock);
     uint64_t until = tier->super.serial;
 
     check->findings->tally->total_bytes += check->is_deep ? tier->cloud_bytes : 0;
     pthread_mutex_unlock(&tier->lock);
-    int rc = jup_iterator_open(&check->iterator, check->local, 0, until);
+    int rc = jup_iterator_open(&check->iterator, check->tier->volume, 0, until);
 
     if (!rc)
         rc = jup_iterator_next(&check->iterator, &check->next);
@@ -196,7 +200,7 @@ static int check_segments(struct bucket_check *check)
 static int check_super(struct bucket_check *check, struct jup_failure *fault)
 {
     struct jup_job job;
-    int rc = jup_job_begin(&job, check->local, &check->options, &(struct jup_cloud_tally){0});
+    int rc = jup_job_begin(&job, check->tier, &check->options, &(struct jup_cloud_tally){0});
 
     if (rc)
         return rc;
@@ -218,7 +222,7 @@ static int check_super(struct bucket_check *check, struct jup_failure *fault)
 static int catch_up(struct bucket_check *check)
 {
     struct jup_job job;
-    int rc = jup_job_begin(&job, check->local, &check->options, &(struct jup_cloud_tally){0});
+    int rc = jup_job_begin(&job, check->tier, &check->options, &(struct jup_cloud_tally){0});
 
     if (rc)
         return rc;
@@ -235,7 +239,7 @@ static int refill(struct bucket_check *check)
     uint64_t count = 0;
     int rc = jup_failure_keep(&failure, catch_up(check));
 
-    if (rc == JUP_ECANCELED || (rc = jup_tier_refill(check->local, &check->options, &count)))
+    if (rc == JUP_ECANCELED || (rc = jup_tier_refill(check->tier, &check->options, &count)))
         return rc;
     if (count == 0)
         return jup_failure_raise(&failure);
@@ -250,13 +254,13 @@ static int check_all(struct bucket_check *check)
 {
     struct jup_failure super_fault = {0};
     int rc = check_super(check, &super_fault);
-    bool is_writer = check->local->tier.role == JUP_CLOUD_WRITER;
+    bool is_writer = check->tier->role == JUP_CLOUD_WRITER;
 
     if (!rc && super_fault.code && !(check->is_deep && is_writer)) {
         jup_error_format(0, "%s%s", super_fault.message, is_writer ? "; run 'jupiter check'" : "");
         return jup_findings_add_absence(check->findings);
     }
-    if (!rc && is_writer && jup_trust_knows(&check->local->trust, JUP_LOSS_DAMAGE))
+    if (!rc && is_writer && jup_trust_knows(&check->tier->home->trust, JUP_LOSS_DAMAGE))
         rc = refill(check);
     if (rc || (rc = check_segments(check)) || !super_fault.code)
         return rc;
@@ -265,27 +269,27 @@ static int check_all(struct bucket_check *check)
     return repair(check, NULL);
 }
 
-static uint64_t count_answers(const struct jup_local *local)
+static uint64_t count_answers(const struct jup_tier *tier)
 {
-    const struct jup_cloud_connection *connection = local->tier.connection;
+    const struct jup_cloud_connection *connection = tier->connection;
 
     return connection ? connection->bucket.s3->answers : 0;
 }
 
-int jup_tier_scrub(struct jup_findings *findings, bool deep)
+int jup_tier_scrub(struct jup_scrub_pass *pass, struct jup_findings *findings, bool deep)
 {
+    struct jup_tier *tier = JUP_CONTAINER(pass, struct jup_tier, scrub_pass);
     struct bucket_check check = {.findings = findings,
-                                 .local = findings->local,
+                                 .tier = tier,
                                  .options = {.progress = report_progress, .context = findings},
                                  .is_deep = deep};
     struct jup_stats stats;
-    int rc = jup_local_stats(&findings->local->store, &stats);
+    int rc = jup_volume_stats(tier->volume, &stats);
 
-    if (rc || stats.shards_unavailable || (!stats.cloud_role && !stats.evicted_bytes))
+    if (rc || stats.shards_unavailable || (!tier->role && !stats.evicted_bytes))
         return rc;
-    jup_tier_drop_cache(
-        findings->local); /* or a body that has gone from the bucket would be found */
-    uint64_t earlier_answers = count_answers(findings->local);
+    jup_tier_drop_cache(tier); /* or a body that has gone from the bucket would be found */
+    uint64_t earlier_answers = count_answers(tier);
 
     rc = check_all(&check);
     jup_iterator_close(&check.iterator);
@@ -299,7 +303,7 @@ int jup_tier_scrub(struct jup_findings *findings, bool deep)
         return rc;
 
     jup_error_format(0, "the cloud tier cannot be checked: %s", jup_error_message());
-    if (jup_trust_knows(&findings->local->trust, JUP_LOSS_DAMAGE) ||
+    if (jup_trust_knows(&tier->home->trust, JUP_LOSS_DAMAGE) ||
         (stats.evicted_bytes && rc == JUP_EABSENT))
         return jup_findings_add_absence(findings);
 
@@ -307,7 +311,7 @@ int jup_tier_scrub(struct jup_findings *findings, bool deep)
      * A failure to read is no damage, but leaves the scrub unfinished. The exception is a bucket
      * that is only a copy and is out of reach, as it is for a laptop without a network.
      */
-    bool was_reached = count_answers(findings->local) != earlier_answers;
+    bool was_reached = count_answers(tier) != earlier_answers;
 
     return stats.evicted_bytes || was_reached ? rc : jup_findings_add_remark(findings);
 }

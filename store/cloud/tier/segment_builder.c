@@ -3,8 +3,10 @@
 #include <string.h>
 
 #include "store/base/hash.h"
-#include "store/roots/names.h"
-#include "store/roots/reach.h"
+#include "store/blocks/read.h"
+#include "store/home/loss.h"
+#include "store/roots/name.h"
+#include "store/tree/edge.h"
 
 enum {
     BATCH_RECORDS = 128,
@@ -42,10 +44,10 @@ static int load_other_copy(struct jup_segment_builder *segment_builder, struct e
                            uint8_t *raw)
 {
     struct jup_record *record = &entry->record;
-    const struct jup_config *config = &segment_builder->local->config;
+    const struct jup_config *config = &segment_builder->tier->home->config;
     struct jup_read read = {.score = record->key, .buffer = raw, .capacity = record->raw_size};
     size_t packed_size = 0;
-    int rc = jup_local_read_or_fetch(segment_builder->local, &read, 1, true);
+    int rc = jup_blocks_read(segment_builder->tier->blocks, &read, 1, true);
 
     if (rc || (rc = jup_coder_compress(&segment_builder->coder, config->codec, (int)config->level,
                                        raw, read.size, entry->stored, &packed_size)))
@@ -118,7 +120,7 @@ static int add_entry(struct jup_segment_builder *segment_builder, struct jup_sha
         rc = refer_to_children(segment_builder, entry);
     if (rc == JUP_ECORRUPT) {
         segment_builder->lost++;
-        jup_local_note_loss(segment_builder->local, JUP_LOSS_DAMAGE);
+        jup_home_note_loss(segment_builder->tier->home, JUP_LOSS_DAMAGE);
     }
     if (rc)
         return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;

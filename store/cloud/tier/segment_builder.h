@@ -1,14 +1,14 @@
-/* Making one segment of some of the log's records. Every body is verified on the way. */
+/* Making one segment from some of the log's records. Every body is verified on the way. */
 #ifndef JUP_CLOUD_TIER_SEGMENT_BUILDER_H
 #define JUP_CLOUD_TIER_SEGMENT_BUILDER_H
 
 #include "store/cloud/bucket/bucket.h"
-#include "store/local/parts.h"
+#include "store/cloud/tier/tier.h"
 #include "store/tree/node.h"
 
-/* Zero it, and set the first three. It can be used again. */
+/* Zero it, and set the fields above the first gap. It can be used again. */
 struct jup_segment_builder {
-    struct jup_local *local;
+    struct jup_tier *tier;
     struct jup_bucket *bucket;
     jup_copies copies;
 
@@ -22,7 +22,10 @@ struct jup_segment_builder {
     jup_scores references;
 };
 
+/* Encrypts the records into the packer, which the caller then ends. */
 int jup_segment_builder_pack(struct jup_segment_builder *segment_builder);
+
+/* Frees all of its memory, the array of copies too. */
 void jup_segment_builder_free(struct jup_segment_builder *segment_builder);
 
 #endif

@@ -1,12 +1,11 @@
-/* The file `cloud`. jupiter-format(5) has the layout. */
+#include "store/cloud/tier/state_file.h"
+
 #include <stdio.h>
 #include <string.h>
 
-#include "store/cloud/tier/job.h"
+#include "store/home/state_file.h"
 
-#define STATE_NAME "cloud"
-
-static const char magic[] = "JUPITERt";
+static const struct jup_state_format format = {"cloud", "JUPITERt", 2 * JUP_SUPER_BYTES_MAX};
 
 static void add_text(struct jup_buffer *out, const char *text)
 {
@@ -27,11 +26,8 @@ static void take_text(struct jup_cursor *cursor, char *text, size_t capacity)
 int jup_tier_state_save(const struct jup_home *home, const struct jup_tier_state *state,
                         const struct jup_super *super)
 {
-    struct jup_buffer file = {0};
-    char *path = jup_path_join(home->directory.path, STATE_NAME);
+    struct jup_buffer file = jup_state_file_begin();
 
-    if (jup_buffer_extend(&file, JUP_PREAMBLE_SIZE))
-        jup_preamble_pack(file.data, magic, &home->identity);
     jup_buffer_add_int(&file, 1, state->role);
     jup_buffer_add_int(&file, 1, state->untidy);
     for (size_t i = 0; i < JUP_TOKENS; i++)
@@ -43,22 +39,13 @@ int jup_tier_state_save(const struct jup_home *home, const struct jup_tier_state
     add_text(&file, state->url);
     add_text(&file, state->endpoint);
     jup_buffer_add(&file, super->bytes.data, super->bytes.size);
-    if (jup_buffer_extend(&file, JUP_CRC_SIZE))
-        jup_crc_set(0, file.data, file.size);
-    int rc = path ? jup_buffer_status(&file) : JUP_ENOMEM;
-
-    if (!rc)
-        rc = jup_disk_replace(home->directory.disk, path, file.data, file.size);
-    jup_buffer_free(&file);
-    free(path);
-    return rc;
+    return jup_state_file_save(home, &format, &file);
 }
 
-static int unpack(const struct jup_buffer *file, const char *path, struct jup_tier_state *state,
+static int unpack(const struct jup_state_file *file, struct jup_tier_state *state,
                   struct jup_super *super)
 {
-    struct jup_cursor cursor = jup_cursor_over(file->data + JUP_PREAMBLE_SIZE,
-                                               file->size - JUP_PREAMBLE_SIZE - JUP_CRC_SIZE);
+    struct jup_cursor cursor = file->fields;
 
     state->role = (enum jup_cloud_role)jup_cursor_int(&cursor, 1);
     state->untidy = jup_cursor_int(&cursor, 1);
@@ -70,26 +57,20 @@ static int unpack(const struct jup_buffer *file, const char *path, struct jup_ti
     state->synced_ns = (int64_t)jup_cursor_int(&cursor, 8);
     take_text(&cursor, state->url, sizeof state->url);
     take_text(&cursor, state->endpoint, sizeof state->endpoint);
-    if (cursor.failed || !jup_crc_matches(0, file->data, file->size) ||
-        state->role == JUP_CLOUD_NONE || state->role > JUP_CLOUD_OUSTED)
-        return jup_fail(JUP_ECORRUPT, "%s: the file is damaged", path);
+    if (cursor.failed || state->role == JUP_CLOUD_NONE || state->role > JUP_CLOUD_OUSTED)
+        return jup_state_file_fail(file);
     jup_buffer_add(&super->bytes, cursor.at, cursor.left);
-    return super->bytes.failed ? jup_fail_memory() : jup_super_unpack(super, path);
+    return super->bytes.failed ? jup_fail_memory() : jup_super_unpack(super, file->path);
 }
 
 int jup_tier_state_load(const struct jup_home *home, struct jup_tier_state *state,
                         struct jup_super *super)
 {
-    struct jup_buffer file = {0};
-    char *path = jup_path_join(home->directory.path, STATE_NAME);
-    int rc = path ? jup_disk_load(home->directory.disk, path, 2 * JUP_SUPER_BYTES_MAX, &file)
-                  : JUP_ENOMEM;
+    struct jup_state_file file;
+    int rc = jup_state_file_load(home, &format, &file);
 
-    if (!rc && file.size < JUP_PREAMBLE_SIZE + JUP_CRC_SIZE)
-        rc = jup_fail(JUP_ECORRUPT, "%s: the file is cut short", path);
-    if (!rc && !(rc = jup_preamble_check(file.data, magic, path, &home->identity)))
-        rc = unpack(&file, path, state, super);
-    jup_buffer_free(&file);
-    free(path);
+    if (!rc)
+        rc = unpack(&file, state, super);
+    jup_state_file_free(&file);
     return rc;
 }

@@ -1,7 +1,9 @@
-/* Deleting the objects that failed jobs have left, and that no superblock names. */
+#include "store/cloud/tier/strays.h"
+
 #include <string.h>
 
-#include "store/cloud/tier/job.h"
+#include "store/cloud/bucket/latest.h"
+#include "store/cloud/tier/commit.h"
 
 struct tidying {
     struct jup_job *job;

@@ -1,8 +1,19 @@
-/* A round: bringing the store and its bucket level, and then making room in both. */
+#include "store/cloud/tier/sync.h"
+
 #include "store/base/system.h"
-#include "store/cloud/tier/job.h"
-#include "store/gc/gc.h"
+#include "store/cloud/tier/commit.h"
+#include "store/cloud/tier/evict.h"
+#include "store/cloud/tier/follow.h"
+#include "store/cloud/tier/inventory.h"
+#include "store/cloud/tier/offers.h"
+#include "store/cloud/tier/rival.h"
+#include "store/cloud/tier/root_list.h"
+#include "store/cloud/tier/strays.h"
+#include "store/cloud/tier/upload.h"
+#include "store/shard/update.h"
 #include "store/volume/iterator.h"
+#include "store/volume/stats.h"
+#include "store/volume/sync.h"
 
 enum {
     COMMIT_SEGMENTS = 64,       /* the most work that a crash costs */
@@ -18,7 +29,8 @@ static int measure_backlog(struct jup_job *job, bool *has_tombstones)
 {
     struct jup_iterator iterator;
     struct jup_copy copy;
-    int rc = jup_iterator_open(&iterator, job->local, job->draft.serial, job->local->last_serial);
+    int rc = jup_iterator_open(&iterator, job->tier->volume, job->draft.serial,
+                               job->tier->volume->last_serial);
 
     job->tally->bytes = job->tally->total_bytes = 0;
     while (!rc && !(rc = jup_iterator_next(&iterator, &copy)) && copy.shard) {
@@ -37,21 +49,21 @@ static bool is_backlog(void *context, uint64_t serial)
 /* By rule 1, to skip a dead block is to drop it. If that cannot be done now, it is uploaded. */
 static int drop_dead_backlog(struct jup_job *job)
 {
-    struct jup_local *local = job->local;
+    struct jup_tier *tier = job->tier;
     struct jup_gc_filter filter = {
         .concerns = is_backlog, .context = job, .skips_small_gains = true};
     struct jup_stats stats;
     bool has_tombstones = false;
     int rc = measure_backlog(job, &has_tombstones);
 
-    if (rc || !has_tombstones || (rc = jup_local_stats(&local->store, &stats)) ||
+    if (rc || !has_tombstones || (rc = jup_volume_stats(tier->volume, &stats)) ||
         job->tally->total_bytes < DEAD_BYTES_MIN + stats.blocks * DEAD_BYTES_PER_BLOCK ||
-        pthread_mutex_trylock(&local->maintenance_lock))
+        pthread_mutex_trylock(&tier->volume->maintenance_lock))
         return rc;
     uint64_t freed_bytes = 0;
 
     rc = jup_job_collect_locked(job, &filter, &freed_bytes);
-    pthread_mutex_unlock(&local->maintenance_lock);
+    pthread_mutex_unlock(&tier->volume->maintenance_lock);
     job->tally->skipped_bytes += freed_bytes;
     job->tally->total_bytes -= JUP_MIN(freed_bytes, job->tally->total_bytes);
     return rc ? jup_job_progress(job) : 0;
@@ -80,13 +92,13 @@ static int renew_roots(struct jup_job *job, enum jup_pace pace)
     if (job->draft.tombstone_serial <= job->draft.roots.serial || pace == JUP_PACE_URGENT ||
         (pace == JUP_PACE_ROUTINE && started_ms < tier->listing_due_ms))
         return 0;
-    int rc = jup_trust_knows(&job->local->trust, JUP_LOSS_DAMAGE)
+    int rc = jup_trust_knows(&job->tier->home->trust, JUP_LOSS_DAMAGE)
                  ? jup_fail(JUP_ECORRUPT, "the store has met damage; run 'jupiter check'")
                  : jup_job_list_roots(job);
 
     tier->listing_due_ms = started_ms + LISTING_PAUSE_FACTOR * (jup_clock_steady_ms() - started_ms);
     if (rc == JUP_ECORRUPT && pace == JUP_PACE_THOROUGH)
-        jup_notify(&job->local->env.notifier,
+        jup_notify(&job->tier->home->notifier,
                    "what was forgotten cannot be cleaned from the bucket yet: %s",
                    jup_error_message());
     return rc == JUP_ECORRUPT ? 0 : rc;
@@ -95,9 +107,9 @@ static int renew_roots(struct jup_job *job, enum jup_pace pace)
 static int upload_backlog(struct jup_job *job, enum jup_pace pace, uint64_t *until)
 {
     struct jup_upload upload = {.after = job->draft.serial,
-                                .until = *until = job->local->last_serial,
+                                .until = *until = job->tier->volume->last_serial,
                                 .uploaded = add_to_draft};
-    int rc = jup_local_sync(job->local);
+    int rc = jup_volume_sync(job->tier->volume);
 
     if (!rc && upload.after < upload.until)
         rc = jup_job_upload(job, &upload);
@@ -108,18 +120,18 @@ static int upload_backlog(struct jup_job *job, enum jup_pace pace, uint64_t *unt
 /* A collection may have dropped records for the sake of later ones, which must then go too. */
 int jup_job_catch_up(struct jup_job *job, enum jup_pace pace)
 {
-    struct jup_local *local = job->local;
+    struct jup_tier *tier = job->tier;
     const struct jup_super *last = &job->tier->super;
     struct jup_super *draft = &job->draft;
     uint64_t until;
     int rc = upload_backlog(job, pace, &until);
 
-    if (!rc && local->collected_serial > until &&
-        !(rc = jup_job_lock(job, &local->maintenance_lock))) {
+    if (!rc && tier->gc->collected_serial > until &&
+        !(rc = jup_job_lock(job, &tier->volume->maintenance_lock))) {
         job->must_tidy |= !jup_label_equal(draft->roots.label, last->roots.label);
         draft->roots = last->roots;
         rc = upload_backlog(job, pace, &until);
-        pthread_mutex_unlock(&local->maintenance_lock);
+        pthread_mutex_unlock(&tier->volume->maintenance_lock);
     }
     if (!rc &&
         (draft->serial != last->serial || !jup_label_equal(draft->roots.label, last->roots.label)))
@@ -185,14 +197,14 @@ static int run_sync(struct jup_job *job, enum jup_pace pace)
 }
 
 /* So that a later command can warn that the bucket is behind. */
-static void remember_failing(struct jup_local *local, bool is_failing)
+static void remember_failing(struct jup_tier *tier, bool is_failing)
 {
-    pthread_mutex_lock(&local->health_lock);
-    if (local->health.cloud_failing != is_failing) {
-        local->health.cloud_failing = is_failing;
-        jup_local_save_health(local);
+    pthread_mutex_lock(&tier->home->health_lock);
+    if (tier->home->health.cloud_failing != is_failing) {
+        tier->home->health.cloud_failing = is_failing;
+        jup_home_save_health(tier->home);
     }
-    pthread_mutex_unlock(&local->health_lock);
+    pthread_mutex_unlock(&tier->home->health_lock);
 }
 
 int jup_job_sync(struct jup_job *job, enum jup_pace pace)
@@ -202,7 +214,7 @@ int jup_job_sync(struct jup_job *job, enum jup_pace pace)
     struct jup_failure failure = {0};
 
     if (!state->role)
-        return jup_tier_fail_absent(job->local);
+        return jup_tier_fail_absent(job->tier);
     job->is_routine = pace == JUP_PACE_ROUTINE;
     jup_failure_keep(&failure, run_sync(job, pace));
 
@@ -218,15 +230,15 @@ int jup_job_sync(struct jup_job *job, enum jup_pace pace)
     tier->tried_ms = jup_clock_steady_ms();
     pthread_mutex_unlock(&tier->lock);
     if (failure.code != JUP_ECANCELED)
-        remember_failing(job->local, failure.code != 0);
+        remember_failing(job->tier, failure.code != 0);
     return jup_failure_raise(&failure);
 }
 
-int jup_local_sync_cloud(struct jup_store *store, const struct jup_cloud_options *options,
-                         struct jup_cloud_tally *tally)
+int jup_tier_sync(struct jup_tier *tier, const struct jup_cloud_options *options,
+                  struct jup_cloud_tally *tally)
 {
     struct jup_job job;
-    int rc = jup_job_begin(&job, jup_local_of(store), options, tally);
+    int rc = jup_job_begin(&job, tier, options, tally);
 
     if (rc)
         return rc;

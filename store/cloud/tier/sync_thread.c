@@ -1,6 +1,9 @@
-/* The thread by which a daemon or a mount keeps level with its bucket. */
+#include "store/cloud/tier/sync_thread.h"
+
 #include "store/base/system.h"
-#include "store/cloud/tier/job.h"
+#include "store/cloud/bucket/fetcher.h"
+#include "store/cloud/tier/evict.h"
+#include "store/cloud/tier/sync.h"
 
 enum {
     TICK_MS = 500,
@@ -11,7 +14,7 @@ enum {
 };
 
 struct sync_thread {
-    struct jup_local *local;
+    struct jup_tier *tier;
     uint64_t seen_serial;
     int64_t written_ms, behind_ms; /* when the serial last rose, and since when it is ahead */
     int64_t retry_ms;              /* the wait after the last round, if that failed */
@@ -21,8 +24,8 @@ struct sync_thread {
 /* With the tier's lock. */
 static bool is_due(struct sync_thread *sync_thread)
 {
-    const struct jup_tier *tier = &sync_thread->local->tier;
-    uint64_t serial = sync_thread->local->last_serial;
+    const struct jup_tier *tier = sync_thread->tier;
+    uint64_t serial = sync_thread->tier->volume->last_serial;
     int64_t now_ms = jup_clock_steady_ms(), idle_ms = now_ms - tier->tried_ms;
     bool is_behind = serial > tier->state.uploaded_serial;
 
@@ -37,7 +40,7 @@ static bool is_due(struct sync_thread *sync_thread)
         return idle_ms >= JUP_MAX(sync_thread->retry_ms, GAP_MS);
     if (jup_role_is_copy(tier->role))
         return idle_ms >= sync_thread->poll_ms;
-    if (jup_tier_is_near_limit(sync_thread->local))
+    if (jup_tier_is_near_limit(sync_thread->tier))
         return is_behind || idle_ms >= sync_thread->poll_ms;
     if (!is_behind)
         return idle_ms >= IDLE_MS;
@@ -49,12 +52,15 @@ static bool is_due(struct sync_thread *sync_thread)
 /* False if it is time to stop. */
 static bool await_next_sync(struct sync_thread *sync_thread)
 {
-    struct jup_tier *tier = &sync_thread->local->tier;
+    struct jup_tier *tier = sync_thread->tier;
 
-    pthread_mutex_lock(&tier->lock);
-    while (!tier->stopping && !is_due(sync_thread))
-        jup_cond_wait_until(&tier->wake, &tier->lock, jup_clock_steady_ms() + TICK_MS);
-    pthread_mutex_unlock(&tier->lock);
+    for (;;) {
+        pthread_mutex_lock(&tier->lock);
+        bool due = is_due(sync_thread);
+        pthread_mutex_unlock(&tier->lock);
+        if (due || !jup_background_sleep_until(&tier->sync_thread, jup_clock_steady_ms() + TICK_MS))
+            break;
+    }
     return !tier->stopping;
 }
 
@@ -66,11 +72,11 @@ static int64_t lengthen(int64_t wait_ms)
 /* Of a run of failures, only the first is told. */
 static void run_sync(struct sync_thread *sync_thread)
 {
-    const struct jup_notifier *notifier = &sync_thread->local->env.notifier;
+    const struct jup_notifier *notifier = &sync_thread->tier->home->notifier;
     struct jup_cloud_tally tally = {0};
     struct jup_job job;
 
-    if (jup_job_begin(&job, sync_thread->local, NULL, &tally))
+    if (jup_job_begin(&job, sync_thread->tier, NULL, &tally))
         return;
     uint64_t generation = job.tier->super.generation;
     int rc = jup_job_sync(&job, JUP_PACE_ROUTINE);
@@ -90,9 +96,9 @@ static void run_sync(struct sync_thread *sync_thread)
     sync_thread->behind_ms = jup_clock_steady_ms();
 }
 
-static void *run(void *local)
+static void *run(void *tier)
 {
-    struct sync_thread sync_thread = {.local = local};
+    struct sync_thread sync_thread = {.tier = tier};
 
     do
         run_sync(&sync_thread);
@@ -100,22 +106,20 @@ static void *run(void *local)
     return NULL;
 }
 
-int jup_sync_thread_start(struct jup_local *local)
+int jup_sync_thread_start(struct jup_tier *tier)
 {
-    struct jup_tier *tier = &local->tier;
     int rc = 0;
 
     pthread_mutex_lock(&tier->lock);
-    if (tier->wants_sync_thread && !tier->has_sync_thread && tier->role && !local->home.read_only)
-        tier->has_sync_thread = !(rc = jup_thread_start(&tier->sync_thread, run, local));
+    if (tier->wants_sync_thread && !tier->sync_thread.is_running && tier->role &&
+        !tier->home->read_only)
+        rc = jup_background_start(&tier->sync_thread, run, tier);
     pthread_mutex_unlock(&tier->lock);
     return rc;
 }
 
-void jup_sync_thread_stop(struct jup_local *local)
+void jup_sync_thread_stop(struct jup_tier *tier)
 {
-    struct jup_tier *tier = &local->tier;
-
     pthread_mutex_lock(&tier->connection_lock);
     tier->stopping = true;
     for (struct jup_cloud_connection *connection = tier->connection; connection;
@@ -123,11 +127,7 @@ void jup_sync_thread_stop(struct jup_local *local)
         connection->bucket.s3->stopping = true;
     pthread_mutex_unlock(&tier->connection_lock);
     pthread_mutex_lock(&tier->lock);
-    bool has_sync_thread = tier->has_sync_thread;
-
-    tier->has_sync_thread = tier->wants_sync_thread = false;
-    pthread_cond_signal(&tier->wake);
+    tier->wants_sync_thread = false;
     pthread_mutex_unlock(&tier->lock);
-    if (has_sync_thread)
-        pthread_join(tier->sync_thread, NULL);
+    jup_background_stop(&tier->sync_thread);
 }

@@ -1,13 +1,59 @@
-/* Opening and closing the tier, the way to its bucket, and its figures. */
+#include "store/cloud/tier/tier.h"
+
 #include <string.h>
 
-#include "store/cloud/bucket/key_file.h"
-#include "store/cloud/tier/job.h"
+#include "store/cloud/tier/connection.h"
+#include "store/cloud/tier/fetch.h"
+#include "store/cloud/tier/offload.h"
+#include "store/cloud/tier/scrub.h"
+#include "store/cloud/tier/sync_thread.h"
+#include "store/home/loss.h"
 
-int jup_tier_load(struct jup_local *local)
+void jup_tier_init(struct jup_tier *tier, struct jup_gc *gc, struct jup_peers *peers,
+                   jup_s3_open_fn *connect, bool wants_sync_thread)
 {
-    struct jup_tier *tier = &local->tier;
-    int rc = jup_tier_state_load(&local->home, &tier->state, &tier->super);
+    *tier = (struct jup_tier){
+        .home = gc->home,
+        .members = gc->members,
+        .volume = gc->volume,
+        .blocks = gc->blocks,
+        .gc = gc,
+        .peers = peers,
+        .fallback = {.fetch = jup_tier_fetch, .is_own = true},
+        .scrub_pass.run = jup_tier_scrub,
+        .connect = connect,
+        .wants_sync_thread = wants_sync_thread,
+        .job_lock = PTHREAD_MUTEX_INITIALIZER,
+        .connection_lock = PTHREAD_MUTEX_INITIALIZER,
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+    };
+    jup_tier_init_offload(&tier->offload);
+}
+
+static const char *read_only_reason(enum jup_cloud_role role)
+{
+    if (role == JUP_CLOUD_FOLLOWER)
+        return "it follows a bucket that another store writes to";
+    return role == JUP_CLOUD_RESTORING
+               ? "its restore has not finished; run 'jupiter cloud restore' again"
+               : NULL;
+}
+
+void jup_tier_apply_state(struct jup_tier *tier)
+{
+    enum jup_cloud_role role = tier->state.role;
+
+    tier->role = role;
+    tier->limit_bytes = tier->state.limit_bytes;
+    tier->offload.is_exclusive = role == JUP_CLOUD_WRITER;
+    tier->blocks->offload = role ? &tier->offload : NULL;
+    tier->volume->can_fetch_hollow = role != JUP_CLOUD_NONE;
+    tier->volume->read_only_reason = read_only_reason(role);
+}
+
+int jup_tier_load(struct jup_tier *tier)
+{
+    int rc = jup_tier_state_load(tier->home, &tier->state, &tier->super);
 
     if (rc) {
         tier->state = (struct jup_tier_state){0};
@@ -15,176 +61,66 @@ int jup_tier_load(struct jup_local *local)
         tier->super = (struct jup_super){0};
     }
     if (rc == JUP_ECORRUPT)
-        jup_notify(&local->env.notifier,
+        jup_notify(&tier->home->notifier,
                    "%s; the store has no cloud tier until 'jupiter cloud init' is run again",
                    jup_error_message());
-    if (!rc && local->health.cloud_failing)
+    if (!rc && tier->home->health.cloud_failing)
         jup_failure_keep(&tier->trouble,
                          jup_fail(JUP_EIO, "the last attempt to sync failed; run 'jupiter cloud "
                                            "sync' to try again and see why"));
-    tier->role = tier->state.role;
-    tier->is_unconfirmed = !rc && !jup_identity_equal(&tier->super.writer, &local->home.identity);
-    tier->limit_bytes = tier->state.limit_bytes;
+    jup_tier_apply_state(tier);
+    tier->is_unconfirmed = !rc && !jup_identity_equal(&tier->super.writer, &tier->home->identity);
     tier->cloud_bytes = jup_segments_size(&tier->super.segments);
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
 }
 
-int jup_tier_reconcile(struct jup_local *local)
+int jup_tier_reconcile(struct jup_tier *tier)
 {
-    struct jup_tier *tier = &local->tier;
     struct jup_tier_state *state = &tier->state;
     uint64_t reached = JUP_MAX(state->uploaded_serial, tier->super.serial);
     int rc = 0;
 
     /* A copy takes in again what it has lost. */
     if (jup_role_is_copy(state->role))
-        state->uploaded_serial = JUP_MIN(state->uploaded_serial, local->last_serial);
+        state->uploaded_serial = JUP_MIN(state->uploaded_serial, tier->volume->last_serial);
     if (state->role == JUP_CLOUD_WRITER &&
-        JUP_MAX(local->last_serial, state->serial_floor) < reached && !local->home.read_only) {
-        jup_notify(&local->env.notifier,
+        JUP_MAX(tier->volume->last_serial, state->serial_floor) < reached &&
+        !tier->home->read_only) {
+        jup_notify(&tier->home->notifier,
                    "the log ends before what has been uploaded of it; run 'jupiter check'");
-        jup_local_note_loss(local, JUP_LOSS_DAMAGE);
+        jup_home_note_loss(tier->home, JUP_LOSS_DAMAGE);
         state->serial_floor = jup_serial_past_loss(reached);
-        rc = jup_tier_state_save(&local->home, state, &tier->super);
+        rc = jup_tier_state_save(tier->home, state, &tier->super);
     }
-    local->last_serial = local->durable_serial = JUP_MAX(local->last_serial, state->serial_floor);
+    tier->volume->last_serial = tier->volume->durable_serial =
+        JUP_MAX(tier->volume->last_serial, state->serial_floor);
     return rc;
 }
 
-int jup_cloud_connection_open(const struct jup_local *local, const char *url, const char *endpoint,
-                              struct jup_cloud_connection **connection)
+void jup_tier_close(struct jup_tier *tier)
 {
-    const struct jup_config *config = &local->config;
-    struct jup_s3_options options = {url, endpoint, config->region, config->credentials,
-                                     config->profile};
-
-    if (!(*connection = calloc(1, sizeof **connection)))
-        return jup_fail_memory();
-    int rc = jup_bucket_open(&(*connection)->bucket, local->tier.connect, &options);
-
-    return rc ? rc : jup_fetcher_open(&(*connection)->bucket, &(*connection)->fetcher);
+    jup_sync_thread_stop(tier);
+    jup_cloud_connection_close(tier->connection);
+    jup_super_free(&tier->super);
+    jup_serials_free(&tier->distrusted);
 }
 
-void jup_cloud_connection_close(struct jup_cloud_connection *connection)
-{
-    for (struct jup_cloud_connection *older; connection; connection = older) {
-        older = connection->older;
-        if (connection->bucket.s3)
-            connection->bucket.s3->stopping = true;
-        jup_bucket_close(&connection->bucket);
-        jup_fetcher_close(connection->fetcher);
-        free(connection);
-    }
-}
-
-void jup_tier_close(struct jup_local *local)
-{
-    jup_sync_thread_stop(local);
-    jup_cloud_connection_close(local->tier.connection);
-    jup_super_free(&local->tier.super);
-    jup_serials_free(&local->tier.distrusted);
-}
-
-/* No job can change the saved state's place or superblock while there is no connection. */
-static int unlock(struct jup_local *local, struct jup_cloud_connection *connection)
-{
-    const struct jup_super *super = &local->tier.super;
-    char *path = jup_path_join(local->config.directory, JUP_CLOUD_KEY_NAME);
-    struct jup_buffer file = {0};
-    struct jup_secret key;
-    int rc = path ? jup_disk_load(&local->disk, path, JUP_KEY_FILE_MAX, &file) : JUP_ENOMEM;
-
-    if (rc == JUP_EABSENT)
-        rc = jup_fail(JUP_EDENIED, "%s is missing; put a copy of the key there", path);
-    if (!rc && !(rc = jup_cloud_key_unpack(&file, path, &key)) &&
-        !(rc = jup_bucket_unlock(&connection->bucket, &super->bucket, &key)) &&
-        !(rc = jup_super_verify(super, &connection->bucket.secrets, connection->bucket.s3->url)))
-        rc = jup_fetcher_use(connection->fetcher, super);
-    explicit_bzero(&key, sizeof key);
-    jup_buffer_wipe(&file);
-    free(path);
-    return rc;
-}
-
-int jup_tier_fail_absent(const struct jup_local *local)
+int jup_tier_fail_absent(const struct jup_tier *tier)
 {
     return jup_fail(JUP_EABSENT, "%s has no cloud tier; 'jupiter cloud init' gives it one",
-                    local->config.directory);
+                    tier->home->config.directory);
 }
 
-static int connect_once(struct jup_local *local)
+bool jup_tier_is_failing(struct jup_tier *tier)
 {
-    struct jup_tier *tier = &local->tier;
-    struct jup_cloud_connection *connection = NULL;
-
     pthread_mutex_lock(&tier->lock);
-    const struct jup_tier_state state = tier->state;
+    bool is_failing = tier->trouble.code != 0;
     pthread_mutex_unlock(&tier->lock);
-    int rc = state.role ? jup_cloud_connection_open(local, state.url, state.endpoint, &connection)
-                        : jup_tier_fail_absent(local);
-
-    if (!rc && tier->stopping)
-        rc = jup_fail(JUP_ECANCELED, "the store is being closed");
-    if (!rc && !(rc = unlock(local, connection)))
-        tier->connection = connection;
-    else
-        jup_cloud_connection_close(connection);
-    return rc;
-}
-
-int jup_tier_connection(struct jup_local *local, struct jup_cloud_connection **connection)
-{
-    struct jup_tier *tier = &local->tier;
-
-    pthread_mutex_lock(&tier->connection_lock);
-    int rc = tier->connection ? 0 : connect_once(local);
-
-    *connection = tier->connection;
-    pthread_mutex_unlock(&tier->connection_lock);
-    return rc;
-}
-
-int jup_tier_check_writable(struct jup_local *local)
-{
-    enum jup_cloud_role role = local->tier.role;
-
-    return !jup_role_is_copy(role)
-               ? 0
-               : jup_fail(JUP_EDENIED, "%s is read-only: %s", local->config.directory,
-                          role == JUP_CLOUD_FOLLOWER
-                              ? "it follows a bucket that another store writes to"
-                              : "its restore has not finished; run 'jupiter cloud restore' again");
-}
-
-uint64_t jup_tier_resident_bytes(struct jup_local *local)
-{
-    const struct jup_shard_map *map = local->map;
-    uint64_t bytes = 0;
-
-    for (size_t i = 0; i < map->shards.count; i++)
-        bytes += map->shards.items[i]->resident_bytes;
-    return bytes;
-}
-
-bool jup_tier_is_failing(struct jup_local *local)
-{
-    pthread_mutex_lock(&local->tier.lock);
-    bool is_failing = local->tier.trouble.code != 0;
-    pthread_mutex_unlock(&local->tier.lock);
     return is_failing;
 }
 
-void jup_tier_drop_cache(struct jup_local *local)
+void jup_tier_stats(struct jup_tier *tier, struct jup_stats *stats)
 {
-    struct jup_cloud_connection *connection = local->tier.connection;
-
-    if (connection)
-        jup_fetcher_drop_cache(connection->fetcher);
-}
-
-void jup_tier_stats(struct jup_local *local, struct jup_stats *stats)
-{
-    struct jup_tier *tier = &local->tier;
     struct jup_cloud_tally traffic = {0};
 
     for (const struct jup_cloud_connection *connection = tier->connection; connection;
@@ -204,10 +140,8 @@ void jup_tier_stats(struct jup_local *local, struct jup_stats *stats)
     pthread_mutex_unlock(&tier->lock);
 }
 
-int jup_local_describe_cloud(struct jup_store *store, struct jup_cloud_info *info)
+int jup_tier_describe(struct jup_tier *tier, struct jup_cloud_info *info)
 {
-    struct jup_tier *tier = &jup_local_of(store)->tier;
-
     _Static_assert(sizeof info->url == sizeof tier->state.url &&
                        sizeof info->endpoint == sizeof tier->state.endpoint &&
                        sizeof info->trouble == sizeof tier->trouble.message,
@@ -218,5 +152,5 @@ int jup_local_describe_cloud(struct jup_store *store, struct jup_cloud_info *inf
     if (tier->trouble.code)
         memcpy(info->trouble, tier->trouble.message, sizeof info->trouble);
     pthread_mutex_unlock(&tier->lock);
-    return tier->role ? 0 : jup_tier_fail_absent(jup_local_of(store));
+    return tier->role ? 0 : jup_tier_fail_absent(tier);
 }

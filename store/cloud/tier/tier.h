@@ -1,85 +1,82 @@
 /*
- * A store's cloud tier. The bucket follows the log, in order of serial.
+ * cloud/tier/ keeps a store and its bucket in step. It uploads the log in order of serial, evicts
+ * old bodies to keep under a local limit, and reads them back. bucket/bucket.h defines what a
+ * bucket holds. sync.h is the place to start.
  *
+ * Terms:
+ * - The role says what the store is to the bucket: its writer, a follower that only reads, a store
+ *   that is being restored, or a writer that has been ousted.
+ * - A rival is another store that has written a superblock to the bucket.
+ * - A job is one piece of work on the bucket or on the file `cloud`. One runs at a time.
+ * - The draft is the superblock that a job is preparing. To commit is to write it.
+ * - A stray is an object of this store's that no superblock names.
+ *
+ * Invariants:
  * 1. Up to its last superblock's serial, the bucket has every sound block that the log has. So a
- *    block that is dead is dropped from the log before the bucket may do without it, and no writer
- *    can come to rely on it.
+ *    dead block is dropped from the log before the bucket may do without it, and no writer can come
+ *    to rely on that block.
  * 2. A record becomes hollow only once it has been seen in a table that the superblock names.
- * 3. A superblock is written after all that it names, under the next number, and only if that is
- *    free. A store that finds another's superblock there, or in place of its own last one, never
- *    writes again.
+ * 3. A superblock is written after all that it names, under the next number, and only if that
+ *    number is free. A store that finds a rival's superblock there, or in place of its own last
+ *    one, never writes again.
  * 4. An object is deleted only by a store that has just written a superblock without it.
- *
- * Which blocks a store has is told by its log alone. Only the bodies of hollow records are not.
+ * 5. The log alone tells which blocks a store has. The bucket adds only the bodies of hollow
+ *    records.
  */
 #ifndef JUP_CLOUD_TIER_TIER_H
 #define JUP_CLOUD_TIER_TIER_H
 
-#include "store/base/serials.h"
-#include "store/cloud/bucket/fetcher.h"
-#include "store/home/home.h"
+#include <pthread.h>
 
-#define JUP_TOKENS 8
+#include "store/base/background.h"
+#include "store/cloud/s3/s3.h"
+#include "store/cloud/tier/state_file.h"
+#include "store/gc/gc.h"
+#include "store/peers/peers.h"
+#include "store/scrub/scrub.h"
 
-struct jup_copy;
-struct jup_local;
-struct jup_findings;
-
-/* What the file `cloud` says, besides the last superblock. */
-struct jup_tier_state {
-    enum jup_cloud_role role;
-    bool untidy;                 /* the bucket may have objects of ours that no superblock names */
-    uint64_t tokens[JUP_TOKENS]; /* of attempts at the next superblock, latest first; or 0 */
-    uint64_t limit_bytes;        /* 0 for none */
-    uint64_t uploaded_serial;    /* nothing up to here remains to be uploaded */
-    uint64_t serial_floor;       /* none up to here may be given out */
-    int64_t synced_ns;
-    char url[1024], endpoint[1024];
-};
-
-/* The way to the bucket. Like a shard map, an old one stays until the store is closed. */
-struct jup_cloud_connection {
-    struct jup_bucket bucket;
-    struct jup_fetcher *fetcher;
-    struct jup_cloud_connection *older;
-};
+struct jup_cloud_connection;
 
 struct jup_tier {
+    struct jup_home *home;
+    struct jup_members *members;
+    struct jup_volume *volume;
+    struct jup_blocks *blocks;
+    struct jup_gc *gc;
+    struct jup_peers *peers;
+
+    /* The hooks through which the layers below reach the tier. */
+    struct jup_fallback fallback;
+    struct jup_offload offload;
+    struct jup_scrub_pass scrub_pass;
+
     jup_s3_open_fn *connect;
-    _Atomic enum jup_cloud_role role; /* these two repeat the saved state's */
-    _Atomic uint64_t limit_bytes;
+    _Atomic enum jup_cloud_role role; /* as in state, for use without the lock */
+    _Atomic uint64_t limit_bytes;     /* likewise */
     atomic_bool stopping;
-    atomic_bool
-        is_unconfirmed; /* it was restored, and has not yet asked whether that still holds */
-    _Atomic int64_t readback_due_ms;
+    atomic_bool is_unconfirmed; /* the store was restored, and has not yet looked for a rival */
+    _Atomic int64_t readback_due_ms; /* until then, writes do not try a bucket that has failed */
+
+    pthread_mutex_t connection_lock;                 /* held to make a connection */
     struct jup_cloud_connection *_Atomic connection; /* NULL until it is needed */
 
-    /* Held for a job: anything that changes the bucket or the saved state. Taken after roots_lock.
-     */
-    pthread_mutex_t job_lock;
-    int64_t listing_due_ms;   /* which it guards: when the roots may be listed unasked */
-    int64_t inventory_due_ms; /* likewise, when the bucket's objects are */
-    uint64_t last_junk; /* likewise, the highest number under super/ that junk has taken, or 0 */
-    pthread_mutex_t connection_lock; /* held to make one */
+    pthread_mutex_t job_lock; /* held through a job; it guards the three fields after it */
+    int64_t listing_due_ms;   /* when the roots may next be listed in the background */
+    int64_t inventory_due_ms; /* when the bucket's objects may be */
+    uint64_t last_junk;       /* the highest number under super/ that junk has taken, or 0 */
 
-    /* Guards what follows, though a job may read the first two without it. Taken last. */
+    /* Guards what follows. A job may read state and super without it, as only jobs change them. */
     pthread_mutex_t lock;
     struct jup_tier_state state;
-    struct jup_super super;
+    struct jup_super super; /* the last that this store wrote or took in */
     uint64_t cloud_bytes;
-    struct jup_failure trouble;    /* of the last round */
-    int64_t tried_ms;              /* when that ended */
-    bool is_stalled;               /* it ended before it could make room */
+    struct jup_failure trouble;    /* of the last sync */
+    int64_t tried_ms;              /* when that sync ended */
+    bool is_stalled;               /* that sync ended before it could make room */
     struct jup_serials distrusted; /* hollow records whose bodies have failed to come back */
-    bool wants_sync_thread, has_sync_thread;
-    pthread_t sync_thread;
-    pthread_cond_t wake;
+    bool wants_sync_thread;
+    struct jup_background sync_thread;
 };
-
-/* Before the shards are opened, and after. */
-int jup_tier_load(struct jup_local *local);
-int jup_tier_reconcile(struct jup_local *local);
-void jup_tier_close(struct jup_local *local);
 
 /* Whether the log is a copy of the bucket's, and takes nothing else. */
 static inline bool jup_role_is_copy(enum jup_cloud_role role)
@@ -87,63 +84,32 @@ static inline bool jup_role_is_copy(enum jup_cloud_role role)
     return role == JUP_CLOUD_FOLLOWER || role == JUP_CLOUD_RESTORING;
 }
 
-/* JUP_EDENIED if so. */
-int jup_tier_check_writable(struct jup_local *local);
+/* Starts with no role. It touches no file. */
+void jup_tier_init(struct jup_tier *tier, struct jup_gc *gc, struct jup_peers *peers,
+                   jup_s3_open_fn *connect, bool wants_sync_thread);
 
-void jup_tier_stats(struct jup_local *local, struct jup_stats *stats);
+/* Reads the file `cloud`, before the volume is opened. A damaged file leaves the store no role. */
+int jup_tier_load(struct jup_tier *tier);
 
-/* Whether the last attempt to upload or to follow failed, in this process or an earlier one. */
-bool jup_tier_is_failing(struct jup_local *local);
+/* Once the volume is open: compares the end of the log with what has been uploaded. */
+int jup_tier_reconcile(struct jup_tier *tier);
 
-/* Lets the next reads of evicted blocks come from the bucket, and not from memory. */
-void jup_tier_drop_cache(struct jup_local *local);
+/* Stops the sync thread, and frees everything. Call it even if loading failed. */
+void jup_tier_close(struct jup_tier *tier);
 
-/* Starts the work in the background, if there is a tier and that is wanted. It is in courier.c. */
-int jup_sync_thread_start(struct jup_local *local);
+/* Tells the layers below what tier->state means for them. Call it after each change of that. */
+void jup_tier_apply_state(struct jup_tier *tier);
 
-/* Whether so many more bytes of blocks would be past the local limit. */
-bool jup_tier_is_full(struct jup_local *local, uint64_t bytes);
+/* Gives JUP_EABSENT, with a message that the store has no cloud tier. */
+int jup_tier_fail_absent(const struct jup_tier *tier);
 
-/* Uploads and evicts, with nothing borrowed or locked. *stuck is set if nothing could be evicted.
- */
-int jup_tier_make_room(struct jup_local *local, uint64_t bytes, bool *stuck);
+/* Whether the last attempt to sync failed, in this process or an earlier one. */
+bool jup_tier_is_failing(struct jup_tier *tier);
 
-/* Gets from the bucket the blocks whose reads have failed, and repairs those damaged here. */
-int jup_tier_fetch(struct jup_local *local, struct jup_read *reads, size_t count, bool verifies);
+/* Adds the cloud's figures to those of jup_volume_stats(). */
+void jup_tier_stats(struct jup_tier *tier, struct jup_stats *stats);
 
-/* What a write has learnt from the bucket of the evicted blocks that it would skip. */
-enum jup_readback {
-    JUP_READBACK_NONE,
-    JUP_READBACK_DONE,   /* each has been read back, or is now distrusted */
-    JUP_READBACK_FAILED, /* the bucket does not answer */
-};
-
-/*
- * Whether a write must call jup_tier_vet() first: for a put that rereads, while the store is
- * damaged, and until a restored store knows that the bucket is still its own.
- */
-bool jup_tier_must_vet(struct jup_local *local, bool rereads);
-
-/* Reads back the evicted blocks among the writes, whose scores are set. Borrow nothing. */
-int jup_tier_vet(struct jup_local *local, const struct jup_write *writes, size_t count,
-                 bool rereads, enum jup_readback *readback);
-
-/*
- * Whether a hollow record passes for a sound copy. It does not if its body has been missed or
- * written off, if it had to be read back and was not, or if the bucket is another store's.
- */
-int jup_tier_trusts(struct jup_local *local, const struct jup_copy *copy,
-                    enum jup_readback readback, bool *trusts);
-
-/* The last part of a scrub. If deep, it reads the bodies too. */
-int jup_tier_scrub(struct jup_findings *findings, bool deep);
-
-/* The backend's methods. */
-int jup_local_attach_cloud(struct jup_store *store, const struct jup_cloud_options *options,
-                           const struct jup_buffer *key, struct jup_cloud_tally *tally);
-int jup_local_sync_cloud(struct jup_store *store, const struct jup_cloud_options *options,
-                         struct jup_cloud_tally *tally);
-int jup_local_limit_local(struct jup_store *store, uint64_t bytes);
-int jup_local_describe_cloud(struct jup_store *store, struct jup_cloud_info *info);
+/* As jup_store_describe_cloud(). It sends no request. */
+int jup_tier_describe(struct jup_tier *tier, struct jup_cloud_info *info);
 
 #endif

@@ -1,6 +1,8 @@
-/* Cutting the log into segments, and uploading several at a time. */
-#include "store/cloud/tier/job.h"
+#include "store/cloud/tier/upload.h"
+
+#include "store/cloud/tier/commit.h"
 #include "store/cloud/tier/segment_builder.h"
+#include "store/shard/update.h"
 #include "store/volume/iterator.h"
 
 enum {
@@ -60,7 +62,7 @@ static int fill(struct upload_task *upload_task, struct jup_iterator *iterator,
 /* A shard that has been retired may have been erased, and its records taken for collected. */
 static int check_shard_map(struct jup_job *job, const struct jup_iterator *iterator)
 {
-    if (job->local->map == iterator->map)
+    if (job->tier->volume->map == iterator->map)
         return 0;
     job->must_tidy = true;
     return JUP_JOB_AGAIN;
@@ -97,7 +99,7 @@ static int upload_all(struct jup_job *job, struct jup_upload *upload, struct jup
         }
         struct upload_task *upload_task = &upload_tasks[sent++ % UPLOAD_TASKS];
 
-        upload_task->segment_builder.local = job->local;
+        upload_task->segment_builder.tier = job->tier;
         upload_task->segment_builder.bucket = job->bucket;
         upload_task->generation = jup_job_generation(job);
         if (!(rc = jup_job_prepare_upload(job)) && !(rc = fill(upload_task, iterator, &next)))
@@ -110,7 +112,7 @@ int jup_job_upload(struct jup_job *job, struct jup_upload *upload)
 {
     struct upload_task upload_tasks[UPLOAD_TASKS] = {0};
     struct jup_iterator iterator;
-    int rc = jup_iterator_open(&iterator, job->local, upload->after, upload->until);
+    int rc = jup_iterator_open(&iterator, job->tier->volume, upload->after, upload->until);
 
     if (!rc && !(rc = upload_all(job, upload, &iterator, upload_tasks)))
         rc = check_shard_map(job, &iterator);

@@ -113,7 +113,7 @@ static void *write_and_read_back(void *argument)
 
 TEST(concurrent_writers_store_and_pin_a_block_once)
 {
-    static struct writer writers[JUP_SCRATCHES_MAX + 4];
+    static struct writer writers[JUP_SCRATCH_MAX + 4];
     struct jup_store *store = store_open("store", "extentsize 512k\nbucketsize 256");
     struct blocks blocks = blocks_make(600, 8 * JUP_KIB);
 
@@ -146,7 +146,7 @@ TEST(colliding_fingerprints_are_told_apart)
         struct jup_score absent = random_score();
 
         assert_false(store_has(store, &absent));
-        assert_ok(jup_shard_find(jup_local_of(store)->map->catalog, JUP_KEYSPACE_BLOCKS,
+        assert_ok(jup_shard_find(jup_local_of(store)->volume.map->catalog, JUP_KEYSPACE_BLOCKS,
                                  JUP_KEYSPACE_BLOCKS, &absent, &matches));
         false_candidates += matches.candidates.count;
     }

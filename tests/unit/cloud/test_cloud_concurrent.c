@@ -8,7 +8,8 @@
 #include <pthread.h>
 #include <semaphore.h>
 
-#include "store/cloud/tier/tier.h"
+#include "store/cloud/tier/job.h"
+#include "store/local/parts.h"
 #include "support/tiered.h"
 
 enum {
@@ -124,7 +125,7 @@ static void run_all(void)
 TEST(nothing_is_lost_while_all_work_at_once)
 {
     owner = tiered_found("owner", true);
-    assert_ok(jup_local_limit_local(owner, 400 * JUP_KIB));
+    assert_ok(jup_tier_set_limit(&jup_local_of(owner)->tier, 400 * JUP_KIB));
     for (size_t i = 0; i < WRITERS; i++) {
         estates[i] = (struct estate){.number = i, .others = WRITERS - 1};
         writers[i].estate = &estates[i];

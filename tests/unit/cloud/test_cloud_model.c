@@ -6,7 +6,8 @@
  */
 #include <inttypes.h>
 
-#include "store/cloud/tier/tier.h"
+#include "store/cloud/tier/job.h"
+#include "store/local/parts.h"
 #include "support/tiered.h"
 
 enum {
@@ -83,7 +84,7 @@ static void step_grow(void)
 /* Past the public call, which takes no limit that so small a stock could reach. */
 static void step_limit(void)
 {
-    insist(!jup_local_limit_local(world.owner, random_below(4) * 200 * JUP_KIB));
+    insist(!jup_tier_set_limit(&jup_local_of(world.owner)->tier, random_below(4) * 200 * JUP_KIB));
 }
 
 /* A listing that lags can hide every superblock from one who knows of none. */

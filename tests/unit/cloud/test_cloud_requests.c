@@ -1,7 +1,8 @@
 /* Each request of a short life of a prefix fails in turn, in each way. */
 #include <inttypes.h>
 
-#include "store/cloud/tier/tier.h"
+#include "store/cloud/tier/job.h"
+#include "store/local/parts.h"
 #include "support/tiered.h"
 
 static struct jup_store *owner, *follower;
@@ -81,7 +82,7 @@ static void live(void)
     persist(follow);
     assert_ok(jup_store_unpin(owner, &doomed, 1));
     add_and_forget(1, 2);
-    assert_ok(jup_local_limit_local(owner, JUP_MIB));
+    assert_ok(jup_tier_set_limit(&jup_local_of(owner)->tier, JUP_MIB));
     persist(upload);
     persist(clean);
     persist(upload);

@@ -1,7 +1,10 @@
 /* What a collection keeps and frees, one step at a time. */
 #include <malloc.h>
 
-#include "store/gc/gc.h"
+#include "store/gc/trace.h"
+#include "store/local/holder.h"
+#include "store/local/local.h"
+#include "store/local/parts.h"
 #include "support/object.h"
 
 #define LOCAL_CASE(name) cmocka_unit_test_setup_teardown(name, begin, store_case_end)
@@ -273,9 +276,9 @@ TEST(marking_takes_a_few_bits_a_block)
     };
     struct jup_entry *entries = must_allocate((1 + BLOCKS) * sizeof *entries);
     char(*names)[8] = must_allocate(BLOCKS * sizeof *names);
-    struct jup_collection gc = {.local = jup_local_of(the_store),
+    struct jup_collection gc = {.gc = &jup_local_of(the_store)->gc,
                                 .options = &(struct jup_gc_options){0},
-                                .reach.local = jup_local_of(the_store)};
+                                .reach.roots = jup_local_roots(the_store)};
 
     entries[0] = OWN_ENTRY;
     for (unsigned i = 0; i < BLOCKS; i++) {

@@ -2,10 +2,11 @@
  * Writers put, pin, name and forget trees while one thread collects and another reads. The trees
  * share a small stock of blocks, so most of what is put is dead, or is being swept just then.
  */
-#include <jupiter/shard.h>
 #include <pthread.h>
 #include <semaphore.h>
 
+#include "store/local/holder.h"
+#include "store/local/local.h"
 #include "support/object.h"
 
 enum {

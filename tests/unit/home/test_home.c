@@ -1,9 +1,7 @@
 /* What counts as a store, and who may open it. */
 #include <sys/stat.h>
 
-#include "store/base/crc.h"
-#include "store/base/preamble.h"
-#include "store/log/record.h"
+#include "store/log/extent.h"
 #include "support/store.h"
 
 static void expect_refusal(const char *directory, bool create, int code, const char *cause)

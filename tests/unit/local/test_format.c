@@ -5,7 +5,9 @@
  */
 #include <limits.h>
 
+#include "store/local/local.h"
 #include "store/local/parts.h"
+#include "store/roots/pin.h"
 #include "store/tree/entry.h"
 #include "support/object.h"
 
@@ -283,7 +285,8 @@ static void expect_pin(struct jup_score score, uint8_t type, struct jup_redundan
 {
     struct jup_matches matches = {0};
 
-    assert_ok(jup_pin_find(jup_local_of(the_store)->map->catalog, &matches, &score, &(bool){0}));
+    assert_ok(
+        jup_pin_find(jup_local_of(the_store)->volume.map->catalog, &matches, &score, &(bool){0}));
     assert_int_equal(matches.records.count, 1);
     assert_int_equal(matches.records.items->type, type);
     assert_true(jup_redundancy_equal(matches.records.items->redundancy, redundancy));
@@ -312,7 +315,7 @@ static void expect_sharded_fixture(void)
                (struct jup_redundancy){2, 3});
     expect_history();
     expect_peer(jup_local_members(the_store));
-    assert_true(jup_local_of(the_store)->map->catalog->totals.has_limits);
+    assert_true(jup_local_of(the_store)->volume.map->catalog->totals.has_limits);
     assert_int_equal(stats.shards, 2);
     assert_int_equal(stats.shards_unavailable, 0);
     assert_int_equal(stats.blocks, 5);

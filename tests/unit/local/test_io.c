@@ -6,6 +6,7 @@
 #include <limits.h>
 #include <sys/stat.h>
 
+#include "store/local/local.h"
 #include "support/store.h"
 
 #define ROOT "/dev/null"

@@ -1,4 +1,5 @@
 /* The figures that a store keeps about itself. */
+#include "store/local/stats.h"
 #include "support/store.h"
 
 static struct jup_vitals vitals_of(struct jup_store *store)

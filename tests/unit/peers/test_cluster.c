@@ -1,4 +1,6 @@
 /* Orders of events among peers that are too rare for the model to be sure of meeting them. */
+#include "store/local/local.h"
+#include "store/roots/change.h"
 #include "support/cluster.h"
 #include "support/grove.h"
 
@@ -191,7 +193,7 @@ TEST(a_crash_leaves_the_word_that_blocks_are_missing)
 {
     cluster_open(3, "2:all");
     put(b, trees, 0);
-    assert_ok(jup_local_save_peers(a->store));
+    assert_ok(jup_peers_save(jup_local_peers(a->store)));
     a->is_starved = true;
     node_pull(a, b);
     tree_copy(a->directory, a->backup);

@@ -3,6 +3,7 @@
  * order. The model keeps every acknowledged update with its time, and the newest must prevail.
  */
 #include "store/base/system.h"
+#include "store/local/local.h"
 #include "store/local/parts.h"
 #include "support/cluster.h"
 #include "support/grove.h"
@@ -86,7 +87,7 @@ static void note_version(struct history *history, int64_t time_ns, const struct 
 
 static void note_pin(struct node *node, const struct tree *tree, bool pinned)
 {
-    int64_t time_ns = jup_local_of(node->store)->updated_ns;
+    int64_t time_ns = jup_local_of(node->store)->volume.updated_ns;
 
     if (time_ns > model.pins[tree - trees].time_ns) {
         model.pins[tree - trees].time_ns = time_ns;
@@ -264,8 +265,8 @@ static void skew(struct node *node)
 {
     struct jup_local *local = jup_local_of(node->store);
 
-    local->updated_ns = JUP_MAX(local->updated_ns, jup_clock_wall_ns()) +
-                        (int64_t)random_below(3600) * JUP_NS_PER_SECOND;
+    local->volume.updated_ns = JUP_MAX(local->volume.updated_ns, jup_clock_wall_ns()) +
+                               (int64_t)random_below(3600) * JUP_NS_PER_SECOND;
 }
 
 /* The others may still build on what this node then has no root for. */

@@ -1,6 +1,8 @@
 /* Long histories, thinned ones and forged ones. Cost is counted in reads, never in time. */
-#include "store/roots/names.h"
-#include "store/volume/catalog.h"
+#include "store/local/parts.h"
+#include "store/roots/name.h"
+#include "store/roots/version_gaps.h"
+#include "store/volume/append.h"
 #include "support/cluster.h"
 
 enum {
@@ -24,15 +26,15 @@ static ssize_t count_read(const struct jup_io *io, int fd, void *data, size_t si
 static void use(struct jup_store *opened)
 {
     store = opened;
-    counting_io = *jup_local_of(store)->disk.io;
+    counting_io = *jup_local_of(store)->home.disk.io;
     counting_io.read = count_read;
-    jup_local_of(store)->disk.io = &counting_io;
+    jup_local_of(store)->home.disk.io = &counting_io;
     score = store_put(store, "data", 4, 0);
 }
 
 static struct jup_shard *catalog(void)
 {
-    return jup_local_of(store)->map->catalog;
+    return jup_local_of(store)->volume.map->catalog;
 }
 
 static struct jup_name name_at(size_t name, uint64_t version, unsigned flags)
@@ -130,8 +132,8 @@ static void pin_and_unpin(size_t count)
                                     .key = {{1}},
                                     .raw_size = JUP_ORIGIN_SIZE};
 
-        assert_ok(jup_local_tick(local, &record.time_ns));
-        assert_ok(jup_local_add_note(local, catalog(), &record, body));
+        assert_ok(jup_volume_update_time(&local->volume, &record.time_ns));
+        assert_ok(jup_volume_append_meta(&local->volume, catalog(), &record, body));
     }
     assert_ok(jup_store_sync(store));
     assert_int_equal(store_stats(store).pins, 0);
@@ -144,7 +146,7 @@ static size_t cost_of(void (*work)(size_t count), size_t count)
 {
     cluster_open(2, "2");
     use(nodes[0].store);
-    jup_local_of(nodes[1].store)->disk.io = &counting_io;
+    jup_local_of(nodes[1].store)->home.disk.io = &counting_io;
     reads = 0;
     work(count);
     size_t cost = reads;
@@ -228,7 +230,7 @@ TEST(cached_tombstones_answer_as_the_log_does)
                                     .time_ns = (int64_t)time,
                                     .raw_size = JUP_ORIGIN_SIZE};
 
-        assert_ok(jup_local_add_note(jup_local_of(store), catalog(), &record, body));
+        assert_ok(jup_volume_append_meta(&jup_local_of(store)->volume, catalog(), &record, body));
         if (round % 150 == 0)
             store_collect(store, JUP_GC_ALL);
         if (round % 250 == 0)
@@ -287,8 +289,8 @@ static void forge_version(uint64_t version, uint8_t flags)
     if (flags & JUP_RECORD_OUTDATED)
         record.time_ns = 1;
     else
-        assert_ok(jup_local_tick(jup_local_of(store), &record.time_ns));
-    assert_ok(jup_local_add_note(jup_local_of(store), catalog(), &record, body));
+        assert_ok(jup_volume_update_time(&jup_local_of(store)->volume, &record.time_ns));
+    assert_ok(jup_volume_append_meta(&jup_local_of(store)->volume, catalog(), &record, body));
     assert_ok(jup_store_sync(store));
 }
 

@@ -6,6 +6,7 @@
 #include "rpc/server/server.h"
 #include "rpc/transport/socket.h"
 #include "store/base/system.h"
+#include "store/local/local.h"
 #include "support/store.h"
 
 enum route {

@@ -3,8 +3,8 @@
 #include <malloc.h>
 #include <unistd.h>
 
+#include "store/local/local.h"
 #include "store/local/parts.h"
-#include "store/log/state.h"
 #include "support/store.h"
 
 enum {
@@ -66,7 +66,7 @@ static void open_store(void)
 
 static struct jup_shard *shard(void)
 {
-    return jup_local_of(store)->map->catalog;
+    return jup_local_of(store)->volume.map->catalog;
 }
 
 static const struct jup_score *target_in(size_t extent)
@@ -83,7 +83,7 @@ static void fill_extent(size_t extent, size_t block_size)
         uint8_t *data = must_allocate(block_size);
 
         random_fill(data, block_size / 4);
-        jup_local_of(store)->config.codec = codecs[i];
+        jup_local_of(store)->home.config.codec = codecs[i];
         blocks.items[at] = (struct jup_write){
             data, block_size, store_put(store, data, block_size, i ? 0 : JUP_WRITE_PIN)};
         block_records[at] = shard()->covered;

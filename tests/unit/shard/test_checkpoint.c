@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include "store/local/parts.h"
+#include "store/shard/reindex.h"
 #include "support/store.h"
 
 enum {
@@ -80,13 +81,13 @@ static int sync_slowly(const struct jup_io *self, int fd)
 static void fill_store(const char *conf)
 {
     store = store_open("store", conf);
-    shard = jup_local_of(store)->map->catalog;
+    shard = jup_local_of(store)->volume.map->catalog;
     blocks = blocks_make(BLOCKS, 32);
     blocks_write(store, &blocks, 0);
     io = jup_io_system;
     io.write = write_slowly;
     io.sync = sync_slowly;
-    jup_local_of(store)->disk.io = &io;
+    jup_local_of(store)->home.disk.io = &io;
     pauses = lookups = misses = calls_under_lock = 0;
     during_pause = pause_for_lookups;
 }
@@ -111,7 +112,7 @@ static void expect_sound_checkpoint(void)
     assert_ok(jup_store_close(store));
     store = store_open("store", NULL);
     blocks_expect(store, &blocks);
-    assert_ok(jup_shard_verify_index(jup_local_of(store)->map->catalog, &(size_t){0}));
+    assert_ok(jup_shard_verify_index(jup_local_of(store)->volume.map->catalog, &(size_t){0}));
     assert_string_equal(store_notices(), "");
     assert_ok(jup_store_close(store));
     blocks_free(&blocks);
@@ -140,8 +141,8 @@ TEST(lookups_go_on_while_a_new_index_takes_over)
     fill_store(settings);
     assert_ok(jup_store_sync(store));
     is_watched = true;
-    assert_ok(jup_local_reindex_shard(shard, &(struct jup_check_options){0},
-                                      &(struct jup_check_tally){0}));
+    assert_ok(
+        jup_shard_reindex(shard, &(struct jup_check_options){0}, &(struct jup_check_tally){0}));
     expect_sound_checkpoint();
 }
 

@@ -1,5 +1,6 @@
 /* Bringing the index up to date while the log grows. */
 #include "store/local/parts.h"
+#include "store/shard/indexer.h"
 #include "store/shard/replay.h"
 #include "support/store.h"
 
@@ -36,13 +37,13 @@ static ssize_t append_and_read(const struct jup_io *io, int fd, void *data, size
 TEST(a_replay_skips_nothing_that_a_writer_adds_meanwhile)
 {
     struct jup_store *store = store_open("store", "extentsize 512k");
-    struct jup_shard *shard = jup_local_of(store)->map->catalog;
+    struct jup_shard *shard = jup_local_of(store)->volume.map->catalog;
     struct jup_name name = {.bytes = "name", .size = 4, .score = store_put(store, "a", 1, 0)};
     struct jup_record block = shard->covered;
     struct jup_io io = jup_io_system;
 
     io.read = append_and_read;
-    jup_local_of(store)->disk.io = &io;
+    jup_local_of(store)->home.disk.io = &io;
     assert_ok(jup_name_set(store, &name, 1));
 
     /* Replaying a name reads its last version, by when the open extent has been listed. */
@@ -51,7 +52,7 @@ TEST(a_replay_skips_nothing_that_a_writer_adds_meanwhile)
     assert_ok(jup_replay_tail(shard));
     assert_true(file_exists("store/data/000002"));
     for (size_t i = 0; i < JUP_COUNT(latecomers); i++) {
-        assert_ok(jup_replay_record(shard, &latecomers[i].record));
+        assert_ok(jup_indexer_add(shard, &latecomers[i].record));
         assert_true(store_has(store, &latecomers[i].record.key));
     }
     assert_ok(jup_store_close(store));

@@ -1,9 +1,9 @@
 /* Stores of several shards: caps, and the loss of a catalog, a layout or the end of a shard. */
 #include <errno.h>
-#include <jupiter/shard.h>
 #include <limits.h>
 #include <unistd.h>
 
+#include "store/local/local.h"
 #include "store/local/parts.h"
 #include "support/store.h"
 
@@ -84,8 +84,8 @@ static void open_and_expect_all(void)
 #define PATH_IN(number, name) path_in((number), (name), (char[PATH_MAX]){0})
 static char *path_in(size_t number, const char *name, char path[PATH_MAX])
 {
-    snprintf(path, PATH_MAX, "%s/%s", jup_shard_map_at(jup_local_of(store)->map, number)->directory,
-             name);
+    snprintf(path, PATH_MAX, "%s/%s",
+             jup_shard_map_at(jup_local_of(store)->volume.map, number)->directory, name);
     return path;
 }
 
@@ -100,7 +100,7 @@ TEST(a_full_set_overflows_into_the_next)
     blocks_expect(store, &more);
     assert_int_equal(store_stats(store).blocks, BLOCKS + more.count);
     for (size_t i = 0; i < SHARDS; i++)
-        assert_true(jup_local_of(store)->map->shards.items[i]->log_bytes <= JUP_MIB);
+        assert_true(jup_local_of(store)->volume.map->shards.items[i]->log_bytes <= JUP_MIB);
     blocks_free(&more);
 }
 
@@ -237,7 +237,7 @@ TEST(swapped_shards_are_named_and_left_alone)
 
 static uint64_t serial_of_new_block_in_first_shard(void)
 {
-    const struct jup_set *set = jup_local_of(store)->map->sets.items;
+    const struct jup_set *set = jup_local_of(store)->volume.map->sets.items;
     struct jup_block_info info = {0};
     uint64_t bytes;
 
@@ -255,7 +255,7 @@ TEST(serials_are_not_reused_when_a_shard_loses_its_end_again_and_again)
     uint64_t last = serial_of_new_block_in_first_shard();
 
     for (size_t i = 0; i < 3; i++) {
-        struct jup_log *log = jup_local_of(store)->map->shards.items[0]->log;
+        struct jup_log *log = jup_local_of(store)->volume.map->shards.items[0]->log;
 
         if (i == 0)
             assert_ok(jup_log_seal(log));

@@ -1,0 +1,26 @@
+#include "store/blocks/blocks.h"
+
+void jup_blocks_init(struct jup_blocks *blocks, struct jup_volume *volume)
+{
+    *blocks = (struct jup_blocks){
+        .home = volume->home,
+        .members = volume->members,
+        .volume = volume,
+        .holds.lock = PTHREAD_MUTEX_INITIALIZER,
+        .scratch_pool = {.lock = PTHREAD_MUTEX_INITIALIZER, .returned = PTHREAD_COND_INITIALIZER}};
+}
+
+void jup_blocks_add_fallback(struct jup_blocks *blocks, struct jup_fallback *fallback)
+{
+    struct jup_fallback **end = &blocks->fallbacks;
+
+    while (*end)
+        end = &(*end)->next;
+    *end = fallback;
+}
+
+void jup_blocks_free(struct jup_blocks *blocks)
+{
+    jup_holds_forget_walks(&blocks->holds);
+    jup_scratch_pool_free(&blocks->scratch_pool);
+}

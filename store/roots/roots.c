@@ -1,0 +1,45 @@
+#include "store/roots/roots.h"
+
+#include "store/blocks/lookup.h"
+
+void jup_roots_init(struct jup_roots *roots, struct jup_blocks *blocks)
+{
+    *roots = (struct jup_roots){.home = blocks->home,
+                                .members = blocks->members,
+                                .volume = blocks->volume,
+                                .blocks = blocks,
+                                .lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
+                                .claims_lock = PTHREAD_MUTEX_INITIALIZER};
+}
+
+void jup_roots_free(struct jup_roots *roots)
+{
+    free(roots->claims.items);
+}
+
+bool jup_roots_lock(struct jup_roots *roots, bool alone)
+{
+    bool locks = roots->members->peer_count > 0;
+
+    if (locks)
+        (alone ? pthread_rwlock_wrlock : pthread_rwlock_rdlock)(&roots->lock);
+
+    /* What was found whole may have rested on a root that is about to go. */
+    if (locks && alone)
+        jup_holds_forget_walks(&roots->blocks->holds);
+    return locks;
+}
+
+void jup_roots_unlock(struct jup_roots *roots, bool locked)
+{
+    if (locked)
+        pthread_rwlock_unlock(&roots->lock);
+}
+
+uint8_t jup_roots_record_flags(struct jup_roots *roots, struct jup_scratch *scratch,
+                               const struct jup_score *score)
+{
+    return !jup_blocks_find(roots->blocks, scratch, score, NULL) && scratch->copies.count
+               ? scratch->copies.items->record.flags & JUP_RECORD_PLAIN
+               : 0;
+}
