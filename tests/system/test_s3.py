@@ -126,7 +126,9 @@ class Requests(MockCase):
 
     def tls_mock(self, certificate, subject):
         harness.require_programs("openssl")
-        self.command("openssl", "req", "-x509", "-newkey", "ed25519", "-noenc", "-subj", "/CN=a",
+        # scripts/interop points the loader at another libcurl, which brings its own OpenSSL.
+        self.command("env", "-u", "LD_LIBRARY_PATH",
+                     "openssl", "req", "-x509", "-newkey", "ed25519", "-noenc", "-subj", "/CN=a",
                      "-addext", f"subjectAltName={subject}", "-keyout", "key", "-out", certificate)
         tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         tls.load_cert_chain(self.dir / certificate, self.dir / "key")

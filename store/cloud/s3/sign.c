@@ -172,7 +172,7 @@ int jup_s3_sign(const struct jup_s3_message *message, const struct jup_s3_creden
         ADD(lines, signing.headers[i].name, ": ", signing.headers[i].value);
         jup_buffer_add(lines, "", 1);
     }
-    ADD(lines, "authorization: " ALGORITHM " Credential=", credentials->id, "/", signing.scope,
+    ADD(lines, "authorization: ", ALGORITHM, " Credential=", credentials->id, "/", signing.scope,
         ", SignedHeaders=");
     add_header_names(&signing, lines);
     ADD(lines, ", Signature=", signature);
