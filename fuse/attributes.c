@@ -35,10 +35,10 @@ void ingest_setattr(fuse_req_t request, fuse_ino_t id, struct stat *status, int 
         fuse_reply_err(request, errnum);
         return;
     }
-    pthread_mutex_lock(&mount->tree->lock);
+    jup_mutex_lock(&mount->tree->lock);
     apply_status(node, status, which);
     *status = ingest_status(node, FACE_INGEST);
-    pthread_mutex_unlock(&mount->tree->lock);
+    jup_mutex_unlock(&mount->tree->lock);
     fuse_reply_attr(request, status, FOREVER_SECONDS);
 }
 
@@ -51,9 +51,9 @@ void ingest_getxattr(fuse_req_t request, fuse_ino_t id, const char *name, size_t
         receipt_getxattr(request, id, name, room);
         return;
     }
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     reply_xattr(request, node->xattrs.data, node->xattrs.size, name, room);
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
 }
 
 void ingest_listxattr(fuse_req_t request, fuse_ino_t id, size_t room)
@@ -61,9 +61,9 @@ void ingest_listxattr(fuse_req_t request, fuse_ino_t id, size_t room)
     struct tree *tree = mount_of(request)->tree;
     const struct node *node = pointer_of(id);
 
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     reply_xattr_names(request, node->xattrs.data, node->xattrs.size, room);
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
 }
 
 static bool is_acl(const char *name)
@@ -104,9 +104,9 @@ void ingest_setxattr(fuse_req_t request, fuse_ino_t id, const char *name, const 
 {
     struct tree *tree = mount_of(request)->tree;
 
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     int errnum = change_xattr(pointer_of(id), &(struct jup_xattr){name, value, size}, flags);
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
     if (strcmp(name, ACCESS_ACL) == 0)
         expire_status(mount_of(request), id);
     fuse_reply_err(request, errnum);

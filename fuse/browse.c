@@ -10,7 +10,7 @@
 struct open_file {
     struct handle handle;
     struct kept *tree;
-    pthread_mutex_t lock;           /* guards the reader */
+    struct jup_mutex lock;          /* guards the reader */
     struct jup_file_reader *reader; /* NULL for a directory */
 };
 
@@ -167,7 +167,7 @@ static int open_inode(struct mount *mount, const struct stored *inode, struct op
 
     if (!file)
         return ENOMEM;
-    *file = (struct open_file){.handle.free = close_file, .lock = PTHREAD_MUTEX_INITIALIZER};
+    *file = (struct open_file){.handle.free = close_file, .lock = JUP_MUTEX(JUP_LOCK_OPEN_FILE)};
     while (top->parent)
         top = top->parent;
     int rc = renewer_take(mount, &top->entry->ref.score, &file->tree);
@@ -219,10 +219,10 @@ static void browse_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t of
     char *data = malloc(size + 1);
 
     (void)id;
-    pthread_mutex_lock(&file->lock);
+    jup_mutex_lock(&file->lock);
     int rc =
         data ? jup_file_read(file->reader, (uint64_t)offset, data, size, &size) : jup_fail_memory();
-    pthread_mutex_unlock(&file->lock);
+    jup_mutex_unlock(&file->lock);
     if (rc)
         reply_code(request, rc);
     else
@@ -236,9 +236,9 @@ static void browse_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int wh
     struct open_file *file = pointer_of(info->fh);
     uint64_t size = entry_of(id)->ref.size, found;
 
-    pthread_mutex_lock(&file->lock);
+    jup_mutex_lock(&file->lock);
     int rc = jup_file_seek(file->reader, (uint64_t)offset, whence == SEEK_HOLE, &found);
-    pthread_mutex_unlock(&file->lock);
+    jup_mutex_unlock(&file->lock);
     if (rc)
         reply_code(request, rc);
     else if ((uint64_t)offset >= size || (whence == SEEK_DATA && found == size))

@@ -20,7 +20,7 @@ enum {
 struct committer {
     const char *name; /* NULL if the tree is kept only while it is mounted */
 
-    pthread_mutex_t lock; /* held for the whole of a commit; guards these four */
+    struct jup_mutex lock; /* held for the whole of a commit; guards these four */
     struct jup_score committed;
     struct jup_score offered; /* last sent to the name, perhaps with no answer */
     uint64_t version, claim_epoch;
@@ -113,7 +113,7 @@ static int commit_once(struct mount *mount, struct verdict *verdict)
 {
     struct tree *tree = mount->tree;
 
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     int rc = tree_snapshot(mount, publish);
     struct jup_score root = tree->root->safe.score;
 
@@ -123,7 +123,7 @@ static int commit_once(struct mount *mount, struct verdict *verdict)
         if (verdict->node->link_count == 0 && verdict->node != tree->root)
             verdict->score = (struct jup_score){0};
     }
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
     return rc ? rc : publish(mount, &root);
 }
 
@@ -155,7 +155,7 @@ static int commit(struct mount *mount, struct verdict *verdict, bool pin)
 {
     int rc = JUP_ELOST;
 
-    pthread_mutex_lock(&mount->committer->lock);
+    jup_mutex_lock(&mount->committer->lock);
     for (int attempt = 0; (rc == JUP_ELOST || rc == JUP_EOFFLINE) && attempt < ATTEMPTS_MAX;
          attempt++) {
         rc = commit_once(mount, verdict);
@@ -165,7 +165,7 @@ static int commit(struct mount *mount, struct verdict *verdict, bool pin)
     int errnum = errno_of(mount, rc == JUP_EABSENT ? JUP_ECORRUPT : rc);
 
     mount->committer->refusal = find_refusal(mount, rc);
-    pthread_mutex_unlock(&mount->committer->lock);
+    jup_mutex_unlock(&mount->committer->lock);
     return errnum;
 }
 
@@ -180,10 +180,10 @@ int commit_node(struct mount *mount, struct node *node, struct jup_score *score)
     int errnum = node->folder ? contents_store(mount, node) : node_store(mount, node);
 
     /* A new tree is not committed until it is changed, or its score is wanted. */
-    pthread_mutex_lock(&mount->tree->lock);
+    jup_mutex_lock(&mount->tree->lock);
     if (jup_score_is_zero(&node->safe.score))
         node_mark(node);
-    pthread_mutex_unlock(&mount->tree->lock);
+    jup_mutex_unlock(&mount->tree->lock);
     if (errnum || (errnum = commit(mount, &verdict, score)) || (errnum = verdict.errnum) || !score)
         return errnum;
     *score = verdict.score;
@@ -196,9 +196,9 @@ int commit_node(struct mount *mount, struct node *node, struct jup_score *score)
  */
 static bool keep_claim(struct mount *mount)
 {
-    pthread_mutex_lock(&mount->committer->lock);
+    jup_mutex_lock(&mount->committer->lock);
     int rc = renew_claim(mount);
-    pthread_mutex_unlock(&mount->committer->lock);
+    jup_mutex_unlock(&mount->committer->lock);
 
     if (rc != JUP_EBUSY && rc != JUP_ECORRUPT)
         return true;
@@ -258,7 +258,7 @@ int committer_open(struct mount *mount, const char *name, const char *spool_dire
 
     if (!committer)
         return jup_fail_memory();
-    *committer = (struct committer){.lock = PTHREAD_MUTEX_INITIALIZER};
+    *committer = (struct committer){.lock = JUP_MUTEX(JUP_LOCK_COMMIT)};
     int rc = open_tree(mount, name, spool_directory, read_only);
 
     if (rc || (rc = renewer_open(committer->name != NULL, &mount->renewer)))

@@ -20,7 +20,7 @@ struct content {
     int64_t changed_ms, unstored_since_ms; /* the second is 0 while all is stored */
     LIST_ENTRY(content) link;
 
-    pthread_mutex_t lock; /* guards what follows */
+    struct jup_mutex lock; /* guards what follows */
     struct jup_editor *editor;
     uint64_t epoch; /* the store's, when nothing that the draft rests on was missing */
 };
@@ -37,7 +37,7 @@ static int create_content(struct tree *tree, struct node *node)
         .node = node,
         .changed_ms = now_ms,
         .unstored_since_ms = is_new ? now_ms : 0,
-        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .lock = JUP_MUTEX(JUP_LOCK_CONTENT),
         .epoch = node->epoch,
     };
     if (jup_editor_open(tree->store, is_new ? NULL : &node->ref, tree->spool_directory,
@@ -54,33 +54,33 @@ static int create_content(struct tree *tree, struct node *node)
 
 int content_open(struct mount *mount, struct node *node, struct content **content)
 {
-    pthread_mutex_lock(&mount->tree->lock);
+    jup_mutex_lock(&mount->tree->lock);
     int errnum = node->content ? 0 : create_content(mount->tree, node);
 
     *content = node->content;
     if (!errnum)
         node->content->users++;
-    pthread_mutex_unlock(&mount->tree->lock);
+    jup_mutex_unlock(&mount->tree->lock);
     return errnum;
 }
 
 static int lost_errno(struct tree *tree, const struct node *node)
 {
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     int errnum = node->lost;
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
     return errnum;
 }
 
 /* A write counts as unstored from its start, so that the renewer holds its first blocks. */
 static int begin_write(struct tree *tree, struct content *content)
 {
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     int errnum = content->node->lost;
 
     if (!errnum && !content->unstored_since_ms)
         content->unstored_since_ms = content->changed_ms = jup_clock_steady_ms();
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
     return errnum;
 }
 
@@ -89,14 +89,14 @@ static void note_change(struct tree *tree, struct content *content)
 {
     struct node *node = content->node;
 
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     clock_gettime(CLOCK_REALTIME, &node->mtime);
     node->ctime = node->mtime;
     node->size = jup_editor_size(content->editor);
     content->changed_ms = jup_clock_steady_ms();
     if (!content->unstored_since_ms)
         content->unstored_since_ms = content->changed_ms;
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
 }
 
 /* A block that is missing from a file is damage, and must not look like a missing file. */
@@ -108,7 +108,7 @@ static int errno_of_file(struct mount *mount, int code)
 int content_write(struct mount *mount, struct content *content, uint64_t offset, const void *data,
                   size_t size, size_t *done)
 {
-    pthread_mutex_lock(&content->lock);
+    jup_mutex_lock(&content->lock);
     int errnum = begin_write(mount->tree, content);
 
     *done = size;
@@ -122,19 +122,19 @@ int content_write(struct mount *mount, struct content *content, uint64_t offset,
         }
         note_change(mount->tree, content);
     }
-    pthread_mutex_unlock(&content->lock);
+    jup_mutex_unlock(&content->lock);
     return errnum;
 }
 
 int content_read(struct mount *mount, struct content *content, uint64_t offset, void *data,
                  size_t size, size_t *done)
 {
-    pthread_mutex_lock(&content->lock);
+    jup_mutex_lock(&content->lock);
     int errnum = lost_errno(mount->tree, content->node);
 
     if (!errnum)
         errnum = errno_of_file(mount, jup_editor_read(content->editor, offset, data, size, done));
-    pthread_mutex_unlock(&content->lock);
+    jup_mutex_unlock(&content->lock);
     return errnum;
 }
 
@@ -142,17 +142,17 @@ int content_resize(struct mount *mount, struct content *content, uint64_t size, 
 {
     struct tree *tree = mount->tree;
 
-    pthread_mutex_lock(&content->lock);
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&content->lock);
+    jup_mutex_lock(&tree->lock);
     if (size == 0 && !only_grow)
         node_set_lost(tree, content->node, 0);
     int errnum = content->node->lost;
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
 
     if (!errnum && !(only_grow && size <= jup_editor_size(content->editor)) &&
         !(errnum = errno_of_file(mount, jup_editor_truncate(content->editor, size))))
         note_change(tree, content);
-    pthread_mutex_unlock(&content->lock);
+    jup_mutex_unlock(&content->lock);
     return errnum;
 }
 
@@ -169,7 +169,7 @@ static int store_and_audit(struct mount *mount, struct content *content)
         content->epoch = epoch;
     int errnum = errno_of_file(mount, rc);
 
-    pthread_mutex_lock(&mount->tree->lock);
+    jup_mutex_lock(&mount->tree->lock);
     if (audited && rc == JUP_ECORRUPT)
         node_set_lost(mount->tree, node, EIO);
     if (!errnum && !(errnum = node->lost)) {
@@ -179,7 +179,7 @@ static int store_and_audit(struct mount *mount, struct content *content)
         node->epoch = content->epoch;
         content->unstored_since_ms = 0;
     }
-    pthread_mutex_unlock(&mount->tree->lock);
+    jup_mutex_unlock(&mount->tree->lock);
     return errnum;
 }
 
@@ -194,20 +194,20 @@ static bool is_overdue(const struct content *content)
  */
 static int store_and_unlock(struct mount *mount, struct content *content)
 {
-    pthread_mutex_lock(&mount->tree->lock);
+    jup_mutex_lock(&mount->tree->lock);
     int errnum = content->node->lost;
     bool wanted = content->node->link_count > 0 || is_overdue(content);
-    pthread_mutex_unlock(&mount->tree->lock);
+    jup_mutex_unlock(&mount->tree->lock);
 
     if (!errnum && wanted)
         errnum = store_and_audit(mount, content);
-    pthread_mutex_unlock(&content->lock);
+    jup_mutex_unlock(&content->lock);
     return errnum;
 }
 
 int content_store(struct mount *mount, struct content *content)
 {
-    pthread_mutex_lock(&content->lock);
+    jup_mutex_lock(&content->lock);
     return store_and_unlock(mount, content);
 }
 
@@ -229,12 +229,12 @@ void content_close(struct mount *mount, struct content *content)
     struct tree *tree = mount->tree;
     struct node *node = content->node;
 
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     while (content->users == 1 && has_unstored(content)) {
-        pthread_mutex_unlock(&tree->lock);
+        jup_mutex_unlock(&tree->lock);
         int errnum = content_store(mount, content);
 
-        pthread_mutex_lock(&tree->lock);
+        jup_mutex_lock(&tree->lock);
         if (errnum && content->users == 1 && has_unstored(content))
             node_set_lost(tree, node, errnum);
     }
@@ -245,7 +245,7 @@ void content_close(struct mount *mount, struct content *content)
         node->content = NULL;
         node_drop(tree, node, 1);
     }
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
     if (last) {
         jup_editor_close(content->editor);
         free(content);
@@ -311,7 +311,7 @@ int contents_store(struct mount *mount, const struct node *directory)
     struct content *content;
     int errnum = 0;
 
-    pthread_mutex_lock(&mount->tree->lock);
+    jup_mutex_lock(&mount->tree->lock);
     LIST_FOREACH (content, &mount->tree->contents, link) {
         if (directory ? !has_unstored(content) || !node_is_below(content->node, directory)
                       : !is_due(content))
@@ -321,7 +321,7 @@ int contents_store(struct mount *mount, const struct node *directory)
         else
             content->users++;
     }
-    pthread_mutex_unlock(&mount->tree->lock);
+    jup_mutex_unlock(&mount->tree->lock);
 
     int64_t deadline_ms = jup_clock_steady_ms() + BUSY_WAIT_MS;
 

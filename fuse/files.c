@@ -24,7 +24,7 @@ static int drop_privileges(fuse_req_t request, fuse_ino_t id)
     struct jup_xattr found;
     int errnum = 0;
 
-    pthread_mutex_lock(&mount->tree->lock);
+    jup_mutex_lock(&mount->tree->lock);
     uint32_t bits = node->mode & (S_ISUID | (node->mode & S_IXGRP ? S_ISGID : 0));
     bool drops_bits = bits && fuse_req_ctx(request)->uid != 0;
 
@@ -32,7 +32,7 @@ static int drop_privileges(fuse_req_t request, fuse_ino_t id)
         node->mode &= ~bits;
     if (jup_xattr_find(node->xattrs.data, node->xattrs.size, XATTR_NAME_CAPS, &found))
         errnum = node_set_xattr(node, XATTR_NAME_CAPS, NULL, 0);
-    pthread_mutex_unlock(&mount->tree->lock);
+    jup_mutex_unlock(&mount->tree->lock);
     if (drops_bits)
         expire_status(mount, id);
     return errnum;
@@ -61,10 +61,10 @@ static bool may_read_back(fuse_req_t request, const struct node *node)
 {
     struct tree *tree = mount_of(request)->tree;
 
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     bool may =
         node->reader && node->reader == fuse_req_ctx(request)->pid && node->size <= JUP_TARGET_MAX;
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
     return may;
 }
 
@@ -72,9 +72,9 @@ static void note_reader(fuse_req_t request, struct node *node)
 {
     struct tree *tree = mount_of(request)->tree;
 
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     node->reader = fuse_req_ctx(request)->pid;
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
 }
 
 void ingest_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
@@ -184,9 +184,9 @@ void ingest_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int whence,
     struct tree *tree = mount_of(request)->tree;
 
     (void)info;
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     off_t size = ingest_status(pointer_of(id), face_of(id)).st_size;
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
     if (offset < 0 || offset >= size)
         fuse_reply_err(request, ENXIO);
     else

@@ -52,9 +52,9 @@ struct fuse_entry_param ingest_describe(struct node *node, enum face face)
 
 void ingest_drop(struct mount *mount, fuse_ino_t id, uint64_t holds)
 {
-    pthread_mutex_lock(&mount->tree->lock);
+    jup_mutex_lock(&mount->tree->lock);
     node_drop(mount->tree, pointer_of(id), holds);
-    pthread_mutex_unlock(&mount->tree->lock);
+    jup_mutex_unlock(&mount->tree->lock);
 }
 
 void ingest_reply_entry(fuse_req_t request, int errnum, const struct fuse_entry_param *entry)
@@ -71,9 +71,9 @@ void ingest_reply_root(fuse_req_t request, enum face face)
 {
     struct tree *tree = mount_of(request)->tree;
 
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     struct fuse_entry_param entry = ingest_describe(tree->root, face);
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
     entry.entry_timeout = FOREVER_SECONDS;
     ingest_reply_entry(request, 0, &entry);
 }
@@ -92,12 +92,12 @@ static void ingest_lookup(fuse_req_t request, fuse_ino_t parent, const char *nam
     struct fuse_entry_param entry = {.entry_timeout = seconds_of(face_of(parent))};
     struct link *link;
 
-    pthread_mutex_lock(&mount->tree->lock);
+    jup_mutex_lock(&mount->tree->lock);
     int errnum = ingest_find(mount, pointer_of(parent), name, &link);
 
     if (link)
         entry = ingest_describe(link->node, face_of(parent));
-    pthread_mutex_unlock(&mount->tree->lock);
+    jup_mutex_unlock(&mount->tree->lock);
     ingest_reply_entry(request, errnum, &entry);
 }
 
@@ -110,9 +110,9 @@ static struct stat status_now(fuse_req_t request, fuse_ino_t id)
 {
     struct tree *tree = mount_of(request)->tree;
 
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     struct stat status = ingest_status(pointer_of(id), face_of(id));
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
     return status;
 }
 
@@ -161,12 +161,12 @@ static int list_children(struct node *directory, enum face face, struct listing 
 
 static int fill_listing(struct mount *mount, fuse_ino_t id, struct listing *listing)
 {
-    pthread_mutex_lock(&mount->tree->lock);
+    jup_mutex_lock(&mount->tree->lock);
     int rc = folder_load(mount->tree, pointer_of(id));
 
     if (!rc)
         rc = list_children(pointer_of(id), face_of(id), listing);
-    pthread_mutex_unlock(&mount->tree->lock);
+    jup_mutex_unlock(&mount->tree->lock);
     return rc;
 }
 

@@ -188,7 +188,7 @@ int tree_open(struct mount *mount, const struct jup_score *score, const char *sp
     *tree = (struct tree){
         .store = mount->store,
         .spool_directory = spool_directory,
-        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .lock = JUP_MUTEX(JUP_LOCK_INGEST_TREE),
         .next_number = FIRST_NODE_NUMBER,
     };
     int rc = jup_random_fill(&tree->next_generation, sizeof tree->next_generation);

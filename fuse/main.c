@@ -216,7 +216,7 @@ static int run(struct options *options, int ready)
         .uid = geteuid(),
         .gid = getegid(),
         .started.tv_sec = time(NULL),
-        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .lock = JUP_MUTEX(JUP_LOCK_LEAF),
     };
     struct jup_http *http = NULL;
     int rc = session_prepare(options, &mount), status = JUP_EXIT_DONE;

@@ -1,10 +1,6 @@
 /*
  * A mount, and the faces that it shows. Each face is a table of FUSE operations for one kind of
  * inode, and the low bits of an inode's id say which.
- *
- * Locks, in the order that they are taken: the committer's or that of the renewer's rounds, a
- * file's content's, the ingest tree's. The others are taken last, with nothing under them but the
- * store's.
  */
 #ifndef JUP_FUSE_MOUNT_H
 #define JUP_FUSE_MOUNT_H
@@ -14,11 +10,11 @@
 #include <bsd/sys/queue.h>
 #include <fuse_lowlevel.h>
 #include <jupiter/jupiter.h>
-#include <pthread.h>
 #include <stdatomic.h>
 
 #include "store/base/array.h"
 #include "store/base/error.h"
+#include "store/base/mutex.h"
 
 /* How long the kernel may trust an answer that only this mount can make untrue. */
 #define FOREVER_SECONDS 1e9
@@ -65,7 +61,7 @@ struct mount {
     struct committer *committer;
     struct renewer *renewer;
 
-    pthread_mutex_t lock; /* guards handles */
+    struct jup_mutex lock; /* guards handles */
     LIST_HEAD(, handle) handles;
 };
 

@@ -68,12 +68,12 @@ int ingest_make(fuse_req_t request, fuse_ino_t parent, const char *name, struct 
     struct tree *tree = mount_of(request)->tree;
     struct node *node;
 
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     int errnum = make_node(request, pointer_of(parent), name, &entry, &node);
 
     if (!errnum)
         *made = ingest_describe(node, FACE_INGEST);
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
     return errnum;
 }
 
@@ -123,7 +123,7 @@ void ingest_link(fuse_req_t request, fuse_ino_t id, fuse_ino_t parent, const cha
     struct node *node = pointer_of(id);
     struct fuse_entry_param entry;
 
-    pthread_mutex_lock(&mount->tree->lock);
+    jup_mutex_lock(&mount->tree->lock);
     int errnum = is_in_ingest(parent) ? check_vacant(mount, pointer_of(parent), name) : EROFS;
 
     if (!errnum && (node->link_count == 0 || node->link_count >= LINKS_MAX))
@@ -131,7 +131,7 @@ void ingest_link(fuse_req_t request, fuse_ino_t id, fuse_ino_t parent, const cha
     if (!errnum &&
         !(errnum = jup_error_errno(link_add(mount->tree, pointer_of(parent), name, node))))
         entry = ingest_describe(node, FACE_INGEST);
-    pthread_mutex_unlock(&mount->tree->lock);
+    jup_mutex_unlock(&mount->tree->lock);
     ingest_reply_entry(request, errnum, &entry);
 }
 
@@ -147,14 +147,14 @@ void ingest_remove(fuse_req_t request, fuse_ino_t parent, const char *name)
     struct mount *mount = mount_of(request);
     struct link *link;
 
-    pthread_mutex_lock(&mount->tree->lock);
+    jup_mutex_lock(&mount->tree->lock);
     int errnum = ingest_find(mount, pointer_of(parent), name, &link);
 
     if (!errnum)
         errnum = link ? check_removable(mount, link->node) : ENOENT;
     if (!errnum && !(errnum = jup_error_errno(link_prepare_removal(link))))
         link_remove(mount->tree, link);
-    pthread_mutex_unlock(&mount->tree->lock);
+    jup_mutex_unlock(&mount->tree->lock);
     fuse_reply_err(request, errnum);
 }
 
@@ -211,13 +211,13 @@ static int store_replacement(struct mount *mount, struct node *parent, const cha
 {
     struct link *from, *to = NULL;
 
-    pthread_mutex_lock(&mount->tree->lock);
+    jup_mutex_lock(&mount->tree->lock);
     int errnum = ingest_find(mount, parent, name, &from);
 
     if (from && (from->node->content || from->node->lost))
         errnum = ingest_find(mount, new_parent, new_name, &to);
     struct node *node = to ? from->node : NULL; /* the kernel holds it until the rename ends */
-    pthread_mutex_unlock(&mount->tree->lock);
+    jup_mutex_unlock(&mount->tree->lock);
     return node ? node_store(mount, node) : errnum;
 }
 
@@ -233,9 +233,9 @@ void ingest_rename(fuse_req_t request, fuse_ino_t parent, const char *name, fuse
     if (!errnum && !flags)
         errnum = store_replacement(mount, source, name, target, new_name);
     if (!errnum) {
-        pthread_mutex_lock(&mount->tree->lock);
+        jup_mutex_lock(&mount->tree->lock);
         errnum = rename_link(mount, source, name, target, new_name, flags);
-        pthread_mutex_unlock(&mount->tree->lock);
+        jup_mutex_unlock(&mount->tree->lock);
     }
     fuse_reply_err(request, errnum);
 }

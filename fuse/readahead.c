@@ -11,7 +11,7 @@ enum {
 };
 
 struct readahead {
-    pthread_mutex_t lock; /* guards what follows, and each inode's warmth and readahead_from */
+    struct jup_mutex lock; /* guards what follows, and each inode's warmth and readahead_from */
     pthread_cond_t filled;
     /* Files that may be swept. Each open earns one, so a reader at random wastes no more. */
     size_t allowance;
@@ -23,7 +23,7 @@ int readahead_open(struct readahead **readahead)
     *readahead = malloc(sizeof **readahead);
     if (!*readahead)
         return jup_fail_memory();
-    **readahead = (struct readahead){.lock = PTHREAD_MUTEX_INITIALIZER,
+    **readahead = (struct readahead){.lock = JUP_MUTEX(JUP_LOCK_LEAF),
                                      .filled = PTHREAD_COND_INITIALIZER,
                                      .allowance = ALLOWANCE_MAX};
     return 0;
@@ -36,10 +36,10 @@ void readahead_close(struct readahead *readahead)
 
 void readahead_note_listed(struct mount *mount, struct stored *inode, uint64_t place)
 {
-    pthread_mutex_lock(&mount->readahead->lock);
+    jup_mutex_lock(&mount->readahead->lock);
     if (inode->warmth == STORED_COLD)
         inode->readahead_from = place + 1;
-    pthread_mutex_unlock(&mount->readahead->lock);
+    jup_mutex_unlock(&mount->readahead->lock);
 }
 
 /* Gives the place from which to sweep, or 0. */
@@ -47,19 +47,19 @@ static uint64_t note_opened(struct readahead *readahead, struct stored *inode)
 {
     int64_t deadline_ms = jup_clock_steady_ms() + LOADING_WAIT_MS;
 
-    pthread_mutex_lock(&readahead->lock);
+    jup_mutex_lock(&readahead->lock);
     while (inode->warmth == STORED_LOADING &&
            jup_cond_wait_until(&readahead->filled, &readahead->lock, deadline_ms))
         continue;
     while (inode->warmth == STORED_FILLING)
-        pthread_cond_wait(&readahead->filled, &readahead->lock);
+        jup_cond_wait(&readahead->filled, &readahead->lock);
     uint64_t place = inode->readahead_from;
 
     readahead->paying = inode->warmth == STORED_FILLED;
     readahead->allowance = JUP_MIN(readahead->allowance + 1 + readahead->paying, ALLOWANCE_MAX);
     inode->warmth = STORED_OPENED;
     inode->readahead_from = 0;
-    pthread_mutex_unlock(&readahead->lock);
+    jup_mutex_unlock(&readahead->lock);
     return place;
 }
 
@@ -68,7 +68,7 @@ static bool claim(struct mount *mount, struct readahead_batch *batch, struct sto
 {
     struct readahead *readahead = mount->readahead;
 
-    pthread_mutex_lock(&readahead->lock);
+    jup_mutex_lock(&readahead->lock);
     bool allowed = readahead->allowance > 0, claimed = allowed && inode->warmth == STORED_COLD;
 
     if (claimed) {
@@ -78,7 +78,7 @@ static bool claim(struct mount *mount, struct readahead_batch *batch, struct sto
         batch->files[batch->count++] = inode;
         batch->bytes += inode->entry->ref.size;
     }
-    pthread_mutex_unlock(&readahead->lock);
+    jup_mutex_unlock(&readahead->lock);
     if (!claimed)
         stored_drop(mount, inode, 1);
     return allowed;
@@ -114,10 +114,10 @@ static void plan(struct mount *mount, struct readahead_batch *batch, struct stor
     place = gather(mount, batch, parent, dir, place);
 
     /* The reader's arrival at this sweep starts the next, which so stays one step ahead. */
-    pthread_mutex_lock(&mount->readahead->lock);
+    jup_mutex_lock(&mount->readahead->lock);
     if (batch->count && place < jup_dir_count(dir))
         batch->files[0]->readahead_from = place;
-    pthread_mutex_unlock(&mount->readahead->lock);
+    jup_mutex_unlock(&mount->readahead->lock);
     stored_return_dir(mount, parent, dir);
 }
 
@@ -133,9 +133,9 @@ void readahead_plan_after_open(struct mount *mount, struct stored *file,
 void readahead_plan_after_listing(struct mount *mount, struct stored *directory,
                                   struct readahead_batch *batch)
 {
-    pthread_mutex_lock(&mount->readahead->lock);
+    jup_mutex_lock(&mount->readahead->lock);
     bool paying = mount->readahead->paying;
-    pthread_mutex_unlock(&mount->readahead->lock);
+    jup_mutex_unlock(&mount->readahead->lock);
 
     if (paying)
         plan(mount, batch, directory, 0);
@@ -145,14 +145,14 @@ void readahead_plan_after_listing(struct mount *mount, struct stored *directory,
 static bool advance(struct readahead *readahead, struct stored *inode, enum warmth from,
                     enum warmth to)
 {
-    pthread_mutex_lock(&readahead->lock);
+    jup_mutex_lock(&readahead->lock);
     bool advances = inode->warmth == from;
 
     if (advances)
         inode->warmth = to;
     if (to == STORED_FILLED)
         pthread_cond_broadcast(&readahead->filled);
-    pthread_mutex_unlock(&readahead->lock);
+    jup_mutex_unlock(&readahead->lock);
     return advances;
 }
 

@@ -22,13 +22,13 @@ struct kept {
 struct renewer {
     bool named;
 
-    pthread_mutex_t round_lock; /* guards these four */
+    struct jup_mutex round_lock; /* guards these four */
     unsigned rounds_due;
     struct jup_score ingest_root;
     uint64_t epoch;
     int64_t let_go_ms;
 
-    pthread_mutex_t lock; /* guards trees; nothing is taken under it */
+    struct jup_mutex lock; /* guards trees */
     RB_HEAD(trees, kept) trees;
 };
 
@@ -44,8 +44,9 @@ int renewer_open(bool named, struct renewer **renewer)
     *renewer = malloc(sizeof **renewer);
     if (!*renewer)
         return jup_fail_memory();
-    **renewer = (struct renewer){
-        .named = named, .round_lock = PTHREAD_MUTEX_INITIALIZER, .lock = PTHREAD_MUTEX_INITIALIZER};
+    **renewer = (struct renewer){.named = named,
+                                 .round_lock = JUP_MUTEX(JUP_LOCK_RENEWAL),
+                                 .lock = JUP_MUTEX(JUP_LOCK_LEAF)};
     return 0;
 }
 
@@ -58,7 +59,7 @@ void renewer_close(struct renewer *renewer)
 
 static struct kept *use_tree(struct renewer *renewer, const struct jup_score *root)
 {
-    pthread_mutex_lock(&renewer->lock);
+    jup_mutex_lock(&renewer->lock);
     struct kept *kept = RB_FIND(trees, &renewer->trees, &(struct kept){.root = *root});
 
     if (!kept && (kept = calloc(1, sizeof *kept))) {
@@ -67,7 +68,7 @@ static struct kept *use_tree(struct renewer *renewer, const struct jup_score *ro
     }
     if (kept)
         kept->users++;
-    pthread_mutex_unlock(&renewer->lock);
+    jup_mutex_unlock(&renewer->lock);
     return kept;
 }
 
@@ -109,7 +110,7 @@ static int need_open_trees(struct renewer *renewer, struct needs *needs)
     struct kept *kept, *next;
     int rc = 0;
 
-    pthread_mutex_lock(&renewer->lock);
+    jup_mutex_lock(&renewer->lock);
     RB_FOREACH_SAFE (kept, trees, &renewer->trees, next) {
         needs->in_flux = true;
         if (kept->users == 0)
@@ -117,7 +118,7 @@ static int need_open_trees(struct renewer *renewer, struct needs *needs)
         else if (!rc)
             rc = need(needs, &kept->root);
     }
-    pthread_mutex_unlock(&renewer->lock);
+    jup_mutex_unlock(&renewer->lock);
     return rc;
 }
 
@@ -142,7 +143,7 @@ static int need_changed_files(struct tree *tree, struct needs *needs)
 /* All at one moment, or a file that is closed or committed meanwhile could be missed. */
 static int need_ingest(struct renewer *renewer, struct tree *tree, struct needs *needs)
 {
-    pthread_mutex_lock(&tree->lock);
+    jup_mutex_lock(&tree->lock);
     const struct jup_score *root = &tree->root->safe.score;
     int rc = need(needs, root);
 
@@ -155,7 +156,7 @@ static int need_ingest(struct renewer *renewer, struct tree *tree, struct needs 
     needs->in_flux |= tree->was_open || !jup_score_equal(root, &renewer->ingest_root);
     tree->was_open = !LIST_EMPTY(&tree->contents);
     renewer->ingest_root = *root;
-    pthread_mutex_unlock(&tree->lock);
+    jup_mutex_unlock(&tree->lock);
     return rc;
 }
 
@@ -195,9 +196,9 @@ static bool do_round(struct mount *mount)
 
 void renewer_renew(struct mount *mount)
 {
-    pthread_mutex_lock(&mount->renewer->round_lock);
+    jup_mutex_lock(&mount->renewer->round_lock);
     for (int round = 0; round < ROUNDS; round++)
         if (!do_round(mount))
             break;
-    pthread_mutex_unlock(&mount->renewer->round_lock);
+    jup_mutex_unlock(&mount->renewer->round_lock);
 }

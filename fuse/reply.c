@@ -10,9 +10,9 @@
 
 static void handle_free(struct mount *mount, struct handle *handle)
 {
-    pthread_mutex_lock(&mount->lock);
+    jup_mutex_lock(&mount->lock);
     LIST_REMOVE(handle, link);
-    pthread_mutex_unlock(&mount->lock);
+    jup_mutex_unlock(&mount->lock);
     handle->free(handle);
 }
 
@@ -20,9 +20,9 @@ void handle_reply(fuse_req_t request, struct fuse_file_info *info, struct handle
 {
     struct mount *mount = mount_of(request);
 
-    pthread_mutex_lock(&mount->lock);
+    jup_mutex_lock(&mount->lock);
     LIST_INSERT_HEAD(&mount->handles, handle, link);
-    pthread_mutex_unlock(&mount->lock);
+    jup_mutex_unlock(&mount->lock);
     info->fh = (uintptr_t)handle;
     if (fuse_reply_open(request, info))
         handle_free(mount, handle);

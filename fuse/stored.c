@@ -11,7 +11,7 @@ enum {
 };
 
 struct stored_table {
-    pthread_mutex_t lock; /* guards what follows */
+    struct jup_mutex lock; /* guards what follows */
     RB_HEAD(inodes, stored) inodes;
     uint32_t next_generation;
     struct open_dir {
@@ -32,7 +32,7 @@ int stored_table_open(struct stored_table **table)
     *table = malloc(sizeof **table);
     if (!*table)
         return jup_fail_memory();
-    **table = (struct stored_table){.lock = PTHREAD_MUTEX_INITIALIZER};
+    **table = (struct stored_table){.lock = JUP_MUTEX(JUP_LOCK_LEAF)};
     return jup_random_fill(&(*table)->next_generation, sizeof(*table)->next_generation);
 }
 
@@ -91,7 +91,7 @@ static int hold(struct stored_table *table, struct stored *wanted, const struct 
 {
     int rc = 0;
 
-    pthread_mutex_lock(&table->lock);
+    jup_mutex_lock(&table->lock);
     *inode = RB_FIND(inodes, &table->inodes, wanted);
     if (!*inode && entry) {
         *inode = malloc(sizeof **inode);
@@ -109,7 +109,7 @@ static int hold(struct stored_table *table, struct stored *wanted, const struct 
     }
     if (*inode)
         (*inode)->holds++;
-    pthread_mutex_unlock(&table->lock);
+    jup_mutex_unlock(&table->lock);
     return rc;
 }
 
@@ -195,7 +195,7 @@ struct stored *stored_find_child(struct mount *mount, struct stored *parent,
 
 void stored_drop(struct mount *mount, struct stored *inode, uint64_t holds)
 {
-    pthread_mutex_lock(&mount->stored->lock);
+    jup_mutex_lock(&mount->stored->lock);
     while (inode && (inode->holds -= holds) == 0) {
         struct stored *parent = inode->parent;
 
@@ -203,7 +203,7 @@ void stored_drop(struct mount *mount, struct stored *inode, uint64_t holds)
         inode = parent;
         holds = 1;
     }
-    pthread_mutex_unlock(&mount->stored->lock);
+    jup_mutex_unlock(&mount->stored->lock);
 }
 
 struct fuse_entry_param stored_describe(const struct stored *inode)
@@ -234,12 +234,12 @@ static struct jup_dir *exchange_dir(struct stored_table *table, const struct jup
     struct open_dir *slot = &table->dirs[score->bytes[0] % OPEN_DIRS];
     struct jup_dir *taken = NULL;
 
-    pthread_mutex_lock(&table->lock);
+    jup_mutex_lock(&table->lock);
     if (dir || jup_score_equal(&slot->score, score)) {
         taken = slot->dir;
         *slot = (struct open_dir){*score, dir};
     }
-    pthread_mutex_unlock(&table->lock);
+    jup_mutex_unlock(&table->lock);
     return taken;
 }
 

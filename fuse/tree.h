@@ -17,6 +17,7 @@
 
 #include "fuse/mount.h"
 #include "store/base/bytes.h"
+#include "store/base/mutex.h"
 
 #define FIRST_NODE_NUMBER TOP_END
 
@@ -64,7 +65,7 @@ struct node {
 struct tree {
     struct jup_store *store;
     const char *spool_directory;
-    pthread_mutex_t lock;
+    struct jup_mutex lock;
     struct node *root;
     uint64_t next_number;
     uint32_t next_generation;

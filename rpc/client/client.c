@@ -86,8 +86,8 @@ int jup_client_open(const struct jup_client_options *options, struct jup_store *
     *store = NULL;
     if (!client)
         return jup_fail_memory();
-    *client =
-        (struct jup_client){.store.backend = &backend, .claim_lock = PTHREAD_MUTEX_INITIALIZER};
+    *client = (struct jup_client){.store.backend = &backend,
+                                  .claim_lock = JUP_MUTEX(JUP_LOCK_CLIENT_CLAIM)};
     int rc = jup_dialer_open(&client->dialer, options);
 
     if (!rc)

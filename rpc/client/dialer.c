@@ -131,9 +131,9 @@ static int secure(struct jup_dialer *dialer, struct jup_client_connection *conne
 /* A server that is on its way out waits for its clients, so one that stays would keep it there. */
 static bool would_detain(struct jup_dialer *dialer, const struct jup_welcome *welcome)
 {
-    pthread_mutex_lock(&dialer->lock);
+    jup_mutex_lock(&dialer->lock);
     bool is_successor = dialer->welcome.instance && dialer->welcome.instance != welcome->instance;
-    pthread_mutex_unlock(&dialer->lock);
+    jup_mutex_unlock(&dialer->lock);
 
     return is_successor && dialer->patience_ms && welcome->tenure != JUP_TENURE_RESIDENT;
 }
@@ -159,7 +159,7 @@ static int greet(struct jup_dialer *dialer, struct jup_client_connection *connec
         return jup_fail(rc, "%s: %s", dialer->where, jup_error_message());
     if (would_detain(dialer, &welcome))
         return jup_fail(JUP_EOFFLINE, "%s: no daemon or mount serves the store", dialer->where);
-    pthread_mutex_lock(&dialer->lock);
+    jup_mutex_lock(&dialer->lock);
     if (dialer->welcome.instance && dialer->welcome.instance != welcome.instance) {
         dialer->epoch++;
         dialer->lost |= dialer->writes_begun != dialer->writes_synced;
@@ -167,7 +167,7 @@ static int greet(struct jup_dialer *dialer, struct jup_client_connection *connec
     dialer->welcome = welcome;
     dialer->away_since_ms = 0;
     connection->epoch = dialer->epoch;
-    pthread_mutex_unlock(&dialer->lock);
+    jup_mutex_unlock(&dialer->lock);
     return 0;
 }
 
@@ -195,12 +195,12 @@ static bool has_patience_left(struct jup_dialer *dialer)
 {
     int64_t now_ms = jup_clock_steady_ms();
 
-    pthread_mutex_lock(&dialer->lock);
+    jup_mutex_lock(&dialer->lock);
     if (!dialer->away_since_ms)
         dialer->away_since_ms = now_ms;
     bool left = now_ms - dialer->away_since_ms < dialer->patience_ms &&
                 !jup_stop_finds_silent(dialer->away_since_ms, AWAY_MS);
-    pthread_mutex_unlock(&dialer->lock);
+    jup_mutex_unlock(&dialer->lock);
     return left;
 }
 
@@ -216,20 +216,20 @@ static int redial(struct jup_dialer *dialer, struct jup_client_connection **conn
 
 static struct jup_client_connection *take_idle(struct jup_dialer *dialer)
 {
-    pthread_mutex_lock(&dialer->lock);
+    jup_mutex_lock(&dialer->lock);
     struct jup_client_connection *connection = SLIST_FIRST(&dialer->idle);
 
     if (connection)
         SLIST_REMOVE_HEAD(&dialer->idle, link);
-    pthread_mutex_unlock(&dialer->lock);
+    jup_mutex_unlock(&dialer->lock);
     return connection;
 }
 
 static void put_idle(struct jup_dialer *dialer, struct jup_client_connection *connection)
 {
-    pthread_mutex_lock(&dialer->lock);
+    jup_mutex_lock(&dialer->lock);
     SLIST_INSERT_HEAD(&dialer->idle, connection, link);
-    pthread_mutex_unlock(&dialer->lock);
+    jup_mutex_unlock(&dialer->lock);
 }
 
 /*
@@ -262,12 +262,12 @@ static int ensure_connection(struct jup_dialer *dialer, struct jup_client_connec
 static int begin_vouching(struct jup_dialer *dialer, const struct jup_client_connection *connection,
                           uint64_t *covered)
 {
-    pthread_mutex_lock(&dialer->lock);
+    jup_mutex_lock(&dialer->lock);
     bool lost = dialer->lost || connection->epoch != dialer->epoch;
 
     *covered =
         dialer->writes_begun == dialer->writes_ended ? dialer->writes_begun : dialer->writes_synced;
-    pthread_mutex_unlock(&dialer->lock);
+    jup_mutex_unlock(&dialer->lock);
     if (lost)
         return jup_fail(
             JUP_ELOST,
@@ -278,9 +278,9 @@ static int begin_vouching(struct jup_dialer *dialer, const struct jup_client_con
 
 static void count(struct jup_dialer *dialer, uint64_t *counter, uint64_t at_least, bool one_more)
 {
-    pthread_mutex_lock(&dialer->lock);
+    jup_mutex_lock(&dialer->lock);
     *counter = (*counter > at_least ? *counter : at_least) + one_more;
-    pthread_mutex_unlock(&dialer->lock);
+    jup_mutex_unlock(&dialer->lock);
 }
 
 /* Holds end with a client's last connection, so one that is given up first needs a successor. */
@@ -355,11 +355,11 @@ int jup_dialer_call(struct jup_dialer *dialer, struct jup_exchange *exchange)
 
 uint64_t jup_dialer_epoch(struct jup_dialer *dialer, bool resume)
 {
-    pthread_mutex_lock(&dialer->lock);
+    jup_mutex_lock(&dialer->lock);
     uint64_t epoch = dialer->epoch;
 
     dialer->lost &= !resume;
-    pthread_mutex_unlock(&dialer->lock);
+    jup_mutex_unlock(&dialer->lock);
     return epoch;
 }
 
@@ -392,7 +392,7 @@ int jup_dialer_open(struct jup_dialer *dialer, const struct jup_client_options *
         .is_tcp = options->address != NULL,
         .timeout_ms = options->timeout_ms,
         .patience_ms = options->patience_ms,
-        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .lock = JUP_MUTEX(JUP_LOCK_LEAF),
     };
     int rc =
         dialer->where ? jup_random_fill(&dialer->token, sizeof dialer->token) : jup_fail_memory();

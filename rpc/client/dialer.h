@@ -5,11 +5,11 @@
 #ifndef JUP_RPC_CLIENT_DIALER_H
 #define JUP_RPC_CLIENT_DIALER_H
 
-#include <pthread.h>
 #include <stdatomic.h>
 
 #include "rpc/client/client.h"
 #include "rpc/client/exchange.h"
+#include "store/base/mutex.h"
 
 struct jup_client_connection {
     struct jup_channel channel;
@@ -28,7 +28,7 @@ struct jup_dialer {
     atomic_bool holding;               /* the server may be holding blocks for this client */
     _Atomic int64_t lifeless_since_ms; /* when probes of the server began to fail, or 0 */
 
-    pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
+    struct jup_mutex lock; /* guards what follows */
     SLIST_HEAD(, jup_client_connection) idle;
     struct jup_welcome welcome;
     uint64_t epoch;

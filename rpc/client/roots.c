@@ -248,11 +248,11 @@ static int call_about_claim(struct jup_store *store, enum jup_op op, const void 
     int rc = 0;
 
     /* Claims end with their connection, so a release never needs to wait for a new one. */
-    pthread_mutex_lock(&client->claim_lock);
+    jup_mutex_lock(&client->claim_lock);
     if (op == JUP_OP_CLAIM ||
         jup_client_connection_is_alive(&client->dialer, client->claim_connection))
         rc = jup_dialer_call_on(&client->dialer, &client->claim_connection, &exchange);
-    pthread_mutex_unlock(&client->claim_lock);
+    jup_mutex_unlock(&client->claim_lock);
     return rc;
 }
 

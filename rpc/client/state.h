@@ -4,11 +4,12 @@
 
 #include "rpc/client/dialer.h"
 #include "store/base/array.h"
+#include "store/base/mutex.h"
 
 struct jup_client {
     struct jup_store store;
     struct jup_dialer dialer;
-    pthread_mutex_t claim_lock; /* guards claim_connection; taken before the dialer's */
+    struct jup_mutex claim_lock; /* guards claim_connection */
     struct jup_client_connection
         *claim_connection; /* claims last as long as the connection that made them */
 };

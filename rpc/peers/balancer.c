@@ -62,9 +62,9 @@ static bool is_collecting(struct jup_replicator *replicator)
 {
     struct jup_stats stats = {0};
 
-    pthread_mutex_unlock(&replicator->members->lock);
+    jup_mutex_unlock(&replicator->members->lock);
     int rc = jup_store_stats(replicator->store, &stats);
-    pthread_mutex_lock(&replicator->members->lock);
+    jup_mutex_lock(&replicator->members->lock);
     return !rc && stats.gc_running;
 }
 
@@ -113,11 +113,11 @@ static void go_round(struct round *round, uint64_t conditions)
     round->conditions = conditions;
     round->repair_requests = members->repair_requests;
     round->serial = jup_journal_latest(jup_local_peers(replicator->store));
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     int rc = jup_journal_balance(jup_local_peers(replicator->store), go_on, replicator);
 
     report(replicator, rc, missing, few);
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     bool is_well = !rc && !members->missing_blocks && !members->underreplicated_blocks &&
                    members->repair_requests == round->repair_requests;
     uint64_t balanced = is_well ? conditions : 0;
@@ -136,7 +136,7 @@ void *jup_balancer_run(void *argument)
     struct round round = {.replicator = argument};
     struct jup_members *members = round.replicator->members;
 
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     do {
         uint64_t conditions = digest_conditions(round.replicator);
 
@@ -145,6 +145,6 @@ void *jup_balancer_run(void *argument)
     } while (jup_replicator_wait(round.replicator,
                                  jup_clock_steady_ms() +
                                      (members->balanced ? LOOK_EVERY_MS : REST_MIN_MS)));
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     return NULL;
 }

@@ -15,9 +15,9 @@ enum {
 
 void jup_contact_release(struct jup_replicator *replicator, struct jup_contact *contact)
 {
-    pthread_mutex_lock(&replicator->members->lock);
+    jup_mutex_lock(&replicator->members->lock);
     bool is_last = --contact->users == 0;
-    pthread_mutex_unlock(&replicator->members->lock);
+    jup_mutex_unlock(&replicator->members->lock);
     if (is_last) {
         (void)jup_store_close(contact->client); /* it has written nothing */
         free(contact);
@@ -75,7 +75,7 @@ void jup_contact_fail(struct jup_replicator *replicator, struct jup_contact *con
     if (code == JUP_ECORRUPT)
         jup_error_format(0, "damaged data was met, there or here");
     jup_error_drop_scores();
-    pthread_mutex_lock(&replicator->members->lock);
+    jup_mutex_lock(&replicator->members->lock);
     struct jup_peer *peer = jup_members_find(replicator->members, &contact->id);
 
     LIST_FOREACH (puller, &replicator->pullers, among_all) {
@@ -89,7 +89,7 @@ void jup_contact_fail(struct jup_replicator *replicator, struct jup_contact *con
                        peer->trouble);
         }
     }
-    pthread_mutex_unlock(&replicator->members->lock);
+    jup_mutex_unlock(&replicator->members->lock);
 }
 
 /* With the lock. NULL once the link is to end. */
@@ -114,9 +114,9 @@ static int go_on(void *context)
     const struct pull *pull = context;
     struct jup_members *members = pull->puller->replicator->members;
 
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     bool may = peer_of(pull->puller) && pull->puller->contact == pull->contact;
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     return may ? 0 : jup_fail(JUP_ECANCELED, "stopped");
 }
 
@@ -124,7 +124,7 @@ static void note_answer(const struct pull *pull, uint64_t latest_serial)
 {
     struct jup_replicator *replicator = pull->puller->replicator;
 
-    pthread_mutex_lock(&replicator->members->lock);
+    jup_mutex_lock(&replicator->members->lock);
     struct jup_peer *peer = peer_of(pull->puller);
 
     if (peer) {
@@ -133,7 +133,7 @@ static void note_answer(const struct pull *pull, uint64_t latest_serial)
         if (pull->puller->contact) /* it may have been removed and added again meanwhile */
             peer->state = JUP_PEER_UP;
     }
-    pthread_mutex_unlock(&replicator->members->lock);
+    jup_mutex_unlock(&replicator->members->lock);
 }
 
 /* Only now are the changes durable. A position that was put back meanwhile stays so. */
@@ -142,7 +142,7 @@ static void advance(const struct pull *pull, const struct jup_position *position
 {
     struct jup_members *members = pull->puller->replicator->members;
 
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     struct jup_peer *peer = peer_of(pull->puller);
 
     if (peer && members->resets == pull->resets) {
@@ -151,7 +151,7 @@ static void advance(const struct pull *pull, const struct jup_position *position
         peer->caught_up_ms = JUP_MAX(peer->caught_up_ms, caught_up_ms);
         jup_members_wake(members);
     }
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
 }
 
 static int merge(struct pull *pull, struct jup_cursor changes)
@@ -160,10 +160,10 @@ static int merge(struct pull *pull, struct jup_cursor changes)
 
     if (changes.left == 0)
         return 0;
-    pthread_mutex_lock(&replicator->merge_lock);
+    jup_mutex_lock(&replicator->merge_lock);
     int rc = jup_journal_merge(jup_local_peers(replicator->store), changes.at, changes.left, go_on,
                                pull);
-    pthread_mutex_unlock(&replicator->merge_lock);
+    jup_mutex_unlock(&replicator->merge_lock);
     return rc;
 }
 
@@ -206,10 +206,10 @@ static void follow(struct jup_puller *puller, struct jup_contact *contact)
 
         pull.position = peer->position;
         pull.resets = replicator->members->resets;
-        pthread_mutex_unlock(&replicator->members->lock);
+        jup_mutex_unlock(&replicator->members->lock);
         if ((rc = pull_once(&pull)) && rc != JUP_ECANCELED)
             jup_contact_fail(replicator, contact, rc);
-        pthread_mutex_lock(&replicator->members->lock);
+        jup_mutex_lock(&replicator->members->lock);
         if (had_failed && !rc && puller->contact && (peer = peer_of(puller)))
             peer->trouble[0] = '\0';
         int64_t due_ms = jup_clock_steady_ms() + RETRY_MS;
@@ -245,9 +245,9 @@ static void visit(struct jup_puller *puller, const char *address)
     struct jup_replicator *replicator = puller->replicator;
     struct jup_contact *contact = NULL;
 
-    pthread_mutex_unlock(&replicator->members->lock);
+    jup_mutex_unlock(&replicator->members->lock);
     int rc = dial(puller, address, &contact);
-    pthread_mutex_lock(&replicator->members->lock);
+    jup_mutex_lock(&replicator->members->lock);
     struct jup_peer *peer = peer_of(puller);
 
     if (rc && peer)
@@ -265,9 +265,9 @@ static void visit(struct jup_puller *puller, const char *address)
         jup_members_wake(replicator->members);
         follow(puller, contact);
     }
-    pthread_mutex_unlock(&replicator->members->lock);
+    jup_mutex_unlock(&replicator->members->lock);
     jup_contact_release(replicator, contact);
-    pthread_mutex_lock(&replicator->members->lock);
+    jup_mutex_lock(&replicator->members->lock);
 }
 
 /* With the lock. A hint cuts the rest short, and a new address ends it. */
@@ -291,7 +291,7 @@ void *jup_puller_run(void *argument)
     struct jup_replicator *replicator = puller->replicator;
     struct jup_peer *peer;
 
-    pthread_mutex_lock(&replicator->members->lock);
+    jup_mutex_lock(&replicator->members->lock);
     while ((peer = peer_of(puller))) {
         char known[JUP_NET_ADDRESS_SIZE];
 
@@ -310,6 +310,6 @@ void *jup_puller_run(void *argument)
     }
     puller->ended = true;
     jup_members_wake(replicator->members);
-    pthread_mutex_unlock(&replicator->members->lock);
+    jup_mutex_unlock(&replicator->members->lock);
     return NULL;
 }

@@ -44,7 +44,7 @@ static void choose_peers(struct candidates *candidates, struct jup_remote *remot
 
     candidates->replicator = replicator;
     candidates->count = 0;
-    pthread_mutex_lock(&replicator->members->lock);
+    jup_mutex_lock(&replicator->members->lock);
     while (has_untried_peers(replicator->members) && jup_clock_steady_ms() < deadline_ms &&
            jup_replicator_wait(replicator, deadline_ms))
         continue;
@@ -54,7 +54,7 @@ static void choose_peers(struct candidates *candidates, struct jup_remote *remot
         if (peer && puller->contact && peer->taken_serial >= serial)
             add_peer(candidates, puller->contact, block);
     }
-    pthread_mutex_unlock(&replicator->members->lock);
+    jup_mutex_unlock(&replicator->members->lock);
 }
 
 static void release_peers(struct candidates *candidates)

@@ -68,12 +68,12 @@ static void supervise(struct jup_replicator *replicator, struct jup_peer *peer)
 /* A position that is saved late, or never, costs only reading that part of a journal again. */
 static int64_t save(struct jup_replicator *replicator)
 {
-    pthread_mutex_unlock(&replicator->members->lock);
+    jup_mutex_unlock(&replicator->members->lock);
     int rc = jup_peers_save(jup_local_peers(replicator->store));
 
     if (rc)
         jup_notify(&replicator->warnings, "cannot save the list of peers: %s", jup_error_message());
-    pthread_mutex_lock(&replicator->members->lock);
+    jup_mutex_lock(&replicator->members->lock);
     return jup_clock_steady_ms() + (rc ? SAVE_RETRY_MS : SAVE_EVERY_MS);
 }
 
@@ -83,7 +83,7 @@ static void *run_supervisor(void *argument)
     struct jup_members *members = replicator->members;
     int64_t save_due_ms = 0;
 
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     do {
         join_ended_pullers(replicator);
         for (size_t i = 0; i < members->peer_count; i++)
@@ -94,7 +94,7 @@ static void *run_supervisor(void *argument)
     for (join_ended_pullers(replicator); !LIST_EMPTY(&replicator->pullers);
          join_ended_pullers(replicator))
         jup_members_wait(members, jup_clock_steady_ms() + LOOK_EVERY_MS);
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     return NULL;
 }
 
@@ -112,7 +112,7 @@ int jup_replicator_open(struct jup_store *store, const struct jup_keypair *key,
         .key = key,
         .news = *news,
         .warnings = *warnings,
-        .merge_lock = PTHREAD_MUTEX_INITIALIZER,
+        .merge_lock = JUP_MUTEX(JUP_LOCK_MERGE),
         .beacon = -1,
     };
     jup_remote_init(&replicator->remote);
@@ -139,10 +139,10 @@ void jup_replicator_request_stop(struct jup_replicator *replicator)
 {
     if (!replicator)
         return;
-    pthread_mutex_lock(&replicator->members->lock);
+    jup_mutex_lock(&replicator->members->lock);
     replicator->stopping = true;
     jup_members_wake(replicator->members);
-    pthread_mutex_unlock(&replicator->members->lock);
+    jup_mutex_unlock(&replicator->members->lock);
 }
 
 int jup_replicator_close(struct jup_replicator *replicator)

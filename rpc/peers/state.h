@@ -35,7 +35,7 @@ struct jup_replicator {
     unsigned port;
 
     atomic_bool stopping;
-    pthread_mutex_t merge_lock; /* so that news is fetched once; taken before all others */
+    struct jup_mutex merge_lock; /* so that news is fetched once */
     LIST_HEAD(, jup_puller) pullers;
     pthread_t threads[3];
     size_t thread_count;

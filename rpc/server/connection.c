@@ -158,10 +158,10 @@ static int greet(struct jup_connection *connection, int64_t idle_ms)
         return rc;
     if (!connection->is_tcp) {
         connection->stays = hello.flags & JUP_FRAME_STAY;
-        pthread_mutex_lock(&server->hook_lock);
+        jup_mutex_lock(&server->hook_lock);
         if (server->hook)
             server->hook(server->hook_context);
-        pthread_mutex_unlock(&server->hook_lock);
+        jup_mutex_unlock(&server->hook_lock);
     }
     struct jup_welcome welcome = {.tenure = server->tenure, .instance = server->instance};
     size_t start = jup_reply_begin(connection);

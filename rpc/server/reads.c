@@ -66,11 +66,11 @@ static void take_turn(struct delivery *delivery)
         jup_peers_read_is_remote(jup_local_peers(server->store), delivery->reads, delivery->count);
     struct jup_turns *turns = &server->turns[delivery->is_remote];
 
-    pthread_mutex_lock(&server->lock);
+    jup_mutex_lock(&server->lock);
     while (turns->count == TURNS_MAX)
-        pthread_cond_wait(&turns->ended, &server->lock);
+        jup_cond_wait(&turns->ended, &server->lock);
     turns->count++;
-    pthread_mutex_unlock(&server->lock);
+    jup_mutex_unlock(&server->lock);
     delivery->has_turn = true;
 }
 
@@ -82,10 +82,10 @@ static void end_turn(struct delivery *delivery)
         return;
     delivery->has_turn = false;
     jup_buffer_free(&delivery->connection->blocks);
-    pthread_mutex_lock(&server->lock);
+    jup_mutex_lock(&server->lock);
     server->turns[delivery->is_remote].count--;
     pthread_cond_signal(&server->turns[delivery->is_remote].ended);
-    pthread_mutex_unlock(&server->lock);
+    jup_mutex_unlock(&server->lock);
 }
 
 static int make_room(struct delivery *delivery)

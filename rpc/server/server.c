@@ -26,11 +26,11 @@ static void *run_connection(void *argument)
     struct jup_server *server = connection->server;
 
     jup_connection_serve(connection);
-    pthread_mutex_lock(&server->lock);
+    jup_mutex_lock(&server->lock);
     server->open_count[connection->is_tcp]--;
     LIST_INSERT_HEAD(&server->ended, connection, link);
     pthread_cond_broadcast(&server->connection_ended);
-    pthread_mutex_unlock(&server->lock);
+    jup_mutex_unlock(&server->lock);
     return NULL;
 }
 
@@ -38,13 +38,13 @@ static void reap(struct jup_server *server)
 {
     struct jup_connection *connection, *next;
 
-    pthread_mutex_lock(&server->lock);
+    jup_mutex_lock(&server->lock);
     LIST_FOREACH_SAFE (connection, &server->ended, link, next) {
         pthread_join(connection->thread, NULL);
         free(connection);
     }
     LIST_INIT(&server->ended);
-    pthread_mutex_unlock(&server->lock);
+    jup_mutex_unlock(&server->lock);
 }
 
 /* The socket's mode should see to this already, but not on every filesystem. */
@@ -78,14 +78,14 @@ static int start_connection(struct jup_server *server, struct jup_connection *co
 
     if (!connection->is_tcp && !is_owner(server, connection->channel.fd))
         return jup_fail(JUP_EDENIED, "only the store's owner may use its socket");
-    pthread_mutex_lock(&server->lock);
+    jup_mutex_lock(&server->lock);
     if (server->closed)
         rc = jup_fail(JUP_EOFFLINE, "the server is stopping");
     else if (*count >= limit)
         rc = jup_fail(JUP_EBUSY, "the server is at its limit of %zu connections", limit);
     else if (!(rc = jup_thread_start(&connection->thread, run_connection, connection)))
         ++*count;
-    pthread_mutex_unlock(&server->lock);
+    jup_mutex_unlock(&server->lock);
     return rc;
 }
 
@@ -209,9 +209,9 @@ int jup_server_start(struct jup_store *store, const struct jup_server_options *o
         .listener_count = 1,
         .alarm = eventfd(0, EFD_CLOEXEC),
         .tenure = options->tenure,
-        .hook_lock = PTHREAD_MUTEX_INITIALIZER,
-        .session_lock = PTHREAD_MUTEX_INITIALIZER,
-        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .hook_lock = JUP_MUTEX(JUP_LOCK_SERVER_HOOK),
+        .session_lock = JUP_MUTEX(JUP_LOCK_SESSIONS),
+        .lock = JUP_MUTEX(JUP_LOCK_LEAF),
         .connection_ended = PTHREAD_COND_INITIALIZER,
         .turns = {{.ended = PTHREAD_COND_INITIALIZER}, {.ended = PTHREAD_COND_INITIALIZER}},
     };
@@ -245,10 +245,10 @@ unsigned jup_server_tls_port(const struct jup_server *server)
 
 void jup_server_on_greeting(struct jup_server *server, void (*hook)(void *context), void *context)
 {
-    pthread_mutex_lock(&server->hook_lock);
+    jup_mutex_lock(&server->hook_lock);
     server->hook = hook;
     server->hook_context = context;
-    pthread_mutex_unlock(&server->hook_lock);
+    jup_mutex_unlock(&server->hook_lock);
 }
 
 struct jup_clients jup_server_clients(struct jup_server *server)
@@ -257,10 +257,10 @@ struct jup_clients jup_server_clients(struct jup_server *server)
                                   .admitted = server->admitted,
                                   .refused = server->refused};
 
-    pthread_mutex_lock(&server->lock);
+    jup_mutex_lock(&server->lock);
     clients.unix_count = server->open_count[0];
     clients.tcp_count = server->open_count[1];
-    pthread_mutex_unlock(&server->lock);
+    jup_mutex_unlock(&server->lock);
     return clients;
 }
 
@@ -269,13 +269,13 @@ bool jup_server_linger(struct jup_server *server, int64_t deadline_ms)
     /* A command stays known as one, so that a daemon that is starting goes on waiting for it. */
     if (server->tenure == JUP_TENURE_RESIDENT)
         server->tenure = JUP_TENURE_LEAVING;
-    pthread_mutex_lock(&server->lock);
+    jup_mutex_lock(&server->lock);
     while (server->open_count[0] + server->open_count[1] &&
            jup_cond_wait_until(&server->connection_ended, &server->lock, deadline_ms))
         continue;
     server->closed |= server->open_count[0] + server->open_count[1] == 0;
     bool closed = server->closed;
-    pthread_mutex_unlock(&server->lock);
+    jup_mutex_unlock(&server->lock);
     return closed;
 }
 

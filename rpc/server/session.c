@@ -36,7 +36,7 @@ int jup_session_join(struct jup_connection *connection, const struct jup_token *
 {
     struct jup_server *server = connection->server;
 
-    pthread_mutex_lock(&server->session_lock);
+    jup_mutex_lock(&server->session_lock);
     struct jup_session *session = find(server, token);
 
     if (!session && (session = calloc(1, sizeof *session))) {
@@ -45,7 +45,7 @@ int jup_session_join(struct jup_connection *connection, const struct jup_token *
     }
     if (session)
         session->connection_count++;
-    pthread_mutex_unlock(&server->session_lock);
+    jup_mutex_unlock(&server->session_lock);
     connection->session = session;
     return session ? 0 : jup_fail_memory();
 }
@@ -73,7 +73,7 @@ void jup_session_leave(struct jup_connection *connection, bool was_idle)
 
     if (!session)
         return;
-    pthread_mutex_lock(&server->session_lock);
+    jup_mutex_lock(&server->session_lock);
     if (--session->connection_count == 0) {
         session->expires_ms = jup_clock_steady_ms() + LINGER_MS;
         if (was_idle && session->holder.enlisted && find(server, &session->token))
@@ -81,7 +81,7 @@ void jup_session_leave(struct jup_connection *connection, bool was_idle)
         else
             end(server, session);
     }
-    pthread_mutex_unlock(&server->session_lock);
+    jup_mutex_unlock(&server->session_lock);
     connection->session = NULL;
 }
 
@@ -89,9 +89,9 @@ void jup_sessions_expire(struct jup_server *server, int64_t now_ms)
 {
     struct jup_session *session, *next;
 
-    pthread_mutex_lock(&server->session_lock);
+    jup_mutex_lock(&server->session_lock);
     LIST_FOREACH_SAFE (session, &server->sessions, link, next)
         if (session->connection_count == 0 && session->expires_ms <= now_ms)
             end(server, session);
-    pthread_mutex_unlock(&server->session_lock);
+    jup_mutex_unlock(&server->session_lock);
 }

@@ -6,7 +6,6 @@
 #ifndef JUP_RPC_SERVER_STATE_H
 #define JUP_RPC_SERVER_STATE_H
 
-#include <pthread.h>
 #include <stdatomic.h>
 
 #include "rpc/server/server.h"
@@ -79,14 +78,14 @@ struct jup_server {
     atomic_size_t wide_count;
     atomic_size_t waiting_count; /* connections that keep their turn while a client is slow */
 
-    pthread_mutex_t hook_lock; /* guards the hook, and is held while it runs; taken first */
+    struct jup_mutex hook_lock; /* guards the hook, and is held while it runs */
     void (*hook)(void *context);
     void *hook_context;
 
-    pthread_mutex_t session_lock; /* guards the sessions; taken before the store's locks */
+    struct jup_mutex session_lock; /* guards the sessions */
     LIST_HEAD(, jup_session) sessions;
 
-    pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
+    struct jup_mutex lock; /* guards what follows */
     pthread_cond_t connection_ended;
     struct jup_turns {
         size_t count;

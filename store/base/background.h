@@ -2,15 +2,16 @@
 #ifndef JUP_BASE_BACKGROUND_H
 #define JUP_BASE_BACKGROUND_H
 
-#include <pthread.h>
 #include <stdbool.h>
 #include <stdint.h>
+
+#include "store/base/mutex.h"
 
 struct jup_background {
     pthread_t thread;
     bool is_running; /* only whoever starts and stops the thread may read it */
 
-    pthread_mutex_t lock; /* guards stopping */
+    struct jup_mutex lock; /* guards stopping */
     pthread_cond_t stop;
     bool stopping;
 };

@@ -1,11 +1,12 @@
 #include "store/base/pool.h"
 
 #include "store/base/array.h"
+#include "store/base/mutex.h"
 #include "store/base/system.h"
 
 struct jup_pool {
     size_t workers;
-    pthread_mutex_t lock; /* guards what follows and every task's state; taken last */
+    struct jup_mutex lock; /* guards what follows and every task's state */
     pthread_cond_t queued, finished;
     TAILQ_HEAD(, jup_task) queue;
     pthread_t threads[JUP_WORKERS_MAX];
@@ -18,9 +19,9 @@ static void run_task(struct jup_pool *pool, struct jup_task *task)
 {
     TAILQ_REMOVE(&pool->queue, task, link);
     task->state = JUP_TASK_RUNNING;
-    pthread_mutex_unlock(&pool->lock);
+    jup_mutex_unlock(&pool->lock);
     jup_failure_keep(&task->failure, task->run(task));
-    pthread_mutex_lock(&pool->lock);
+    jup_mutex_lock(&pool->lock);
     task->state = JUP_TASK_IDLE;
     pthread_cond_broadcast(&pool->finished);
 }
@@ -29,14 +30,14 @@ static void *work(void *argument)
 {
     struct jup_pool *pool = argument;
 
-    pthread_mutex_lock(&pool->lock);
+    jup_mutex_lock(&pool->lock);
     while (!pool->closing) {
         if (TAILQ_EMPTY(&pool->queue))
-            pthread_cond_wait(&pool->queued, &pool->lock);
+            jup_cond_wait(&pool->queued, &pool->lock);
         else
             run_task(pool, TAILQ_FIRST(&pool->queue));
     }
-    pthread_mutex_unlock(&pool->lock);
+    jup_mutex_unlock(&pool->lock);
     return NULL;
 }
 
@@ -49,7 +50,7 @@ int jup_pool_open(struct jup_pool **pool)
         return jup_fail_memory();
     **pool = (struct jup_pool){
         .workers = JUP_MIN(cpus, JUP_WORKERS_MAX),
-        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .lock = JUP_MUTEX(JUP_LOCK_LEAF),
         .queued = PTHREAD_COND_INITIALIZER,
         .finished = PTHREAD_COND_INITIALIZER,
         .queue = TAILQ_HEAD_INITIALIZER((*pool)->queue),
@@ -70,10 +71,10 @@ void jup_pool_close(struct jup_pool *pool)
 {
     if (!pool)
         return;
-    pthread_mutex_lock(&pool->lock);
+    jup_mutex_lock(&pool->lock);
     pool->closing = true;
     pthread_cond_broadcast(&pool->queued);
-    pthread_mutex_unlock(&pool->lock);
+    jup_mutex_unlock(&pool->lock);
     for (size_t i = 0; i < pool->started; i++)
         pthread_join(pool->threads[i], NULL);
     free(pool);
@@ -86,7 +87,7 @@ size_t jup_pool_workers(const struct jup_pool *pool)
 
 void jup_pool_submit(struct jup_pool *pool, struct jup_task *task, jup_task_fn *run)
 {
-    pthread_mutex_lock(&pool->lock);
+    jup_mutex_lock(&pool->lock);
     task->run = run;
     task->state = JUP_TASK_QUEUED;
     task->failure.code = 0;
@@ -94,29 +95,29 @@ void jup_pool_submit(struct jup_pool *pool, struct jup_task *task, jup_task_fn *
     if (pool->started < pool->workers &&
         !jup_thread_start(&pool->threads[pool->started], work, pool))
         pool->started++;
-    pthread_mutex_unlock(&pool->lock);
+    jup_mutex_unlock(&pool->lock);
     pthread_cond_signal(&pool->queued);
 }
 
 int jup_pool_wait(struct jup_pool *pool, struct jup_task *task)
 {
-    pthread_mutex_lock(&pool->lock);
+    jup_mutex_lock(&pool->lock);
     if (task->state == JUP_TASK_QUEUED)
         run_task(pool, task);
     while (task->state == JUP_TASK_RUNNING)
-        pthread_cond_wait(&pool->finished, &pool->lock);
-    pthread_mutex_unlock(&pool->lock);
+        jup_cond_wait(&pool->finished, &pool->lock);
+    jup_mutex_unlock(&pool->lock);
     return jup_failure_raise(&task->failure);
 }
 
 void jup_pool_cancel(struct jup_pool *pool, struct jup_task *task)
 {
-    pthread_mutex_lock(&pool->lock);
+    jup_mutex_lock(&pool->lock);
     if (task->state == JUP_TASK_QUEUED) {
         TAILQ_REMOVE(&pool->queue, task, link);
         task->state = JUP_TASK_IDLE;
     }
     while (task->state == JUP_TASK_RUNNING)
-        pthread_cond_wait(&pool->finished, &pool->lock);
-    pthread_mutex_unlock(&pool->lock);
+        jup_cond_wait(&pool->finished, &pool->lock);
+    jup_mutex_unlock(&pool->lock);
 }

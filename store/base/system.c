@@ -17,11 +17,6 @@ static int64_t clock_ns(clockid_t clock)
     return now.tv_sec * JUP_NS_PER_SECOND + now.tv_nsec;
 }
 
-static struct timespec timespec_of(int64_t ms)
-{
-    return (struct timespec){.tv_sec = ms / 1000, .tv_nsec = ms % 1000 * 1000000};
-}
-
 int64_t jup_clock_wall_ns(void)
 {
     return clock_ns(CLOCK_REALTIME);
@@ -39,25 +34,10 @@ int64_t jup_clock_steady_ms(void)
 
 void jup_clock_sleep_ms(int64_t duration_ms)
 {
-    struct timespec left = timespec_of(duration_ms);
+    struct timespec left = jup_timespec_of(duration_ms);
 
     while (nanosleep(&left, &left) != 0 && errno == EINTR)
         continue;
-}
-
-bool jup_cond_wait_until(pthread_cond_t *cond, pthread_mutex_t *lock, int64_t deadline_ms)
-{
-    struct timespec deadline = timespec_of(deadline_ms);
-
-    return pthread_cond_clockwait(cond, lock, CLOCK_MONOTONIC, &deadline) != ETIMEDOUT;
-}
-
-/* By the wall clock, as ThreadSanitizer does not know pthread_mutex_clocklock(). */
-bool jup_mutex_lock_within(pthread_mutex_t *lock, int64_t duration_ms)
-{
-    struct timespec deadline = timespec_of(clock_ns(CLOCK_REALTIME) / 1000000 + duration_ms);
-
-    return pthread_mutex_timedlock(lock, &deadline) == 0;
 }
 
 int jup_random_fill(void *data, size_t size)

@@ -15,12 +15,13 @@ int64_t jup_clock_steady_ns(void);
 int64_t jup_clock_steady_ms(void);
 void jup_clock_sleep_ms(int64_t duration_ms);
 
-/* Waits on a condition until a time on the steady clock. False if that time came. */
-bool jup_cond_wait_until(pthread_cond_t *cond, pthread_mutex_t *lock, int64_t deadline_ms);
+/* A time or a duration in milliseconds, as the kernel takes it. */
+static inline struct timespec jup_timespec_of(int64_t ms)
+{
+    return (struct timespec){.tv_sec = ms / 1000, .tv_nsec = ms % 1000 * 1000000};
+}
 
-/* False if the lock could not be had in that time. With none left, it is still tried once. */
-bool jup_mutex_lock_within(pthread_mutex_t *lock, int64_t duration_ms);
-
+/* Gives bytes that are fit for keys, from the kernel. */
 int jup_random_fill(void *data, size_t size);
 
 /* The CPUs that this process may use. */

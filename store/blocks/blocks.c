@@ -6,8 +6,8 @@ void jup_blocks_init(struct jup_blocks *blocks, struct jup_volume *volume)
         .home = volume->home,
         .members = volume->members,
         .volume = volume,
-        .holds.lock = PTHREAD_MUTEX_INITIALIZER,
-        .scratch_pool = {.lock = PTHREAD_MUTEX_INITIALIZER, .returned = PTHREAD_COND_INITIALIZER}};
+        .holds.lock = JUP_MUTEX(JUP_LOCK_LEAF),
+        .scratch_pool = {.lock = JUP_MUTEX(JUP_LOCK_LEAF), .returned = PTHREAD_COND_INITIALIZER}};
 }
 
 void jup_blocks_add_fallback(struct jup_blocks *blocks, struct jup_fallback *fallback)

@@ -23,7 +23,7 @@ int jup_holds_take(struct jup_holds *holds, struct jup_holder *holder, uint64_t 
 
     if (copies->count == 0 || (!holder && !holds->collecting && sweeps == holds->sweeps))
         return 0;
-    pthread_mutex_lock(&holds->lock);
+    jup_mutex_lock(&holds->lock);
     int rc = sweeps == holds->sweeps ? 0 : JUP_HOLDS_AGAIN;
 
     for (size_t i = 0; !rc && i < copies->count; i++) {
@@ -32,7 +32,7 @@ int jup_holds_take(struct jup_holds *holds, struct jup_holder *holder, uint64_t 
         copies->items[left++] = copies->items[i];
         rc = holder ? take(holds, holder, &copies->items[i].record) : 0;
     }
-    pthread_mutex_unlock(&holds->lock);
+    jup_mutex_unlock(&holds->lock);
     copies->count = left;
     return rc;
 }
@@ -42,16 +42,16 @@ int jup_holds_take_new(struct jup_holds *holds, struct jup_holder *holder,
 {
     int rc = 0;
 
-    pthread_mutex_lock(&holds->lock);
+    jup_mutex_lock(&holds->lock);
     for (size_t i = 0; !rc && i < count; i++)
         rc = take(holds, holder, &appends[i].record);
-    pthread_mutex_unlock(&holds->lock);
+    jup_mutex_unlock(&holds->lock);
     return rc;
 }
 
 void jup_holds_let_go(struct jup_holds *holds, struct jup_holder *holder, unsigned flags)
 {
-    pthread_mutex_lock(&holds->lock);
+    jup_mutex_lock(&holds->lock);
     jup_serials_free(&holder->earlier);
     holder->earlier = holder->recent;
     holder->recent = (struct jup_serials){0};
@@ -60,28 +60,28 @@ void jup_holds_let_go(struct jup_holds *holds, struct jup_holder *holder, unsign
         LIST_REMOVE(holder, link);
         holder->enlisted = false;
     }
-    pthread_mutex_unlock(&holds->lock);
+    jup_mutex_unlock(&holds->lock);
 }
 
 bool jup_holds_has_walked(struct jup_holds *holds, enum jup_walk_result result, uint64_t trust_id,
                           uint64_t serial)
 {
-    pthread_mutex_lock(&holds->lock);
+    jup_mutex_lock(&holds->lock);
     bool found = holds->walks[result].trust_id == trust_id &&
                  jup_serials_has(&holds->walks[result].nodes, serial);
-    pthread_mutex_unlock(&holds->lock);
+    jup_mutex_unlock(&holds->lock);
     return found;
 }
 
 int jup_holds_note_walk(struct jup_holds *holds, enum jup_walk_result result, uint64_t trust_id,
                         const struct jup_serials *nodes)
 {
-    pthread_mutex_lock(&holds->lock);
+    jup_mutex_lock(&holds->lock);
     if (holds->walks[result].trust_id != trust_id)
         jup_serials_free(&holds->walks[result].nodes);
     holds->walks[result].trust_id = trust_id;
     int rc = jup_serials_add_all(&holds->walks[result].nodes, nodes);
-    pthread_mutex_unlock(&holds->lock);
+    jup_mutex_unlock(&holds->lock);
     return rc;
 }
 
@@ -93,9 +93,9 @@ static void forget_walks(struct jup_holds *holds)
 
 void jup_holds_forget_walks(struct jup_holds *holds)
 {
-    pthread_mutex_lock(&holds->lock);
+    jup_mutex_lock(&holds->lock);
     forget_walks(holds);
-    pthread_mutex_unlock(&holds->lock);
+    jup_mutex_unlock(&holds->lock);
 }
 
 int jup_holds_begin(struct jup_holds *holds)
@@ -103,30 +103,30 @@ int jup_holds_begin(struct jup_holds *holds)
     const struct jup_holder *holder;
     int rc = 0;
 
-    pthread_mutex_lock(&holds->lock);
+    jup_mutex_lock(&holds->lock);
     holds->collecting = true;
     LIST_FOREACH (holder, &holds->holders, link)
         if ((rc = jup_serials_add_all(&holds->kept, &holder->recent)) ||
             (rc = jup_serials_add_all(&holds->kept, &holder->earlier)))
             break;
-    pthread_mutex_unlock(&holds->lock);
+    jup_mutex_unlock(&holds->lock);
     return rc;
 }
 
 void jup_holds_end(struct jup_holds *holds)
 {
-    pthread_mutex_lock(&holds->lock);
+    jup_mutex_lock(&holds->lock);
     holds->collecting = false;
     jup_serials_free(&holds->kept);
     jup_array_free(&holds->unwalked);
-    pthread_mutex_unlock(&holds->lock);
+    jup_mutex_unlock(&holds->lock);
 }
 
 bool jup_holds_keep(struct jup_holds *holds, uint64_t serial)
 {
-    pthread_mutex_lock(&holds->lock);
+    jup_mutex_lock(&holds->lock);
     bool found = jup_serials_has(&holds->kept, serial);
-    pthread_mutex_unlock(&holds->lock);
+    jup_mutex_unlock(&holds->lock);
     return found;
 }
 
@@ -153,20 +153,20 @@ static int doom(struct jup_holds *holds, jup_records *records)
 
 int jup_holds_doom(struct jup_holds *holds, jup_records *records, jup_scores *unwalked)
 {
-    pthread_mutex_lock(&holds->lock);
+    jup_mutex_lock(&holds->lock);
     jup_scores taken = holds->unwalked;
 
     holds->unwalked = *unwalked;
     *unwalked = taken;
     int rc = taken.count ? 0 : doom(holds, records);
-    pthread_mutex_unlock(&holds->lock);
+    jup_mutex_unlock(&holds->lock);
     return rc;
 }
 
 void jup_holds_lift_doom(struct jup_holds *holds)
 {
-    pthread_mutex_lock(&holds->lock);
+    jup_mutex_lock(&holds->lock);
     jup_serials_free(&holds->doomed);
     holds->sweeps++;
-    pthread_mutex_unlock(&holds->lock);
+    jup_mutex_unlock(&holds->lock);
 }

@@ -13,8 +13,6 @@
 #ifndef JUP_BLOCKS_HOLD_H
 #define JUP_BLOCKS_HOLD_H
 
-#include <pthread.h>
-
 #include "store/base/serials.h"
 #include "store/shard/shard.h"
 
@@ -42,7 +40,7 @@ struct jup_holds {
     _Atomic uint64_t sweeps;
     atomic_bool collecting;
 
-    pthread_mutex_t lock; /* guards what follows, and the holders */
+    struct jup_mutex lock; /* guards what follows, and the holders */
     LIST_HEAD(, jup_holder) holders;
     struct jup_serials kept, doomed; /* by the collection under way */
     jup_scores unwalked;             /* the nodes that have been taken since it began */

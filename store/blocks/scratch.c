@@ -18,10 +18,11 @@ static void free_scratch(struct jup_scratch *scratch)
 static int borrow_scratch(struct jup_scratch_pool *pool, bool is_writing,
                           struct jup_scratch **scratch)
 {
-    pthread_mutex_lock(&pool->lock);
+    JUP_RANK_TAKE(JUP_LOCK_SCRATCH);
+    jup_mutex_lock(&pool->lock);
     while ((SLIST_EMPTY(&pool->idle) && pool->count == JUP_SCRATCH_MAX) ||
            (is_writing && pool->writing_count == WRITERS_MAX))
-        pthread_cond_wait(&pool->returned, &pool->lock);
+        jup_cond_wait(&pool->returned, &pool->lock);
     *scratch = SLIST_FIRST(&pool->idle);
     if (*scratch)
         SLIST_REMOVE_HEAD(&pool->idle, link);
@@ -31,8 +32,11 @@ static int borrow_scratch(struct jup_scratch_pool *pool, bool is_writing,
         (*scratch)->is_writing = is_writing;
         pool->writing_count += is_writing;
     }
-    pthread_mutex_unlock(&pool->lock);
-    return *scratch ? 0 : jup_fail_memory();
+    jup_mutex_unlock(&pool->lock);
+    if (*scratch)
+        return 0;
+    JUP_RANK_RELEASE(JUP_LOCK_SCRATCH);
+    return jup_fail_memory();
 }
 
 int jup_scratch_borrow(struct jup_scratch_pool *pool, struct jup_scratch **scratch)
@@ -49,11 +53,12 @@ void jup_scratch_return(struct jup_scratch_pool *pool, struct jup_scratch *scrat
 {
     if (!scratch)
         return;
-    pthread_mutex_lock(&pool->lock);
+    JUP_RANK_RELEASE(JUP_LOCK_SCRATCH);
+    jup_mutex_lock(&pool->lock);
     pool->writing_count -= scratch->is_writing;
     SLIST_INSERT_HEAD(&pool->idle, scratch, link);
     pthread_cond_broadcast(&pool->returned);
-    pthread_mutex_unlock(&pool->lock);
+    jup_mutex_unlock(&pool->lock);
 }
 
 void jup_scratch_pool_free(struct jup_scratch_pool *pool)

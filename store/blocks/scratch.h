@@ -6,8 +6,6 @@
 #ifndef JUP_BLOCKS_SCRATCH_H
 #define JUP_BLOCKS_SCRATCH_H
 
-#include <pthread.h>
-
 #include "store/shard/query.h"
 
 #define JUP_SCRATCH_MAX 16
@@ -29,7 +27,7 @@ struct jup_scratch {
 };
 
 struct jup_scratch_pool {
-    pthread_mutex_t lock; /* guards the rest */
+    struct jup_mutex lock; /* guards the rest */
     pthread_cond_t returned;
     SLIST_HEAD(, jup_scratch) idle;
     size_t count, writing_count;

@@ -190,7 +190,7 @@ static int write_slice(struct jup_slice *slice, struct jup_write *writes, size_t
     if (offload && offload->is_full(offload, jup_slice_stored_bytes(slice)))
         return JUP_SLICE_NO_ROOM;
 
-    pthread_mutex_lock(&blocks->volume->write_lock);
+    jup_mutex_lock(&blocks->volume->write_lock);
     if (blocks->volume->last_serial != last_serial)
         rc = drop_latecomers(slice);
 
@@ -204,7 +204,7 @@ static int write_slice(struct jup_slice *slice, struct jup_write *writes, size_t
     if (!rc)
         rc = jup_volume_place(blocks->volume, slice->appends, slice->count,
                               slice->flags & JUP_WRITE_RESERVE, hold_placed, slice);
-    pthread_mutex_unlock(&blocks->volume->write_lock);
+    jup_mutex_unlock(&blocks->volume->write_lock);
     return rc;
 }
 

@@ -54,6 +54,7 @@ int jup_blocks_write(struct jup_blocks *blocks, struct jup_holder *holder, struc
     struct jup_slice slice;
     int rc = jup_volume_check_writable(blocks->volume);
 
+    JUP_RANK_TAKE(JUP_LOCK_BLOCKS_WRITE);
     jup_slice_init(&slice, blocks, holder, flags);
     if (!rc && offload && offload->must_read_back(offload, holder->rereads)) {
         jup_hash_many(writes, count);
@@ -64,6 +65,7 @@ int jup_blocks_write(struct jup_blocks *blocks, struct jup_holder *holder, struc
         length = jup_slice_length(writes + start, count - start);
         rc = write_within_limit(&slice, writes + start, length);
     }
+    JUP_RANK_RELEASE(JUP_LOCK_BLOCKS_WRITE);
     if (needs_pins)
         *needs_pins = slice.needs_pins;
     return rc;

@@ -38,11 +38,11 @@ static int await_peers(struct jup_collection *collection, uint64_t serial, int64
         size_t down;
         int rc = jup_gc_progress(collection);
 
-        pthread_mutex_lock(&members->lock);
+        jup_mutex_lock(&members->lock);
         if (!rc && count_unheard(members, serial, since_ms, &down) > down)
             jup_members_wait(members, jup_clock_steady_ms() + TELL_EVERY_MS);
         *unheard_count = count_unheard(members, serial, since_ms, &down);
-        pthread_mutex_unlock(&members->lock);
+        jup_mutex_unlock(&members->lock);
         if (rc || *unheard_count == down || jup_clock_steady_ms() > deadline_ms)
             return rc;
     }

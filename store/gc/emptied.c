@@ -64,10 +64,10 @@ static int append(struct remover *remover, struct jup_record *record, uint8_t *b
         return jup_volume_append_meta(gc->volume, remover->shard, record, body);
     int rc = jup_volume_sync(gc->volume);
 
-    pthread_mutex_lock(&gc->volume->mirror_lock);
+    jup_mutex_lock(&gc->volume->mirror_lock);
     if (!rc)
         rc = jup_volume_append_meta(gc->volume, remover->shard, record, body);
-    pthread_mutex_unlock(&gc->volume->mirror_lock);
+    jup_mutex_unlock(&gc->volume->mirror_lock);
     return rc ? rc : jup_log_sync(remover->shard->log);
 }
 
@@ -101,7 +101,7 @@ static int account_for_gap(struct remover *remover, uint32_t first, uint32_t end
     };
     int rc = 0;
 
-    pthread_mutex_lock(&gc->volume->write_lock);
+    jup_mutex_lock(&gc->volume->write_lock);
     for (size_t i = 0; !rc && i < remover->records.count; i++)
         rc = move_record(remover, remover->records.items[i]);
     if (!rc)
@@ -109,7 +109,7 @@ static int account_for_gap(struct remover *remover, uint32_t first, uint32_t end
 
     /* So that the cloud tier lists no roots without the tombstones that have moved. */
     gc->collected_serial = gc->volume->last_serial;
-    pthread_mutex_unlock(&gc->volume->write_lock);
+    jup_mutex_unlock(&gc->volume->write_lock);
     return rc ? rc : jup_volume_sync(gc->volume);
 }
 

@@ -36,10 +36,10 @@ static int collect(struct jup_collection *collection)
         return rc == JUP_ECORRUPT ? jup_fail(rc, "nothing was freed: %s", jup_error_message()) : rc;
 
     /* Not sooner: a root that lacks a node may rest on what these tombstones free. */
-    pthread_mutex_lock(&gc->home->health_lock);
+    jup_mutex_lock(&gc->home->health_lock);
     if (collection->drops_surplus)
         gc->home->health.barrier_serial = collection->tombstone_horizon;
-    pthread_mutex_unlock(&gc->home->health_lock);
+    jup_mutex_unlock(&gc->home->health_lock);
 
     /* A tombstone that has been heeded must outlast a crash, as what it frees stays freed. */
     if ((rc = jup_volume_sync(gc->volume)))
@@ -59,13 +59,13 @@ static int collect(struct jup_collection *collection)
 
 static void record_outcome(struct jup_gc *gc, const struct jup_gc_tally *tally, bool finished)
 {
-    pthread_mutex_lock(&gc->home->health_lock);
+    jup_mutex_lock(&gc->home->health_lock);
     gc->home->health.gc_freed_bytes += tally->freed_bytes;
     if (finished)
         gc->home->health.gc_ns = jup_clock_wall_ns();
     if (finished || tally->freed_bytes)
         jup_home_save_health(gc->home);
-    pthread_mutex_unlock(&gc->home->health_lock);
+    jup_mutex_unlock(&gc->home->health_lock);
 }
 
 int jup_gc_collect(struct jup_gc *gc, const struct jup_gc_options *options,
@@ -80,10 +80,10 @@ int jup_gc_collect(struct jup_gc *gc, const struct jup_gc_options *options,
     };
     struct jup_failure failure = {0};
 
-    pthread_mutex_lock(&gc->volume->write_lock);
+    jup_mutex_lock(&gc->volume->write_lock);
     gc->collected_serial = collection.horizon = gc->volume->last_serial;
     int rc = jup_holds_begin(&gc->blocks->holds);
-    pthread_mutex_unlock(&gc->volume->write_lock);
+    jup_mutex_unlock(&gc->volume->write_lock);
     if (!rc)
         rc = collect(&collection);
 

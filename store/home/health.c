@@ -60,9 +60,9 @@ static int save(const struct jup_home *home)
 
 struct jup_health jup_home_health(struct jup_home *home)
 {
-    pthread_mutex_lock(&home->health_lock);
+    jup_mutex_lock(&home->health_lock);
     struct jup_health health = home->health;
-    pthread_mutex_unlock(&home->health_lock);
+    jup_mutex_unlock(&home->health_lock);
     return health;
 }
 
@@ -75,12 +75,12 @@ void jup_home_save_health(struct jup_home *home)
 /* A figure is not worth a failure, nor even a notice: the next save makes up for it. */
 void jup_home_save_duplicates(struct jup_home *home)
 {
-    pthread_mutex_lock(&home->health_lock);
+    jup_mutex_lock(&home->health_lock);
     if (!home->read_only && home->health.duplicate_bytes != home->duplicate_bytes) {
         home->health.duplicate_bytes = home->duplicate_bytes;
         (void)save(home);
     }
-    pthread_mutex_unlock(&home->health_lock);
+    jup_mutex_unlock(&home->health_lock);
 }
 
 void jup_home_note_duplicates(struct jup_home *home, size_t bytes)

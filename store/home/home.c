@@ -273,7 +273,7 @@ static int open_directory(struct jup_home *home, bool create, jup_home_probe_fn 
 void jup_home_init(struct jup_home *home, const struct jup_io *io, struct jup_notifier notifier)
 {
     *home = (struct jup_home){
-        .disk.io = io, .notifier = notifier, .health_lock = PTHREAD_MUTEX_INITIALIZER};
+        .disk.io = io, .notifier = notifier, .health_lock = JUP_MUTEX(JUP_LOCK_HEALTH)};
 }
 
 int jup_home_open(struct jup_home *home, const char *directory, const char *config_path,

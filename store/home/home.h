@@ -16,8 +16,6 @@
 #ifndef JUP_HOME_HOME_H
 #define JUP_HOME_HOME_H
 
-#include <pthread.h>
-
 #include "store/base/disk.h"
 #include "store/base/error.h"
 #include "store/base/preamble.h"
@@ -48,7 +46,7 @@ struct jup_home {
     struct jup_trust trust;
     _Atomic uint64_t damaged_reads;   /* since the store was opened */
     _Atomic uint64_t duplicate_bytes; /* health.duplicate_bytes catches up now and then */
-    pthread_mutex_t health_lock;      /* guards health and its file */
+    struct jup_mutex health_lock;     /* guards health and its file */
     struct jup_health health;
 };
 

@@ -12,7 +12,7 @@ void jup_home_note_loss(struct jup_home *home, enum jup_loss loss)
     }
     jup_failure_keep(&earlier, JUP_EIO);
     home->loss_observer->lost(home->loss_observer);
-    pthread_mutex_lock(&home->health_lock);
+    jup_mutex_lock(&home->health_lock);
 
     /* A client of release 1 skips files unless this time is past that of the name. */
     int64_t now_ns = JUP_MAX(jup_clock_wall_ns(), *home->updated_ns);
@@ -21,7 +21,7 @@ void jup_home_note_loss(struct jup_home *home, enum jup_loss loss)
         home->health.damage_ns = now_ns;
         jup_home_save_health(home);
     }
-    pthread_mutex_unlock(&home->health_lock);
+    jup_mutex_unlock(&home->health_lock);
     (void)jup_failure_raise(&earlier);
 }
 

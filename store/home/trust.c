@@ -93,7 +93,7 @@ int jup_trust_load(struct jup_trust *trust, const struct jup_home *home)
     const struct jup_health *health = &home->health;
     struct jup_state_file file;
 
-    *trust = (struct jup_trust){.home = home, .lock = PTHREAD_MUTEX_INITIALIZER};
+    *trust = (struct jup_trust){.home = home, .lock = JUP_MUTEX(JUP_LOCK_LEAF)};
     int rc = jup_state_file_load(home, &format, &file);
 
     if (!rc)
@@ -119,10 +119,10 @@ int jup_trust_load(struct jup_trust *trust, const struct jup_home *home)
 
 void jup_trust_start(struct jup_trust *trust, const _Atomic uint64_t *last_serial)
 {
-    pthread_mutex_lock(&trust->lock);
+    jup_mutex_lock(&trust->lock);
     trust->last_serial = last_serial;
     trust->doubted_serial = JUP_MIN(trust->doubted_serial, *last_serial);
-    pthread_mutex_unlock(&trust->lock);
+    jup_mutex_unlock(&trust->lock);
 }
 
 void jup_trust_free(struct jup_trust *trust)
@@ -132,7 +132,7 @@ void jup_trust_free(struct jup_trust *trust)
 
 bool jup_trust_note(struct jup_trust *trust, enum jup_loss loss, int64_t damage_ns)
 {
-    pthread_mutex_lock(&trust->lock);
+    jup_mutex_lock(&trust->lock);
     bool is_news = trust->is_relied_on || loss & ~trust->losses ||
                    (trust->last_serial && *trust->last_serial != trust->doubted_serial);
 
@@ -141,30 +141,30 @@ bool jup_trust_note(struct jup_trust *trust, enum jup_loss loss, int64_t damage_
         trust->damage_ns = damage_ns ? damage_ns : trust->damage_ns;
         save(trust, true);
     }
-    pthread_mutex_unlock(&trust->lock);
+    jup_mutex_unlock(&trust->lock);
     return is_news;
 }
 
 void jup_trust_clear(struct jup_trust *trust, enum jup_loss loss)
 {
-    pthread_mutex_lock(&trust->lock);
+    jup_mutex_lock(&trust->lock);
     if (atomic_fetch_and(&trust->losses, ~(unsigned)loss) & loss)
         save(trust, false);
-    pthread_mutex_unlock(&trust->lock);
+    jup_mutex_unlock(&trust->lock);
 }
 
 int jup_trust_id(struct jup_trust *trust, uint64_t *id)
 {
     int rc = 0;
 
-    pthread_mutex_lock(&trust->lock);
+    jup_mutex_lock(&trust->lock);
     if (!trust->id && !(rc = jup_random_fill(id, sizeof *id))) {
         trust->id = *id | 1;
         save(trust, false);
     }
     trust->is_relied_on = true;
     *id = trust->id;
-    pthread_mutex_unlock(&trust->lock);
+    jup_mutex_unlock(&trust->lock);
     return rc;
 }
 
@@ -172,18 +172,18 @@ struct jup_log_mark jup_trust_mark(struct jup_trust *trust, uint32_t shard_id)
 {
     struct jup_log_mark mark = {.shard_id = shard_id};
 
-    pthread_mutex_lock(&trust->lock);
+    jup_mutex_lock(&trust->lock);
     for (size_t i = 0; i < trust->marks.count; i++)
         if (trust->marks.items[i].shard_id == shard_id)
             mark = trust->marks.items[i];
-    pthread_mutex_unlock(&trust->lock);
+    jup_mutex_unlock(&trust->lock);
     return mark;
 }
 
 void jup_trust_set_marks(struct jup_trust *trust, jup_log_marks *marks)
 {
     _Static_assert(sizeof *marks->items == MARK_SIZE, "marks are compared as bytes");
-    pthread_mutex_lock(&trust->lock);
+    jup_mutex_lock(&trust->lock);
     bool differ = jup_bytes_compare(marks->items, marks->count * MARK_SIZE, trust->marks.items,
                                     trust->marks.count * MARK_SIZE) != 0;
 
@@ -192,5 +192,5 @@ void jup_trust_set_marks(struct jup_trust *trust, jup_log_marks *marks)
     *marks = (jup_log_marks){0};
     if (differ)
         save(trust, false);
-    pthread_mutex_unlock(&trust->lock);
+    jup_mutex_unlock(&trust->lock);
 }

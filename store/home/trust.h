@@ -15,12 +15,12 @@
 #ifndef JUP_HOME_TRUST_H
 #define JUP_HOME_TRUST_H
 
-#include <pthread.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
 
 #include "store/base/array.h"
+#include "store/base/mutex.h"
 
 struct jup_home;
 
@@ -50,7 +50,7 @@ struct jup_trust {
     atomic_uint losses;
     atomic_bool is_relied_on; /* the ID has been given out since the last loss */
 
-    pthread_mutex_t lock; /* guards what follows, and the file; nothing is taken under it */
+    struct jup_mutex lock; /* guards what follows, and the file */
     uint64_t id;
     int64_t damage_ns; /* that `health` had, to tell whether release 1 has met damage since */
     jup_log_marks marks;

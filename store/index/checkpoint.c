@@ -80,7 +80,7 @@ static int make_way(const struct jup_index_options *options)
     return jup_disk_remove(options->disk, options->heap_path);
 }
 
-static int create_files(struct jup_index *index, pthread_mutex_t *lock)
+static int create_files(struct jup_index *index, struct jup_mutex *lock)
 {
     const struct jup_index_options *options = &index->options;
     uint8_t preamble[JUP_PREAMBLE_SIZE];
@@ -142,7 +142,7 @@ int jup_index_create(const struct jup_index_options *options, struct jup_index *
     return finish_opening(index, rc);
 }
 
-int jup_index_checkpoint(struct jup_index *index, pthread_mutex_t *lock, const void *note,
+int jup_index_checkpoint(struct jup_index *index, struct jup_mutex *lock, const void *note,
                          size_t note_size)
 {
     const struct jup_index_options *options = &index->options;

@@ -8,9 +8,8 @@
 #ifndef JUP_INDEX_INDEX_H
 #define JUP_INDEX_INDEX_H
 
-#include <pthread.h>
-
 #include "store/base/disk.h"
+#include "store/base/mutex.h"
 #include "store/base/preamble.h"
 #include "store/index/bucket.h"
 #include "store/index/heap.h"
@@ -52,7 +51,7 @@ void jup_index_close(struct jup_index *index);
  * under `lock`, but must change nothing. Call without that lock: it is taken for short steps, and
  * never held across I/O. It is NULL if no other thread can use the index.
  */
-int jup_index_checkpoint(struct jup_index *index, pthread_mutex_t *lock, const void *note,
+int jup_index_checkpoint(struct jup_index *index, struct jup_mutex *lock, const void *note,
                          size_t note_size);
 
 /* For an index without a heap path: moves it over another's files, or else closes and removes it.

@@ -9,16 +9,16 @@ enum {
     STEP_PAGES = 1024 /* that a checkpoint goes over each time that it has the lock */
 };
 
-static void begin_step(pthread_mutex_t *lock)
+static void begin_step(struct jup_mutex *lock)
 {
     if (lock)
-        pthread_mutex_lock(lock);
+        jup_mutex_lock(lock);
 }
 
-static void end_step(pthread_mutex_t *lock)
+static void end_step(struct jup_mutex *lock)
 {
     if (lock)
-        pthread_mutex_unlock(lock);
+        jup_mutex_unlock(lock);
 }
 
 static bool is_used(const struct jup_page *page)
@@ -225,7 +225,7 @@ int jup_pager_touch(struct jup_pager *pager, struct jup_cached_bucket *cached)
 
 /* The lock, if one is given, is held on entry and is released for each write. */
 static int write_resident(struct jup_pager *pager, struct jup_cached_bucket *cached,
-                          pthread_mutex_t *lock)
+                          struct jup_mutex *lock)
 {
     uint8_t page[JUP_PAGE_SIZE_MAX];
     size_t count = jup_index_bucket_pages(&cached->bucket, pager->page_size);
@@ -273,14 +273,14 @@ void jup_pager_trim(struct jup_pager *pager)
     }
 }
 
-void jup_pager_attach(struct jup_pager *pager, pthread_mutex_t *lock, struct jup_fd fd)
+void jup_pager_attach(struct jup_pager *pager, struct jup_mutex *lock, struct jup_fd fd)
 {
     begin_step(lock);
     pager->fd = fd;
     end_step(lock);
 }
 
-int jup_pager_flush(struct jup_pager *pager, pthread_mutex_t *lock)
+int jup_pager_flush(struct jup_pager *pager, struct jup_mutex *lock)
 {
     int rc = 0;
 
@@ -304,7 +304,7 @@ int jup_pager_flush(struct jup_pager *pager, pthread_mutex_t *lock)
 
 /* With no dirty bucket left, lookups allocate no page. So the count can be read without the lock.
  */
-void jup_pager_pack(struct jup_pager *pager, pthread_mutex_t *lock, struct jup_buffer *out)
+void jup_pager_pack(struct jup_pager *pager, struct jup_mutex *lock, struct jup_buffer *out)
 {
     struct jup_page copies[STEP_PAGES];
 
@@ -328,7 +328,7 @@ void jup_pager_pack(struct jup_pager *pager, pthread_mutex_t *lock, struct jup_b
     }
 }
 
-void jup_pager_commit(struct jup_pager *pager, pthread_mutex_t *lock)
+void jup_pager_commit(struct jup_pager *pager, struct jup_mutex *lock)
 {
     for (size_t first = 1; first < pager->pages.count; first += STEP_PAGES) {
         begin_step(lock);

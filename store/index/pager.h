@@ -11,9 +11,8 @@
 #ifndef JUP_INDEX_PAGER_H
 #define JUP_INDEX_PAGER_H
 
-#include <pthread.h>
-
 #include "store/base/disk.h"
+#include "store/base/mutex.h"
 #include "store/index/bucket.h"
 
 enum jup_page_state {
@@ -77,12 +76,12 @@ void jup_pager_trim(struct jup_pager *pager);
  * A checkpoint is: flush, pack into the heap file, and commit once that file is durable. These take
  * the lookups' lock, unless it is NULL, for a bounded step at a time and never across I/O.
  */
-int jup_pager_flush(struct jup_pager *pager, pthread_mutex_t *lock);
-void jup_pager_pack(struct jup_pager *pager, pthread_mutex_t *lock, struct jup_buffer *out);
-void jup_pager_commit(struct jup_pager *pager, pthread_mutex_t *lock);
+int jup_pager_flush(struct jup_pager *pager, struct jup_mutex *lock);
+void jup_pager_pack(struct jup_pager *pager, struct jup_mutex *lock, struct jup_buffer *out);
+void jup_pager_commit(struct jup_pager *pager, struct jup_mutex *lock);
 
 /* Gives a pager that has lived in memory its file, under the same lock. */
-void jup_pager_attach(struct jup_pager *pager, pthread_mutex_t *lock, struct jup_fd fd);
+void jup_pager_attach(struct jup_pager *pager, struct jup_mutex *lock, struct jup_fd fd);
 
 int jup_pager_unpack(struct jup_pager *pager, struct jup_cursor *cursor);
 

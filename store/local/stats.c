@@ -22,10 +22,10 @@ int jup_local_stats(struct jup_store *store, struct jup_stats *stats)
     stats->pulled_bytes = members->pulled_bytes;
     stats->missing_blocks = members->missing_blocks;
     stats->underreplicated_blocks = members->underreplicated_blocks;
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     for (; stats->peers < members->peer_count; stats->peers++)
         stats->peers_up += members->peers[stats->peers].state == JUP_PEER_UP;
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     jup_tier_stats(&local->tier, stats);
     return rc;
 }

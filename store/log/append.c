@@ -14,7 +14,7 @@ enum {
 static void wait_for_sync_turn(struct jup_log *log)
 {
     while (log->syncing)
-        pthread_cond_wait(&log->sync_done, &log->lock);
+        jup_cond_wait(&log->sync_done, &log->lock);
 }
 
 static struct jup_record bookkeeping(const struct jup_log *log, enum jup_record_type type,
@@ -76,11 +76,11 @@ static bool has_unsynced_records(const struct jup_log *log)
 
 int jup_log_sync(struct jup_log *log)
 {
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     uint64_t wanted = log->last_serial;
 
     while (log->syncing && log->durable_serial < wanted)
-        pthread_cond_wait(&log->sync_done, &log->lock);
+        jup_cond_wait(&log->sync_done, &log->lock);
     int rc = jup_disk_status(log->options.disk);
 
     if (!rc && log->durable_serial < wanted) {
@@ -88,25 +88,25 @@ int jup_log_sync(struct jup_log *log)
         uint32_t end = log->end;
 
         log->syncing = true;
-        pthread_mutex_unlock(&log->lock);
+        jup_mutex_unlock(&log->lock);
         rc = sync_active(log, true);
-        pthread_mutex_lock(&log->lock);
+        jup_mutex_lock(&log->lock);
         log->syncing = false;
         if (!rc)
             (void)note_synced(log, end, serial);
         pthread_cond_broadcast(&log->sync_done);
     }
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     return rc;
 }
 
 void jup_log_prepare_sync(struct jup_log *log)
 {
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     if (has_unsynced_records(log) && log->written_back < log->end)
         jup_fd_advise(&log->active->fd, log->written_back, log->end - log->written_back,
                       JUP_IO_WRITE_BACK);
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
 }
 
 /*
@@ -150,9 +150,9 @@ int jup_log_tidy(struct jup_log *log)
 
 int jup_log_finish_recovery(struct jup_log *log)
 {
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     int rc = log->torn.count || log->nicked.end ? jup_log_tidy(log) : 0;
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     return rc;
 }
 
@@ -206,12 +206,12 @@ static int roll(struct jup_log *log)
 
 int jup_log_seal(struct jup_log *log)
 {
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     int rc = log->untidy ? jup_log_tidy(log) : 0;
 
     if (!rc && (log->rolling || log->end > JUP_EXTENT_START))
         rc = roll(log);
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     return rc;
 }
 
@@ -240,10 +240,10 @@ int jup_log_refresh(struct jup_log *log)
     if (rc == JUP_EABSENT)
         return jup_fail(JUP_ECORRUPT, "%s is gone; put it back, and open the store again",
                         log->directory.path);
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     if (!rc && log->active && !log->rolling)
         rc = check_active(log);
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     return rc;
 }
 
@@ -313,9 +313,9 @@ static void start_writeback(struct jup_log *log)
     if (end <= start)
         return;
     log->written_back = end;
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     jup_fd_advise(&log->active->fd, start, end - start, JUP_IO_WRITE_BACK);
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
 }
 
 static int append_some(struct jup_log *log, struct jup_append *appends, size_t count, bool urgent,
@@ -352,13 +352,13 @@ int jup_log_append(struct jup_log *log, struct jup_append *appends, size_t count
     *done = 0;
     if (log->options.read_only)
         return jup_fail(JUP_EDENIED, "%s: the store is read-only", log->directory.path);
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     while (!failure.code && *done < count)
         jup_failure_keep(&failure, append_some(log, appends + *done, count - *done, urgent, done));
 
     /* Give back the space of a write that failed part way. If that fails too, it is tried again. */
     if (failure.code && log->untidy)
         jup_failure_keep(&failure, jup_log_tidy(log));
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     return jup_failure_raise(&failure);
 }

@@ -181,9 +181,9 @@ int jup_log_compact(struct jup_log *log, struct jup_compaction *order)
     jup_extent_drop(&copy.draft);
     if (jup_failure_keep(&failure, rc))
         (void)jup_disk_remove(disk, copy.path); /* or else the next collection does */
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     log->last_resort_bytes = rc ? log->last_resort_bytes : 0;
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     order->freed_bytes = rc ? 0 : size - JUP_MIN(copy.written, size);
     jup_buffer_free(&copy.chunk);
     free(copy.path);

@@ -35,7 +35,7 @@ struct jup_extent_cache {
 
 void jup_fd_pool_init(struct jup_fd_pool *fd_pool)
 {
-    *fd_pool = (struct jup_fd_pool){.lock = PTHREAD_MUTEX_INITIALIZER,
+    *fd_pool = (struct jup_fd_pool){.lock = JUP_MUTEX(JUP_LOCK_FD_POOL),
                                     .idle = TAILQ_HEAD_INITIALIZER(fd_pool->idle),
                                     .shard_count = 1};
 }
@@ -92,9 +92,9 @@ void jup_extent_cache_close(struct jup_extent_cache *extents)
 {
     if (!extents)
         return;
-    pthread_mutex_lock(&extents->fd_pool->lock);
+    jup_mutex_lock(&extents->fd_pool->lock);
     close_slots(extents, true);
-    pthread_mutex_unlock(&extents->fd_pool->lock);
+    jup_mutex_unlock(&extents->fd_pool->lock);
     free(extents->numbers.items);
     free(extents->emptied.items);
     free(extents->directory);
@@ -105,14 +105,14 @@ int jup_extent_cache_refresh(struct jup_extent_cache *extents)
 {
     jup_extent_numbers numbers = {0};
 
-    pthread_mutex_lock(&extents->fd_pool->lock);
+    jup_mutex_lock(&extents->fd_pool->lock);
     int rc = jup_log_dir_list(extents->disk, extents->directory, &numbers, NULL);
 
     free(rc ? numbers.items : extents->numbers.items);
     if (!rc)
         extents->numbers = numbers;
     close_slots(extents, false);
-    pthread_mutex_unlock(&extents->fd_pool->lock);
+    jup_mutex_unlock(&extents->fd_pool->lock);
     return rc;
 }
 
@@ -133,27 +133,27 @@ static size_t count_up_to(const struct jup_extent_cache *extents, uint32_t highe
 
 size_t jup_extent_cache_count(struct jup_extent_cache *extents, uint32_t highest)
 {
-    pthread_mutex_lock(&extents->fd_pool->lock);
+    jup_mutex_lock(&extents->fd_pool->lock);
     size_t count = count_up_to(extents, highest);
-    pthread_mutex_unlock(&extents->fd_pool->lock);
+    jup_mutex_unlock(&extents->fd_pool->lock);
     return count;
 }
 
 uint32_t jup_extent_cache_next(struct jup_extent_cache *extents, uint32_t number)
 {
-    pthread_mutex_lock(&extents->fd_pool->lock);
+    jup_mutex_lock(&extents->fd_pool->lock);
     size_t place = count_up_to(extents, number);
     uint32_t next = place < extents->numbers.count ? extents->numbers.items[place] : 0;
-    pthread_mutex_unlock(&extents->fd_pool->lock);
+    jup_mutex_unlock(&extents->fd_pool->lock);
     return next;
 }
 
 uint32_t jup_extent_cache_previous(struct jup_extent_cache *extents, uint32_t number)
 {
-    pthread_mutex_lock(&extents->fd_pool->lock);
+    jup_mutex_lock(&extents->fd_pool->lock);
     size_t place = number ? count_up_to(extents, number - 1) : 0;
     uint32_t previous = place ? extents->numbers.items[place - 1] : 0;
-    pthread_mutex_unlock(&extents->fd_pool->lock);
+    jup_mutex_unlock(&extents->fd_pool->lock);
     return previous;
 }
 
@@ -167,15 +167,15 @@ static bool is_emptied(const struct jup_extent_cache *extents, uint32_t first, u
 
 bool jup_extent_cache_is_emptied(struct jup_extent_cache *extents, uint32_t first, uint32_t end)
 {
-    pthread_mutex_lock(&extents->fd_pool->lock);
+    jup_mutex_lock(&extents->fd_pool->lock);
     bool emptied = is_emptied(extents, first, end);
-    pthread_mutex_unlock(&extents->fd_pool->lock);
+    jup_mutex_unlock(&extents->fd_pool->lock);
     return emptied;
 }
 
 int jup_extent_cache_note_emptied(struct jup_extent_cache *extents, uint32_t first, uint32_t end)
 {
-    pthread_mutex_lock(&extents->fd_pool->lock);
+    jup_mutex_lock(&extents->fd_pool->lock);
     int rc = jup_array_reserve(&extents->emptied, extents->emptied.count + 1);
 
     for (size_t i = extents->emptied.count; !rc && i-- > 0;) {
@@ -189,7 +189,7 @@ int jup_extent_cache_note_emptied(struct jup_extent_cache *extents, uint32_t fir
     }
     if (!rc)
         extents->emptied.items[extents->emptied.count++] = (struct range){first, end};
-    pthread_mutex_unlock(&extents->fd_pool->lock);
+    jup_mutex_unlock(&extents->fd_pool->lock);
     return rc;
 }
 
@@ -240,7 +240,7 @@ int jup_extent_cache_borrow(struct jup_extent_cache *extents, uint32_t number,
 {
     int rc = 0;
 
-    pthread_mutex_lock(&extents->fd_pool->lock);
+    jup_mutex_lock(&extents->fd_pool->lock);
     struct jup_slot *slot = find_slot(extents, number);
 
     if (!slot && is_emptied(extents, number, number + 1))
@@ -251,7 +251,7 @@ int jup_extent_cache_borrow(struct jup_extent_cache *extents, uint32_t number,
         wake_slot(extents->fd_pool, slot);
     if (!rc)
         slot->borrowers++;
-    pthread_mutex_unlock(&extents->fd_pool->lock);
+    jup_mutex_unlock(&extents->fd_pool->lock);
     *extent = rc ? NULL : &slot->extent;
     return rc;
 }
@@ -263,27 +263,27 @@ void jup_extent_cache_return(struct jup_extent_cache *extents, struct jup_extent
         return;
     struct jup_slot *slot = JUP_CONTAINER(extent, struct jup_slot, extent);
 
-    pthread_mutex_lock(&extents->fd_pool->lock);
+    jup_mutex_lock(&extents->fd_pool->lock);
     bool unused = --slot->borrowers == 0, replaced = !slot->extents;
 
     if (unused && !replaced) {
         TAILQ_INSERT_TAIL(&extents->fd_pool->idle, slot, among_idle);
         extents->fd_pool->idle_count++;
     }
-    pthread_mutex_unlock(&extents->fd_pool->lock);
+    jup_mutex_unlock(&extents->fd_pool->lock);
     if (unused && replaced)
         free_slot(slot);
 }
 
 void jup_extent_cache_reopen(struct jup_extent_cache *extents, uint32_t number)
 {
-    pthread_mutex_lock(&extents->fd_pool->lock);
+    jup_mutex_lock(&extents->fd_pool->lock);
     struct jup_slot *slot = find_slot(extents, number);
     bool unused = slot && !slot->borrowers;
 
     if (slot)
         unshelve(slot);
-    pthread_mutex_unlock(&extents->fd_pool->lock);
+    jup_mutex_unlock(&extents->fd_pool->lock);
     if (unused)
         free_slot(slot);
 }
@@ -295,7 +295,7 @@ static int note_change(struct jup_extent_cache *extents, uint32_t number, bool e
     int rc = 0;
 
     jup_extent_cache_reopen(extents, number);
-    pthread_mutex_lock(&extents->fd_pool->lock);
+    jup_mutex_lock(&extents->fd_pool->lock);
     size_t place = count_up_to(extents, number);
     bool listed = place && numbers->items[place - 1] == number;
     size_t later_bytes = (numbers->count - place) * sizeof *numbers->items;
@@ -307,7 +307,7 @@ static int note_change(struct jup_extent_cache *extents, uint32_t number, bool e
         memmove(numbers->items + place + 1, numbers->items + place, later_bytes);
         numbers->items[place] = number;
     }
-    pthread_mutex_unlock(&extents->fd_pool->lock);
+    jup_mutex_unlock(&extents->fd_pool->lock);
     return rc;
 }
 

@@ -3,15 +3,15 @@
 #define JUP_LOG_EXTENT_CACHE_H
 
 #include <bsd/sys/queue.h>
-#include <pthread.h>
 
+#include "store/base/mutex.h"
 #include "store/log/extent.h"
 
 struct jup_extent_cache;
 
 /* What the extent caches of one store share, so that many keep no more files open than one. */
 struct jup_fd_pool {
-    pthread_mutex_t lock;        /* guards this and its extent caches; taken after a log's lock */
+    struct jup_mutex lock;       /* guards this and its extent caches */
     TAILQ_HEAD(, jup_slot) idle; /* open but not borrowed; the longest so comes first */
     size_t idle_count;
     atomic_size_t shard_count; /* among which memory and the disks' room are shared out */

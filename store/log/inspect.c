@@ -22,14 +22,14 @@ static void leave_out_torn(struct jup_log *log, struct jup_scan *scan)
 {
     size_t records = 0, gaps = 0;
 
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     for (size_t i = 0; i < scan->records.count; i++)
         if (!is_torn(log, jup_record_offset(&scan->records.items[i])))
             scan->records.items[records++] = scan->records.items[i];
     for (size_t i = 0; i < scan->gaps.count; i++)
         if (!is_torn(log, scan->gaps.items[i].start))
             scan->gaps.items[gaps++] = scan->gaps.items[i];
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     scan->records.count = records;
     scan->gaps.count = gaps;
 }
@@ -130,10 +130,10 @@ int jup_log_inspect(struct jup_log *log, struct jup_extent *extent, bool quick,
     struct bounds bounds = {.end = JUP_EXTENT_SIZE_MAX};
     int rc = 0;
 
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     if (extent == log->active)
         bounds = (struct bounds){.active = true, .end = log->end, .last_serial = log->last_serial};
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     bounds.dense = jup_log_is_alone(log) && !extent->map.count;
     if (extent->map.count)
         bounds.end = extent->map.items[extent->map.count - 1].start;

@@ -13,7 +13,7 @@ int jup_log_open(const struct jup_log_options *options, struct jup_log **out)
         return jup_fail_memory();
     *log = (struct jup_log){
         .options = *options,
-        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .lock = JUP_MUTEX(JUP_LOCK_LOG),
         .sync_done = PTHREAD_COND_INITIALIZER,
     };
     int rc = jup_fd_open(&log->directory, options->disk, options->directory, JUP_IO_DIRECTORY);
@@ -66,9 +66,9 @@ uint64_t jup_log_durable_serial(struct jup_log *log)
 
 uint64_t jup_log_last_serial(struct jup_log *log)
 {
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     uint64_t serial = log->last_serial;
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     return serial;
 }
 
@@ -79,11 +79,11 @@ bool jup_log_has_skipped(struct jup_log *log)
 
 uint64_t jup_log_end(struct jup_log *log)
 {
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     uint64_t end = log->active && log->active->stamp.extent + 1 == log->next_extent
                        ? jup_address(log->active->stamp.extent, log->end)
                        : jup_address(log->next_extent, 0);
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     return end;
 }
 
@@ -97,13 +97,13 @@ static bool recall_dropped(struct jup_log *log, uint64_t address, struct jup_rec
 
     if (!log->options.disk->sync_errno)
         return false;
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     for (size_t i = log->table.count; !found && i-- > 0;) {
         found = log->table.items[i].address == address;
         if (found)
             *record = log->table.items[i];
     }
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     return found;
 }
 
@@ -218,9 +218,9 @@ static bool is_active(const struct jup_log *log, uint32_t number)
 
 bool jup_log_is_writing(struct jup_log *log, uint32_t number)
 {
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     bool active = is_active(log, number);
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     return active;
 }
 
@@ -231,7 +231,7 @@ int jup_log_list(struct jup_log *log, uint64_t from, jup_records *records)
     int rc = 0;
 
     records->count = 0;
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     bool active = is_active(log, number);
 
     if (active && jup_address_offset(from) < log->table_start)
@@ -243,7 +243,7 @@ int jup_log_list(struct jup_log *log, uint64_t from, jup_records *records)
     for (size_t i = first; !rc && i < log->table.count; i++)
         rc = jup_array_push(records, log->table.items[i]);
     jup_log_trim_table(log);
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
 
     if (!active)
         rc = list_sealed(log, number, records);
@@ -278,13 +278,13 @@ static int find_in_extent(struct jup_log *log, uint32_t number, uint64_t serial,
     jup_records records = {0};
     int rc = 0;
 
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     bool active = is_active(log, number);
 
     if (active && !(rc = jup_log_complete_table(log)))
         rc = search_records(&log->table, serial, record);
     jup_log_trim_table(log);
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     if (active || (rc = jup_extent_cache_borrow(log->extents, number, &extent)))
         return rc;
 

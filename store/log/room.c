@@ -50,10 +50,10 @@ static int measure(struct jup_log *log, enum jup_room room, struct jup_io_space 
 {
     int rc = jup_fd_space(&log->directory, space);
 
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     if (!rc)
         space->free_bytes -= JUP_MIN(space->free_bytes, floor_bytes(log, space, room));
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     return rc;
 }
 
@@ -100,19 +100,19 @@ int jup_log_take_room_locked(struct jup_log *log, uint64_t bytes, enum jup_room 
 
 int jup_log_take_room(struct jup_log *log, uint64_t bytes, enum jup_room room)
 {
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     int rc = jup_log_take_room_locked(log, bytes, room);
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
     return rc;
 }
 
 void jup_log_note_index_debt(struct jup_log *log, uint64_t bytes)
 {
-    pthread_mutex_lock(&log->lock);
+    jup_mutex_lock(&log->lock);
     if (bytes > log->index_debt)
         log->room_bytes -= JUP_MIN(log->room_bytes, bytes - log->index_debt);
     log->index_debt = bytes;
-    pthread_mutex_unlock(&log->lock);
+    jup_mutex_unlock(&log->lock);
 }
 
 /* It is only a precaution, so a failure is passed over. */

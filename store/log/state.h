@@ -2,8 +2,7 @@
 #ifndef JUP_LOG_STATE_H
 #define JUP_LOG_STATE_H
 
-#include <pthread.h>
-
+#include "store/base/mutex.h"
 #include "store/log/log.h"
 
 struct jup_log {
@@ -14,7 +13,7 @@ struct jup_log {
     _Atomic uint64_t durable_serial;
     bool skipped;
 
-    pthread_mutex_t lock; /* guards what follows; taken after the shard's locks */
+    struct jup_mutex lock; /* guards what follows */
 
     /*
      * The kernel reports a write error to only one of two syncs that overlap, so they take turns.

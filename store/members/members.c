@@ -2,8 +2,6 @@
 
 #include <stdio.h>
 
-#include "store/base/system.h"
-
 enum {
     USUAL_MIN = 2
 };
@@ -18,7 +16,7 @@ void jup_members_init(struct jup_members *members, struct jup_home *home)
     *members = (struct jup_members){.home = home,
                                     .loss_observer.lost = note_loss,
                                     .incarnations[0].last_serial = UINT64_MAX,
-                                    .lock = PTHREAD_MUTEX_INITIALIZER,
+                                    .lock = JUP_MUTEX(JUP_LOCK_LEAF),
                                     .changed = PTHREAD_COND_INITIALIZER};
 }
 
@@ -66,33 +64,33 @@ void jup_members_note_sync(struct jup_members *members)
 {
     if (!members->peer_count)
         return;
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     jup_members_wake(members);
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
 }
 
 void jup_members_note_taken(struct jup_members *members, const struct jup_score *id,
                             uint64_t serial)
 {
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     struct jup_peer *peer = jup_members_find(members, id);
 
     if (peer)
         peer->taken_serial = serial;
     jup_members_wake(members);
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
 }
 
 enum jup_role jup_members_role(struct jup_members *members, const struct jup_score *id)
 {
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     enum jup_role role = jup_members_find(members, id) ? JUP_ROLE_PEER : JUP_ROLE_NONE;
 
     for (size_t i = 0; !role && i < members->grants.count; i++)
         if (jup_score_equal(&members->grants.items[i].id, id) &&
             members->grants.items[i].role != JUP_ROLE_PEER)
             role = members->grants.items[i].role;
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     return role;
 }
 
@@ -100,7 +98,7 @@ void jup_members_request_repair(struct jup_members *members, bool log_lost)
 {
     if (!members->peer_count)
         return;
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     members->repair_requests++;
     members->resets += log_lost;
     for (size_t i = 0; log_lost && i < members->peer_count; i++)
@@ -108,19 +106,19 @@ void jup_members_request_repair(struct jup_members *members, bool log_lost)
     members->balanced = 0;
     members->unsaved = true;
     jup_members_wake(members);
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
 }
 
 void jup_members_hint(struct jup_members *members, const struct jup_score *id, const char *address)
 {
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     struct jup_peer *peer = jup_members_find(members, id);
 
     if (peer && peer->state != JUP_PEER_UP) {
         snprintf(peer->hint, sizeof peer->hint, "%s", address);
         jup_members_wake(members);
     }
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
 }
 
 /* Not the score's first bytes, which choose its shard and its bucket. */
@@ -152,7 +150,7 @@ bool jup_members_want(struct jup_members *members, const struct jup_score *block
 
     if (resolved.max > members->peer_count)
         return true;
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     uint64_t own = jup_weight(&members->self, block);
 
     for (size_t i = 0; i < members->peer_count; i++) {
@@ -161,7 +159,7 @@ bool jup_members_want(struct jup_members *members, const struct jup_score *block
         above += is_above;
         present_above += is_above && members->peers[i].state != JUP_PEER_AWAY;
     }
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     return above < resolved.max || present_above < resolved.min;
 }
 
@@ -174,10 +172,10 @@ bool jup_members_roots_are_complete(struct jup_members *members, struct jup_redu
 {
     bool has_caught_up = false;
 
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     for (size_t i = 0; i < members->peer_count; i++)
         has_caught_up |= members->peers[i].caught_up_ms != 0;
     bool vouches = resolved.max > members->peer_count ? members->balanced != 0 : has_caught_up;
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     return vouches;
 }

@@ -17,8 +17,6 @@
 #ifndef JUP_MEMBERS_MEMBERS_H
 #define JUP_MEMBERS_MEMBERS_H
 
-#include <pthread.h>
-
 #include "store/base/net_address.h"
 #include "store/home/home.h"
 #include "store/members/remote.h"
@@ -76,7 +74,7 @@ struct jup_members {
      * Guards what follows. The threads of rpc/peers/ wait for these fields and for their own state
      * together, so they use this lock and this condition for both.
      */
-    pthread_mutex_t lock;
+    struct jup_mutex lock;
     pthread_cond_t changed; /* signals a change to the fields below, or to the journal */
     struct jup_score self;  /* this store's ID; zeros until it is introduced */
     jup_grants grants;

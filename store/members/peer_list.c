@@ -77,12 +77,12 @@ static int follow_grants(struct jup_members *members)
 
 int jup_members_adopt_grants(struct jup_members *members, struct jup_config *config)
 {
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     free(members->grants.items);
     members->grants = config->grants;
     config->grants = (jup_grants){0};
     int rc = follow_grants(members);
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     return rc;
 }
 
@@ -100,10 +100,10 @@ int jup_members_reload(struct jup_members *members)
 
 int jup_members_introduce(struct jup_members *members, const struct jup_score *self)
 {
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     members->self = *self;
     int rc = follow_grants(members);
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     return rc;
 }
 
@@ -111,7 +111,7 @@ int jup_members_add(struct jup_members *members, const struct jup_score *id, con
 {
     struct jup_peer *peer;
 
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     enum jup_role role = granted_role(members, id);
     int rc = role && role != JUP_ROLE_PEER
                  ? jup_fail(JUP_ECONFLICT, "the configuration gives that key the role '%s'",
@@ -124,13 +124,13 @@ int jup_members_add(struct jup_members *members, const struct jup_score *id, con
             snprintf(peer->address, sizeof peer->address, "%s", address);
         rc = follow_grants(members);
     }
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     return rc;
 }
 
 int jup_members_remove(struct jup_members *members, const struct jup_score *id)
 {
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     struct jup_peer *peer = jup_members_find(members, id);
     int rc = peer ? 0 : jup_fail(JUP_EABSENT, "%s is not a peer", JUP_HEX(id));
 
@@ -142,7 +142,7 @@ int jup_members_remove(struct jup_members *members, const struct jup_score *id)
         peer->added = false;
         rc = follow_grants(members);
     }
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     return rc;
 }
 
@@ -151,10 +151,10 @@ int jup_members_list(struct jup_members *members, jup_peer_fn *each, void *conte
     int rc = 0;
 
     for (size_t i = 0; !rc; i++) {
-        pthread_mutex_lock(&members->lock);
+        jup_mutex_lock(&members->lock);
         bool exists = i < members->peer_count;
         struct jup_peer peer = exists ? members->peers[i] : (struct jup_peer){0};
-        pthread_mutex_unlock(&members->lock);
+        jup_mutex_unlock(&members->lock);
         struct jup_peer_info info = {
             .id = peer.id,
             .state = peer.state,

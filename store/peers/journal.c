@@ -166,9 +166,9 @@ bool jup_journal_await(struct jup_peers *peers, uint64_t serial, int64_t deadlin
 {
     struct jup_members *members = peers->members;
 
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     while (jup_journal_latest(peers) <= serial && jup_clock_steady_ms() < deadline_ms)
         jup_members_wait(members, deadline_ms);
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     return jup_journal_latest(peers) > serial;
 }

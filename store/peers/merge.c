@@ -243,12 +243,14 @@ static int make_all(struct merger *merger, struct jup_cursor cursor)
         struct jup_change change;
 
         jup_change_unpack(&cursor, &change);
-        bool locked = jup_type_is_tombstone(change.type) && jup_roots_lock(peers->roots, true);
+        bool is_tombstone = jup_type_is_tombstone(change.type);
+        bool locked = is_tombstone && jup_roots_lock(peers->roots, true);
 
-        pthread_mutex_lock(&peers->volume->write_lock);
+        jup_mutex_lock(&peers->volume->write_lock);
         rc = make_change(merger, &change);
-        pthread_mutex_unlock(&peers->volume->write_lock);
-        jup_roots_unlock(peers->roots, locked);
+        jup_mutex_unlock(&peers->volume->write_lock);
+        if (is_tombstone)
+            jup_roots_unlock(peers->roots, locked);
     }
     return rc ? rc : jup_volume_sync(peers->volume);
 }

@@ -23,7 +23,7 @@ void jup_peers_init(struct jup_peers *peers, struct jup_roots *roots)
                                 .blocks = roots->blocks,
                                 .roots = roots,
                                 .fallback.fetch = jup_peers_fetch,
-                                .file_lock = PTHREAD_MUTEX_INITIALIZER};
+                                .file_lock = JUP_MUTEX(JUP_LOCK_PEERS_FILE)};
 }
 
 static void pack_peer(const struct jup_peer *peer, struct jup_buffer *out)
@@ -60,13 +60,13 @@ static int pack_file(struct jup_peers *peers, struct jup_buffer *file)
     struct jup_members *members = peers->members;
     struct jup_position own;
 
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     jup_buffer_add_int(file, 8, members->balanced);
     jup_buffer_add_int(file, 1, members->peer_count);
     for (size_t i = 0; i < members->peer_count; i++)
         pack_peer(&members->peers[i], file);
     members->unsaved = false;
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     int rc = jup_journal_end(peers, &own);
 
     jup_position_pack(&own, file);
@@ -83,15 +83,15 @@ int jup_peers_save(struct jup_peers *peers)
     struct jup_members *members = peers->members;
     struct jup_buffer file = jup_state_file_begin();
 
-    pthread_mutex_lock(&peers->file_lock);
+    jup_mutex_lock(&peers->file_lock);
     int rc = pack_file(peers, &file);
 
     if (!rc)
         rc = jup_state_file_save(peers->home, &format, &file);
-    pthread_mutex_unlock(&peers->file_lock);
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_unlock(&peers->file_lock);
+    jup_mutex_lock(&members->lock);
     members->unsaved |= rc != 0;
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
     jup_buffer_free(&file);
     return rc;
 }

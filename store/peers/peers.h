@@ -16,8 +16,6 @@
 #ifndef JUP_PEERS_PEERS_H
 #define JUP_PEERS_PEERS_H
 
-#include <pthread.h>
-
 #include "store/roots/roots.h"
 
 struct jup_peers {
@@ -27,7 +25,7 @@ struct jup_peers {
     struct jup_blocks *blocks;
     struct jup_roots *roots;
     struct jup_fallback fallback; /* see fetch.h */
-    pthread_mutex_t file_lock;    /* held to save the file `peers` */
+    struct jup_mutex file_lock;   /* held to save the file `peers` */
 };
 
 /* Prepares for replication. There is nothing to free. */

@@ -109,7 +109,7 @@ static void await_nodes(struct jup_members *members, uint64_t serial, struct wai
     int64_t deadline_ms = jup_clock_steady_ms() + LOOK_AGAIN_MS;
     unsigned before = waiter->nodes;
 
-    pthread_mutex_lock(&members->lock);
+    jup_mutex_lock(&members->lock);
     for (;; jup_members_wait(members, deadline_ms)) {
         waiter->nodes = 1;
         for (size_t i = 0; i < members->peer_count; i++)
@@ -118,7 +118,7 @@ static void await_nodes(struct jup_members *members, uint64_t serial, struct wai
             jup_clock_steady_ms() >= deadline_ms)
             break;
     }
-    pthread_mutex_unlock(&members->lock);
+    jup_mutex_unlock(&members->lock);
 }
 
 static int await_tree(struct jup_peers *peers, const struct jup_record *pin, struct waiter *waiter)

@@ -27,20 +27,20 @@ bool jup_roots_is_claimed(struct jup_roots *roots, struct jup_score key,
                           const struct jup_holder **setter)
 {
     key = jup_key_with_version(key, 0);
-    pthread_mutex_lock(&roots->claims_lock);
+    jup_mutex_lock(&roots->claims_lock);
     const struct jup_claim *claim = find_claim(roots, &key);
 
     if (claim && setter)
         *setter = claim->setter;
-    pthread_mutex_unlock(&roots->claims_lock);
+    jup_mutex_unlock(&roots->claims_lock);
     return claim != NULL;
 }
 
 /* An update that found the name unclaimed must be in place before the claimant looks it up. */
 static int await_updates(struct jup_roots *roots)
 {
-    pthread_mutex_lock(&roots->volume->write_lock);
-    pthread_mutex_unlock(&roots->volume->write_lock);
+    jup_mutex_lock(&roots->volume->write_lock);
+    jup_mutex_unlock(&roots->volume->write_lock);
     return jup_volume_sync(roots->volume);
 }
 
@@ -53,14 +53,14 @@ int jup_roots_claim(struct jup_roots *roots, const struct jup_holder *holder,
 
     if (rc)
         return rc;
-    pthread_mutex_lock(&roots->claims_lock);
+    jup_mutex_lock(&roots->claims_lock);
     const struct jup_claim *held = find_claim(roots, &claim.key);
 
     if (!held)
         rc = jup_array_push(&roots->claims, claim);
     else if (held->connection != connection)
         rc = jup_fail(JUP_EBUSY, "the name '%.*s' is in use", (int)size, (const char *)bytes);
-    pthread_mutex_unlock(&roots->claims_lock);
+    jup_mutex_unlock(&roots->claims_lock);
     if (!rc && !held && (rc = await_updates(roots)))
         jup_roots_release(roots, connection, bytes, size);
     return rc;
@@ -71,12 +71,12 @@ void jup_roots_release(struct jup_roots *roots, const void *connection, const vo
 {
     struct jup_score key = key_of(bytes, size);
 
-    pthread_mutex_lock(&roots->claims_lock);
+    jup_mutex_lock(&roots->claims_lock);
     for (size_t i = roots->claims.count; i-- > 0;) {
         struct jup_claim *claim = &roots->claims.items[i];
 
         if (claim->connection == connection && (!bytes || jup_score_equal(&claim->key, &key)))
             *claim = roots->claims.items[--roots->claims.count];
     }
-    pthread_mutex_unlock(&roots->claims_lock);
+    jup_mutex_unlock(&roots->claims_lock);
 }

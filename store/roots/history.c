@@ -119,13 +119,13 @@ static void step_and_sync(struct updater updater, struct jup_name *names, size_t
     struct jup_roots *roots = updater.roots;
     int rc = jup_scratch_borrow_to_write(&roots->blocks->scratch_pool, &updater.scratch);
 
-    pthread_mutex_lock(&roots->volume->write_lock);
+    jup_mutex_lock(&roots->volume->write_lock);
     if (!rc)
         rc = jup_volume_catalog(roots->volume, &updater.catalog);
     for (size_t i = 0; !rc && step && i < count; i++)
         if (names[i].status == 0)
             names[i].status = jup_first_error_keep(first_error, i, step(&updater, &names[i]));
-    pthread_mutex_unlock(&roots->volume->write_lock);
+    jup_mutex_unlock(&roots->volume->write_lock);
     jup_scratch_return(&roots->blocks->scratch_pool, updater.scratch);
     if (!rc)
         rc = jup_volume_sync(roots->volume);

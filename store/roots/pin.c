@@ -77,13 +77,13 @@ static int begin_pinning(struct pinner *pinner, struct jup_roots *roots)
     *pinner = (struct pinner){.roots = roots};
     int rc = jup_scratch_borrow_to_write(&roots->blocks->scratch_pool, &pinner->scratch);
 
-    pthread_mutex_lock(&roots->volume->write_lock);
+    jup_mutex_lock(&roots->volume->write_lock);
     return rc ? rc : jup_volume_catalog(roots->volume, &pinner->catalog);
 }
 
 static int end_pinning(struct pinner *pinner, int rc)
 {
-    pthread_mutex_unlock(&pinner->roots->volume->write_lock);
+    jup_mutex_unlock(&pinner->roots->volume->write_lock);
     jup_scratch_return(&pinner->roots->blocks->scratch_pool, pinner->scratch);
     return rc ? rc : jup_volume_sync(pinner->roots->volume);
 }

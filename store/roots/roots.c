@@ -9,7 +9,7 @@ void jup_roots_init(struct jup_roots *roots, struct jup_blocks *blocks)
                                 .volume = blocks->volume,
                                 .blocks = blocks,
                                 .lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
-                                .claims_lock = PTHREAD_MUTEX_INITIALIZER};
+                                .claims_lock = JUP_MUTEX(JUP_LOCK_LEAF)};
 }
 
 void jup_roots_free(struct jup_roots *roots)
@@ -21,6 +21,7 @@ bool jup_roots_lock(struct jup_roots *roots, bool alone)
 {
     bool locks = roots->members->peer_count > 0;
 
+    JUP_RANK_TAKE(JUP_LOCK_ROOTS);
     if (locks)
         (alone ? pthread_rwlock_wrlock : pthread_rwlock_rdlock)(&roots->lock);
 
@@ -32,6 +33,7 @@ bool jup_roots_lock(struct jup_roots *roots, bool alone)
 
 void jup_roots_unlock(struct jup_roots *roots, bool locked)
 {
+    JUP_RANK_RELEASE(JUP_LOCK_ROOTS);
     if (locked)
         pthread_rwlock_unlock(&roots->lock);
 }

@@ -21,8 +21,6 @@
 #ifndef JUP_ROOTS_ROOTS_H
 #define JUP_ROOTS_ROOTS_H
 
-#include <pthread.h>
-
 #include "store/blocks/blocks.h"
 
 struct jup_roots {
@@ -38,7 +36,7 @@ struct jup_roots {
      */
     pthread_rwlock_t lock;
 
-    pthread_mutex_t claims_lock; /* guards claims */
+    struct jup_mutex claims_lock; /* guards claims */
     JUP_ARRAY(struct jup_claim) claims;
 };
 

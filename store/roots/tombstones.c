@@ -223,7 +223,7 @@ static int ask_cache(struct jup_shard *catalog, jup_addresses *candidates,
     }
     if (!rc)
         *tombstones = answer(summary, version->time_ns, tombstone_horizon);
-    pthread_mutex_unlock(&cache->lock);
+    jup_mutex_unlock(&cache->lock);
     return rc;
 }
 

@@ -43,7 +43,7 @@ static bool find_cached(const struct jup_versions *history, struct gap *gap)
 
     if (node)
         widen(gap, *node);
-    pthread_mutex_unlock(&cache->lock);
+    jup_mutex_unlock(&cache->lock);
     return node != NULL;
 }
 
@@ -78,7 +78,7 @@ static void remember(const struct jup_versions *history, const struct gap *gap)
         *copy = *gap;
         replace_overlapping(cache, copy);
     }
-    pthread_mutex_unlock(&cache->lock);
+    jup_mutex_unlock(&cache->lock);
 }
 
 bool jup_versions_are_implausible(const struct jup_versions *history)

@@ -34,9 +34,9 @@ static int find_or_add_waiver(struct jup_findings *findings, uint64_t start, uin
 
     if (rc || *waived || !(findings->options.flags & JUP_CHECK_ACCEPT_LOSS))
         return rc;
-    pthread_mutex_lock(&findings->scrub->volume->write_lock);
+    jup_mutex_lock(&findings->scrub->volume->write_lock);
     rc = jup_volume_append_meta(findings->scrub->volume, findings->shard, &record, body);
-    pthread_mutex_unlock(&findings->scrub->volume->write_lock);
+    jup_mutex_unlock(&findings->scrub->volume->write_lock);
     return rc;
 }
 

@@ -123,7 +123,7 @@ static void record_outcome(const struct scrub_run *run, bool finished)
     struct jup_scrub *scrub = run->findings.scrub;
     const struct jup_health *progress = &run->progress;
 
-    pthread_mutex_lock(&scrub->home->health_lock);
+    jup_mutex_lock(&scrub->home->health_lock);
     struct jup_health *health = &scrub->home->health;
 
     health->faults = JUP_MAX(health->faults, progress->faults_so_far);
@@ -143,7 +143,7 @@ static void record_outcome(const struct scrub_run *run, bool finished)
         health->faults_so_far = progress->faults_so_far;
     }
     jup_home_save_health(scrub->home);
-    pthread_mutex_unlock(&scrub->home->health_lock);
+    jup_mutex_unlock(&scrub->home->health_lock);
 }
 
 static int run_scrub(struct jup_scrub *scrub, const struct jup_check_options *options,
@@ -205,7 +205,7 @@ int64_t jup_scrub_due_ns(struct jup_scrub *scrub)
 {
     int64_t now_ns = jup_clock_wall_ns();
 
-    pthread_mutex_lock(&scrub->home->health_lock);
+    jup_mutex_lock(&scrub->home->health_lock);
     /* A time in the future is from a clock that was wrong, and would put scrubs off until then. */
     if (scrub->home->health.waiting_since_ns <= 0 ||
         scrub->home->health.waiting_since_ns > now_ns) {
@@ -214,6 +214,6 @@ int64_t jup_scrub_due_ns(struct jup_scrub *scrub)
     }
     int64_t due_ns = scrub->home->health.waiting_since_ns +
                      (int64_t)scrub->home->config.scrub_seconds * JUP_NS_PER_SECOND;
-    pthread_mutex_unlock(&scrub->home->health_lock);
+    jup_mutex_unlock(&scrub->home->health_lock);
     return due_ns;
 }

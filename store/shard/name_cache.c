@@ -4,7 +4,7 @@
 
 void jup_name_cache_lock(struct jup_name_cache *cache, void (*free_item)(void *item))
 {
-    pthread_mutex_lock(&cache->lock);
+    jup_mutex_lock(&cache->lock);
     uint64_t epoch = cache->epoch;
 
     cache->free_item = free_item;

@@ -2,17 +2,18 @@
 #ifndef JUP_SHARD_NAME_CACHE_H
 #define JUP_SHARD_NAME_CACHE_H
 
-#include <pthread.h>
 #include <stdatomic.h>
 #include <stddef.h>
 #include <stdint.h>
+
+#include "store/base/mutex.h"
 
 /* Zero it, and initialize the lock. */
 struct jup_name_cache {
     _Atomic uint64_t epoch; /* counts the times that the contents have gone out of date */
 
     /* Guards what follows. */
-    pthread_mutex_t lock;
+    struct jup_mutex lock;
     uint64_t contents_epoch;
     void *root;  /* of a tsearch() tree */
     size_t size; /* in its user's units */

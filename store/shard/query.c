@@ -87,10 +87,10 @@ static int ask_or_rebuild(struct jup_shard *shard, const struct query *query, ju
 
 static int ask(struct jup_shard *shard, const struct query *query, jup_addresses *found)
 {
-    pthread_mutex_lock(&shard->index_lock);
+    jup_mutex_lock(&shard->index_lock);
     bool answered = shard->index && !ask_once(shard, query, found);
 
-    pthread_mutex_unlock(&shard->index_lock);
+    jup_mutex_unlock(&shard->index_lock);
     return answered ? 0 : ask_or_rebuild(shard, query, found);
 }
 
@@ -222,9 +222,9 @@ static int holds(struct jup_shard *shard, enum jup_keyspace keyspace,
 
 int jup_shard_is_indexed(struct jup_shard *shard, const struct jup_record *record, bool *indexed)
 {
-    pthread_mutex_lock(&shard->index_lock);
+    jup_mutex_lock(&shard->index_lock);
     *indexed = record->address > shard->covered.address;
-    pthread_mutex_unlock(&shard->index_lock);
+    jup_mutex_unlock(&shard->index_lock);
     int rc = *indexed ? 0 : holds(shard, jup_keyspace_of(record), record, indexed);
 
     /* A rebuild in between may make a version the latest again, in a shard that is no catalog. */

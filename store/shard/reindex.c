@@ -32,21 +32,21 @@ static void swap_indexes(struct jup_shard *shard, struct jup_shard *new_shard)
 {
     struct jup_index *old = shard->index;
 
-    pthread_mutex_lock(&shard->index_lock);
+    jup_mutex_lock(&shard->index_lock);
     shard->index = new_shard->index;
     shard->covered = new_shard->covered;
     shard->covered_rank = new_shard->covered_rank;
     shard->totals = new_shard->totals;
     jup_replay_note_totals(shard);
     jup_replay_invalidate_caches(shard);
-    pthread_mutex_unlock(&shard->index_lock);
+    jup_mutex_unlock(&shard->index_lock);
     new_shard->index = old;
 }
 
 /* The old index keeps its file open, and so answers lookups even after that has been replaced. */
 static int take_over(struct jup_shard *shard, struct jup_shard *new_shard)
 {
-    pthread_mutex_lock(&shard->change_lock);
+    jup_mutex_lock(&shard->change_lock);
     int rc = jup_replay_tail(new_shard);
 
     if (!rc && (!shard->index || new_shard->totals.records != shard->totals.records))
@@ -59,7 +59,7 @@ static int take_over(struct jup_shard *shard, struct jup_shard *new_shard)
         new_shard->index = NULL;
         rc = jup_replay_checkpoint(shard, &shard->index_lock);
     }
-    pthread_mutex_unlock(&shard->change_lock);
+    jup_mutex_unlock(&shard->change_lock);
     return rc;
 }
 

@@ -14,30 +14,30 @@ static uint64_t extents_covered(struct jup_shard *shard)
 
 void jup_replay_lock(struct jup_shard *shard)
 {
-    pthread_mutex_lock(&shard->change_lock);
-    pthread_mutex_lock(&shard->index_lock);
+    jup_mutex_lock(&shard->change_lock);
+    jup_mutex_lock(&shard->index_lock);
 }
 
 void jup_replay_unlock(struct jup_shard *shard)
 {
-    pthread_mutex_unlock(&shard->index_lock);
-    pthread_mutex_unlock(&shard->change_lock);
+    jup_mutex_unlock(&shard->index_lock);
+    jup_mutex_unlock(&shard->change_lock);
 }
 
 int jup_replay_lock_to_read(struct jup_shard *shard)
 {
-    pthread_mutex_lock(&shard->index_lock);
+    jup_mutex_lock(&shard->index_lock);
     if (shard->index)
         return 0;
-    pthread_mutex_unlock(&shard->index_lock);
+    jup_mutex_unlock(&shard->index_lock);
     jup_replay_lock(shard);
     int rc = shard->index ? 0 : jup_replay_catch_up(shard);
 
-    pthread_mutex_unlock(&shard->change_lock);
+    jup_mutex_unlock(&shard->change_lock);
     return rc;
 }
 
-int jup_replay_checkpoint(struct jup_shard *shard, pthread_mutex_t *lock)
+int jup_replay_checkpoint(struct jup_shard *shard, struct jup_mutex *lock)
 {
     const struct jup_record *covered = &shard->covered;
     const struct jup_totals *totals = &shard->totals;
@@ -82,7 +82,7 @@ int jup_replay_checkpoint(struct jup_shard *shard, pthread_mutex_t *lock)
     return rc;
 }
 
-void jup_replay_checkpoint_if_due(struct jup_shard *shard, pthread_mutex_t *lock)
+void jup_replay_checkpoint_if_due(struct jup_shard *shard, struct jup_mutex *lock)
 {
     if (shard->index_options.read_only || !shard->index_options.heap_path ||
         (shard->unsaved_records < CHECKPOINT_RECORDS && shard->unsaved_bytes < CHECKPOINT_BYTES))

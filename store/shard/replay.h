@@ -45,9 +45,9 @@ void jup_replay_discard(struct jup_shard *shard);
  * Syncs the log and saves the index. To let lookups go on, hold only change_lock and pass the
  * shard's index_lock. A caller that has the shard to itself passes NULL.
  */
-int jup_replay_checkpoint(struct jup_shard *shard, pthread_mutex_t *lock);
+int jup_replay_checkpoint(struct jup_shard *shard, struct jup_mutex *lock);
 
 /* Checkpoints if enough has come since the last time. A failure only slows the next open. */
-void jup_replay_checkpoint_if_due(struct jup_shard *shard, pthread_mutex_t *lock);
+void jup_replay_checkpoint_if_due(struct jup_shard *shard, struct jup_mutex *lock);
 
 #endif

@@ -28,10 +28,10 @@ int jup_shard_new(const struct jup_config *config, uint32_t id, const char *plac
         .id = id,
         .place = place ? strdup(place) : NULL,
         .directory = place ? jup_path_join(config->directory, place) : strdup(config->data),
-        .change_lock = PTHREAD_MUTEX_INITIALIZER,
-        .index_lock = PTHREAD_MUTEX_INITIALIZER,
-        .tombstones.lock = PTHREAD_MUTEX_INITIALIZER,
-        .gaps.lock = PTHREAD_MUTEX_INITIALIZER,
+        .change_lock = JUP_MUTEX(JUP_LOCK_SHARD_CHANGE),
+        .index_lock = JUP_MUTEX(JUP_LOCK_SHARD_INDEX),
+        .tombstones.lock = JUP_MUTEX(JUP_LOCK_NAME_CACHE),
+        .gaps.lock = JUP_MUTEX(JUP_LOCK_NAME_CACHE),
     };
     if (shard->directory) {
         shard->data = place ? jup_path_join(shard->directory, "data") : strdup(config->data);
@@ -166,10 +166,10 @@ int jup_shard_add(struct jup_shard *shard, struct jup_append *appends, size_t co
     for (size_t i = 0; shard->index && i < *done; i++)
         if (jup_indexer_add(shard, &appends[i].record))
             jup_replay_discard(shard);
-    pthread_mutex_unlock(&shard->index_lock);
+    jup_mutex_unlock(&shard->index_lock);
     if (shard->index)
         jup_replay_checkpoint_if_due(shard, &shard->index_lock);
-    pthread_mutex_unlock(&shard->change_lock);
+    jup_mutex_unlock(&shard->change_lock);
     if (!failure.code && *done &&
         jup_address_extent(appends[*done - 1].record.address) > JUP_MAX(extent, 1))
         jup_log_fit_ballast(shard->log, shard->log_bytes);
@@ -210,10 +210,10 @@ int jup_shard_save(struct jup_shard *shard)
 {
     int rc = jup_log_sync(shard->log); /* so that the one under the lock is short */
 
-    pthread_mutex_lock(&shard->change_lock);
+    jup_mutex_lock(&shard->change_lock);
     if (!rc && shard->index && !shard->saved)
         rc = jup_replay_checkpoint(shard, &shard->index_lock);
-    pthread_mutex_unlock(&shard->change_lock);
+    jup_mutex_unlock(&shard->change_lock);
     return rc;
 }
 
@@ -228,25 +228,25 @@ int jup_shard_stats(struct jup_shard *shard, struct jup_shard_stats *stats)
         stats->covered = shard->covered;
         stats->index = jup_index_stats(shard->index);
     }
-    pthread_mutex_unlock(&shard->index_lock);
+    jup_mutex_unlock(&shard->index_lock);
     return rc;
 }
 
 struct jup_totals jup_shard_totals(struct jup_shard *shard)
 {
-    pthread_mutex_lock(&shard->index_lock);
+    jup_mutex_lock(&shard->index_lock);
     struct jup_totals totals = shard->totals;
 
-    pthread_mutex_unlock(&shard->index_lock);
+    jup_mutex_unlock(&shard->index_lock);
     return totals;
 }
 
 void jup_shard_add_shape(struct jup_shard *shard, struct jup_index_shape *sum)
 {
-    pthread_mutex_lock(&shard->index_lock);
+    jup_mutex_lock(&shard->index_lock);
     if (shard->index)
         jup_index_add_shape(shard->index, sum);
-    pthread_mutex_unlock(&shard->index_lock);
+    jup_mutex_unlock(&shard->index_lock);
 }
 
 /* This waits for a checkpoint, during which the files may be incomplete. */

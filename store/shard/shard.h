@@ -17,8 +17,6 @@
 #ifndef JUP_SHARD_SHARD_H
 #define JUP_SHARD_SHARD_H
 
-#include <pthread.h>
-
 #include "store/home/home.h"
 #include "store/index/state.h"
 #include "store/log/state.h"
@@ -61,12 +59,12 @@ struct jup_shard {
      * Held to change the index or index_options, and all through a checkpoint. It also guards the
      * three fields after it.
      */
-    pthread_mutex_t change_lock;
+    struct jup_mutex change_lock;
     uint64_t unsaved_records, unsaved_bytes; /* since a checkpoint was last tried */
     bool saved;                              /* the last checkpoint is up to date */
 
     /* A lookup needs only this lock. To change the four fields after it takes both locks. */
-    pthread_mutex_t index_lock;
+    struct jup_mutex index_lock;
     struct jup_index *index;   /* NULL while it needs rebuilding */
     struct jup_record covered; /* the last record in the index */
     size_t covered_rank;       /* the count of records in its extent, up to and with it */

@@ -89,13 +89,13 @@ int jup_catalog_copy(struct jup_shard *from, struct jup_shard *to)
 
 int jup_catalog_mirror(struct jup_volume *volume)
 {
-    pthread_mutex_lock(&volume->mirror_lock);
+    jup_mutex_lock(&volume->mirror_lock);
     const struct jup_shard_map *map = volume->map;
     int rc = map->catalog->log && map->mirror->log && !volume->home->read_only &&
                      !jup_log_has_skipped(map->mirror->log)
                  ? jup_catalog_copy(map->catalog, map->mirror)
                  : 0;
-    pthread_mutex_unlock(&volume->mirror_lock);
+    jup_mutex_unlock(&volume->mirror_lock);
     return rc;
 }
 
@@ -124,8 +124,8 @@ int jup_catalog_create(struct jup_volume *volume, const struct jup_shard_map *ma
 /* Nothing is added to either while both locks are held. */
 static int switch_over(struct jup_volume *volume, struct jup_shard_map *map)
 {
-    pthread_mutex_lock(&volume->write_lock);
-    pthread_mutex_lock(&volume->mirror_lock);
+    jup_mutex_lock(&volume->write_lock);
+    jup_mutex_lock(&volume->mirror_lock);
     const struct jup_shard_map *now = volume->map;
     int rc = now->catalog->log ? jup_log_sync(now->catalog->log) : 0;
 
@@ -137,8 +137,8 @@ static int switch_over(struct jup_volume *volume, struct jup_shard_map *map)
         jup_shard_map_free(map, false);
     else
         rc = jup_volume_publish_map(volume, map);
-    pthread_mutex_unlock(&volume->mirror_lock);
-    pthread_mutex_unlock(&volume->write_lock);
+    jup_mutex_unlock(&volume->mirror_lock);
+    jup_mutex_unlock(&volume->write_lock);
     return rc;
 }
 

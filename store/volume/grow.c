@@ -76,7 +76,7 @@ static int check_may_grow(struct jup_volume *volume, bool is_first)
  */
 static int switch_to(struct jup_volume *volume, struct jup_shard_map *map, bool is_first)
 {
-    pthread_mutex_lock(&volume->write_lock);
+    jup_mutex_lock(&volume->write_lock);
     const struct jup_shard_map *old = volume->map;
     int rc = check_may_grow(volume, is_first);
 
@@ -86,7 +86,7 @@ static int switch_to(struct jup_volume *volume, struct jup_shard_map *map, bool 
         jup_shard_map_free(map, false);
     else if (!(rc = jup_volume_publish_map(volume, map)) && jup_volume_note_growth(volume))
         jup_notify(&volume->home->notifier, "%s", jup_error_message());
-    pthread_mutex_unlock(&volume->write_lock);
+    jup_mutex_unlock(&volume->write_lock);
     if (!rc && is_first)
         jup_shard_dir_abandon(volume, old->catalog);
     return rc;
@@ -185,10 +185,10 @@ static int replace_shard(struct jup_volume *volume, size_t number, const char *d
     }
     map->shards.items[number] = successor;
     jup_home_note_loss(volume->home, JUP_LOSS_DAMAGE);
-    pthread_mutex_lock(&volume->write_lock);
+    jup_mutex_lock(&volume->write_lock);
     if (!(rc = jup_volume_publish_map(volume, map)))
         jup_shard_retire(lost);
-    pthread_mutex_unlock(&volume->write_lock);
+    jup_mutex_unlock(&volume->write_lock);
     return rc;
 }
 

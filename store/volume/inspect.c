@@ -51,7 +51,7 @@ int jup_volume_inspect(struct jup_volume *volume)
     uint64_t evicted_bytes = 0;
     int rc = 0;
 
-    pthread_mutex_lock(&volume->inspect_lock);
+    jup_mutex_lock(&volume->inspect_lock);
     const struct jup_shard_map *map = volume->map;
 
     for (size_t i = 0; !rc && i < map->shards.count; i++) {
@@ -64,7 +64,7 @@ int jup_volume_inspect(struct jup_volume *volume)
     }
     if (!rc)
         jup_trust_set_marks(&volume->home->trust, &marks);
-    pthread_mutex_unlock(&volume->inspect_lock);
+    jup_mutex_unlock(&volume->inspect_lock);
     free(marks.items);
 
     /* The store has lost its cloud tier, and so the way to what it evicted. */

@@ -11,13 +11,13 @@ int jup_volume_begin_maintenance(struct jup_volume *volume, const char *what)
         return JUP_EDENIED;
     if (!atomic_compare_exchange_strong(&volume->maintenance, &other, what))
         return jup_fail(JUP_EBUSY, "%s is under way; try again when it is done", other);
-    pthread_mutex_lock(&volume->maintenance_lock);
+    jup_mutex_lock(&volume->maintenance_lock);
     return 0;
 }
 
 void jup_volume_end_maintenance(struct jup_volume *volume)
 {
-    pthread_mutex_unlock(&volume->maintenance_lock);
+    jup_mutex_unlock(&volume->maintenance_lock);
     volume->maintenance = NULL;
 }
 

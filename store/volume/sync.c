@@ -12,12 +12,12 @@ int jup_volume_seal(struct jup_volume *volume, struct jup_shard *shard, uint32_t
         return 0;
     int rc = jup_log_sync(log); /* so that those under the locks are short */
 
-    pthread_mutex_lock(&volume->write_lock);
-    pthread_mutex_lock(&volume->mirror_lock);
+    jup_mutex_lock(&volume->write_lock);
+    jup_mutex_lock(&volume->mirror_lock);
     if (!rc && jup_log_is_writing(log, number))
         rc = jup_log_seal(log);
-    pthread_mutex_unlock(&volume->mirror_lock);
-    pthread_mutex_unlock(&volume->write_lock);
+    jup_mutex_unlock(&volume->mirror_lock);
+    jup_mutex_unlock(&volume->write_lock);
     return rc;
 }
 

@@ -17,10 +17,10 @@ void jup_volume_init(struct jup_volume *volume, struct jup_members *members)
     *volume = (struct jup_volume){.home = members->home,
                                   .members = members,
                                   .env.home = members->home,
-                                  .maintenance_lock = PTHREAD_MUTEX_INITIALIZER,
-                                  .write_lock = PTHREAD_MUTEX_INITIALIZER,
-                                  .mirror_lock = PTHREAD_MUTEX_INITIALIZER,
-                                  .inspect_lock = PTHREAD_MUTEX_INITIALIZER};
+                                  .maintenance_lock = JUP_MUTEX(JUP_LOCK_MAINTENANCE),
+                                  .write_lock = JUP_MUTEX(JUP_LOCK_VOLUME_WRITE),
+                                  .mirror_lock = JUP_MUTEX(JUP_LOCK_MIRROR),
+                                  .inspect_lock = JUP_MUTEX(JUP_LOCK_INSPECT)};
     jup_fd_pool_init(&volume->env.fd_pool);
 }
 

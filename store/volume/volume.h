@@ -23,8 +23,6 @@
 #ifndef JUP_VOLUME_VOLUME_H
 #define JUP_VOLUME_VOLUME_H
 
-#include <pthread.h>
-
 #include "store/members/members.h"
 #include "store/volume/shard_map.h"
 
@@ -38,14 +36,14 @@ struct jup_volume {
     const char *_Atomic read_only_reason; /* NULL unless the log is a copy of another store's */
     atomic_bool can_fetch_hollow;         /* the bodies of hollow records are kept elsewhere */
 
-    const char *_Atomic maintenance;  /* the work that a user has started, or NULL */
-    pthread_mutex_t maintenance_lock; /* held for that work, and for the cloud tier's own */
+    const char *_Atomic maintenance;   /* the work that a user has started, or NULL */
+    struct jup_mutex maintenance_lock; /* held for that work, and for the cloud tier's own */
 
     /*
      * Held from deciding to append a record until that record is indexed, and to replace the map.
      * It guards the five fields after it. The atomic ones can be read without it.
      */
-    pthread_mutex_t write_lock;
+    struct jup_mutex write_lock;
     SLIST_HEAD(, jup_shard) shards; /* all that any map has had */
     _Atomic uint64_t last_serial;
     _Atomic uint64_t tombstone_serial; /* of the latest tombstone since the volume was opened */
@@ -53,8 +51,8 @@ struct jup_volume {
     bool layout_unsaved; /* the layout must say that serials were skipped, before any is used */
 
     _Atomic uint64_t durable_serial; /* all shards are durable up to here */
-    pthread_mutex_t mirror_lock;     /* held to add to the mirror */
-    pthread_mutex_t inspect_lock;    /* held through jup_volume_inspect() */
+    struct jup_mutex mirror_lock;    /* held to add to the mirror */
+    struct jup_mutex inspect_lock;   /* held through jup_volume_inspect() */
 };
 
 /* Prepares a volume to be opened. It touches no file. */

@@ -74,9 +74,9 @@ static struct jup_buffer converse(struct jup_store *store, struct jup_cursor req
                                 .config = jup_local_config(store),
                                 .instance = 1,
                                 .alarm = -1,
-                                .hook_lock = PTHREAD_MUTEX_INITIALIZER,
-                                .session_lock = PTHREAD_MUTEX_INITIALIZER,
-                                .lock = PTHREAD_MUTEX_INITIALIZER};
+                                .hook_lock = JUP_MUTEX(JUP_LOCK_SERVER_HOOK),
+                                .session_lock = JUP_MUTEX(JUP_LOCK_SESSIONS),
+                                .lock = JUP_MUTEX(JUP_LOCK_LEAF)};
     struct jup_connection connection = {.server = &server, .rights = rights, .is_tcp = as_tcp};
     struct jup_buffer replies = {0};
     uint8_t bytes[4096];

@@ -84,7 +84,7 @@ int hook_jup_config_load(struct jup_config *config, const struct jup_io *io, con
 }
 
 /* Now and then, as if a million records had gone by. */
-void hook_jup_replay_checkpoint_if_due(struct jup_shard *shard, pthread_mutex_t *lock)
+void hook_jup_replay_checkpoint_if_due(struct jup_shard *shard, struct jup_mutex *lock)
 {
     if (one_in(16))
         shard->unsaved_records = UINT32_MAX;
@@ -132,7 +132,7 @@ void hook_jup_pager_trim(struct jup_pager *pager)
     progress.evictions += pager->resident_bytes < before;
 }
 
-int hook_jup_index_checkpoint(struct jup_index *index, pthread_mutex_t *lock, const void *note,
+int hook_jup_index_checkpoint(struct jup_index *index, struct jup_mutex *lock, const void *note,
                               size_t note_size)
 {
     int rc = real_jup_index_checkpoint(index, lock, note, note_size);

@@ -8,7 +8,7 @@ enum {
 void jup_cache_init(struct jup_cache *cache, struct jup_bucket *bucket)
 {
     *cache = (struct jup_cache){.bucket = bucket,
-                                .lock = PTHREAD_MUTEX_INITIALIZER,
+                                .lock = JUP_MUTEX(JUP_LOCK_LEAF),
                                 .loaded = PTHREAD_COND_INITIALIZER,
                                 .entries = TAILQ_HEAD_INITIALIZER(cache->entries)};
 }
@@ -27,11 +27,11 @@ void jup_cache_empty(struct jup_cache *cache)
 {
     struct jup_cache_entry *entry, *next;
 
-    pthread_mutex_lock(&cache->lock);
+    jup_mutex_lock(&cache->lock);
     TAILQ_FOREACH_SAFE (entry, &cache->entries, link, next)
         if (!entry->users)
             drop(cache, entry);
-    pthread_mutex_unlock(&cache->lock);
+    jup_mutex_unlock(&cache->lock);
 }
 
 /* Fresh memory is slow to touch, so a new page takes over that of an old one. */
@@ -64,9 +64,9 @@ static struct jup_cache_entry *find(struct jup_cache *cache, struct jup_label la
 
 bool jup_cache_has(struct jup_cache *cache, struct jup_label label, uint32_t page)
 {
-    pthread_mutex_lock(&cache->lock);
+    jup_mutex_lock(&cache->lock);
     bool found = find(cache, label, page);
-    pthread_mutex_unlock(&cache->lock);
+    jup_mutex_unlock(&cache->lock);
     return found;
 }
 
@@ -111,10 +111,10 @@ static void load(struct jup_cache *cache, const struct jup_segment *segment,
     cache->count++;
     TAILQ_INSERT_TAIL(&cache->entries, entry, link);
     make_room(cache, entry);
-    pthread_mutex_unlock(&cache->lock);
+    jup_mutex_unlock(&cache->lock);
     int rc = (is_table ? load_table : load_page)(cache, segment, entry);
 
-    pthread_mutex_lock(&cache->lock);
+    jup_mutex_lock(&cache->lock);
     jup_failure_keep(&entry->failure, rc);
     cache->bytes -= entry->size;
     entry->size =
@@ -128,7 +128,7 @@ static void load(struct jup_cache *cache, const struct jup_segment *segment,
 int jup_cache_borrow(struct jup_cache *cache, const struct jup_segment *segment, uint32_t page,
                      struct jup_cache_entry **out)
 {
-    pthread_mutex_lock(&cache->lock);
+    jup_mutex_lock(&cache->lock);
     struct jup_cache_entry *entry = find(cache, segment->label, page);
 
     if (entry) {
@@ -139,8 +139,8 @@ int jup_cache_borrow(struct jup_cache *cache, const struct jup_segment *segment,
         load(cache, segment, entry);
     }
     while (entry && entry->loading)
-        pthread_cond_wait(&cache->loaded, &cache->lock);
-    pthread_mutex_unlock(&cache->lock);
+        jup_cond_wait(&cache->loaded, &cache->lock);
+    jup_mutex_unlock(&cache->lock);
     int rc = entry ? jup_failure_raise(&entry->failure) : jup_fail_memory();
 
     if (rc)
@@ -153,10 +153,10 @@ void jup_cache_return(struct jup_cache *cache, struct jup_cache_entry *entry)
 {
     if (!entry)
         return;
-    pthread_mutex_lock(&cache->lock);
+    jup_mutex_lock(&cache->lock);
     TAILQ_REMOVE(&cache->entries, entry, link);
     TAILQ_INSERT_TAIL(&cache->entries, entry, link);
     if (--entry->users == 0 && entry->failure.code)
         drop(cache, entry);
-    pthread_mutex_unlock(&cache->lock);
+    jup_mutex_unlock(&cache->lock);
 }

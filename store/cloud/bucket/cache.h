@@ -2,8 +2,7 @@
 #ifndef JUP_CLOUD_BUCKET_CACHE_H
 #define JUP_CLOUD_BUCKET_CACHE_H
 
-#include <pthread.h>
-
+#include "store/base/mutex.h"
 #include "store/cloud/bucket/bucket.h"
 
 /* Page n has the bodies that start within the n-th so many bytes of a segment. */
@@ -26,7 +25,7 @@ struct jup_cache_entry {
 
 struct jup_cache {
     struct jup_bucket *bucket;
-    pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
+    struct jup_mutex lock; /* guards what follows */
     pthread_cond_t loaded;
     TAILQ_HEAD(, jup_cache_entry) entries; /* the next to go comes first */
     size_t count, bytes;

@@ -34,7 +34,7 @@ struct jup_fetcher {
     atomic_bool in_use;
     _Atomic uint64_t found_serial; /* by the last search */
 
-    pthread_mutex_t lock; /* guards what follows; nothing is taken under it */
+    struct jup_mutex lock; /* guards what follows */
     uint64_t generation;
     jup_segments segments;
     struct streak streaks[STREAKS];
@@ -45,7 +45,7 @@ int jup_fetcher_open(struct jup_bucket *bucket, struct jup_fetcher **fetcher)
 {
     if (!(*fetcher = malloc(sizeof **fetcher)))
         return jup_fail_memory();
-    **fetcher = (struct jup_fetcher){.lock = PTHREAD_MUTEX_INITIALIZER};
+    **fetcher = (struct jup_fetcher){.lock = JUP_MUTEX(JUP_LOCK_LEAF)};
     jup_cache_init(&(*fetcher)->cache, bucket);
     return 0;
 }
@@ -63,12 +63,12 @@ int jup_fetcher_use(struct jup_fetcher *fetcher, const struct jup_super *super)
 {
     int rc = 0;
 
-    pthread_mutex_lock(&fetcher->lock);
+    jup_mutex_lock(&fetcher->lock);
     if (super->generation >= fetcher->generation &&
         !(rc = jup_segments_splice(&fetcher->segments, 0, fetcher->segments.count,
                                    super->segments.items, super->segments.count)))
         fetcher->generation = super->generation;
-    pthread_mutex_unlock(&fetcher->lock);
+    jup_mutex_unlock(&fetcher->lock);
     return rc;
 }
 
@@ -87,7 +87,7 @@ void jup_fetcher_drop_cache(struct jup_fetcher *fetcher)
 static bool locate(struct jup_fetcher *fetcher, uint64_t serial, struct jup_segment *segment,
                    uint64_t *generation)
 {
-    pthread_mutex_lock(&fetcher->lock);
+    jup_mutex_lock(&fetcher->lock);
     size_t place = jup_segments_seek(&fetcher->segments, serial);
     bool found = place < fetcher->segments.count;
 
@@ -95,7 +95,7 @@ static bool locate(struct jup_fetcher *fetcher, uint64_t serial, struct jup_segm
         *segment = fetcher->segments.items[place];
     if (generation)
         *generation = fetcher->generation;
-    pthread_mutex_unlock(&fetcher->lock);
+    jup_mutex_unlock(&fetcher->lock);
     return found;
 }
 
@@ -165,7 +165,7 @@ static bool is_sequential(struct jup_fetcher *fetcher, struct streak range)
 {
     struct streak *streak = fetcher->streaks;
 
-    pthread_mutex_lock(&fetcher->lock);
+    jup_mutex_lock(&fetcher->lock);
     while (streak < fetcher->streaks + STREAKS && !(jup_label_equal(streak->label, range.label) &&
                                                     is_near(streak, range.start, range.end)))
         streak++;
@@ -175,7 +175,7 @@ static bool is_sequential(struct jup_fetcher *fetcher, struct streak range)
     streak->end = JUP_MAX(streak->end, range.end);
     bool is_long =
         ++streak->requests >= STREAK_REQUESTS || streak->end - streak->start >= STREAK_BYTES;
-    pthread_mutex_unlock(&fetcher->lock);
+    jup_mutex_unlock(&fetcher->lock);
     return is_long;
 }
 

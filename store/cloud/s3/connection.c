@@ -27,7 +27,7 @@ int jup_s3_http_open(struct jup_s3_http *http, const char *region, const atomic_
     const char *bundle = jup_s3_variable("AWS_CA_BUNDLE");
 
     *http = (struct jup_s3_http){
-        .region = region, .stopping = stopping, .lock = PTHREAD_MUTEX_INITIALIZER};
+        .region = region, .stopping = stopping, .lock = JUP_MUTEX(JUP_LOCK_LEAF)};
     if (bundle) {
         int rc = jup_s3_path_resolve(bundle, &http->ca_bundle);
 
@@ -77,21 +77,21 @@ static int connection_make(struct jup_s3_connection **made)
 
 int jup_s3_connection_take(struct jup_s3_http *http, struct jup_s3_connection **connection)
 {
-    pthread_mutex_lock(&http->lock);
+    jup_mutex_lock(&http->lock);
     *connection = http->idle_count ? http->idle[--http->idle_count] : NULL;
-    pthread_mutex_unlock(&http->lock);
+    jup_mutex_unlock(&http->lock);
     return *connection ? 0 : connection_make(connection);
 }
 
 void jup_s3_connection_return(struct jup_s3_http *http, struct jup_s3_connection *connection)
 {
     connection->curl->easy_reset(connection->easy);
-    pthread_mutex_lock(&http->lock);
+    jup_mutex_lock(&http->lock);
     bool has_room = http->idle_count < JUP_S3_HTTP_IDLE_MAX;
 
     if (has_room)
         http->idle[http->idle_count++] = connection;
-    pthread_mutex_unlock(&http->lock);
+    jup_mutex_unlock(&http->lock);
     if (!has_room)
         jup_s3_connection_close(connection);
 }

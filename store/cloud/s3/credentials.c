@@ -116,7 +116,7 @@ int jup_s3_keyring_open(struct jup_s3_keyring *keyring, const struct jup_s3_opti
                                                  : jup_s3_variable("AWS_SHARED_CREDENTIALS_FILE");
     const char *profile = options->profile ? options->profile : jup_s3_variable("AWS_PROFILE");
 
-    *keyring = (struct jup_s3_keyring){.lock = PTHREAD_MUTEX_INITIALIZER};
+    *keyring = (struct jup_s3_keyring){.lock = JUP_MUTEX(JUP_LOCK_LEAF)};
     if (jup_s3_variable("AWS_ACCESS_KEY_ID") || jup_s3_variable("AWS_SECRET_ACCESS_KEY"))
         return read_environment(&keyring->current);
     keyring->profile = strdup(profile ? profile : "default");
@@ -140,9 +140,9 @@ void jup_s3_keyring_close(struct jup_s3_keyring *keyring)
 
 void jup_s3_keyring_copy(struct jup_s3_keyring *keyring, struct jup_s3_credentials *credentials)
 {
-    pthread_mutex_lock(&keyring->lock);
+    jup_mutex_lock(&keyring->lock);
     *credentials = keyring->current;
-    pthread_mutex_unlock(&keyring->lock);
+    jup_mutex_unlock(&keyring->lock);
 }
 
 bool jup_s3_keyring_renew(struct jup_s3_keyring *keyring, const struct jup_s3_credentials *refused)
@@ -155,9 +155,9 @@ bool jup_s3_keyring_renew(struct jup_s3_keyring *keyring, const struct jup_s3_cr
                   memcmp(&fresh, refused, sizeof fresh) != 0;
 
     if (is_new) {
-        pthread_mutex_lock(&keyring->lock);
+        jup_mutex_lock(&keyring->lock);
         keyring->current = fresh;
-        pthread_mutex_unlock(&keyring->lock);
+        jup_mutex_unlock(&keyring->lock);
     }
     explicit_bzero(&fresh, sizeof fresh);
     jup_failure_raise(&refusal);

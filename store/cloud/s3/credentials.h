@@ -2,8 +2,7 @@
 #ifndef JUP_CLOUD_S3_CREDENTIALS_H
 #define JUP_CLOUD_S3_CREDENTIALS_H
 
-#include <pthread.h>
-
+#include "store/base/mutex.h"
 #include "store/cloud/s3/s3.h"
 
 struct jup_s3_credentials {
@@ -12,8 +11,8 @@ struct jup_s3_credentials {
 };
 
 struct jup_s3_keyring {
-    char *path, *profile; /* NULL if the credentials came from the environment */
-    pthread_mutex_t lock; /* guards current; no other lock is taken under it */
+    char *path, *profile;  /* NULL if the credentials came from the environment */
+    struct jup_mutex lock; /* guards current */
     struct jup_s3_credentials current;
 };
 

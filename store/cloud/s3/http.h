@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 
 #include "store/base/array.h"
+#include "store/base/mutex.h"
 #include "store/cloud/s3/location.h"
 #include "store/cloud/s3/sign.h"
 
@@ -19,7 +20,7 @@ struct jup_s3_http {
     int64_t stall_ms;
     atomic_bool abandoned; /* it was silent when the process was to stop */
 
-    pthread_mutex_t lock; /* guards the rest; no other lock is taken under it */
+    struct jup_mutex lock; /* guards the rest */
     struct jup_s3_connection *idle[JUP_S3_HTTP_IDLE_MAX];
     size_t idle_count;
 };

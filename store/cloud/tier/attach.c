@@ -44,10 +44,10 @@ static void publish_connection(struct attachment *attachment)
 {
     struct jup_tier *tier = attachment->job.tier;
 
-    pthread_mutex_lock(&tier->connection_lock);
+    jup_mutex_lock(&tier->connection_lock);
     attachment->connection->older = tier->connection;
     tier->connection = attachment->connection;
-    pthread_mutex_unlock(&tier->connection_lock);
+    jup_mutex_unlock(&tier->connection_lock);
     attachment->connection = NULL;
 }
 
@@ -250,10 +250,10 @@ static int attach_anew(struct attachment *attachment, enum jup_cloud_role role)
         return rc;
     publish_connection(attachment);
     job->state.role = role;
-    pthread_mutex_lock(&tier->volume->write_lock);
+    jup_mutex_lock(&tier->volume->write_lock);
     if (!(rc = is_copy ? check_unused(tier) : 0) && !(rc = jup_job_save(job, true)))
         tier->volume->last_serial = JUP_MAX(tier->volume->last_serial, job->state.serial_floor);
-    pthread_mutex_unlock(&tier->volume->write_lock);
+    jup_mutex_unlock(&tier->volume->write_lock);
     return rc;
 }
 

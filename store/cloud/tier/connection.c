@@ -57,9 +57,9 @@ static int connect_once(struct jup_tier *tier)
 {
     struct jup_cloud_connection *connection = NULL;
 
-    pthread_mutex_lock(&tier->lock);
+    jup_mutex_lock(&tier->lock);
     const struct jup_tier_state state = tier->state;
-    pthread_mutex_unlock(&tier->lock);
+    jup_mutex_unlock(&tier->lock);
     int rc = state.role ? jup_cloud_connection_open(tier, state.url, state.endpoint, &connection)
                         : jup_tier_fail_absent(tier);
 
@@ -74,11 +74,11 @@ static int connect_once(struct jup_tier *tier)
 
 int jup_tier_connection(struct jup_tier *tier, struct jup_cloud_connection **connection)
 {
-    pthread_mutex_lock(&tier->connection_lock);
+    jup_mutex_lock(&tier->connection_lock);
     int rc = tier->connection ? 0 : connect_once(tier);
 
     *connection = tier->connection;
-    pthread_mutex_unlock(&tier->connection_lock);
+    jup_mutex_unlock(&tier->connection_lock);
     return rc;
 }
 

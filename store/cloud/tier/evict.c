@@ -173,7 +173,7 @@ int jup_job_evict(struct jup_job *job)
         is_done[i] = tier->volume->map != map; /* in which case the shard may be retired */
         if (!is_done[i])
             rc = evict_next(job, map->shards.items[i], &is_done[i]);
-        pthread_mutex_unlock(&tier->volume->maintenance_lock);
+        jup_mutex_unlock(&tier->volume->maintenance_lock);
     }
     free(is_done);
     return rc;

@@ -65,9 +65,9 @@ static int classify_miss(struct fetch *fetch, const struct request *request, int
     if (status != JUP_EABSENT && status != JUP_ECORRUPT)
         return JUP_EIO;
     jup_home_note_healed_loss(fetch->tier->home, JUP_LOSS_DAMAGE);
-    pthread_mutex_lock(&tier->lock);
+    jup_mutex_lock(&tier->lock);
     int rc = jup_serials_add(&tier->distrusted, request->serial);
-    pthread_mutex_unlock(&tier->lock);
+    jup_mutex_unlock(&tier->lock);
     return rc ? rc : JUP_ECORRUPT;
 }
 

@@ -18,7 +18,7 @@ static int append_all(struct importer *importer)
     struct jup_tier *tier = importer->job->tier;
     size_t done;
 
-    pthread_mutex_lock(&tier->volume->write_lock);
+    jup_mutex_lock(&tier->volume->write_lock);
     int rc = jup_shard_add(importer->shard, importer->appends.items, importer->appends.count, false,
                            &done);
 
@@ -29,7 +29,7 @@ static int append_all(struct importer *importer)
         if (jup_record_is_update(record))
             tier->volume->updated_ns = JUP_MAX(tier->volume->updated_ns, record->time_ns);
     }
-    pthread_mutex_unlock(&tier->volume->write_lock);
+    jup_mutex_unlock(&tier->volume->write_lock);
     importer->job->tally->records += done;
     return rc;
 }
@@ -179,10 +179,10 @@ static int become_writer(struct jup_job *job)
         return rc;
     state->role = JUP_CLOUD_WRITER;
     state->uploaded_serial = state->serial_floor = jup_serial_past_loss(job->draft.serial);
-    pthread_mutex_lock(&tier->volume->write_lock);
+    jup_mutex_lock(&tier->volume->write_lock);
     if (!(rc = jup_job_save(job, false)))
         tier->volume->last_serial = tier->volume->durable_serial = state->serial_floor;
-    pthread_mutex_unlock(&tier->volume->write_lock);
+    jup_mutex_unlock(&tier->volume->write_lock);
     return rc;
 }
 

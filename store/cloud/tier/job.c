@@ -1,6 +1,5 @@
 #include "store/cloud/tier/job.h"
 
-#include "store/base/system.h"
 #include "store/cloud/bucket/fetcher.h"
 #include "store/home/loss.h"
 
@@ -16,7 +15,7 @@ static int go_on(void *context, const struct jup_cloud_tally *tally)
     return jup_cloud_progress(job->caller, &shown);
 }
 
-int jup_job_lock(struct jup_job *job, pthread_mutex_t *lock)
+int jup_job_lock(struct jup_job *job, struct jup_mutex *lock)
 {
     enum {
         TELL_EVERY_MS = 100
@@ -65,7 +64,7 @@ void jup_job_end(struct jup_job *job)
     if (job->bucket)
         jup_bucket_count(job->bucket, 1, job->tally);
     jup_super_free(&job->draft);
-    pthread_mutex_unlock(&job->tier->job_lock);
+    jup_mutex_unlock(&job->tier->job_lock);
 }
 
 /* A daemon finds the same loss at every round, until it is mended. */
@@ -94,7 +93,7 @@ int jup_job_save(struct jup_job *job, bool has_draft)
         job->state = tier->state;
         return rc;
     }
-    pthread_mutex_lock(&tier->lock);
+    jup_mutex_lock(&tier->lock);
     tier->state = job->state;
     jup_tier_apply_state(tier);
     if (has_draft) {
@@ -102,7 +101,7 @@ int jup_job_save(struct jup_job *job, bool has_draft)
         tier->super = job->draft;
         tier->cloud_bytes = jup_segments_size(&tier->super.segments);
     }
-    pthread_mutex_unlock(&tier->lock);
+    jup_mutex_unlock(&tier->lock);
     if (!has_draft)
         return 0;
     jup_super_free(&old);
@@ -134,7 +133,7 @@ int jup_job_collect(struct jup_job *job, const struct jup_gc_filter *filter)
     if (rc)
         return rc;
     rc = jup_job_collect_locked(job, filter, &(uint64_t){0});
-    pthread_mutex_unlock(&job->tier->volume->maintenance_lock);
+    jup_mutex_unlock(&job->tier->volume->maintenance_lock);
     return rc;
 }
 

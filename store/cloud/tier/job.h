@@ -50,7 +50,7 @@ void jup_job_end(struct jup_job *job);
 int jup_job_connect(struct jup_job *job);
 
 /* Takes a lock that may be held for long, unless the job is called off first. */
-int jup_job_lock(struct jup_job *job, pthread_mutex_t *lock);
+int jup_job_lock(struct jup_job *job, struct jup_mutex *lock);
 
 /* Runs a collection of the blocks that the filter chooses. */
 int jup_job_collect(struct jup_job *job, const struct jup_gc_filter *filter);

@@ -107,7 +107,7 @@ static int compare(struct review *review, const struct jup_offer *offer)
     review->matched = review->rescued_bytes = review->dropped_count = 0;
     rc =
         jup_bucket_walk(job->bucket, job->draft.segments.items + offer->start, offer->count, &walk);
-    pthread_mutex_unlock(&job->tier->volume->maintenance_lock);
+    jup_mutex_unlock(&job->tier->volume->maintenance_lock);
     return rc || review->matched == review->manifest.items.count
                ? rc
                : jup_fail(JUP_ECORRUPT, "it has items that are not those of its segments");

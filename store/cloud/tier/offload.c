@@ -37,12 +37,12 @@ static int trusts_copy(struct jup_offload *offload, const struct jup_copy *copy,
     bool waived;
     int rc = jup_waiver_covers(copy->shard, &copy->record, &waived);
 
-    pthread_mutex_lock(&tier->lock);
+    jup_mutex_lock(&tier->lock);
     *trusts = !rc && !waived && tier->role == JUP_CLOUD_WRITER &&
               !jup_serials_has(&tier->distrusted, copy->record.serial) &&
               (readback == JUP_READBACK_DONE ||
                (readback == JUP_READBACK_NONE && !must_read_back(offload, false)));
-    pthread_mutex_unlock(&tier->lock);
+    jup_mutex_unlock(&tier->lock);
     return rc;
 }
 
@@ -118,11 +118,11 @@ static bool is_full(struct jup_offload *offload, uint64_t bytes)
 
 static int recent_trouble(struct jup_tier *tier)
 {
-    pthread_mutex_lock(&tier->lock);
+    jup_mutex_lock(&tier->lock);
     int rc = tier->is_stalled && jup_clock_steady_ms() < tier->tried_ms + TROUBLE_MS
                  ? jup_failure_raise(&tier->trouble)
                  : 0;
-    pthread_mutex_unlock(&tier->lock);
+    jup_mutex_unlock(&tier->lock);
     return rc;
 }
 

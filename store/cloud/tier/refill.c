@@ -128,9 +128,9 @@ int jup_tier_refill(struct jup_tier *tier, const struct jup_cloud_options *optio
         .each = refill_table, .context = &refill, .decrypts = true, .lost = &tally.lost};
     struct jup_super super;
 
-    pthread_mutex_lock(&tier->lock);
+    jup_mutex_lock(&tier->lock);
     int rc = jup_super_copy(&tier->super, &super);
-    pthread_mutex_unlock(&tier->lock);
+    jup_mutex_unlock(&tier->lock);
 
     if (!rc && !(rc = jup_tier_connection(tier, &refill.connection)) &&
         !(rc = jup_buffer_reset(&refill.room, BATCH * JUP_BLOCK_MAX)) &&

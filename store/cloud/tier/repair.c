@@ -20,7 +20,7 @@ static int upload_again(struct jup_job *job, struct jup_upload *upload)
     if (rc)
         return rc;
     rc = jup_job_upload(job, upload);
-    pthread_mutex_unlock(&job->tier->volume->maintenance_lock);
+    jup_mutex_unlock(&job->tier->volume->maintenance_lock);
     return rc;
 }
 

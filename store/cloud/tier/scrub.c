@@ -172,23 +172,23 @@ static int check_segments(struct bucket_check *check)
 {
     struct jup_tier *tier = check->tier;
 
-    pthread_mutex_lock(&tier->lock);
+    jup_mutex_lock(&tier->lock);
     uint64_t until = tier->super.serial;
 
     check->findings->tally->total_bytes += check->is_deep ? tier->cloud_bytes : 0;
-    pthread_mutex_unlock(&tier->lock);
+    jup_mutex_unlock(&tier->lock);
     int rc = jup_iterator_open(&check->iterator, check->tier->volume, 0, until);
 
     if (!rc)
         rc = jup_iterator_next(&check->iterator, &check->next);
     for (struct jup_segment segment = {0}; !rc && segment.last_serial < until;) {
-        pthread_mutex_lock(&tier->lock);
+        jup_mutex_lock(&tier->lock);
         size_t place = jup_segments_seek(&tier->super.segments, segment.last_serial + 1);
         bool found = place < tier->super.segments.count;
 
         if (found)
             segment = tier->super.segments.items[place];
-        pthread_mutex_unlock(&tier->lock);
+        jup_mutex_unlock(&tier->lock);
         if (!found)
             break;
         rc = check_segment(check, &segment);

@@ -58,12 +58,12 @@ static int drop_dead_backlog(struct jup_job *job)
 
     if (rc || !has_tombstones || (rc = jup_volume_stats(tier->volume, &stats)) ||
         job->tally->total_bytes < DEAD_BYTES_MIN + stats.blocks * DEAD_BYTES_PER_BLOCK ||
-        pthread_mutex_trylock(&tier->volume->maintenance_lock))
+        !jup_mutex_lock_within(&tier->volume->maintenance_lock, 0))
         return rc;
     uint64_t freed_bytes = 0;
 
     rc = jup_job_collect_locked(job, &filter, &freed_bytes);
-    pthread_mutex_unlock(&tier->volume->maintenance_lock);
+    jup_mutex_unlock(&tier->volume->maintenance_lock);
     job->tally->skipped_bytes += freed_bytes;
     job->tally->total_bytes -= JUP_MIN(freed_bytes, job->tally->total_bytes);
     return rc ? jup_job_progress(job) : 0;
@@ -131,7 +131,7 @@ int jup_job_catch_up(struct jup_job *job, enum jup_pace pace)
         job->must_tidy |= !jup_label_equal(draft->roots.label, last->roots.label);
         draft->roots = last->roots;
         rc = upload_backlog(job, pace, &until);
-        pthread_mutex_unlock(&tier->volume->maintenance_lock);
+        jup_mutex_unlock(&tier->volume->maintenance_lock);
     }
     if (!rc &&
         (draft->serial != last->serial || !jup_label_equal(draft->roots.label, last->roots.label)))
@@ -199,12 +199,12 @@ static int run_sync(struct jup_job *job, enum jup_pace pace)
 /* So that a later command can warn that the bucket is behind. */
 static void remember_failing(struct jup_tier *tier, bool is_failing)
 {
-    pthread_mutex_lock(&tier->home->health_lock);
+    jup_mutex_lock(&tier->home->health_lock);
     if (tier->home->health.cloud_failing != is_failing) {
         tier->home->health.cloud_failing = is_failing;
         jup_home_save_health(tier->home);
     }
-    pthread_mutex_unlock(&tier->home->health_lock);
+    jup_mutex_unlock(&tier->home->health_lock);
 }
 
 int jup_job_sync(struct jup_job *job, enum jup_pace pace)
@@ -222,13 +222,13 @@ int jup_job_sync(struct jup_job *job, enum jup_pace pace)
     if (state->uploaded_serial != tier->state.uploaded_serial ||
         state->untidy != tier->state.untidy || (pace == JUP_PACE_THOROUGH && !failure.code))
         jup_failure_keep(&failure, jup_job_save(job, false));
-    pthread_mutex_lock(&tier->lock);
+    jup_mutex_lock(&tier->lock);
     tier->state.synced_ns = state->synced_ns;
     if (failure.code != JUP_ECANCELED)
         tier->trouble = failure;
     tier->is_stalled = !job->has_made_room;
     tier->tried_ms = jup_clock_steady_ms();
-    pthread_mutex_unlock(&tier->lock);
+    jup_mutex_unlock(&tier->lock);
     if (failure.code != JUP_ECANCELED)
         remember_failing(job->tier, failure.code != 0);
     return jup_failure_raise(&failure);

@@ -55,9 +55,9 @@ static bool await_next_sync(struct sync_thread *sync_thread)
     struct jup_tier *tier = sync_thread->tier;
 
     for (;;) {
-        pthread_mutex_lock(&tier->lock);
+        jup_mutex_lock(&tier->lock);
         bool due = is_due(sync_thread);
-        pthread_mutex_unlock(&tier->lock);
+        jup_mutex_unlock(&tier->lock);
         if (due || !jup_background_sleep_until(&tier->sync_thread, jup_clock_steady_ms() + TICK_MS))
             break;
     }
@@ -110,24 +110,24 @@ int jup_sync_thread_start(struct jup_tier *tier)
 {
     int rc = 0;
 
-    pthread_mutex_lock(&tier->lock);
+    jup_mutex_lock(&tier->lock);
     if (tier->wants_sync_thread && !tier->sync_thread.is_running && tier->role &&
         !tier->home->read_only)
         rc = jup_background_start(&tier->sync_thread, run, tier);
-    pthread_mutex_unlock(&tier->lock);
+    jup_mutex_unlock(&tier->lock);
     return rc;
 }
 
 void jup_sync_thread_stop(struct jup_tier *tier)
 {
-    pthread_mutex_lock(&tier->connection_lock);
+    jup_mutex_lock(&tier->connection_lock);
     tier->stopping = true;
     for (struct jup_cloud_connection *connection = tier->connection; connection;
          connection = connection->older)
         connection->bucket.s3->stopping = true;
-    pthread_mutex_unlock(&tier->connection_lock);
-    pthread_mutex_lock(&tier->lock);
+    jup_mutex_unlock(&tier->connection_lock);
+    jup_mutex_lock(&tier->lock);
     tier->wants_sync_thread = false;
-    pthread_mutex_unlock(&tier->lock);
+    jup_mutex_unlock(&tier->lock);
     jup_background_stop(&tier->sync_thread);
 }

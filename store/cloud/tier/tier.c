@@ -23,9 +23,9 @@ void jup_tier_init(struct jup_tier *tier, struct jup_gc *gc, struct jup_peers *p
         .scrub_pass.run = jup_tier_scrub,
         .connect = connect,
         .wants_sync_thread = wants_sync_thread,
-        .job_lock = PTHREAD_MUTEX_INITIALIZER,
-        .connection_lock = PTHREAD_MUTEX_INITIALIZER,
-        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .job_lock = JUP_MUTEX(JUP_LOCK_CLOUD_JOB),
+        .connection_lock = JUP_MUTEX(JUP_LOCK_CLOUD_CONNECTION),
+        .lock = JUP_MUTEX(JUP_LOCK_LEAF),
     };
     jup_tier_init_offload(&tier->offload);
 }
@@ -113,9 +113,9 @@ int jup_tier_fail_absent(const struct jup_tier *tier)
 
 bool jup_tier_is_failing(struct jup_tier *tier)
 {
-    pthread_mutex_lock(&tier->lock);
+    jup_mutex_lock(&tier->lock);
     bool is_failing = tier->trouble.code != 0;
-    pthread_mutex_unlock(&tier->lock);
+    jup_mutex_unlock(&tier->lock);
     return is_failing;
 }
 
@@ -129,7 +129,7 @@ void jup_tier_stats(struct jup_tier *tier, struct jup_stats *stats)
     stats->cloud_requests = traffic.requests;
     stats->cloud_sent_bytes = traffic.sent_bytes;
     stats->cloud_received_bytes = traffic.received_bytes;
-    pthread_mutex_lock(&tier->lock);
+    jup_mutex_lock(&tier->lock);
     stats->cloud_role = tier->state.role;
     stats->cloud_bytes = tier->cloud_bytes;
     stats->cloud_segments = tier->super.segments.count;
@@ -137,7 +137,7 @@ void jup_tier_stats(struct jup_tier *tier, struct jup_stats *stats)
     stats->cloud_synced_ns = (uint64_t)tier->state.synced_ns;
     stats->cloud_failing = tier->trouble.code != 0;
     stats->local_limit_bytes = tier->state.limit_bytes;
-    pthread_mutex_unlock(&tier->lock);
+    jup_mutex_unlock(&tier->lock);
 }
 
 int jup_tier_describe(struct jup_tier *tier, struct jup_cloud_info *info)
@@ -146,11 +146,11 @@ int jup_tier_describe(struct jup_tier *tier, struct jup_cloud_info *info)
                        sizeof info->endpoint == sizeof tier->state.endpoint &&
                        sizeof info->trouble == sizeof tier->trouble.message,
                    "the texts are copied whole");
-    pthread_mutex_lock(&tier->lock);
+    jup_mutex_lock(&tier->lock);
     memcpy(info->url, tier->state.url, sizeof info->url);
     memcpy(info->endpoint, tier->state.endpoint, sizeof info->endpoint);
     if (tier->trouble.code)
         memcpy(info->trouble, tier->trouble.message, sizeof info->trouble);
-    pthread_mutex_unlock(&tier->lock);
+    jup_mutex_unlock(&tier->lock);
     return tier->role ? 0 : jup_tier_fail_absent(tier);
 }

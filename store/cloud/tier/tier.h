@@ -26,8 +26,6 @@
 #ifndef JUP_CLOUD_TIER_TIER_H
 #define JUP_CLOUD_TIER_TIER_H
 
-#include <pthread.h>
-
 #include "store/base/background.h"
 #include "store/cloud/s3/s3.h"
 #include "store/cloud/tier/state_file.h"
@@ -57,16 +55,16 @@ struct jup_tier {
     atomic_bool is_unconfirmed; /* the store was restored, and has not yet looked for a rival */
     _Atomic int64_t readback_due_ms; /* until then, writes do not try a bucket that has failed */
 
-    pthread_mutex_t connection_lock;                 /* held to make a connection */
+    struct jup_mutex connection_lock;                /* held to make a connection */
     struct jup_cloud_connection *_Atomic connection; /* NULL until it is needed */
 
-    pthread_mutex_t job_lock; /* held through a job; it guards the three fields after it */
-    int64_t listing_due_ms;   /* when the roots may next be listed in the background */
-    int64_t inventory_due_ms; /* when the bucket's objects may be */
-    uint64_t last_junk;       /* the highest number under super/ that junk has taken, or 0 */
+    struct jup_mutex job_lock; /* held through a job; it guards the three fields after it */
+    int64_t listing_due_ms;    /* when the roots may next be listed in the background */
+    int64_t inventory_due_ms;  /* when the bucket's objects may be */
+    uint64_t last_junk;        /* the highest number under super/ that junk has taken, or 0 */
 
     /* Guards what follows. A job may read state and super without it, as only jobs change them. */
-    pthread_mutex_t lock;
+    struct jup_mutex lock;
     struct jup_tier_state state;
     struct jup_super super; /* the last that this store wrote or took in */
     uint64_t cloud_bytes;

@@ -113,7 +113,7 @@ TEST(a_tree_that_is_asked_for_at_any_step_is_kept_or_absent)
 
 TEST(a_block_is_held_in_time_or_hidden)
 {
-    struct jup_holds holds = {.lock = PTHREAD_MUTEX_INITIALIZER};
+    struct jup_holds holds = {.lock = JUP_MUTEX(JUP_LOCK_LEAF)};
     struct jup_record records[] = {
         {.type = JUP_RECORD_BLOCK, .flags = JUP_RECORD_PLAIN, .serial = 1},
         {.type = JUP_RECORD_BLOCK, .flags = JUP_RECORD_PLAIN, .serial = 2}};

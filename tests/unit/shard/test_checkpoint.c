@@ -27,11 +27,11 @@ static void *look_up(void *unused)
     struct jup_stats stats;
 
     /* No other thread is running, so a lock that is taken now would never be released. */
-    if (pthread_mutex_trylock(&shard->index_lock)) {
+    if (pthread_mutex_trylock(&shard->index_lock.mutex)) {
         calls_under_lock++;
         return unused;
     }
-    pthread_mutex_unlock(&shard->index_lock);
+    pthread_mutex_unlock(&shard->index_lock.mutex);
     for (size_t i = 0; i < LOOKUPS; i++) {
         struct jup_matches matches = {0};
 
@@ -159,7 +159,7 @@ static void start_renewing(void)
 {
     if (pauses++ == 0)
         assert_ok(pthread_create(&renewer, NULL, renew, NULL));
-    assert_true(shard->index && pthread_mutex_trylock(&shard->change_lock));
+    assert_true(shard->index && pthread_mutex_trylock(&shard->change_lock.mutex));
 }
 
 TEST(an_index_is_not_discarded_while_it_is_being_saved)
