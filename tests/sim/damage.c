@@ -17,12 +17,12 @@ static void flip_byte(struct inode *file, size_t offset)
 
 static void flip_byte_of(struct world *world, const struct item *item)
 {
-    const struct volume *volume = &world->machine.volume;
+    const struct filesystem *filesystem = &world->machine.filesystem;
     uint8_t bytes[ITEM_SIZE_MAX];
 
     item_bytes(item, bytes);
-    for (size_t i = 0; i < volume->files.count; i++) {
-        struct inode *file = volume->files.items[i];
+    for (size_t i = 0; i < filesystem->files.count; i++) {
+        struct inode *file = filesystem->files.items[i];
         const uint8_t *data = file->cache.data;
         const uint8_t *found = data ? memmem(data, file->cache.size, bytes, item->ref.size) : NULL;
 
@@ -59,7 +59,7 @@ void test_damage(uint64_t seed, uint64_t count)
 
         /* Without the index, only the log can tell that the block was durable. */
         flip_byte_of(world, item);
-        volume_move(&world->machine.volume, STORE_PATH "/heap", NULL);
+        filesystem_move(&world->machine.filesystem, STORE_PATH "/heap", NULL);
         require(open_and_scrub(world, JUP_CHECK_ACCEPT_LOSS).waived == 1,
                 "damage is taken for a torn tail");
         world_cut(world);
@@ -74,7 +74,7 @@ static struct world *world_after_a_roll(uint64_t seed)
     struct world *world = world_make(seed);
 
     world_open(world);
-    while (!volume_find(&world->machine.volume, SECOND_EXTENT))
+    while (!filesystem_find(&world->machine.filesystem, SECOND_EXTENT))
         workload_store(world, ledger_new_block(&world->ledger), 0);
     world_cut(world);
     world->ledger = (struct ledger){0};
@@ -86,13 +86,13 @@ void test_seal(uint64_t seed, uint64_t count)
 {
     for (; count--; seed++) {
         struct world *world = world_after_a_roll(seed);
-        struct volume *volume = &world->machine.volume;
-        struct inode *first = volume_find(volume, STORE_PATH "/data/000001");
+        struct filesystem *filesystem = &world->machine.filesystem;
+        struct inode *first = filesystem_find(filesystem, STORE_PATH "/data/000001");
 
         flip_byte(first, first->cache.size - 1);
-        inode_truncate(volume_find(volume, SECOND_EXTENT), JUP_EXTENT_START);
-        inode_sync(volume_find(volume, SECOND_EXTENT));
-        volume_move(volume, STORE_PATH "/heap", NULL);
+        inode_truncate(filesystem_find(filesystem, SECOND_EXTENT), JUP_EXTENT_START);
+        inode_sync(filesystem_find(filesystem, SECOND_EXTENT));
+        filesystem_move(filesystem, STORE_PATH "/heap", NULL);
         world->only_cuts = true;
         world_open(world);
         workload_store(world, ledger_new_block(&world->ledger), JUP_WRITE_PIN);
@@ -107,8 +107,8 @@ void test_loss(uint64_t seed, uint64_t count)
     for (; count--; seed++) {
         struct world *world = world_after_a_roll(seed);
 
-        volume_move(&world->machine.volume, SECOND_EXTENT, NULL);
-        volume_sync_directory(&world->machine.volume, STORE_PATH "/data");
+        filesystem_move(&world->machine.filesystem, SECOND_EXTENT, NULL);
+        filesystem_sync_directory(&world->machine.filesystem, STORE_PATH "/data");
         world->damaged = true;
         for (size_t crashes = 1 + random_below(3); crashes; crashes--) {
             world->machine.halt = (struct fault){1 + random_below(16), .changes_only = true};

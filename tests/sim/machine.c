@@ -64,7 +64,7 @@ static int enter_fd(const struct jup_io *io, const char *call, int fd, enum effe
 static int sim_open(const struct jup_io *io, const char *path, enum jup_io_mode mode)
 {
     struct machine *machine = machine_of(io);
-    struct inode *file = volume_find(&machine->volume, path);
+    struct inode *file = filesystem_find(&machine->filesystem, path);
     bool creates = mode == JUP_IO_CREATE || mode == JUP_IO_CREATE_NEW;
     int fd = 0, rc = enter(io, "open", path, creates ? CHANGES : LOOKS);
 
@@ -76,7 +76,7 @@ static int sim_open(const struct jup_io *io, const char *path, enum jup_io_mode 
     if (creates && file)
         inode_truncate(file, 0);
     else if (creates)
-        file = volume_create(&machine->volume, path);
+        file = filesystem_create(&machine->filesystem, path);
     if (!file)
         return -ENOENT;
     if (file->is_directory != (mode == JUP_IO_DIRECTORY))
@@ -148,7 +148,7 @@ static int sim_sync(const struct jup_io *io, int fd)
     if (rc && !machine->halt.struck)
         inode_fail_sync(descriptor->file);
     else if (!rc && descriptor->file->is_directory)
-        volume_sync_directory(&machine->volume, descriptor->path);
+        filesystem_sync_directory(&machine->filesystem, descriptor->path);
     else if (!rc)
         inode_sync(descriptor->file);
     return rc;
@@ -189,7 +189,7 @@ static int sim_confirm_name(const struct jup_io *io, int fd, int directory, cons
     int rc = enter_fd(io, "confirm", fd, LOOKS);
 
     (void)directory, (void)name;
-    return rc || volume_find(&machine_of(io)->volume, descriptor->path) == descriptor->file
+    return rc || filesystem_find(&machine_of(io)->filesystem, descriptor->path) == descriptor->file
                ? rc
                : -ENOENT;
 }
@@ -220,9 +220,9 @@ static int sim_rename(const struct jup_io *io, const char *from, const char *to)
 {
     int rc = enter(io, to ? "rename" : "remove", from, CHANGES);
 
-    if (!rc && volume_has_entries(&machine_of(io)->volume, from))
+    if (!rc && filesystem_has_entries(&machine_of(io)->filesystem, from))
         return -ENOTEMPTY;
-    return rc || volume_move(&machine_of(io)->volume, from, to) ? rc : -ENOENT;
+    return rc || filesystem_move(&machine_of(io)->filesystem, from, to) ? rc : -ENOENT;
 }
 
 static int sim_remove(const struct jup_io *io, const char *path)
@@ -232,12 +232,12 @@ static int sim_remove(const struct jup_io *io, const char *path)
 
 static int sim_mkdir(const struct jup_io *io, const char *path)
 {
-    struct volume *volume = &machine_of(io)->volume;
+    struct filesystem *filesystem = &machine_of(io)->filesystem;
     int rc = enter(io, "mkdir", path, CHANGES);
 
-    if (rc || volume_find(volume, path))
+    if (rc || filesystem_find(filesystem, path))
         return rc ? rc : -EEXIST;
-    struct inode *directory = volume_create(volume, path);
+    struct inode *directory = filesystem_create(filesystem, path);
 
     if (directory)
         directory->is_directory = true;
@@ -246,15 +246,15 @@ static int sim_mkdir(const struct jup_io *io, const char *path)
 
 static int sim_list(const struct jup_io *io, const char *path, jup_io_entry_fn *each, void *context)
 {
-    const struct volume *volume = &machine_of(io)->volume;
+    const struct filesystem *filesystem = &machine_of(io)->filesystem;
     int rc = enter(io, "list", path, LOOKS);
 
-    if (rc || !volume_find(volume, path))
+    if (rc || !filesystem_find(filesystem, path))
         return rc ? rc : -ENOENT;
-    for (size_t i = volume->links.count; i-- > 0;) {
-        const char *name = link_name_in(volume->links.items[i], path);
+    for (size_t i = filesystem->links.count; i-- > 0;) {
+        const char *name = link_name_in(filesystem->links.items[i], path);
 
-        if (name && volume->links.items[i]->live && each(context, name))
+        if (name && filesystem->links.items[i]->live && each(context, name))
             break;
     }
     return 0;
@@ -264,10 +264,10 @@ static int sim_probe(const struct jup_io *io, const char *path)
 {
     int rc = enter(io, "probe", path, LOOKS);
 
-    return rc || volume_find(&machine_of(io)->volume, path) ? rc : -ENOENT;
+    return rc || filesystem_find(&machine_of(io)->filesystem, path) ? rc : -ENOENT;
 }
 
-void machine_start(struct machine *machine, struct volume volume)
+void machine_start(struct machine *machine, struct filesystem filesystem)
 {
     static const struct jup_io io = {
         .open = sim_open,
@@ -288,7 +288,7 @@ void machine_start(struct machine *machine, struct volume volume)
         .probe = sim_probe,
     };
 
-    *machine = (struct machine){.io = io, .volume = volume};
+    *machine = (struct machine){.io = io, .filesystem = filesystem};
 }
 
 void machine_new_process(struct machine *machine)

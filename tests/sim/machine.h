@@ -1,8 +1,8 @@
-/* The I/O table over a simulated volume, with calls that fail on cue. */
+/* The I/O table over a simulated filesystem, with calls that fail on cue. */
 #ifndef TEST_SIM_MACHINE_H
 #define TEST_SIM_MACHINE_H
 
-#include "sim/volume.h"
+#include "sim/filesystem.h"
 #include "store/base/io.h"
 
 #define FDS_MAX 320
@@ -17,7 +17,7 @@ struct fault {
 
 struct machine {
     struct jup_io io;
-    struct volume volume;
+    struct filesystem filesystem;
     bool short_transfers;
     char away[PATH_SIZE]; /* a directory whose disk is unplugged, or empty */
     struct fault fault;
@@ -37,8 +37,8 @@ struct machine {
     } fds[FDS_MAX];
 };
 
-/* Takes over the volume. */
-void machine_start(struct machine *machine, struct volume volume);
+/* Takes over the filesystem. */
+void machine_start(struct machine *machine, struct filesystem filesystem);
 
 bool machine_is_away(const struct machine *machine, const char *path);
 

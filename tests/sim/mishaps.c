@@ -2,9 +2,9 @@
 #include <errno.h>
 
 #include "sim/audit.h"
+#include "sim/maintenance.h"
 #include "sim/require.h"
 #include "sim/tests.h"
-#include "sim/upkeep.h"
 #include "sim/workload.h"
 
 enum {

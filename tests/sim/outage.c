@@ -1,9 +1,9 @@
 /* A shard's disk is unplugged at a power cut. More cuts follow, and it comes back or is replaced.
  */
 #include "sim/audit.h"
+#include "sim/maintenance.h"
 #include "sim/require.h"
 #include "sim/tests.h"
-#include "sim/upkeep.h"
 #include "sim/workload.h"
 #include "store/local/parts.h"
 

@@ -2,9 +2,9 @@
 #include <errno.h>
 
 #include "sim/audit.h"
+#include "sim/maintenance.h"
 #include "sim/require.h"
 #include "sim/tests.h"
-#include "sim/upkeep.h"
 #include "sim/workload.h"
 #include "store/home/loss.h"
 #include "store/local/local.h"
@@ -191,8 +191,8 @@ static void grow_and_lose_layout(struct world *world)
     world_open(world);
     maintenance_add_set(world);
     world_cut(world);
-    volume_move(&world->machine.volume, STORE_PATH "/layout", NULL);
-    volume_move(&world->machine.volume, STORE_PATH "/data/layout", NULL);
+    filesystem_move(&world->machine.filesystem, STORE_PATH "/layout", NULL);
+    filesystem_move(&world->machine.filesystem, STORE_PATH "/data/layout", NULL);
     int rc = jup_local_open(STORE_PATH, &(struct jup_local_options){.io = &world->machine.io},
                             &world->store);
 

@@ -3,9 +3,9 @@
  * follows. The bucket outlasts a cut, and a request that was on its way may still arrive.
  */
 #include "sim/audit.h"
+#include "sim/maintenance.h"
 #include "sim/require.h"
 #include "sim/tests.h"
-#include "sim/upkeep.h"
 #include "sim/workload.h"
 #include "store/cloud/tier/attach.h"
 #include "store/cloud/tier/job.h"
@@ -269,7 +269,7 @@ static struct world *empty_world(void)
 {
     struct world *world = must_allocate(sizeof *world);
 
-    machine_start(&world->machine, volume_make());
+    machine_start(&world->machine, filesystem_make());
     world->only_cuts = true;
     world_open(world);
     return world;

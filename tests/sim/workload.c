@@ -3,8 +3,8 @@
 #include <jupiter/check.h>
 #include <sys/stat.h>
 
+#include "sim/maintenance.h"
 #include "sim/require.h"
-#include "sim/upkeep.h"
 
 enum {
     BATCH_MAX = 4
@@ -334,9 +334,9 @@ static void step_delete_index(struct world *world)
         return;
     trace("  deleting the index");
     if (which & 1)
-        volume_move(&world->machine.volume, STORE_PATH "/heap", NULL);
+        filesystem_move(&world->machine.filesystem, STORE_PATH "/heap", NULL);
     if (which & 2)
-        volume_move(&world->machine.volume, STORE_PATH "/buckets", NULL);
+        filesystem_move(&world->machine.filesystem, STORE_PATH "/buckets", NULL);
 }
 
 void workload_use(struct world *world)

@@ -13,7 +13,7 @@ struct world *world_make(uint64_t seed)
     struct world *world = must_allocate(sizeof *world);
 
     hooks_restart(seed);
-    machine_start(&world->machine, volume_make());
+    machine_start(&world->machine, filesystem_make());
     world->machine.short_transfers = one_in(2);
     return world;
 }
@@ -21,7 +21,7 @@ struct world *world_make(uint64_t seed)
 void world_free(struct world *world)
 {
     world_crash(world);
-    volume_free(&world->machine.volume);
+    filesystem_free(&world->machine.filesystem);
     free(world);
 }
 
@@ -29,7 +29,7 @@ struct world *world_fork(const struct world *world)
 {
     struct world *fork = must_allocate(sizeof *fork);
 
-    machine_start(&fork->machine, volume_cut(&world->machine.volume));
+    machine_start(&fork->machine, filesystem_cut(&world->machine.filesystem));
     fork->ledger = world->ledger;
     fork->created = world->created;
     fork->only_cuts = world->only_cuts;
@@ -150,10 +150,10 @@ void world_crash(struct world *world)
 void world_cut(struct world *world)
 {
     world_crash(world);
-    struct volume after = volume_cut(&world->machine.volume);
+    struct filesystem after = filesystem_cut(&world->machine.filesystem);
 
-    volume_free(&world->machine.volume);
-    world->machine.volume = after;
+    filesystem_free(&world->machine.filesystem);
+    world->machine.filesystem = after;
     progress.cuts++;
     trace("power cut %" PRIu64, progress.cuts);
 }

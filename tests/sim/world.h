@@ -28,7 +28,8 @@ struct world {
 struct world *world_make(uint64_t seed);
 void world_free(struct world *world);
 
-/* Another world, with the same ledger and a copy of the volume as a power cut might leave it. */
+/* Another world, with the same ledger and a copy of the filesystem as a power cut might leave it.
+ */
 struct world *world_fork(const struct world *world);
 
 /* False also if a failing call has left a shard unavailable, and the store is then closed again. */

@@ -1,4 +1,4 @@
-/* jupiter-tree(5) done the slow and plain way. It shares no code with store/object. */
+/* jupiter-tree(5) done the slow and plain way. It shares no code with store/tree. */
 #ifndef TEST_SUPPORT_MODEL_H
 #define TEST_SUPPORT_MODEL_H
 

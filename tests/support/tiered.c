@@ -95,18 +95,19 @@ static void expect_same_serials(struct jup_store *owner, struct jup_store *resto
     jup_iterator_close(&iterator);
 }
 
-static struct jup_store *restore(const struct estate *estates, size_t count)
+static struct jup_store *restore(const struct root_model *models, size_t count)
 {
     struct jup_store *restored = tiered_copy("restored", JUP_CLOUD_RESTORE);
 
     for (size_t i = 0; i < count; i++)
-        insist(!estate_verify(&estates[i], restored));
+        insist(!root_model_verify(&models[i], restored));
     return restored;
 }
 
-void tiered_expect_restorable(struct jup_store *owner, const struct estate *estates, size_t count)
+void tiered_expect_restorable(struct jup_store *owner, const struct root_model *models,
+                              size_t count)
 {
-    struct jup_store *restored = restore(estates, count);
+    struct jup_store *restored = restore(models, count);
 
     expect_same_serials(owner, restored);
     insist(store_stats(restored).pins == store_stats(owner).pins);
@@ -134,7 +135,7 @@ static void leave_garbage(struct jup_store *owner)
     insist(!tiered_sync(owner));
 }
 
-void tiered_expect_tidy(struct jup_store *owner, const struct estate *estates, size_t count)
+void tiered_expect_tidy(struct jup_store *owner, const struct root_model *models, size_t count)
 {
     struct jup_cloud_tally tally;
 
@@ -150,9 +151,9 @@ void tiered_expect_tidy(struct jup_store *owner, const struct estate *estates, s
     insist(count_objects(JUP_SEGMENTS) == store_stats(owner).cloud_segments);
     insist(count_objects(JUP_ROOTS) == 1 && count_objects(JUP_OFFERS) == 0);
     insist(count_objects(JUP_SUPERS) <= JUP_SUPERS_KEPT);
-    struct jup_store *restored = restore(estates, count);
+    struct jup_store *restored = restore(models, count);
 
-    estates_expect_no_more(estates, count, restored);
+    root_models_expect_no_more(models, count, restored);
     store_expect_sound(restored);
     insist(!jup_store_close(restored));
 }

@@ -20,14 +20,14 @@ enum {
 
 static size_t round_count;
 static struct jup_store *owner;
-static struct estate estates[WRITERS];
+static struct root_model models[WRITERS];
 static pthread_rwlock_t holds_lock = PTHREAD_RWLOCK_INITIALIZER; /* shared by those who put */
 static atomic_bool stopping;
 
 static struct worker {
     pthread_t thread;
     uint64_t seed;
-    struct estate *estate;      /* a writer's */
+    struct root_model *model;   /* a writer's */
     struct jup_store *follower; /* likewise */
     void (*chore)(void);        /* any other's */
     sem_t turns;                /* for that, given by writers so that it does not starve them */
@@ -39,13 +39,13 @@ static bool succeeds(int rc)
     return rc == 0;
 }
 
-static void take_step(struct estate *estate)
+static void take_step(struct root_model *model)
 {
     if (random_below(3) == 0) {
-        estate_forget(estate, owner);
+        root_model_forget(model, owner);
     } else {
         pthread_rwlock_rdlock(&holds_lock);
-        succeeds(estate_add(estate, owner));
+        succeeds(root_model_add(model, owner));
         pthread_rwlock_unlock(&holds_lock);
     }
     if (random_below(2))
@@ -59,12 +59,12 @@ static void *write_and_verify(void *context)
     random_seed(writer->seed);
     for (size_t round = 0; round < round_count; round++) {
         for (size_t i = 0; i < STEPS_EACH_ROUND; i++)
-            take_step(writer->estate);
-        succeeds(estate_verify(writer->estate, owner));
+            take_step(writer->model);
+        succeeds(root_model_verify(writer->model, owner));
         for (size_t i = 0; !succeeds(tiered_sync(owner)); i++)
             insist(i < ATTEMPTS_MAX);
         insist(!tiered_sync(writer->follower));
-        insist(!estate_verify(writer->estate, writer->follower));
+        insist(!root_model_verify(writer->model, writer->follower));
     }
     return NULL;
 }
@@ -127,8 +127,8 @@ TEST(nothing_is_lost_while_all_work_at_once)
     owner = tiered_found("owner", true);
     assert_ok(jup_tier_set_limit(&jup_local_of(owner)->tier, 400 * JUP_KIB));
     for (size_t i = 0; i < WRITERS; i++) {
-        estates[i] = (struct estate){.number = i, .others = WRITERS - 1};
-        writers[i].estate = &estates[i];
+        models[i] = (struct root_model){.number = i, .others = WRITERS - 1};
+        writers[i].model = &models[i];
         writers[i].follower = tiered_copy((char[]){(char)('a' + i), '\0'}, JUP_CLOUD_FOLLOW);
     }
     for (enum cloud_fault fault = 0; fault < CLOUD_FAULTS; fault++)
@@ -140,8 +140,8 @@ TEST(nothing_is_lost_while_all_work_at_once)
     /* Without the sync thread, so that the bucket holds still. */
     assert_ok(jup_store_close(owner));
     owner = tiered_open("owner", false);
-    tiered_expect_tidy(owner, estates, WRITERS);
-    tiered_expect_restorable(owner, estates, WRITERS);
+    tiered_expect_tidy(owner, models, WRITERS);
+    tiered_expect_restorable(owner, models, WRITERS);
     store_expect_sound(owner);
     assert_int_equal(store_stats(owner).damage_ns, 0);
     assert_ok(jup_store_close(owner));

@@ -15,8 +15,8 @@
 #include <dirent.h>
 #include <limits.h>
 
-#include "support/object.h"
 #include "support/tiered.h"
+#include "support/tree.h"
 
 #define PASSPHRASE "correct horse"
 #define DIRECTORY_SCORE "80213ab61852ba3304ca5da87943572740df6b1a0c694a370e2cdcc826d56c4f"

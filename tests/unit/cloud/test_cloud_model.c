@@ -19,7 +19,7 @@ static size_t world_count;
 
 static struct world {
     struct jup_store *owner, *follower;
-    struct estate estate;
+    struct root_model model;
     uint64_t fault_count; /* when the step began */
 } world;
 
@@ -48,7 +48,7 @@ static bool sync_owner(void)
     seen.freed_bytes += tally.freed_bytes;
     seen.rescued_bytes += tally.rescued_bytes;
     seen.refused += tally.refused;
-    tiered_expect_restorable(world.owner, &world.estate, 1);
+    tiered_expect_restorable(world.owner, &world.model, 1);
     return true;
 }
 
@@ -59,12 +59,12 @@ static void step_sync(void)
 
 static void step_add(void)
 {
-    succeeds(estate_add(&world.estate, world.owner));
+    succeeds(root_model_add(&world.model, world.owner));
 }
 
 static void step_forget(void)
 {
-    estate_forget(&world.estate, world.owner);
+    root_model_forget(&world.model, world.owner);
     if (random_below(2))
         insist(!jup_store_let_go(world.owner, 0));
 }
@@ -97,7 +97,7 @@ static void step_clean(void)
 
 static void step_read(void)
 {
-    succeeds(estate_verify(&world.estate, world.owner));
+    succeeds(root_model_verify(&world.model, world.owner));
 }
 
 /* A bucket that does not answer is a finding, so the check has calm. */
@@ -120,7 +120,7 @@ static void step_reopen(void)
 static void step_follow(void)
 {
     if (sync_owner() && succeeds(tiered_sync(world.follower)))
-        succeeds(estate_verify(&world.estate, world.follower));
+        succeeds(root_model_verify(&world.model, world.follower));
 }
 
 /* A superblock of the old owner that came late would rightly oust the new one. */
@@ -172,10 +172,10 @@ static void run_world(void)
     step_limit();
     for (size_t i = 0; i < STEPS; i++)
         take_step();
-    tiered_expect_tidy(world.owner, &world.estate, 1);
+    tiered_expect_tidy(world.owner, &world.model, 1);
     assert_ok(tiered_sync(world.follower));
-    assert_ok(estate_verify(&world.estate, world.follower));
-    assert_ok(estate_verify(&world.estate, world.owner));
+    assert_ok(root_model_verify(&world.model, world.follower));
+    assert_ok(root_model_verify(&world.model, world.owner));
     step_check();
     assert_ok(jup_store_close(world.follower));
     assert_ok(jup_store_close(world.owner));

@@ -6,7 +6,7 @@
 #include "support/tiered.h"
 
 static struct jup_store *owner, *follower;
-static struct estate estate;
+static struct root_model model;
 
 static struct {
     _Atomic uint64_t countdown;
@@ -42,7 +42,7 @@ static int clean(void)
 
 static int read_back(void)
 {
-    return estate_verify(&estate, owner);
+    return root_model_verify(&model, owner);
 }
 
 static int take_over(void)
@@ -66,9 +66,9 @@ static void persist(int (*step)(void))
 static void add_and_forget(size_t added, size_t forgotten)
 {
     while (added--)
-        assert_ok(estate_add(&estate, owner));
+        assert_ok(root_model_add(&model, owner));
     while (forgotten--)
-        estate_forget(&estate, owner);
+        root_model_forget(&model, owner);
     assert_ok(jup_store_let_go(owner, 0));
 }
 
@@ -104,15 +104,15 @@ static bool live_with(enum cloud_fault fault, uint64_t request)
     cloud_fail(fault, request, 1);
     cloud_watch(note_request, NULL);
     target.countdown = request;
-    estate = (struct estate){0};
+    model = (struct root_model){0};
     owner = tiered_open("world/owner", false);
     follower = tiered_open("world/follower", false);
     live();
     bool was_reached = cloud_request_count() > request;
 
     cloud_calm();
-    assert_ok(estate_verify(&estate, follower));
-    tiered_expect_tidy(owner, &estate, 1);
+    assert_ok(root_model_verify(&model, follower));
+    tiered_expect_tidy(owner, &model, 1);
     assert_ok(jup_store_close(follower));
     assert_ok(jup_store_close(owner));
     tree_remove("world");
@@ -156,7 +156,7 @@ TEST(a_first_superblock_that_lands_during_the_next_attempt_is_known_again)
     assert_ok(jup_cloud_key_create(TIERED_KEY, NULL));
     cloud_reset(0);
     cloud_watch(delay_super, &super);
-    estate = (struct estate){0};
+    model = (struct root_model){0};
     owner = tiered_open("owner", false);
     assert_fails(JUP_EIO, attach());
     assert_true(cloud_load(jup_object_key_of_super(1).text, &super));
@@ -166,7 +166,7 @@ TEST(a_first_superblock_that_lands_during_the_next_attempt_is_known_again)
     jup_buffer_free(&super);
     add_and_forget(4, 0);
     assert_ok(upload());
-    tiered_expect_restorable(owner, &estate, 1);
+    tiered_expect_restorable(owner, &model, 1);
     assert_ok(jup_store_close(owner));
 }
 

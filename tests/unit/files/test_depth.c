@@ -2,7 +2,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "support/object.h"
+#include "support/tree.h"
 
 /* Makes top/d/d/..., with a file at the bottom that is linked to top/link. */
 static void make_chain(const char *top, size_t depth)

@@ -1,7 +1,7 @@
 /* Restoring trees that lie, into destinations that are in use. Nothing in "outside" may change. */
 #include <unistd.h>
 
-#include "support/object.h"
+#include "support/tree.h"
 
 static struct jup_ref outside;
 

@@ -5,7 +5,7 @@
 
 #include "store/base/system.h"
 #include "store/tree/stat_cache.h"
-#include "support/object.h"
+#include "support/tree.h"
 
 #define LARGE (JUP_BLOCK_MAX + 1)
 

@@ -7,7 +7,7 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-#include "support/object.h"
+#include "support/tree.h"
 
 /* Only root can give files away and make devices. */
 static bool privileged;

@@ -5,7 +5,7 @@
 #include "store/local/holder.h"
 #include "store/local/local.h"
 #include "store/local/parts.h"
-#include "support/object.h"
+#include "support/tree.h"
 
 #define LOCAL_CASE(name) cmocka_unit_test_setup_teardown(name, begin, store_case_end)
 #define NAME(...) (&(struct jup_name){.bytes = "name", .size = 4, __VA_ARGS__})

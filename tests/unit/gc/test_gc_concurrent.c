@@ -7,7 +7,7 @@
 
 #include "store/local/holder.h"
 #include "store/local/local.h"
-#include "support/object.h"
+#include "support/tree.h"
 
 enum {
     LEAVES = 48,

@@ -9,7 +9,7 @@
 #include "store/local/parts.h"
 #include "store/roots/pin.h"
 #include "store/tree/entry.h"
-#include "support/object.h"
+#include "support/tree.h"
 
 #define PINNED_TEXT "a block that is its own pin"
 

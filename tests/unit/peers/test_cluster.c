@@ -2,7 +2,7 @@
 #include "store/local/local.h"
 #include "store/roots/change.h"
 #include "support/cluster.h"
-#include "support/grove.h"
+#include "support/samples.h"
 
 static struct node *const a = &nodes[0], *const b = &nodes[1], *const c = &nodes[2];
 
@@ -359,5 +359,5 @@ int main(void)
         CASE(so_does_one_that_comes_after_its_pin_is_forgotten),
     };
 
-    return cmocka_run_group_tests(tests, grove_plant, grove_fell);
+    return cmocka_run_group_tests(tests, samples_make, samples_free);
 }

@@ -6,7 +6,7 @@
 #include "store/local/local.h"
 #include "store/local/parts.h"
 #include "support/cluster.h"
-#include "support/grove.h"
+#include "support/samples.h"
 
 enum {
     NAMES = 2,
@@ -31,7 +31,7 @@ static struct model {
     struct {
         int64_t time_ns;
         bool pinned;
-    } pins[GROVE_TREES];
+    } pins[SAMPLE_TREES];
     struct history histories[NAMES];
     uint8_t least_copies; /* that a pin may ask for; 0 if none does */
 } model;
@@ -113,7 +113,7 @@ static bool is_done(struct node *node, int rc, bool must_succeed)
 
 static void pin(struct node *node)
 {
-    const struct tree *tree = &trees[random_below(GROVE_TREES)];
+    const struct tree *tree = &trees[random_below(SAMPLE_TREES)];
     uint8_t copies =
         model.least_copies && random_below(2) ? (uint8_t)(model.least_copies + random_below(2)) : 0;
     bool is_written = write_some(node, tree);
@@ -126,7 +126,7 @@ static void pin(struct node *node)
 
 static void unpin(struct node *node)
 {
-    const struct tree *tree = &trees[random_below(GROVE_TREES)];
+    const struct tree *tree = &trees[random_below(SAMPLE_TREES)];
 
     if (is_done(node, jup_store_unpin(node->store, &tree->score, 1), false))
         note_pin(node, tree, false);
@@ -135,7 +135,7 @@ static void unpin(struct node *node)
 static void set_name(struct node *node)
 {
     struct history *history = &model.histories[random_below(NAMES)];
-    const struct tree *tree = random_below(6) ? &trees[random_below(GROVE_TREES)] : NULL;
+    const struct tree *tree = random_below(6) ? &trees[random_below(SAMPLE_TREES)] : NULL;
     struct jup_name name = name_of(history);
     bool is_written = tree && write_some(node, tree);
 
@@ -208,7 +208,7 @@ static bool is_alive(const struct tree *tree)
 /* At once, as a later put would hide a loss. */
 static void expect_no_loss(void)
 {
-    for (const struct tree *tree = trees; tree < trees + GROVE_TREES; tree++) {
+    for (const struct tree *tree = trees; tree < trees + SAMPLE_TREES; tree++) {
         for (size_t i = 0, count = is_alive(tree) ? tree->count : 0; i < count; i++) {
             struct node *keeper = nodes;
 
@@ -273,7 +273,7 @@ static void skew(struct node *node)
 static void forget_all_alone(struct node *node)
 {
     node_move(node, 2);
-    for (const struct tree *tree = trees; tree < trees + GROVE_TREES; tree++)
+    for (const struct tree *tree = trees; tree < trees + SAMPLE_TREES; tree++)
         if (is_done(node, jup_store_unpin(node->store, &tree->score, 1), false))
             note_pin(node, tree, false);
     for (struct history *history = model.histories; history < model.histories + NAMES; history++) {
@@ -284,7 +284,7 @@ static void forget_all_alone(struct node *node)
             history->floor_ns = JUP_MAX(history->floor_ns, name.time_ns);
     }
     collect_with(node, NULL);
-    for (size_t i = 0; i < GROVE_TREES; i++) {
+    for (size_t i = 0; i < SAMPLE_TREES; i++) {
         (i % 2 ? pin : set_name)(any_node());
         expect_no_loss();
     }
@@ -303,18 +303,18 @@ static void take_step(void)
 
 static int note_listed(void *listed, const struct jup_score *score)
 {
-    for (size_t i = 0; i < GROVE_TREES; i++)
+    for (size_t i = 0; i < SAMPLE_TREES; i++)
         ((unsigned *)listed)[i] += jup_score_equal(score, &trees[i].score);
     return 0;
 }
 
 static size_t expect_pins(struct node *node)
 {
-    unsigned listed[GROVE_TREES] = {0};
+    unsigned listed[SAMPLE_TREES] = {0};
     size_t count = 0;
 
     assert_ok(jup_store_list_pins(node->store, note_listed, listed));
-    for (size_t i = 0; i < GROVE_TREES; i++) {
+    for (size_t i = 0; i < SAMPLE_TREES; i++) {
         assert_int_equal(listed[i], model.pins[i].pinned);
         if (listed[i])
             tree_expect(node->store, &trees[i]);
@@ -457,5 +457,5 @@ int main(void)
         CASE(pins_with_fewer_copies_than_the_rest_lose_nothing),
     };
 
-    return cmocka_run_group_tests(tests, grove_plant, grove_fell);
+    return cmocka_run_group_tests(tests, samples_make, samples_free);
 }

@@ -1,6 +1,6 @@
 /* Where files are cut. */
 #include "store/tree/chunker.h"
-#include "support/object.h"
+#include "support/tree.h"
 
 typedef JUP_ARRAY(size_t) cut_list;
 

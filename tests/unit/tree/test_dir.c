@@ -1,6 +1,6 @@
 /* Building, changing and searching directories. */
 #include "store/tree/entry.h"
-#include "support/object.h"
+#include "support/tree.h"
 
 /* Every name that a directory may have, in order. An entry whose mode is 0 is not in it. */
 struct map {

@@ -1,6 +1,6 @@
-/* Drafts under random calls, against an array of bytes. */
+/* File editors under random calls, against an array of bytes. */
 #include "store/tree/editor.h"
-#include "support/object.h"
+#include "support/tree.h"
 
 struct trial {
     struct jup_editor *editor;

@@ -1,7 +1,7 @@
 /* Writing and reading whole files. */
 #include "store/tree/chunker.h"
 #include "store/tree/presence.h"
-#include "support/object.h"
+#include "support/tree.h"
 
 #define PETABYTE (UINT64_C(1) << 50)
 

@@ -1,7 +1,7 @@
 /* Nodes that are malformed, or that lie about each other. */
 #include "store/tree/entry.h"
 #include "store/tree/presence.h"
-#include "support/object.h"
+#include "support/tree.h"
 
 #define FILE_NODE(level, ...) forge_node(JUP_TYPE_FILE, level, ITEMS(struct jup_child, __VA_ARGS__))
 #define DIR_NODE(level, ...) \

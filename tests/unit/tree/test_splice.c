@@ -1,6 +1,6 @@
 /* Files made from parts of stored ones. */
 #include "store/tree/chunker.h"
-#include "support/object.h"
+#include "support/tree.h"
 
 /* Half of these are at or next to a place where zeros start, which is where cuts are delicate. */
 static size_t random_offset(const struct jup_buffer *bytes)

@@ -1,5 +1,5 @@
 /* Finding, walking and comparing stored trees. */
-#include "support/object.h"
+#include "support/tree.h"
 
 static char transcript[1000];
 

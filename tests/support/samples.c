@@ -1,12 +1,12 @@
-#include "support/grove.h"
+#include "support/samples.h"
 
-#include "support/object.h"
+#include "support/tree.h"
 
 enum {
     LEAVES = 5 /* in a branch */
 };
 
-struct tree trees[GROVE_TREES];
+struct tree trees[SAMPLE_TREES];
 
 static void add_block(struct tree *tree, struct jup_score score)
 {
@@ -41,23 +41,23 @@ static struct jup_entry add_branch(struct tree *tree, const char *name, size_t n
     return entry_directory(name, branch);
 }
 
-int grove_plant(void **state)
+int samples_make(void **state)
 {
     store_case_begin(state);
-    for (size_t i = 0; i < GROVE_TREES - 1; i++) {
+    for (size_t i = 0; i < SAMPLE_TREES - 1; i++) {
         struct jup_entry first = add_branch(&trees[i], "first", i / 2);
-        struct jup_entry second = add_branch(&trees[i], "second", GROVE_TREES + (i + 1) / 2);
+        struct jup_entry second = add_branch(&trees[i], "second", SAMPLE_TREES + (i + 1) / 2);
 
         add_block(&trees[i], DIRECTORY(first, second).score);
     }
-    add_leaf(&trees[GROVE_TREES - 1], "alone", SIZE_MAX);
+    add_leaf(&trees[SAMPLE_TREES - 1], "alone", SIZE_MAX);
     return store_case_end(state);
 }
 
-int grove_fell(void **state)
+int samples_free(void **state)
 {
     (void)state;
-    for (struct tree *tree = trees; tree < trees + GROVE_TREES; tree++)
+    for (struct tree *tree = trees; tree < trees + SAMPLE_TREES; tree++)
         while (tree->count)
             free((void *)tree->blocks[--tree->count].data);
     return 0;

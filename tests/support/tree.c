@@ -1,4 +1,4 @@
-#include "support/object.h"
+#include "support/tree.h"
 
 #include <unistd.h>
 

@@ -1,6 +1,6 @@
 /* Stored files and directories for tests, sound or forged. */
-#ifndef TEST_SUPPORT_OBJECT_H
-#define TEST_SUPPORT_OBJECT_H
+#ifndef TEST_SUPPORT_TREE_H
+#define TEST_SUPPORT_TREE_H
 
 #include <jupiter/tree.h>
 #include <sys/stat.h>

@@ -1,6 +1,6 @@
 /* A filesystem in memory. A name is durable only once its directory has been synced. */
-#ifndef TEST_SIM_VOLUME_H
-#define TEST_SIM_VOLUME_H
+#ifndef TEST_SIM_FILESYSTEM_H
+#define TEST_SIM_FILESYSTEM_H
 
 #include "sim/inode.h"
 
@@ -18,27 +18,27 @@ struct relink {
     struct inode *file;
 };
 
-struct volume {
+struct filesystem {
     JUP_ARRAY(struct link *) links; /* a directory comes before what is in it */
     JUP_ARRAY(struct inode *) files;
     JUP_ARRAY(struct relink) unsynced;
 };
 
-/* Paths are absolute. A new volume has the root directory alone. */
-struct volume volume_make(void);
-void volume_free(struct volume *volume);
+/* Paths are absolute. A new filesystem has the root directory alone. */
+struct filesystem filesystem_make(void);
+void filesystem_free(struct filesystem *filesystem);
 
-/* One of the volumes that a power cut could leave. With nothing unsynced, that is a copy. */
-struct volume volume_cut(const struct volume *volume);
+/* One of the filesystems that a power cut could leave. With nothing unsynced, that is a copy. */
+struct filesystem filesystem_cut(const struct filesystem *filesystem);
 
 /* These two give NULL if the file, or the directory to hold it, is missing. */
-struct inode *volume_find(const struct volume *volume, const char *path);
-struct inode *volume_create(struct volume *volume, const char *path);
+struct inode *filesystem_find(const struct filesystem *filesystem, const char *path);
+struct inode *filesystem_create(struct filesystem *filesystem, const char *path);
 
 /* Renames within a directory, or with `to` NULL, removes. False if there is no such file. */
-bool volume_move(struct volume *volume, const char *from, const char *to);
-bool volume_has_entries(const struct volume *volume, const char *directory);
-void volume_sync_directory(struct volume *volume, const char *path);
+bool filesystem_move(struct filesystem *filesystem, const char *from, const char *to);
+bool filesystem_has_entries(const struct filesystem *filesystem, const char *directory);
+void filesystem_sync_directory(struct filesystem *filesystem, const char *path);
 
 /* The last part of the link's path, or NULL if the link is not in that directory. */
 const char *link_name_in(const struct link *link, const char *directory);

@@ -1,4 +1,4 @@
-#include "sim/upkeep.h"
+#include "sim/maintenance.h"
 
 #include "sim/audit.h"
 #include "sim/hooks.h"
@@ -121,16 +121,17 @@ void maintenance_collect_in_use(struct world *world)
 /* Only bytes that do not compress are stored as they are. */
 static bool is_on_disk(const struct machine *machine, const struct item *item)
 {
-    const struct volume *volume = &machine->volume;
+    const struct filesystem *filesystem = &machine->filesystem;
     uint8_t bytes[ITEM_SIZE_MAX];
 
     if (item->child_count || item->data_seed % 2)
         return false;
     item_bytes(item, bytes);
-    for (size_t i = 0; i < volume->links.count; i++) {
-        const struct inode *file = volume->links.items[i]->live;
+    for (size_t i = 0; i < filesystem->links.count; i++) {
+        const struct inode *file = filesystem->links.items[i]->live;
 
-        if (file && file->cache.size && !machine_is_away(machine, volume->links.items[i]->path) &&
+        if (file && file->cache.size &&
+            !machine_is_away(machine, filesystem->links.items[i]->path) &&
             memmem(file->cache.data, file->cache.size, bytes, item->ref.size))
             return true;
     }

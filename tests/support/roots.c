@@ -1,6 +1,6 @@
-#include "support/estate.h"
+#include "support/roots.h"
 
-#include "support/object.h"
+#include "support/tree.h"
 
 enum {
     FIRST_FILE = 24,
@@ -89,14 +89,13 @@ int stock_free(void **state)
     return 0;
 }
 
-static bool may_pin(const struct estate *estate, size_t asset)
+static bool may_pin(const struct root_model *model, size_t asset)
 {
-    return asset % (estate->others + 1) == estate->number;
+    return asset % (model->others + 1) == model->number;
 }
 
-#define NAME_OF(estate, place)                                                            \
-    ((struct jup_name){.bytes = (uint8_t[]){(uint8_t)(estate)->number, (uint8_t)(place)}, \
-                       .size = 2})
+#define NAME_OF(model, place) \
+    ((struct jup_name){.bytes = (uint8_t[]){(uint8_t)(model)->number, (uint8_t)(place)}, .size = 2})
 
 static bool is_set(const struct lineage *lineage)
 {
@@ -104,13 +103,13 @@ static bool is_set(const struct lineage *lineage)
            !lineage->editions[lineage->count - 1].is_forgotten;
 }
 
-static void set_name(struct estate *estate, struct jup_store *store, size_t asset, bool removes)
+static void set_name(struct root_model *model, struct jup_store *store, size_t asset, bool removes)
 {
-    size_t number = random_below(ESTATE_NAMES);
-    struct lineage *lineage = &estate->names[number];
-    struct jup_name name = NAME_OF(estate, number);
+    size_t number = random_below(MODEL_NAMES);
+    struct lineage *lineage = &model->names[number];
+    struct jup_name name = NAME_OF(model, number);
 
-    if (lineage->count >= ESTATE_VERSIONS - 1 || (removes && !is_set(lineage)))
+    if (lineage->count >= MODEL_VERSIONS - 1 || (removes && !is_set(lineage)))
         return;
     name.score = stock[asset].ref.score;
     name.flags = removes ? JUP_NAME_REMOVED : 0;
@@ -120,11 +119,11 @@ static void set_name(struct estate *estate, struct jup_store *store, size_t asse
         .asset = asset, .serial = name.serial, .time_ns = name.time_ns, .is_removal = removes};
 }
 
-int estate_add(struct estate *estate, struct jup_store *store)
+int root_model_add(struct root_model *model, struct jup_store *store)
 {
     size_t number = random_below(STOCK_SIZE);
     const struct asset *asset = &stock[number];
-    bool pins = may_pin(estate, number) && random_below(2);
+    bool pins = may_pin(model, number) && random_below(2);
     bool is_own_pin = pins && number < FIRST_FILE && random_below(4);
     struct jup_write write = {.data = asset->bytes, .size = asset->size};
     int rc = is_own_pin ? jup_store_write(store, &write, 1, JUP_WRITE_PIN)
@@ -135,29 +134,29 @@ int estate_add(struct estate *estate, struct jup_store *store)
     if (pins && !is_own_pin)
         insist(!jup_store_pin(store, &asset->ref.score, 1));
     if (!pins && random_below(4))
-        set_name(estate, store, number, false);
-    estate->pinned[number] |= pins;
+        set_name(model, store, number, false);
+    model->pinned[number] |= pins;
     return 0;
 }
 
-static void forget_pin(struct estate *estate, struct jup_store *store)
+static void forget_pin(struct root_model *model, struct jup_store *store)
 {
     for (size_t i = 0, start = random_below(STOCK_SIZE); i < STOCK_SIZE; i++) {
         size_t number = (start + i) % STOCK_SIZE;
 
-        if (estate->pinned[number]) {
+        if (model->pinned[number]) {
             insist(!jup_store_unpin(store, &stock[number].ref.score, 1));
-            estate->pinned[number] = false;
+            model->pinned[number] = false;
             return;
         }
     }
 }
 
-static void forget_versions(struct estate *estate, struct jup_store *store)
+static void forget_versions(struct root_model *model, struct jup_store *store)
 {
-    size_t number = random_below(ESTATE_NAMES);
-    struct lineage *lineage = &estate->names[number];
-    struct jup_name name = NAME_OF(estate, number);
+    size_t number = random_below(MODEL_NAMES);
+    struct lineage *lineage = &model->names[number];
+    struct jup_name name = NAME_OF(model, number);
 
     if (!is_set(lineage))
         return;
@@ -178,19 +177,19 @@ static void forget_versions(struct estate *estate, struct jup_store *store)
             (struct edition){.serial = name.serial, .time_ns = name.time_ns, .is_removal = true};
 }
 
-void estate_forget(struct estate *estate, struct jup_store *store)
+void root_model_forget(struct root_model *model, struct jup_store *store)
 {
     if (random_below(8) == 0)
-        set_name(estate, store, 0, true);
+        set_name(model, store, 0, true);
     else
-        (random_below(2) ? forget_pin : forget_versions)(estate, store);
+        (random_below(2) ? forget_pin : forget_versions)(model, store);
 }
 
-static void reach(const struct estate *estate, bool reached[STOCK_SIZE])
+static void reach(const struct root_model *model, bool reached[STOCK_SIZE])
 {
     for (size_t i = 0; i < STOCK_SIZE; i++)
-        reached[i] |= estate->pinned[i];
-    for (const struct lineage *name = estate->names; name < estate->names + ESTATE_NAMES; name++)
+        reached[i] |= model->pinned[i];
+    for (const struct lineage *name = model->names; name < model->names + MODEL_NAMES; name++)
         for (const struct edition *at = name->editions; at < name->editions + name->count; at++)
             reached[at->asset] |= !at->is_removal && !at->is_forgotten;
     for (size_t i = STOCK_SIZE; i-- > FIRST_DIRECTORY;)
@@ -198,10 +197,10 @@ static void reach(const struct estate *estate, bool reached[STOCK_SIZE])
             reached[stock[i].children[j]] = true;
 }
 
-static void verify_name(const struct estate *estate, struct jup_store *store, size_t number)
+static void verify_name(const struct root_model *model, struct jup_store *store, size_t number)
 {
-    const struct lineage *lineage = &estate->names[number];
-    const struct jup_name key = NAME_OF(estate, number);
+    const struct lineage *lineage = &model->names[number];
+    const struct jup_name key = NAME_OF(model, number);
     struct jup_name name = key;
 
     insist(jup_name_get(store, &name, 1) == (is_set(lineage) ? 0 : JUP_EABSENT));
@@ -238,31 +237,32 @@ static int verify_bytes(struct jup_store *store, const struct asset *asset)
     return rc;
 }
 
-int estate_verify(const struct estate *estate, struct jup_store *store)
+int root_model_verify(const struct root_model *model, struct jup_store *store)
 {
     bool reached[STOCK_SIZE] = {0};
     int rc = 0;
 
-    for (size_t i = 0; i < ESTATE_NAMES; i++)
-        verify_name(estate, store, i);
-    reach(estate, reached);
+    for (size_t i = 0; i < MODEL_NAMES; i++)
+        verify_name(model, store, i);
+    reach(model, reached);
     for (size_t i = 0; !rc && i < STOCK_SIZE; i++) {
         struct jup_block_info info = {.score = stock[i].ref.score};
 
         rc = jup_store_resolve(store, &info, 1);
         insist(!rc || (rc == JUP_EABSENT && !reached[i]));
-        insist(!may_pin(estate, i) || (!rc && info.pinned) == estate->pinned[i]);
+        insist(!may_pin(model, i) || (!rc && info.pinned) == model->pinned[i]);
         rc = reached[i] ? verify_bytes(store, &stock[i]) : 0;
     }
     return rc;
 }
 
-void estates_expect_no_more(const struct estate *estates, size_t count, struct jup_store *store)
+void root_models_expect_no_more(const struct root_model *models, size_t count,
+                                struct jup_store *store)
 {
     bool reached[STOCK_SIZE] = {0};
 
     for (size_t i = 0; i < count; i++)
-        reach(&estates[i], reached);
+        reach(&models[i], reached);
     for (size_t i = 0; i < STOCK_SIZE; i++) {
         struct jup_block_info info = {.score = stock[i].ref.score};
 

@@ -1,27 +1,27 @@
 /* A few small trees that share most of their blocks, to be put into any store. */
-#ifndef TEST_SUPPORT_GROVE_H
-#define TEST_SUPPORT_GROVE_H
+#ifndef TEST_SUPPORT_SAMPLES_H
+#define TEST_SUPPORT_SAMPLES_H
 
 #include "support/store.h"
 
 enum {
-    GROVE_TREES = 8, /* the last is a single block */
-    GROVE_BLOCKS_MAX = 16
+    SAMPLE_TREES = 8, /* the last is a single block */
+    SAMPLE_BLOCKS_MAX = 16
 };
 
 /* Its root is the last of its blocks, and no other tree has that. */
 struct tree {
     struct jup_score score;
-    struct jup_write blocks[GROVE_BLOCKS_MAX];
+    struct jup_write blocks[SAMPLE_BLOCKS_MAX];
     size_t count;
 };
 
 /* Each shares one of its two branches with the next, and for the first two that is the first. */
-extern struct tree trees[GROVE_TREES];
+extern struct tree trees[SAMPLE_TREES];
 
 /* For cmocka_run_group_tests(). */
-int grove_plant(void **state);
-int grove_fell(void **state);
+int samples_make(void **state);
+int samples_free(void **state);
 
 enum {
     FIRST_BRANCH = 1,
