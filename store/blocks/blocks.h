@@ -9,10 +9,10 @@
  * - A scratch area is the working memory of one call. See scratch.h.
  *
  * Invariants:
- * 1. A write skips a block only if a stored copy has just those bytes, or if the offload vouches
- *    for a hollow one. So writing a block again heals it.
+ * 1. A write skips a block only if a stored copy has the same bytes, or if the offload vouches
+ *    for a hollow copy. So writing a block again heals it.
  * 2. A read gives only bytes that match the score, unless the caller says that it will verify them.
- * 3. Whoever is told that a block is stored already holds it.
+ * 3. A writer holds a block before it is told that the block is stored.
  * 4. A write never leads to another write. To make room, a write may run a collection, whose reads
  *    may repair blocks. But a repair appends through slice.h, which never makes room.
  */
@@ -50,7 +50,7 @@ void jup_blocks_init(struct jup_blocks *blocks, struct jup_volume *volume);
 /* Adds a fallback after the others. Call it before any other thread uses the store. */
 void jup_blocks_add_fallback(struct jup_blocks *blocks, struct jup_fallback *fallback);
 
-/* Frees its memory. Every holder must have let go. */
+/* Frees the scratch areas and the results of walks. Every holder must have let go. */
 void jup_blocks_free(struct jup_blocks *blocks);
 
 #endif

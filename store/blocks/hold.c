@@ -143,7 +143,7 @@ static int doom(struct jup_holds *holds, jup_records *records)
             continue;
         records->items[doomed++] = record;
 
-        /* A pin that was once a block's flag has that block's serial. */
+        /* Doom only blocks: a pin that was once a block's flag shares that block's serial. */
         if (record.type == JUP_RECORD_BLOCK)
             rc = jup_serials_add(&holds->doomed, record.serial);
     }

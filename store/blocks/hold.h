@@ -8,7 +8,7 @@
  *    dooms them only when it has walked every held node, and in one step with checking that they
  *    are not held.
  *
- * So a block is either held in time, or is absent to the one who asks, who then stores it again.
+ * So a block is either held in time, or looks absent to the writer, which then stores it again.
  */
 #ifndef JUP_BLOCKS_HOLD_H
 #define JUP_BLOCKS_HOLD_H
@@ -22,7 +22,7 @@ struct jup_holder {
     bool enlisted;
     LIST_ENTRY(jup_holder) link;
 
-    struct jup_score named; /* what it has just set a name to; the volume's write_lock guards it */
+    struct jup_score named; /* the score it last named; guarded by the volume's write_lock */
     atomic_uint rereads;    /* counts its puts under way that take nothing on trust */
 };
 
@@ -71,7 +71,10 @@ int jup_holds_take_new(struct jup_holds *holds, struct jup_holder *holder,
 /* Ends a holder's holds. With JUP_LET_GO_EARLIER, those taken since its last call stay. */
 void jup_holds_let_go(struct jup_holds *holds, struct jup_holder *holder, unsigned flags);
 
-/* Whether a walk had this result for the node with this serial. trust_id is 0 for PRESENT. */
+/*
+ * Whether a walk had this result for the node with this serial. For JUP_WALKED_PRESENT, pass 0 as
+ * trust_id.
+ */
 bool jup_holds_has_walked(struct jup_holds *holds, enum jup_walk_result result, uint64_t trust_id,
                           uint64_t serial);
 
@@ -92,12 +95,13 @@ void jup_holds_end(struct jup_holds *holds);
 bool jup_holds_keep(struct jup_holds *holds, uint64_t serial);
 
 /*
- * Dooms the records that are not kept, and leaves only those in the array. But if held nodes are
- * still to be walked, it moves them to `unwalked`, which must be empty, and does nothing else.
+ * Dooms the records that are not kept, and leaves only the doomed in the array. But if held nodes
+ * are still to be walked, it moves their scores to `unwalked`, which must be empty, and does
+ * nothing else.
  */
 int jup_holds_doom(struct jup_holds *holds, jup_records *records, jup_scores *unwalked);
 
-/* Call it once the doomed records are gone, or are to stay after all. */
+/* Empties the doomed set. Call it once the doomed records are gone, or are to stay after all. */
 void jup_holds_lift_doom(struct jup_holds *holds);
 
 #endif

@@ -13,7 +13,7 @@ struct jup_fallback {
      */
     int (*fetch)(struct jup_fallback *fallback, struct jup_read *reads, size_t count, bool verifies,
                  int code);
-    bool is_own; /* what it gives counts as this store's own copy, as a peer's does not */
+    bool is_own; /* its blocks count as this store's own; false for the peers */
     struct jup_fallback *next;
 };
 
@@ -37,10 +37,10 @@ struct jup_offload {
     int (*trusts)(struct jup_offload *offload, const struct jup_copy *copy,
                   enum jup_readback readback, bool *trusts);
 
-    /* Whether so many more bytes of blocks would pass the limit. It takes no lock. */
+    /* Whether adding `bytes` of blocks would exceed the limit. It takes no lock. */
     bool (*is_full)(struct jup_offload *offload, uint64_t bytes);
 
-    /* Evicts to make room for so many bytes. It sets *stuck if there was nothing to evict. */
+    /* Evicts to make room for `bytes`. It sets *stuck if there was nothing to evict. */
     int (*make_room)(struct jup_offload *offload, uint64_t bytes, bool *stuck);
 
     atomic_bool is_exclusive; /* no other store may delete the bodies */

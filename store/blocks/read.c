@@ -19,7 +19,7 @@ static int load_copy(struct jup_scratch *scratch, const struct jup_copy *copy,
     return jup_log_read_body(copy->shard->log, &scratch->coder, &copy->record, read->buffer);
 }
 
-/* The slow way, for a block whose newest copy failed: try each, and say what is wrong. */
+/* The slow path, for a block whose newest copy failed: tries each copy, and says what is wrong. */
 static int read_any_copy(struct jup_blocks *blocks, struct jup_scratch *scratch,
                          struct jup_read *read, int attempts)
 {
@@ -33,7 +33,7 @@ static int read_any_copy(struct jup_blocks *blocks, struct jup_scratch *scratch,
         if (read->status == JUP_ETOOBIG)
             return JUP_ETOOBIG;
 
-        /* It has been collected or evicted since it was looked up. */
+        /* The copy has been collected or evicted since it was looked up. */
         if (read->status == JUP_EABSENT && attempts-- > 0)
             return read_any_copy(blocks, scratch, read, attempts);
         if (jup_failure_keep(&failure, read->status))

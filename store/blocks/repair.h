@@ -5,8 +5,9 @@
 #include "store/blocks/blocks.h"
 
 /*
- * Stores blocks again that are damaged here, whatever the local limit, and syncs. Their scores are
- * set and verified. The outcome is only a notice, which names `source` as where they came from.
+ * Stores new copies of blocks that are damaged here, whatever the local limit, and syncs. The
+ * caller has set and verified the scores. Success and failure both give a notice, and a failure
+ * also counts as a loss. `source` tells the notice where the blocks came from.
  */
 void jup_blocks_repair(struct jup_blocks *blocks, struct jup_write *writes, size_t count,
                        const char *source);

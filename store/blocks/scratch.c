@@ -1,6 +1,6 @@
 #include "store/blocks/scratch.h"
 
-/* Writers wait for a checkpoint with their scratch areas, so some are kept for readers. */
+/* Writers keep their scratch areas while they wait for a checkpoint, so leave some for readers. */
 enum {
     WRITERS_MAX = 12
 };

@@ -36,7 +36,7 @@ struct jup_scratch_pool {
 /* Gives a scratch area, or on failure NULL. A thread may have only one at a time. */
 int jup_scratch_borrow(struct jup_scratch_pool *pool, struct jup_scratch **scratch);
 
-/* The same, for a caller that will take the volume's write_lock. */
+/* As jup_scratch_borrow(), for a caller that will take the volume's write_lock. */
 int jup_scratch_borrow_to_write(struct jup_scratch_pool *pool, struct jup_scratch **scratch);
 
 /* Gives a scratch area back. NULL is harmless. */

@@ -33,7 +33,7 @@ void jup_slice_init(struct jup_slice *slice, struct jup_blocks *blocks, struct j
     slice->ignores_limit = slice->is_damage_known = slice->needs_pins = false;
 }
 
-/* Sets *status to 0 if the copy has these bytes, and to JUP_ECORRUPT if it has others. */
+/* Sets *status to 0 if the copy has the write's bytes, else to JUP_ECORRUPT or the read's error. */
 static int compare_copy(struct jup_scratch *scratch, const struct jup_copy *copy,
                         const struct jup_write *write, int *status)
 {
@@ -49,8 +49,9 @@ static int compare_copy(struct jup_scratch *scratch, const struct jup_copy *copy
 }
 
 /*
- * What lay near a damaged block may be damaged too. If only a header is unreadable, nothing tells
- * whether that has been written off, unless the store has never lost anything.
+ * Reports a loss, as the records near a damaged block may be damaged too. A loss that a waiver
+ * accepts counts only as a possible one. If only a header is unreadable, `damaged` is NULL and no
+ * waiver can be looked up. The damage then counts as new only if the store has had no loss before.
  */
 static int note_unsound(struct jup_slice *slice, const struct jup_copy *damaged)
 {
@@ -63,7 +64,7 @@ static int note_unsound(struct jup_slice *slice, const struct jup_copy *damaged)
     return rc;
 }
 
-/* Having a record is not enough: its bytes must be these, or writing again could never heal it. */
+/* A record is not enough: its bytes must match, or writing the block again could never heal it. */
 static int find_sound_copy(struct jup_slice *slice, const struct jup_write *write, bool *found)
 {
     struct jup_scratch *scratch = slice->scratch;
@@ -98,7 +99,7 @@ static bool is_in_slice(const struct jup_slice *slice, const struct jup_score *s
     return false;
 }
 
-/* Compresses into *room, and moves it on. */
+/* Adds a block to the slice. It compresses into *room, and advances *room. */
 static int add_to_slice(struct jup_slice *slice, const struct jup_write *write, uint8_t **room)
 {
     const struct jup_config *config = &slice->blocks->home->config;
@@ -194,7 +195,9 @@ static int write_slice(struct jup_slice *slice, struct jup_write *writes, size_t
     if (blocks->volume->last_serial != last_serial)
         rc = drop_latecomers(slice);
 
-    /* A pin in a block's header would be lost with that block's shard, and has no time of its own.
+    /*
+     * With a mirror or peers, pins need records of their own. A pin in a block's header would be
+     * lost with the block's shard, and has no time of its own for peers to order it by.
      */
     for (size_t i = 0;
          (blocks->volume->map->mirror || blocks->members->peer_count) && i < slice->count; i++) {

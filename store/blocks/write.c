@@ -8,7 +8,7 @@ enum {
     FLUSH_BYTES = 32 << 20
 };
 
-/* A failure stays with the disk, which reports it to every later write and sync. */
+/* No caller sees a failure here. struct jup_disk reports it to every later write and sync. */
 static int flush(struct jup_task *task)
 {
     struct jup_blocks *blocks = JUP_CONTAINER(task, struct jup_blocks, flush);
@@ -18,18 +18,18 @@ static int flush(struct jup_task *task)
     return rc;
 }
 
-/* Has the disk empty its cache while writers go on, so that the syncs they wait for are short. */
+/* Syncs in the background while writers go on, so that the syncs they wait for are short. */
 static void flush_if_due(struct jup_blocks *blocks, size_t bytes)
 {
     blocks->unflushed_bytes += bytes;
     if (blocks->unflushed_bytes < FLUSH_BYTES || atomic_exchange(&blocks->flushing, true))
         return;
     blocks->unflushed_bytes = 0;
-    jup_pool_cancel(blocks->home->pool, &blocks->flush); /* the last one may still be returning */
+    jup_pool_cancel(blocks->home->pool, &blocks->flush); /* the last flush may still be returning */
     jup_pool_submit(blocks->home->pool, &blocks->flush, flush);
 }
 
-/* Between attempts no scratch area is borrowed, as making room takes long and needs some itself. */
+/* No scratch area is held between attempts: making room takes long, and borrows one itself. */
 static int write_within_limit(struct jup_slice *slice, struct jup_write *writes, size_t count)
 {
     int rc;

@@ -1,6 +1,6 @@
 /*
- * Reading the configuration file. inih splits at ':', cuts lines at 200 bytes and joins indented
- * ones, so it is fed through a reader that gives it each line as "key=", and keeps the value aside.
+ * inih splits lines at ':', cuts them at 200 bytes and joins indented ones. So read_line() gives
+ * inih only "name=" for each line, and keeps the value aside for handle_pair().
  */
 #include "store/home/config.h"
 
@@ -17,7 +17,7 @@
 struct parser {
     struct jup_config *config;
     const char *base;
-    char *rest; /* of the text, which is cut up in place */
+    char *rest; /* the unread text, which is cut up in place */
     const char *value;
     int line;
     uint64_t seen;
@@ -85,7 +85,7 @@ static bool starts_comment(const char *text)
     return *text == '#' || *text == ';';
 }
 
-/* Cuts quotes, or else a comment and trailing blanks, off a value. NULL if the quotes are wrong. */
+/* Strips a value's quotes, or else its comment and trailing blanks. NULL for bad quoting. */
 static char *trim_value(char *value)
 {
     if (*value == '"' || *value == '\'') {
@@ -179,7 +179,7 @@ int jup_config_load(struct jup_config *config, const struct jup_io *io, const ch
     if (!rc && (!own || (path && !(config->path = strdup(path)))))
         rc = jup_fail_memory();
 
-    /* So that a store that is no directory is reported as that, and not as a bad file in it. */
+    /* If the store's path is not a directory, report that rather than a bad jupiter.conf. */
     if (!rc && !path)
         rc = jup_fd_open(&probe, &disk, directory, JUP_IO_DIRECTORY);
     jup_fd_drop(&probe);

@@ -21,7 +21,7 @@ struct jup_listeners {
 
 struct jup_config {
     char *directory;
-    char *path; /* of the file that was named; NULL for the store's own */
+    char *path; /* the configuration file; NULL for the store's own jupiter.conf */
     char *heap, *buckets, *data;
     uint64_t bucket_bytes, fp_bytes, cache_bytes, extent_bytes;
     enum jup_codec codec;
@@ -32,27 +32,34 @@ struct jup_config {
     uint64_t max_connections, idle_seconds;
     uint64_t scrub_seconds; /* between scheduled scrubs; 0 for none */
     uint64_t scrub_bytes_per_second;
-    char *key;
+    char *key; /* the path of the key pair's file */
     jup_grants grants;
     struct jup_redundancy redundancy; /* min is 0 unless it is set */
     char *announce;                   /* a multicast address, or NULL */
-    uint64_t away_seconds;
+    uint64_t away_seconds; /* how long a peer may be down before its copies are made up for */
     char *credentials, *profile, *region; /* for the bucket; NULL to ask the environment */
 };
 
 /*
- * Reads the file at path, or if that is NULL, the directory's own, which need not exist. Free the
- * result even on failure.
+ * Sets the defaults, and reads the file at path. If path is NULL, it reads the directory's own
+ * jupiter.conf, which need not exist. Free the config even on failure.
  */
 int jup_config_load(struct jup_config *config, const struct jup_io *io, const char *directory,
                     const char *path);
+
+/* Frees what the config owns, and zeros it. */
 void jup_config_free(struct jup_config *config);
 
-/* The two steps of loading. path is for messages, and for the paths that are relative to it. */
+/* The first step of loading: sets the defaults. Free the config even on failure. */
 int jup_config_init(struct jup_config *config, const char *directory);
+
+/*
+ * The second step of loading: applies the text of a file. path names the file in messages, and
+ * relative paths in the text start from its directory. JUP_EINVAL if a setting is wrong.
+ */
 int jup_config_parse(struct jup_config *config, const char *path, const void *text, size_t size);
 
-/* "N" for exactly so many, or MIN and MAX with a blank or a colon between; MAX may be "all". */
+/* Parses a number of copies: "N", "MIN:MAX" or "MIN MAX". MAX may be "all". */
 int jup_redundancy_parse(const char *text, struct jup_redundancy *redundancy);
 
 #endif

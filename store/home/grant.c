@@ -43,7 +43,7 @@ int jup_grant_parse(jup_grants *grants, const char *text)
     return jup_array_push(grants, grant);
 }
 
-/* 0 unless text starts with a count. */
+/* Parses a number of copies, and moves *text past it. Returns 0 if there is no valid number. */
 static uint8_t take_count(const char **text)
 {
     char *rest;

@@ -2,7 +2,7 @@
 
 #include "store/home/state_file.h"
 
-/* The most that a crash takes off the count of duplicates. */
+/* The count of duplicate bytes is saved at this interval, which bounds what a crash loses. */
 #define UNSAVED_DUPLICATE_BYTES (4 * JUP_GIB)
 
 static const struct jup_state_format format = {"health", "JUPITERc", 4096};
@@ -72,7 +72,7 @@ void jup_home_save_health(struct jup_home *home)
         jup_notify(&home->notifier, "cannot note the state of the scrub: %s", jup_error_message());
 }
 
-/* A figure is not worth a failure, nor even a notice: the next save makes up for it. */
+/* A statistic is not worth a failure or even a notice. The next save writes the count anyway. */
 void jup_home_save_duplicates(struct jup_home *home)
 {
     jup_mutex_lock(&home->health_lock);

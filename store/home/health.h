@@ -1,6 +1,6 @@
 /*
- * The file `health`: what scrubs and collections have found, and figures that the log does not
- * tell. Nothing is lost with it but those figures.
+ * The file `health`: what scrubs and collections have found, and statistics that cannot be derived
+ * from the log. Losing the file loses no stored data.
  */
 #ifndef JUP_HOME_HEALTH_H
 #define JUP_HOME_HEALTH_H
@@ -15,7 +15,7 @@ struct jup_home;
 struct jup_health {
     int64_t waiting_since_ns;      /* the next scheduled scrub is counted from this */
     int64_t scrubbed_ns, clean_ns; /* the last full scrub, and the last that found no fault */
-    uint64_t faults;               /* that the last scrub found */
+    uint64_t faults;               /* how many the last scrub found */
 
     /*
      * How far a scheduled scrub had come when it was stopped. extents_done has the shard's number
@@ -24,7 +24,7 @@ struct jup_health {
     uint64_t extents_done, faults_so_far;
 
     int64_t damage_ns;        /* when a read or a scrub last met damage */
-    uint64_t duplicate_bytes; /* that writers offered, and that were stored already */
+    uint64_t duplicate_bytes; /* bytes that writers offered, and that were stored already */
 
     int64_t gc_ns; /* when a collection last finished */
     uint64_t gc_freed_bytes;
@@ -45,7 +45,7 @@ void jup_home_save_health(struct jup_home *home);
 /* Counts bytes that a writer offered and that were stored already. It saves now and then. */
 void jup_home_note_duplicates(struct jup_home *home, size_t bytes);
 
-/* Saves that count, if it has changed. It reports no failure. */
+/* Saves the count of duplicate bytes, if it has changed. It reports no failure. */
 void jup_home_save_duplicates(struct jup_home *home);
 
 #endif

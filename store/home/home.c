@@ -1,6 +1,6 @@
 /*
- * The identity file is written last when a store is made, and from then on says that there must be
- * a log. Without it, the layout or an extent can still tell the identity.
+ * The identity file is written last when a store is made, and from then on means that there must be
+ * a log. If the file is lost, the identity is recovered from an extent or the layout.
  */
 #include "store/home/home.h"
 
@@ -37,7 +37,7 @@ static int write_identity(struct jup_home *home, const char *path)
     return jup_disk_replace(&home->disk, path, preamble, sizeof preamble);
 }
 
-/* A run that died while making the store may have left its first extent's name unsynced. */
+/* A process that died while making the store may not have synced the first extent's name. */
 static int restore_identity(struct jup_home *home, const char *data, const char *path)
 {
     char *first = jup_log_dir_path(data, 1);
@@ -47,7 +47,7 @@ static int restore_identity(struct jup_home *home, const char *data, const char 
     return rc && rc != JUP_EABSENT ? rc : write_identity(home, path);
 }
 
-/* JUP_EABSENT unless the directory has a layout that tells whose it is. */
+/* Takes the identity from the layout's preamble. JUP_EABSENT if there is no usable layout. */
 static int identify_by_layout(struct jup_home *home)
 {
     struct jup_state_file file;
@@ -62,8 +62,10 @@ static int identify_by_layout(struct jup_home *home)
     return rc == JUP_ECORRUPT || rc == JUP_ETOOBIG ? JUP_EABSENT : rc;
 }
 
-/* JUP_EABSENT if there is no extent or layout. strangers counts whatever else is in the data
- * directory. */
+/*
+ * Takes the identity from an extent, or else from the layout. JUP_EABSENT if there is neither.
+ * *strangers counts the other entries in the data directory.
+ */
 static int identify_by_log(struct jup_home *home, const char *data, size_t *strangers)
 {
     jup_extent_numbers numbers = {0};
@@ -159,7 +161,7 @@ enum need {
     NEED_CREATION,
 };
 
-/* For a directory whose identity file is damaged, or missing. */
+/* Decides what to do with a directory whose identity file is damaged or missing. */
 static int examine_contents(struct jup_home *home, bool damaged, bool create, enum need *need)
 {
     size_t strangers = 0;
@@ -191,7 +193,7 @@ static int examine(struct jup_home *home, const char *path, bool create, enum ne
 
     *need = rc || corrected ? NEED_IDENTITY_FILE : NEED_NOTHING;
 
-    /* For a file that the disk cannot read, only the log's word will do. */
+    /* After an I/O error, go on only if the log gives the identity. Never create a store. */
     if (rc == JUP_EIO)
         return identify_by_log(home, home->config.data, NULL) ? JUP_EIO : 0;
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT
@@ -207,7 +209,10 @@ static int identify(struct jup_home *home, const char *path, bool create)
     if (rc || home->read_only)
         return rc;
 
-    /* Only a store gets a lock file. Until it is taken, another machine may have been at work. */
+    /*
+     * The lock file is made only now, so that none is left in a directory that is not a store.
+     * Another machine may have changed the directory before the lock was taken, so look again.
+     */
     if (!home->lock_file.path &&
         ((rc = jup_lock_file_make_and_take(&home->lock_file, &home->directory, &home->notifier)) ||
          (rc = examine(home, path, create, &need))))
@@ -223,10 +228,11 @@ static int identify(struct jup_home *home, const char *path, bool create)
 }
 
 /*
- * Locks the directory itself, which is all that release 1 heeds.
+ * Locks the directory itself, which is the only lock that release 1 checks.
  *
- * It starts with the shared lock, so that a store that has an owner is not even looked at. If the
- * identity file can be written, the user may well expect the store to be, and is told why not.
+ * The shared lock comes first, so that a store that has an owner is not even probed. If the
+ * identity file is writable but another part is not, the user probably expects to write, and gets a
+ * notice that says why the store is read-only.
  */
 static int take_lock(struct jup_home *home, const char *path, jup_home_probe_fn *probe)
 {

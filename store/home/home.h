@@ -23,7 +23,7 @@
 #include "store/home/health.h"
 #include "store/home/trust.h"
 
-/* Hears of each loss but JUP_LOSS_POSSIBLE, before that loss is saved. Any thread may call it. */
+/* Is called for each loss except JUP_LOSS_POSSIBLE, on any thread, before the loss is saved. */
 struct jup_loss_observer {
     void (*lost)(struct jup_loss_observer *observer);
 };
@@ -64,7 +64,7 @@ void jup_home_init(struct jup_home *home, const struct jup_io *io, struct jup_no
 int jup_home_open(struct jup_home *home, const char *directory, const char *config_path,
                   bool create, jup_home_probe_fn *probe);
 
-/* Lets go of the locks, and frees the settings. Call it even if opening failed. */
+/* Releases the locks, and frees the settings. Call it even if opening failed. */
 void jup_home_close(struct jup_home *home);
 
 /* JUP_EDENIED if the store is open for reading only. */

@@ -14,7 +14,7 @@ void jup_home_note_loss(struct jup_home *home, enum jup_loss loss)
     home->loss_observer->lost(home->loss_observer);
     jup_mutex_lock(&home->health_lock);
 
-    /* A client of release 1 skips files unless this time is past that of the name. */
+    /* A client of release 1 skips unchanged files unless damage_ns is past the name's time. */
     int64_t now_ns = JUP_MAX(jup_clock_wall_ns(), *home->updated_ns);
 
     if (jup_trust_note(&home->trust, loss, now_ns)) {

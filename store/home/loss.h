@@ -1,25 +1,25 @@
 /*
- * Reporting that data is damaged or gone. Every part of the store that finds a loss calls one of
- * these, and they tell the trust, the file `health` and the loss observer. All of them keep the
- * thread's message.
+ * Reporting that data is damaged or gone. These calls update the trust and, unless the loss is only
+ * JUP_LOSS_POSSIBLE, tell the loss observer and update the file `health`. All of them preserve the
+ * thread's error message.
  */
 #ifndef JUP_HOME_LOSS_H
 #define JUP_HOME_LOSS_H
 
 #include "store/home/home.h"
 
-/* Reports a loss that has just been found. It is on the disk when this returns. */
+/* Reports a loss that has just been found. It is saved on return, unless the store is read-only. */
 void jup_home_note_loss(struct jup_home *home, enum jup_loss loss);
 
-/* For a loss that is found again and again: reports it unless one of its kind is known. */
+/* Reports a loss that is found again and again, unless a loss of its kind is known already. */
 void jup_home_note_standing_loss(struct jup_home *home, enum jup_loss loss);
 
-/* For a block that a writer is about to store again. A run of such blocks is reported once. */
+/* Reports a damaged block that a writer is about to store again. A run of them counts once. */
 void jup_home_note_healed_loss(struct jup_home *home, enum jup_loss loss);
 
 /*
- * For damage that a read has met. A scrub that is under way may have passed that place already, so
- * that scrub will not count as clean.
+ * Reports damage that a read has met. A scrub that is under way may have passed the damaged record
+ * already, so that scrub will not count as clean.
  */
 void jup_home_note_damaged_read(struct jup_home *home);
 

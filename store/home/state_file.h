@@ -29,7 +29,7 @@ struct jup_state_file {
 /* Gives JUP_ECORRUPT, with a message that names the file. */
 #define jup_state_file_fail(file) jup_fail(JUP_ECORRUPT, "%s: the file is damaged", (file)->path)
 
-/* Reads the bytes, unchecked. JUP_EABSENT if there are none. Free the file even on failure. */
+/* Reads the bytes, unchecked. JUP_EABSENT if there is no file. Free the file even on failure. */
 int jup_state_file_read(const struct jup_home *home, const struct jup_state_format *format,
                         const char *directory, struct jup_state_file *file);
 
@@ -53,7 +53,7 @@ static inline struct jup_buffer jup_state_file_begin(void)
     return bytes;
 }
 
-/* Completes such a buffer with the preamble and the CRC. */
+/* Completes a buffer from jup_state_file_begin() with the preamble and the CRC. */
 int jup_state_file_pack(const struct jup_home *home, const struct jup_state_format *format,
                         struct jup_buffer *bytes);
 

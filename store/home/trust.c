@@ -42,7 +42,10 @@ static int unpack(struct jup_trust *trust, struct jup_cursor cursor)
     return rc;
 }
 
-/* Emptying the file takes no space, and the next open takes an empty file for damage. */
+/*
+ * Records a loss when the file cannot be replaced. Truncating needs no free space, and the next
+ * open treats an empty file as damage.
+ */
 static int empty_file(const struct jup_home *home)
 {
     /* The store's own jup_disk refuses all changes after a failed sync. */
@@ -59,8 +62,9 @@ static int empty_file(const struct jup_home *home)
 }
 
 /*
- * Called with the lock. Only a loss must reach the disk: an older file errs on the side of doubt
- * in all else. The thread's message is kept, as the caller is often about to report it.
+ * The caller holds the lock. Only a loss must reach the disk: if any other change is not saved, the
+ * older file merely trusts less. The thread's error message is preserved, as the caller is often
+ * about to report it.
  */
 static void save(struct jup_trust *trust, bool has_loss)
 {
@@ -79,7 +83,7 @@ static void save(struct jup_trust *trust, bool has_loss)
     (void)jup_failure_raise(&earlier);
 }
 
-/* The next ID is drawn when it is first asked for. */
+/* Ends the current ID, and doubts all records so far. jup_trust_id() draws the next ID. */
 static void doubt_all(struct jup_trust *trust, unsigned losses)
 {
     trust->id = 0;
@@ -108,7 +112,10 @@ int jup_trust_load(struct jup_trust *trust, const struct jup_home *home)
         doubt_all(trust, rc == JUP_EABSENT ? JUP_LOSS_POSSIBLE : JUP_LOSS_DAMAGE);
     }
 
-    /* Release 1 knows only `health`, and there only the times tell whether a scrub came later. */
+    /*
+     * Release 1 records damage in `health` alone. Such damage still stands if the last scrub found
+     * faults, or if no clean scrub came after it.
+     */
     if (health->damage_ns && (rc || health->damage_ns != trust->damage_ns)) {
         doubt_all(trust, health->faults || health->damage_ns > health->clean_ns ? JUP_LOSS_DAMAGE
                                                                                 : JUP_LOSS_EVER);

@@ -1,7 +1,7 @@
 /*
  * What a store may take for granted. Skipping a file, deduplicating against an evicted block and
  * pinning a tree unread all rest on the belief that what was stored is still there. This module
- * owns that belief. Whatever finds data absent or damaged tells it, and it uses no clock.
+ * owns that belief, and uses no clock. Any code that finds data absent or damaged reports here.
  *
  * 1. The trust ID is a random number that is drawn again at each loss. What was found whole under
  *    one ID, such as the files of a backup, is taken to be whole only while that ID lasts.
@@ -24,7 +24,7 @@
 
 struct jup_home;
 
-/* Each kind of loss draws a new ID. Those that are not 0 also set a state, one bit each. */
+/* Every loss ends the trust ID. Each kind but POSSIBLE also sets its bit in `losses`. */
 enum jup_loss {
     JUP_LOSS_POSSIBLE = 0, /* records may have gone unnoticed, as when an index is rebuilt */
     JUP_LOSS_DAMAGE = 1,   /* a record is damaged or gone. It lasts until a clean full scrub */
@@ -36,14 +36,14 @@ enum jup_loss {
 struct jup_log_mark {
     uint32_t shard_id;
     uint32_t missing_extents; /* UINT32_MAX if the shard was unavailable */
-    uint64_t serial;          /* durable */
+    uint64_t serial;          /* the last durable serial */
 };
 
 typedef JUP_ARRAY(struct jup_log_mark) jup_log_marks;
 
 struct jup_trust {
     const struct jup_home *home;
-    const _Atomic uint64_t *last_serial; /* the store's; NULL until its shards are open */
+    const _Atomic uint64_t *last_serial; /* the volume's; NULL until jup_trust_start() */
 
     /* These change only with the lock, and can be read without it. */
     _Atomic uint64_t doubted_serial;
@@ -52,23 +52,26 @@ struct jup_trust {
 
     struct jup_mutex lock; /* guards what follows, and the file */
     uint64_t id;
-    int64_t damage_ns; /* that `health` had, to tell whether release 1 has met damage since */
+    int64_t damage_ns; /* a copy from `health`; if they differ, release 1 has met damage */
     jup_log_marks marks;
 };
 
-/* Reads the file, after `health` and before the shards are opened. Free the trust even on failure.
+/*
+ * Reads the file `trust`. Call it after `health` is loaded, and before the shards are opened. Free
+ * the trust even on failure.
  */
 int jup_trust_load(struct jup_trust *trust, const struct jup_home *home);
 
-/* Call it once the shards are open, with the store's count of serials. */
+/* Gives the trust the volume's serial counter. Call it once the shards are open. */
 void jup_trust_start(struct jup_trust *trust, const _Atomic uint64_t *last_serial);
 
 /* Frees the marks. Harmless for a trust that is all zeros. */
 void jup_trust_free(struct jup_trust *trust);
 
 /*
- * Reports a loss. damage_ns is the time that is about to be saved in `health`, or 0. False if the
- * loss was no news, as the store has been neither relied on nor written since one of its kind.
+ * Reports a loss. damage_ns is the time that is about to be saved in `health`, or 0. Returns false
+ * and changes nothing if a loss of this kind is known already, and the store has been neither
+ * relied on nor written since the last loss.
  */
 bool jup_trust_note(struct jup_trust *trust, enum jup_loss loss, int64_t damage_ns);
 
@@ -78,7 +81,7 @@ void jup_trust_clear(struct jup_trust *trust, enum jup_loss loss);
 /* Gives the ID, for work that is about to rely on the store. It is never 0. */
 int jup_trust_id(struct jup_trust *trust, uint64_t *id);
 
-/* Whether any of these states is set. It takes no lock. */
+/* Whether any of the bits in `loss` is set. It takes no lock. */
 static inline bool jup_trust_knows(const struct jup_trust *trust, enum jup_loss loss)
 {
     return trust->losses & loss;

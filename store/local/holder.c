@@ -85,7 +85,10 @@ static int prepare_for_put(struct jup_local *local)
     return rc ? rc : jup_volume_refresh(&local->volume);
 }
 
-/* A block that only a peer keeps is absent while that peer is down, and a follower's is cleaned. */
+/*
+ * A missing block need not be a loss. A block that only a peer keeps is absent while that peer is
+ * down, and the bucket's cleaner may have removed a block that a follower still lists.
+ */
 static enum jup_loss classify_missing_block(struct jup_local *local, bool is_believed)
 {
     return is_believed && !local->members.peer_count && !jup_volume_is_copy(&local->volume)

@@ -36,7 +36,10 @@ int jup_local_name_set_for(struct jup_store *store, struct jup_holder *holder,
 int jup_local_claim_for(struct jup_store *store, const struct jup_holder *holder,
                         const void *connection, const void *bytes, size_t size);
 
-/* As jup_store_trust(). A client that is not believed cannot make the store unhealthy. */
+/*
+ * As jup_store_trust(). Unless is_believed, JUP_TRUST_MISSING counts only as a possible loss, and
+ * so does not make the store unhealthy.
+ */
 int jup_local_trust_for(struct jup_store *store, struct jup_holder *holder, bool is_believed,
                         unsigned flags, struct jup_trust_info *info);
 

@@ -7,7 +7,7 @@
 #include "store/volume/inspect.h"
 #include "store/volume/writable.h"
 
-/* Each layer learns of those below it, and then the hooks let those call back up. */
+/* Gives each layer the layers below it, and then sets the hooks by which lower layers call up. */
 static void assemble(struct jup_local *local, const struct jup_local_options *options)
 {
     jup_home_init(&local->home, options->io, options->notifier);
@@ -28,7 +28,10 @@ static void assemble(struct jup_local *local, const struct jup_local_options *op
     jup_blocks_add_fallback(&local->blocks, &local->peers.fallback);
 }
 
-/* The tier's role decides how the log is recovered. Its thread needs all the rest. */
+/*
+ * The tier is loaded first, as its role decides how the log is recovered. Its sync thread starts
+ * last, as the thread uses every other layer.
+ */
 static int load(struct jup_local *local)
 {
     int rc = jup_tier_load(&local->tier);
@@ -79,7 +82,7 @@ int jup_local_close(struct jup_store *store)
         jup_peers_save(&local->peers))
         jup_notify(&home->notifier, "%s", jup_error_message());
 
-    /* So that the next open can tell a shard that has been put back from an old copy. */
+    /* Save the shards' marks, so that the next open notices a shard restored from an old copy. */
     if (local->is_open && local->volume.map->mirror && jup_volume_inspect(&local->volume))
         jup_notify(&home->notifier, "%s", jup_error_message());
     int rc = jup_volume_close(&local->volume);

@@ -19,7 +19,7 @@ struct jup_local_options {
     const struct jup_io *io;
     const char *config_path; /* NULL for the store's own */
     bool create;
-    bool is_resident;        /* it stays open for long, and so syncs with its bucket by itself */
+    bool is_resident;        /* the store stays open, and syncs with its bucket by itself */
     jup_s3_open_fn *open_s3; /* NULL for the real S3 client */
     struct jup_notifier notifier;
 };
@@ -32,8 +32,8 @@ int jup_local_open(const char *directory, const struct jup_local_options *option
 int jup_local_close(struct jup_store *store);
 
 /*
- * The parts that a daemon or a mount needs beyond the block interface, valid until the store
- * closes.
+ * Each of these gives a part that a daemon or a mount needs beyond the block interface. The part is
+ * valid until the store closes.
  */
 struct jup_home *jup_local_home(struct jup_store *store);
 struct jup_members *jup_local_members(struct jup_store *store);

@@ -20,7 +20,7 @@ struct jup_local {
     bool is_open;             /* opening has succeeded */
 };
 
-/* For a store that jup_local_open() gave. */
+/* Gives the parts of a store that jup_local_open() has opened. */
 static inline struct jup_local *jup_local_of(struct jup_store *store)
 {
     return JUP_CONTAINER(store, struct jup_local, store);

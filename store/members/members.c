@@ -121,7 +121,7 @@ void jup_members_hint(struct jup_members *members, const struct jup_score *id, c
     jup_mutex_unlock(&members->lock);
 }
 
-/* Not the score's first bytes, which choose its shard and its bucket. */
+/* This uses bytes 16 to 23 of the score, as the first bytes choose its shard and its bucket. */
 uint64_t jup_weight(const struct jup_score *node, const struct jup_score *block)
 {
     uint64_t value = jup_load(node->bytes, 8) ^ jup_load(block->bytes + 16, 8);

@@ -1,6 +1,6 @@
 /*
- * members/ knows who may use the store, who its peers are, and which of them keep a block. It does
- * no I/O. With remote.h, it is all that blocks/ and roots/ know of replication.
+ * members/ knows who may use the store, who its peers are, and which of them keep a block. Its only
+ * I/O is to reload the configuration. It is all that blocks/ and roots/ know of replication.
  *
  * Terms:
  * - A peer is another store that this one replicates with.
@@ -36,7 +36,7 @@ struct jup_position {
 
 struct jup_incarnation {
     uint64_t id;          /* random; 0 for none */
-    uint64_t last_serial; /* that it can have given out; UINT64_MAX until the next one starts */
+    uint64_t last_serial; /* the highest it can have given out; UINT64_MAX for the current one */
 };
 
 struct jup_peer {
@@ -53,7 +53,7 @@ struct jup_peer {
     char trouble[256];
     enum jup_peer_state state;
     int64_t up_ms;         /* when the peer was last up, or was listed */
-    int64_t caught_up_ms;  /* this store has all that the peer had made durable by then */
+    int64_t caught_up_ms;  /* this store has all that the peer had made durable by this time */
     uint64_t taken_serial; /* how far the peer has taken this store's journal */
 };
 
@@ -62,8 +62,8 @@ struct jup_members {
     struct jup_loss_observer loss_observer; /* requests a repair */
     struct jup_remote *_Atomic remote;      /* NULL unless a daemon has joined the peers */
     _Atomic uint64_t origin;                /* the start of this store's ID, for its updates */
-    _Atomic uint64_t incomplete_serial; /* the last serial after a merge that left blocks missing */
-    _Atomic uint64_t generation;        /* counts the changes to who has which role */
+    _Atomic uint64_t incomplete_serial;     /* last_serial when a merge last left blocks missing */
+    _Atomic uint64_t generation;            /* counts the changes to who has which role */
     atomic_size_t peer_count;
     _Atomic uint64_t pulled_bytes, missing_blocks, underreplicated_blocks;
 
@@ -91,8 +91,10 @@ void jup_members_init(struct jup_members *members, struct jup_home *home);
 /* Frees the grants and the list of peers. */
 void jup_members_free(struct jup_members *members);
 
-/* A position as the protocol and the file `peers` have it. Unpacking may fail the cursor. */
+/* Appends a position, in the format of the protocol and of the file `peers`. */
 void jup_position_pack(const struct jup_position *position, struct jup_buffer *out);
+
+/* Reads a packed position. If too few bytes are left, it sets cursor->failed. */
 struct jup_position jup_position_unpack(struct jup_cursor *cursor);
 
 /* With the lock: the peer with this ID, or NULL. It is valid until the lock is let go. */
@@ -101,10 +103,10 @@ struct jup_peer *jup_members_find(struct jup_members *members, const struct jup_
 /* With the lock: waits for a change, or until a time on the steady clock. */
 void jup_members_wait(struct jup_members *members, int64_t deadline_ms);
 
-/* With the lock: wakes all that wait for a change. */
+/* With the lock: wakes all threads that wait for a change. */
 void jup_members_wake(struct jup_members *members);
 
-/* Wakes those that wait for the journal to grow. Call it after each sync. */
+/* Wakes the threads that wait for the journal to grow. Call it after each sync. */
 void jup_members_note_sync(struct jup_members *members);
 
 /* Notes how far a peer has taken this store's journal. */
@@ -123,7 +125,10 @@ void jup_members_request_repair(struct jup_members *members, bool log_lost);
 /* Notes an address that is given for a peer. It is saved only once the peer answers there. */
 void jup_members_hint(struct jup_members *members, const struct jup_score *id, const char *address);
 
-/* The stores with the highest weights for a block keep it. This is part of the protocol. */
+/*
+ * The weight of the store with ID `node` for a block. The stores with the highest weights keep the
+ * block. This function is part of the protocol.
+ */
 uint64_t jup_weight(const struct jup_score *node, const struct jup_score *block);
 
 /* False if the store's settings are to decide. */
@@ -132,6 +137,7 @@ static inline bool jup_redundancy_is_set(struct jup_redundancy redundancy)
     return redundancy.min || redundancy.max;
 }
 
+/* Compares the numbers as given, without resolving those that are 0. */
 static inline bool jup_redundancy_equal(struct jup_redundancy a, struct jup_redundancy b)
 {
     return a.min == b.min && a.max == b.max;

@@ -50,7 +50,10 @@ static enum jup_role granted_role(const struct jup_members *members, const struc
     return JUP_ROLE_NONE;
 }
 
-/* With the lock. One configuration may serve all nodes, so it may list this one too. */
+/*
+ * With the lock: makes the list of peers match the grants. One configuration may serve a whole
+ * cluster, so it may list this store too.
+ */
 static int follow_grants(struct jup_members *members)
 {
     struct jup_peer *peer;
@@ -119,7 +122,7 @@ int jup_members_add(struct jup_members *members, const struct jup_score *id, con
                  : find_or_add(members, id, &peer);
 
     if (!rc) {
-        peer->added |= !role; /* so that there is one place to revoke it */
+        peer->added |= !role; /* a configured peer is revoked only in the configuration */
         if (address)
             snprintf(peer->address, sizeof peer->address, "%s", address);
         rc = follow_grants(members);

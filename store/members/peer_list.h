@@ -7,15 +7,13 @@
 
 #include "store/members/members.h"
 
-/*
- * Adds a peer as it was saved, unless it is listed already. Only while the store is being opened.
- */
+/* Adds a saved peer, unless it is listed already. Call it only while the store is being opened. */
 int jup_members_restore(struct jup_members *members, const struct jup_peer *peer);
 
 /* Takes over the grants of a configuration, and lists and drops peers as those grants say. */
 int jup_members_adopt_grants(struct jup_members *members, struct jup_config *config);
 
-/* Reads the configuration again, for its 'allow' lines alone. On failure the old grants stay. */
+/* Reads the configuration again, for its 'allow' lines alone. A bad file leaves the old grants. */
 int jup_members_reload(struct jup_members *members);
 
 /* Sets this store's own ID. That ID is then no peer, even if the configuration lists it as one. */
@@ -27,7 +25,7 @@ int jup_members_add(struct jup_members *members, const struct jup_score *id, con
 /* Removes a peer that was added. JUP_ECONFLICT if the configuration lists it. */
 int jup_members_remove(struct jup_members *members, const struct jup_score *id);
 
-/* Calls each for every peer, with no lock held, until one call returns other than 0. */
+/* Calls each() for every peer, with no lock held, until a call returns nonzero. */
 int jup_members_list(struct jup_members *members, jup_peer_fn *each, void *context);
 
 #endif

@@ -8,7 +8,7 @@ struct jup_remote {
     /* Tries to fetch each block whose status is not 0, verified. Success sets the status to 0. */
     void (*fetch)(struct jup_remote *remote, struct jup_read *reads, size_t count);
 
-    /* Likewise, but it asks only for a block's size and time. */
+    /* As fetch(), but it asks only for each block's size and time. */
     void (*describe)(struct jup_remote *remote, struct jup_block_info *infos, size_t count);
 
     /*

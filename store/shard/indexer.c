@@ -14,8 +14,7 @@ static int insert(struct jup_shard *shard, enum jup_keyspace keyspace,
     return jup_index_insert(shard->index, keyspace, &key, record->address);
 }
 
-/* Finds the newest record in a tree that is about the same thing. Its serial is 0 if there is none.
- */
+/* Finds the newest record with the same index key in a keyspace. Its serial is 0 if none. */
 static int find_forerunner(struct jup_shard *shard, enum jup_keyspace keyspace,
                            const struct jup_record *record, struct jup_record *newest)
 {
@@ -44,20 +43,26 @@ static int find_forerunner(struct jup_shard *shard, enum jup_keyspace keyspace,
     return rc;
 }
 
-/* Whether the name was set once this version had come. */
+/* Whether the name is set after this version. An outdated version has a flag that tells. */
 static bool leaves_set(const struct jup_record *version)
 {
     return !(version->flags &
              (version->flags & JUP_RECORD_OUTDATED ? JUP_RECORD_UNSET : JUP_RECORD_REMOVED));
 }
 
-/* A name's latest version moves among the earlier ones when another follows, or it is forgotten. */
+/*
+ * Moves a name's latest version from the NAMES keyspace to VERSIONS, if `record` is another version
+ * of the name, or a tombstone that forgets the latest version.
+ */
 static int retire_latest(struct jup_shard *shard, const struct jup_record *record)
 {
     struct jup_record latest;
     int rc = find_forerunner(shard, JUP_KEYSPACE_NAMES, record, &latest);
 
-    /* Numbers only rise, unless the latest version was destroyed or forgotten. */
+    /*
+     * Version numbers only rise, unless the latest version was destroyed or forgotten. Then a
+     * number may be used again, and the cached gaps may be wrong.
+     */
     if (record->type == JUP_RECORD_NAME &&
         (!latest.serial || jup_record_version(record) <= jup_record_version(&latest)))
         jup_name_cache_invalidate(&shard->gaps);

@@ -1,4 +1,7 @@
-/* What each type of record does to a shard's index and totals. The caller has both of its locks. */
+/*
+ * What each type of record does to a shard's index and totals. The caller holds change_lock and
+ * index_lock, or has the shard to itself.
+ */
 #ifndef JUP_SHARD_INDEXER_H
 #define JUP_SHARD_INDEXER_H
 

@@ -1,4 +1,7 @@
-/* What a shard remembers about long histories, so that it need not read them for each question. */
+/*
+ * A cache of facts about names with long histories, so that a lookup need not read a whole history.
+ * roots/ fills the cache, and the shard invalidates it.
+ */
 #ifndef JUP_SHARD_NAME_CACHE_H
 #define JUP_SHARD_NAME_CACHE_H
 
@@ -15,18 +18,21 @@ struct jup_name_cache {
     /* Guards what follows. */
     struct jup_mutex lock;
     uint64_t contents_epoch;
-    void *root;  /* of a tsearch() tree */
-    size_t size; /* in its user's units */
+    void *root;  /* the root of a tsearch() tree */
+    size_t size; /* the code that fills the cache counts this, to limit it */
     void (*free_item)(void *item);
 };
 
-/* Takes no lock, so it may be called under any. The contents are dropped at their next use. */
+/* Marks the contents as out of date. It takes no lock, so any lock may be held. */
 static inline void jup_name_cache_invalidate(struct jup_name_cache *cache)
 {
     cache->epoch++;
 }
 
-/* Takes the lock, and drops contents that are out of date. free_item is always the same. */
+/*
+ * Takes the lock, and drops the contents if they are out of date. The caller unlocks cache->lock.
+ * Pass the same free_item in every call on one cache.
+ */
 void jup_name_cache_lock(struct jup_name_cache *cache, void (*free_item)(void *item));
 
 /* Frees the contents. The caller holds the lock, or is the cache's last user. */

@@ -14,7 +14,7 @@ enum jup_keyspace jup_keyspace_of(const struct jup_record *record)
     return record->type == JUP_RECORD_NAME ? JUP_KEYSPACE_NAMES : JUP_KEYSPACE_VERSIONS;
 }
 
-/* What a record is asked for by. */
+/* The key that a record is looked up by. Latest versions and their tombstones use version 0. */
 static struct jup_score subject_of(enum jup_keyspace keyspace, const struct jup_record *record)
 {
     return keyspace == JUP_KEYSPACE_NAMES || record->type == JUP_RECORD_FORGET
@@ -33,7 +33,7 @@ struct jup_score jup_keyspace_key(const struct jup_shard *shard, enum jup_keyspa
     if (keyspace == JUP_KEYSPACE_VERSIONS) {
         jup_score_compute(subject.bytes, JUP_SCORE_SIZE, &key);
     } else if (keyspace != JUP_KEYSPACE_NAMES && shard->id) {
-        /* The scores in one shard of a set all start alike, which would make the heap lopsided. */
+        /* Rotate: the scores in one shard of a set start alike, which would unbalance the heap. */
         memcpy(key.bytes, subject.bytes + ROUTING_SIZE, JUP_SCORE_SIZE - ROUTING_SIZE);
         memcpy(key.bytes + JUP_SCORE_SIZE - ROUTING_SIZE, subject.bytes, ROUTING_SIZE);
     }
@@ -49,11 +49,11 @@ static bool read_candidate(struct jup_shard *shard, uint64_t address, struct jup
     return rc != JUP_EABSENT && !jup_failure_keep(damage, rc);
 }
 
-/* A question to the index: a key to find in some trees, or else a cursor to scan one from. */
+/* A query of the index: a key to find in some keyspaces, or a cursor to scan one keyspace from. */
 struct query {
     enum jup_keyspace first, last;
     const struct jup_score *key;
-    const struct jup_range *range; /* if given, there is one tree */
+    const struct jup_range *range; /* if set, only the keyspace `first` is searched */
     uint64_t *cursor;
 };
 
@@ -71,7 +71,7 @@ static int ask_once(struct jup_shard *shard, const struct query *query, jup_addr
     return rc;
 }
 
-/* By the time that it has both locks, another thread may have rebuilt the index. */
+/* Asks again before rebuilding: another thread may have rebuilt the index in the meantime. */
 static int ask_or_rebuild(struct jup_shard *shard, const struct query *query, jup_addresses *found)
 {
     int rc = 0;
@@ -94,7 +94,7 @@ static int ask(struct jup_shard *shard, const struct query *query, jup_addresses
     return answered ? 0 : ask_or_rebuild(shard, query, found);
 }
 
-/* Adds the record at an address to the matches, if it is about the same thing as `asked`. */
+/* Adds the record at an address to the matches, if it has the same lookup key as `asked`. */
 static int match(struct jup_shard *shard, enum jup_keyspace keyspace,
                  const struct jup_record *asked, uint64_t address, struct jup_matches *matches)
 {
@@ -227,7 +227,10 @@ int jup_shard_is_indexed(struct jup_shard *shard, const struct jup_record *recor
     jup_mutex_unlock(&shard->index_lock);
     int rc = *indexed ? 0 : holds(shard, jup_keyspace_of(record), record, indexed);
 
-    /* A rebuild in between may make a version the latest again, in a shard that is no catalog. */
+    /*
+     * Try VERSIONS, and then NAMES again: in a shard that is not the catalog, a rebuild between the
+     * lookups may make a version the latest again.
+     */
     for (int i = 0; i < 2 && !rc && !*indexed && record->type == JUP_RECORD_NAME; i++)
         rc = holds(shard, i ? JUP_KEYSPACE_NAMES : JUP_KEYSPACE_VERSIONS, record, indexed);
     if (!rc && !*indexed)

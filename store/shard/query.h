@@ -10,13 +10,13 @@ enum jup_keyspace {
     JUP_KEYSPACE_PINS,  /* pins, their tombstones, and blocks that carry their own pin */
     JUP_KEYSPACE_NAMES, /* the latest version of each name, by the name's hash */
 
-    /* All else, by the hash of its key. A name's tombstones are found as its version 0. */
+    /* All other records, by the hash of the key. A name's tombstones are found as its version 0. */
     JUP_KEYSPACE_VERSIONS,
 };
 
 /* The result of a search. Zero it to start, and reuse it. */
 struct jup_matches {
-    jup_records records;       /* that have the key, newest first */
+    jup_records records;       /* those with the key, newest first */
     struct jup_failure damage; /* why a candidate could not be read; it may have been a match */
     jup_addresses candidates;
 };

@@ -12,7 +12,10 @@ static int build(struct jup_shard *new_shard, const struct jup_check_options *op
     uint64_t earlier_bytes = tally->bytes;
     int rc = jup_extent_cache_refresh(extents);
 
-    /* No further: the extent being written may still grow after it has been listed. */
+    /*
+     * Stop at the extent being written: it may grow after it is listed, and going on to a later
+     * extent would skip the new records.
+     */
     uint32_t last = jup_address_extent(jup_log_end(new_shard->log));
 
     for (uint32_t number = jup_extent_cache_next(extents, 0); !rc && number && number <= last;
@@ -27,7 +30,7 @@ static int build(struct jup_shard *new_shard, const struct jup_check_options *op
     return rc;
 }
 
-/* Leaves the old index with the new shard. */
+/* Gives the new index to `shard`, and the old index to `new_shard`, for the caller to close. */
 static void swap_indexes(struct jup_shard *shard, struct jup_shard *new_shard)
 {
     struct jup_index *old = shard->index;
@@ -43,7 +46,7 @@ static void swap_indexes(struct jup_shard *shard, struct jup_shard *new_shard)
     new_shard->index = old;
 }
 
-/* The old index keeps its file open, and so answers lookups even after that has been replaced. */
+/* The old index keeps its buckets file open, so it answers lookups even after the rename. */
 static int take_over(struct jup_shard *shard, struct jup_shard *new_shard)
 {
     jup_mutex_lock(&shard->change_lock);

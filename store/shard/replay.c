@@ -166,7 +166,7 @@ void jup_replay_validate(struct jup_shard *shard, uint64_t extent_count)
     if (!shard->index || !covered->serial)
         return;
 
-    /* With the extent gone, the index is the one thing that can still tell what was in it. */
+    /* If the extent is gone, keep the index: nothing else can tell what the extent held. */
     bool missing = jup_extent_cache_next(jup_log_extents(shard->log), number - 1) != number;
     int rc = missing ? JUP_EABSENT : jup_log_read_header(shard->log, covered->address, &found);
     bool anchored = rc == JUP_EABSENT ||
@@ -204,7 +204,10 @@ int jup_replay_tail(struct jup_shard *shard)
     jup_records records = {0};
     int rc = 0;
 
-    /* A writer may fill this extent after it is listed. Going on to the next would skip that. */
+    /*
+     * Stop at the extent being written: it may grow after it is listed, and going on to a later
+     * extent would skip the new records.
+     */
     uint32_t last = jup_address_extent(jup_log_end(shard->log));
 
     for (uint32_t number = jup_extent_cache_next(extents, first ? first - 1 : 0);

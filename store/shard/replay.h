@@ -1,20 +1,25 @@
 /*
  * Keeping a shard's index in step with its log. Unless its comment says otherwise, a call needs
- * both of the shard's locks, or a shard that no other thread can reach.
+ * both change_lock and index_lock, or a shard that no other thread can reach.
  */
 #ifndef JUP_SHARD_REPLAY_H
 #define JUP_SHARD_REPLAY_H
 
 #include "store/shard/shard.h"
 
-/* Take and release both locks. Taking them waits for a checkpoint to end. */
+/* Takes both locks, and so waits for any checkpoint to end. */
 void jup_replay_lock(struct jup_shard *shard);
+
+/* Releases both locks. */
 void jup_replay_unlock(struct jup_shard *shard);
 
-/* Takes index_lock, even if it fails. If there is no index, it rebuilds one first. */
+/*
+ * Call it with neither lock. It rebuilds the index if there is none, and returns with index_lock
+ * held, even on failure.
+ */
 int jup_replay_lock_to_read(struct jup_shard *shard);
 
-/* Loads the last checkpoint, before the log is open. *extent_count is what that covers. */
+/* Loads the last checkpoint, before the log is open. It covers *extent_count extents. */
 int jup_replay_load(struct jup_shard *shard, uint64_t *extent_count);
 
 /* Once the log is open: drops the index unless its checkpoint fits the log as it is now. */
@@ -35,7 +40,10 @@ void jup_replay_note_totals(struct jup_shard *shard);
 /* Drops the caches of names, when another index takes the place of the one that filled them. */
 void jup_replay_invalidate_caches(struct jup_shard *shard);
 
-/* Call it before an index is replaced. The old index may be the only trace of a lost record. */
+/*
+ * Reports JUP_LOSS_POSSIBLE, unless the log is unused. Call it before an index is replaced, as the
+ * old index may be the only trace of a lost record.
+ */
 void jup_replay_report_possible_loss(struct jup_shard *shard);
 
 /* Drops the index, with a notice that gives the thread's message as the reason. */
@@ -47,7 +55,10 @@ void jup_replay_discard(struct jup_shard *shard);
  */
 int jup_replay_checkpoint(struct jup_shard *shard, struct jup_mutex *lock);
 
-/* Checkpoints if enough has come since the last time. A failure only slows the next open. */
+/*
+ * As jup_replay_checkpoint(), if enough has been indexed since the last attempt. A failure is only
+ * a notice, as it merely slows the next open.
+ */
 void jup_replay_checkpoint_if_due(struct jup_shard *shard, struct jup_mutex *lock);
 
 #endif

@@ -126,7 +126,7 @@ int jup_shard_close(struct jup_shard *shard)
     struct jup_failure failure = {0};
 
     if (shard->index && !shard->saved && !shard->index_options.read_only) {
-        /* The log must reach the disk. The index need not: it can be had again from the log. */
+        /* Only the log must reach the disk, as the index can be rebuilt from it. */
         if (!jup_failure_keep(&failure, jup_log_sync(shard->log)) &&
             jup_replay_checkpoint(shard, NULL))
             jup_notify(&shard->notifier, "cannot save the index: %s", jup_error_message());
@@ -177,8 +177,8 @@ int jup_shard_add(struct jup_shard *shard, struct jup_append *appends, size_t co
 }
 
 /*
- * The locks are taken for each, so that no lookup waits for long. The newest go first: a removal
- * moves the later entries of its bucket, and one key may have thousands.
+ * The locks are taken for each record, so that no lookup waits for long. The newest records go
+ * first: a removal moves the later entries of its bucket, and one key may have thousands.
  */
 void jup_shard_drop(struct jup_shard *shard, const jup_records *records)
 {

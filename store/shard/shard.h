@@ -25,10 +25,10 @@
 /* Sums over the records in the index. They are saved with each checkpoint. */
 struct jup_totals {
     uint64_t records, blocks, block_bytes, stored_bytes, pins, names;
-    int64_t named_ns;        /* the time of the last version that is neither removal nor claimed */
+    int64_t named_ns;        /* of the last version that is not a removal, claimed or outdated */
     int64_t updated_ns;      /* the latest time of any update */
-    uint32_t evicted_extent; /* the last that eviction has been over; it takes them in order */
-    uint64_t evicted_bytes;  /* the part of stored_bytes that is in the extents up to there */
+    uint32_t evicted_extent; /* the last extent evicted; eviction goes in order */
+    uint64_t evicted_bytes;  /* the part of stored_bytes in the extents up to evicted_extent */
     bool grown;              /* a record says that the store has more shards */
     bool has_limits;         /* some pin has set a maximum number of copies */
 };
@@ -37,7 +37,7 @@ struct jup_totals {
 struct jup_shard_env {
     struct jup_home *home;
     struct jup_fd_pool fd_pool;
-    atomic_bool lacks_descriptors; /* so the shards do without lock files of their own */
+    atomic_bool lacks_descriptors; /* if set, the shards do without lock files of their own */
 };
 
 struct jup_shard {
@@ -63,19 +63,19 @@ struct jup_shard {
     uint64_t unsaved_records, unsaved_bytes; /* since a checkpoint was last tried */
     bool saved;                              /* the last checkpoint is up to date */
 
-    /* A lookup needs only this lock. To change the four fields after it takes both locks. */
+    /* A lookup needs only this lock. Changing the four fields after it needs change_lock too. */
     struct jup_mutex index_lock;
     struct jup_index *index;   /* NULL while it needs rebuilding */
     struct jup_record covered; /* the last record in the index */
-    size_t covered_rank;       /* the count of records in its extent, up to and with it */
+    size_t covered_rank;       /* its position among the records of its extent, from 1 */
     struct jup_totals totals;
 
     struct jup_name_cache tombstones; /* for roots/; invalid once a tombstone is dropped */
-    struct jup_name_cache gaps;       /* for roots/; invalid once a number may be used again */
+    struct jup_name_cache gaps;       /* for roots/; invalid once a version may be reused */
 
-    /* The blocks that are not evicted. These can be read without a lock. */
-    _Atomic uint64_t log_bytes;      /* with their headers, for the shard's cap */
-    _Atomic uint64_t resident_bytes; /* without, for the local limit */
+    /* The size of the blocks that are not evicted. Both can be read without a lock. */
+    _Atomic uint64_t log_bytes;      /* with headers, for the shard's cap */
+    _Atomic uint64_t resident_bytes; /* without headers, for the local limit */
 };
 
 /* One record of a block, and the shard that has it. A block that was healed has several. */

@@ -19,7 +19,10 @@ static int require_waiver(struct jup_shard *shard, uint64_t start, uint64_t end)
     return rc || waived ? rc : fail_lost(shard, jup_address_extent(start));
 }
 
-/* Beside a collection, a gap may have grown since its ends were found. The log knows of that. */
+/*
+ * A concurrent collection may have widened the gap since the caller found its ends. So the extent
+ * cache, and not the waiver alone, decides whether the extents were emptied.
+ */
 int jup_shard_explain_gap(struct jup_shard *shard, uint32_t first, uint32_t end,
                           enum jup_absence *absence, uint64_t *waiver_serial)
 {

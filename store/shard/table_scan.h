@@ -8,14 +8,14 @@
 #include "store/base/serials.h"
 #include "store/shard/shard.h"
 
-/* Is given each extent with its records. Anything but 0 ends the scan. */
+/* Is called for each extent, with its records. A nonzero result ends the scan. */
 typedef int jup_table_fn(void *context, struct jup_extent *extent,
                          const struct jup_inspection *inspection);
 
 /* Visits every extent. JUP_ECORRUPT if records are lost without a waiver. each may be NULL. */
 int jup_shard_scan_tables(struct jup_shard *shard, jup_table_fn *each, void *context);
 
-/* Visits one extent in the same way. One that has just been emptied and removed is skipped. */
+/* As jup_shard_scan_tables(), for one extent. It skips an extent that has just been removed. */
 int jup_shard_scan_table(struct jup_shard *shard, uint32_t number, jup_table_fn *each,
                          void *context);
 
@@ -27,15 +27,16 @@ enum jup_absence {
 };
 
 /*
- * Tells why the extents from first up to end are not there. The extents on both sides must be. If
- * they were emptied, it tells the log so. *waiver_serial, unless NULL, is the waiver's or 0.
+ * Tells why the extents from first up to, but not including, end are absent. The range must be a
+ * whole gap. If the extents were emptied, it tells the log so. Unless waiver_serial is NULL, it
+ * gets the serial of the gap's waiver, or 0.
  */
 int jup_shard_explain_gap(struct jup_shard *shard, uint32_t first, uint32_t end,
                           enum jup_absence *absence, uint64_t *waiver_serial);
 
 struct jup_missing_extents {
-    uint32_t missing_count;      /* of the extents that were not emptied */
-    bool has_losses;             /* some of those have no waiver */
+    uint32_t missing_count;      /* absent extents that were not emptied */
+    bool has_losses;             /* some missing extent has no waiver */
     struct jup_serials *waivers; /* unless NULL, it gets the waivers of all gaps */
 };
 

@@ -1,5 +1,5 @@
 /*
- * The records that are no blocks: which kinds there are, and how their keys and payloads are laid
+ * The records other than blocks: which kinds there are, and how their keys and payloads are laid
  * out. jupiter-format(5) has the details.
  */
 #ifndef JUP_SHARD_UPDATE_H

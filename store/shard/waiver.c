@@ -18,7 +18,7 @@ int jup_waiver_get(struct jup_shard *shard, uint64_t start, uint64_t end, struct
     struct jup_matches matches = {0};
     int rc = jup_shard_find(shard, JUP_KEYSPACE_VERSIONS, JUP_KEYSPACE_VERSIONS, &key, &matches);
 
-    /* A collection would drop a waiver that it had only failed to read. */
+    /* Only corruption counts as no waiver: a collection would drop a waiver that is not found. */
     if (!rc && matches.damage.code != JUP_ECORRUPT)
         rc = jup_failure_raise(&matches.damage);
     *waiver = matches.records.count ? matches.records.items[0] : (struct jup_record){0};

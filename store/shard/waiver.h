@@ -13,11 +13,11 @@
 /* Writes a waiver's payload, and returns its key. */
 struct jup_score jup_waiver_pack(uint64_t start, uint64_t end, uint8_t payload[JUP_WAIVER_SIZE]);
 
-/* Finds the waiver with just these ends. Its serial is 0 if there is none. */
+/* Finds the waiver with exactly these ends. Its serial is 0 if there is none. */
 int jup_waiver_get(struct jup_shard *shard, uint64_t start, uint64_t end,
                    struct jup_record *waiver);
 
-/* Tells whether there is a waiver with just these ends. */
+/* Tells whether there is a waiver with exactly these ends. */
 int jup_waiver_find(struct jup_shard *shard, uint64_t start, uint64_t end, bool *waived);
 
 /* The end of a waiver for one record. It stays the same if the record becomes hollow. */

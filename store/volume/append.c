@@ -22,7 +22,7 @@ static int take_room(struct jup_shard *shard, uint64_t bytes, enum jup_room room
     return rc ? rc : jup_log_take_room(shard->log, bytes, room);
 }
 
-/* A mirror must take whatever its catalog has taken, so its disk is asked beforehand too. */
+/* The mirror must be able to take whatever the catalog takes, so its disk is checked too. */
 static int take_room_for_note(struct jup_volume *volume, struct jup_shard *shard, uint64_t bytes,
                               enum jup_room room)
 {
@@ -63,7 +63,7 @@ int jup_volume_take_room_for_versions(struct jup_volume *volume, size_t count)
 int jup_volume_append(struct jup_volume *volume, struct jup_shard *shard,
                       struct jup_append *appends, size_t count, bool urgent, size_t *done)
 {
-    /* A shard that had lost its end is to have the last serials again. */
+    /* This shard is about to hold the latest serials, so the layout must stop calling it away. */
     volume->layout_unsaved |= shard->noted_away;
     shard->noted_away = false;
     int rc = jup_volume_check_not_copy(volume);
@@ -80,7 +80,9 @@ int jup_volume_append(struct jup_volume *volume, struct jup_shard *shard,
     return rc;
 }
 
-/* Versions are told apart by their times, so nodes whose clocks are behind must not count in step.
+/*
+ * Versions are told apart by their times. Stores whose clocks are behind would all choose
+ * updated_ns + 1, so each adds a random step.
  */
 int jup_volume_update_time(struct jup_volume *volume, int64_t *time_ns)
 {
@@ -103,7 +105,10 @@ int jup_volume_append_meta(struct jup_volume *volume, struct jup_shard *shard,
     const struct jup_shard_map *map = volume->map;
     size_t done = 0;
 
-    /* If the mirror came back and this one went, what it alone had acknowledged would be lost. */
+    /*
+     * Refuse to go on without the mirror. If the mirror came back and the catalog then went away,
+     * the updates that only the catalog had would be lost, although they were acknowledged.
+     */
     if (shard == map->catalog && map->mirror && !map->mirror->log && jup_catalog_is_complete(shard))
         return jup_fail(JUP_ECORRUPT, "the pins and names have only one copy, as no second could "
                                       "be made; run 'jupiter check'");

@@ -44,7 +44,7 @@ static int copy_record(struct jup_shard *from, struct jup_shard *to, struct jup_
     else
         return 0;
 
-    /* The header says all that matters of anything but a name. */
+    /* Only a version of a name needs its body. Other updates can be copied from the header. */
     if (rc == JUP_EABSENT || (rc == JUP_ECORRUPT && record->type == JUP_RECORD_NAME)) {
         if (rc == JUP_ECORRUPT)
             jup_notify(&from->notifier, "%s; that version of a name is lost", jup_error_message());
@@ -121,7 +121,10 @@ int jup_catalog_create(struct jup_volume *volume, const struct jup_shard_map *ma
     return jup_shard_dir_create(volume, parent, CATALOG_NAME, true, catalog);
 }
 
-/* Nothing is added to either while both locks are held. */
+/*
+ * Copies the last updates, and publishes the map. The two locks stop all appends to the catalog and
+ * the mirror meanwhile.
+ */
 static int switch_over(struct jup_volume *volume, struct jup_shard_map *map)
 {
     jup_mutex_lock(&volume->write_lock);

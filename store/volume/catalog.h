@@ -27,10 +27,16 @@ int jup_catalog_mirror(struct jup_volume *volume);
 int jup_catalog_create(struct jup_volume *volume, const struct jup_shard_map *map,
                        const struct jup_shard *other, struct jup_shard **catalog);
 
-/* During maintenance: makes `sound`, one of the two, the catalog, and gives it a new mirror. */
+/*
+ * During maintenance or at open: `sound` is the catalog or the mirror. It becomes the catalog, and
+ * gets a new mirror.
+ */
 int jup_catalog_renew(struct jup_volume *volume, struct jup_shard *sound);
 
-/* At open: makes whichever of the two is ahead the catalog, and brings the other up to it. */
+/*
+ * At open: swaps the catalog and the mirror if the mirror is ahead, or is the only complete one.
+ * Then it brings the mirror up to date, or replaces a mirror that is incomplete.
+ */
 int jup_catalog_reconcile(struct jup_volume *volume);
 
 /* Erases the catalogs that were replaced while their disk was away. */

@@ -43,7 +43,7 @@ static int create_set(struct jup_volume *volume, const struct jup_set_options *o
     return rc;
 }
 
-/* The pins and names move out of the only shard, so that they outlast any one. */
+/* The pins and names move out of the first shard, so that they survive the loss of any shard. */
 static int copy_roots(struct jup_shard *first, const struct jup_shard_map *map)
 {
     int rc = jup_log_sync(first->log);
@@ -72,7 +72,9 @@ static int check_may_grow(struct jup_volume *volume, bool is_first)
                : jup_volume_check_not_copy(volume);
 }
 
-/* Takes over the shard map. Only the roots that came since the first copy are copied with the lock.
+/*
+ * Publishes the map, or frees it on failure. Most roots were copied beforehand, so only the roots
+ * written since then are copied under write_lock.
  */
 static int switch_to(struct jup_volume *volume, struct jup_shard_map *map, bool is_first)
 {

@@ -6,7 +6,10 @@
 
 #include "store/volume/volume.h"
 
-/* Adds a set, as jup_store_add_set() describes. The first also makes the catalog and its mirror. */
+/*
+ * Adds a set, as jup_store_add_set() describes. A store of one shard also gets a separate catalog
+ * and a mirror.
+ */
 int jup_volume_add_set(struct jup_volume *volume, const struct jup_set_options *options);
 
 /* Finds a lost shard in another place, or makes an empty one, as jup_store_replace_shard() says. */

@@ -1,4 +1,7 @@
-/* A store of one log needs no serial: whatever cuts off its end takes the later names with it. */
+/*
+ * The mark of a store with one shard needs no serial: if the log loses its end, the names that
+ * refer to the lost blocks come later in the log, and are lost too.
+ */
 #include "store/volume/inspect.h"
 
 #include "store/home/loss.h"
@@ -67,13 +70,13 @@ int jup_volume_inspect(struct jup_volume *volume)
     jup_mutex_unlock(&volume->inspect_lock);
     free(marks.items);
 
-    /* The store has lost its cloud tier, and so the way to what it evicted. */
+    /* The store has evicted blocks, but no longer has a cloud tier to fetch them from. */
     if (evicted_bytes)
         jup_home_note_standing_loss(volume->home, JUP_LOSS_DAMAGE);
     return rc;
 }
 
-/* An owner that runs for long keeps files open, and would not miss one that has been removed. */
+/* A long-running owner keeps extents open, and would not notice that one has been removed. */
 int jup_volume_refresh(struct jup_volume *volume)
 {
     const struct jup_shard_map *map = volume->map;

@@ -74,7 +74,10 @@ static int peek(struct jup_iterator *iterator, struct jup_iterator_source *sourc
     return rc;
 }
 
-/* The catalog comes last. Its pin with a block's serial was once that block's flag. */
+/*
+ * The catalog is the last source. A pin there with the same serial as a block was once a flag in
+ * that block's header, and is turned back into the flag.
+ */
 int jup_iterator_next(struct jup_iterator *iterator, struct jup_copy *copy)
 {
     int rc = 0;

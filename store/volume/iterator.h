@@ -24,7 +24,7 @@ int jup_iterator_open(struct jup_iterator *iterator, struct jup_volume *volume, 
 /* Gives the next record. At the end, copy->shard is NULL. */
 int jup_iterator_next(struct jup_iterator *iterator, struct jup_copy *copy);
 
-/* Frees its memory. Harmless for an iterator that is all zeros. */
+/* Frees the iterator's memory. Harmless for an iterator that is all zeros. */
 void jup_iterator_close(struct jup_iterator *iterator);
 
 #endif

@@ -40,7 +40,7 @@ static int pack(const struct jup_home *home, const struct jup_shard_map *map,
     return jup_state_file_pack(home, &jup_layout_format, out);
 }
 
-/* Up to jup_layout_unpack(), JUP_ECORRUPT comes without a message. */
+/* The unpack_*() helpers give JUP_ECORRUPT with no message. jup_layout_unpack() adds one. */
 static int unpack_shard(const struct jup_config *config, struct jup_cursor *cursor,
                         struct jup_shard **shard)
 {
@@ -104,7 +104,7 @@ int jup_layout_unpack(const struct jup_home *home, struct jup_state_file *file,
     return rc == JUP_ECORRUPT ? jup_state_file_fail(file) : rc;
 }
 
-/* Takes the directory's copy in place of *shard map, if it is newer. */
+/* Replaces *map with the directory's copy of the layout, if that copy is newer. */
 static int load_newer(const struct jup_home *home, const char *directory,
                       struct jup_shard_map **map)
 {

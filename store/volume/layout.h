@@ -1,5 +1,6 @@
 /*
- * The file `layout`, which holds the shard map. The store's directory and every shard have a copy.
+ * The file `layout`, which holds the shard map. The store's directory has a copy, and so has each
+ * shard that holds blocks.
  */
 #ifndef JUP_VOLUME_LAYOUT_H
 #define JUP_VOLUME_LAYOUT_H
@@ -20,7 +21,7 @@ int jup_layout_load(const struct jup_home *home, struct jup_shard_map **map, boo
 /* Whether every open shard has this map. If not, the store's own copy may not be durable. */
 bool jup_layout_is_spread(const struct jup_home *home, const struct jup_shard_map *map);
 
-/* Writes all copies. Only the one in the store's directory must succeed. */
+/* Writes all copies. Only a failure in the store's directory is an error; others are notices. */
 int jup_layout_save(const struct jup_home *home, const struct jup_shard_map *map);
 
 #endif

@@ -7,9 +7,9 @@
 #include "store/volume/volume.h"
 
 /*
- * Takes maintenance_lock, for work that a user has asked for. It waits for the cloud tier, but
- * gives JUP_EBUSY if other such work is under way. `what` names the work in that message, and is
- * never freed.
+ * Takes maintenance_lock, for work that a user has asked for. It waits for the cloud tier's work,
+ * but gives JUP_EBUSY if a user's work is under way. `what` names this work in the message that
+ * other callers get, and must be a static string.
  */
 int jup_volume_begin_maintenance(struct jup_volume *volume, const char *what);
 

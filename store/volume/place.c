@@ -1,4 +1,4 @@
-/* The blocks that have found no shard yet, and why the last one did not. */
+/* The blocks that no shard has taken yet, and the latest reason why a shard refused. */
 #include "store/volume/place.h"
 
 #include "store/volume/append.h"
@@ -26,7 +26,7 @@ static size_t count_under_cap(const struct jup_set *set, const struct jup_shard 
     return fitting;
 }
 
-/* To be full or unavailable is no failure yet. */
+/* Offers blocks to one shard. A full or unavailable shard is no failure: another set may do. */
 static int offer(struct placing *placing, const struct jup_set *set, size_t number,
                  struct jup_append *appends, size_t count, size_t *done)
 {

@@ -4,7 +4,7 @@
 
 #include "store/volume/volume.h"
 
-/* Is shown blocks that have just been appended, while write_lock is still held. */
+/* Is called with blocks that have just been appended, while write_lock is still held. */
 typedef int jup_placed_fn(void *context, const struct jup_append *appends, size_t count);
 
 /*

@@ -9,8 +9,8 @@ int jup_shard_dir_register(struct jup_volume *volume, uint32_t id, const char *p
                            struct jup_shard **shard);
 
 /*
- * During maintenance or at open: makes and opens an empty shard in parent/name. If that is in use,
- * or unique is set, the directory is parent/name-ID.
+ * During maintenance or at open: makes and opens an empty shard in parent/name. If that directory
+ * is in use, or unique is set, the shard goes in parent/name-ID.
  */
 int jup_shard_dir_create(struct jup_volume *volume, const char *parent, const char *name,
                          bool unique, struct jup_shard **shard);

@@ -7,10 +7,10 @@
 struct jup_set {
     uint64_t reference;   /* random; a score's XOR distance from it chooses the shard */
     uint64_t shard_bytes; /* the cap on each shard; 0 for none */
-    size_t first, count;  /* among the map's shards */
+    size_t first, count;  /* the set's range in the map's shards */
 };
 
-/* It does not own its shards. */
+/* A map does not own its shards. The volume does. */
 struct jup_shard_map {
     uint64_t generation;  /* 0 for a store of one shard, which has no layout */
     uint64_t last_serial; /* no serial up to this one may be given out */
@@ -20,13 +20,13 @@ struct jup_shard_map {
     struct jup_shard_map *older;          /* the map that this one replaced */
 };
 
-/* Counts the shards that hold blocks, and then the catalog and the mirror if they are apart. */
+/* Counts the shards that hold blocks, plus the catalog and the mirror if they are separate. */
 static inline size_t jup_shard_map_size(const struct jup_shard_map *map)
 {
     return map->shards.count + (map->mirror ? 2 : 0);
 }
 
-/* Gives a shard by its place in that order. */
+/* Gives a shard by number: first the shards that hold blocks, then the catalog, then the mirror. */
 static inline struct jup_shard *jup_shard_map_at(const struct jup_shard_map *map, size_t number)
 {
     if (number < map->shards.count)
@@ -34,7 +34,10 @@ static inline struct jup_shard *jup_shard_map_at(const struct jup_shard_map *map
     return number == map->shards.count ? map->catalog : map->mirror;
 }
 
-/* The number of the shard for a score. In a set of 2^n, the first n bits of the distance say it. */
+/*
+ * The number of the shard for a score. In a set of 2^n shards, the first n bits of the score's XOR
+ * distance from the reference choose the shard.
+ */
 static inline size_t jup_set_route(const struct jup_set *set, const struct jup_score *score)
 {
     return set->first + ((jup_load(score->bytes, 4) ^ set->reference >> 32) * set->count >> 32);

@@ -46,7 +46,9 @@ int jup_volume_sync(struct jup_volume *volume)
     if (!rc && map->mirror)
         rc = jup_catalog_mirror(volume);
 
-    /* The extent has taken earlier records with it. Callers hold locks, so only the trust is told.
+    /*
+     * ESTALE: the extent being written was removed or replaced, and its earlier records are gone.
+     * Callers may hold locks that jup_home_note_loss() cannot run under, so only the trust is told.
      */
     if (rc && volume->home->disk.sync_errno == ESTALE)
         (void)jup_trust_note(&volume->home->trust, JUP_LOSS_DAMAGE, 0);

@@ -29,7 +29,7 @@ size_t jup_volume_descriptors(struct jup_volume *volume)
     return (SHARD_DESCRIPTORS + !volume->env.lacks_descriptors) * jup_shard_map_size(volume->map);
 }
 
-/* Or a shard would be taken for lost when there was only no descriptor for it. */
+/* Without this check, a shard that failed to open for lack of a descriptor would look lost. */
 int jup_volume_check_descriptors(struct jup_volume *volume, size_t shard_count)
 {
     size_t limit = jup_descriptor_limit();
@@ -79,7 +79,10 @@ static int open_or_note(struct jup_volume *volume, size_t number, bool is_copy)
     return 0;
 }
 
-/* A shard that is away may have the last serials, unless it was away when the last were skipped. */
+/*
+ * Finds the last serial. A shard that is away may hold higher serials than the others, so serials
+ * are skipped, unless the layout says that they were skipped for this shard already.
+ */
 static void count_serials(struct jup_volume *volume)
 {
     const struct jup_shard_map *map = volume->map;
@@ -112,7 +115,7 @@ static int open_many(struct jup_volume *volume)
     volume->layout_unsaved |= !jup_layout_is_spread(volume->home, map);
     count_serials(volume);
 
-    /* The store can be read whatever becomes of these, and the first write tries them again. */
+    /* The store is readable even if these steps fail, and the first write tries them again. */
     if (jup_catalog_reconcile(volume) ||
         (!volume->home->read_only &&
          (jup_volume_save_layout(volume) || jup_volume_note_growth(volume))))

@@ -16,8 +16,8 @@
  *    had it is lost.
  * 2. When a sync returns, every earlier record is durable, and every earlier update is in the
  *    mirror too.
- * 3. A map never changes, and neither a map nor a shard is freed before the volume is closed. So a
- *    reader needs no lock to use them.
+ * 3. Once the volume is open, a map never changes, and neither a map nor a shard is freed before
+ *    the volume is closed. So a reader needs no lock to use them.
  * 4. A shard that cannot be opened makes only its own records unavailable.
  */
 #ifndef JUP_VOLUME_VOLUME_H
@@ -37,14 +37,14 @@ struct jup_volume {
     atomic_bool can_fetch_hollow;         /* the bodies of hollow records are kept elsewhere */
 
     const char *_Atomic maintenance;   /* the work that a user has started, or NULL */
-    struct jup_mutex maintenance_lock; /* held for that work, and for the cloud tier's own */
+    struct jup_mutex maintenance_lock; /* held for all maintenance, also the cloud tier's */
 
     /*
      * Held from deciding to append a record until that record is indexed, and to replace the map.
      * It guards the five fields after it. The atomic ones can be read without it.
      */
     struct jup_mutex write_lock;
-    SLIST_HEAD(, jup_shard) shards; /* all that any map has had */
+    SLIST_HEAD(, jup_shard) shards; /* every shard that any map has had */
     _Atomic uint64_t last_serial;
     _Atomic uint64_t tombstone_serial; /* of the latest tombstone since the volume was opened */
     _Atomic int64_t updated_ns;        /* the time of the latest update, from any peer */
@@ -70,7 +70,7 @@ static inline bool jup_volume_is_copy(const struct jup_volume *volume)
     return volume->read_only_reason != NULL;
 }
 
-/* JUP_EDENIED, with the reason, if the log is such a copy. */
+/* JUP_EDENIED, with read_only_reason, if the log is a copy of another store's. */
 int jup_volume_check_not_copy(struct jup_volume *volume);
 
 /* Fails if the store takes no writes: it is read-only or a copy, or a sync has failed. */
@@ -82,10 +82,13 @@ int jup_volume_check_writable(struct jup_volume *volume);
  */
 int jup_volume_recognize(struct jup_volume *volume, const struct jup_shard *shard);
 
-/* The descriptors that the shards keep open, besides the pool for sealed extents. */
+/* Counts the descriptors that the shards keep open, besides the pool for sealed extents. */
 size_t jup_volume_descriptors(struct jup_volume *volume);
 
-/* JUP_ETOOBIG if the process may not open the files of so many shards. */
+/*
+ * JUP_ETOOBIG if the process may not open the files of shard_count shards. It also sets
+ * env.lacks_descriptors, if there would be none to spare for the shards' lock files.
+ */
 int jup_volume_check_descriptors(struct jup_volume *volume, size_t shard_count);
 
 #endif

@@ -2,7 +2,7 @@
 
 #include "store/volume/layout.h"
 
-/* Any failure but a refusal is left to whoever opens the path. */
+/* Only JUP_EDENIED matters here. Other failures are reported when the path is opened. */
 static int probe_path(struct jup_disk *disk, const char *path)
 {
     return jup_disk_probe(disk, path) == JUP_EDENIED ? JUP_EDENIED : 0;

@@ -1,4 +1,4 @@
-/* Finding out whether a store can be written, before anything is. */
+/* Finding out whether a store can be written, before anything is written to it. */
 #ifndef JUP_VOLUME_WRITABLE_H
 #define JUP_VOLUME_WRITABLE_H
 
