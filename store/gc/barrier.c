@@ -10,7 +10,11 @@ enum {
     ROUNDS_MAX = 8
 };
 
-/* With the members' lock. Counts the peers that are wanting, and those of them that are down. */
+/*
+ * Counts the peers that have not taken this store's journal up to `serial`, or that this store has
+ * not caught up with since since_ms. *down is how many of them are down or away. Call it with
+ * members->lock held.
+ */
 static size_t count_unheard(const struct jup_members *members, uint64_t serial, int64_t since_ms,
                             size_t *down)
 {
@@ -49,8 +53,9 @@ static int await_peers(struct jup_collection *collection, uint64_t serial, int64
 }
 
 /*
- * A tombstone that comes meanwhile may have kept a root from reaching this node, while a peer still
- * builds on that root. So all must take it too, and be heard again.
+ * A tombstone that arrives during the wait may have kept a root from reaching this store, while a
+ * peer still builds on that root. So the wait is repeated: every peer must take the new tombstone
+ * too, and be heard from again.
  */
 static int hear_from_peers(struct jup_collection *collection, struct jup_shard *catalog,
                            size_t *unheard)
@@ -68,7 +73,10 @@ static int hear_from_peers(struct jup_collection *collection, struct jup_shard *
         if (!behind && !silent && gc->volume->tombstone_serial > serial)
             continue;
 
-        /* A root that came meanwhile is kept by its holds, and so only as far as it has come. */
+        /*
+         * A root that arrived meanwhile is kept only by its holds, which cover only the blocks
+         * fetched so far. So a merge that left blocks missing is treated as an unheard peer.
+         */
         *unheard =
             JUP_MAX(JUP_MAX(behind, silent), gc->members->incomplete_serial > collection->horizon);
         break;

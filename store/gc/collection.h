@@ -17,19 +17,19 @@ struct jup_collection {
     uint64_t tombstone_horizon;    /* tombstones with later serials are ignored */
     bool drops_surplus;            /* all peers have been heard, so surplus blocks may go */
     struct jup_serials live, held; /* what the roots reach, and what the holds reach */
-    struct jup_failure skipped;    /* why the first extent that could not be compacted was not */
+    struct jup_failure skipped;    /* the first failure to compact an extent */
 
     /* For the walk under way. */
     struct jup_reach reach;
     struct jup_serials *marks;        /* live or held */
     bool forgiving;                   /* an absent node does not fail the walk */
-    bool lacks_block;                 /* some root that should be whole is not */
+    bool lacks_block;                 /* a root that should be whole lacks a block */
     struct jup_redundancy redundancy; /* of the root, resolved */
     jup_scores surplus;               /* blocks that peers have yet to confirm */
     jup_scores unwalked;              /* held nodes whose trees are not marked yet */
 };
 
-/* Reports the progress of the collection that is the context. Anything but 0 is to end it. */
+/* Reports progress. The context is the collection. Any result but 0 means that it must end. */
 static inline int jup_gc_progress(void *context)
 {
     const struct jup_collection *collection = context;

@@ -1,6 +1,6 @@
 /*
- * Tombstones are kept for good, so an emptied
- * extent usually still has a few. They are appended again first.
+ * Tombstones are kept for good, so an emptied extent usually still has a few. They are appended to
+ * the log again before the extent is removed.
  *
  * A gap in the extents' numbers means a loss, unless a waiver has exactly its two ends. So each
  * removal is preceded by a durable waiver for the gap that it leaves, and a crash between any two
@@ -17,7 +17,7 @@
 #include "store/volume/sync.h"
 
 enum {
-    EMPTIED_MAX = 3 /* so many may stay, so that not every collection moves the same tombstones */
+    EMPTIED_MAX = 3 /* this many may stay, or every collection would move the same tombstones */
 };
 
 struct remover {
@@ -25,7 +25,7 @@ struct remover {
     struct jup_shard *shard;
     struct jup_matches matches;
     struct jup_coder coder;
-    jup_records records; /* of the extent in hand */
+    jup_records records; /* of the extent being removed */
     bool is_emptied;
 };
 
@@ -55,7 +55,7 @@ static int take_records(void *context, struct jup_extent *extent,
     return rc;
 }
 
-/* With the store's write lock. A mirror takes a record of its own only once it has caught up. */
+/* Call it with write_lock held. A mirror takes a record of its own only once it has caught up. */
 static int append(struct remover *remover, struct jup_record *record, uint8_t *body)
 {
     struct jup_gc *gc = remover->collection->gc;
@@ -71,7 +71,10 @@ static int append(struct remover *remover, struct jup_record *record, uint8_t *b
     return rc ? rc : jup_log_sync(remover->shard->log);
 }
 
-/* The copy keeps its time and origin, so it is no news to a peer. The header says all else. */
+/*
+ * The copy keeps the record's time and origin, so peers do not take it for a new change. A damaged
+ * body is no obstacle, as the header has everything but the origin.
+ */
 static int move_record(struct remover *remover, struct jup_record record)
 {
     uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_WAIVER_SIZE)] = {0};
@@ -113,7 +116,7 @@ static int account_for_gap(struct remover *remover, uint32_t first, uint32_t end
     return rc ? rc : jup_volume_sync(gc->volume);
 }
 
-/* One next to a real loss stays, so that the loss keeps the ends that its waiver has. */
+/* An extent next to a real loss stays, or the gap would no longer match that loss's waiver. */
 static int remove_extent(struct remover *remover, uint32_t number, bool *is_removed)
 {
     struct jup_shard *shard = remover->shard;
@@ -137,7 +140,9 @@ static int remove_extent(struct remover *remover, uint32_t number, bool *is_remo
     return rc;
 }
 
-/* A mirror that is behind for good, or a catalog that is alone, must take no record of this kind.
+/*
+ * Whether the shard may take the waiver for a removal. The log of a copy may not. Nor may a catalog
+ * or its mirror, unless both are complete.
  */
 static bool takes_waivers(struct jup_gc *gc, const struct jup_shard *shard)
 {
@@ -148,7 +153,7 @@ static bool takes_waivers(struct jup_gc *gc, const struct jup_shard *shard)
             (jup_catalog_is_complete(map->catalog) && jup_catalog_is_complete(map->mirror)));
 }
 
-/* The last sealed extent stays: recovery tells by it that the open one is missing. */
+/* The last sealed extent stays, because recovery needs it to notice a missing open extent. */
 int jup_gc_remove_emptied(struct jup_collection *collection, struct jup_shard *shard,
                           jup_extent_numbers *numbers)
 {
@@ -175,6 +180,6 @@ int jup_gc_remove_emptied(struct jup_collection *collection, struct jup_shard *s
     jup_coder_free(&remover.coder);
     free(remover.records.items);
 
-    /* They take next to no room, and can wait for a disk that has some. */
+    /* Emptied extents take almost no room, so their removal can wait while the disk is full. */
     return rc == JUP_EFULL ? 0 : rc;
 }

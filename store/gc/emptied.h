@@ -4,7 +4,7 @@
 
 #include "store/gc/collection.h"
 
-/* An extent counts as emptied if it has no more than so many records, and all can be moved. */
+/* An extent is emptied if it has at most this many records, and all of them can be moved. */
 #define JUP_MOVED_RECORDS_MAX 1024
 
 /* Whether a record can be replaced by a copy at the log's end, as nothing refers to its serial. */

@@ -27,7 +27,7 @@ static int collect(struct jup_collection *collection)
     if (!rc)
         rc = jup_gc_mark(collection);
 
-    /* With peers, a block that is absent may be another node's share, or on its way. */
+    /* With peers, an absent block may be in a peer's share, or on its way here. */
     if (collection->lacks_block && !gc->members->peer_count)
         jup_home_note_standing_loss(gc->home, JUP_LOSS_HURT);
     if (rc == JUP_ECORRUPT && !collection->lacks_block && !gc->home->disk.sync_errno)
@@ -35,13 +35,16 @@ static int collect(struct jup_collection *collection)
     if (rc)
         return rc == JUP_ECORRUPT ? jup_fail(rc, "nothing was freed: %s", jup_error_message()) : rc;
 
-    /* Not sooner: a root that lacks a node may rest on what these tombstones free. */
+    /*
+     * Advance the barrier only after marking has succeeded: a root that lacks a node may depend on
+     * what these tombstones free.
+     */
     jup_mutex_lock(&gc->home->health_lock);
     if (collection->drops_surplus)
         gc->home->health.barrier_serial = collection->tombstone_horizon;
     jup_mutex_unlock(&gc->home->health_lock);
 
-    /* A tombstone that has been heeded must outlast a crash, as what it frees stays freed. */
+    /* Invariant 2 of gc.h: the tombstones must outlast a crash, as what they free stays freed. */
     if ((rc = jup_volume_sync(gc->volume)))
         return rc;
     if (!(collection->options->flags & JUP_GC_DRY_RUN))

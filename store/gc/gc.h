@@ -28,7 +28,9 @@ struct jup_gc {
     struct jup_volume *volume;
     struct jup_blocks *blocks;
     struct jup_roots *roots;
-    _Atomic uint64_t collected_serial; /* the horizon of the latest collection */
+
+    /* The latest collection's horizon. It is raised to cover the records that are moved. */
+    _Atomic uint64_t collected_serial;
 };
 
 /* Limits a collection to some blocks. It then frees no other records. */

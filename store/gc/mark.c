@@ -62,7 +62,7 @@ static int mark_root(struct marker *marker, struct jup_gc_root root, bool forgiv
                      : jup_gc_trace(marker->collection, root, false);
 }
 
-/* Whether it is a fault of the tree, which the owner can mend. */
+/* Whether the error is a fault of the tree, which the user can repair. */
 static bool is_trees_fault(int code)
 {
     return code == JUP_ECORRUPT || code == JUP_EABSENT || code == JUP_EVERSION;
@@ -102,8 +102,9 @@ static int mark_version(struct marker *marker, const struct jup_record *record, 
 }
 
 /*
- * A node that was never stored hides nothing. Release 1 did not record whether the tree of a block
- * that is its own pin was there, but it cannot have gone from a store that has lost nothing.
+ * Whether a root may lack nodes. A node that was never stored hides no live block. For a block that
+ * is its own pin, release 1 did not record whether the tree was there. But if the store has never
+ * lost anything, a node that is absent was never stored.
  */
 static bool was_never_whole(const struct jup_collection *collection, const struct jup_record *root)
 {
@@ -144,7 +145,7 @@ static int mark_roots(void *context, struct jup_extent *extent,
     for (size_t i = 0; !rc && i < inspection->records.count; i++) {
         const struct jup_record *record = &inspection->records.items[i];
 
-        /* A later root has been held, and so has all that it reaches. */
+        /* A root past the horizon is held, along with all that it reaches. */
         if (record->serial <= collection->horizon && jup_record_is_update(record))
             rc = mark_update(marker, record);
     }

@@ -7,7 +7,11 @@
 #include "store/shard/table_scan.h"
 #include "store/volume/sync.h"
 
-/* An extent that is mostly live is left alone once the dead are this small a part of the live. */
+/*
+ * A mostly live extent is left alone once the shard's dead bytes are at most 1/SLACK_DIVISOR of its
+ * live bytes. With skips_small_gains, an extent is compacted only to free more than THRIFT_BYTES
+ * plus 1/THRIFT_DIVISOR of its size.
+ */
 enum {
     SLACK_DIVISOR = 20,
     THRIFT_BYTES = 32 << 10,
@@ -26,8 +30,8 @@ struct sweep {
     JUP_ARRAY(struct candidate) candidates;
     uint64_t live_bytes, dead_bytes;
     jup_records dead, kept;
-    jup_extent_numbers emptied; /* that are to have only records that could be moved */
-    bool unreadable;            /* the extent that was last tried */
+    jup_extent_numbers emptied; /* extents that will keep only records that can be moved */
+    bool unreadable;            /* the last extent tried could not be read */
 };
 
 /* A record of any type that marking does not know stays. */
@@ -122,7 +126,9 @@ static int compare_deadest_first(const void *first, const void *second)
     return order ? order : JUP_COMPARE(a->number, b->number);
 }
 
-/* The deadest cost least to copy, and so make room on a full disk for the others. */
+/*
+ * The deadest extents go first: they cost least to copy, and make room on a full disk for the rest.
+ */
 static void choose(struct sweep *sweep)
 {
     bool takes_all = sweep->collection->options->flags & JUP_GC_ALL;
@@ -141,7 +147,9 @@ static void choose(struct sweep *sweep)
     sweep->candidates.count = chosen;
 }
 
-/* Marking cannot have found a block that the index lacks, however live it is. */
+/*
+ * A record that the index lacks fails the sweep: marking would have missed it even if it is live.
+ */
 static int list_dead(struct sweep *sweep, const jup_records *records)
 {
     int rc = 0;

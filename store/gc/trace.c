@@ -11,7 +11,7 @@ static struct jup_collection *collection_of(struct jup_reach *reach)
     return JUP_CONTAINER(reach, struct jup_collection, reach);
 }
 
-/* To miss a copy would be to free it, so every place where one may be must have been seen. */
+/* A copy that is not marked would be freed, so this fails if the lookup met any damage. */
 static int mark_copies(struct jup_serials *marks, const struct jup_scratch *scratch)
 {
     int rc = jup_failure_raise(&scratch->damage);
@@ -58,7 +58,10 @@ static int keep(struct jup_collection *collection, const struct jup_score *score
     return rc;
 }
 
-/* A node relies only on those that outweigh it, so no two can each drop a block for the other. */
+/*
+ * Marks as live the surplus blocks that too few peers confirm. A store relies only on peers of
+ * higher weight, so two stores can never each drop a block because the other has it.
+ */
 static int confirm_surplus(struct jup_collection *collection)
 {
     struct jup_remote *remote = collection->gc->members->remote;
@@ -122,7 +125,7 @@ int jup_gc_walk_held(struct jup_collection *collection)
     jup_scores *unwalked = &collection->unwalked;
     int rc = confirm_surplus(collection);
 
-    /* A held tree keeps its surplus too: a peer's copies may be about to rest on it. */
+    /* A held tree keeps its surplus blocks too, as a peer may be about to copy them. */
     if (collection->drops_surplus && collection->marks == &collection->live)
         jup_serials_free(&collection->reach.walked);
     collection->marks = &collection->held;

@@ -31,8 +31,9 @@ static bool is_evicted(struct jup_peers *peers, const struct jup_score *score)
 }
 
 /*
- * One that is simply absent may be a peer's garbage. It is stored only if a root turns out to want
- * it. Nor is a block damaged because its bucket does not answer.
+ * Only blocks that are damaged here are stored again. An absent block may be a peer's garbage, so
+ * it is stored only if a repair finds a root that wants it. An evicted block is not damaged just
+ * because the bucket does not answer.
  */
 static void fetch_slice(struct jup_peers *peers, struct jup_remote *remote, struct jup_read *reads,
                         size_t count)
@@ -71,7 +72,7 @@ int jup_peers_fetch(struct jup_fallback *fallback, struct jup_read *reads, size_
     for (size_t start = 0; start < count; start += SLICE)
         fetch_slice(peers, remote, reads + start, JUP_MIN(count - start, SLICE));
 
-    /* Again, for the message of the first that is still wanting. */
+    /* Read the first failed block here again, to get its error message. */
     for (size_t i = 0; i < count; i++)
         if (reads[i].status && (rc = jup_blocks_read_own(peers->blocks, &reads[i], 1, verifies)))
             return rc;

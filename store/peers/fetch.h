@@ -17,7 +17,9 @@ int jup_peers_has(struct jup_peers *peers, struct jup_holder *holder,
 /* As jup_store_resolve(), asking peers about the blocks that are not here. */
 int jup_peers_resolve(struct jup_peers *peers, struct jup_block_info *infos, size_t count);
 
-/* Tells a peer which blocks this store has durably; if it verifies, in a sound copy. */
+/*
+ * Answers a peer: which blocks does this store have durably? With `verifies`, a copy must be sound.
+ */
 int jup_peers_confirm(struct jup_peers *peers, const struct jup_score *scores, size_t count,
                       bool verifies, bool *present);
 

@@ -18,8 +18,10 @@ static struct jup_position position_of(const struct jup_record *record,
                                  jup_load(record->key.bytes, 8) ^ incarnation->id};
 }
 
-/* JUP_EABSENT unless the catalog has that very record, and has had it since one of the
- * incarnations. */
+/*
+ * Finds the record at a position. JUP_EABSENT unless the catalog has that very record, and one of
+ * the incarnations can have given the position out.
+ */
 static int locate(struct jup_shard *catalog, const struct jup_incarnation *incarnations,
                   size_t incarnation_count, const struct jup_position *position,
                   struct jup_record *record)
@@ -67,7 +69,9 @@ struct reader {
     struct jup_buffer *out;
 };
 
-/* What makes it obsolete must be durable: or a crash could undo that, and it would never be sent.
+/*
+ * Tells whether an update is in force, judging by durable records alone. Otherwise a crash could
+ * undo what made the update obsolete, and the peer would never be sent it.
  */
 static int still_counts(struct reader *reader, const struct jup_record *record, bool *counts)
 {

@@ -19,7 +19,7 @@ struct merger {
     struct jup_record pin;       /* of the score last looked at; its serial is 0 if there is none */
 };
 
-/* Above 0 if the change is the newer. A record whose body is destroyed counts as of origin 0. */
+/* Above 0 if the change is newer than the record. A record with a destroyed body has origin 0. */
 static int compare_age(struct merger *merger, const struct jup_change *change,
                        const struct jup_record *record)
 {
@@ -35,7 +35,10 @@ static int compare_age(struct merger *merger, const struct jup_change *change,
     return JUP_COMPARE(change->origin, origin);
 }
 
-/* It is the first that is not older, unless it came later and was outdated. */
+/*
+ * Tells whether the history has this version. If so, it is the first version that is not older than
+ * the change, unless it arrived late and was flagged as outdated.
+ */
 static int has_version(struct merger *merger, const struct jup_change *change, bool *has)
 {
     const struct jup_versions *history = &merger->history;
@@ -50,7 +53,7 @@ static int has_version(struct merger *merger, const struct jup_change *change, b
     return rc == JUP_EABSENT || rc == JUP_ECORRUPT ? 0 : rc;
 }
 
-/* A pin that is direct on any node becomes so on all, whichever of them is the newer. */
+/* A pin that is direct in any store becomes direct in all, whichever store's pin is the newest. */
 static bool makes_direct(const struct merger *merger, const struct jup_change *change)
 {
     return change->type == JUP_RECORD_PIN && merger->pin.serial &&
@@ -93,8 +96,9 @@ static int find_current(const struct merger *merger, struct jup_record *current)
 }
 
 /*
- * A direct pin outlasts the unpin of a version that another node has made unaware of it. Where this
- * node's pin must win, it takes the very next time, so that any later forget still wins over it.
+ * A direct pin survives when a peer that did not know of it unpins a version with the same score.
+ * Where this store's pin must win, it is written again with the very next time, so that any later
+ * tombstone still wins over it.
  */
 static int change_pin(struct merger *merger, const struct jup_change *change)
 {
@@ -137,7 +141,10 @@ static int reinstate(struct merger *merger, const struct jup_record *version)
     return jup_versions_add(peers->roots, &merger->history, &record, peers->members->origin, &name);
 }
 
-/* If another node's mount has the same name, the newer version wins, or the two would never rest.
+/*
+ * Whether the change displaces the current version of a name that is claimed here. If a peer's
+ * mount has claimed the name too, the newer version wins, or the two stores would reinstate their
+ * versions for ever.
  */
 static bool displaces_claimed(struct merger *merger, const struct jup_change *change,
                               const struct jup_record *current)
@@ -160,7 +167,9 @@ static int change_name(struct merger *merger, const struct jup_change *change)
         return rc;
     bool displaces = displaces_claimed(merger, change, &current);
 
-    /* Once the change is in, it is no news, and nothing would try to reinstate the version again.
+    /*
+     * Reserve room for both records first. Once the change is written it is no longer new, so
+     * nothing would try again to reinstate the version.
      */
     if (displaces && (rc = jup_volume_take_room_for_versions(merger->peers->volume, 2)))
         return rc;
@@ -177,7 +186,7 @@ static int change_name(struct merger *merger, const struct jup_change *change)
     return rc || !displaces ? rc : reinstate(merger, &current);
 }
 
-/* With the store's write lock. */
+/* Call it with write_lock held. */
 static int make_change(struct merger *merger, const struct jup_change *change)
 {
     bool news = false;
@@ -192,7 +201,10 @@ static int make_change(struct merger *merger, const struct jup_change *change)
                : change_pin(merger, change);
 }
 
-/* What a new version shares with the current one is here, if that was to have as many copies. */
+/*
+ * Gives the tree of the name's current version, or zeros if that cannot be relied on. The blocks
+ * that a new version shares with that tree are here already, if both have the same redundancy.
+ */
 static struct jup_score known_tree(struct merger *merger, const struct jup_change *change)
 {
     uint8_t payload[JUP_NAME_PAYLOAD_MAX];
@@ -255,7 +267,10 @@ static int make_all(struct merger *merger, struct jup_cursor cursor)
     return rc ? rc : jup_volume_sync(peers->volume);
 }
 
-/* A version is filled as the sender's pin says, and that pin may be forgotten here. */
+/*
+ * Whether any version has another redundancy here than at the sender. Its tree was completed as the
+ * sender's pin says, but that pin may be forgotten here.
+ */
 static bool has_other_shares(struct merger *merger, struct jup_cursor cursor)
 {
     struct jup_redundancy own;
@@ -271,7 +286,10 @@ static bool has_other_shares(struct merger *merger, struct jup_cursor cursor)
     return false;
 }
 
-/* The doubt is saved first: after a crash the changes would be no news, and not be filled again. */
+/*
+ * If blocks are missing, the request for a repair is saved first. After a crash the changes would
+ * no longer be new, so their trees would not be completed again.
+ */
 static int make_news(struct merger *merger, struct jup_cursor cursor, bool lacks_blocks)
 {
     struct jup_peers *peers = merger->peers;
@@ -304,7 +322,10 @@ int jup_journal_merge(struct jup_peers *peers, const void *changes, size_t size,
 
     jup_completion_end(&completion);
 
-    /* It syncs even with no news: the record that made it old may be ours, and not yet durable. */
+    /*
+     * Sync even if no change is new: the record here that made a change obsolete may not be durable
+     * yet.
+     */
     if (!rc && !(rc = go_on(context)) && size)
         rc = has_news ? make_news(&merger, jup_cursor_over(changes, size), completion.missing_count)
                       : jup_volume_sync(peers->volume);

@@ -53,7 +53,9 @@ static struct jup_peer unpack_peer(struct jup_cursor *cursor)
     return peer;
 }
 
-/* Our own position is taken last: if the log ever lacks that record, it lacks what the others say.
+/*
+ * This store's own position is taken last, so it is past every change merged from the peers'
+ * positions. If the log ever lacks that record, the peers' positions cannot be trusted either.
  */
 static int pack_file(struct jup_peers *peers, struct jup_buffer *file)
 {
@@ -135,7 +137,9 @@ int jup_peers_load(struct jup_peers *peers)
     return jup_members_adopt_grants(peers->members, &peers->home->config);
 }
 
-/* It must be saved before any merge, or after a crash the last incarnation would pass for this one.
+/*
+ * The new incarnation must be saved before any merge. Otherwise, after a crash, the previous
+ * incarnation would pass for this one.
  */
 static int start_incarnation(struct jup_peers *peers)
 {

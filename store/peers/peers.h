@@ -47,7 +47,10 @@ int jup_peers_save(struct jup_peers *peers);
 int jup_peers_join(struct jup_peers *peers, const struct jup_score *self,
                    struct jup_remote *remote);
 
-/* Ends the incarnation, and saves. No other thread may be using the store. */
+/*
+ * Ends the incarnation. A writable store that has peers saves the file `peers`. No other thread may
+ * be using the store.
+ */
 int jup_peers_leave(struct jup_peers *peers);
 
 #endif

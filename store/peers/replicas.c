@@ -18,7 +18,7 @@ enum {
 struct replica_count {
     struct jup_reach reach;
     struct jup_remote *remote;
-    uint64_t serial; /* a peer counts once it has taken our journal up to here */
+    uint64_t serial; /* a peer is counted once it has taken this store's journal up to here */
     uint8_t min;
     int (*go_on)(void *context);
     void *context;
@@ -102,7 +102,9 @@ static int report_to_waiter(void *context)
     return waiter->progress(waiter->context, waiter->nodes, waiter->min);
 }
 
-/* Waits a while for enough nodes to take the journal up to a serial, and counts those that have. */
+/*
+ * Waits a while for enough stores to take the journal up to a serial, and counts those that have.
+ */
 static void await_nodes(struct jup_members *members, uint64_t serial, struct waiter *waiter,
                         bool needs_more)
 {
@@ -173,7 +175,10 @@ int jup_peers_await_copies(struct jup_peers *peers, const struct jup_score *scor
     return await_tree(peers, &pin, &waiter);
 }
 
-/* The excerpt's roots are held, and so safe from a collection, only while they are being filled. */
+/*
+ * The batch's trees are held, and so safe from a collection, only while they are being completed
+ * and counted.
+ */
 static int balance_batch(struct jup_completion *completion, struct replica_count *replica_count,
                          const struct jup_buffer *changes)
 {

@@ -1,4 +1,6 @@
-/* So that a clock can go on counting from any time that it is sent. */
+/*
+ * The latest time in a change. It leaves a store room to count on from any time that it receives.
+ */
 #include "store/roots/change.h"
 
 #include "store/shard/update.h"

@@ -14,7 +14,7 @@ static struct jup_score key_of(const void *bytes, size_t size)
     return jup_name_key(&(struct jup_name){.bytes = bytes, .size = size}, 0);
 }
 
-/* Called with the lock. */
+/* Call it with claims_lock held. */
 static const struct jup_claim *find_claim(struct jup_roots *roots, const struct jup_score *key)
 {
     for (size_t i = 0; i < roots->claims.count; i++)

@@ -60,7 +60,7 @@ static void note_missing(struct jup_completion *completion, const struct jup_sco
                                     completion->remote ? ", nor at any peer that answers" : ""));
 }
 
-/* What may be a node is met again, now that it is here. */
+/* Waits for the oldest batch. A fetched block that may be a node is queued to be visited again. */
 static int finish_batch(struct jup_completion *completion)
 {
     struct jup_fetch_batch *batch = completion->batches[completion->finished++ % JUP_FETCH_BATCHES];
@@ -76,7 +76,9 @@ static int finish_batch(struct jup_completion *completion)
     return rc || !completion->go_on ? rc : completion->go_on(completion->context);
 }
 
-/* In the order of the walk, which is likely that of the peer's disk. */
+/*
+ * Takes the wanted blocks in the order of the walk, which is likely their order on the peer's disk.
+ */
 static void load_batch(struct jup_completion *completion, struct jup_fetch_batch *batch)
 {
     size_t bytes = 0;
@@ -116,7 +118,7 @@ static int send_batch(struct jup_completion *completion)
     return 0;
 }
 
-/* The first that fails ends the walk, as the root is refused for it. */
+/* Reads the doubted blocks. The first failure ends the walk, because it refuses the root. */
 static int read_back(struct jup_completion *completion)
 {
     struct jup_read reads[READ_BACK_BLOCKS];
@@ -207,8 +209,7 @@ void jup_completion_end(struct jup_completion *completion)
     jup_reach_free(&completion->reach);
 }
 
-/* A node that cannot be read hides its part of one tree, but must not keep the rest from being
- * filled. */
+/* An unreadable node hides its subtree, but must not keep the rest from being completed. */
 static int walk(struct jup_completion *completion, const struct jup_edge *root)
 {
     int rc = jup_reach_walk(&completion->reach, root);
@@ -229,7 +230,7 @@ int jup_completion_add(struct jup_completion *completion, const struct jup_chang
     struct jup_edge edge = jup_edge_of_root(&root->key, root->flags, known);
     int rc = 0;
 
-    /* What has been walked for one share has not been for another. */
+    /* Another redundancy means another share, so the nodes walked so far must be walked again. */
     if (!jup_redundancy_equal(resolved, completion->redundancy)) {
         rc = jup_completion_finish(completion);
         jup_serials_free(&completion->reach.walked);
@@ -272,7 +273,7 @@ int jup_roots_require_block(struct jup_roots *roots, struct jup_holder *holder,
     return rc;
 }
 
-/* Whether a score is pinned, as far as can be told. If not, *pin is zeros. */
+/* Whether a score is pinned. If it is not, or the lookup fails, *pin is zeros. */
 static bool look_up_pin(struct jup_roots *roots, const struct jup_score *score,
                         struct jup_record *pin)
 {

@@ -16,7 +16,7 @@ struct jup_completion {
     void *context;
 
     uint64_t missing_count;     /* of the blocks in the share that could not be had */
-    struct jup_failure missing; /* why the first of those could not */
+    struct jup_failure missing; /* why the first of them is missing */
 
     bool reads_back;    /* read the blocks whose records cannot be trusted */
     jup_scores doubted; /* such blocks, still to be read */
@@ -50,16 +50,17 @@ int jup_roots_require_block(struct jup_roots *roots, struct jup_holder *holder,
 
 /*
  * JUP_EABSENT unless all of a held root's tree is here, or can be fetched. A block that the store
- * has reason to doubt is read back, and is JUP_ECORRUPT if it is damaged. known, unless NULL, is a
- * root that was found whole after the last loss: only what differs from that root is looked at. Get
- * trust_id before choosing it.
+ * has reason to doubt is read back, and gives JUP_ECORRUPT if it is damaged. known, unless NULL, is
+ * a root that was found whole after the last loss: only what differs from that root is looked at.
+ * Get trust_id from jup_trust_id() before choosing `known`.
  */
 int jup_roots_require_tree(struct jup_roots *roots, struct jup_holder *holder, uint64_t trust_id,
                            const struct jup_score *root, const struct jup_score *known);
 
 /*
- * Fetches this store's share of a root that has just been made here. The root may ask for more
- * copies than the one that vouched for its blocks. What cannot be had now is left to the daemon.
+ * Fetches this store's share of a root that has just been made here. The new root may ask for more
+ * copies than the existing root that vouched for its blocks. What cannot be had now is left to the
+ * daemon.
  */
 void jup_roots_fetch_share(struct jup_roots *roots, struct jup_holder *holder,
                            const struct jup_score *root);

@@ -12,7 +12,7 @@
 #include "store/volume/maintenance.h"
 #include "store/volume/sync.h"
 
-/* What a step of an update has, with the store's write lock. */
+/* The context of the steps of an update. A step runs with write_lock held. */
 struct updater {
     struct jup_roots *roots;
     struct jup_shard *catalog;
@@ -34,7 +34,7 @@ static int open_history(const struct updater *updater, const struct jup_name *na
                              jup_name_key(name, 0), time_ns);
 }
 
-/* Checks that the update may be made. Damage stands in the way only of a comparison. */
+/* Checks that the update may be made. A damaged history refuses only JUP_NAME_COMPARE. */
 static int admit(const struct updater *updater, const struct jup_name *name,
                  struct jup_versions *history)
 {
@@ -65,7 +65,10 @@ static bool is_claimed(struct jup_roots *roots, const struct jup_name *name)
     return jup_roots_is_claimed(roots, jup_name_key(name, 0), NULL);
 }
 
-/* A mount would go on showing its own tree, while the name kept another. */
+/*
+ * Only its claimant may set a claimed name. Otherwise a mount would go on showing its own tree,
+ * while the name pointed at another.
+ */
 static int check_setter(const struct updater *updater, const struct jup_name *name)
 {
     const struct jup_holder *setter = updater->setter;
@@ -112,7 +115,7 @@ static int set_one(const struct updater *updater, struct jup_name *name)
 
 typedef int step_fn(const struct updater *updater, struct jup_name *name);
 
-/* Takes a step, unless that is NULL, with each update that still stands, and then syncs. */
+/* Runs `step`, unless it is NULL, on each name that has not failed yet. Then it syncs. */
 static void step_and_sync(struct updater updater, struct jup_name *names, size_t count,
                           step_fn *step, struct jup_first_error *first_error)
 {
@@ -154,7 +157,10 @@ static struct jup_score find_current(struct jup_roots *roots, const struct jup_n
     return score;
 }
 
-/* The current version saves looking at what it shares, if it was seen whole after the last loss. */
+/*
+ * What the new tree shares with the current version is not walked, provided that the current
+ * version was seen whole after the last loss.
+ */
 static int require_trees(struct jup_roots *roots, struct jup_holder *holder,
                          const struct jup_name *name)
 {
@@ -169,7 +175,10 @@ static int require_trees(struct jup_roots *roots, struct jup_holder *holder,
     if (!rc)
         rc = jup_roots_require_tree(roots, holder, trust_id, &name->score, &known);
 
-    /* A put has skipped a file that is not there, and must not do so again. */
+    /*
+     * A put has skipped a file whose blocks are missing. Noting a loss keeps the next put from
+     * trusting its stat cache.
+     */
     if (rc == JUP_EABSENT && has_attachment)
         jup_home_note_loss(roots->home, JUP_LOSS_POSSIBLE);
     return rc || !has_attachment
@@ -178,8 +187,9 @@ static int require_trees(struct jup_roots *roots, struct jup_holder *holder,
 }
 
 /*
- * Whoever has claimed a name sets it many times a minute, and holds what it builds on. It must be
- * able to go on even if a part of its tree is lost, so the version only records whether that is so.
+ * Whoever has claimed a name sets it many times a minute, and holds what it builds on. The claimant
+ * must be able to go on even if part of its tree is lost, so the version is only flagged as
+ * partial, and not refused.
  */
 static int probe_tree(struct jup_roots *roots, const struct jup_name *name, uint8_t *flags)
 {
@@ -211,8 +221,8 @@ static int prepare_to_set(const struct updater *updater, struct jup_holder *hold
 }
 
 /*
- * The next put skips files on the word of a version's attachment. So, even after a crash, the store
- * must be able to tell a shard that has been put back from before that version.
+ * The next put trusts a version's attachment, and skips the files in it. So, even after a crash,
+ * the store must be able to notice a shard that has been rolled back to before that version.
  */
 static void mark_shards(struct jup_roots *roots, struct jup_name *names, size_t count,
                         struct jup_first_error *first_error)
@@ -242,7 +252,7 @@ int jup_roots_set_names(struct jup_roots *roots, struct jup_holder *setter, stru
             &first_error, i,
             flags ? prepare_to_set(&updater, &holder, &names[i], &flags[i]) : jup_fail_memory());
 
-    /* The first sync is the one that pin.c explains. */
+    /* This sync is for invariant 1 of roots.h. */
     step_and_sync(updater, names, count, NULL, &first_error);
     mark_shards(roots, names, count, &first_error);
     step_and_sync(updater, names, count, set_one, &first_error);
@@ -256,7 +266,7 @@ int jup_roots_set_names(struct jup_roots *roots, struct jup_holder *setter, stru
     return jup_failure_raise(&first_error.failure);
 }
 
-/* Sets time_ns to that of the version meant, or to 0 if there is nothing to forget. */
+/* Sets name->time_ns to the time of the version to forget, or to 0 if there is none. */
 static int find_victim(const struct jup_versions *history, const struct jup_record *current,
                        struct jup_name *name)
 {
@@ -283,7 +293,7 @@ static int fail_in_use(const struct jup_name *name)
                     JUP_NAME_TEXT(name));
 }
 
-/* The current version alone goes by a removal, so that the history stays. */
+/* To forget only the current version, a removal is added first, so that the history stays. */
 static int prepare_to_forget(const struct updater *updater, struct jup_name *name)
 {
     struct jup_name removal = {.bytes = name->bytes, .size = name->size, .flags = JUP_NAME_REMOVED};
@@ -301,7 +311,10 @@ static int prepare_to_forget(const struct updater *updater, struct jup_name *nam
     return name->flags & JUP_NAME_EARLIER ? 0 : add_version(updater, &removal, JUP_RECORD_REMOVED);
 }
 
-/* A mount may have come since the first step, and started from the version that is to go. */
+/*
+ * A mount may have claimed the name since prepare_to_forget(), and started from the version that is
+ * to be forgotten.
+ */
 static bool is_taken_meanwhile(const struct updater *updater, const struct jup_versions *history,
                                const struct jup_name *name)
 {

@@ -43,7 +43,7 @@ int jup_pin_add(struct jup_roots *roots, struct jup_shard *catalog, struct jup_m
     record->raw_size = JUP_ORIGIN_SIZE;
     jup_save(body, JUP_ORIGIN_SIZE, origin);
 
-    /* Any name of the same score is now to have the store's own number of copies. */
+    /* Without the pin, any version with this score falls back to the store's default redundancy. */
     if (!rc && !(rc = jup_volume_append_meta(roots->volume, catalog, record, body)) &&
         jup_redundancy_is_set(before))
         jup_members_request_repair(roots->members, false);
@@ -64,14 +64,14 @@ static int require_pins(struct jup_shard *catalog, struct jup_matches *matches,
     return rc;
 }
 
-/* One batch of pins or unpins, with the store's write lock. */
+/* One batch of pins or unpins. write_lock is held throughout. */
 struct pinner {
     struct jup_roots *roots;
     struct jup_shard *catalog;
     struct jup_scratch *scratch;
 };
 
-/* End it even on failure. */
+/* Call end_pinning() even if this fails. */
 static int begin_pinning(struct pinner *pinner, struct jup_roots *roots)
 {
     *pinner = (struct pinner){.roots = roots};
@@ -99,7 +99,10 @@ static int find_standing(struct pinner *pinner, const struct jup_score *score,
     return rc;
 }
 
-/* The time must be past that of a pin in a block's header, too. */
+/*
+ * Appends a record that replaces the pin. Its time must be later than the pin's, even if the pin is
+ * in a block's header.
+ */
 static int supersede(struct pinner *pinner, const struct jup_record *pin, struct jup_record record)
 {
     struct jup_roots *roots = pinner->roots;
@@ -128,7 +131,10 @@ uint8_t jup_pin_join(const struct jup_record *pin, uint8_t flags)
     return (flags | (before & JUP_RECORD_DIRECT)) & (before | ~JUP_RECORD_PARTIAL);
 }
 
-/* With peers it is always written: one may have forgotten the score, and the newer word wins. */
+/*
+ * With peers, even an unchanged pin is written again: a peer may have forgotten the score, and the
+ * newer update wins.
+ */
 static int set_pin(struct pinner *pinner, struct jup_record record)
 {
     bool sets_copies = jup_redundancy_is_set(record.redundancy);
@@ -146,7 +152,10 @@ static int set_pin(struct pinner *pinner, struct jup_record record)
     return supersede(pinner, &pin, record);
 }
 
-/* put --name of release 1 sets the name and then pins, and can say no more than that. */
+/*
+ * Release 1's `put --name` sets the name and then pins the score, with no way to say that the pin
+ * is only for the version. So a pin of the score that the setter has just named is not direct.
+ */
 static bool is_direct(const struct jup_pin_request *request, const struct jup_score *score)
 {
     if (request->kind == JUP_PIN_BLOCK || !jup_score_equal(&request->setter->named, score))
@@ -198,7 +207,10 @@ int jup_roots_pin(struct jup_roots *roots, const struct jup_pin_request *request
     return rc;
 }
 
-/* With dropped NULL, all must be pinned, and all go. Otherwise the direct pins stay. */
+/*
+ * If dropped is NULL, every score must be pinned, and every pin is forgotten. Otherwise the direct
+ * pins stay, and dropped[] says which pins went.
+ */
 static int unpin(struct jup_roots *roots, const struct jup_score *scores, size_t count, bool is_dry,
                  bool *dropped)
 {

@@ -55,7 +55,7 @@ static int load(struct jup_reach *reach, struct jup_node *node, const struct jup
     return rc;
 }
 
-/* The last child of the known node, from `child` on, whose name is no later than this one. */
+/* Gives the last child of the known node, from `child` on, that does not sort after `name`. */
 static size_t child_near(const struct jup_node *known, size_t child, const char *name)
 {
     while (child + 1 < known->children.count &&
@@ -64,7 +64,7 @@ static size_t child_near(const struct jup_node *known, size_t child, const char 
     return child;
 }
 
-/* Finds the part of a known directory that is most like the node. It is only a short cut. */
+/* Loads the part of a known directory that is most like reach->node. Failure only costs time. */
 static bool load_known(struct jup_reach *reach, struct jup_score score)
 {
     const struct jup_node *node = &reach->node, *known = &reach->known;
@@ -142,7 +142,7 @@ void jup_reach_free(struct jup_reach *reach)
     jup_node_free(&reach->known);
 }
 
-/* A data block that is absent may be another node's share. */
+/* An absent data block may be in a peer's share. */
 static int require_block(struct jup_reach *reach, const struct jup_edge *edge,
                          const struct jup_scratch *scratch)
 {

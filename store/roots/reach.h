@@ -7,7 +7,7 @@
 
 struct jup_reach;
 
-/* Is shown each block, with its copies in the scratch area. It may have none. */
+/* Called for each block, with its copies in the scratch area. The block may have no copies. */
 typedef int jup_reach_visit_fn(struct jup_reach *reach, const struct jup_edge *edge,
                                const struct jup_scratch *scratch);
 

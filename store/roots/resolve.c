@@ -8,7 +8,7 @@
 #include "store/volume/catalog.h"
 #include "store/volume/sync.h"
 
-/* The shard that a store started with keeps its old pins and names, but the catalog has the say. */
+/* A store's first shard keeps its old pins and names, but only the catalog's are in force. */
 static int find_serial(const struct jup_shard_map *map, uint64_t serial, struct jup_record *record)
 {
     struct jup_failure trouble = {0};

@@ -32,7 +32,7 @@ struct jup_roots {
     /*
      * With peers, a new root may lack blocks here because an existing root vouches that peers have
      * them. That existing root must not be forgotten before the new one is written. So making a
-     * root takes this lock shared, and writing a tombstone takes it alone.
+     * root takes this lock shared, and writing a tombstone takes it exclusively.
      */
     pthread_rwlock_t lock;
 
@@ -46,7 +46,10 @@ void jup_roots_init(struct jup_roots *roots, struct jup_blocks *blocks);
 /* Frees the claims. */
 void jup_roots_free(struct jup_roots *roots);
 
-/* Takes roots->lock, but only if the store has peers. Returns whether it did. */
+/*
+ * Takes roots->lock, exclusively if `alone`, but only if the store has peers. Returns whether it
+ * took the lock.
+ */
 bool jup_roots_lock(struct jup_roots *roots, bool alone);
 
 /* Undoes jup_roots_lock(), given what that returned. */

@@ -1,7 +1,7 @@
 /*
  * A name's tombstones all have one key in the index, so each must be read to learn what it forgets.
- * For a name with more than a few, a summary is cached. Each question first adds the tombstones
- * that the index has gained since the last, so appending one needs no hook.
+ * For a name with more than a few, a summary is cached. Each lookup first adds the tombstones that
+ * the index has gained since the previous lookup, so appending a tombstone needs no hook.
  */
 #include "store/roots/tombstones.h"
 
@@ -11,7 +11,7 @@
 #include "store/shard/update.h"
 
 enum {
-    FEW = 4,             /* tombstones that are read for each question, and not cached */
+    FEW = 4,             /* up to this many tombstones are read at each lookup, uncached */
     CACHED_MAX = 1 << 20 /* tombstones, of 64 bytes each, past which a new name evicts the rest */
 };
 
@@ -76,7 +76,10 @@ static int add_forgotten(struct summary *summary, const struct jup_record *tombs
     return node ? 0 : jup_fail_memory();
 }
 
-/* Only a forged number is over INT64_MAX. Once that is forgotten, numbering starts lower again. */
+/*
+ * Only a forged version number is over INT64_MAX. Such a number does not raise the floor, so that
+ * numbering starts lower again once the version is forgotten.
+ */
 static int add_floor(struct summary *summary, const struct jup_record *tombstone)
 {
     uint64_t version = jup_record_version(tombstone);
@@ -130,7 +133,9 @@ static int list_candidates(struct jup_shard *catalog, const struct summary *summ
     return jup_shard_candidates(catalog, JUP_KEYSPACE_VERSIONS, &summary->key, &range, candidates);
 }
 
-/* A record may have been mended, or its extent put back. */
+/*
+ * Whether an unreadable record can now be read: it may have been repaired, or its extent put back.
+ */
 static bool may_have_more(struct jup_shard *catalog, const struct summary *summary)
 {
     for (size_t i = 0; i < summary->unreadable.count; i++) {

@@ -2,7 +2,7 @@
 
 #include "store/roots/versions.h"
 
-/* Only the newest word on a score counts, be it a pin or a tombstone. */
+/* Only the newest record about a score is in force, be it a pin or a tombstone. */
 static int pin_counts(struct jup_shard *catalog, struct jup_matches *matches,
                       const struct jup_record *record, uint64_t tombstone_horizon, bool *counts)
 {
@@ -30,7 +30,7 @@ int jup_update_counts(struct jup_shard *catalog, struct jup_matches *matches,
     return rc;
 }
 
-/* The latest version to arrive leads to the others, so its record stays even if it is forgotten. */
+/* A name's other versions are found through its latest, so that record stays even if forgotten. */
 int jup_update_stays(struct jup_shard *catalog, struct jup_matches *matches,
                      const struct jup_record *record, uint64_t tombstone_horizon, bool *counts,
                      bool *stays)

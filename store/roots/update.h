@@ -11,7 +11,10 @@
 int jup_update_counts(struct jup_shard *catalog, struct jup_matches *matches,
                       const struct jup_record *record, uint64_t tombstone_horizon, bool *counts);
 
-/* Also tells whether its record is still needed, as a name's latest version always is. */
+/*
+ * As jup_update_counts(), and sets *stays if the record is still needed: it is in force, or it is a
+ * name's latest version.
+ */
 int jup_update_stays(struct jup_shard *catalog, struct jup_matches *matches,
                      const struct jup_record *record, uint64_t tombstone_horizon, bool *counts,
                      bool *stays);

@@ -9,7 +9,7 @@
 enum {
     LONG_GAP = 32,
     CACHED_MAX = 1 << 16,
-    LOST_VERSIONS_MAX = 1 << 16 /* that may have left neither a record nor a tombstone */
+    LOST_VERSIONS_MAX = 1 << 16 /* the most that can have left neither record nor tombstone */
 };
 
 /* No version of the name has a number from low to high. */
@@ -64,7 +64,7 @@ static void replace_overlapping(struct jup_name_cache *cache, struct gap *gap)
         free(gap);
 }
 
-/* Without memory for it, the gap is stepped through again next time. */
+/* Caches a long gap. If memory runs out, the gap is just stepped through again next time. */
 static void remember(const struct jup_versions *history, const struct gap *gap)
 {
     struct jup_name_cache *cache = &history->catalog->gaps;

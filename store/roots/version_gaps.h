@@ -8,8 +8,8 @@
 #include "store/roots/versions.h"
 
 /*
- * Each number between the floor and the latest has a record or a tombstone, unless that was lost.
- * This is true if the catalog has far too few records for that, so a number must have been forged.
+ * Whether a version number must have been forged. Each number between the floor and the latest has
+ * a record or a tombstone, unless that was lost, and the catalog has far too few records for that.
  */
 bool jup_versions_are_implausible(const struct jup_versions *history);
 
@@ -20,7 +20,7 @@ bool jup_versions_are_implausible(const struct jup_versions *history);
 int jup_versions_step_down(const struct jup_versions *history, uint64_t *version,
                            struct jup_record *record);
 
-/* Likewise, but it raises *version, by at least one. */
+/* As jup_versions_step_down(), but raises *version, by at least one and at most to the latest. */
 int jup_versions_next(const struct jup_versions *history, uint64_t *version,
                       struct jup_record *record);
 

@@ -61,7 +61,10 @@ int jup_versions_at(const struct jup_versions *history, uint64_t version, struct
                     (uintmax_t)highest);
 }
 
-/* Also gives the newest time on the way, as the current version may have been collected. */
+/*
+ * Steps down to the first version that is not outdated. It also gives the newest time among the
+ * versions that it visits, as the current version may have been collected.
+ */
 static int pass_outdated(const struct jup_versions *history, uint64_t version,
                          struct jup_record *record, int64_t *newest_ns)
 {
@@ -89,7 +92,7 @@ static int newest_time_at(const struct jup_versions *history, uint64_t version, 
     return rc == JUP_EABSENT ? 0 : rc;
 }
 
-/* A version that is destroyed tells nothing, and is taken for newer: that forgets less. */
+/* A destroyed version has no known time. It is taken to be newer, so that less is forgotten. */
 int jup_versions_up_to(const struct jup_versions *history, int64_t time_ns, uint64_t *version)
 {
     *version = history->tombstones.floor;
@@ -108,7 +111,10 @@ int jup_versions_up_to(const struct jup_versions *history, int64_t time_ns, uint
     return 0;
 }
 
-/* When the latest version is destroyed, numbering goes on past it and all that can be found. */
+/*
+ * If the latest version is destroyed, the next number skips every version that can be found, and
+ * one more for the destroyed one.
+ */
 static int next_number(const struct jup_versions *history, uint64_t *version)
 {
     struct jup_record record;
@@ -117,7 +123,7 @@ static int next_number(const struct jup_versions *history, uint64_t *version)
 
     *version = JUP_MAX(jup_record_version(&history->latest), history->tombstones.floor);
 
-    /* After a forged number that cannot rise, the new version takes the same, and hides the old. */
+    /* A forged UINT64_MAX cannot rise, so the new version reuses it and hides the forged one. */
     if (*version < UINT64_MAX)
         ++*version;
     if (rc != JUP_ECORRUPT || *version > INT64_MAX)

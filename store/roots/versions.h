@@ -39,8 +39,8 @@ int jup_versions_find(const struct jup_versions *history, uint64_t version,
                       struct jup_record *record);
 
 /*
- * The same, for a caller that may go on to try every number. If the history is implausible, a
- * number that is missing from it gives JUP_ETOOBIG.
+ * As jup_versions_find(), for a caller that may go on to try every number. If the history is
+ * implausible, a number that is missing from it gives JUP_ETOOBIG.
  */
 int jup_versions_at(const struct jup_versions *history, uint64_t version,
                     struct jup_record *record);

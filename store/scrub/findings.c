@@ -22,7 +22,7 @@ int jup_findings_add_remark(struct jup_findings *findings)
     return report(findings, (struct jup_finding){.kind = JUP_FINDING_REMARK}, kept.message);
 }
 
-/* Sealed extents never change, so it takes a record of its own to write a fault off. */
+/* Sealed extents never change, so accepting a loss takes a record of its own: a waiver. */
 static int find_or_add_waiver(struct jup_findings *findings, uint64_t start, uint64_t end,
                               bool *waived)
 {

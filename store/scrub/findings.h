@@ -1,6 +1,6 @@
 /*
- * What a scrub makes of what it finds: whether data is lost by it, and whom to tell. Each call
- * returns anything but 0 only if the scrub is to end.
+ * Classifying and reporting what a scrub finds, by whether it has cost data. Each call returns 0
+ * unless the scrub must end.
  */
 #ifndef JUP_SCRUB_FINDINGS_H
 #define JUP_SCRUB_FINDINGS_H

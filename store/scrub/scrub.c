@@ -13,8 +13,8 @@ struct scrub_run {
     struct jup_findings findings;
     const struct jup_shard_map *map;
     bool scheduled;
-    bool leaves_doubt; /* the damage may be in evicted bodies, or in a part done at another time */
-    uint64_t damaged_reads; /* the store's count, when it began */
+    bool leaves_doubt;      /* damage may be in evicted bodies, or in what an earlier run covered */
+    uint64_t damaged_reads; /* the store's count when the scrub began */
     struct jup_health progress;
 };
 
@@ -75,7 +75,9 @@ static int renew_catalog(struct scrub_run *run, struct jup_shard *sound)
     return jup_findings_add_remark(&run->findings);
 }
 
-/* Damage to one costs nothing, so it is reported as loss only if both have some. */
+/*
+ * Damage to the catalog or its mirror alone costs nothing. It is a loss only if both are damaged.
+ */
 static int scrub_catalogs(struct scrub_run *run)
 {
     const struct jup_shard_map *map = run->map;
@@ -117,7 +119,7 @@ static int scrub_all(struct scrub_run *run)
     return rc;
 }
 
-/* A quick scrub can bring bad news, but has not seen enough to bring good. */
+/* A quick scrub can raise the count of faults, but has not read enough to lower or clear it. */
 static void record_outcome(const struct scrub_run *run, bool finished)
 {
     struct jup_scrub *scrub = run->findings.scrub;
@@ -161,14 +163,20 @@ static int run_scrub(struct jup_scrub *scrub, const struct jup_check_options *op
     bool is_resumed = run.progress.extents_done != 0;
     int rc = jup_volume_refresh(scrub->volume);
 
-    /* The scrub reports what is gone, and its waivers must go to an extent that is there. */
+    /*
+     * Go on after a failed refresh, as the scrub reports what is gone. The refresh is there so that
+     * waivers go to an extent that exists.
+     */
     if (rc != JUP_ENOMEM)
         rc = jup_volume_stats(scrub->volume, &stats);
     tally->total_bytes = stats.stored_bytes - stats.evicted_bytes;
     if (!rc && !(rc = scrub_all(&run)) && options->flags & JUP_CHECK_ACCEPT_LOSS)
         rc = jup_volume_sync(scrub->volume);
 
-    /* Extents that went while the store was open must not be news at the next open. */
+    /*
+     * Record the extents that vanished while the store was open, or the next open would report them
+     * as a new loss.
+     */
     if (!rc)
         rc = jup_volume_inspect(scrub->volume);
     run.leaves_doubt = scheduled && (stats.evicted_bytes || is_resumed) &&

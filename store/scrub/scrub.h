@@ -8,7 +8,8 @@
  * - A scheduled scrub is the daemon's. It keeps to one core, and can be stopped and resumed.
  *
  * Invariants:
- * 1. Every fault that has no waiver is reported to home/ as a loss.
+ * 1. Every fault that has no waiver is reported to home/ as a loss, unless it is in only one of the
+ *    catalog and its mirror.
  * 2. Only a full scrub that finds no fault, and beside which no read met damage, ends the state of
  *    being damaged.
  * 3. A scrub deletes no data. It writes waivers only when it is told to accept losses.

@@ -21,7 +21,7 @@ struct slice {
 
 struct shard_scrub {
     struct jup_findings *findings;
-    bool scheduled; /* so it keeps to one core */
+    bool scheduled; /* a scheduled scrub keeps to one core */
     bool reindexed;
     struct slice slices[SLICES_MAX];
 };
@@ -161,7 +161,7 @@ static int scrub_extent(struct shard_scrub *scan, uint32_t number)
     if (rc == JUP_EABSENT) /* it has just been emptied and removed */
         return 0;
 
-    /* It is the disk that is in question, not the kernel's copy of it. */
+    /* Drop the kernel's cached pages, so that the scrub reads the disk itself. */
     if (!rc && !quick)
         jup_fd_advise(&extent->fd, 0, JUP_EXTENT_SIZE_MAX, JUP_IO_UNCACHE);
     if (!rc)

@@ -21,7 +21,10 @@ struct attachment {
     struct jup_cloud_connection *connection; /* until it is the tier's */
 };
 
-/* A key that is there may be the only one to another prefix. */
+/*
+ * Saves the cloud key in the store's directory. A store with no role does not replace a different
+ * key file, which may hold the only cloud key of another prefix.
+ */
 static int keep_key(struct attachment *attachment)
 {
     struct jup_tier *tier = attachment->job.tier;
@@ -56,7 +59,7 @@ static int probe(const struct jup_job *job)
     return jup_cloud_probe(job->bucket->s3, true, &job->tier->home->notifier);
 }
 
-/* To get data back must need no right to write. The store tries again before it first writes. */
+/* A restore must work without the right to write. The store probes again before it first writes. */
 static int probe_for_restore(const struct jup_job *job)
 {
     int rc = jup_cloud_probe(job->bucket->s3, false, &job->tier->home->notifier);
@@ -100,7 +103,7 @@ static int read_super(struct attachment *attachment, uint64_t generation)
     return rc;
 }
 
-/* Gives the newest that is sound. */
+/* Reads the newest sound superblock before `latest` into the draft. */
 static int read_older_super(struct attachment *attachment, uint64_t latest)
 {
     jup_generations generations = {0};
@@ -114,7 +117,10 @@ static int read_older_super(struct attachment *attachment, uint64_t latest)
     return rc;
 }
 
-/* An older one takes the number of the last, so that the store can go on from there. */
+/*
+ * Reads the latest superblock into the draft. If it is damaged and the loss is accepted, an older
+ * superblock is read instead, and takes the latest number so that the store can go on from there.
+ */
 static int read_sound_super(struct attachment *attachment, uint64_t latest)
 {
     struct jup_job *job = &attachment->job;
@@ -133,7 +139,10 @@ static int read_sound_super(struct attachment *attachment, uint64_t latest)
     return jup_super_pack(&job->draft, &job->bucket->secrets);
 }
 
-/* Counts the records of the last segment that the log has too, and has other records for. */
+/*
+ * Compares the bucket's last segment with the log. Of the serials that both have, it counts in
+ * *same those whose records match, and in *other those whose records differ.
+ */
 static int compare_ends(struct jup_job *job, size_t *same, size_t *other)
 {
     const jup_segments *segments = &job->draft.segments;
@@ -162,7 +171,10 @@ static int compare_ends(struct jup_job *job, size_t *same, size_t *other)
     return rc;
 }
 
-/* For a store that has lost its file `cloud`, or was stopped before it could write that. */
+/*
+ * Takes back a prefix that this store has written to. The store has lost its file `cloud`, or was
+ * stopped before it could write that file.
+ */
 static int reclaim(struct attachment *attachment, uint64_t latest)
 {
     struct jup_job *job = &attachment->job;
@@ -182,7 +194,10 @@ static int reclaim(struct attachment *attachment, uint64_t latest)
     if (rc || (rc = probe(job)) || (rc = keep_key(attachment)) || !super->segments.count)
         return rc;
 
-    /* It may be an old copy, a follower or ousted, so only a check can tell how the two differ. */
+    /*
+     * The store may be an old copy, a follower or an ousted writer, so only a check can tell how it
+     * differs from the bucket.
+     */
     jup_notify(&job->tier->home->notifier,
                "the store has taken %s back; run 'jupiter check' to compare the two",
                job->state.url);
@@ -214,7 +229,7 @@ static int create_prefix(struct attachment *attachment)
     rc = bucket->s3->create(bucket->s3, jup_object_key_of_super(1).text, super->bytes.data,
                             super->bytes.size);
 
-    /* What is there may be an earlier attempt of ours, which has landed late. */
+    /* The superblock that is in the way may be this store's own, from a write that landed late. */
     return rc == JUP_ECONFLICT ? reclaim(attachment, 1) : rc;
 }
 
@@ -257,7 +272,10 @@ static int attach_anew(struct attachment *attachment, enum jup_cloud_role role)
     return rc;
 }
 
-/* The place may be new, but it must have what the old one had. A follower may become the writer. */
+/*
+ * Attaches a store that has a role already. The URL may be new, but must then lead to a complete
+ * copy of the old prefix. A follower may become the writer.
+ */
 static int attach_again(struct attachment *attachment, enum jup_cloud_role role)
 {
     struct jup_job *job = &attachment->job;

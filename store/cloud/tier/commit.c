@@ -7,7 +7,10 @@
 #include "store/cloud/bucket/probe.h"
 #include "store/cloud/tier/rival.h"
 
-/* A restore may have had no right to write, or have been long ago, at another server. */
+/*
+ * Probes the server before this store takes over as the writer. The probe at the restore may have
+ * had no right to write, or have been long ago and at another server.
+ */
 static int probe_before_takeover(struct jup_job *job)
 {
     int rc = job->has_probed || jup_job_wrote_last(job)
@@ -28,7 +31,11 @@ int jup_job_prepare_upload(struct jup_job *job)
     return job->tier->state.untidy ? 0 : jup_job_save(job, false);
 }
 
-/* One for each attempt: a copy of the store that knows it has the log that the attempt tells of. */
+/*
+ * Draws and saves a random token for one attempt to commit. A store that later finds one of its
+ * tokens in a superblock knows that the superblock describes its own log, even if it is a copy of
+ * the store that made the attempt.
+ */
 static int draw_token(struct jup_job *job)
 {
     uint64_t *tokens = job->state.tokens;
@@ -73,7 +80,10 @@ static void remove_replaced(struct jup_job *job, const struct jup_super *old)
         jup_job_remove_object(job, jup_object_key_of_super(super->generation - JUP_SUPERS_KEPT));
 }
 
-/* Old superblocks are deleted, so a number that was free may yet be long past. */
+/*
+ * Old superblocks are deleted, so a number can be free although a rival is far past it. A write
+ * that succeeds is therefore followed by a search for later superblocks.
+ */
 static int write_draft(struct jup_job *job)
 {
     struct jup_bucket *bucket = job->bucket;
@@ -95,7 +105,7 @@ static int write_draft(struct jup_job *job)
     return rc ? rc : JUP_JOB_AGAIN;
 }
 
-/* The gap in the numbers leaves older superblocks for a listing to find. */
+/* Skipping junk leaves a gap in the numbers, so only a listing finds the superblocks to delete. */
 static void pass_junk(struct jup_job *job)
 {
     jup_notify(&job->tier->home->notifier, "%s/%s is no superblock, and has been passed over",

@@ -16,7 +16,8 @@ int jup_job_prepare_upload(struct jup_job *job);
 int jup_job_commit(struct jup_job *job);
 
 /*
- * Deletes an object that no superblock names. After one failure, the job leaves the rest as strays.
+ * Deletes an object that no superblock names. A failure is only a notice, but the job then deletes
+ * no more objects, and leaves them as strays.
  */
 void jup_job_remove_object(struct jup_job *job, struct jup_object_key key);
 

@@ -32,7 +32,10 @@ void jup_cloud_connection_close(struct jup_cloud_connection *connection)
     }
 }
 
-/* No job can change the saved state's place or superblock while there is no connection. */
+/*
+ * Gives a connection the cloud key. It reads tier->super without the lock, because no job can
+ * change the superblock or the URL while there is no connection.
+ */
 static int unlock(struct jup_tier *tier, struct jup_cloud_connection *connection)
 {
     const struct jup_super *super = &tier->super;

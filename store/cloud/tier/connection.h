@@ -8,7 +8,7 @@
 #include "store/cloud/bucket/bucket.h"
 #include "store/cloud/tier/tier.h"
 
-/* One that has been replaced stays until the store is closed, as other threads may be using it. */
+/* A replaced connection stays until the store is closed, as other threads may be using it. */
 struct jup_cloud_connection {
     struct jup_bucket bucket;
     struct jup_fetcher *fetcher;

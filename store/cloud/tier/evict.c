@@ -7,10 +7,13 @@
 #include "store/volume/sync.h"
 
 enum {
-    OPEN_DIVISOR = 8 /* open extents that have no more than this part of the limit stay open */
+    OPEN_DIVISOR = 8 /* open extents stay open if they hold at most 1/8 of the limit */
 };
 
-/* Eviction starts one margin below the limit, so that writers need not wait, and ends two below. */
+/*
+ * Eviction starts one margin below the limit, so that writers need not wait. It ends two margins
+ * below.
+ */
 static uint64_t below_limit(const struct jup_tier *tier, unsigned margins)
 {
     uint64_t limit = tier->limit_bytes;
@@ -55,7 +58,7 @@ struct eviction {
     struct jup_buffer body;
     uint64_t block_bytes;
     bool is_too_new;
-    bool is_refused; /* by the bucket, and not for a fault of the extent */
+    bool is_refused; /* the failure came from the bucket, and not from the extent */
 };
 
 static int report_progress(void *job)
@@ -63,7 +66,10 @@ static int report_progress(void *job)
     return jup_job_progress(job);
 }
 
-/* After damage, a table's word is not enough to give up what may be the last sound copy. */
+/*
+ * Tells whether the bucket has a record. Once the store has met damage, the body is fetched as
+ * well: a table's entry is not reason enough to give up what may be the last sound copy.
+ */
 static int find_uploaded(struct eviction *eviction, const struct jup_record *record, bool *found)
 {
     struct jup_fetcher *fetcher = eviction->job->connection->fetcher;
@@ -115,7 +121,7 @@ static int make_hollow(void *context, struct jup_extent *extent,
     return 0;
 }
 
-/* An extent that is damaged stays as it is, and holds up no other. */
+/* Evicts a shard's next extent. A damaged one is skipped, so that it holds up no other. */
 static int evict_next(struct jup_job *job, struct jup_shard *shard, bool *is_done)
 {
     struct eviction eviction = {.job = job, .shard = shard};
@@ -141,7 +147,7 @@ static int evict_next(struct jup_job *job, struct jup_shard *shard, bool *is_don
     return rc;
 }
 
-/* The count of shards if none has anything left. */
+/* Gives the fullest shard that is not done, or the number of shards if there is none. */
 static size_t find_fullest(const struct jup_shard_map *map, const bool *is_done)
 {
     size_t fullest = map->shards.count;
@@ -170,7 +176,7 @@ int jup_job_evict(struct jup_job *job)
                    (i = find_fullest(map, is_done)) < map->shards.count;) {
         if ((rc = jup_job_lock(job, &tier->volume->maintenance_lock)))
             break;
-        is_done[i] = tier->volume->map != map; /* in which case the shard may be retired */
+        is_done[i] = tier->volume->map != map; /* a new map may have retired the shard */
         if (!is_done[i])
             rc = evict_next(job, map->shards.items[i], &is_done[i]);
         jup_mutex_unlock(&tier->volume->maintenance_lock);

@@ -15,7 +15,7 @@ enum {
 /* A read that has failed here, and the copy in the bucket that is to be tried next. */
 struct request {
     struct jup_read *read;
-    uint64_t serial; /* it falls with each try; 0 once there is none left */
+    uint64_t serial; /* of that copy; it falls with each try, and is 0 once none is left */
     bool is_hollow;
 };
 
@@ -25,7 +25,7 @@ struct fetch {
     bool verifies;
     struct request requests[SLICE];
     size_t count;
-    struct jup_failure failure; /* the bucket's first for a hollow record */
+    struct jup_failure failure; /* the first failure to fetch a hollow record */
 };
 
 static int choose_copy(struct fetch *fetch, struct request *request)
@@ -50,11 +50,14 @@ static int choose_copy(struct fetch *fetch, struct request *request)
     jup_scratch_return(&fetch->tier->blocks->scratch_pool, scratch);
     if (has_lost_header &&
         jup_fetcher_search(fetch->fetcher, &request->read->score, &request->serial))
-        fetch->count = 0; /* the others would only wait as long */
+        fetch->count = 0; /* the bucket has failed, and would fail the other requests too */
     return rc;
 }
 
-/* A follower does not learn of what is cleaned away, so for it that is no damage. */
+/*
+ * Gives the status for a hollow record that could not be fetched. A follower does not learn what
+ * has been cleaned from the bucket, so an absent body is no damage to a follower.
+ */
 static int classify_miss(struct fetch *fetch, const struct request *request, int status)
 {
     struct jup_tier *tier = fetch->tier;

@@ -141,7 +141,10 @@ static int find_cleaned(struct bucket_serials *bucket_serials, bool *found)
     return rc;
 }
 
-/* For rule 1: a log that was filled from older superblocks has blocks that were cleaned since. */
+/*
+ * Restores invariant 1 of tier.h. A log that was copied from older superblocks may have blocks that
+ * have since been cleaned from the bucket, and must drop them.
+ */
 static int drop_cleaned(struct jup_job *job)
 {
     const jup_segments *segments = &job->draft.segments;

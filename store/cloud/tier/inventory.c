@@ -3,7 +3,7 @@
 #include <string.h>
 
 struct object {
-    struct jup_object_key key; /* first, so that objects compare as keys */
+    struct jup_object_key key; /* first, so that objects compare as object keys */
     uint64_t size;
     bool is_listed;
 };
@@ -46,7 +46,7 @@ static int tick_off(void *context, const char *key, uint64_t size)
     return 0;
 }
 
-/* A listing may lag, so an object is gone only if its last byte cannot be had either. */
+/* A listing may lag, so an unlisted object is gone only if its last byte cannot be read either. */
 static int require_end(struct jup_bucket *bucket, const struct object *object)
 {
     struct jup_buffer byte = {0};

@@ -67,7 +67,7 @@ void jup_job_end(struct jup_job *job)
     jup_mutex_unlock(&job->tier->job_lock);
 }
 
-/* A daemon finds the same loss at every round, until it is mended. */
+/* A daemon finds the same loss at every sync until it is repaired, so a repeat is no new loss. */
 int jup_job_note_outcome(struct jup_job *job, int code)
 {
     struct jup_tier *tier = job->tier;

@@ -37,8 +37,8 @@ enum {
 };
 
 /*
- * Waits for the job's turn, calling the progress meanwhile. options may be NULL. End the job only
- * if this succeeds.
+ * Waits for the job's turn, reporting progress meanwhile. options may be NULL. End the job only if
+ * this succeeds.
  */
 int jup_job_begin(struct jup_job *job, struct jup_tier *tier,
                   const struct jup_cloud_options *options, struct jup_cloud_tally *tally);
@@ -49,17 +49,17 @@ void jup_job_end(struct jup_job *job);
 /* Sets job->bucket, and starts the draft afresh. */
 int jup_job_connect(struct jup_job *job);
 
-/* Takes a lock that may be held for long, unless the job is called off first. */
+/* Takes a lock that may be held for long, unless the job is canceled first. */
 int jup_job_lock(struct jup_job *job, struct jup_mutex *lock);
 
 /* Runs a collection of the blocks that the filter chooses. */
 int jup_job_collect(struct jup_job *job, const struct jup_gc_filter *filter);
 
-/* The same, for a caller that holds the volume's maintenance_lock already. */
+/* As jup_job_collect(), for a caller that holds the volume's maintenance_lock already. */
 int jup_job_collect_locked(struct jup_job *job, const struct jup_gc_filter *filter,
                            uint64_t *freed_bytes);
 
-/* Calls the progress. Anything but 0 is to end the job. */
+/* Reports progress. Any result but 0 means that the job must end. */
 static inline int jup_job_progress(const struct jup_job *job)
 {
     return jup_cloud_progress(&job->options, job->tally);

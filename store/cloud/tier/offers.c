@@ -16,13 +16,13 @@ struct review {
     struct jup_packer packer;
     bool has_changes;
 
-    /* Of the offer at hand: */
+    /* For the offer under review: */
     struct jup_buffer bytes;
     struct jup_segment segment;
     struct jup_manifest manifest;
     struct jup_contents contents;
-    struct jup_vertex *vertices; /* of the next old table */
-    size_t matched;              /* of its items, with those of the old tables so far */
+    struct jup_vertex *vertices; /* starts at the vertex of the next old item */
+    size_t matched;              /* the offer's items found in the old tables so far */
     uint64_t rescued_bytes, dropped_count;
 };
 
@@ -51,7 +51,7 @@ static int verify(struct review *review, const struct jup_buffer *bytes)
     return rc == JUP_ECORRUPT ? jup_fail(rc, "it is damaged, or has been altered") : rc;
 }
 
-/* A place that cannot be looked at may have it. */
+/* Tells whether the log has this record. If some copy cannot be read, the answer is yes. */
 static int is_in_log(struct jup_tier *tier, const struct jup_record *record, bool *found)
 {
     struct jup_scratch *scratch;
@@ -66,7 +66,7 @@ static int is_in_log(struct jup_tier *tier, const struct jup_record *record, boo
     return rc;
 }
 
-/* Leaves live the vertices of all that is to stay. */
+/* Compares an old segment's table with the offer, and marks as live every item that must stay. */
 static int compare_table(void *context, const struct jup_segment *segment,
                          const struct jup_manifest *manifest, const struct jup_contents *contents)
 {
@@ -94,7 +94,7 @@ static int compare_table(void *context, const struct jup_segment *segment,
     return rc;
 }
 
-/* With the maintenance, so that no collection hides a record that may stay after all. */
+/* Holds maintenance_lock, so that no collection hides a record that may stay after all. */
 static int compare(struct review *review, const struct jup_offer *offer)
 {
     struct jup_job *job = review->job;
@@ -126,7 +126,10 @@ static int rescue(struct review *review, const struct jup_offer *offer)
     return rc;
 }
 
-/* The offers come with the last run first, so the places of the others stay right. */
+/*
+ * Replaces the offer's run of segments in the draft. Offers are sorted with the last run first, so
+ * this does not shift the runs of the offers still to come.
+ */
 static int take(struct review *review, const struct jup_offer *offer)
 {
     struct jup_cloud_tally *tally = review->job->tally;
@@ -153,7 +156,11 @@ static int fetch_verified(struct review *review, const char *key)
     return rc;
 }
 
-/* A request to copy that was repeated may yet be carried out again, on another offer. */
+/*
+ * Copies an offer, verifies the copy, and takes it. If the request to copy was retried, an earlier
+ * attempt may still land, and overwrite the verified copy with another offer's bytes. The segment
+ * is then repacked instead.
+ */
 static int consider(struct review *review, const struct jup_offer *offer)
 {
     struct jup_job *job = review->job;
@@ -184,7 +191,10 @@ static int consider(struct review *review, const struct jup_offer *offer)
     return take(review, offer);
 }
 
-/* Leaves only the offers that it has dealt with: writers at the limit must not wait for all. */
+/*
+ * May stop early, as writers at the limit must not wait for every offer. Only the offers that have
+ * been dealt with are left in review->offers.
+ */
 static int consider_all(struct review *review, enum jup_pace pace)
 {
     struct jup_job *job = review->job;

@@ -20,7 +20,7 @@ static struct jup_tier *tier_of(struct jup_offload *offload)
     return JUP_CONTAINER(offload, struct jup_tier, offload);
 }
 
-/* Until a restored store has asked, the bucket may have passed to another store. */
+/* Until a restored store has looked for rivals, the bucket may have passed to another store. */
 static bool must_read_back(struct jup_offload *offload, bool rereads)
 {
     struct jup_tier *tier = tier_of(offload);
@@ -29,7 +29,10 @@ static bool must_read_back(struct jup_offload *offload, bool rereads)
                                               jup_trust_knows(&tier->home->trust, JUP_LOSS_DAMAGE));
 }
 
-/* Not if the body has been missed or waived, or had to be read back and was not. */
+/*
+ * A hollow copy is not trusted if its body has failed to come back, if a waiver covers it, or if it
+ * had to be read back and was not.
+ */
 static int trusts_copy(struct jup_offload *offload, const struct jup_copy *copy,
                        enum jup_readback readback, bool *trusts)
 {
@@ -52,7 +55,10 @@ static int wait_while_unconfirmed(void *tier, const struct jup_cloud_tally *tall
     return ((struct jup_tier *)tier)->is_unconfirmed ? 0 : JUP_ECANCELED;
 }
 
-/* The store that it was restored from may have gone on, and cleaned away what is hollow here. */
+/*
+ * Looks for rivals. The store that this one was restored from may have gone on writing, and cleaned
+ * away bodies that are hollow here.
+ */
 static bool confirm_writer(struct jup_tier *tier)
 {
     struct jup_job job;
@@ -66,7 +72,7 @@ static bool confirm_writer(struct jup_tier *tier)
     return !tier->is_unconfirmed;
 }
 
-/* The reads are made for what they leave in `distrusted`. */
+/* Reads the blocks only so that those that fail are added to tier->distrusted. */
 static int read_all(struct jup_tier *tier, const struct jup_write *writes, size_t count,
                     bool *is_answered)
 {
@@ -126,7 +132,9 @@ static int recent_trouble(struct jup_tier *tier)
     return rc;
 }
 
-/* Whoever is on a job may be making room already, so a writer waits only while there is none.
+/*
+ * A running job may be making room already, so a writer waits for its turn only while the store is
+ * full.
  */
 struct wait {
     struct jup_tier *tier;

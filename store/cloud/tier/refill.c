@@ -18,7 +18,7 @@ struct refill {
     struct jup_tier *tier;
     struct jup_cloud_connection *connection;
     struct jup_liveness liveness;
-    size_t segment; /* the place of the next */
+    size_t segment; /* the index of the next segment */
     struct jup_holder holder;
     struct jup_buffer room, changes;
     struct jup_read reads[BATCH];
@@ -27,7 +27,9 @@ struct refill {
     uint64_t stored_count;
 };
 
-/* What is damaged in the bucket as well stays lost, and the check says which roots that hurts. */
+/*
+ * A block that is damaged in the bucket too stays lost. The check reports the roots that it hurts.
+ */
 static int fetch_wanted(struct refill *refill)
 {
     struct jup_write writes[BATCH];
@@ -87,7 +89,10 @@ static int go_on(void *context)
     return jup_cloud_progress(refill->liveness.options, refill->liveness.tally);
 }
 
-/* With peers, the updates come back from them, and only one thread may merge. */
+/*
+ * A store with peers refills only blocks: its updates come back from the peers, and only one thread
+ * may merge.
+ */
 static int refill_table(void *context, const struct jup_segment *segment,
                         const struct jup_manifest *manifest, const struct jup_contents *contents)
 {

@@ -12,7 +12,7 @@ static int note_segment(struct jup_job *job, struct jup_upload *upload,
     return jup_array_push(&upload->segments, *segment);
 }
 
-/* With the maintenance, so that no collection hides a block that may stay after all. */
+/* Holds maintenance_lock, so that no collection hides a block that may stay after all. */
 static int upload_again(struct jup_job *job, struct jup_upload *upload)
 {
     int rc = jup_job_lock(job, &job->tier->volume->maintenance_lock);
@@ -42,11 +42,14 @@ int jup_job_repair_segment(struct jup_job *job, const struct jup_segment *segmen
     int rc = jup_job_catch_up(job, JUP_PACE_URGENT);
     uint64_t most_lost = job->tally->lost + waived_count;
 
-    /* The damaged one may still have more than the new, if only for a time. */
+    /*
+     * Keep the damaged segment if the new upload has lost records: it may be their only source, if
+     * only for a time.
+     */
     if (!rc && !(rc = upload_again(job, &upload)) && job->tally->lost <= most_lost &&
         !(rc = jup_segments_splice(segments, place, 1, upload.segments.items,
                                    upload.segments.count)))
-        *is_repaired = !(rc = jup_job_repair_super(job)); /* the list may lack its roots */
+        *is_repaired = !(rc = jup_job_repair_super(job)); /* the root list may lack these roots */
     free(upload.segments.items);
     return rc;
 }
@@ -68,7 +71,7 @@ int jup_job_verify_super(struct jup_job *job)
     return rc;
 }
 
-/* Without a list, every root counts, until the next sync makes one. */
+/* With no root list, every root is taken to be in force, until the next sync makes a list. */
 int jup_job_repair_super(struct jup_job *job)
 {
     job->draft.roots = (struct jup_root_list){0};

@@ -23,7 +23,10 @@ static bool is_ours(const struct jup_job *job, const struct jup_super *super)
     return false;
 }
 
-/* The draft is a superblock from the bucket, and not the last that was saved. */
+/*
+ * Saves the draft, which has been read from the bucket and is not the last saved superblock. If a
+ * rival wrote it, this store is ousted.
+ */
 static int take_news(struct jup_job *job)
 {
     struct jup_tier_state *state = &job->state;
@@ -33,7 +36,7 @@ static int take_news(struct jup_job *job)
     state->role = is_rivals ? JUP_CLOUD_OUSTED : state->role;
     job->must_tidy = true;
 
-    /* The other store may clean away what this one has evicted. */
+    /* The rival may clean away what this store has evicted. */
     if (is_rivals)
         jup_home_note_loss(job->tier->home, JUP_LOSS_POSSIBLE);
     int rc = jup_job_save(job, true);
@@ -43,7 +46,7 @@ static int take_news(struct jup_job *job)
 
 /*
  * A conditional write stops only a rival that wants the same number. So if the draft has skipped
- * some for junk, and a rival has taken one of them, the draft is withdrawn from the bucket.
+ * some numbers to pass junk, and a rival has taken one of them, the draft is withdrawn.
  */
 int jup_job_check_skipped(struct jup_job *job)
 {
@@ -81,7 +84,7 @@ static int note_upload(void *context, const char *key, uint64_t size)
     return 0;
 }
 
-/* If somebody else has uploaded segments for that number, the junk was their superblock. */
+/* If another store has uploaded segments under the junk's number, the junk was its superblock. */
 static int check_junk(struct jup_job *job, uint64_t last_junk)
 {
     struct jup_s3 *s3 = job->bucket->s3;

@@ -8,8 +8,8 @@
 #include "store/cloud/tier/job.h"
 
 /*
- * Looks for a superblock after the last known one. This store's own, from a write that timed out,
- * is taken in. A rival's ousts the store: JUP_ECONFLICT.
+ * Looks for a superblock after the last known one. If this store wrote it, in a request that timed
+ * out, it is adopted. If a rival did, this store is ousted, and the result is JUP_ECONFLICT.
  */
 int jup_job_check_rivals(struct jup_job *job);
 

@@ -1,4 +1,4 @@
-/* Telling cleaners which roots are in force. They have no key, so they cannot read tombstones. */
+/* Listing the roots in force for cleaners, which lack the cloud key and cannot read tombstones. */
 #ifndef JUP_CLOUD_TIER_ROOT_LIST_H
 #define JUP_CLOUD_TIER_ROOT_LIST_H
 

@@ -20,18 +20,18 @@ struct bucket_check {
     bool is_deep;
     struct jup_bucket *bucket;
     struct jup_iterator iterator;
-    struct jup_copy next; /* of the stream */
+    struct jup_copy next; /* the iterator's next record */
     struct jup_cipher cipher;
     struct jup_coder coder;
     struct jup_matches matches;
 
-    /* Of the segment at hand: */
+    /* For the segment being checked: */
     struct jup_buffer bytes;
     struct jup_manifest manifest;
-    struct jup_contents contents; /* only those that are sound */
+    struct jup_contents contents; /* only the sound records */
     struct jup_failure fault;
-    bool has_losses;       /* that nobody has accepted, and that may be its records */
-    uint64_t waived_count; /* of those that it lacks */
+    bool has_losses;       /* some loss has no waiver, and may be of this segment's records */
+    uint64_t waived_count; /* the records that it lacks, and that have a waiver */
 };
 
 static int report_progress(void *context, const struct jup_cloud_tally *tally)
@@ -68,8 +68,9 @@ static int drop_damaged_bodies(struct bucket_check *check, const struct jup_segm
 }
 
 /*
- * An update that no longer stands may have been cleaned away. Its tombstone may since have moved to
- * a serial that is not uploaded yet, so the whole log decides. A hollow block may have been healed.
+ * Handles a record that the log has and the segment lacks. An update that is no longer in force may
+ * have been cleaned away. Its tombstone may since have moved to a serial that is not uploaded yet,
+ * so the whole log is consulted. A hollow block may have been healed by a later copy.
  */
 static int report_lack(struct bucket_check *check, const struct jup_segment *segment)
 {
@@ -124,7 +125,7 @@ static int final_code(int rc)
                : rc;
 }
 
-/* With segment NULL, it is the superblock that is at fault. */
+/* Repairs a segment if it can, or with segment NULL the superblock, and reports the fault. */
 static int repair(struct bucket_check *check, const struct jup_segment *segment)
 {
     struct jup_job job;
@@ -167,7 +168,7 @@ static int check_segment(struct bucket_check *check, const struct jup_segment *s
     return rc ? rc : report_progress(check->findings, NULL);
 }
 
-/* It goes by serial, as segments may be added and repacked meanwhile. */
+/* Finds each next segment by serial, as segments may be added and repacked meanwhile. */
 static int check_segments(struct bucket_check *check)
 {
     struct jup_tier *tier = check->tier;
@@ -232,7 +233,10 @@ static int catch_up(struct bucket_check *check)
     return final_code(rc);
 }
 
-/* It goes by the bucket's roots, and one that is not there yet may rest on blocks that are. */
+/*
+ * Uploads the backlog first. The refill follows the bucket's roots, and a root that is not uploaded
+ * yet may need blocks that are.
+ */
 static int refill(struct bucket_check *check)
 {
     struct jup_failure failure = {0};
@@ -249,7 +253,7 @@ static int refill(struct bucket_check *check)
     return rc ? rc : jup_failure_raise(&failure);
 }
 
-/* Only somebody who asks for it overrules a bucket that has been rolled back. */
+/* A bucket that has been rolled back is overruled only by a deep check, which a user asks for. */
 static int check_all(struct bucket_check *check)
 {
     struct jup_failure super_fault = {0};

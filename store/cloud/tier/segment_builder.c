@@ -13,7 +13,7 @@ enum {
     BATCH_BYTES = 8 * JUP_BLOCK_MAX
 };
 
-/* A record on its way. Each of the two places has room for the larger of its sizes. */
+/* A record being packed. `stored` and `raw` each have room for the larger of its two sizes. */
 struct entry {
     struct jup_record record;
     uint8_t *stored, *raw;
@@ -81,7 +81,9 @@ static int refer_to_children(struct jup_segment_builder *segment_builder, const 
     return rc;
 }
 
-/* The header says all that matters of anything but a name. */
+/*
+ * Of the updates, only a version needs its body. For the others, the header says all that matters.
+ */
 static int load_update(struct jup_segment_builder *segment_builder, struct jup_shard *shard,
                        struct entry *entry)
 {
@@ -102,7 +104,10 @@ static int load_update(struct jup_segment_builder *segment_builder, struct jup_s
     return rc;
 }
 
-/* status is that of a block's own body. One that is absent has been collected meanwhile. */
+/*
+ * status is the result of reading a block's own body. A block that has no copy at all has been
+ * collected meanwhile, and is left out.
+ */
 static int add_entry(struct jup_segment_builder *segment_builder, struct jup_shard *shard,
                      struct entry *entry, int status, uint8_t *spare)
 {

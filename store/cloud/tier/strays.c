@@ -11,7 +11,10 @@ struct tidying {
     JUP_ARRAY(struct jup_object_key) strays;
 };
 
-/* One of a later generation may be from a store that has just been restored from our superblock. */
+/*
+ * An object of a later generation is no stray: it may be from a store that has just been restored
+ * from this store's superblock.
+ */
 static int note_stray(void *context, const char *key, uint64_t size)
 {
     struct tidying *tidying = context;
@@ -33,7 +36,7 @@ static int note_stray(void *context, const char *key, uint64_t size)
                : 0;
 }
 
-/* Junk may be what is left of a rival's superblock, which named the objects of its number. */
+/* Junk may be what is left of a rival's superblock, so the objects of that generation must stay. */
 static int may_be_rivals(struct jup_bucket *bucket, const char *key, bool *may)
 {
     struct jup_label label;
@@ -44,7 +47,7 @@ static int may_be_rivals(struct jup_bucket *bucket, const char *key, bool *may)
                : 0;
 }
 
-/* The listing has only said where to look. The object itself must say that it is ours. */
+/* A listing is not trusted: the object's own preamble must have this bucket's identity. */
 static int remove_stray(struct jup_job *job, struct jup_object_key key)
 {
     enum {
@@ -83,7 +86,7 @@ static int remove_strays(struct jup_job *job)
     return rc;
 }
 
-/* Until it has written a superblock, what this store takes for strays may be another's uploads. */
+/* Until this store has committed, what look like strays may be another store's uploads. */
 int jup_job_remove_strays(struct jup_job *job, bool insists)
 {
     job->must_tidy |=

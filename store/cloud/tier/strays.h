@@ -5,8 +5,8 @@
 #include "store/cloud/tier/job.h"
 
 /*
- * Deletes the strays, if there may be any and the job has committed. If it insists, it commits just
- * to be able to, and also to get past junk, which would stop every restore.
+ * Deletes the strays, if there may be any and the job has committed. With `insists`, a job that has
+ * not committed does so first. That also gets past junk, which would stop every restore.
  */
 int jup_job_remove_strays(struct jup_job *job, bool insists);
 

@@ -17,11 +17,10 @@
 
 enum {
     COMMIT_SEGMENTS = 64,       /* the most work that a crash costs */
-    DEAD_BYTES_MIN = 64 << 10,  /* to mark is worth it for so much that may be dead, */
-    DEAD_BYTES_PER_BLOCK = 256, /* and so much for each block of the store */
-    LISTING_PAUSE_FACTOR =
-        100,                /* times as long as it took, before roots are listed unasked again */
-    INVENTORY_MS = 3600000, /* between unasked searches for objects that have gone */
+    DEAD_BYTES_MIN = 64 << 10,  /* a backlog is worth a collection from this size on, */
+    DEAD_BYTES_PER_BLOCK = 256, /* plus this much for each block of the store */
+    LISTING_PAUSE_FACTOR = 100, /* routine root lists take at most 1/100 of the time */
+    INVENTORY_MS = 3600000,     /* between routine searches for objects that have gone */
     ATTEMPTS_MAX = 4
 };
 
@@ -46,7 +45,10 @@ static bool is_backlog(void *context, uint64_t serial)
     return serial > ((const struct jup_job *)context)->draft.serial;
 }
 
-/* By rule 1, to skip a dead block is to drop it. If that cannot be done now, it is uploaded. */
+/*
+ * By invariant 1 of tier.h, a dead block may be left out of the upload only if the log drops it
+ * first. If that cannot be done now, the block is uploaded.
+ */
 static int drop_dead_backlog(struct jup_job *job)
 {
     struct jup_tier *tier = job->tier;
@@ -83,7 +85,7 @@ static int add_to_draft(struct jup_job *job, struct jup_upload *upload,
                : jup_job_commit(job);
 }
 
-/* A log that may have lost roots must not tell cleaners that they are gone. */
+/* A damaged log may have lost roots, so it lists none: cleaners would take them for forgotten. */
 static int renew_roots(struct jup_job *job, enum jup_pace pace)
 {
     struct jup_tier *tier = job->tier;
@@ -117,7 +119,10 @@ static int upload_backlog(struct jup_job *job, enum jup_pace pace, uint64_t *unt
     return rc ? rc : renew_roots(job, pace);
 }
 
-/* A collection may have dropped records for the sake of later ones, which must then go too. */
+/*
+ * A collection that ran during the upload may have dropped records because of later ones. The later
+ * records must then be uploaded in the same commit.
+ */
 int jup_job_catch_up(struct jup_job *job, enum jup_pace pace)
 {
     struct jup_tier *tier = job->tier;
@@ -143,8 +148,7 @@ int jup_job_catch_up(struct jup_job *job, enum jup_pace pace)
     return rc;
 }
 
-/* Once an object has gone, every round looks again, so that the failure lasts as long as the loss.
- */
+/* Once an object has gone, every sync looks again, so the failure lasts as long as the loss. */
 static int look_for_lost_objects(struct jup_job *job, enum jup_pace pace)
 {
     struct jup_tier *tier = job->tier;
@@ -173,7 +177,7 @@ static int sync_as_writer(struct jup_job *job, enum jup_pace pace)
     if (loss.code)
         return jup_failure_raise(&loss);
 
-    /* A store that was restored only to be looked at is not to oust the one that writes. */
+    /* A store that was restored only to be read must not oust the writer. */
     bool may_write =
         pace == JUP_PACE_THOROUGH || (pace == JUP_PACE_ROUTINE && jup_job_wrote_last(job));
 
@@ -196,7 +200,7 @@ static int run_sync(struct jup_job *job, enum jup_pace pace)
                : rc;
 }
 
-/* So that a later command can warn that the bucket is behind. */
+/* Saves the outcome in the file `health`, so that a later command can warn of a failing sync. */
 static void remember_failing(struct jup_tier *tier, bool is_failing)
 {
     jup_mutex_lock(&tier->home->health_lock);
@@ -218,7 +222,7 @@ int jup_job_sync(struct jup_job *job, enum jup_pace pace)
     job->is_routine = pace == JUP_PACE_ROUTINE;
     jup_failure_keep(&failure, run_sync(job, pace));
 
-    /* That nothing has changed is not worth a write to the disk, unless somebody has asked. */
+    /* A new synced_ns alone is not worth a write to the disk, unless a user asked for the sync. */
     if (state->uploaded_serial != tier->state.uploaded_serial ||
         state->untidy != tier->state.untidy || (pace == JUP_PACE_THOROUGH && !failure.code))
         jup_failure_keep(&failure, jup_job_save(job, false));

@@ -9,19 +9,19 @@ enum {
     TICK_MS = 500,
     QUIET_MS = 1000,    /* writes that have paused for so long are uploaded, */
     OVERDUE_MS = 30000, /* and so are those that are this old */
-    GAP_MS = 2000,      /* between rounds; and 1 more for each segment that a superblock names */
-    IDLE_MS = 60000,    /* between rounds with nothing to upload; and the longest of any wait */
+    GAP_MS = 2000,      /* between syncs; plus 1 ms for each segment in the superblock */
+    IDLE_MS = 60000,    /* between syncs with nothing to upload; also the longest wait */
 };
 
 struct sync_thread {
     struct jup_tier *tier;
     uint64_t seen_serial;
-    int64_t written_ms, behind_ms; /* when the serial last rose, and since when it is ahead */
-    int64_t retry_ms;              /* the wait after the last round, if that failed */
-    int64_t poll_ms; /* the wait to look for news or to evict; it grows while rounds do nothing */
+    int64_t written_ms, behind_ms; /* when the serial last rose; when the backlog began */
+    int64_t retry_ms;              /* the wait after the last sync, if that failed */
+    int64_t poll_ms; /* the wait to follow or to evict; it grows while syncs do nothing */
 };
 
-/* With the tier's lock. */
+/* Call it with tier->lock held. */
 static bool is_due(struct sync_thread *sync_thread)
 {
     const struct jup_tier *tier = sync_thread->tier;
@@ -69,7 +69,7 @@ static int64_t lengthen(int64_t wait_ms)
     return JUP_MIN(JUP_MAX(2 * wait_ms, GAP_MS), IDLE_MS);
 }
 
-/* Of a run of failures, only the first is told. */
+/* Of several failures in a row, only the first is reported, unless a later one is a conflict. */
 static void run_sync(struct sync_thread *sync_thread)
 {
     const struct jup_notifier *notifier = &sync_thread->tier->home->notifier;

@@ -80,7 +80,7 @@ int jup_tier_reconcile(struct jup_tier *tier)
     uint64_t reached = JUP_MAX(state->uploaded_serial, tier->super.serial);
     int rc = 0;
 
-    /* A copy takes in again what it has lost. */
+    /* A follower, or a store being restored, fetches again the records that its log has lost. */
     if (jup_role_is_copy(state->role))
         state->uploaded_serial = JUP_MIN(state->uploaded_serial, tier->volume->last_serial);
     if (state->role == JUP_CLOUD_WRITER &&

@@ -19,7 +19,8 @@
  * 3. A superblock is written after all that it names, under the next number, and only if that
  *    number is free. A store that finds a rival's superblock there, or in place of its own last
  *    one, never writes again.
- * 4. An object is deleted only by a store that has just written a superblock without it.
+ * 4. A stray, or an object that a superblock has named, is deleted only by a store that has just
+ *    written a superblock without it.
  * 5. The log alone tells which blocks a store has. The bucket adds only the bodies of hollow
  *    records.
  */
@@ -60,7 +61,7 @@ struct jup_tier {
 
     struct jup_mutex job_lock; /* held through a job; it guards the three fields after it */
     int64_t listing_due_ms;    /* when the roots may next be listed in the background */
-    int64_t inventory_due_ms;  /* when the bucket's objects may be */
+    int64_t inventory_due_ms;  /* when the bucket's objects may next be listed */
     uint64_t last_junk;        /* the highest number under super/ that junk has taken, or 0 */
 
     /* Guards what follows. A job may read state and super without it, as only jobs change them. */
@@ -95,7 +96,7 @@ int jup_tier_reconcile(struct jup_tier *tier);
 /* Stops the sync thread, and frees everything. Call it even if loading failed. */
 void jup_tier_close(struct jup_tier *tier);
 
-/* Tells the layers below what tier->state means for them. Call it after each change of that. */
+/* Passes tier->state on to the layers below. Call it whenever that state changes. */
 void jup_tier_apply_state(struct jup_tier *tier);
 
 /* Gives JUP_EABSENT, with a message that the store has no cloud tier. */

@@ -37,7 +37,9 @@ static size_t bytes_in_segment(const struct jup_record *record)
            (jup_record_may_be_node(record) ? record->raw_size / 4 : 0);
 }
 
-/* next is the first record that no upload task has taken. */
+/*
+ * Gives the task one segment's worth of records. *next is the first record that no task has taken.
+ */
 static int fill(struct upload_task *upload_task, struct jup_iterator *iterator,
                 struct jup_copy *next)
 {
@@ -59,7 +61,10 @@ static int fill(struct upload_task *upload_task, struct jup_iterator *iterator,
     return rc;
 }
 
-/* A shard that has been retired may have been erased, and its records taken for collected. */
+/*
+ * If the shard map has changed, a retired shard may have been erased, and its records mistaken for
+ * collected ones. The upload must then start over.
+ */
 static int check_shard_map(struct jup_job *job, const struct jup_iterator *iterator)
 {
     if (job->tier->volume->map == iterator->map)

@@ -7,7 +7,7 @@
 struct jup_upload {
     uint64_t after, until; /* the serials past `after`, up to `until` */
 
-    /* Is shown each segment once it is there, in order, with its last tombstone's serial or 0. */
+    /* Called for each uploaded segment, in order, with its last tombstone's serial or 0. */
     int (*uploaded)(struct jup_job *job, struct jup_upload *upload,
                     const struct jup_segment *segment, uint64_t tombstone_serial);
     jup_segments segments; /* for that callback's own use */
