@@ -1,4 +1,4 @@
-/* The public face of the block interface: checks arguments, then calls the backend. */
+/* The public calls for blocks, pins and names. They check arguments, then call the backend. */
 #include "store/api/backend.h"
 
 #include <string.h>

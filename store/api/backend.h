@@ -1,4 +1,18 @@
-/* What stands behind the block interface. The local store and the RPC client each fill this in. */
+/*
+ * api/ is the front of the block interface. Each public call checks its arguments here, and then
+ * calls the backend of its handle.
+ *
+ * Terms:
+ * - A handle is a struct jup_store: an open store, as its user sees it.
+ * - A backend is the table of functions behind a handle. The local store and the RPC client each
+ *   fill one in.
+ * - A holder is an opaque pointer that stands for whoever has claimed a name.
+ * - A tally is the counts that a long call fills in, and shows to its progress callback.
+ *
+ * Invariants:
+ * 1. A backend gets no block or name of an illegal size, and no empty batch.
+ * 2. A backend gets its tallies, stats and info structures zeroed, and never NULL for options.
+ */
 #ifndef JUP_API_BACKEND_H
 #define JUP_API_BACKEND_H
 
@@ -15,19 +29,19 @@
 
 #define JUP_KEY_FILE_MAX 4096
 
-/* Shows a tally to the progress callback of any options, if they have one. Gives its result. */
+/* Calls options->progress with the tally and gives its result, or 0 if there is no callback. */
 #define JUP_PROGRESS(options, tally) \
     ((options)->progress ? (options)->progress((options)->context, (tally)) : 0)
 
 enum jup_trust_flag {
     /* A put is about to start: fail if the store takes no writes, and look for missing files. */
     JUP_TRUST_PREPARE = 1,
-    /* Between these two, the handle's writes compare evicted blocks with the bucket. */
+    /* From REREAD until REREAD_END, the handle's writes compare evicted blocks with the bucket. */
     JUP_TRUST_REREAD = 2,
     JUP_TRUST_REREAD_END = 4,
     /* A reader has found that a tree lacks a block. */
     JUP_TRUST_MISSING = 8,
-    /* A check has walked every root, and has found blocks missing or damaged; or none. */
+    /* A check has walked every root: HURT if it found blocks missing or damaged, else WHOLE. */
     JUP_TRUST_HURT = 16,
     JUP_TRUST_WHOLE = 32,
     /* The caller is about to rely on the store, and wants its trust ID. */
@@ -43,14 +57,13 @@ struct jup_trust_info {
 /* Tells the store what the flags say, and asks how far it can be relied on. info may be NULL. */
 int jup_store_trust(struct jup_store *store, unsigned flags, struct jup_trust_info *info);
 
-/* If code is JUP_EABSENT, reports that a tree lacks a block. Returns code, and keeps its message.
- */
+/* Reports that a tree lacks a block if code is JUP_EABSENT. Returns code, with its message. */
 int jup_store_note_missing(struct jup_store *store, int code);
 
 /* JUP_EINVAL if the least number of copies is above the greatest. */
 int jup_redundancy_check(struct jup_redundancy redundancy);
 
-/* The contracts are those of the public calls, which check sizes and flags before they get here. */
+/* Each function has the contract of its public call, which has already checked the arguments. */
 struct jup_backend {
     int (*close)(struct jup_store *store);
     int (*read)(struct jup_store *store, struct jup_read *reads, size_t count);
@@ -67,7 +80,7 @@ struct jup_backend {
     int (*name_get)(struct jup_store *store, struct jup_name *names, size_t count);
     int (*name_set)(struct jup_store *store, struct jup_name *names, size_t count);
     int (*name_list)(struct jup_store *store, jup_name_fn *each, void *context);
-    /* A server claims for each of its clients, as a holder of its own. */
+    /* A server passes a different holder for each of its clients. */
     int (*claim)(struct jup_store *store, const void *holder, const void *bytes, size_t size);
     /* With bytes NULL, releases all that the holder has. */
     void (*release)(struct jup_store *store, const void *holder, const void *bytes, size_t size);
@@ -94,7 +107,7 @@ struct jup_backend {
     int (*add_peer)(struct jup_store *store, const struct jup_score *id, const char *address);
     int (*remove_peer)(struct jup_store *store, const struct jup_score *id);
     int (*list_peers)(struct jup_store *store, jup_peer_fn *each, void *context);
-    /* key holds the key file's bytes, since its path may mean nothing to a server. */
+    /* key holds the bytes of the cloud key's file, since its path may mean nothing to a server. */
     int (*attach_cloud)(struct jup_store *store, const struct jup_cloud_options *options,
                         const struct jup_buffer *key, struct jup_cloud_tally *tally);
     int (*sync_cloud)(struct jup_store *store, const struct jup_cloud_options *options,
@@ -116,14 +129,17 @@ struct jup_store {
     const struct jup_backend *backend;
     struct jup_pool *pool;
     char *directory; /* NULL unless the store was opened by its path */
-    /* Its own directory and its data directory, if it is on this machine; or else zeros. */
+    /* The store's directory and its data directory; zeros if the store is on another machine. */
     struct jup_file_id own_files[JUP_OWN_FILES];
-    /* Ends whatever serves this handle to others, before the backend closes. */
+    /* If not NULL, stops the server that shares this handle. It runs before the backend closes. */
     void (*unshare)(void *server);
     void *server;
 };
 
-/* directory may be NULL. On failure too, jup_store_close() frees the handle. */
+/*
+ * Fills in a backend's zeroed handle, and opens its worker pool. directory is copied, and may be
+ * NULL. On failure too, jup_store_close() frees the handle.
+ */
 int jup_store_init(struct jup_store *store, const struct jup_backend *backend,
                    const char *directory);
 
@@ -135,6 +151,7 @@ struct jup_stat_field {
 
 extern const struct jup_stat_field jup_stat_fields[];
 
+/* Points to one field of stats. */
 static inline uint64_t *jup_stat_value(struct jup_stats *stats, const struct jup_stat_field *field)
 {
     return (uint64_t *)((char *)stats + field->offset);

@@ -1,4 +1,4 @@
-/* The public face of looking after a store: checks arguments, then calls the backend. */
+/* The public calls for maintaining a store. They check arguments, then call the backend. */
 #include <inttypes.h>
 #include <limits.h>
 #include <string.h>
@@ -48,7 +48,7 @@ int jup_store_trust(struct jup_store *store, unsigned flags, struct jup_trust_in
     return store->backend->trust ? store->backend->trust(store, flags, info) : 0;
 }
 
-/* If the report fails, the reader's own failure is still the one to tell. */
+/* If the report fails, the caller still gets the reader's own failure. */
 int jup_store_note_missing(struct jup_store *store, int code)
 {
     struct jup_failure failure = {0};

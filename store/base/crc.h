@@ -14,13 +14,18 @@ enum jup_crc_result {
     JUP_CRC_CORRECTED,
 };
 
+/* The CRC of all size bytes, continued from seed. */
 uint32_t jup_crc(uint32_t seed, const void *data, size_t size);
+
+/* Sets the last four of size bytes to the CRC of the rest. */
 void jup_crc_set(uint32_t seed, uint8_t *data, size_t size);
+
+/* Whether the last four of size bytes are the CRC of the rest. False if size is under four. */
 bool jup_crc_matches(uint32_t seed, const uint8_t *data, size_t size);
 
 /*
- * Checks, and puts right a single wrong byte. Garbage passes as mended size * 255 times in 2^32,
- * so this is for short headers that also hold a magic.
+ * Checks the CRC, and corrects a single wrong byte in place. Garbage passes as corrected size * 255
+ * times in 2^32, so this is for short headers that also hold a magic.
  */
 enum jup_crc_result jup_crc_correct(uint32_t seed, uint8_t *data, size_t size);
 

@@ -278,8 +278,9 @@ int jup_disk_remove(struct jup_disk *disk, const char *path)
 }
 
 /*
- * A directory that exists may be from a run that died before it synced the name. That run cannot
- * have made it in a place that is closed to us or takes no syncs, so those failures do not count.
+ * A directory that exists may be from a run that died before it synced the name. Such a run cannot
+ * have made it in a parent that we may not open or that takes no syncs, so those two failures are
+ * ignored.
  */
 static int adopt_directory(struct jup_disk *disk, const char *path)
 {

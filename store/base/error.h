@@ -1,4 +1,25 @@
-/* Raising errors. Each thread has its own message; struct jup_failure carries one elsewhere. */
+/*
+ * base/ has the utilities that every other folder uses. This header is for raising errors.
+ *
+ * The rest of base/:
+ * - Memory and encoding: array.h, bytes.h, serials.h, net_address.h.
+ * - Checksums and scores: crc.h, hash.h.
+ * - Files: io.h, disk.h, path.h, lock_file.h, preamble.h.
+ * - Threads and time: mutex.h, lock_order.h, pool.h, background.h, stop.h, system.h, meter.h.
+ *
+ * Terms:
+ * - A code is 0 for success, or a negative JUP_E value.
+ * - The thread's message is the text of its latest failure. Each thread has its own.
+ * - A failure is a code with its message. struct jup_failure keeps one for later, or carries it to
+ *   another thread.
+ * - A notice is a line of text for the user that does not make the call fail.
+ *
+ * Invariants:
+ * 1. A function that returns a failing code has set the thread's message, unless its comment says
+ *    otherwise.
+ * 2. Any later call may overwrite the message. So a failure must be kept before cleaning up with
+ *    calls that can fail.
+ */
 #ifndef JUP_BASE_ERROR_H
 #define JUP_BASE_ERROR_H
 
@@ -7,13 +28,22 @@
 #define JUP_MESSAGE_SIZE 1024
 #define JUP_PRINTF(string, first) __attribute__((format(printf, string, first)))
 
-/* Sets the thread's message. An argument may be jup_error_message() itself. */
+/*
+ * Sets the thread's message, and adds the text for errnum unless that is 0. An argument may be
+ * jup_error_message() itself.
+ */
 void jup_error_format(int errnum, const char *format, ...) JUP_PRINTF(2, 3);
+
+/* The code for an errno value; JUP_EIO if no other fits. */
 int jup_error_from_errno(int errnum);
 
-/* Macros, so that a static analyser sees that the result is not 0. */
+/* Sets the thread's message and gives code. A macro, so that an analyser sees that it is not 0. */
 #define jup_fail(code, ...) (jup_error_format(0, __VA_ARGS__), (code))
+
+/* Fails with JUP_ENOMEM. */
 #define jup_fail_memory() jup_fail(JUP_ENOMEM, "out of memory")
+
+/* Fails with the code for an errno value, and adds that value's text to the message. */
 #define jup_fail_errno(errnum, ...)                \
     __extension__({                                \
         int errnum_ = (errnum);                    \
@@ -48,6 +78,7 @@ struct jup_notifier {
     void *context;
 };
 
+/* Formats a notice, and passes it to the notifier's callback if there is one. */
 void jup_notify(const struct jup_notifier *notifier, const char *format, ...) JUP_PRINTF(2, 3);
 
 /* A score as hex, in storage that lasts to the end of the enclosing block. */

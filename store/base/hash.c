@@ -1,4 +1,4 @@
-/* Only OpenSSL's older interface lets a lane hand over its state, and it cannot fail. */
+/* Only OpenSSL's older interface can take over a lane's state. That interface also cannot fail. */
 #define OPENSSL_SUPPRESS_DEPRECATED
 
 #include "store/base/hash.h"
@@ -171,7 +171,7 @@ static void hash_group(const struct jup_hasher *hasher, struct jup_write *blocks
     struct lanes lanes = {0};
     size_t started = 0;
 
-    /* With the short ones last, the lanes run dry at nearly the same time. */
+    /* With the short blocks last, all lanes finish at nearly the same time. */
     for (size_t i = 0; i < count; i++)
         order[i] = &blocks[i];
     qsort(order, count, sizeof(struct jup_write *), compare_longest_first);

@@ -18,17 +18,22 @@ struct jup_hasher {
     jup_lanes_fn *advance;
 };
 
+/* The round constants. */
 extern const uint64_t jup_sha512_constants[80];
+
+/* lanes.h compiled for 4 and for 8 lanes. Call one only if the CPU has its instructions. */
 jup_lanes_fn jup_lanes_avx2, jup_lanes_avx512;
 
-/* The hashers that this CPU can run, fastest first. The last is OpenSSL alone. */
+/* Gives the hashers that this CPU can run, fastest first, and their count. OpenSSL is the last. */
 size_t jup_hashers(const struct jup_hasher **hashers);
 
-/* Set the score of each block from its data. */
+/* Sets the score of each block from its data, with the given hasher. */
 void jup_hash_with(const struct jup_hasher *hasher, struct jup_write *blocks, size_t count);
+
+/* Sets the score of each block from its data, with the fastest hasher. */
 void jup_hash_many(struct jup_write *blocks, size_t count);
 
-/* Hashes the reads whose status is 0, and sets JUP_ECORRUPT on those that miss their score. */
+/* Hashes each read whose status is 0, and sets JUP_ECORRUPT if it does not match its score. */
 void jup_hash_verify(struct jup_read *reads, size_t count);
 
 #endif

@@ -24,7 +24,10 @@ static int result_of(int result)
 /* A call that a signal cut short would be taken for damage. */
 #define RETRIED(call) result_of((int)TEMP_FAILURE_RETRY(call))
 
-/* What root makes in somebody's store must not lock them out. Where that fails, it is root's. */
+/*
+ * Gives a file that root has made to the owner of its directory, who would otherwise be locked out
+ * of the store. If that fails, the file stays root's.
+ */
 static void hand_to_owner(const char *path, int fd)
 {
     char copy[PATH_MAX];
@@ -63,7 +66,7 @@ static int system_open(const struct jup_io *io UNUSED, const char *path, enum ju
     if (mode == JUP_IO_SCRATCH)
         return open_scratch(path);
 
-    /* Always a new file: through a link that was left there, root could give away any other. */
+    /* Always a new file: by following a link left at path, root could give away any file. */
     if (mode == JUP_IO_CREATE)
         (void)unlink(path);
     int fd = RETRIED(open(path, flags[mode] | O_CLOEXEC, 0600));

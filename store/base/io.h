@@ -13,8 +13,8 @@
 enum jup_io_mode {
     JUP_IO_READ,
     JUP_IO_UPDATE,
-    JUP_IO_CREATE,     /* or empty, if it exists */
-    JUP_IO_CREATE_NEW, /* or fail, if it exists */
+    JUP_IO_CREATE,     /* replaces the file, if it exists */
+    JUP_IO_CREATE_NEW, /* fails if the file exists */
     JUP_IO_SCRATCH,    /* a file with no name, in the directory given */
     JUP_IO_DIRECTORY,  /* to sync, lock or measure */
 };
@@ -51,7 +51,7 @@ struct jup_io {
     int (*space)(const struct jup_io *io, int fd, struct jup_io_space *space);
     /* -EEXIST if name leads to a file other than fd's. directory is where to start, or -1. */
     int (*confirm_name)(const struct jup_io *io, int fd, int directory, const char *name);
-    /* Until close; never waits. It replaces any lock that fd has, and a failure may end that. */
+    /* Until close; never waits. It replaces any lock that fd has, which a failure may lose. */
     int (*lock)(const struct jup_io *io, int fd, enum jup_io_lock kind);
     void (*advise)(const struct jup_io *io, int fd, uint64_t offset, uint64_t size,
                    enum jup_io_advice advice);
@@ -64,6 +64,7 @@ struct jup_io {
     int (*probe)(const struct jup_io *io, const char *path);
 };
 
+/* The table that calls the kernel. */
 extern const struct jup_io jup_io_system;
 
 #endif

@@ -35,7 +35,7 @@ int jup_lock_file_take(struct jup_fd *file, const struct jup_fd *directory,
         return 0;
     int code = jup_fail_errno(-rc, "%s: cannot lock", file->path);
 
-    /* A server may run no lock service. */
+    /* An NFS server may run no lock service. */
     if (rc != -ENOLCK && rc != -ENOSYS && rc != -EOPNOTSUPP)
         return code;
     warn_unlocked(notifier, jup_error_message());
@@ -52,7 +52,7 @@ int jup_lock_file_make_and_take(struct jup_fd *file, const struct jup_fd *direct
         return rc;
     char *path = jup_path_join(directory->path, JUP_LOCK_FILE_NAME);
 
-    /* Another machine may be first, which is no failure. */
+    /* Another machine may create the file first, which is no failure. */
     jup_failure_keep(&failure, path ? jup_fd_open(file, directory->disk, path, JUP_IO_CREATE_NEW)
                                     : JUP_ENOMEM);
     jup_fd_drop(file);

@@ -11,15 +11,16 @@
 #define JUP_LOCK_FILE_NAME "lock"
 
 /*
- * Opens and locks the file in a directory: shared if the disk is read-only, and otherwise alone.
- * JUP_EBUSY if another process has it. If there is no such file, *file stays closed.
+ * Opens and locks a directory's lock file: shared if the disk is read-only, and otherwise
+ * exclusive. JUP_EBUSY if another process has it. If there is no such file, *file stays closed. The
+ * caller closes *file, on failure too.
  */
 int jup_lock_file_take(struct jup_fd *file, const struct jup_fd *directory,
                        const struct jup_notifier *notifier);
 
 /*
- * The same, but it makes the file unless the disk is read-only. A store must open on a full disk,
- * so a failure to make it is only a notice.
+ * As jup_lock_file_take(), but makes a missing file unless the disk is read-only. A store must open
+ * on a full disk, so a failure to make the file is only a notice.
  */
 int jup_lock_file_make_and_take(struct jup_fd *file, const struct jup_fd *directory,
                                 const struct jup_notifier *notifier);

@@ -13,9 +13,10 @@ enum jup_call {
     JUP_CALL_KINDS
 };
 
-/* A call is in the first class whose limit it keeps to. The last class has no limit. */
+/* A call counts in the first latency class whose limit it is within. The last has no limit. */
 #define JUP_LATENCY_CLASSES 23
 
+/* The longest duration that counts in a latency class. */
 static inline uint64_t jup_latency_limit_ns(size_t latency_class)
 {
     return UINT64_C(4000) << latency_class;
@@ -37,8 +38,11 @@ struct jup_meter {
 
 /* Counts a call that began at started_ns on the steady clock, and returns its code. */
 int jup_meter_count_call(struct jup_meter *meter, int64_t started_ns, int code);
+
+/* Counts blocks that were read or written with success. */
 void jup_meter_count_blocks(struct jup_meter *meter, size_t blocks, size_t bytes);
 
+/* Copies the counters, one by one: calls that end meanwhile may be counted only in part. */
 struct jup_traffic jup_meter_read(const struct jup_meter *meter);
 
 #endif

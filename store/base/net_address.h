@@ -9,6 +9,7 @@ struct jup_net_address {
     char port[6];
 };
 
+/* Splits text into host and port, and looks neither up. JUP_EINVAL if it is malformed. */
 int jup_net_address_parse(const char *text, struct jup_net_address *address);
 
 #endif

@@ -1,23 +1,30 @@
-/* Building paths. Every result is a new string, for free(). */
+/*
+ * Building and comparing paths. Every path returned is a new string, for free(). NULL means that
+ * memory ran out, and the thread's message is then set.
+ */
 #ifndef JUP_BASE_PATH_H
 #define JUP_BASE_PATH_H
 
 #include <stdbool.h>
 
-/* These give NULL for want of memory, with the thread's message set. */
-char *jup_path_join(const char *directory, const char *name); /* an absolute name stands alone */
+/* directory/name, or just name if that is absolute. */
+char *jup_path_join(const char *directory, const char *name);
+
+/* path with suffix appended. */
 char *jup_path_with_suffix(const char *path, const char *suffix);
+
+/* path without its last component: "." for a bare name, and "/" for the root. */
 char *jup_path_parent(const char *path);
 
-/* By the text alone. */
+/* Whether path lies below directory, judging by the text alone. */
 bool jup_path_is_within(const char *path, const char *directory);
 
-/* Whether it is outside the directory once links are followed, or is on another filesystem. */
+/* Whether path is outside directory once links are followed, or is on another filesystem. */
 bool jup_path_leads_out(const char *path, const char *directory);
 
 /*
- * A name within the user's home directory. That is $HOME, or else the one in the user database,
- * since systemd sets no HOME for a mount. JUP_EINVAL if neither has one.
+ * Gives the path of a name within the user's home directory. That is $HOME, or else the one in the
+ * user database, since systemd sets no HOME for a mount. JUP_EINVAL if neither has one.
  */
 int jup_path_in_home(const char *name, char **path);
 

@@ -29,14 +29,19 @@ struct jup_task {
     TAILQ_ENTRY(jup_task) link;
 };
 
-/* The first has a worker for each CPU. The second is for work that waits on a network. */
+/* Makes a pool with a worker for each CPU, up to JUP_WORKERS_MAX. */
 int jup_pool_open(struct jup_pool **pool);
+
+/* Makes a pool of JUP_WORKERS_MAX workers whatever the CPUs, for work that waits on a network. */
 int jup_pool_open_wide(struct jup_pool **pool);
 
-/* Waits for the tasks that are running, and drops those that have not begun. */
+/* Waits for running tasks, drops queued ones, and frees the pool, which may be NULL. */
 void jup_pool_close(struct jup_pool *pool);
 
+/* The most threads that the pool will start. */
 size_t jup_pool_workers(const struct jup_pool *pool);
+
+/* Queues an idle task. Wait for the task or cancel it before freeing it. */
 void jup_pool_submit(struct jup_pool *pool, struct jup_task *task, jup_task_fn *run);
 
 /* Returns what the task returned, with its message; 0 if it was never submitted. */

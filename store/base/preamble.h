@@ -19,15 +19,19 @@ static inline bool jup_identity_equal(const struct jup_identity *a, const struct
     return memcmp(a, b, sizeof *a) == 0;
 }
 
-/* magic is eight characters. */
+/* Packs a preamble of the current format version. magic is eight characters. */
 void jup_preamble_pack(uint8_t bytes[JUP_PREAMBLE_SIZE], const char *magic,
                        const struct jup_identity *identity);
 
-/* JUP_ECORRUPT or JUP_EVERSION, naming path. mended tells of a wrong byte that did no harm. */
+/*
+ * Checks a preamble and gives its store's identity. *corrected tells whether one byte was wrong.
+ * JUP_ECORRUPT for worse damage or another magic, and JUP_EVERSION for a newer format. path is only
+ * for the message.
+ */
 int jup_preamble_unpack(const uint8_t bytes[JUP_PREAMBLE_SIZE], const char *magic, const char *path,
                         struct jup_identity *identity, bool *corrected);
 
-/* As above, but a file of another store is JUP_ECORRUPT too. */
+/* Fails as jup_preamble_unpack() does, and with JUP_ECORRUPT for a file of another store. */
 int jup_preamble_check(const uint8_t bytes[JUP_PREAMBLE_SIZE], const char *magic, const char *path,
                        const struct jup_identity *identity);
 

@@ -9,11 +9,11 @@ enum {
 };
 
 struct jup_serial_page {
-    uint64_t number; /* from 1; 0 if the place is empty */
+    uint64_t number; /* from 1; 0 if the slot is empty */
     uint64_t words[WORDS];
 };
 
-/* The page's place, or the empty one where it would go. */
+/* The slot of the hash table that has the page, or the empty slot where it would go. */
 static struct jup_serial_page *place_of(const struct jup_serials *set, uint64_t number)
 {
     size_t i = (size_t)(number * UINT64_C(0x9e3779b97f4a7c15) >> 24) % set->capacity;

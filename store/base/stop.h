@@ -1,11 +1,11 @@
 /*
- * A request that the process stop, which waits on a server, a peer or a bucket honour. Programs
- * make it when they get a signal. The library never does, so its calls wait as long as they are
- * told to.
+ * A request that the process stop. Code that waits for a server, a peer or a bucket honours it.
+ * Programs make the request when they get a signal. The library never does, so its calls wait as
+ * long as they are told to.
  *
  * Work that is under way gets a second of grace, after which the stop is due. A program may
- * postpone that while it stores what would otherwise be lost. Waits then go on unless they meet
- * silence.
+ * postpone the stop while it stores what would otherwise be lost. A wait then goes on, unless the
+ * other end has gone silent.
  */
 #ifndef JUP_BASE_STOP_H
 #define JUP_BASE_STOP_H
@@ -13,10 +13,10 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* How often a wait looks whether to stop. */
+/* How often a wait checks whether to stop. */
 #define JUP_STOP_POLL_MS 50
 
-/* Safe in a signal handler. It cannot be taken back, and only the first call counts. */
+/* Requests the stop, for good. Only the first call counts. Safe in a signal handler. */
 void jup_stop_request(void);
 
 /* Begins or ends a postponement, whether or not a stop has been requested yet. */

@@ -51,7 +51,10 @@ static int make_parent(struct jup_disk *disk, const char *path)
     return rc;
 }
 
-/* A slip in the settings must not cost a file, so only the right magic or name may be replaced. */
+/*
+ * A mistake in the settings must not destroy an unrelated file. So a file may be replaced only if
+ * it has an index file's magic or usual name.
+ */
 static int prepare_path(struct jup_disk *disk, const char *path, const char *magic,
                         const char *usual_name)
 {
@@ -69,7 +72,7 @@ static int prepare_path(struct jup_disk *disk, const char *path, const char *mag
     return rc == JUP_EABSENT ? make_parent(disk, path) : rc;
 }
 
-/* The heap file goes first, so that a crash leaves no checkpoint whose pages are gone. */
+/* The old heap file is removed first, so that a crash leaves no checkpoint whose pages are gone. */
 static int make_way(const struct jup_index_options *options)
 {
     int rc = prepare_path(options->disk, options->buckets_path, buckets_magic, "buckets");

@@ -23,6 +23,7 @@ struct jup_leaf {
     uint64_t prefix;
 };
 
+/* The number of nodes in a heap whose deepest leaf is at this depth. */
 static inline size_t jup_heap_size(unsigned depth)
 {
     return ((size_t)2 << depth) - 1;
@@ -30,23 +31,29 @@ static inline size_t jup_heap_size(unsigned depth)
 
 /* Makes a tree of one leaf. */
 int jup_heap_init(struct jup_heap *heap, uint32_t bucket);
+
+/* Frees the nodes, and zeroes the heap. */
 void jup_heap_free(struct jup_heap *heap);
 
-/* bits are a key's first 64. */
+/* Finds the leaf for the keys that start with these 64 bits. */
 struct jup_leaf jup_heap_find(const struct jup_heap *heap, uint64_t bits);
 
 /*
- * The heap doubles with each level, and keys ground to share a prefix could demand many. So a
- * leaf may split only while the depth stays near that of a balanced tree.
+ * Whether a leaf may split. The heap doubles with each level, and keys crafted to share a prefix
+ * could demand many levels. So the depth must stay near that of a balanced tree.
  */
 bool jup_heap_may_split(const struct jup_heap *heap, const struct jup_leaf *leaf);
 
-/* The leaf's bucket goes on with the keys whose next bit is 0, and the new one takes the rest. */
+/*
+ * Splits a leaf in two. Its bucket keeps the keys whose next bit is 0, and the given bucket takes
+ * the rest. A failure changes nothing.
+ */
 int jup_heap_split(struct jup_heap *heap, const struct jup_leaf *leaf, uint32_t bucket);
 
+/* Appends the heap to out, as the heap file stores it. */
 void jup_heap_pack(const struct jup_heap *heap, struct jup_buffer *out);
 
-/* JUP_ECORRUPT unless every path ends in exactly one leaf. */
+/* Reads a heap. JUP_ECORRUPT unless every path has exactly one leaf. Free it on failure too. */
 int jup_heap_unpack(struct jup_heap *heap, struct jup_cursor *cursor);
 
 #endif

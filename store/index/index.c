@@ -2,7 +2,7 @@
 #include "store/base/error.h"
 #include "store/index/state.h"
 
-/* A bucket, and where it hangs. */
+/* An index bucket, and the leaf of the heap that leads to it. */
 struct place {
     struct jup_heap *heap;
     struct jup_leaf leaf;

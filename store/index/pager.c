@@ -6,7 +6,7 @@
 #include "store/base/error.h"
 
 enum {
-    STEP_PAGES = 1024 /* that a checkpoint goes over each time that it has the lock */
+    STEP_PAGES = 1024 /* the most that a checkpoint handles before releasing the lock */
 };
 
 static void begin_step(struct jup_mutex *lock)
@@ -68,7 +68,9 @@ static void free_resident(struct jup_pager *pager, struct jup_cached_bucket *cac
     free(cached);
 }
 
-/* After many writes, most buckets have moved, and the pages that they left would double the file.
+/*
+ * Gives back the space of vacated pages. After many writes most buckets have moved, and the pages
+ * that they left would double the file.
  */
 static void discard_vacated(struct jup_pager *pager)
 {
@@ -302,8 +304,7 @@ int jup_pager_flush(struct jup_pager *pager, struct jup_mutex *lock)
     return rc ? rc : jup_fd_sync(&pager->fd);
 }
 
-/* With no dirty bucket left, lookups allocate no page. So the count can be read without the lock.
- */
+/* With no dirty bucket left, lookups allocate no page. So pages.count needs no lock. */
 void jup_pager_pack(struct jup_pager *pager, struct jup_mutex *lock, struct jup_buffer *out)
 {
     struct jup_page copies[STEP_PAGES];
@@ -314,7 +315,10 @@ void jup_pager_pack(struct jup_pager *pager, struct jup_mutex *lock, struct jup_
         struct jup_page *pages = pager->pages.items + first;
         size_t count = JUP_MIN(pager->pages.count - first, STEP_PAGES);
 
-        /* Kept from now on: a heap file whose writing failed may reach the disk all the same. */
+        /*
+         * Fresh pages count as kept from now on: even if writing the heap file fails, it may reach
+         * the disk.
+         */
         begin_step(lock);
         for (size_t i = 0; i < count; i++)
             if (pages[i].state == JUP_PAGE_FRESH)

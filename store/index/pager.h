@@ -38,10 +38,10 @@ struct jup_page {
     struct jup_cached_bucket *cached;
     uint32_t checksum;
     uint8_t state, fill;
-    bool vacated; /* free since a checkpoint of this process, and still taking space */
+    bool vacated; /* free since a checkpoint by this process, and still taking space */
 };
 
-/* Zero it, then set the first three. Page 0 holds the file's preamble. */
+/* Zero it, then set fd, page_size and cache_bytes. Page 0 holds the file's preamble. */
 struct jup_pager {
     struct jup_fd fd;
     size_t page_size;
@@ -56,36 +56,56 @@ struct jup_pager {
     size_t clock_hand;
 };
 
+/* Frees all buckets, written or not, and closes the file. It may punch out vacated pages. */
 void jup_pager_free(struct jup_pager *pager);
 
-/* Buckets stay where these leave them until jup_pager_trim(). */
+/* Makes an empty, dirty bucket on a free page. *cached is valid until jup_pager_trim(). */
 int jup_pager_create(struct jup_pager *pager, struct jup_cached_bucket **cached);
+
+/*
+ * Gives a bucket from the cache or the file. *cached is valid until jup_pager_trim(). JUP_ECORRUPT
+ * if a page is damaged or stale.
+ */
 int jup_pager_load(struct jup_pager *pager, uint32_t number, struct jup_cached_bucket **cached);
 
-/* Call before changing a bucket. It may get a new number. */
+/* Marks a bucket as dirty. Call it before changing the bucket, which may get a new number. */
 int jup_pager_touch(struct jup_pager *pager, struct jup_cached_bucket *cached);
 
-/* Call after a bucket has changed in size. */
+/* Updates the pager's counts. Call it after a bucket has changed in size. */
 void jup_pager_charge(struct jup_pager *pager, struct jup_cached_bucket *cached);
 
-/* Evicts down to the cap. A bucket that cannot be written stays, so reads go on with a full disk.
+/*
+ * Evicts buckets down to cache_bytes. It stops at a bucket that cannot be written, so that lookups
+ * go on with a full disk.
  */
 void jup_pager_trim(struct jup_pager *pager);
 
 /*
- * A checkpoint is: flush, pack into the heap file, and commit once that file is durable. These take
- * the lookups' lock, unless it is NULL, for a bounded step at a time and never across I/O.
+ * Step 1 of a checkpoint: writes all dirty buckets, and syncs the file. It takes the lookups' lock,
+ * unless that is NULL, for a bounded time and never across I/O.
  */
 int jup_pager_flush(struct jup_pager *pager, struct jup_mutex *lock);
+
+/*
+ * Step 2: appends the list of pages to out, for the heap file. It locks as jup_pager_flush() does.
+ */
 void jup_pager_pack(struct jup_pager *pager, struct jup_mutex *lock, struct jup_buffer *out);
+
+/*
+ * Step 3, once the heap file is durable: frees retired pages. It locks as jup_pager_flush() does.
+ */
 void jup_pager_commit(struct jup_pager *pager, struct jup_mutex *lock);
 
-/* Gives a pager that has lived in memory its file, under the same lock. */
+/* Hands a file to a pager that has lived in memory. It takes the lookups' lock, unless NULL. */
 void jup_pager_attach(struct jup_pager *pager, struct jup_mutex *lock, struct jup_fd fd);
 
+/* Reads the page size and the list of pages into a new pager. JUP_ECORRUPT if malformed. */
 int jup_pager_unpack(struct jup_pager *pager, struct jup_cursor *cursor);
 
-/* Reads up to count pages from *first on, past the cache. *first becomes 0 after the last. */
+/*
+ * Checks the checkpointed pages among count pages from *first on, bypassing the cache. It advances
+ * *first, to 0 after the last page. JUP_ECORRUPT if a page is damaged or stale.
+ */
 int jup_pager_verify(struct jup_pager *pager, size_t *first, size_t count);
 
 #endif

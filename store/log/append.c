@@ -28,7 +28,10 @@ static struct jup_record bookkeeping(const struct jup_log *log, enum jup_record_
     };
 }
 
-/* The sync stands without its record. A failure here leaves the file to be tidied. */
+/*
+ * Records a finished sync. The sync counts even if its sync record cannot be written, which leaves
+ * the file to be tidied.
+ */
 static int note_synced(struct jup_log *log, uint32_t end, uint64_t serial)
 {
     struct jup_record record = bookkeeping(log, JUP_RECORD_SYNC, log->end);
@@ -49,7 +52,10 @@ static int note_synced(struct jup_log *log, uint32_t end, uint64_t serial)
     return 0;
 }
 
-/* As after a failed sync, writers are waiting for records that will never be durable. */
+/*
+ * The active extent's file is gone, so writers are waiting for records that will never be durable.
+ * That counts as a failed sync.
+ */
 static int fail_orphaned(struct jup_log *log)
 {
     log->options.disk->sync_errno = ESTALE;
@@ -110,8 +116,9 @@ void jup_log_prepare_sync(struct jup_log *log)
 }
 
 /*
- * If the process died between a cut and its sync, the next would find nothing wrong, and write over
- * bytes that a power cut can bring back. So one byte is left, as a sign, until the rest are gone.
+ * Cuts the file off at log->end. If the process died between a cut and its sync, the next process
+ * would find nothing wrong, and write over bytes that a power cut can bring back. So one byte of
+ * junk is left, as a sign, until the rest are durably gone.
  */
 static int cut_off_junk(struct jup_log *log)
 {
@@ -173,7 +180,9 @@ static int seal_active(struct jup_log *log)
     return rc;
 }
 
-/* If this fails half way, the next append starts it again. */
+/*
+ * Makes the next extent, and seals the active one. If this fails, the next append starts it again.
+ */
 static int roll(struct jup_log *log)
 {
     struct jup_extent *next = NULL;
@@ -181,7 +190,7 @@ static int roll(struct jup_log *log)
     wait_for_sync_turn(log);
     log->rolling = true;
 
-    /* The records go first: once the next extent exists, recovery trusts a whole table. */
+    /* Sync the records first: once the next extent exists, recovery trusts a whole table. */
     int rc = log->active ? sync_active(log, has_unsynced_records(log)) : 0;
 
     if (!rc) {

@@ -12,7 +12,7 @@ enum {
     SAMPLE_RUN_SIZE = 32,
     SAMPLE_SIZE = SAMPLE_RUNS * SAMPLE_RUN_SIZE,
     PROBE_LEVEL = -20,      /* zstd skips ahead this fast, and finds only long repeats */
-    SAVING_MIN_SHARE = 128, /* a smaller saving than this part is not worth expanding for */
+    SAVING_MIN_SHARE = 128, /* saving under 1/128 of a block is not worth expanding for */
 };
 
 void jup_coder_free(struct jup_coder *coder)

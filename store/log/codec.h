@@ -17,6 +17,7 @@ struct jup_coder {
     struct jup_buffer stored; /* a body on its way in from the disk */
 };
 
+/* Frees the memory, and leaves the coder ready for use. */
 void jup_coder_free(struct jup_coder *coder);
 
 /*
@@ -26,7 +27,10 @@ void jup_coder_free(struct jup_coder *coder);
 int jup_coder_compress(struct jup_coder *coder, enum jup_codec codec, int level, const void *data,
                        size_t size, uint8_t *out, size_t *out_size);
 
-/* JUP_ECORRUPT unless the data gives exactly out_size bytes. It never writes more than those. */
+/*
+ * Decompresses into out. JUP_ECORRUPT unless that gives exactly out_size bytes. It never writes
+ * more than out_size.
+ */
 int jup_coder_expand(struct jup_coder *coder, enum jup_codec codec, const void *data, size_t size,
                      void *out, size_t out_size);
 

@@ -1,7 +1,7 @@
 /*
- * Compacting an extent. The copy is made beside it, synced, read back from the disk and verified,
- * and only then renamed over it. No address changes, so a crash at any point finds the index right
- * for either file.
+ * Compacting an extent. The copy is made in a temporary file beside it, synced, read back from the
+ * disk and verified, and only then renamed over it. No address changes, so after a crash at any
+ * point the index is right for either file.
  */
 #include <stdio.h>
 
@@ -84,7 +84,7 @@ static int copy_record(struct copy *copy, const struct jup_record *record)
     return rc || copy->chunk.size < CHUNK_BYTES ? rc : write_chunk(copy);
 }
 
-/* The seal goes on telling of the serials that are dropped, so that none is given out again. */
+/* The new seal's serial also covers the dropped records, so that no serial is given out again. */
 static int find_last_serial(const struct copy *copy, uint64_t *serial)
 {
     const jup_records *kept = copy->order->kept;
@@ -126,7 +126,10 @@ static int fail_unfaithful(const struct copy *copy)
     return jup_fail(JUP_EIO, "%s: the copy does not read back as it was written", copy->path);
 }
 
-/* A record that was damaged before stays so: it keeps its serial for the copy that heals it. */
+/*
+ * Fails if a record is sound in the extent but not in the copy. A record that was already damaged
+ * is kept as it is, so that the record that repairs it can have its serial.
+ */
 static int verify_records(struct copy *copy, const struct jup_record *records, size_t count)
 {
     bool sound[VERIFY_RECORDS], was_sound = false;
@@ -180,7 +183,7 @@ int jup_log_compact(struct jup_log *log, struct jup_compaction *order)
     }
     jup_extent_drop(&copy.draft);
     if (jup_failure_keep(&failure, rc))
-        (void)jup_disk_remove(disk, copy.path); /* or else the next collection does */
+        (void)jup_disk_remove(disk, copy.path); /* if this fails, the next gc removes it */
     jup_mutex_lock(&log->lock);
     log->last_resort_bytes = rc ? log->last_resort_bytes : 0;
     jup_mutex_unlock(&log->lock);

@@ -48,11 +48,12 @@ struct jup_scan {
     uint32_t end;            /* of the last record of any type */
     uint32_t last_sync_end;  /* of the last sync record */
     uint64_t last_serial;    /* the highest that any record tells of */
-    uint64_t synced_serial;  /* and that a sync record does */
+    uint64_t synced_serial;  /* the highest that a sync record tells of */
     size_t corrected;        /* headers with a wrong byte */
-    uint32_t last_corrected; /* the offset of the last of those */
+    uint32_t last_corrected; /* the offset of the last corrected header */
 };
 
+/* Packs the header that starts an extent's file. */
 void jup_extent_pack_header(const struct jup_extent *extent, const struct jup_log_id *id,
                             uint8_t header[JUP_EXTENT_START]);
 
@@ -60,32 +61,48 @@ void jup_extent_pack_header(const struct jup_extent *extent, const struct jup_lo
 int jup_extent_create(struct jup_disk *disk, const char *path, const struct jup_log_id *id,
                       uint32_t number, uint64_t first_serial);
 
-/* Works without the header too, if a record proves that the file is this extent. */
+/*
+ * Opens an extent, and loads its map if it has one. A lost header is no failure if a map or a
+ * record proves that the file is this extent. JUP_ECORRUPT if the file is missing, destroyed or
+ * another extent.
+ */
 int jup_extent_open(struct jup_extent *extent, struct jup_disk *disk, const char *path,
                     enum jup_io_mode mode, const struct jup_log_id *id, uint32_t number);
 
-/* For a file that has nothing unsynced to lose. */
+/* Closes the file, which must have nothing unsynced to lose, and frees the map. */
 void jup_extent_drop(struct jup_extent *extent);
 
-/* Tells whose a file says that it is. */
+/* Reads the log ID from the header of an extent's file. JUP_ECORRUPT if damage hides it. */
 int jup_extent_identify(struct jup_disk *disk, const char *path, struct jup_log_id *id);
 
-/* The offset at which the file ends. */
+/* Gives the offset at which the file ends. That is its size, unless the extent is compacted. */
 int jup_extent_end(struct jup_extent *extent, uint64_t *end);
 
 /*
- * A bad sector is damage like any other. The first of these gives JUP_ECORRUPT for one, and the
- * second gives zeros in its place. JUP_EIO is left for a disk that fails as a whole, and
- * JUP_EABSENT is for an offset that compaction has dropped.
+ * Reads size bytes at an offset. A bad sector is damage like any other, and gives JUP_ECORRUPT, as
+ * does a file that ends first. JUP_EIO is for a disk that fails as a whole, and JUP_EABSENT for an
+ * offset that compaction has dropped.
  */
 int jup_extent_read(struct jup_extent *extent, void *data, size_t size, uint32_t offset);
+
+/*
+ * Reads size bytes at an offset, with zeros in place of bad sectors. JUP_EIO is for a disk that
+ * fails as a whole. The caller must know that compaction has kept the range.
+ */
 int jup_extent_salvage(struct jup_extent *extent, void *data, size_t size, uint32_t offset);
 
+/* Writes size bytes at an offset. The caller syncs. */
 int jup_extent_write(struct jup_extent *extent, const void *data, size_t size, uint32_t offset);
 
+/*
+ * Reads the record header at an offset. It fails as jup_extent_read() does, and with JUP_ECORRUPT
+ * if more than one byte is wrong.
+ */
 int jup_extent_read_header(struct jup_extent *extent, uint32_t offset, struct jup_record *record);
 
-/* Reads and expands a body into out: raw_size bytes. A block is not yet checked against its score.
+/*
+ * Reads and expands a body into out: raw_size bytes. A block is not checked against its score.
+ * JUP_EABSENT if the record is hollow or has been dropped, and JUP_ECORRUPT if it is damaged.
  */
 int jup_extent_read_body(struct jup_extent *extent, struct jup_coder *coder,
                          const struct jup_record *record, void *out);
@@ -97,8 +114,10 @@ int jup_extent_verify(struct jup_extent *extent, const struct jup_record *record
 /* Writes a bookkeeping record at the offset in its address. */
 int jup_extent_write_header(struct jup_extent *extent, const struct jup_record *record);
 
-/* Walks the headers from start to end, and finds its footing again after any damage. */
+/* Adds to scan the records and gaps from start to end. After damage it finds the next header. */
 int jup_extent_scan(struct jup_extent *extent, uint32_t start, uint32_t end, struct jup_scan *scan);
+
+/* Frees what a scan found, and zeroes it for another. */
 void jup_scan_free(struct jup_scan *scan);
 
 /* Corrects on the disk the headers from start to end that have a wrong byte. The caller syncs. */
@@ -108,11 +127,20 @@ int jup_extent_correct(struct jup_extent *extent, uint32_t start, uint32_t end);
 int jup_table_write(struct jup_extent *extent, uint32_t end, const jup_records *records,
                     uint64_t last_serial);
 
-/* These are JUP_ECORRUPT if the extent is not sealed, or if what they need is damaged. */
+/* Reads the seal. JUP_ECORRUPT if the extent is not sealed, or the seal is damaged. */
 int jup_table_read_seal(struct jup_extent *extent, struct jup_record *seal);
+
+/*
+ * Replaces the contents of records with the table. JUP_ECORRUPT if the extent is not sealed, or the
+ * seal or any row is damaged. The caller frees records, on failure too.
+ */
 int jup_table_read(struct jup_extent *extent, jup_records *records);
 
-/* Bisects for the record with wanted's serial, or its address if the serial is 0. */
+/*
+ * Bisects the table for the record with wanted's serial, or its address if the serial is 0.
+ * JUP_EABSENT if there is none. JUP_ECORRUPT if the extent is not sealed, or the search meets
+ * damage.
+ */
 int jup_table_find(struct jup_extent *extent, const struct jup_record *wanted,
                    struct jup_record *record);
 

@@ -28,7 +28,7 @@ struct jup_extent_cache {
     struct jup_log_id id;
     enum jup_io_mode mode;
     jup_extent_numbers numbers;
-    JUP_ARRAY(struct range) emptied; /* none touches another */
+    JUP_ARRAY(struct range) emptied; /* no two overlap or adjoin */
     LIST_HEAD(, jup_slot) open;
     struct jup_slot *shortcuts[IDLE_MAX]; /* by extent number, to spare most searches of the list */
 };
@@ -256,7 +256,7 @@ int jup_extent_cache_borrow(struct jup_extent_cache *extents, uint32_t number,
     return rc;
 }
 
-/* To close a replaced file is to free all its space, which is too slow for the lock. */
+/* Closing a replaced file frees all its space, which is too slow to do under the lock. */
 void jup_extent_cache_return(struct jup_extent_cache *extents, struct jup_extent *extent)
 {
     if (!extent)

@@ -1,4 +1,6 @@
-/* What says which extent a file is: its header, and the two copies of a compacted one's map. */
+/*
+ * What identifies an extent's file: its header, and if it is compacted, the two copies of its map.
+ */
 #include <inttypes.h>
 #include <string.h>
 
@@ -76,7 +78,10 @@ static int fail_destroyed(const struct jup_extent *extent)
                     extent->fd.path, extent->stamp.extent);
 }
 
-/* Any record with a perfect checksum shows the mark, and that the file is the one we want. */
+/*
+ * Recovers the mark without the header. Any record with a perfect checksum shows the mark, and
+ * proves that the file is this extent.
+ */
 static int salvage_mark(struct jup_extent *extent)
 {
     struct jup_buffer start = {0};
@@ -99,7 +104,9 @@ static int salvage_mark(struct jup_extent *extent)
     return rc || found ? rc : fail_destroyed(extent);
 }
 
-/* Call these two while the extent has no map yet, so that offsets are those of the file. */
+/*
+ * Reads one copy of the map. extent->map must still be empty, so that offsets are the file's own.
+ */
 static int read_map(struct jup_extent *extent, uint64_t at, size_t size, jup_map *map)
 {
     struct jup_buffer bytes = {0};
@@ -115,6 +122,7 @@ static int read_map(struct jup_extent *extent, uint64_t at, size_t size, jup_map
     return rc;
 }
 
+/* Reads the copy of the map that ends the file. extent->map must still be empty. */
 static int read_last_map(struct jup_extent *extent, jup_map *map)
 {
     uint8_t trailer[JUP_MAP_TRAILER_SIZE];
@@ -130,7 +138,9 @@ static int read_last_map(struct jup_extent *extent, jup_map *map)
     return read_map(extent, end - size, size, map);
 }
 
-/* With size 0, there is no header to tell of the first copy. */
+/*
+ * size is that of the map's first copy, or 0 if the header is lost and only the last can be found.
+ */
 static int load_map(struct jup_extent *extent, size_t size)
 {
     jup_map first = {0}, last = {0};

@@ -1,4 +1,4 @@
-/* Examining the frame of one extent: its header, its records' headers and its table. */
+/* Examining the frame of one extent, which is all but the bodies: the headers and the table. */
 #include "store/log/state.h"
 
 /* What is known of an extent before it is read. */
@@ -17,7 +17,7 @@ static bool is_torn(const struct jup_log *log, uint32_t offset)
     return false;
 }
 
-/* A store that cannot be written still has what a crash tore, which is no damage. */
+/* A store that cannot be written has not tidied away what a crash tore. That is not damage. */
 static void leave_out_torn(struct jup_log *log, struct jup_scan *scan)
 {
     size_t records = 0, gaps = 0;
@@ -61,8 +61,9 @@ static int bound_by_table(struct jup_log *log, struct jup_extent *extent, struct
 }
 
 /*
- * Records are lost where serials are skipped. But other shards take serials too, and compaction
- * drops some: there it also takes more room than a sync record's.
+ * Whether records were lost in a gap. Skipped serials show a loss. But other shards take serials
+ * too, and compaction drops some. In those cases the space between the neighbouring records must
+ * also be larger than a sync record.
  */
 static bool hides_records(const struct jup_extent *extent, const struct bounds *bounds,
                           const jup_records *records, struct jup_gap gap, size_t *place)

@@ -43,7 +43,7 @@ int jup_log_close(struct jup_log *log)
         return 0;
     if (log->sync_record_unsynced)
         rc = jup_fd_sync(&log->active->fd);
-    else if (log->untidy) /* perhaps because a sync failed, which must not go untold */
+    else if (log->untidy) /* perhaps because a sync failed, which must be reported */
         rc = jup_disk_status(log->options.disk);
     jup_extent_cache_close(log->extents);
     jup_fd_drop(&log->lock_file);
@@ -88,8 +88,8 @@ uint64_t jup_log_end(struct jup_log *log)
 }
 
 /*
- * The index names records that a failed sync has dropped. Their headers must stay known, or a
- * reader could not step past them to what is durable.
+ * Finds a header in the table in memory. The index may name records that a failed sync has dropped.
+ * Their headers must stay known, or a reader could not step past them to what is durable.
  */
 static bool recall_dropped(struct jup_log *log, uint64_t address, struct jup_record *record)
 {
@@ -171,7 +171,9 @@ int jup_log_complete_table(struct jup_log *log)
     return rc;
 }
 
-/* The logs of a store keep no more in memory together than one may alone. */
+/*
+ * All the logs of a store together keep no more of their tables in memory than one log may alone.
+ */
 void jup_log_trim_table(struct jup_log *log)
 {
     jup_records *table = &log->table;
@@ -296,7 +298,10 @@ static int find_in_extent(struct jup_log *log, uint32_t number, uint64_t serial,
     return rc;
 }
 
-/* The first serial of the first extent from *number to last that can tell it; 0 if none can. */
+/*
+ * Advances *number, up to last, to the first extent that knows its first serial, and gives that
+ * serial. It gives 0 if there is no such extent.
+ */
 static int first_serial_from(struct jup_log *log, uint32_t *number, uint32_t last, uint64_t *serial)
 {
     *serial = 0;

@@ -4,7 +4,7 @@
 
 #include "store/base/bytes.h"
 
-/* Offsets within the fields, which follow the mark in a header and the offset in an entry. */
+/* Offsets within the fields, which follow the mark in a header and the offset in a table's row. */
 enum {
     TYPE_AT = 0,
     CODEC_AT = 1, /* or a pin's least number of copies */
@@ -100,7 +100,7 @@ bool jup_header_unpack(const struct jup_stamp *stamp, uint32_t offset,
     jup_save(entry, OFFSET_SIZE, offset);
     memcpy(entry + OFFSET_SIZE, bytes + JUP_MARK_SIZE, FIELDS_SIZE);
 
-    /* A "mended" offset is a header copied from somewhere else. */
+    /* If the checksum "corrects" the offset, the header was copied from somewhere else. */
     if (!jup_row_unpack(stamp, entry, record) || jup_record_offset(record) != offset)
         return false;
     wrong += record->corrected;

@@ -44,7 +44,7 @@ enum jup_record_flag {
         8, /* a block that does not start like a tree's node, or a root that is one */
     JUP_RECORD_EARLIER = 16,  /* forgets all earlier versions too */
     JUP_RECORD_OUTDATED = 32, /* a version of a name that came after a newer one */
-    JUP_RECORD_UNSET = 64,    /* with that: the newer one is a removal */
+    JUP_RECORD_UNSET = 64,    /* with OUTDATED: the newer version is a removal */
     JUP_RECORD_HOLLOW = 128,  /* a block whose body is in the cloud alone */
 
     /* These use the same bits, on other types of record. */
@@ -100,11 +100,13 @@ static inline bool jup_record_is_hollow(const struct jup_record *record)
     return record->type == JUP_RECORD_BLOCK && record->flags & JUP_RECORD_HOLLOW;
 }
 
+/* The bytes that follow the header in the log. */
 static inline uint32_t jup_record_body_size(const struct jup_record *record)
 {
     return jup_record_is_hollow(record) ? 0 : record->stored_size;
 }
 
+/* The offset just past the record's body. */
 static inline uint32_t jup_record_end(const struct jup_record *record)
 {
     return jup_record_offset(record) + JUP_HEADER_SIZE + jup_record_body_size(record);
@@ -115,6 +117,7 @@ static inline bool jup_record_is_bookkeeping(const struct jup_record *record)
     return record->type >= JUP_RECORD_SYNC;
 }
 
+/* Whether the record is a block that starts like a tree's node. */
 static inline bool jup_record_may_be_node(const struct jup_record *record)
 {
     return record->type == JUP_RECORD_BLOCK && !(record->flags & JUP_RECORD_PLAIN);
@@ -126,31 +129,42 @@ static inline uint8_t jup_record_pin_flags(const struct jup_record *block)
     return block->flags & (JUP_RECORD_PLAIN | JUP_RECORD_DIRECT);
 }
 
-/* Tree nodes stay on the disk, so that no walk has to wait for the network. */
+/*
+ * Whether the record is a block whose body may be evicted to the cloud. Tree nodes stay on the
+ * disk, so that no walk has to wait for the network.
+ */
 static inline bool jup_record_is_bulk(const struct jup_record *record)
 {
     return record->type == JUP_RECORD_BLOCK && record->flags & JUP_RECORD_PLAIN &&
            record->stored_size;
 }
 
+/* Packs a record's header, which is valid only at the record's address. */
 void jup_header_pack(const struct jup_stamp *stamp, const struct jup_record *record,
                      uint8_t bytes[JUP_HEADER_SIZE]);
+
+/* Packs a record's row for its extent's table. */
 void jup_row_pack(const struct jup_stamp *stamp, const struct jup_record *record,
                   uint8_t bytes[JUP_ROW_SIZE]);
 
-/* False unless the bytes are a sound header for this place, give or take one wrong byte. */
+/*
+ * Unpacks the header at an offset, and corrects one wrong byte. False unless the bytes are a sound
+ * header for this extent and offset.
+ */
 bool jup_header_unpack(const struct jup_stamp *stamp, uint32_t offset,
                        const uint8_t bytes[JUP_HEADER_SIZE], struct jup_record *record);
+
+/* Unpacks a row, and corrects one wrong byte. False unless it is a sound row of this extent. */
 bool jup_row_unpack(const struct jup_stamp *stamp, const uint8_t bytes[JUP_ROW_SIZE],
                     struct jup_record *record);
 
-/*
- * Any body but a block's has no score to vouch for it, so it is a payload and a checksum, twice.
- * The first function completes a body whose first payload_size bytes are in place. The second
- * returns a sound copy of the payload, which is raw_size long, or NULL.
- */
+/* Only a block has a score to verify its body. Any other body is a payload and checksum, twice. */
 #define JUP_PAYLOAD_BODY_SIZE(payload_size) (2 * ((size_t)(payload_size) + JUP_CRC_SIZE))
+
+/* Completes a body of JUP_PAYLOAD_BODY_SIZE() whose first payload_size bytes are in place. */
 void jup_payload_pack(const struct jup_score *key, uint8_t *body, size_t payload_size);
+
+/* Points to a sound copy of the payload, raw_size long, in body. NULL if both are damaged. */
 const uint8_t *jup_payload_unpack(const struct jup_record *record, const uint8_t *body);
 
 #endif

@@ -3,7 +3,7 @@
 
 #include "store/log/state.h"
 
-/* Sets *sealed if the extent has a whole table, and if so takes in its serials. */
+/* Sets *sealed if the extent is compacted or has a whole table. A seal raises log->last_serial. */
 static int probe_seal(struct jup_log *log, struct jup_extent *extent, bool *sealed)
 {
     struct jup_record seal;
@@ -33,7 +33,10 @@ static int settle_cache(struct jup_log *log, struct jup_extent *extent, uint32_t
     return rc;
 }
 
-/* A table that a crash tore by single bytes passes for whole, but would pass for damaged too. */
+/*
+ * Rewrites a table that needed corrections. A crash can tear a table by single bytes. It then
+ * counts as whole, but a later check would report it as damaged.
+ */
 static int perfect_table(struct jup_extent *extent)
 {
     struct jup_record seal = {0};
@@ -127,7 +130,7 @@ static int note_torn(struct jup_log *log, uint32_t start, uint32_t end)
     return end >= start + JUP_HEADER_SIZE ? jup_array_push(&log->torn, gap) : 0;
 }
 
-/* A copy is made good from its last record on, so it keeps nothing that comes after a hole. */
+/* A copy of a log resumes from its last record, so it must keep nothing that comes after a hole. */
 static void cut_at_first_tear(struct jup_log *log, jup_records *records)
 {
     for (size_t i = 0; i < log->torn.count; i++)
@@ -192,7 +195,10 @@ static void give_up_active(struct jup_log *log)
     log->untidy = false;
 }
 
-/* Too many, not too few: a bad sector may hold nothing but headers, and become readable again. */
+/*
+ * Counts the active extent's records, and errs on the high side: a bad sector may hold nothing but
+ * headers, and become readable again.
+ */
 static size_t count_records(const struct jup_log *log, const struct jup_scan *scan)
 {
     size_t count = scan->records.count;
@@ -234,7 +240,7 @@ static int recover_tail(struct jup_log *log)
         log->nicked = (struct jup_gap){durable, log->end};
     log->untidy = !clean;
 
-    /* Not the serials that are cut off: nothing durable would be left to tell of them. */
+    /* Serials that are cut off do not count: nothing durable would be left to tell of them. */
     if (!log->options.is_copy)
         log->last_serial = JUP_MAX(log->last_serial, scan.synced_serial);
     if (scan.records.count) {

@@ -1,19 +1,21 @@
 /*
- * How much of its disk a log may take. Data stops short of a full disk, by a reserve of two parts.
- * One is the size of an extent, and lets compaction make its copy. The other is the margin. Half of
- * that is for the nodes, pins and names that make what was written count, and a quarter more for
- * the tombstones of clients and peers. Only the owner goes further, to forget and collect.
+ * How much of its disk a log may take. Data stops short of a full disk, by a reserve of two parts:
+ * - The size of an extent, so that compaction can make its copy.
+ * - The margin. Half of it is for the tree nodes, pins and names that make written data reachable,
+ *   and a quarter more for the tombstones of clients and peers.
+ * Only the store's owner may go further, to forget and collect.
  *
- * What records will take later, in the open extent's table and in the index, counts as taken.
+ * The space that records will take later, in the active extent's table and in the index, counts as
+ * taken.
  *
- * Other programs know nothing of that. So a log that has filled an extent also keeps a ballast: an
- * empty file that takes up space, to be dropped when they have left none.
+ * Other programs do not respect the reserve. So a log that has filled an extent also keeps a
+ * ballast: an empty file with space allocated to it, which is removed when the disk is full.
  */
 #include "store/log/state.h"
 
 #define BALLAST_NAME "ballast"
 
-/* What the owner may write between compactions, however little is left for their copies. */
+/* What the store's owner may write between compactions, even if their copies then lack room. */
 #define LAST_RESORT_BYTES (64 * JUP_KIB)
 
 static uint64_t margin_bytes(const struct jup_io_space *space)
@@ -33,7 +35,7 @@ int jup_log_fit_disk(struct jup_log *log)
     return rc;
 }
 
-/* With the lock: the bytes of the disk that this kind of record must leave free. */
+/* The bytes of the disk that this kind of record must leave free. Call with log->lock held. */
 static uint64_t floor_bytes(const struct jup_log *log, const struct jup_io_space *space,
                             enum jup_room room)
 {
@@ -115,7 +117,7 @@ void jup_log_note_index_debt(struct jup_log *log, uint64_t bytes)
     jup_mutex_unlock(&log->lock);
 }
 
-/* It is only a precaution, so a failure is passed over. */
+/* The ballast is only a precaution, so a failure is ignored. */
 static void set_ballast(struct jup_log *log, uint64_t bytes)
 {
     struct jup_disk *disk = log->options.disk;

@@ -7,8 +7,8 @@
 
 struct jup_log {
     struct jup_log_options options;
-    struct jup_fd directory; /* locked */
-    struct jup_fd lock_file; /* likewise, if the log is apart */
+    struct jup_fd directory; /* locked against other processes */
+    struct jup_fd lock_file; /* locked too, if options.is_apart */
     struct jup_extent_cache *extents;
     _Atomic uint64_t durable_serial;
     bool skipped;
@@ -34,27 +34,40 @@ struct jup_log {
     uint32_t table_start;
     size_t record_count; /* in the active extent; or more, if some are lost */
 
-    /* Until the file has been put in order, it may hold junk: past end, and in the torn gaps. */
+    /* Until the active extent is tidied, it may hold junk: past end, and in the torn gaps. */
     bool untidy;
     JUP_ARRAY(struct jup_gap) torn;
-    struct jup_gap nicked; /* holds the headers of which a crash tore off just one byte */
+    struct jup_gap nicked; /* spans the headers in which a crash left one wrong byte */
 
     bool sync_record_unsynced;
     uint32_t written_back;      /* the offset up to which writeback has been started */
     uint64_t room_bytes;        /* what may be appended before free space is measured again */
     uint64_t index_debt;        /* the bytes that the index has yet to write */
-    uint64_t last_resort_bytes; /* that the owner has taken of it since the last compaction */
+    uint64_t last_resort_bytes; /* taken of LAST_RESORT_BYTES since the last compaction */
 };
 
-/* All of these are called with the lock held, or before the log is shared. */
+/* Finds where the log ends, and tidies it if the disk allows. Call it before the log is shared. */
 int jup_log_recover(struct jup_log *log);
+
+/*
+ * Cuts junk off the active extent, pads over torn records, corrects headers, and syncs. Call it
+ * with log->lock held, or before the log is shared. It drops the lock to wait for a sync under way.
+ */
 int jup_log_tidy(struct jup_log *log);
+
+/* Reads the active extent's earlier records into log->table. Call it with log->lock held. */
 int jup_log_complete_table(struct jup_log *log);
+
+/* Drops the durable records from log->table if it has grown too large. Call with log->lock held. */
 void jup_log_trim_table(struct jup_log *log);
+
+/* Lowers options.extent_bytes to suit a small disk. Call it before the log is shared. */
 int jup_log_fit_disk(struct jup_log *log);
+
+/* As jup_log_take_room(), for a caller that holds log->lock. */
 int jup_log_take_room_locked(struct jup_log *log, uint64_t bytes, enum jup_room room);
 
-/* Serials run on without a break in the only log of a store. */
+/* Whether this is the store's only log, whose serials therefore run on without a break. */
 static inline bool jup_log_is_alone(const struct jup_log *log)
 {
     return log->options.id.shard == 0 && log->options.fd_pool->shard_count == 1;
