@@ -1,4 +1,7 @@
-/* POSIX ACLs, which a filesystem has to keep in step with the mode. These return an errno. */
+/*
+ * POSIX ACLs, which a filesystem has to keep in step with the mode. Call these with the tree's
+ * lock. Those that can fail return an errno.
+ */
 #ifndef JUP_FUSE_ACL_H
 #define JUP_FUSE_ACL_H
 
@@ -8,8 +11,9 @@
 #define DEFAULT_ACL "system.posix_acl_default"
 
 /*
- * Sets either ACL, or removes it if it has no rules. The access ACL sets the mode too, and is not
- * kept if it says no more than that.
+ * Sets the access or default ACL, or removes it if it has no rules. The access ACL sets the mode
+ * too, and is not kept if the mode says as much. EINVAL if a required rule is missing, and EACCES
+ * for a default ACL on anything but a directory.
  */
 int acl_set(struct node *node, const char *name, const void *value, size_t size);
 

@@ -81,7 +81,7 @@ static bool is_supported(const char *name)
     return is_acl(name);
 }
 
-/* With the value NULL, removes it. */
+/* Sets the attribute, or removes it if its value is NULL. Returns an errno. */
 static int change_xattr(struct node *node, const struct jup_xattr *xattr, int flags)
 {
     struct jup_xattr old;

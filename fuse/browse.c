@@ -1,4 +1,4 @@
-/* The face of what is stored: a read-only filesystem that never changes. */
+/* The stored face: the trees under score/ and name/, which are read-only and never change. */
 #include <errno.h>
 #include <string.h>
 #include <unistd.h>
@@ -139,7 +139,7 @@ static void browse_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t
     if (!rc && page.used == 0)
         readahead_plan_after_listing(mount, inode, &batch);
 
-    /* A failure after the first entry is met again by the next request. */
+    /* If there are entries to send, send them: the next request meets the failure again. */
     if (rc && page.used == 0)
         reply_code(request, rc);
     else if (fuse_reply_buf(request, page.bytes, page.used))
@@ -159,7 +159,7 @@ static void close_file(struct handle *handle)
     free(file);
 }
 
-/* Keeps the whole tree that the inode was found in, which covers whatever is opened next. */
+/* Holds the whole tree that the inode was found in, which covers whatever is opened next. */
 static int open_inode(struct mount *mount, const struct stored *inode, struct open_file **out)
 {
     struct open_file *file = *out = malloc(sizeof *file);

@@ -10,7 +10,7 @@
 #include "store/base/system.h"
 #include "store/local/local.h"
 
-/* A file rests for a little less than this before it is stored, so two ticks commit any change. */
+/* A file is stored once idle for a little less than TICK_MS, so two ticks commit any change. */
 enum {
     TICK_MS = 400,
     RETRY_MS = 2000,
@@ -30,8 +30,8 @@ struct committer {
 };
 
 /*
- * A restart ends all claims. Since then another mount may have come, and even gone again, or the
- * name may have been forgotten, and the tree that we build on collected.
+ * A server's restart ends all claims. Since then another mount may have taken or changed the name.
+ * Or the name may have been forgotten, and the tree that this mount builds on collected.
  */
 static int renew_claim(struct mount *mount)
 {
@@ -102,7 +102,7 @@ static int find_loss(const struct tree *tree, const struct node *node)
     return 0;
 }
 
-/* What a commit says of one node. */
+/* The result of a commit for one node. */
 struct verdict {
     const struct node *node;
     struct jup_score score;
@@ -128,8 +128,8 @@ static int commit_once(struct mount *mount, struct verdict *verdict)
 }
 
 /*
- * Tells a failure that will last from one that may pass, such as a full disk or a server that is
- * away. Called with the lock, and with the result of a commit.
+ * The errno for a commit's failure if it will last, or 0 if it may pass, as with a full disk or a
+ * server that is away. Called with the committer's lock.
  */
 static int find_refusal(struct mount *mount, int code)
 {
@@ -138,7 +138,7 @@ static int find_refusal(struct mount *mount, int code)
     if (!mount->committer->refusal && code != JUP_EIO && code != JUP_EFULL)
         return 0;
 
-    /* Once a sync has failed, so does every other. */
+    /* Once a sync has failed, all later syncs fail, so a new sync shows whether that happened. */
     int rc = jup_store_sync(mount->store);
 
     return rc == JUP_EIO || rc == JUP_EFULL ? jup_error_errno(rc) : 0;
@@ -191,8 +191,9 @@ int commit_node(struct mount *mount, struct node *node, struct jup_score *score)
 }
 
 /*
- * A claim ends with the daemon, so a mount with nothing to commit must still take it again after a
- * restart. False if the name has been set or forgotten meanwhile, which no later try can mend.
+ * A claim ends with the daemon, so even a mount with nothing to commit must claim the name again
+ * after a restart. False if the name has been taken, set or forgotten meanwhile, which no retry can
+ * mend.
  */
 static bool keep_claim(struct mount *mount)
 {

@@ -17,12 +17,12 @@ struct content {
 
     /* Guarded by the tree's lock. */
     size_t users;
-    int64_t changed_ms, unstored_since_ms; /* the second is 0 while all is stored */
+    int64_t changed_ms, unstored_since_ms; /* unstored_since_ms is 0 if all is stored */
     LIST_ENTRY(content) link;
 
     struct jup_mutex lock; /* guards what follows */
     struct jup_editor *editor;
-    uint64_t epoch; /* the store's, when nothing that the draft rests on was missing */
+    uint64_t epoch; /* the store's, when all the editor's blocks were known to be there */
 };
 
 static int create_content(struct tree *tree, struct node *node)
@@ -156,7 +156,10 @@ int content_resize(struct mount *mount, struct content *content, uint64_t size, 
     return errnum;
 }
 
-/* Called with the content's lock. After a server's restart, only a look vouches for the blocks. */
+/*
+ * Stores the file, and if the server may have restarted, checks that all its blocks are still
+ * there. Called with the content's lock.
+ */
 static int store_and_audit(struct mount *mount, struct content *content)
 {
     struct node *node = content->node;
@@ -189,8 +192,8 @@ static bool is_overdue(const struct content *content)
 }
 
 /*
- * Called with the content's lock, which it gives up. A file with no name can never get one, and is
- * stored only so as not to hold up the renewer.
+ * Called with the content's lock, which it releases. An unlinked file can never be linked again, so
+ * it is stored only when overdue, lest it stop the hold renewer from letting go.
  */
 static int store_and_unlock(struct mount *mount, struct content *content)
 {

@@ -14,7 +14,7 @@ static const struct fuse_lowlevel_ops *operations_of(fuse_ino_t id)
     return face_of(id) == FACE_INGEST ? &ingest_face : &receipt_face;
 }
 
-/* A change that could never be committed is refused, and then false is returned. */
+/* Replies with an error and returns false if the change could never be committed. */
 static bool admit_change(fuse_req_t request, fuse_ino_t id)
 {
     int errnum = operations_of(id) == &ingest_face ? commit_refusal(mount_of(request)) : 0;
@@ -27,8 +27,8 @@ static bool admit_change(fuse_req_t request, fuse_ino_t id)
 #define UNWRAP(...) __VA_ARGS__
 
 /*
- * Defines an operation that a face may leave out, to have it answered with `otherwise`. That is
- * never ENOSYS, which would switch the operation off for the other faces too.
+ * Defines an operation that calls the inode's face, or replies with `otherwise` if the face lacks
+ * the operation. `otherwise` is never ENOSYS, which would switch it off for the other faces too.
  */
 #define FORWARD_IF(allowed, operation, otherwise, parameters, arguments)                 \
     static void forward_##operation(fuse_req_t request, fuse_ino_t id UNWRAP parameters) \
@@ -128,7 +128,7 @@ static void report_space(fuse_req_t request, fuse_ino_t id)
         fuse_reply_statfs(request, &space);
 }
 
-/* A face's forget does not reply, as one request may forget inodes of several. */
+/* A face's forget does not reply, as one request may forget inodes of several faces. */
 const struct fuse_lowlevel_ops mount_operations = {
     .init = handshake_negotiate,
     .lookup = forward_lookup,

@@ -1,6 +1,6 @@
 /*
  * Open files in ingest/. flush comes with every close of a descriptor and is the last chance to
- * report an error, so it stores. release may come late, so nothing waits for it.
+ * report an error, so flush stores the file. release may come late, so nothing waits for it.
  */
 #include <errno.h>
 #include <linux/xattr.h>
@@ -16,7 +16,10 @@ static struct content *content_of(const struct fuse_file_info *info)
     return pointer_of(info->fh);
 }
 
-/* The kernel sees to this for writes through the page cache, but not for direct ones or O_TRUNC. */
+/*
+ * Clears a changed file's set-ID bits and capabilities. The kernel does so for writes through the
+ * page cache, but not for direct writes or O_TRUNC.
+ */
 static int drop_privileges(fuse_req_t request, fuse_ino_t id)
 {
     struct mount *mount = mount_of(request);
@@ -47,15 +50,15 @@ static int open_content(struct mount *mount, struct node *node, struct fuse_file
         content_close(mount, content);
     info->fh = (uintptr_t)content;
 
-    /* Writes are much faster past the page cache, but mmap needs it, and needs O_RDWR. */
+    /* Writes are much faster without the page cache. mmap needs the cache, but also O_RDWR. */
     info->direct_io = (info->flags & O_ACCMODE) == O_WRONLY;
     return errnum;
 }
 
 /*
- * unzip keeps the target of each symbolic link in a file that it creates with O_RDWR, and opens
- * that again read-only at the end. So a small file stays readable to the one who could read it
- * anyway.
+ * unzip keeps the target of each symbolic link in a file that it creates with O_RDWR, and reopens
+ * the file read-only at the end. So a small file stays readable to the thread that created it with
+ * O_RDWR, which could read it anyway.
  */
 static bool may_read_back(fuse_req_t request, const struct node *node)
 {
@@ -93,7 +96,7 @@ void ingest_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
         content_close(mount, content_of(info));
 }
 
-/* Even O_RDONLY may create, as lock files are: there is nothing in a new file to give away. */
+/* Even O_RDONLY may create a file, as is done for lock files: a new file has no secret to leak. */
 void ingest_create(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode,
                    struct fuse_file_info *info)
 {
@@ -142,7 +145,7 @@ void ingest_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t si
     if (!errnum)
         errnum = content_write(mount, content_of(info), (uint64_t)offset, data, size, &size);
 
-    /* The kernel sends no fsync after a direct write. O_SYNC includes this flag. */
+    /* The kernel sends no fsync after a direct write. O_SYNC includes O_DSYNC. */
     if (!errnum && info->flags & O_DSYNC)
         errnum = commit_node(mount, pointer_of(id), NULL);
     if (errnum)
@@ -177,7 +180,7 @@ void ingest_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offset,
                                                (uint64_t)offset + (uint64_t)size, true));
 }
 
-/* Tells of no holes, which is always allowed. */
+/* Reports no holes, which is always allowed. */
 void ingest_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int whence,
                   struct fuse_file_info *info)
 {

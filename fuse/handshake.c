@@ -13,9 +13,12 @@ void handshake_negotiate(void *context, struct fuse_conn_info *connection)
     connection->want |= connection->capable & wanted;
 
     /*
-     * Listings always come with attributes. The parts of a direct write come in order. It is the
-     * kernel that takes set-ID bits off a file that changes. And an id is a pointer, so the kernel
-     * must not look one up that it has only from a file handle.
+     * These features stay off:
+     * - READDIRPLUS_AUTO, so that listings always come with attributes;
+     * - ASYNC_DIO, so that the parts of a direct write come in order;
+     * - HANDLE_KILLPRIV, so that the kernel takes the set-ID bits off a file that changes;
+     * - EXPORT_SUPPORT, as an id is a pointer: the kernel must not look up an id that it has only
+     *   from a file handle.
      */
     connection->want &=
         ~(unsigned)(FUSE_CAP_READDIRPLUS_AUTO | FUSE_CAP_ASYNC_DIO | FUSE_CAP_HANDLE_KILLPRIV |

@@ -1,9 +1,9 @@
 /*
- * What the mount asks of the kernel when they first speak.
+ * The FUSE handshake: what the mount asks of the kernel at `init`.
  *
  * A read may wait for minutes on a bucket or a peer that has stalled, and must hold up nothing
- * else. So each waiting request gets a thread, the kernel may have many reads under way, and it may
- * look up several names in one directory at a time.
+ * else. So each waiting request gets a thread, and the kernel is allowed many reads under way and
+ * parallel lookups in one directory.
  */
 #ifndef JUP_FUSE_HANDSHAKE_H
 #define JUP_FUSE_HANDSHAKE_H
@@ -11,15 +11,18 @@
 #include "fuse/mount.h"
 
 enum {
-    BACKGROUND_REQUESTS_MAX = 1024, /* each reader's read-ahead takes one or two */
+    BACKGROUND_REQUESTS_MAX = 1024, /* the kernel's read-ahead takes one or two per reader */
     THREADS_MAX = 4 * BACKGROUND_REQUESTS_MAX,
     IDLE_THREADS_MAX = 32,
 };
 
-/* Call it after mounting, and before serving. */
+/*
+ * Makes the reply to `init` allow parallel lookups, where libfuse would leave that flag out. Call
+ * it after mounting, and before serving.
+ */
 int handshake_prepare(struct fuse_session *session);
 
-/* The operation `init`. */
+/* The operation `init`: chooses the kernel's features and limits. */
 void handshake_negotiate(void *mount, struct fuse_conn_info *connection);
 
 #endif

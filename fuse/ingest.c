@@ -1,4 +1,4 @@
-/* Looking at the ingest tree, through either face. */
+/* Lookups, stats and listings in the ingest tree, and the tables of its two faces. */
 #include "fuse/ingest.h"
 
 #include <errno.h>
@@ -25,7 +25,7 @@ struct stat ingest_status(const struct node *node, enum face face)
         entry.ref.holes = node->size == node->ref.size && face == FACE_INGEST ? node->ref.holes : 0;
         entry.ref.size = face == FACE_INGEST ? node->size : RECEIPT_SIZE;
     }
-    /* A receipt is the right to read the file, so it is for those who could. */
+    /* A score is the right to read the file, so only users who may read it get its receipt. */
     if (face == FACE_RECEIPT && !S_ISLNK(node->mode))
         entry.mode = (node->mode & (S_IFMT | (node->folder ? 0555 : 0444))) | S_IRUSR;
     if (face == FACE_RECEIPT && acl_is_extended(node))

@@ -1,4 +1,4 @@
-/* Bringing the stored ingest tree into memory, and letting go of what is not in use. */
+/* Loading the stored ingest tree into memory, and unloading what is not in use. */
 #include <inttypes.h>
 #include <string.h>
 #include <unistd.h>
@@ -24,7 +24,7 @@ static int compare_mets(const struct met *a, const struct met *b)
 
 RB_GENERATE_INTERNAL(mets, met, link, compare_mets, __attribute__((unused)) static)
 
-/* Finds the entry's group, or starts it with no node yet. */
+/* Finds the entry's hard-link group, or starts the group with no node yet. */
 static int meet(struct mets *mets, const struct node *directory, const struct jup_entry *entry,
                 struct met **met)
 {
@@ -45,7 +45,7 @@ static int meet(struct mets *mets, const struct node *directory, const struct ju
     return 0;
 }
 
-/* number is the one that the file had before it was dropped, or 0. */
+/* number is the inode number that the file had before it was unloaded, or 0. */
 static int load_entry(struct tree *tree, struct node *directory, const struct jup_entry *entry,
                       uint64_t number, struct mets *mets)
 {
@@ -120,7 +120,7 @@ void folder_unload_if_idle(struct tree *tree, struct node *directory)
     }
 }
 
-/* A few nodes can stand for more entries than there is memory to load. */
+/* A few blocks of a stored tree can stand for more entries than there is memory to load. */
 static int check_hard_links_fit(struct tree *tree)
 {
     uint64_t memory_bytes = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);

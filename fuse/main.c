@@ -26,10 +26,10 @@ enum {
 
 struct journal {
     atomic_bool detached;
-    _Atomic uint64_t last; /* the last message's checksum, and its second */
+    _Atomic uint64_t last; /* the last message's checksum, and the second when it came */
 };
 
-/* A program that retries can meet one error thousands of times a second. Once is enough. */
+/* A program that retries can meet one error thousands of times a second. Log it once a second. */
 static void log_notice(void *context, const char *message)
 {
     struct journal *journal = context;
@@ -74,8 +74,8 @@ static int suit_cloud_role(struct mount *mount, struct options *options)
 }
 
 /*
- * A server tells neither a key's role nor whether its store can be written. No block has this
- * score, so these requests find both out and change nothing.
+ * A server tells neither the role of the client's key pair nor whether the store can be written. No
+ * block has the score of zeros, so requests for it find both out and change nothing.
  */
 static int suit_role(struct mount *mount, struct options *options)
 {
@@ -144,8 +144,8 @@ static int start_http(struct mount *mount, const struct options *options, struct
 }
 
 /*
- * So that a command sees all that was done in ingest/ before it started, and can collect all that
- * the mount has done with. A failure is logged.
+ * Runs when a command connects, so that the command sees all earlier changes to ingest/, and can
+ * collect what the mount no longer uses. A failure is logged.
  */
 static void commit_for_guest(void *mount)
 {
@@ -153,7 +153,7 @@ static void commit_for_guest(void *mount)
     renewer_renew(mount);
 }
 
-/* Lets the waiting parent go. */
+/* Leaves the terminal, and tells the waiting parent that the mount is ready. */
 static int detach(struct journal *journal, int ready)
 {
     int null = open("/dev/null", O_RDWR | O_CLOEXEC);
@@ -195,8 +195,7 @@ static int serve(struct mount *mount, int ready)
         jup_server_on_greeting(server, commit_for_guest, mount);
     jup_failure_keep(&failure, session_serve(mount->session));
 
-    /* Closing files ends their read-ahead. From then on, all that is waited for is the last commit.
-     */
+    /* Closing the files ends their read-ahead, so only the last commit is left to wait for. */
     handles_free(mount);
     jup_stop_postpone(true);
     if (server) {

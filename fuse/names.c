@@ -1,6 +1,6 @@
 /*
- * Making, removing and moving names in ingest/. The kernel has checked kinds and loops against its
- * own view of the tree, which is the same as ours, but it cannot know if a directory is empty.
+ * Making, removing and moving names in ingest/. The kernel has checked file types and rename loops
+ * against its own view of the tree, which matches ours. It cannot know if a directory is empty.
  */
 #include <errno.h>
 #include <stdio.h>
@@ -92,7 +92,10 @@ void ingest_mknod(fuse_req_t request, fuse_ino_t parent, const char *name, mode_
     struct fuse_entry_param made;
     int errnum = ingest_make(request, parent, name, entry, &made);
 
-    /* No flush will come to store this file. It exists by now, so a failure is for its receipt. */
+    /*
+     * No flush will come to store this file. It exists by now, so only its receipt reports a
+     * failure.
+     */
     if (!errnum && S_ISREG(mode))
         (void)node_store(mount_of(request), pointer_of(made.ino));
     ingest_reply_entry(request, errnum, &made);

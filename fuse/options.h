@@ -12,11 +12,18 @@ struct options {
     char *for_fuse; /* the rest of -o */
 };
 
-/* Returns an exit status, or PARSED if there is something to mount. Free the options either way. */
+/* Not an exit status: the command line was good, and there is something to mount. */
 enum {
     PARSED = -1
 };
+
+/*
+ * Fills zeroed options. Returns PARSED, or an exit status after printing the help or an error. Free
+ * the options either way.
+ */
 int options_parse(int argc, char **argv, struct options *options);
+
+/* Frees the strings in the options. */
 void options_free(struct options *options);
 
 #endif

@@ -7,15 +7,18 @@ enum {
     READAHEAD_BYTES = 2 << 20,
     READAHEAD_ENTRIES = 4 * READAHEAD_FILES,
     ALLOWANCE_MAX = 4 * READAHEAD_FILES,
-    LOADING_WAIT_MS = 500, /* after that, another file of the sweep may be waiting for a bucket */
+    LOADING_WAIT_MS = 500, /* any longer, and the batch may be waiting for a bucket */
 };
 
 struct readahead {
     struct jup_mutex lock; /* guards what follows, and each inode's warmth and readahead_from */
     pthread_cond_t filled;
-    /* Files that may be swept. Each open earns one, so a reader at random wastes no more. */
+    /*
+     * How many more files may be read ahead. Each open earns one, or two if the file had been read
+     * ahead, which bounds the waste for a reader that opens files at random.
+     */
     size_t allowance;
-    bool paying; /* the last file opened had been swept */
+    bool paying; /* the last file opened had been read ahead */
 };
 
 int readahead_open(struct readahead **readahead)
@@ -42,7 +45,7 @@ void readahead_note_listed(struct mount *mount, struct stored *inode, uint64_t p
     jup_mutex_unlock(&mount->readahead->lock);
 }
 
-/* Gives the place from which to sweep, or 0. */
+/* Waits for the file's read-ahead and marks it opened. Gives the place to read ahead from, or 0. */
 static uint64_t note_opened(struct readahead *readahead, struct stored *inode)
 {
     int64_t deadline_ms = jup_clock_steady_ms() + LOADING_WAIT_MS;
@@ -63,7 +66,7 @@ static uint64_t note_opened(struct readahead *readahead, struct stored *inode)
     return place;
 }
 
-/* Adds a file to the sweep if it is cold. False if the sweep should end before it. */
+/* Adds a cold file to the batch, or else drops its hold. False if the allowance is used up. */
 static bool claim(struct mount *mount, struct readahead_batch *batch, struct stored *inode)
 {
     struct readahead *readahead = mount->readahead;
@@ -84,7 +87,7 @@ static bool claim(struct mount *mount, struct readahead_batch *batch, struct sto
     return allowed;
 }
 
-/* Gives the place at which it stopped. */
+/* Adds the small files from place on to the batch. Gives the place at which it stopped. */
 static uint64_t gather(struct mount *mount, struct readahead_batch *batch, struct stored *parent,
                        struct jup_dir *dir, uint64_t place)
 {
@@ -113,7 +116,7 @@ static void plan(struct mount *mount, struct readahead_batch *batch, struct stor
         return;
     place = gather(mount, batch, parent, dir, place);
 
-    /* The reader's arrival at this sweep starts the next, which so stays one step ahead. */
+    /* Opening this batch's first file starts the next batch, so read-ahead stays a batch ahead. */
     jup_mutex_lock(&mount->readahead->lock);
     if (batch->count && place < jup_dir_count(dir))
         batch->files[0]->readahead_from = place;
@@ -156,7 +159,7 @@ static bool advance(struct readahead *readahead, struct stored *inode, enum warm
     return advances;
 }
 
-/* Whatever is not plainly the file's bytes is left for a read to deal with. */
+/* Gives the block to the kernel if it is the whole file. Anything else is left to a normal read. */
 static void fill(struct mount *mount, struct stored *inode, const struct jup_read *read)
 {
     struct fuse_bufvec bytes = FUSE_BUFVEC_INIT(read->size);

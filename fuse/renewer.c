@@ -6,12 +6,15 @@
 #include "fuse/content.h"
 #include "store/base/system.h"
 
-/* A hold outlasts one round, so it takes two to be rid of it. */
+/* A hold outlasts one round, so it takes two rounds to release it. */
 enum {
     ROUNDS = 2
 };
 
-/* It stays until a round finds it unused, so opening file after file asks the store only once. */
+/*
+ * A stored tree in which something is open. The entry stays until a round finds it unused, so
+ * opening file after file asks the store only once.
+ */
 struct kept {
     RB_ENTRY(kept) link;
     struct jup_score root;
@@ -140,7 +143,7 @@ static int need_changed_files(struct tree *tree, struct needs *needs)
     return rc;
 }
 
-/* All at one moment, or a file that is closed or committed meanwhile could be missed. */
+/* Keeps the tree's lock throughout, or a file closed or committed meanwhile could be missed. */
 static int need_ingest(struct renewer *renewer, struct tree *tree, struct needs *needs)
 {
     jup_mutex_lock(&tree->lock);
@@ -160,7 +163,7 @@ static int need_ingest(struct renewer *renewer, struct tree *tree, struct needs 
     return rc;
 }
 
-/* What is absent is past saving. Whoever reads it or pins it is told. */
+/* Holds the scores. An absent block is ignored here: whoever reads or pins it gets the error. */
 static int hold(struct jup_store *store, const struct needs *needs)
 {
     bool *present = malloc(needs->scores.count + 1);
@@ -179,7 +182,10 @@ static bool do_round(struct mount *mount)
     uint64_t epoch = jup_store_epoch(mount->store);
     bool listed = !need_open_trees(renewer, &needs) && !need_ingest(renewer, mount->tree, &needs);
 
-    /* Only a request notices a restart, so rounds go on while holds alone keep a tree. */
+    /*
+     * Only a request notices a server's restart, which ends all holds. So rounds continue while any
+     * tree is kept by holds alone.
+     */
     if (needs.in_flux || epoch != renewer->epoch || (!renewer->named && needs.scores.count))
         renewer->rounds_due = ROUNDS + 1;
     renewer->epoch = epoch;
@@ -187,7 +193,7 @@ static bool do_round(struct mount *mount)
 
     if (done) {
         done = jup_store_let_go(mount->store, JUP_LET_GO_EARLIER) == 0;
-        renewer->let_go_ms = jup_clock_steady_ms(); /* it may have been done with no answer */
+        renewer->let_go_ms = jup_clock_steady_ms(); /* even a failed call may have let go */
         renewer->rounds_due -= done;
     }
     free(needs.scores.items);

@@ -88,7 +88,7 @@ void reply_xattr_names(fuse_req_t request, const void *xattrs, size_t size, size
     struct jup_buffer names = {0};
     struct jup_xattr xattr;
 
-    /* Only root can read the trusted ones, and a copy by anyone else would trip over them. */
+    /* Only root can read trusted attributes, and a copy by another user would fail on them. */
     for (size_t offset = 0; jup_xattr_next(xattrs, size, &offset, &xattr);)
         if (fuse_req_ctx(request)->uid == 0 ||
             strncmp(xattr.name, "trusted.", strlen("trusted.")) != 0)

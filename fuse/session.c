@@ -98,7 +98,7 @@ static int check_spool(const struct options *options)
 static int gather_arguments(const struct options *options, struct fuse_args *arguments)
 {
     char *list = NULL, *source = NULL;
-    /* Ours come last, so that they win. */
+    /* Our options come after the user's, so that ours win. */
     bool failed = asprintf(&source, "fsname=%s", options->store) < 0;
 
     if (failed)

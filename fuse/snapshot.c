@@ -27,7 +27,7 @@ static int audit_file(struct mount *mount, struct node *node, uint64_t epoch)
     return 0;
 }
 
-/* Lists the directories with changes, each before those in it, and audits the changed files. */
+/* Lists the changed directories, parents first, and checks that the changed files are present. */
 static int survey(struct mount *mount, uint64_t epoch, nodes *dirty)
 {
     int rc = jup_array_push(dirty, mount->tree->root);
@@ -113,7 +113,9 @@ int tree_snapshot(struct mount *mount, publish_fn *publish)
     if (rc || !tree->root->folder->dirty)
         return rc;
 
-    /* Losing a file marks all its links, some of which a first survey may have passed. */
+    /*
+     * Finding a file lost marks all its links, perhaps in directories that the first pass has left.
+     */
     for (int pass = 0; !rc && pass < (epoch ? 2 : 1); pass++) {
         dirty.count = 0;
         rc = survey(mount, epoch, &dirty);

@@ -67,7 +67,7 @@ static struct jup_score key_below(const struct jup_score *above, uint8_t way, co
     return key;
 }
 
-/* Above the numbers of ingest/, which count up from the bottom. */
+/* An inode number above those of ingest/, which count up from the bottom. */
 static uint64_t number_of_key(const struct jup_score *key)
 {
     return jup_load(key->bytes, 8) >> 2 | UINT64_C(1) << 62;
@@ -85,7 +85,7 @@ uint64_t stored_top_number(fuse_ino_t top, const char *name, const struct jup_sc
     return number_of_key(&key);
 }
 
-/* Holds the inode with wanted's key. If there is none, it is made from entry, unless NULL. */
+/* Holds the inode with wanted's key. If there is none, makes it from entry, unless that is NULL. */
 static int hold(struct stored_table *table, struct stored *wanted, const struct jup_entry *entry,
                 struct stored **inode)
 {
@@ -227,7 +227,10 @@ void stored_reply_entry(fuse_req_t request, struct stored *inode, double seconds
         stored_drop(mount, inode, 1);
 }
 
-/* Puts dir in the slot for a score, and returns what was there, unless only a match is wanted. */
+/*
+ * Puts dir in the score's slot, and returns what was there. With dir NULL, it takes the slot's
+ * directory only if that has the score.
+ */
 static struct jup_dir *exchange_dir(struct stored_table *table, const struct jup_score *score,
                                     struct jup_dir *dir)
 {
@@ -248,7 +251,7 @@ int stored_borrow_dir(struct mount *mount, const struct stored *inode, struct ju
     *dir = exchange_dir(mount->stored, &inode->entry->ref.score, NULL);
     int rc = *dir ? 0 : jup_dir_open(mount->store, &inode->entry->ref.score, dir);
 
-    /* Its parent says that it is there, so this is damage, and no typing error. */
+    /* The parent lists this directory, so its absence is damage, not a mistyped path. */
     rc = jup_store_note_missing(mount->store, rc);
     return rc == JUP_EABSENT || rc == JUP_EINVAL ? JUP_ECORRUPT : rc;
 }

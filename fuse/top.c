@@ -54,7 +54,7 @@ static void look_up_in_root(fuse_req_t request, const char *name)
     fuse_reply_entry(request, &entry);
 }
 
-/* Gives a name its one spelling as a file name. False if that is too long. */
+/* Escapes a name into its canonical file name. False if the result is too long. */
 static bool escape_name(const char *bytes, size_t size, char text[FILE_NAME_MAX + 1])
 {
     bool dots = size <= 2 && memcmp(bytes, "..", size) == 0;
@@ -103,7 +103,10 @@ static int find_score(struct mount *mount, fuse_ino_t parent, const char *text,
     return rc;
 }
 
-/* "Absent" is never cached, as the block or name may come at any time. Nor is what a name says. */
+/*
+ * The kernel caches neither an absence, as the block or name may come at any time, nor the lookup
+ * of a name, which may be set again.
+ */
 static void top_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
 {
     struct jup_score score;

@@ -222,7 +222,7 @@ static void touch_directory(struct node *directory)
     directory->mtime = directory->ctime;
 }
 
-/* Moving a directory changes the paths that the groups of hard links below it are known by. */
+/* Moving a directory changes the paths that identify the hard-link groups below it. */
 static void note_arrival(struct tree *tree, struct link *link)
 {
     struct node *node = link->node;
@@ -258,7 +258,10 @@ int link_prepare_removal(struct link *link)
 {
     char *name = strdup(link->name);
 
-    /* While the name is listed, the directory must stay loaded, or the name would seem gone. */
+    /*
+     * While the name is in `removed`, the directory must stay loaded, or a link that was not
+     * removed after all would seem gone.
+     */
     node_mark(link->parent);
     if (name && !jup_array_push(&link->parent->folder->removed, name))
         return 0;

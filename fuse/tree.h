@@ -1,14 +1,16 @@
 /*
  * The ingest tree in memory: nodes, and the links that name them.
  *
+ * Invariants:
  * 1. A directory is its last committed version (`safe`), plus its changed links and removed names.
- *    Those are kept until a commit has succeeded, so a commit can always be done again.
- * 2. A directory with any change has its own link among its parent's changed ones.
- * 3. A directory's children are loaded when first needed. Its unchanged files are dropped again
- *    when the kernel forgets it. All directories that hold hard links are loaded at the start, and
- *    such files are never dropped, so a node always knows all its links.
+ *    The changes are kept until a commit has succeeded, so a commit can always be done again.
+ * 2. A directory with any change has its own link among its parent's changed links.
+ * 3. A directory's children are loaded when first needed, and its unchanged files are unloaded when
+ *    the kernel forgets it. Directories that contain hard links are loaded at the start, and
+ *    hard-linked files are never unloaded, so a node always knows all its links.
  *
- * The tree's lock guards all of it. Every function here but the first two is called with it held.
+ * The tree's lock guards the tree, its nodes and its links. Hold it to call any function here but
+ * tree_open(), tree_close() and number_in_face().
  */
 #ifndef JUP_FUSE_TREE_H
 #define JUP_FUSE_TREE_H
@@ -34,7 +36,7 @@ struct folder {
     RB_HEAD(links, link) children;
     LIST_HEAD(, link) changed;
     JUP_ARRAY(char *) removed;
-    JUP_ARRAY(uint64_t) dropped_numbers; /* of the files that were dropped, in order of name */
+    JUP_ARRAY(uint64_t) dropped_numbers; /* of the unloaded files, in order of name */
     bool loaded, dirty;
 };
 
@@ -52,9 +54,9 @@ struct node {
 
     uint64_t size;       /* of a file, as written so far */
     struct jup_ref ref;  /* as last stored; the score is zeros if it never was */
-    struct jup_ref safe; /* as last committed; likewise */
+    struct jup_ref safe; /* as last committed; the score is zeros if it never was */
     uint64_t epoch;      /* the store's, when all of ref was known to be there */
-    int lost;            /* the errno with which written bytes were lost, until it is rewritten */
+    int lost;            /* the errno that lost written bytes, until the file is rewritten */
 
     uint64_t holds; /* the kernel's, and the content's */
     LIST_HEAD(, link) links;
@@ -72,16 +74,23 @@ struct tree {
     LIST_HEAD(, node) all, linked, lost; /* linked: with more than one link */
     bool regroup_some, regroup_all;
     LIST_HEAD(, content) contents;
-    bool was_open; /* there has been a content since the renewer last looked */
+    bool was_open; /* a file has been open since the hold renewer last looked */
 };
 
-/* Starts from a stored directory, or with score NULL from an empty one. Close it either way. */
+/*
+ * Starts from a stored directory, or with score NULL from an empty one. JUP_EINVAL if the score is
+ * a file's, and JUP_ETOOBIG if the directories with hard links would not fit in memory. Close the
+ * tree even on failure.
+ */
 int tree_open(struct mount *mount, const struct jup_score *score, const char *spool_directory,
               struct tree **tree);
+
+/* Frees the tree with all its nodes and links, and commits nothing. NULL is harmless. */
 void tree_close(struct tree *tree);
 
 RB_PROTOTYPE(links, link, in_folder, compare_links)
 
+/* The st_ino of a node's number, which differs between ingest/ and receipt/. */
 static inline uint64_t number_in_face(uint64_t number, enum face face)
 {
     return 2 * number + (face == FACE_RECEIPT);
@@ -93,47 +102,79 @@ static inline struct node *parent_of(const struct node *directory)
     return LIST_EMPTY(&directory->links) ? NULL : LIST_FIRST(&directory->links)->parent;
 }
 
-/* Makes a node with no link and no hold. */
+/* Makes a node from a copy of the entry, with no link and no hold. */
 int node_create(struct tree *tree, const struct jup_entry *entry, struct node **node);
 
-/* Gives up holds, and frees what is then of no more use. */
+/*
+ * Gives up holds, which may be 0. Frees a node with no hold and no link, unless it is the root, and
+ * unloads the files of an idle directory.
+ */
 void node_drop(struct tree *tree, struct node *node, uint64_t holds);
 
-/* Note that the node must be committed. The second sets its ctime too. */
+/* Notes that the node must be committed. */
 void node_mark(struct node *node);
+
+/* As node_mark(), and sets the node's ctime to now. */
 void node_changed(struct node *node);
 
-/* Notes that written bytes are gone, or with errnum 0 that the file has been written anew. */
+/*
+ * Notes that written bytes are gone, and reverts node->ref to the last committed version. With
+ * errnum 0, notes instead that the file has been written anew.
+ */
 void node_set_lost(struct tree *tree, struct node *node, int errnum);
 
-/* With value NULL, removes it. Returns an errno. */
+/*
+ * Sets an extended attribute, or with value NULL removes it. Returns an errno: ENOSPC if too big.
+ */
 int node_set_xattr(struct node *node, const char *name, const void *value, size_t size);
 
-/* The entry borrows the node's strings. It has no hard-link group. */
+/* The node as a directory entry, which borrows the node's strings and has no hard-link group. */
 struct jup_entry node_entry(const struct node *node, const char *name);
 
+/* The link with this name among the directory's loaded children, or NULL. */
 struct link *link_find(struct node *directory, const char *name);
 
-/* Adds a link as it was loaded. None of that name may exist. */
+/* Adds a link without noting a change, as for loading. The name must be free, and is copied. */
 int link_attach(struct tree *tree, struct node *directory, const char *name, struct node *node,
                 struct link **link);
 
 /*
- * These are changes, and set the times of the directory and the node. A failure changes nothing.
- * A removal is prepared first, which is harmless if it is then not made.
+ * Adds a link as a change, and sets the times of the directory and the node. The name must be free.
+ * A failure changes nothing.
  */
 int link_add(struct tree *tree, struct node *directory, const char *name, struct node *node);
+
+/* Does the part of a removal that can fail. It is harmless if link_remove() does not follow. */
 int link_prepare_removal(struct link *link);
+
+/*
+ * Removes and frees a prepared link, as a change, and sets the times of the directory and the node.
+ * Frees the node if it has no other link and no hold.
+ */
 void link_remove(struct tree *tree, struct link *link);
 
-/* Points the link at another node. The caller drops the old one, with 0 holds. */
+/*
+ * Points the link at another node, as a change. The caller then calls node_drop() on the old node,
+ * with 0 holds.
+ */
 void link_retarget(struct tree *tree, struct link *link, struct node *node);
+
+/* Notes that the link must be committed, and so must the directories above it. */
 void link_changed(struct link *link);
 
-/* Takes a link away without a trace, and its node if that has no other use. */
+/* Frees a link without noting a change, and its node if that has no other link and no hold. */
 void link_free(struct tree *tree, struct link *link);
 
+/*
+ * Loads a directory's children, unless they are loaded. JUP_ECORRUPT if the stored directory is
+ * missing or malformed.
+ */
 int folder_load(struct tree *tree, struct node *directory);
+
+/*
+ * Frees the unused files of a directory that has no hold and no change. They keep their inode
+ * numbers when they are loaded again.
+ */
 void folder_unload_if_idle(struct tree *tree, struct node *directory);
 
 /* Brings the links' hard-link groups up to date. */

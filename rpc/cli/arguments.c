@@ -6,7 +6,7 @@
 
 #include "rpc/cli/command.h"
 
-/* Long options without a letter return their bit, with one that sets it apart from letters. */
+/* For a long option without a letter, getopt_long() returns its option_bit plus NO_LETTER. */
 #define NO_LETTER (1 << 30)
 #define CODE(bit) (NO_LETTER | (bit))
 

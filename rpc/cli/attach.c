@@ -1,4 +1,4 @@
-/* cloud init and restore. All that can be refused is, before a store or a key is made. */
+/* cloud init and restore. Every possible check comes before a store or a cloud key is made. */
 #include <errno.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -82,7 +82,7 @@ static int initialize(struct cloud_job *job, uint64_t limit)
         (is_new && (rc = make_key(invocation->store, path))))
         return rc;
     if ((rc = attach(job, limit))) {
-        if (is_new) /* the bucket may have been set up with it all the same */
+        if (is_new) /* the bucket may already be set up with this cloud key */
             jup_program_say("keep the new key, %s: another try will use it", path);
         return rc;
     }

@@ -1,4 +1,4 @@
-/* block put and block get. The store is not held while they wait for a pipe. */
+/* block put and block get. The store is not open while they wait for a pipe. */
 #include <errno.h>
 #include <string.h>
 

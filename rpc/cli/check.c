@@ -116,7 +116,10 @@ static int count_shard(void *context, const struct jup_shard_info *shard)
     return 0;
 }
 
-/* Always fails. A shard that went while the store was open is found lost, but not listed so. */
+/*
+ * Fails with advice on how to repair the store. A shard that vanished while the store was open
+ * counts as lost in the tally, but is not listed as unavailable.
+ */
 static int advise(struct jup_store *store, const struct jup_check_tally *tally)
 {
     struct shard_count count = {0};

@@ -113,7 +113,7 @@ int cloud_job_report(const struct cloud_job *job, const char *label)
     return rc ? rc : warn_of_loss(job->tally.lost);
 }
 
-/* limit is NULL to leave it as it is. */
+/* Sets the limit on local data, unless limit is NULL, and syncs with the bucket. */
 static int synchronize(struct invocation *invocation, const uint64_t *limit)
 {
     struct cloud_job job;
@@ -144,7 +144,10 @@ int run_cloud_limit(struct invocation *invocation)
     return status ? status : synchronize(invocation, &limit);
 }
 
-/* The store is closed again at once, since cleaning may take hours and has no use for it. */
+/*
+ * Asks the store for its bucket, and closes it at once: cleaning may take hours, and needs no
+ * store.
+ */
 static int ask_store(struct cloud_job *job, struct jup_cloud_info *info)
 {
     struct invocation *invocation = job->invocation;

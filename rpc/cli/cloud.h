@@ -14,15 +14,25 @@ struct cloud_job {
     struct progress progress;
 };
 
-/* These return an exit status. The URL is the operand, if the command takes --endpoint. */
+/*
+ * Sets up a job from the invocation. If the command takes --endpoint, its first operand is the
+ * bucket's URL, which is checked. Returns an exit status.
+ */
 int cloud_job_parse(struct cloud_job *job, struct invocation *invocation);
+
+/* Parses a limit on local data. NULL and "off" give 0 bytes. Returns an exit status. */
 int cloud_parse_limit(const struct invocation *invocation, const char *text, uint64_t *bytes);
 
-/* Call just before the work, and pass the work's result to the other, which returns it. */
+/* Starts the progress bar. Call it just before the work. */
 void cloud_job_begin(struct cloud_job *job);
+
+/* Wipes the progress bar, and returns rc, the work's result. */
 int cloud_job_end(struct cloud_job *job, int rc);
 
-/* Returns as a command does. label says what became of the records, if there are any to tell of. */
+/*
+ * Prints the tally, and returns as a command does: JUP_EXIT_PARTIAL if anything was lost. label
+ * says what became of the records, such as "uploaded", or is NULL to leave their line out.
+ */
 int cloud_job_report(const struct cloud_job *job, const char *label);
 
 #endif

@@ -13,7 +13,7 @@ struct forgetting {
     bool with_pins, as_json;
     size_t rows;
     size_t pins_left;   /* that --pins would have forgotten */
-    size_t direct_pins; /* that it would not */
+    size_t direct_pins; /* that even --pins leaves */
 };
 
 static int print_pin(struct forgetting *forgetting, const struct jup_score *score)
@@ -45,7 +45,7 @@ static int print_version(struct forgetting *forgetting, const struct dropped *dr
     return output_name(name->bytes, name->size);
 }
 
-/* A name that is in use will be refused, and its pins must not have gone by then. */
+/* Forgetting a claimed name will be refused, so find that out before its pins are forgotten. */
 static int check_unclaimed(const struct plan *plan)
 {
     int rc = 0;
@@ -61,7 +61,10 @@ static int check_unclaimed(const struct plan *plan)
     return rc;
 }
 
-/* Sorts the scores into those given as keys, and those that only dropped versions had. */
+/*
+ * Sorts the scores into those given as selectors, and the pinned ones that only dropped versions
+ * had.
+ */
 static int list_pins(const struct plan *plan, scores *given, scores *spare)
 {
     int rc = 0;
@@ -133,7 +136,9 @@ static int forget_versions(struct forgetting *forgetting)
     return failure.code ? jup_failure_raise(&failure) : rc;
 }
 
-/* Pins go first. If this is cut short, the versions still lead a second try to those that are left.
+/*
+ * Forgets pins before versions. If this is cut short, a retry can still find the remaining pins
+ * through the versions.
  */
 static int forget(struct forgetting *forgetting)
 {

@@ -6,7 +6,7 @@
 #include "rpc/cli/output.h"
 #include "rpc/cli/progress.h"
 
-/* Each shard is weighed only when its turn comes, so there is no total to draw a bar against. */
+/* Each shard is measured only when its turn comes, so there is no total to draw a bar against. */
 static int show_progress(void *progress, const struct jup_gc_tally *tally)
 {
     char line[4 * TEXT_SIZE];

@@ -29,7 +29,7 @@ static int get_to_fd(struct restore *restore, int fd)
     return jup_get_fd(restore->store, &restore->entry->ref, fd, &restore->options, &restore->tally);
 }
 
-/* Such as /dev/null or a FIFO, which are there to be written to and not replaced. */
+/* Writes into a device or a FIFO, such as /dev/null, instead of replacing it. */
 static int get_to_device(struct restore *restore, const char *path)
 {
     int fd = open(path, O_WRONLY | O_NOCTTY | O_CLOEXEC);

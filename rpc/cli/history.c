@@ -10,7 +10,7 @@ static int add_version(void *context, const struct jup_name *name)
     return rc ? rc : jup_array_push(versions, *name);
 }
 
-/* Two nodes may set a name in the same nanosecond. Then the one that won comes first. */
+/* Newest first. If two nodes set a name in the same nanosecond, the winning version comes first. */
 static int compare_ages(const void *left, const void *right)
 {
     const struct jup_name *a = left, *b = right;

@@ -1,4 +1,7 @@
-/* A name's versions, in memory, to be sorted. Their numbers tell only when they came to a node. */
+/*
+ * A name's versions in memory, sorted by time. Version numbers tell only the order in which the
+ * versions reached a node.
+ */
 #ifndef JUP_RPC_CLI_HISTORY_H
 #define JUP_RPC_CLI_HISTORY_H
 
@@ -7,8 +10,8 @@
 typedef JUP_ARRAY(struct jup_name) history;
 
 /*
- * Loads them newest first. Their bytes are those of text. After JUP_ECORRUPT, it has those that
- * could be read. Free it even on failure.
+ * Loads the versions of the name `text` into a zeroed array, newest first. Their `bytes` point at
+ * text. After JUP_ECORRUPT, the array has the versions that could be read. Free it even on failure.
  */
 int history_load(struct jup_store *store, const char *text, history *versions);
 

@@ -6,15 +6,20 @@
 
 #define LINES_MAX 1024
 
+/* Takes up to LINES_MAX lines, which it may change but not keep. A nonzero result stops reading. */
 typedef int lines_fn(void *context, char **lines, size_t count);
 
 /*
- * Hands over the lines as they arrive, without their ends, and flushes stdout after each batch, so
- * that another program can ask and wait for the answer. Empty lines are passed over.
+ * Passes lines to take as they arrive, without line ends, and skips empty lines. Flushes stdout
+ * before each wait for more, so that another program can ask and wait for the answer. JUP_EINVAL
+ * for a NUL byte, and JUP_ETOOBIG for a line of 1 MiB or more.
  */
 int read_lines(lines_fn *take, void *context);
 
-/* Waits for the first input: the command that writes it may still have to create the store. */
+/*
+ * Waits for the first input. Call it before opening the store, which the command that writes the
+ * input may still have to create.
+ */
 int await_stdin(void);
 
 #endif

@@ -15,7 +15,10 @@
 /* A command that has not ended so long after a signal is stuck in work that cannot be cut short. */
 #define DEADLINE_MS 1800
 
-/* Each has a timer that sends it again. By then its handler is gone, so it ends the process. */
+/*
+ * The signals that stop a command. Each has a timer that sends it again after DEADLINE_MS. By then
+ * the handler has been reset, so the signal ends the process.
+ */
 static struct ending {
     int signal;
     timer_t timer;
@@ -24,14 +27,19 @@ static struct ending {
 
 static volatile sig_atomic_t caught_signal;
 
-/* A signal just before a read or write of a pipe does not end that. The next nudge does. */
+/*
+ * A signal that comes just before a read or write of a pipe does not interrupt the call. So SIGALRM
+ * follows every second, and does.
+ */
 static void keep_nudging(int number)
 {
     (void)number;
     alarm(1);
 }
 
-/* A closed pipe is no request to stop: the rest of the pipeline may be using the store through us.
+/*
+ * SIGPIPE does not call jup_stop_request(): the rest of the pipeline may be using the store through
+ * this process.
  */
 static void note_signal(int number)
 {
@@ -74,7 +82,7 @@ static bool is_pipe(int fd)
     return fstat(fd, &status) == 0 && (S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode));
 }
 
-/* Such as the shell's <(command). */
+/* Whether an operand is a FIFO, such as the shell's <(command). */
 static bool names_a_pipe(const struct invocation *invocation)
 {
     struct stat status;
@@ -144,7 +152,7 @@ static int run_program(const struct invocation *invocation)
     return rc;
 }
 
-/* Others in a pipeline must see its end now: closing the store may wait for them. */
+/* The rest of a pipeline must see these streams close now: closing the store may wait for it. */
 static int close_standard_streams(void)
 {
     int rc = output_flush();

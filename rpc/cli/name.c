@@ -10,7 +10,7 @@
 #include "rpc/cli/selector.h"
 #include "store/base/system.h"
 
-/* Elsewhere a name is a key and needs "name:" in front, so that is easily typed here too. */
+/* A selector needs "name:" before a name, so users easily type the prefix here too. */
 static int explain_absence(const char *name, int rc)
 {
     if (rc != JUP_EABSENT || strncmp(name, "name:", strlen("name:")) != 0)

@@ -14,11 +14,19 @@ struct listed_name {
 
 typedef JUP_ARRAY(struct listed_name *) name_list;
 
-/* Loads those that start with prefix, in order of name, or of score and then name. */
+/*
+ * Loads the names that start with prefix into a zeroed list, in order of name, or of score and then
+ * name. After a failure, the list has the names that were read. Free it either way.
+ */
 int name_list_load(struct jup_store *store, const char *prefix, bool by_score, name_list *names);
 
-/* In a catalog by score: the place of the first name that points at the score or a later one. */
+/*
+ * In a list sorted by score: the index of the first name whose score is not less than this one, or
+ * the count if there is none.
+ */
 size_t name_list_find(const name_list *names, const struct jup_score *score);
+
+/* Frees the names and the array. */
 void name_list_free(name_list *names);
 
 #endif

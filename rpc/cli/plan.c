@@ -22,7 +22,7 @@ static int add_cut(struct plan *plan, const struct jup_name *name, unsigned flag
     return 0;
 }
 
-/* It goes with the last cut. */
+/* Adds a version that the plan's latest cut drops. */
 static int add_version(struct plan *plan, const struct jup_name *name)
 {
     struct dropped dropped = {plan->cuts.count - 1, name->score, name->version, name->serial};
@@ -40,7 +40,7 @@ static int add_pin(struct plan *plan, const struct jup_score *score)
     return jup_array_push(&plan->scores, loose);
 }
 
-/* A cut goes by time, so it must not fall between two versions that have the same. */
+/* A cut goes by time, so it must not fall between two versions with the same time. */
 static size_t count_kept(const history *versions, uint64_t keep)
 {
     const struct jup_name *items = versions->items;
@@ -60,13 +60,13 @@ static int add_history(struct plan *plan, const char *text, uint64_t keep)
     int rc = history_load(plan->store, text, &versions);
     size_t kept = count_kept(&versions, keep);
 
-    /* A damaged version stops every collection, so it must be possible to be rid of it. */
+    /* A damaged version stops every collection, so it must be possible to forget it. */
     bool takes_damage = rc == JUP_ECORRUPT && keep == 0;
 
     if (takes_damage)
         rc = 0;
 
-    /* The cut names its version, so one that is added meanwhile is not forgotten unseen. */
+    /* The cut gives a version number, so that a version added meanwhile is not forgotten unseen. */
     if (!rc && kept < versions.count)
         rc = add_cut(plan, &versions.items[kept], JUP_NAME_EARLIER);
     for (size_t i = kept; !rc && i < versions.count; i++)
@@ -140,7 +140,7 @@ static int add_unfound(struct search *search, uint64_t serial)
     return add_pin(search->plan, &info.score);
 }
 
-/* One pass over the names serves for all. */
+/* Finds the versions of all the plan's serials in one pass over the names. */
 static int find_serials(struct plan *plan)
 {
     sort_serials(plan);
@@ -156,7 +156,10 @@ static int find_serials(struct plan *plan)
     return rc == FOUND ? 0 : rc;
 }
 
-/* A version must be found even if its block is lost, and then it does not resolve. */
+/*
+ * A serial that is a block's stands for its pin. Any other is searched for among the versions,
+ * since the serial of a version whose block is lost does not resolve.
+ */
 static int add_serial(struct plan *plan, uint64_t serial)
 {
     struct jup_block_info info = {.serial = serial};
@@ -249,7 +252,7 @@ int plan_finish(struct plan *plan)
         rc = jup_name_list(plan->store, search_history,
                            &(struct search){.plan = plan, .each = note_version});
 
-    /* Damage elsewhere must not stand in the way: a version keeps its tree without a pin. */
+    /* Damage to other names must not stop the forget: a version keeps its tree without a pin. */
     return rc == JUP_ECORRUPT ? 0 : rc;
 }
 

@@ -11,19 +11,22 @@ struct progress {
     bool enabled, visible;
 };
 
+/* Starts the clock, and draws nothing yet. total_bytes is 0 if unknown. */
 void progress_begin(struct progress *progress, uint64_t total_bytes);
 
 /* Wipes the bar, to make way for other output. progress_show() brings it back. */
 void progress_end(struct progress *progress);
 
-/* Draws, if it is time to. JUP_ECANCELED if the command was interrupted. */
+/* Draws the bar, if a redraw is due. JUP_ECANCELED if the command was interrupted. */
 int progress_show(struct progress *progress, uint64_t bytes, uint64_t files);
 
-/* For work that has a line of its own to show: draw it whenever it is due. */
+/* Whether to call progress_draw() now. Returning true starts the wait for the next redraw. */
 bool progress_is_due(struct progress *progress);
+
+/* Shows a line of the caller's own in place of the bar, cut to the terminal's width. */
 void progress_draw(struct progress *progress, const char *line);
 
-/* Shows the work's progress, and says its warnings. */
+/* An observer for a put or get, which draws this bar and prints the warnings. */
 struct jup_observer progress_observer(struct progress *progress);
 
 #endif

@@ -12,7 +12,7 @@
 #include "store/base/system.h"
 #include "store/home/config.h"
 
-/* With many paths, scores wait this long to share a sync. */
+/* With many paths, up to PENDING_MAX scores wait for about PENDING_MS to share a sync. */
 enum {
     PENDING_MAX = 256,
     PENDING_MS = 1000
@@ -108,7 +108,10 @@ static struct jup_name name_of(const struct invocation *invocation)
     return (struct jup_name){.bytes = invocation->name, .size = strlen(invocation->name)};
 }
 
-/* Skipped files are not written, so only this holds them. Until it does, the version may go. */
+/*
+ * Holds a version's tree and stat cache, since files that the stat cache skips are not written, and
+ * so not held otherwise. False if the version was forgotten before the hold was taken.
+ */
 static bool hold_version(struct jup_store *store, const struct jup_name *name)
 {
     struct jup_name again = {.bytes = name->bytes, .size = name->size, .version = name->version};
@@ -118,13 +121,19 @@ static bool hold_version(struct jup_store *store, const struct jup_name *name)
            present[0] && present[1] && !jup_name_get(store, &again, 1);
 }
 
-/* Of those who may not look a name up, only a key that may not even read can still set it. */
+/*
+ * Of the key pairs that may not look a name up, only an append-only one, which may not read blocks
+ * either, can still set the name.
+ */
 static bool may_only_append(struct jup_store *store)
 {
     return jup_store_has(store, &(struct jup_score){0}, 1, &(bool){false}) == JUP_EDENIED;
 }
 
-/* Also finds out, before any work is done, whether names may be used. */
+/*
+ * Finds the stat cache of the name's latest version. This also shows, before any work is done,
+ * whether names may be used.
+ */
 static int recall_stamps(struct run *run)
 {
     struct jup_name name = name_of(run->invocation);
@@ -149,7 +158,7 @@ static int set_name(struct run *run, const struct jup_put_result *result)
     name.score = result->ref.score;
     name.attachment = result->stamps;
 
-    /* Peers that saw the name before the pin would copy by the store's own setting. */
+    /* Pin first: a peer that saw the name before the pin would use the store's default copies. */
     int rc = run->invocation->copies
                  ? jup_store_pin_version(run->invocation->store, &name.score, run->redundancy)
                  : 0;
@@ -168,7 +177,7 @@ static int store_path(struct run *run, const char *path, struct jup_put_result *
         return rc;
     rc = set_name(run, result);
 
-    /* The store has only now found that it lacks a file that was skipped. */
+    /* The store lacks a file that the stat cache skipped, so put again without the cache. */
     if ((rc == JUP_EABSENT || rc == JUP_ECORRUPT) && !jup_score_is_zero(&result->stamps) &&
         !jup_score_is_zero(&run->options.stamps)) {
         run->options.stamps = (struct jup_score){0};
@@ -213,7 +222,7 @@ static int prepare_store(struct run *run)
     if (!rc)
         rc = jup_store_trust(invocation->store, JUP_TRUST_PREPARE, NULL);
 
-    /* No block has this score, so it only finds out early whether copies may be chosen. */
+    /* No block has the score of zeros, so this only checks early that --copies is allowed. */
     if (!rc && invocation->copies &&
         jup_store_pin_copies(invocation->store, &(struct jup_score){0}, 1, run->redundancy) ==
             JUP_EDENIED)
@@ -235,7 +244,7 @@ void warn_of_cloud(struct jup_store *store)
                         "run 'jupiter cloud sync' to see why");
 }
 
-/* 0 unless all are regular files: to measure a directory would cost a walk. */
+/* The operands' total size, or 0 unless all are regular files: a directory would cost a walk. */
 static uint64_t total_size(const struct invocation *invocation)
 {
     uint64_t total = 0;

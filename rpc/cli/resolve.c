@@ -1,4 +1,4 @@
-/* resolve. It prints one line for each key, "-" for one that fails, so that lines stay paired. */
+/* resolve. It prints a line for each selector, "-" if it fails, so that lines stay paired. */
 #include <inttypes.h>
 #include <string.h>
 
@@ -21,7 +21,7 @@ struct resolver {
     name_list names;
     size_t answered, failed, rows;
 
-    /* The batch in hand. A key that the batched calls cannot answer is tried alone. */
+    /* The current batch. A selector that the batched calls cannot answer is tried alone. */
     struct selector selectors[LINES_MAX];
     struct jup_name asked_names[LINES_MAX];
     struct jup_block_info infos[LINES_MAX];

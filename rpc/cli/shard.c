@@ -73,7 +73,9 @@ int run_shard_list(struct invocation *invocation)
     return rc ? rc : print_shards(invocation, 0, UINT64_MAX);
 }
 
-/* The path is kept for good, so it must not lead through the working directory. It need not exist.
+/*
+ * Makes a path absolute, as the store keeps it for good and it must not lead through the working
+ * directory. The path need not exist.
  */
 static int make_absolute(const char *path, char **absolute)
 {
@@ -98,7 +100,7 @@ static int make_absolute(const char *path, char **absolute)
     return rc;
 }
 
-/* Returns an exit status. It comes before the store is opened, so that a mistake creates none. */
+/* Returns an exit status. Call it before opening the store, so that a mistake creates no store. */
 static int parse_set(const struct invocation *invocation, struct jup_set_options *set)
 {
     const char *command = invocation->command->name;

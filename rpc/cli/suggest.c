@@ -58,7 +58,7 @@ static const char *const habits[][2] = {
     {"version", "--version"},
 };
 
-/* Insertions, deletions, replacements and swaps of neighbours, up to a limit. */
+/* Whether so many insertions, deletions, replacements or swaps of neighbours can turn a into b. */
 static bool is_within(const char *a, const char *b, int edits)
 {
     while (*a && *a == *b) {
@@ -102,6 +102,6 @@ const char *suggest_command(const char *first, const char *second)
     for (int edits = 0; !guess && edits <= EDITS_MAX; edits++)
         guess = find_within(first, second, edits);
 
-    /* Such as "nmae" or "names", with nothing after it. */
+    /* A lone word such as "nmae" or "names" may mean a group's list command. */
     return guess || *second ? guess : find_within(first, "list", 1);
 }
