@@ -62,7 +62,10 @@ static int fetch(struct jup_store *store, struct jup_read *reads, size_t count, 
     return rc;
 }
 
-/* Hashing once is enough. Only after a miss need the server seek a sound copy, or say why not. */
+/*
+ * The client verifies each block, so the server is first told not to. If a block is corrupt, the
+ * read is repeated with the server verifying, so that it finds a sound copy or says why not.
+ */
 int jup_client_read(struct jup_store *store, struct jup_read *reads, size_t count)
 {
     int rc = fetch(store, reads, count, JUP_FRAME_UNVERIFIED);

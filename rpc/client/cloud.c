@@ -24,7 +24,7 @@ static void pack_attachment(void *items, size_t i, struct jup_buffer *out, struc
     *bulk = (struct iovec){job->key->data, job->key->size};
 }
 
-/* Also while the server waits for the bucket, so that the caller can give up then. */
+/* Reports progress. It also runs while the server is silent, so that the caller can cancel. */
 static int tell(void *items)
 {
     const struct job *job = items;
@@ -39,7 +39,7 @@ static int unpack_tally(void *items, size_t i, struct jup_cursor *reply)
     return reply->failed ? 0 : tell(items);
 }
 
-/* The server would refuse it too, but only after the key had crossed the network in the clear. */
+/* The server refuses plain TCP too, but by then the cloud key would have been sent in the clear. */
 int jup_client_attach_cloud(struct jup_store *store, const struct jup_cloud_options *options,
                             const struct jup_buffer *key, struct jup_cloud_tally *tally)
 {

@@ -14,8 +14,8 @@ enum {
     HELLO_TIMEOUT_MS = 10000,
     REDIAL_PAUSE_MS = 50,
     PROBE_MS = 500,
-    LIFELESS_MS = 1500, /* after which a process that is to stop gives a server up */
-    AWAY_MS = 1000,     /* for which a process that is to stop waits for a server to come back */
+    LIFELESS_MS = 1500, /* how long a stopping process waits while probes fail */
+    AWAY_MS = 1000,     /* how long a stopping process waits for a server to come back */
     ATTEMPTS_MAX = 4
 };
 
@@ -55,7 +55,10 @@ static int connect_socket(const struct jup_dialer *dialer, int timeout_ms, int *
                           : jup_socket_connect_unix(dialer->where, fd);
 }
 
-/* However busy a server is, it hangs up on a connection that ends at once. The kernel does not. */
+/*
+ * Probes the server by connecting and closing at once. A live server hangs up in turn, however busy
+ * it is. If the server is frozen, its kernel accepts the connection but does not hang up.
+ */
 static bool is_at_work(const struct jup_dialer *dialer, int64_t timeout_ms)
 {
     struct jup_channel probe = {.fd = -1};
@@ -72,15 +75,16 @@ static bool is_at_work(const struct jup_dialer *dialer, int64_t timeout_ms)
 }
 
 /*
- * A resident client, such as a mount, has taken data that it must not drop for a server that is
- * only slow. A read may be stuck on the server's bucket, so it waits only if the stop is postponed.
+ * Whether a request goes on after the process is told to stop. A resident client, such as a mount,
+ * has accepted data that it must not drop just because the server is slow. But a read may be stuck
+ * on the server's bucket, so a read goes on only if the stop is postponed.
  */
 static bool outlasts_stop(const struct jup_dialer *dialer, enum jup_op op)
 {
     return dialer->patience_ms && (op != JUP_OP_READ || jup_stop_is_postponed());
 }
 
-/* JUP_ECANCELED if the stop leaves no more time for such a request. */
+/* JUP_ECANCELED if the process is stopping and has no more time for a request with this op. */
 static int check_stop(const struct jup_dialer *dialer, enum jup_op op)
 {
     int64_t since_ms = dialer->lifeless_since_ms;
@@ -128,7 +132,10 @@ static int secure(struct jup_dialer *dialer, struct jup_client_connection *conne
               : 0;
 }
 
-/* A server that is on its way out waits for its clients, so one that stays would keep it there. */
+/*
+ * A server that is not resident waits for its clients before it exits. So a resident client must
+ * not reconnect to such a server, which could then never exit.
+ */
 static bool would_detain(struct jup_dialer *dialer, const struct jup_welcome *welcome)
 {
     jup_mutex_lock(&dialer->lock);
@@ -233,8 +240,8 @@ static void put_idle(struct jup_dialer *dialer, struct jup_client_connection *co
 }
 
 /*
- * Between calls a server has nothing to say, unless it is hanging up. One that lost power said
- * nothing at all, and is known to be gone only because a later one has answered.
+ * Between calls a server sends nothing unless it is hanging up, so input means a dead connection. A
+ * server that lost power sends nothing at all. Its connections are known by their old epoch.
  */
 bool jup_client_connection_is_alive(struct jup_dialer *dialer,
                                     const struct jup_client_connection *connection)
@@ -258,7 +265,7 @@ static int ensure_connection(struct jup_dialer *dialer, struct jup_client_connec
     return *connection ? 0 : redial(dialer, connection);
 }
 
-/* Only a sync that begins with no write under way can be said to cover them all. */
+/* A sync covers all earlier writes only if no write is under way when it begins. */
 static int begin_vouching(struct jup_dialer *dialer, const struct jup_client_connection *connection,
                           uint64_t *covered)
 {
@@ -283,7 +290,7 @@ static void count(struct jup_dialer *dialer, uint64_t *counter, uint64_t at_leas
     jup_mutex_unlock(&dialer->lock);
 }
 
-/* Holds end with a client's last connection, so one that is given up first needs a successor. */
+/* Holds end with a client's last connection, so make sure of another before closing one. */
 static void keep_session(struct jup_dialer *dialer)
 {
     struct jup_failure why = {0};
@@ -363,7 +370,7 @@ uint64_t jup_dialer_epoch(struct jup_dialer *dialer, bool resume)
     return epoch;
 }
 
-/* The ID in front of an address asks for TLS, and says which server alone will do. */
+/* An ID in front of the address selects TLS, and names the only server to accept. */
 static int take_server_id(struct jup_dialer *dialer, const struct jup_client_options *options)
 {
     char *at = dialer->is_tcp ? strchr(dialer->where, '@') : NULL;
@@ -411,8 +418,9 @@ static void pack_no_flags(void *items, size_t i, struct jup_buffer *out, struct 
 }
 
 /*
- * The server would see the connections end, but perhaps only after whatever is run next has asked
- * it to collect. And if it hung up on an idle client, it would see nothing.
+ * Drops this client's holds explicitly. The server would drop them when it sees the connections
+ * close, but the next command might start a collection before then. And a server that has hung up
+ * on an idle client would not see it exit at all.
  */
 static void let_go_at_last(struct jup_dialer *dialer)
 {

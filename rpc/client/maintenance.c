@@ -1,4 +1,4 @@
-/* Having the server look after its store. */
+/* The requests for maintenance, for the list of peers, and from one peer to another. */
 #include "rpc/wire/maintenance.h"
 #include "rpc/client/state.h"
 #include "rpc/wire/finding.h"
@@ -44,7 +44,7 @@ int jup_client_reindex(struct jup_store *store, const struct jup_check_options *
     return call(store, JUP_OP_REINDEX, (struct maintenance){options, tally});
 }
 
-/* A request that is packed beforehand, and what takes its reply. */
+/* A request whose payload is packed in advance, and the callbacks for its reply. */
 struct job {
     struct jup_buffer payload;
     const struct jup_gc_options *options;

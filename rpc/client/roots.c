@@ -143,7 +143,9 @@ static void pack_bytes(void *bytes, size_t i, struct jup_buffer *out, struct iov
     *bulk = *(struct iovec *)bytes;
 }
 
-/* The server checks the scores of one request together, but those of several must be checked here.
+/*
+ * The server checks all the scores of one UNPIN before it unpins any. When the scores need several
+ * requests, the client must make that check.
  */
 static int require_pins(struct jup_store *store, const struct jup_score *scores, size_t count)
 {
@@ -204,7 +206,7 @@ static int unpack_dropped(void *items, size_t i, struct jup_cursor *reply)
     return 0;
 }
 
-/* At a server of release 1, no pin is direct. */
+/* The fallback for a server of release 1, which cannot tell direct pins from those of versions. */
 static int unpin_any(struct jup_store *store, const struct unpinning *unpinning)
 {
     bool is_dry = unpinning->flags & JUP_UNPIN_DRY_RUN;

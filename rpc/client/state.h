@@ -9,22 +9,27 @@
 struct jup_client {
     struct jup_store store;
     struct jup_dialer dialer;
-    struct jup_mutex claim_lock; /* guards claim_connection */
-    struct jup_client_connection
-        *claim_connection; /* claims last as long as the connection that made them */
+    struct jup_mutex claim_lock;                    /* guards claim_connection */
+    struct jup_client_connection *claim_connection; /* claims end when it closes */
 };
 
+/* The client whose `store` member this is. */
 static inline struct jup_client *jup_client_of(struct jup_store *store)
 {
     return JUP_CONTAINER(store, struct jup_client, store);
 }
 
+/* Runs an exchange on the store's dialer, as jup_dialer_call() does. */
 static inline int jup_client_call(struct jup_store *store, struct jup_exchange *exchange)
 {
     return jup_dialer_call(&jup_client_of(store)->dialer, exchange);
 }
 
-/* The backend's methods. */
+/*
+ * The backend's methods. Each has the server do what the member of struct jup_backend with that
+ * name does. Each can also fail with JUP_EOFFLINE or JUP_EPROTOCOL, or with JUP_EDENIED if the
+ * client lacks the right. A method that vouches can fail with JUP_ELOST: see client.h.
+ */
 int jup_client_read(struct jup_store *store, struct jup_read *reads, size_t count);
 int jup_client_write(struct jup_store *store, struct jup_write *writes, size_t count,
                      unsigned flags);

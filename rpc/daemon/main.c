@@ -125,7 +125,7 @@ static int start_server(struct jup_watched *parts, const struct arguments *argum
     return jup_server_start(parts->store, &options, &parts->server);
 }
 
-/* Another daemon may have the default port. Nobody asked for it, so it is no reason to stop. */
+/* Another daemon may have the default port. That is fatal only if the user chose the address. */
 static int start_http(const struct jup_watched *parts, const struct arguments *arguments,
                       struct jup_http **http)
 {
@@ -138,7 +138,7 @@ static int start_http(const struct jup_watched *parts, const struct arguments *a
     return 0;
 }
 
-/* A store that has nothing to do with keys is given none. */
+/* A store with no TLS, announcements or peers gets no replicator, and no key pair is made. */
 static int start_replicator(struct jup_store *store, struct jup_keypair *key,
                             struct jup_replicator **replicator)
 {

@@ -1,4 +1,15 @@
-/* The daemon's side of systemd's conventions. Without a supervisor, they change nothing. */
+/*
+ * daemon/ is the program jupiterd. main.c owns a store, and runs its server, replicator, scrubber
+ * and HTTP server. This header has the daemon's side of systemd's conventions.
+ *
+ * Terms:
+ * - The supervisor is the service manager that started the daemon, if any.
+ * - The journal here is systemd's log, not the journal that peers read.
+ *
+ * Invariants:
+ * 1. The daemon reports that it is ready only after all its parts have started.
+ * 2. Without a supervisor, these functions have no effect.
+ */
 #ifndef JUP_RPC_DAEMON_SUPERVISOR_H
 #define JUP_RPC_DAEMON_SUPERVISOR_H
 

@@ -8,16 +8,16 @@
 
 struct jup_history;
 
-/* Free it with free(). */
+/* Starts a history with a first sample of the store. Free *history with free(). */
 int jup_history_open(struct jup_store *store, struct jup_history **history);
 
 /* Takes the samples that are due, and returns the milliseconds until the next. */
 unsigned jup_history_sample(struct jup_history *history);
 
-/* The number of the span "5m", "1h" or "24h", counting from 0; or else -1. */
+/* The index of the span "5m", "1h" or "24h", counting from 0. -1 for any other name. */
 int jup_history_find_span(const char *name);
 
-/* NULL for want of memory. */
+/* The chart points of a span, oldest first, or NULL if out of memory. The caller frees the JSON. */
 json_t *jup_history_json(const struct jup_history *history, int span);
 
 #endif

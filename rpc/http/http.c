@@ -27,7 +27,7 @@ struct jup_http {
     size_t listener_count;
     int clients[CLIENTS_MAX]; /* the oldest first */
     size_t client_count;
-    int alarm; /* readable once the port is stopping */
+    int alarm; /* readable once the HTTP server is stopping */
     pthread_t thread;
     bool running;
 };
@@ -48,7 +48,7 @@ static void track_client(void *context, struct MHD_Connection *connection, void 
     http->client_count = kept;
 }
 
-/* At the limit the oldest client makes way, so those that stall cannot shut a monitor out. */
+/* At the limit the oldest client is dropped, so stalled clients cannot shut a monitor out. */
 static void admit(struct jup_http *http, int listener)
 {
     struct sockaddr_storage peer;

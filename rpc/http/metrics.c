@@ -14,7 +14,9 @@ enum kind {
     LABEL, /* a text, as the label of the value 1 */
 };
 
-/* A path has keys with dots between. One may be "*": each member there is a sample, with a label.
+/*
+ * A path is JSON keys joined by dots, and leads to a value in the snapshot. One key may be "*":
+ * each member at that level then gives a sample, labelled with its key or index.
  */
 static const struct metric {
     const char *name;

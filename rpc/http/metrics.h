@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-/* A failure shows in ferror(). */
+/* Prints the metrics that the snapshot has values for. A failure shows in ferror(). */
 void jup_metrics_print(FILE *out, json_t *snapshot);
 
 #endif

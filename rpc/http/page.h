@@ -4,9 +4,10 @@
 
 #define JUP_POLICY_SIZE 512
 
+/* The whole page as a static string, with its style and script inline. */
 const char *jup_page_html(void);
 
-/* A Content-Security-Policy that allows the page's own style and script, and nothing else. */
+/* Writes a Content-Security-Policy that allows only the page's own style and script. */
 int jup_page_policy(char policy[JUP_POLICY_SIZE]);
 
 #endif

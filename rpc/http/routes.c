@@ -17,7 +17,7 @@ struct exchange {
     FILE *body; /* in memory; a failure to write shows when it is closed */
 };
 
-/* These write the body, and return the status, or 0 for want of memory. */
+/* Writes the body, and returns the HTTP status, or 0 if out of memory. */
 typedef unsigned route_fn(struct exchange *exchange);
 
 static unsigned refuse(struct exchange *exchange, unsigned status, const char *reason)
@@ -108,8 +108,9 @@ static const struct route {
 };
 
 /*
- * Any web site can point a name of its own at 127.0.0.1, and then read this port through its
- * visitor's browser. It cannot do so with a number. The port is left free, for tunnels.
+ * Guards against DNS rebinding. Any web site can point a name of its own at 127.0.0.1, and then
+ * read this server through its visitor's browser. It cannot do so with a numeric address. The port
+ * is not checked, so that tunnels work.
  */
 static bool is_own_host(const struct jup_router *router, const char *header)
 {
@@ -180,7 +181,7 @@ enum MHD_Result jup_router_answer(void *context, struct MHD_Connection *connecti
     (void)version;
     (void)upload;
 
-    /* The first call is for the headers alone. An answer to that one ends the connection. */
+    /* The first call has only the headers. Answering it would close the connection. */
     if (reads && !*begun) {
         *begun = context;
         return MHD_YES;

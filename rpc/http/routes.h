@@ -1,4 +1,4 @@
-/* What the port answers to each request. */
+/* The router: what the HTTP server answers to each request. */
 #ifndef JUP_RPC_HTTP_ROUTES_H
 #define JUP_RPC_HTTP_ROUTES_H
 
@@ -14,16 +14,18 @@ struct jup_router {
     int64_t started_ns;
     struct jup_history *history;
     struct jup_net_address address;
-    bool is_loopback; /* so a request under a stranger's host name is refused */
+    bool is_loopback; /* if so, a request with a foreign Host header is refused */
     char policy[JUP_POLICY_SIZE];
 };
 
-/* Close it even on failure. */
+/* Prepares a router for the HTTP server at `address`. Close it even on failure. */
 int jup_router_open(struct jup_router *router, const char *address,
                     const struct jup_watched *watched);
+
+/* Frees the router's history, but not the router itself. */
 void jup_router_close(struct jup_router *router);
 
-/* An MHD_AccessHandlerCallback, whose context is the site. */
+/* Answers one request. It is an MHD_AccessHandlerCallback, whose context is the router. */
 enum MHD_Result jup_router_answer(void *context, struct MHD_Connection *connection,
                                   const char *path, const char *method, const char *version,
                                   const char *upload, size_t *upload_size, void **begun);

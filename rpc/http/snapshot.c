@@ -1,4 +1,7 @@
-/* A score is the right to read, and a message of the store may hold one. None may get in here. */
+/*
+ * A score is the right to read, and the store's error messages may hold one. So neither may get
+ * into a snapshot.
+ */
 #include "rpc/http/snapshot.h"
 
 #include <inttypes.h>
@@ -178,7 +181,7 @@ static json_t *describe_disk(const struct facts *facts)
     return out;
 }
 
-/* The rest of a trouble, after a colon, is a message of the store. */
+/* A trouble is cut at its colon, as the rest is an error message and may hold a score. */
 static int describe_shard(void *shards, const struct jup_shard_info *shard)
 {
     json_t *out = json_object();
@@ -369,7 +372,7 @@ static json_t *describe_traffic(const struct facts *facts)
 static const struct section {
     const char *key;
     json_t *(*describe)(const struct facts *facts);
-    bool needs_stats; /* so it is left out without them: zeros would mislead */
+    bool needs_stats; /* left out if the stats failed, as zeros would mislead */
 } sections[] = {
     {"owner", describe_owner, false},     {"store", describe_store, true},
     {"disk", describe_disk, true},        {"scrub", describe_scrubs, false},

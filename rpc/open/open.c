@@ -60,7 +60,7 @@ static void note_own_files(struct jup_store *store)
             store->own_files[i] = (struct jup_file_id){status.st_dev, status.st_ino};
 }
 
-/* A node with no key, or none that can be read, is the daemon's to deal with. */
+/* Tells the members this store's ID. A missing or unreadable key pair is left to the daemon. */
 static int introduce(struct jup_store *store)
 {
     const char *key_path = jup_local_config(store)->key;
@@ -74,7 +74,7 @@ static int introduce(struct jup_store *store)
 
 static void unshare_store(void *server)
 {
-    /* The owner is done, and what it held must not outlast a guest's collection. */
+    /* The owner is done, so its holds must not keep blocks from a guest's collection. */
     (void)jup_store_let_go(jup_server_store(server), 0);
     while (!jup_server_linger(server, jup_clock_steady_ms() + JUP_STOP_POLL_MS) &&
            !jup_stop_is_due())
@@ -115,7 +115,7 @@ static int try_owning(const struct approach *approach, struct jup_store **store)
         return rc;
     note_own_files(*store);
 
-    /* A dead owner's socket would turn away other users, who could have waited for this one. */
+    /* A dead owner's socket would refuse other users, who could instead wait for this owner. */
     if (!jup_local_home(*store)->read_only)
         jup_socket_remove_unix(approach->directory);
     if (!(rc = introduce(*store)) && !approach->must_own &&
@@ -133,7 +133,7 @@ static int64_t patience_of(const struct jup_open_options *options)
     return options->flags & JUP_OPEN_RESIDENT ? RESIDENT_PATIENCE_MS : 0;
 }
 
-/* JUP_EOFFLINE if it is better to wait. */
+/* Connects to the owner as a guest. JUP_EOFFLINE means that the caller should wait and retry. */
 static int try_visiting(struct approach *approach, struct jup_store **store)
 {
     struct jup_client_options options = {.directory = approach->directory,

@@ -1,6 +1,7 @@
 /*
- * Keeping this node's share. It goes over all roots when the peers or their states have changed,
- * when damage has been met, and again and again while anything is missing or short of copies.
+ * The balancer keeps this store's share of the blocks. A round goes over all roots. One runs when
+ * the peers or their states change, when damage is met, and repeatedly while any block is missing
+ * or short of copies.
  */
 #include <inttypes.h>
 
@@ -17,7 +18,10 @@ enum {
     LOOK_EVERY_MS = 1000
 };
 
-/* With the lock. It is 0 while it is too early to say. */
+/*
+ * With the lock: hashes the redundancy setting, the peers and their states. Returns 0 if there are
+ * no peers, or if one has not been tried yet.
+ */
 static uint64_t digest_conditions(struct jup_replicator *replicator)
 {
     const struct jup_members *members = replicator->members;
@@ -44,9 +48,9 @@ static bool are_all_up(const struct jup_members *members)
 struct round {
     struct jup_replicator *replicator;
     uint64_t conditions, repair_requests;
-    uint64_t serial;                /* the store's last, when it began */
+    uint64_t serial;                /* the store's last serial when the round began */
     int64_t rested_ms;              /* no round is to start sooner */
-    int64_t retry_ms, retry_due_ms; /* while something is amiss */
+    int64_t retry_ms, retry_due_ms; /* for retries, until a round finds all well */
 };
 
 static int go_on(void *replicator)
@@ -55,8 +59,8 @@ static int go_on(void *replicator)
 }
 
 /*
- * With the lock, which it lets go of meanwhile. A round holds the trees that it passes, so one that
- * is only a retry gives way, or a long collection might never get to drop a surplus copy.
+ * With the lock, which it releases meanwhile. A round holds the trees that it visits. So a mere
+ * retry waits while a collection runs, or a long collection might never drop a surplus copy.
  */
 static bool is_collecting(struct jup_replicator *replicator)
 {
@@ -68,7 +72,7 @@ static bool is_collecting(struct jup_replicator *replicator)
     return !rc && stats.gc_running;
 }
 
-/* What is put while a peer is down may well be short of copies. */
+/* New records also make a round due if a peer is down, as they may be short of copies. */
 static bool is_due(const struct round *last, uint64_t conditions)
 {
     struct jup_replicator *replicator = last->replicator;
@@ -100,7 +104,7 @@ static void report(struct jup_replicator *replicator, int rc, uint64_t missing_b
                    "blocks missing here: %" PRIu64 "; short of copies: %" PRIu64, missing, few);
 }
 
-/* With the lock, which it lets go of meanwhile. */
+/* With the lock, which it releases meanwhile. */
 static void go_round(struct round *round, uint64_t conditions)
 {
     struct jup_replicator *replicator = round->replicator;

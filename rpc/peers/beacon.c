@@ -1,7 +1,6 @@
 /*
- * Announcing this node by multicast, and hearing others do so. Nothing vouches for an announcement,
- * so all that comes of one is that a listed peer which is down is looked for at the sender's
- * address.
+ * Announcing this store by multicast, and hearing other stores. An announcement is not
+ * authenticated, so it is only a hint: a listed peer that is down is tried at the sender's address.
  */
 #include <arpa/inet.h>
 #include <errno.h>
@@ -23,7 +22,7 @@ enum {
 
 static const char magic[8] = "JUPITERa";
 
-/* The setting has been checked. */
+/* The `announce` setting was validated when it was read, so parsing cannot fail. */
 static struct sockaddr_in group_of(struct jup_replicator *replicator)
 {
     struct sockaddr_in group = {.sin_family = AF_INET};
@@ -51,7 +50,7 @@ int jup_beacon_open(struct jup_replicator *replicator)
     return 0;
 }
 
-/* Interfaces come and go, so each is joined anew every time, and a failure is passed over. */
+/* Interfaces come and go, so the group is joined anew each time, and failures are ignored. */
 static void announce_on(struct jup_replicator *replicator, const struct ifaddrs *interface,
                         const struct jup_buffer *message)
 {

@@ -24,7 +24,7 @@ void jup_contact_release(struct jup_replicator *replicator, struct jup_contact *
     }
 }
 
-/* True if the trouble is another than before. */
+/* Records the thread's message as the peer's trouble. True if it differs from the last one. */
 static bool note_trouble(struct jup_peer *peer)
 {
     bool is_new = strncmp(peer->trouble, jup_error_message(), sizeof peer->trouble - 1) != 0;
@@ -38,7 +38,7 @@ void jup_peer_note_down(struct jup_replicator *replicator, struct jup_peer *peer
 {
     bool is_new = peer->state == JUP_PEER_UP || peer->state == JUP_PEER_UNKNOWN;
 
-    peer->taken_serial = 0; /* it may come back from a backup */
+    peer->taken_serial = 0; /* it may come back restored from a backup */
     note_trouble(peer);
     if (!is_new)
         return;
@@ -51,7 +51,7 @@ void jup_peer_note_down(struct jup_replicator *replicator, struct jup_peer *peer
     jup_members_wake(replicator->members);
 }
 
-/* Whatever the code: a peer chooses both that and the words. */
+/* Every message needs this, whatever its error code, as a peer chooses both code and text. */
 void jup_error_drop_scores(void)
 {
     char message[JUP_MESSAGE_SIZE];
@@ -92,7 +92,7 @@ void jup_contact_fail(struct jup_replicator *replicator, struct jup_contact *con
     jup_mutex_unlock(&replicator->members->lock);
 }
 
-/* With the lock. NULL once the link is to end. */
+/* With the lock. NULL once the puller is to end. */
 static struct jup_peer *peer_of(const struct jup_puller *puller)
 {
     return puller->replicator->stopping
@@ -130,13 +130,13 @@ static void note_answer(const struct pull *pull, uint64_t latest_serial)
     if (peer) {
         peer->seen_ns = jup_clock_wall_ns();
         peer->latest_serial = latest_serial;
-        if (pull->puller->contact) /* it may have been removed and added again meanwhile */
+        if (pull->puller->contact) /* the peer may have been removed and added again */
             peer->state = JUP_PEER_UP;
     }
     jup_mutex_unlock(&replicator->members->lock);
 }
 
-/* Only now are the changes durable. A position that was put back meanwhile stays so. */
+/* Call once the merged changes are durable. A position that was reset meanwhile stays reset. */
 static void advance(const struct pull *pull, const struct jup_position *position,
                     int64_t caught_up_ms)
 {
@@ -194,7 +194,7 @@ static int pull_once(struct pull *pull)
     return rc;
 }
 
-/* With the lock, which it lets go of meanwhile. It returns once the peer is down. */
+/* With the lock, which it releases meanwhile. Pulls until the peer is down or the puller ends. */
 static void follow(struct jup_puller *puller, struct jup_contact *contact)
 {
     struct jup_replicator *replicator = puller->replicator;
@@ -239,7 +239,10 @@ static int dial(const struct jup_puller *puller, const char *address, struct jup
     return rc;
 }
 
-/* With the lock, which it lets go of meanwhile. An address where the peer answers is kept. */
+/*
+ * With the lock, which it releases meanwhile. If the peer answers at the address, this records the
+ * address and follows the peer's journal.
+ */
 static void visit(struct jup_puller *puller, const char *address)
 {
     struct jup_replicator *replicator = puller->replicator;
@@ -270,7 +273,7 @@ static void visit(struct jup_puller *puller, const char *address)
     jup_mutex_lock(&replicator->members->lock);
 }
 
-/* With the lock. A hint cuts the rest short, and a new address ends it. */
+/* With the lock: waits before the next dial. A hint shortens the wait; a new address ends it. */
 static void rest(const struct jup_puller *puller, const char *tried)
 {
     int64_t since_ms = jup_clock_steady_ms();
@@ -284,7 +287,7 @@ static void rest(const struct jup_puller *puller, const char *tried)
     }
 }
 
-/* Anybody can send hints. So they only take turns with the known address, which comes first. */
+/* Anybody can send hints, so the known address is always tried before a hint. */
 void *jup_puller_run(void *argument)
 {
     struct jup_puller *puller = argument;

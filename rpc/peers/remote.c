@@ -6,7 +6,7 @@ enum {
     SLICE = 256
 };
 
-/* The peers to ask, the one likeliest to have a block first. */
+/* The peers to ask, in order of how likely each is to have the block. */
 struct candidates {
     struct jup_replicator *replicator;
     struct jup_contact *contacts[JUP_PEERS_MAX];
@@ -34,7 +34,10 @@ static void add_peer(struct candidates *candidates, struct jup_contact *contact,
     contact->users++;
 }
 
-/* Seats those that have taken the serial. At the start, it waits until each has been tried. */
+/*
+ * Takes a reference to each peer that is up and has pulled this store's journal as far as serial.
+ * After startup it first waits, for a limited time, until every peer has been tried.
+ */
 static void choose_peers(struct candidates *candidates, struct jup_remote *remote,
                          const struct jup_score *block, uint64_t serial)
 {
@@ -63,7 +66,7 @@ static void release_peers(struct candidates *candidates)
         jup_contact_release(candidates->replicator, candidates->contacts[--candidates->count]);
 }
 
-/* To lack a block, or to be cut short by a stop, is nobody's fault. */
+/* A missing block, a short buffer or a stop is not the peer's failure. */
 static void note_outcome(const struct candidates *candidates, size_t member, int code)
 {
     if (code && code != JUP_EABSENT && code != JUP_ETOOBIG && code != JUP_ECANCELED)
@@ -75,7 +78,7 @@ static bool is_wanting(int status)
     return status && status != JUP_ETOOBIG && status != JUP_ENOMEM;
 }
 
-/* The client verifies each block, so after a peer's wrong bytes the next is asked. */
+/* The client verifies each block, so if a peer sends wrong bytes the next peer is asked. */
 static void fetch_slice(struct jup_remote *remote, struct jup_read *reads, size_t count)
 {
     struct jup_read asked[SLICE], *sources[SLICE];
@@ -106,7 +109,7 @@ static void fetch(struct jup_remote *remote, struct jup_read *reads, size_t coun
         fetch_slice(remote, reads + start, JUP_MIN(count - start, SLICE));
 }
 
-/* A serial means nothing at another node. */
+/* Lists the failed lookups that have a score, as a serial means nothing to another store. */
 static size_t list_undescribed(struct jup_block_info *infos, size_t count,
                                struct jup_block_info **sources)
 {

@@ -37,7 +37,7 @@ static void start_puller(struct jup_replicator *replicator, struct jup_peer *pee
     }
 }
 
-/* A link that has ended needs the lock no more. */
+/* With the lock. Joining cannot deadlock, as a puller that has ended needs the lock no more. */
 static void join_ended_pullers(struct jup_replicator *replicator)
 {
     struct jup_puller *puller, *next;
@@ -65,7 +65,7 @@ static void supervise(struct jup_replicator *replicator, struct jup_peer *peer)
     jup_members_wake(replicator->members);
 }
 
-/* A position that is saved late, or never, costs only reading that part of a journal again. */
+/* If a position is saved late or never, the only cost is reading part of a journal again. */
 static int64_t save(struct jup_replicator *replicator)
 {
     jup_mutex_unlock(&replicator->members->lock);

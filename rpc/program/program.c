@@ -17,7 +17,10 @@ void jup_program_start(void)
     static char line[4 * JUP_MESSAGE_SIZE];
     struct rlimit limit;
 
-    /* Or a store's file could become stdout. Opened the wrong way round, they still fail in use. */
+    /*
+     * Fill closed descriptors, or a store's file could become stdout. /dev/null is opened in the
+     * wrong direction, so that using them still fails.
+     */
     for (int fd = 0; fd <= STDERR_FILENO; fd++)
         if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", fd ? O_RDONLY : O_WRONLY) != fd)
             _exit(JUP_EXIT_FAILED);
@@ -28,7 +31,7 @@ void jup_program_start(void)
     (void)signal(SIGXFSZ, SIG_IGN);
     (void)setvbuf(stderr, line, _IOLBF, sizeof line);
 
-    /* Batch buffers come and go with each file. Kept by malloc, they are not faulted in anew. */
+    /* Each file allocates and frees batch buffers. Make malloc keep them, to save page faults. */
     mallopt(M_MMAP_THRESHOLD, 8 * JUP_MIB);
     mallopt(M_TRIM_THRESHOLD, 32 * JUP_MIB);
     mallopt(M_ARENA_MAX, 4);

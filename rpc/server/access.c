@@ -1,4 +1,4 @@
-/* What each key may do. */
+/* What each client may do. */
 #include "rpc/server/handlers.h"
 #include "rpc/transport/socket.h"
 #include "rpc/transport/tls.h"
@@ -6,7 +6,7 @@
 #include "store/local/local.h"
 #include "store/volume/append.h"
 
-/* Anyone can make a key and knock, so they must not be able to fill the log. */
+/* Anyone can make a key pair and connect, so refusals are logged at most this often. */
 enum {
     REFUSAL_LOG_MS = 1000
 };

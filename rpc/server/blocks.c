@@ -94,7 +94,7 @@ int jup_handle_pin(struct jup_connection *connection, const struct jup_frame *re
         scores[alike] = score_in(&requests[alike]);
     status = jup_local_pin_for(store, holder, scores, *count = alike, redundancy);
 
-    /* One bad score fails a batch, but must not fail its neighbours' requests. */
+    /* One bad score fails a batch. Retry the first request alone, so that only bad ones fail. */
     if (status && *count > 1)
         status = jup_local_pin_for(store, holder, scores, *count = 1, redundancy);
     return reply_to_all(connection, requests, *count, status, NULL, 0, 0);

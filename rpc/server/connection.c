@@ -45,7 +45,7 @@ static int receive(struct jup_connection *connection, size_t most, int64_t deadl
     return rc ? rc : jup_channel_receive(&connection->channel, most, &got_any);
 }
 
-/* A header alone, which costs a client nothing, does not get room for all that it announces. */
+/* A header costs a client nothing, so the buffer grows to the announced size only as data comes. */
 static size_t room_for(const struct jup_connection *connection, size_t frame_bytes)
 {
     if (connection->wide)
@@ -82,7 +82,7 @@ static bool belong_together(const struct jup_frame *a, const struct jup_frame *b
     return a->op == b->op && (a->flags | JUP_FRAME_MORE) == (b->flags | JUP_FRAME_MORE);
 }
 
-/* Takes the whole frames that are like the first. Says whether more of them are to be expected. */
+/* Parses the complete frames that match the first in op and flags. True if more are expected. */
 static bool parse_run(const struct jup_channel *channel, struct jup_frame *run, size_t *count,
                       size_t *wanted_bytes)
 {
@@ -102,7 +102,7 @@ static bool parse_run(const struct jup_channel *channel, struct jup_frame *run, 
            (run[*count - 1].flags & JUP_FRAME_MORE || skip < jup_channel_pending(channel));
 }
 
-/* A whole run of the other requests is short, and those after it can wait in the socket. */
+/* Only writes and names need much room. Other requests are short, and can wait in the socket. */
 static size_t run_budget(struct jup_connection *connection, uint8_t op)
 {
     if (op == JUP_OP_WRITE || op == JUP_OP_NAME_GET || op == JUP_OP_NAME_SET)
@@ -110,7 +110,10 @@ static size_t run_budget(struct jup_connection *connection, uint8_t op)
     return NARROW_BYTES;
 }
 
-/* A larger run fills more vector lanes and shares one sync. A failure here shows again later. */
+/*
+ * Waits briefly for more of a run, as a larger one fills more vector lanes and shares one sync. A
+ * failure to receive is ignored here, as the next receive meets it again.
+ */
 static size_t gather(struct jup_connection *connection, struct jup_frame *run)
 {
     int64_t deadline_ms = jup_clock_steady_ms() + GATHER_MS;
@@ -195,7 +198,10 @@ static bool has_replies_on_the_way(const struct jup_connection *connection)
     return connection->is_tcp && ioctl(connection->channel.fd, SIOCOUTQ, &bytes) == 0 && bytes > 0;
 }
 
-/* Input to a closed socket resets the connection, which destroys the replies still on the way. */
+/*
+ * Drains the input before closing. Input to a closed socket resets the connection, which destroys
+ * the replies still on the way.
+ */
 static void hang_up(struct jup_connection *connection)
 {
     struct jup_channel *channel = &connection->channel;

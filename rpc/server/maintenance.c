@@ -1,4 +1,4 @@
-/* The requests that look after the store. The long ones stop when their client goes. */
+/* The requests for maintenance. The long ones stop when their client disconnects. */
 #include "rpc/wire/maintenance.h"
 #include "rpc/server/handlers.h"
 #include "rpc/wire/cloud.h"
@@ -31,7 +31,7 @@ static int send_finding(void *context, const struct jup_finding *finding)
     return send_part(maintenance, start);
 }
 
-/* Progress is not sent at every step, but a stopping server or a revoked key ends the work. */
+/* Limits how often progress is sent. Sets *rc if the server is stopping or access is revoked. */
 static bool is_progress_due(struct maintenance *maintenance, int *rc)
 {
     int64_t now_ms = jup_clock_steady_ms();
@@ -97,7 +97,7 @@ static int send_gc_progress(void *context, const struct jup_gc_tally *tally)
     return send_part(maintenance, start);
 }
 
-/* What was done stays done, so even work that fails sends its tally, which begins at start. */
+/* Failed work may be partly done, so its tally, packed at `start`, is sent before the error. */
 static int send_outcome(const struct maintenance *maintenance, size_t start, int status)
 {
     jup_reply_end(maintenance->connection, start, maintenance->request,

@@ -7,7 +7,7 @@
 #include "store/peers/fetch.h"
 #include "store/peers/journal.h"
 
-/* A peer with nothing to take is kept waiting this long, so that it hears of news at once. */
+/* How long JOURNAL waits when there are no changes, so that the peer gets the next one at once. */
 enum {
     POLL_MS = 1000
 };
@@ -78,7 +78,7 @@ int jup_handle_confirm(struct jup_connection *connection, const struct jup_frame
     return finish(connection, requests, start, status, count);
 }
 
-/* Only a daemon listens on TCP, and it replicates only if it has had a key from the start. */
+/* Only a daemon listens on TCP, and it replicates only if it started with a key pair. */
 static bool is_lone_daemon(const struct jup_server *server)
 {
     return server->listener_count > 1 && !server->key;

@@ -3,10 +3,11 @@
  * not each keep a block in memory.
  *
  * 1. A connection that is not wide has blocks in memory only during a turn, and turns are few.
- * 2. Only some of those who have a turn may wait for their clients, so the next turn comes soon.
- * 3. Any other gives up turn and blocks in mid-reply, and reads them again once the client has
- *    room.
- * 4. Reads that need a bucket or a peer, which may stall, take turns of their own.
+ * 2. Only WAITING_MAX connections may keep a turn while they wait for their clients, so a turn is
+ *    soon free.
+ * 3. Any further connection that must wait gives up its turn and its blocks in mid-reply. It reads
+ *    the blocks again once the client has room.
+ * 4. Reads that need a bucket or a peer may stall, so they have a separate pool of turns.
  */
 #include "rpc/server/handlers.h"
 #include "store/blocks/read.h"
@@ -18,7 +19,7 @@ enum {
     WAITING_MAX = 64
 };
 
-/* The replies to a run. The blocks are sent from where they lie, between slices of the output. */
+/* The replies to a run. The blocks are sent without a copy, between slices of the output. */
 struct delivery {
     struct jup_connection *connection;
     struct jup_read reads[JUP_RUN_MAX];
@@ -136,7 +137,7 @@ static int compose(struct delivery *delivery, const struct jup_frame *requests)
     delivery->unsent = delivery->parts;
     delivery->unsent_count = 2 * kept + 1;
 
-    /* Only now has the output stopped moving. */
+    /* The output will not be reallocated any more, so the slices can now point into it. */
     int rc = jup_buffer_status(&connection->output);
 
     for (size_t i = 0, offset = 0; !rc && i <= kept; offset += delivery->parts[2 * i++].iov_len)

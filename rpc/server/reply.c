@@ -54,7 +54,7 @@ struct jup_patience jup_reply_patience(const struct jup_connection *connection)
 {
     int64_t idle_ms = (int64_t)connection->server->config->idle_seconds * 1000;
 
-    /* The owner's own commands may be stuck behind a pager for as long as they like. */
+    /* The owner's own commands have no limit, as their output may be stuck behind a pager. */
     return (struct jup_patience){
         .deadline_ms = connection->stays ? JUP_NO_DEADLINE : jup_clock_steady_ms() + idle_ms};
 }

@@ -8,7 +8,7 @@
 static const struct operation {
     jup_handler_fn *handle;
     const char *what;
-    unsigned right; /* any of these will do */
+    unsigned right; /* any one of these rights is enough */
     unsigned flags;
     size_t size_min, size_max;
 } operations[] = {
@@ -101,7 +101,7 @@ static int vet_trust_flags(const struct jup_connection *connection, unsigned fla
                : 0;
 }
 
-/* One who may only add must not learn a name's score by a comparison, nor thin out copies. */
+/* A client without JUP_MAY_NAME must not learn a name's score by comparing, nor reduce copies. */
 static int vet_particulars(const struct jup_connection *connection, const struct jup_frame *request)
 {
     struct jup_cursor cursor = jup_cursor_over(request->payload, request->size);

@@ -123,7 +123,10 @@ int jup_handle_resolve(struct jup_connection *connection, const struct jup_frame
     return 0;
 }
 
-/* A removal repeats the name, twice, and forgetting the current version writes one too. */
+/*
+ * Estimates the room needed, in tombstones. A removal holds the name twice, and forgetting the
+ * current version writes a removal too.
+ */
 static size_t count_as_tombstones(const struct jup_name *names, size_t count, bool forgets)
 {
     enum {
@@ -164,7 +167,10 @@ int jup_handle_names(struct jup_connection *connection, const struct jup_frame *
 
         jup_name_unpack(&cursor, &names[i]);
 
-        /* The next put believes the stamps, so one who may only add could make it skip files. */
+        /*
+         * The attachment is the stat cache, which the next put trusts. A client that may only add
+         * names could forge one to make that put skip files.
+         */
         if (!(connection->rights & JUP_MAY_NAME))
             names[i].attachment = (struct jup_score){0};
     }

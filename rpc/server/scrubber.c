@@ -6,7 +6,7 @@
 #include "store/base/system.h"
 #include "store/local/local.h"
 
-/* The wall clock can jump, and a check by hand moves the schedule, so look again this often. */
+/* The wall clock can jump, and a manual check moves the schedule, so look again this often. */
 enum {
     LOOK_EVERY_MS = 60000,
     RETRY_MS = 3600000

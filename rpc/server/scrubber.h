@@ -6,7 +6,10 @@
 
 struct jup_scrubber;
 
-/* Gives NULL if the settings ask for no scrubs. What goes wrong is told to `alarm`. */
+/*
+ * Starts the thread. *scrubber is NULL if the settings ask for no scrubs. Damage and failures go to
+ * `alarm`, and other news to `notifier`.
+ */
 int jup_scrubber_start(struct jup_store *store, const struct jup_notifier *notifier,
                        const struct jup_notifier *alarm, struct jup_scrubber **scrubber);
 
@@ -15,10 +18,12 @@ struct jup_scrub_plan {
     int64_t due_ns; /* of the next scrub, on the wall clock; 0 if none is planned */
 };
 
-/* NULL plans nothing. */
+/* Whether a scrub is running, and when the next is due. All zeros for NULL. */
 struct jup_scrub_plan jup_scrubber_plan(struct jup_scrubber *scrubber);
 
-/* A scrub under way goes on from there at the next start. NULL is harmless. */
+/*
+ * Stops and frees the scrubber. An interrupted scrub resumes at the next start. NULL is harmless.
+ */
 void jup_scrubber_stop(struct jup_scrubber *scrubber);
 
 #endif

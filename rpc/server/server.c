@@ -1,4 +1,4 @@
-/* Listening, and the lives of connections. */
+/* Listening, and starting and ending connections. */
 #include "rpc/server/server.h"
 
 #include <errno.h>
@@ -47,7 +47,7 @@ static void reap(struct jup_server *server)
     jup_mutex_unlock(&server->lock);
 }
 
-/* The socket's mode should see to this already, but not on every filesystem. */
+/* The socket's mode should keep other users out already, but not every filesystem enforces it. */
 static bool is_owner(const struct jup_server *server, int fd)
 {
     struct ucred peer;
@@ -173,8 +173,8 @@ static int listen_all(struct jup_server *server, const struct jup_server_options
         rc = listen_on(server, (const char *const *)tls->addresses, tls->count, true);
 
     /*
-     * A read-only store has no one owner to answer for it, and others open it for themselves. A
-     * full disk has no room for a socket, and must still be usable.
+     * A read-only store gets no Unix socket: it has no single owner, and each process opens it for
+     * itself. Failing to make the socket is not fatal, as a store on a full disk must be usable.
      */
     if (!rc && !jup_local_home(server->store)->read_only &&
         jup_socket_listen_unix(server->store->directory, &server->listeners[0])) {
@@ -266,7 +266,7 @@ struct jup_clients jup_server_clients(struct jup_server *server)
 
 bool jup_server_linger(struct jup_server *server, int64_t deadline_ms)
 {
-    /* A command stays known as one, so that a daemon that is starting goes on waiting for it. */
+    /* A command keeps its tenure, so that a daemon that is starting goes on waiting for it. */
     if (server->tenure == JUP_TENURE_RESIDENT)
         server->tenure = JUP_TENURE_LEAVING;
     jup_mutex_lock(&server->lock);

@@ -1,6 +1,6 @@
 /*
- * Sessions. A client may have several connections, and what it holds against the collector lasts
- * for as long as any of them does.
+ * Sessions. A client may have several connections. Its holds, which keep blocks from being
+ * collected, last for as long as any of its connections does.
  */
 #include <string.h>
 

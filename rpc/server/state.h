@@ -1,7 +1,7 @@
 /*
- * The insides of a server. Each connection has a thread, which reads a run of requests, does them
- * as one batch, and answers in order. It holds nothing that another needs while it waits for its
- * client, so a slow client stalls only itself.
+ * The insides of a server. Each connection has a thread, which reads a run of requests, handles
+ * them as one batch, and answers in order. A thread holds no lock of the server while it waits for
+ * its client, and reads.c always leaves turns for others. So a slow client stalls only itself.
  */
 #ifndef JUP_RPC_SERVER_STATE_H
 #define JUP_RPC_SERVER_STATE_H
@@ -38,7 +38,7 @@ struct jup_session {
     struct jup_token token;
     struct jup_holder holder;
     size_t connection_count;
-    int64_t expires_ms; /* if it has no connection */
+    int64_t expires_ms; /* applies only while connection_count is 0 */
     LIST_ENTRY(jup_session) link;
 };
 
@@ -48,12 +48,12 @@ struct jup_connection {
     struct jup_channel channel;
     unsigned rights;
     bool is_tcp, is_tls;
-    struct jup_score id; /* these two are for TLS alone */
+    struct jup_score id; /* the client's; id and role are set only for TLS */
     enum jup_role role;
     bool stays; /* spared the idle limit */
     bool wide;
     struct jup_buffer output; /* replies not yet sent */
-    struct jup_buffer blocks; /* that are being read */
+    struct jup_buffer blocks; /* the blocks being sent for READ */
     pthread_t thread;
     LIST_ENTRY(jup_connection) link;
 };
@@ -90,42 +90,57 @@ struct jup_server {
     struct jup_turns {
         size_t count;
         pthread_cond_t ended;
-    } turns[2];           /* to have blocks in memory, by whether they are remote; see reads.c */
-    size_t open_count[2]; /* by is_tcp, so that TCP cannot lock the owner out */
-    LIST_HEAD(, jup_connection) ended; /* whose threads are still to be joined */
+    } turns[2];                        /* [0] for local reads, [1] for remote ones; see reads.c */
+    size_t open_count[2];              /* by is_tcp, so that TCP cannot lock the owner out */
+    LIST_HEAD(, jup_connection) ended; /* connections whose threads are not yet joined */
     bool closed;                       /* to new connections */
 };
 
-/* Serves a connection until it ends. */
+/* Serves a connection until it ends, then drops its claims and closes it. The caller frees it. */
 void jup_connection_serve(struct jup_connection *connection);
 
-/* For TLS: shakes hands, and finds the key's rights as they now are. JUP_EDENIED if it has none. */
+/* Does the server's side of the TLS handshake, and sets connection->id. */
 int jup_connection_secure(struct jup_connection *connection, int64_t deadline_ms);
+
+/*
+ * Looks up a TLS client's current role and rights. JUP_EDENIED if its ID is not listed. It does
+ * nothing for other connections.
+ */
 int jup_connection_authorize(struct jup_connection *connection);
 
-/* JUP_EDENIED, saying who may not do what. */
+/* Returns JUP_EDENIED, with a message that this client may not do `what`. */
 int jup_connection_refuse(const struct jup_connection *connection, const char *what);
 
+/* Adds the connection to the token's session, or to a new one if the token is unknown or zero. */
 int jup_session_join(struct jup_connection *connection, const struct jup_token *token);
 
-/* A client that was only slow may come back, so if the server found it idle its session lingers. */
+/*
+ * Takes the connection out of its session, if any. A session and its holds end with the last
+ * connection. But if was_idle, the client may only be slow, so a session with holds lingers.
+ */
 void jup_session_leave(struct jup_connection *connection, bool was_idle);
+
+/* Ends the lingering sessions that have expired by now_ms, and drops their holds. */
 void jup_sessions_expire(struct jup_server *server, int64_t now_ms);
 
-/* The most bytes that the connection should buffer. wanted tries for a wide buffer. */
+/* The most bytes that the connection should buffer. If wanted, it first tries to become wide. */
 size_t jup_connection_budget(struct jup_connection *connection, bool wanted);
 
-/* Answers some of a run of requests, at least one, and counts them. A failure ends the connection.
+/*
+ * Checks and answers the first requests of a run, at least one, and sets *count to how many. A bad
+ * request gets an error reply. If this function fails, the connection must end.
  */
 int jup_requests_answer(struct jup_connection *connection, const struct jup_frame *requests,
                         size_t *count);
 
-/* Starts a reply in the output. Add its payload there, and then end it. */
+/* Starts a reply in connection->output, and returns its offset. Append the payload next. */
 size_t jup_reply_begin(struct jup_connection *connection);
+
+/* Completes the successful reply that began at offset `start`. It does not send it. */
 void jup_reply_end(struct jup_connection *connection, size_t start, const struct jup_frame *request,
                    unsigned flags);
 
-/* A whole reply: empty, or else the error. message NULL gives the code's own text. */
+/* Adds a whole reply: empty if status is 0, else an error. message NULL gives the code's text. */
 void jup_reply_status(struct jup_connection *connection, const struct jup_frame *request,
                       int status, const char *message);
 
@@ -135,12 +150,16 @@ struct jup_patience {
     bool is_grace; /* the last moments that a stopping server allows */
 };
 
+/* Starts the time limit for sending: the idle limit, or none for a connection that is spared it. */
 struct jup_patience jup_reply_patience(const struct jup_connection *connection);
 
-/* Waits until the socket has room, or patience runs out. */
+/*
+ * Waits until the socket has room. JUP_ECANCELED at the deadline. If the server is stopping, the
+ * deadline becomes a short grace period.
+ */
 int jup_reply_wait(struct jup_connection *connection, struct jup_patience *patience);
 
-/* Sends the output, for as long as the client keeps reading. */
+/* Sends and empties the output. JUP_ECANCELED if the client does not take it all in time. */
 int jup_reply_flush(struct jup_connection *connection);
 
 #endif

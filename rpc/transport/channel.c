@@ -14,7 +14,7 @@
 #include "store/base/system.h"
 
 enum {
-    SILENCE_MS = 500 /* for which a process that is to stop bears with the other end */
+    SILENCE_MS = 500 /* how long a stopping process waits for a silent connection */
 };
 
 int jup_channel_fail_lost(int errnum)

@@ -72,7 +72,7 @@ static int write_new_key(struct jup_disk *disk, const char *path)
     return rc;
 }
 
-/* Of two that make a key at once, one wins, and both use that. A key is never replaced. */
+/* If two processes create the file at once, both use the winner's. A key pair is never replaced. */
 static int create_file(const char *path)
 {
     struct jup_disk disk = {.io = &jup_io_system};
@@ -109,7 +109,7 @@ static int read_file(const char *path, EVP_PKEY **pair)
         rc = jup_fail(JUP_EDENIED, "%s: others have access to this key; run 'chmod 600' on it",
                       path);
 
-    /* With a passphrase given, if only an empty one, OpenSSL asks for none at the terminal. */
+    /* Passing an empty passphrase stops OpenSSL from asking for one at the terminal. */
     *pair = rc ? NULL : PEM_read_PrivateKey(file, NULL, NULL, "");
     if (file)
         (void)fclose(file);
@@ -117,7 +117,7 @@ static int read_file(const char *path, EVP_PKEY **pair)
     return rc;
 }
 
-/* TLS wants a certificate. Nothing in it counts but the key, so no clock can make it invalid. */
+/* TLS needs a certificate. Only its public key is checked, so no clock can make it invalid. */
 static X509 *wrap(EVP_PKEY *pair)
 {
     X509 *certificate = X509_new();

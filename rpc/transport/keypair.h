@@ -1,4 +1,7 @@
-/* An Ed25519 key, ready for TLS 1.3. There is no authority: each end is known by its key alone. */
+/*
+ * An Ed25519 key pair, ready for TLS 1.3. There is no certificate authority: each end is known only
+ * by its ID, which is the score of its public key.
+ */
 #ifndef JUP_RPC_TRANSPORT_KEYPAIR_H
 #define JUP_RPC_TRANSPORT_KEYPAIR_H
 
@@ -9,18 +12,25 @@ struct jup_keypair {
     struct jup_score id;
 };
 
-/* Makes the file if it is missing. path is as for jup_key_id(). Close the key even on failure. */
+/*
+ * Reads a key pair from a file, which it creates if missing. path is as for jup_key_id().
+ * JUP_EDENIED if other users have access to the file. Close the key pair even on failure.
+ */
 int jup_keypair_open(struct jup_keypair *key, const char *path);
+
+/* Drops this reference to the key pair. Closing again is harmless. */
 void jup_keypair_close(struct jup_keypair *key);
 
-/* Shares another's, and must be closed too. */
+/* Returns another reference to the key pair. The caller must close it too. */
 struct jup_keypair jup_keypair_share(const struct jup_keypair *key);
 
-/* False unless it is an Ed25519 key. */
+/* OpenSSL's EVP_PKEY. */
 struct evp_pkey_st;
+
+/* Computes a public key's ID. False unless it is an Ed25519 key. */
 bool jup_keypair_id_of(const struct evp_pkey_st *public_key, struct jup_score *id);
 
-/* Fails with code, and with OpenSSL's reason after the words. */
+/* Returns code, and makes the thread's message the words followed by OpenSSL's reason. */
 int jup_fail_ssl(int code, const char *words);
 
 #endif

@@ -28,7 +28,9 @@ enum {
     UNSENT_BYTES = 128 * 1024
 };
 
-/* All are hints: without them things are slower, or a dead peer is noticed later. */
+/*
+ * Failure is ignored: without an option, things are slower or a dead connection is noticed later.
+ */
 static void set_option(int fd, int level, int name, int value)
 {
     (void)setsockopt(fd, level, name, &value, sizeof value);
@@ -54,7 +56,7 @@ static int resolve(const char *text, struct addrinfo **forms)
     return rc;
 }
 
-/* Returns an errno. */
+/* Returns 0 or an errno value. */
 static int connect_to(int family, const struct sockaddr *address, socklen_t size, int timeout_ms,
                       int *fd)
 {
@@ -129,7 +131,7 @@ void jup_socket_remove_unix(const char *directory)
     char *path = jup_path_join(directory, SOCKET_NAME);
     struct stat status;
 
-    /* One that stays behind does no harm: nobody answers on it, and the next owner replaces it. */
+    /* A leftover socket does no harm: nobody answers on it, and the next owner replaces it. */
     if (path && lstat(path, &status) == 0 && S_ISSOCK(status.st_mode))
         (void)unlink(path);
     free(path);
@@ -197,13 +199,13 @@ int jup_socket_listen_tcp(const char *address, bool insecure, int *fds, size_t *
                           "use 'tls', or else put 'insecure' in the configuration",
                           address);
 
-    /* A name may have forms that this machine cannot use, such as IPv6. One that works will do. */
+    /* A host may have addresses that this machine cannot use, such as IPv6. One is enough. */
     for (const struct addrinfo *form = rc ? NULL : forms; form && *count < most && rc != JUP_EBUSY;
          form = form->ai_next)
         *count += (rc = listen_on(address, form, &fds[*count])) == 0;
     freeaddrinfo(forms);
 
-    /* But with one form taken, the name would lead to either of two servers. */
+    /* If another process has one of the addresses, fail: the name would lead to two servers. */
     return *count && rc != JUP_EBUSY ? 0 : rc;
 }
 
@@ -215,7 +217,7 @@ int jup_socket_accept(int listener)
         return fd;
     tune(fd);
 
-    /* Or the kernel would queue megabytes for each client that does not read. */
+    /* Without this limit, the kernel would queue megabytes for each client that does not read. */
     set_option(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, UNSENT_BYTES);
     return fd;
 }
@@ -231,7 +233,7 @@ const char *jup_endpoint_format(const struct sockaddr *address, socklen_t size, 
     return text;
 }
 
-/* The port is in the same place in both families. */
+/* sin6_port also reads an IPv4 port, which is at the same offset. */
 static const char *name_end(int fd, bool is_own, unsigned *port, char text[JUP_ENDPOINT_SIZE])
 {
     struct sockaddr_in6 address = {0};

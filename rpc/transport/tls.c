@@ -17,7 +17,7 @@
 enum {
     RECORD_BYTES = 16 * 1024,
     PIECE_BYTES = 8 * RECORD_BYTES,
-    KEY_BYTES = 16 << 20, /* AES-GCM wears a key out, and OpenSSL does not count */
+    KEY_BYTES = 16 << 20, /* per traffic key: AES-GCM has a limit, which OpenSSL ignores */
     READS_MAX = 8 /* in one call, so that endless records with no data cannot outlast a deadline */
 };
 
@@ -29,13 +29,13 @@ struct jup_tls {
     struct jup_score other;
     bool drained;
     unsigned reads_left;
-    struct jup_failure
-        failure; /* of receiving; OpenSSL tells it once, and must not be asked again */
+    /* A failure to receive. OpenSSL reports it once, and must not be called to read again. */
+    struct jup_failure failure;
 
     struct jup_buffer output;
     size_t sent;   /* of the output */
     size_t sealed; /* the caller's bytes in the output, which count as unsent until all of it is */
-    size_t keyed;  /* the caller's bytes that have gone under the present key */
+    size_t keyed;  /* the caller's bytes sent under the current traffic key */
 };
 
 static int take_output(BIO *bio, const char *data, size_t size, size_t *done)
@@ -69,7 +69,7 @@ static long control(BIO *bio, int command, long number, void *pointer)
     return command == BIO_CTRL_FLUSH;
 }
 
-/* This stands in for all checks of the certificate. The handshake proves that the key is theirs. */
+/* Replaces all certificate checks. The handshake proves that the other end has the private key. */
 static int check_other(X509_STORE_CTX *chain, void *unused)
 {
     SSL *ssl = X509_STORE_CTX_get_ex_data(chain, SSL_get_ex_data_X509_STORE_CTX_idx());
@@ -98,7 +98,7 @@ bool jup_tls_configure(SSL_CTX *context)
                "TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256:TLS_AES_256_GCM_SHA384");
 }
 
-/* Frames have lengths, so a connection that is cut needs no word from TLS to show it. */
+/* Frames have lengths, which show truncation, so a missing close_notify is not a TLS error. */
 static int fail_lost(const struct jup_tls *tls)
 {
     if (ERR_GET_LIB(ERR_peek_error()) == ERR_LIB_SSL &&
@@ -154,7 +154,7 @@ static int fail_handshake(struct jup_tls *tls)
                       JUP_HEX(&tls->other));
     else if (tls->wanted)
         rc = jup_fail(rc, "%s; is that the server's 'tls' port?", jup_error_message());
-    if (tls->output.size) /* an alert, if the other end is still there for it */
+    if (tls->output.size) /* try to send the TLS alert */
         (void)!send(tls->fd, tls->output.data + tls->sent, tls->output.size - tls->sent,
                     MSG_NOSIGNAL);
     return rc;
@@ -193,7 +193,7 @@ bool jup_tls_has_input(const struct jup_tls *tls)
     return tls->failure.code || (!tls->drained && SSL_has_pending(tls->ssl));
 }
 
-/* Once all that has come is taken, OpenSSL is not asked again, as that would cost a system call. */
+/* Stops when OpenSSL's buffer is empty, as asking for more would cost a system call. */
 int jup_tls_receive(struct jup_tls *tls, uint8_t *room, size_t size, size_t *got)
 {
     size_t piece;
@@ -212,7 +212,7 @@ int jup_tls_receive(struct jup_tls *tls, uint8_t *room, size_t size, size_t *got
     return *got ? 0 : jup_failure_raise(&tls->failure);
 }
 
-/* Small parts share a record. Whole records' worth is encrypted from where it lies. */
+/* Small parts are copied to share a TLS record. A full record's worth needs no copy. */
 static int seal(struct jup_tls *tls, const struct iovec *parts, size_t count)
 {
     uint8_t record[RECORD_BYTES];

@@ -1,4 +1,19 @@
-/* Frames, and the messages in them. jupiter-protocol(5) is the specification. */
+/*
+ * wire/ turns the protocol's messages into bytes and back. It does no I/O. jupiter-protocol(5) is
+ * the specification.
+ *
+ * Terms:
+ * - A frame is a header and a payload. It carries one request, one reply, or one part of a reply.
+ * - The op says what a request asks for. The client chooses the tag, and the reply repeats both.
+ * - The greeting is the first request on a connection, HELLO. The welcome is its reply.
+ * - To pack a message is to append it to a buffer. To unpack it is to read it from a cursor.
+ *
+ * Invariants:
+ * 1. No frame is accepted whose payload is longer than JUP_PAYLOAD_MAX.
+ * 2. Running out of memory sets the buffer's failed flag, and short or malformed input sets the
+ *    cursor's. So a caller checks once, after the whole message.
+ * 3. Unpacking leaves any bytes after a message in the cursor, so later versions can add fields.
+ */
 #ifndef JUP_RPC_WIRE_FRAME_H
 #define JUP_RPC_WIRE_FRAME_H
 
@@ -55,7 +70,7 @@ enum jup_frame_flag {
     JUP_FRAME_RESERVE = 4,     /* WRITE */
     JUP_FRAME_STAY = 8,        /* HELLO: spare this connection the idle limit */
     JUP_FRAME_UNVERIFIED = 16, /* READ: the client will verify the block, so the server need not */
-    JUP_FRAME_VERSION = 32,    /* PIN: it is only for a version of a name */
+    JUP_FRAME_VERSION = 32,    /* PIN: the pin is only for a version of a name */
 };
 
 struct jup_frame {
@@ -67,22 +82,24 @@ struct jup_frame {
     const uint8_t *payload;
 };
 
+/* Writes a frame's header. The caller sends the payload after it. */
 void jup_frame_pack(const struct jup_frame *frame, uint8_t header[JUP_FRAME_HEADER_SIZE]);
 
 /*
- * Parses the frame that data starts with. *needed is the length of all of it, as far as that is
- * known, and the frame is whole if that is no more than size. JUP_EPROTOCOL if it is too long.
+ * Parses the frame that data starts with; its payload points into data. *needed is the frame's
+ * length, or the header's if the header is incomplete. So the frame is whole if *needed <= size.
+ * JUP_EPROTOCOL if the payload is too long.
  */
 int jup_frame_parse(const uint8_t *data, size_t size, struct jup_frame *frame, size_t *needed);
 
 /* How long the process behind a socket will stay. */
 enum jup_tenure {
     JUP_TENURE_RESIDENT = 0,
-    JUP_TENURE_PASSING = 1, /* a command, until it is done */
+    JUP_TENURE_PASSING = 1, /* a command: until its work is done */
     JUP_TENURE_LEAVING = 2, /* until its last client has gone */
 };
 
-/* What the connections of one client have in common. It is random, or all zeros for none. */
+/* Tells a server which connections are one client's. It is random, or all zeros for none. */
 struct jup_token {
     uint8_t bytes[16];
 };
@@ -93,23 +110,35 @@ struct jup_welcome {
     struct jup_file_id own_files[JUP_OWN_FILES];
 };
 
-/* Unpacking sets the cursor's failed flag, and leaves what later versions may add. */
+/* Packs the magic bytes and the protocol version, with which a greeting and a welcome start. */
 void jup_hello_pack(struct jup_buffer *out);
+
+/* Unpacks the magic bytes and the version. JUP_EPROTOCOL or JUP_EVERSION if one is invalid. */
 int jup_hello_check(struct jup_cursor *cursor);
+
+/* Unpacks the optional token of a greeting. It is all zeros if the client sent none. */
 struct jup_token jup_token_unpack(struct jup_cursor *cursor);
+
+/* The reply to HELLO. Unpacking fails as jup_hello_check() does. */
 void jup_welcome_pack(const struct jup_welcome *welcome, struct jup_buffer *out);
 int jup_welcome_unpack(struct jup_cursor *cursor, struct jup_welcome *welcome);
 
+/* The reply to TRUST. */
 void jup_trust_info_pack(const struct jup_trust_info *info, struct jup_buffer *out);
 void jup_trust_info_unpack(struct jup_cursor *cursor, struct jup_trust_info *info);
 
+/* The reply to RESOLVE. The info's status is not included: it goes in the frame's header. */
 void jup_info_pack(const struct jup_block_info *info, struct jup_buffer *out);
 void jup_info_unpack(struct jup_cursor *cursor, struct jup_block_info *info);
 
-/* One layout serves for asking, setting and listing. The name's bytes stay in the cursor's. */
+/* A name, in any request or reply. An unpacked name's bytes point into the cursor's data. */
 void jup_name_pack(const struct jup_name *name, struct jup_buffer *out);
 void jup_name_unpack(struct jup_cursor *cursor, struct jup_name *name);
 
+/*
+ * The reply to STATS or SPACE, as pairs of a name and a value. Unpacking reads to the cursor's end,
+ * skips unknown names, and leaves the fields that were not sent as they are.
+ */
 void jup_stats_pack(struct jup_stats *stats, struct jup_buffer *out);
 void jup_stats_unpack(struct jup_cursor *cursor, struct jup_stats *stats);
 
