@@ -13,7 +13,8 @@
 
 /*
  * Data may take far less room than its size. A chunk of 64 pages can be all zeros but one, and a
- * filesystem may compress. So only so many times the filesystem's size is sure not to fit.
+ * filesystem may compress. So data is refused only if it is over this many times the filesystem's
+ * size.
  */
 #define SHRINKAGE_MAX 128
 
@@ -69,7 +70,7 @@ int jup_capacity_check_file(int fd, uint64_t data_bytes)
     struct statfs space;
     struct stat status;
 
-    /* For most files, asking would be a good part of the work. */
+    /* For a small file, these system calls would be much of the work. */
     if (data_bytes < JUP_GIB || fstat(fd, &status) != 0 || !S_ISREG(status.st_mode) ||
         fstatfs(fd, &space) != 0)
         return 0;

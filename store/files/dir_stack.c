@@ -25,7 +25,7 @@ int jup_dir_stack_push(jup_dir_stack *dir_stack, int fd, const struct stat *stat
         close_level(&level);
         return JUP_ENOMEM;
     }
-    /* A closed level is found again from the one inside it, so that one has to be real. */
+    /* A closed level is reopened through its child. So close one only if this push has an fd. */
     if (fd >= 0 && dir_stack->count > OPEN_MAX + 1)
         close_level(&dir_stack->items[dir_stack->count - OPEN_MAX - 1]);
     return 0;

@@ -17,24 +17,32 @@ struct jup_open_dir {
 
 typedef JUP_ARRAY(struct jup_open_dir) jup_dir_stack;
 
-/* Takes over fd, even on failure. -1 stands for a directory that could not be opened. */
+/* Enters a directory, and takes over fd even on failure. fd is -1 if it could not be opened. */
 int jup_dir_stack_push(jup_dir_stack *dir_stack, int fd, const struct stat *status);
 
 /*
- * Steps out, and hands the directory's descriptor back. If the one around it has been moved since
- * it was closed, that stays -1, and all calls on it fail.
+ * Leaves the innermost directory, and returns its descriptor, or -1, for the caller to close. A
+ * parent that was closed is opened again by "..". If a move has made that another directory, the
+ * parent's descriptor stays -1, and all calls on it fail.
  */
 int jup_dir_stack_pop(jup_dir_stack *dir_stack);
 
+/* The descriptor of the innermost directory, or -1. The stack keeps it. */
 static inline int jup_dir_stack_fd(const jup_dir_stack *dir_stack)
 {
     return dir_stack->items[dir_stack->count - 1].fd;
 }
 
+/* Closes all directories, and frees the stack. */
 void jup_dir_stack_free(jup_dir_stack *dir_stack);
 
-/* A path to an entry of an open directory, for the calls that have no *at() form. */
+/* The size of the buffer for jup_proc_path(). */
 #define JUP_PROC_PATH_SIZE 4200
+
+/*
+ * A path to an entry of an open directory, for the calls that have no *at() form. It returns path,
+ * or name itself if directory is AT_FDCWD.
+ */
 const char *jup_proc_path(char path[JUP_PROC_PATH_SIZE], int directory, const char *name);
 
 #endif

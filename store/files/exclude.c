@@ -36,7 +36,7 @@ bool jup_is_excluded(const struct jup_put_options *options, const char *path,
     return false;
 }
 
-/* A relative path is within the store's directory, and so is left out with that. */
+/* A shard with a relative path is within the store's directory, which is left out anyway. */
 static int add_shard(void *files, const struct jup_shard_info *shard)
 {
     struct stat status;

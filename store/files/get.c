@@ -41,7 +41,7 @@ static void empty_batch(void *used)
     batch->step_count = batch->read_count = batch->used_bytes = 0;
 }
 
-/* Whatever is not plainly the file's bytes is left to the restorer, which reads it again. */
+/* The file's bytes, or NULL if the read failed or gave a node. The restorer then reads the file. */
 static const void *content_of(const struct step *step)
 {
     return step->content && jup_read_is_whole_file(step->content) ? step->content->buffer : NULL;
@@ -97,7 +97,7 @@ static int queue_visit(void *ring, const struct jup_visit *visit)
                : 0;
 }
 
-/* So that nothing is made of a tree that could never be complete. */
+/* Refuses a tree that could never be restored in full, before any of it is made. */
 static int check_size(struct jup_restorer *restorer, const struct jup_entry *top)
 {
     struct jup_tree_size tree_size;

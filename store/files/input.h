@@ -9,8 +9,8 @@
 
 /*
  * Streams fd into the store from its current offset. A regular file is read only up to the size in
- * status, so one that keeps growing cannot hold things up. *unreadable tells a failure of the file
- * from one of the store.
+ * status, so one that keeps growing cannot hold things up. *unreadable is set if reading fd failed,
+ * and not if the store did.
  */
 int jup_input_stream(struct jup_store *store, int fd, const struct stat *status,
                      struct jup_report *report, struct jup_ref *file, bool *unreadable);
@@ -22,10 +22,10 @@ int jup_input_read(int fd, void *data, size_t size, size_t *done);
 bool jup_input_changed(int fd, const struct stat *status, struct jup_report *report,
                        const char *path);
 
-/* Fills in all that status can tell. */
+/* An entry with all the metadata that status has. It points to name. */
 struct jup_entry jup_input_entry(const char *name, const struct stat *status);
 
-/* Packs the attributes of fd, or if that is -1, of the name in the directory parent. */
+/* Replaces xattrs with the packed attributes of fd, or if fd is -1, of name in parent. */
 int jup_input_xattrs(int fd, int parent, const char *name, struct jup_buffer *xattrs);
 
 #endif

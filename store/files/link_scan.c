@@ -56,7 +56,7 @@ static int note(struct survey *survey, const struct jup_found *found, size_t *di
     return found->kind == JUP_FOUND_ITEM ? jup_array_push(&survey->sightings, sighting) : 0;
 }
 
-/* The lowest directory that holds the first and the last of some places holds them all. */
+/* The lowest directory that holds the places first and last, and so every place between them. */
 static size_t common_directory(const struct survey *survey, size_t first, size_t last)
 {
     while (last >= first)

@@ -1,4 +1,4 @@
-/* The hard links within a real tree. Each depends on the others, so all are surveyed first. */
+/* The hard links in a real tree. Each link's entry depends on the others, so a scan comes first. */
 #ifndef JUP_FILES_LINK_SCAN_H
 #define JUP_FILES_LINK_SCAN_H
 
@@ -21,9 +21,13 @@ struct jup_link_group {
 
 typedef JUP_ARRAY(struct jup_link_group) jup_link_groups;
 
-/* Walks the whole source, and gives the files that it meets more than once. */
+/* Walks the whole source, and gives a group for each file that it meets more than once. */
 int jup_links_scan(struct jup_source *source, struct jup_report *report, jup_link_groups *groups);
+
+/* The group of the file that status describes, or NULL. */
 struct jup_link_group *jup_links_find(const jup_link_groups *groups, const struct stat *status);
+
+/* Frees the groups and their content. */
 void jup_links_free(jup_link_groups *groups);
 
 #endif

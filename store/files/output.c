@@ -122,7 +122,7 @@ static int write_zeros(int fd, uint64_t size, struct jup_report *report)
     return rc;
 }
 
-/* All that follow each other at once, since a few nodes can stand for any number of them. */
+/* Skips all adjacent holes at once, since a few nodes can stand for any number of holes. */
 static int skip_holes(struct jup_file_reader *reader, struct sparse_file *file, uint64_t *size)
 {
     uint64_t start = file->offset;
@@ -144,7 +144,7 @@ static int copy_out(struct jup_store *store, const struct jup_ref *ref, struct s
 
         size = ref->size - offset;
 
-        /* The first view has shown that the size is true. */
+        /* Capacity is checked after the first view, which proves that the size is true. */
         if ((rc = jup_reader_view(reader, offset, &data, &size)) ||
             (offset == 0 && (rc = jup_capacity_check_file(file->fd, data_bytes))))
             break;
@@ -211,7 +211,7 @@ static void give_xattrs(int fd, int parent, const char *name, const struct jup_e
     char storage[JUP_PROC_PATH_SIZE];
     struct jup_xattr xattr;
 
-    /* An ACL sets the mode too, and may take away the right to set the others. So it goes last. */
+    /* An ACL sets the mode too, and may take away the right to set attributes. So it goes last. */
     for (int acls = 0; acls < 2; acls++) {
         for (size_t offset = 0;
              jup_xattr_next(entry->xattrs, entry->xattrs_size, &offset, &xattr);) {

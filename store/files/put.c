@@ -24,7 +24,7 @@ struct put {
     struct jup_file_writer *new_stamps;
     jup_link_groups links;
     bool links_surveyed;
-    bool has_skipped; /* some file, by its stamp */
+    bool has_skipped; /* the stat cache has spared reading some file */
     struct jup_buffer xattrs, stamp;
 };
 
@@ -62,7 +62,7 @@ static int take_xattrs(struct put *put, struct item *item, int fd)
     return rc;
 }
 
-/* Most trees have no hard link, so the survey waits for the first. */
+/* Most trees have no hard link, so the scan for links waits until one is met. */
 static int find_group(struct put *put, struct item *item)
 {
     const struct jup_found *found = item->found;
@@ -113,8 +113,8 @@ static int read_content(struct put *put, struct item *item, int fd)
 }
 
 /*
- * Without O_NONBLOCK, a FIFO that took the file's place would hang this. With it, a file that is
- * leased, as by Samba or an NFS server, does not open until its holder has let go.
+ * Without O_NONBLOCK, a FIFO that took the file's place would hang the open. With it, a file that
+ * is leased, as by Samba or an NFS server, does not open until its holder has let go.
  */
 static int open_file(struct put *put, struct item *item, int *fd)
 {
@@ -172,7 +172,7 @@ static void remember_content(const struct item *item)
                                                     item->entry.xattrs_size > 0};
 }
 
-/* As with a stamp, the ctime vouches that the file has not changed since. */
+/* As in the stat cache, the ctime vouches that the file has not changed since. */
 static bool recall_content(const struct item *item, struct jup_ref *content, bool *has_xattrs)
 {
     const struct jup_link_content *known = item->group ? item->group->content : NULL;
@@ -258,8 +258,9 @@ static int take_all(struct put *put, struct jup_ref *root)
 }
 
 /*
- * The new stamps get the trust ID from the end of the put, so that one which has healed a loss need
- * not be done again. But if it has also skipped a file, *is_stale is set.
+ * The new stat cache gets the trust ID from the end of the put, so a put that has healed a loss
+ * need not be done again. But if the ID has changed and the old cache was used to skip a file, that
+ * file may be among the lost, and *is_stale is set.
  */
 static int put_tree_once(struct jup_store *store, const char *path,
                          const struct jup_put_options *options, uint64_t trust_id,

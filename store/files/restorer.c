@@ -124,7 +124,7 @@ static int make(struct jup_restorer *restorer, struct item item, const struct ju
                                 : make_special(restorer, item, entry);
 }
 
-/* Makes the entry beside what is in the way, which stays until the new one is complete. */
+/* Makes the entry under a temporary name and renames it, so the old file stays until then. */
 static int replace(struct jup_restorer *restorer, struct item item, const struct jup_entry *entry,
                    const void *content, bool *linked)
 {

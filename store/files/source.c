@@ -21,7 +21,7 @@ struct jup_source {
     const struct jup_put_options *options;
     struct jup_report *report;
     jup_dir_stack dir_stack;
-    JUP_ARRAY(struct listing) listings; /* one for each level of the descent */
+    JUP_ARRAY(struct listing) listings; /* one for each level of dir_stack */
     struct jup_buffer path;
     size_t top_size; /* of the path of the top directory */
     bool started;

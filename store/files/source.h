@@ -1,4 +1,23 @@
-/* Walks a real directory tree in the order that it is stored in, less what is to be left out. */
+/*
+ * files/ copies between the filesystem and stored trees: put stores real files, and get restores
+ * them. This header has the source, which is the walk that a put makes.
+ *
+ * Terms:
+ * - A real file or directory is one in the filesystem, as opposed to a stored one.
+ * - The top is the path that the user named. For a get, it is called the destination.
+ * - A source walks a real tree depth first, in order of name, and leaves out what is excluded.
+ * - The restorer makes real files from the entries of a stored tree.
+ * - The directory stack has the real directories that a walk is inside.
+ * - A link group is the hard links to one file within a tree. Its scope is the lowest directory
+ *   that holds them all.
+ *
+ * Invariants:
+ * 1. Below the top, each file is reached by one name in an open directory, and no symbolic link is
+ *    followed. So a path may be longer than PATH_MAX.
+ * 2. A put leaves out the store's own directories, and the top of any Jupiter mount.
+ * 3. Below the top, a file that cannot be read or restored is reported, and the work goes on.
+ * 4. A file that cannot be restored in full is removed, so none is left with the wrong bytes.
+ */
 #ifndef JUP_FILES_SOURCE_H
 #define JUP_FILES_SOURCE_H
 
@@ -9,7 +28,7 @@
 
 struct jup_source;
 
-/* It lasts until the next one is asked for. */
+/* One step of the walk. Its strings and descriptors last until the next jup_source_next(). */
 struct jup_found {
     enum {
         JUP_FOUND_ITEM,
@@ -25,13 +44,21 @@ struct jup_found {
     struct stat status;
 };
 
-/* The walk warns of what it cannot read, unless report is NULL. Close it even on failure. */
+/*
+ * Prepares to walk the directory at path. The walk warns of what it cannot read, unless report is
+ * NULL. Close the source even on failure.
+ */
 int jup_source_open(struct jup_store *store, const char *path,
                     const struct jup_put_options *options, struct jup_report *report,
                     struct jup_source **source);
+
+/* Closes the walk's directories, and frees the source. NULL is harmless. */
 void jup_source_close(struct jup_source *source);
 
-/* The first is the top directory. Each directory is followed by its content, and then a LEAVE. */
+/*
+ * Gives the next step, starting with the top. Each directory is followed by its content and then
+ * JUP_FOUND_LEAVE. JUP_FOUND_END comes last. JUP_EINVAL if the top is the store or a mount.
+ */
 int jup_source_next(struct jup_source *source, struct jup_found *found);
 
 #endif

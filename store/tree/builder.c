@@ -42,7 +42,10 @@ static int close_node(struct jup_builder *builder, unsigned level)
     return rc ? rc : jup_builder_add(builder, level + 1, &child);
 }
 
-/* Subtrees that are taken over may claim any size and level. Above the top, only the root fits. */
+/*
+ * A subtree that is taken over may claim any size and level. So the sums are checked, and the level
+ * above the highest takes only one item, the root.
+ */
 static bool has_room(const struct jup_open_node *node, unsigned level, const struct jup_ref *ref)
 {
     return level < JUP_NODE_LEVELS && ref->size <= INT64_MAX - node->ref.size &&

@@ -16,7 +16,10 @@ struct jup_open_node {
     size_t first_name_at; /* in block */
 };
 
-/* Zero it, then set the first two. It fails only for lack of memory, or on an entry at fault. */
+/*
+ * Zero it, then set sink and type. Its calls fail only for lack of memory, on an invalid entry
+ * (JUP_EINVAL), or if the tree outgrows the format (JUP_ETOOBIG).
+ */
 struct jup_builder {
     struct jup_sink *sink;
     enum jup_type type;
@@ -24,14 +27,22 @@ struct jup_builder {
     bool broken;
 };
 
-/* Adds to the open node of a level. All below it must be empty. */
+/* Adds a child to the open node of a level. The open nodes of all lower levels must be empty. */
 int jup_builder_add(struct jup_builder *builder, unsigned level, const struct jup_child *child);
+
+/* Adds a directory's next entry. The caller keeps the names in order. */
 int jup_builder_add_entry(struct jup_builder *builder, const struct jup_entry *entry);
 
+/* Whether no open node below the level has an item. */
 bool jup_builder_is_empty_below(const struct jup_builder *builder, unsigned level);
 
-/* Needs at least one item. It may be called again, and gives the same root. */
+/*
+ * Ends the open nodes and gives the root. It needs at least one item. A second call gives the same
+ * root. The nodes are in the sink, which the caller must flush.
+ */
 int jup_builder_finish(struct jup_builder *builder, struct jup_ref *root);
+
+/* Frees the open nodes, but not the sink. */
 void jup_builder_free(struct jup_builder *builder);
 
 #endif

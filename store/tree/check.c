@@ -1,6 +1,7 @@
 /*
  * Checking every root's tree, to name the files that damage hurts. Trees share most of their nodes,
- * so the verdict on each is remembered. The scrub has read the data; this reads only nodes.
+ * so the verifier remembers the damage under each node. The scrub has read the data; this reads
+ * only nodes.
  */
 #include <jupiter/check.h>
 
@@ -15,8 +16,10 @@ enum {
     PINS_AT_ONCE = 64
 };
 
-/* A directory that is hurt is gone through again for each root, until this many nodes have been, or
- * this many paths have been listed. */
+/*
+ * A damaged directory is walked again for each root, so that its paths are listed. That stops once
+ * this many nodes have been revisited, or this many paths have been listed.
+ */
 #define REVISITS_MAX 100000
 
 struct frame {
@@ -38,10 +41,10 @@ struct check {
     JUP_ARRAY(struct frame) frames;
     struct jup_buffer path;
     size_t revisits;
-    struct jup_finding root; /* the fields that name it */
+    struct jup_finding root; /* the fields that name the current root */
     struct jup_score pins[PINS_AT_ONCE];
     size_t pin_count;
-    bool forgotten; /* the root in hand has been, since it was listed */
+    bool forgotten; /* the current root was forgotten after it was listed */
     JUP_ARRAY(struct jup_score) absent_pins;
 };
 
@@ -50,7 +53,7 @@ static struct frame *top_frame(struct check *check)
     return &check->frames.items[check->frames.count - 1];
 }
 
-/* A root that is forgotten and collected while it is walked only seems to be hurt. */
+/* A root that is forgotten and collected while it is walked only seems to be damaged. */
 static bool is_forgotten(struct check *check)
 {
     const struct jup_name *name = check->root.name;
@@ -79,7 +82,7 @@ static int report(struct check *check, const struct jup_damage *damage)
     check->tally->hurt++;
     check->tally->malformed += !damage->is_loss;
 
-    /* At once, as the check may be stopped. */
+    /* The store learns of the first loss at once, as the check may be stopped before its end. */
     int rc = damage->is_loss && check->tally->hurt == check->tally->malformed + 1
                  ? jup_store_trust(check->verifier.store, JUP_TRUST_HURT, NULL)
                  : 0;
@@ -242,7 +245,7 @@ static int check_roots(struct check *check, const struct jup_score *scores, size
             jup_failure_raise(&failure);
         rc = check_root(check, &reads[i]);
         if (check->forgotten)
-            jup_verifier_reset(&check->verifier); /* what it lacked may yet be stored again */
+            jup_verifier_reset(&check->verifier); /* missing blocks may be stored again */
         check->forgotten = false;
     }
     free(room);
@@ -279,7 +282,7 @@ static int report_if_absent(void *context, const struct jup_score *score)
     return rc || (rc = jup_path_set(&check->path, 0, "")) ? rc : report(check, &damage);
 }
 
-/* Only a listing tells whether a block that is gone is still pinned, so one serves for them all. */
+/* Only a listing tells whether an absent block is still pinned. One listing serves for them all. */
 static int report_absent_pins(struct check *check)
 {
     jup_array_sort(&check->absent_pins, compare_scores);
@@ -287,7 +290,7 @@ static int report_absent_pins(struct check *check)
                  ? jup_store_list_pins(check->verifier.store, report_if_absent, check)
                  : 0;
 
-    return rc == JUP_ECORRUPT ? 0 : rc; /* as the first listing has told */
+    return rc == JUP_ECORRUPT ? 0 : rc; /* the first listing has reported the damage */
 }
 
 static int check_version(void *context, const struct jup_name *name)

@@ -14,8 +14,8 @@
 #define JUP_CHUNK_MIN (48 * JUP_KIB)
 
 /*
- * The length of the chunk that data starts with, or 0 if that takes more than size bytes to tell.
- * The first `searched` bytes are known to hold no cut.
+ * The length of the chunk that data starts with, or 0 if size bytes are too few to tell. The first
+ * `searched` bytes are known to hold no cut.
  */
 size_t jup_chunk_length(const uint8_t *data, size_t size, size_t searched);
 

@@ -1,4 +1,4 @@
-/* The nodes from a tree's root down to the item last asked for, kept for the next question. */
+/* A tree cursor keeps the nodes from a root down to the item last sought, for the next seek. */
 #ifndef JUP_TREE_CURSOR_H
 #define JUP_TREE_CURSOR_H
 
@@ -12,20 +12,24 @@ struct jup_tree_cursor {
         struct jup_node node;
         size_t child; /* its place in the node above */
     } * steps;        /* one for each level below the root */
-    size_t depth;     /* how many are loaded */
+    size_t depth;     /* how many steps are loaded */
 };
 
-/* An item at level 0. It lasts until the trail next moves. */
+/* An item at level 0. It lasts until the cursor next moves. */
 struct jup_tree_item {
     const struct jup_node *node;
     size_t child;
     uint64_t start; /* within the whole tree */
 };
 
-/* Finds the item that covers a position below the tree's size, or else the last not above a name.
+/*
+ * Finds the last entry whose name does not sort after `name`. If name is NULL, it finds the item
+ * that covers position, which must be below the tree's size.
  */
 int jup_tree_cursor_seek(struct jup_tree_cursor *tree_cursor, uint64_t position, const char *name,
                          struct jup_tree_item *item);
+
+/* Frees the nodes, the root too. The cursor keeps its store, and can take another root. */
 void jup_tree_cursor_free(struct jup_tree_cursor *tree_cursor);
 
 #endif

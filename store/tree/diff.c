@@ -35,7 +35,7 @@ static bool is_directory(const struct jup_entry *entry)
     return entry && S_ISDIR(entry->mode);
 }
 
-/* A directory's content is left to its entries. */
+/* Ignores a directory's score: its entries are compared one by one. */
 static bool differ(const struct jup_entry *a, const struct jup_entry *b)
 {
     return a->mode != b->mode || a->uid != b->uid || a->gid != b->gid || a->mtime != b->mtime ||
@@ -59,7 +59,9 @@ static int compare(struct diff *diff, const struct jup_entry *before, const stru
     if (diff->frames.count == JUP_DEPTH_MAX)
         return jup_fail(JUP_ETOOBIG, "the tree is over %d directories deep", JUP_DEPTH_MAX);
 
-    /* Trees may differ in no entry and yet in every node, so the callback is no way to stop this.
+    /*
+     * Two trees may differ in every node and yet in no entry. The callback then never runs, and so
+     * cannot stop the work.
      */
     if (jup_stop_is_due())
         return jup_stop_fail();

@@ -101,7 +101,10 @@ static int merge_entry(struct update *update, const struct jup_entry *old)
     return jup_builder_add_entry(&update->builder, old);
 }
 
-/* A node with no limit is the last of its level. Its content did not cut it, so it is redone. */
+/*
+ * Takes over each child that no change touches. A child with no limit is the last of its level. It
+ * was ended by the directory's end and not by its own content, so it is always rebuilt.
+ */
 static int merge_node(struct update *update, const struct jup_node *node, const char *limit)
 {
     struct jup_node lower = {0};

@@ -12,7 +12,7 @@
 #include "store/tree/reader.h"
 #include "store/tree/writer.h"
 
-/* With more, the draft is stored, which empties the list. */
+/* At this many patches the file is stored, which empties the list. */
 #define PATCHES_MAX 65536
 
 struct patch {
@@ -207,7 +207,7 @@ static size_t find_patch(const struct jup_editor *editor, uint64_t offset)
     return low;
 }
 
-/* The list has room for one more. */
+/* Adds a patch, merged with any that it touches. The caller has reserved room for one more. */
 static void note_patch(struct jup_editor *editor, struct patch patch)
 {
     struct patch *patches = editor->patches.items;

@@ -1,4 +1,4 @@
-/* A depth-first sum over a stack of nodes. Those at the top that are unread are read as a batch. */
+/* A depth-first sum over a stack of nodes. The unread nodes at the top are read as a batch. */
 #include "store/tree/measure.h"
 
 #include <inttypes.h>
@@ -15,7 +15,7 @@ enum {
     BATCH_NODE_BYTES = 32 * 1024, /* a larger one is read again by itself */
     BATCH_STACK_MAX = 64 * 1024,  /* past this, the children of a batch could crowd memory */
     WORTH_KEEPING = 16,           /* reads; a sum that took fewer is worked out again if need be */
-    FIRST_WATCH = 1024,           /* a walk's effort is counted in reads of nodes too */
+    FIRST_WATCH = 1024,           /* the effort, in reads of nodes, at a walk's first measuring */
     ENTRIES_PER_READ = 16,
 };
 
@@ -24,7 +24,7 @@ struct item {
     struct jup_score score;
     struct jup_tree_size
         tree_size;       /* complete once it is read, and is the top of the stack again */
-    uint64_t reads;      /* that the volume has taken */
+    uint64_t reads;      /* of nodes, that it took to find tree_size */
     size_t parent;       /* its place in the stack */
     uint32_t references; /* from that parent */
     bool is_read;
@@ -61,7 +61,7 @@ static void count_entry(struct jup_tree_size *tree_size, const struct jup_entry 
         add_times(&tree_size->data_bytes, entry->ref.size - entry->ref.holes, 1);
 }
 
-/* Makes one item of all those from first on that have the same score. */
+/* Merges the items that have equal scores, from the place `first` to the top of the stack. */
 static void merge_siblings(struct measuring *measuring, size_t first)
 {
     struct item *items = measuring->stack.items + first;
@@ -77,7 +77,7 @@ static void merge_siblings(struct measuring *measuring, size_t first)
     measuring->stack.count = first + distinct;
 }
 
-/* Counts the entries of the node in hand, which is that of an item, and pushes the nodes below. */
+/* Counts the entries of measuring->node into the item at `place`, and pushes the nodes below. */
 static int expand(struct measuring *measuring, size_t place)
 {
     const struct jup_node *node = &measuring->node;
@@ -121,7 +121,7 @@ static int take_read(struct measuring *measuring, size_t place, const struct jup
         rc = jup_node_parse(node);
     }
 
-    /* A failure may have been slow, as when peers were asked, so it is not risked again. */
+    /* A failure may have been slow, as when peers were asked, so the result is kept. */
     measuring->stack.items[place].reads = rc ? WORTH_KEEPING : 1;
     measuring->stack.items[place].is_read = true;
     if (rc)

@@ -7,7 +7,9 @@
 
 #include "store/tree/report.h"
 
-/* What is below a directory. The last two leave out hard links, and so are lower bounds. */
+/*
+ * What is below a directory. inodes and data_bytes leave out hard links, and so are lower bounds.
+ */
 struct jup_tree_size {
     uint64_t entries;
     uint64_t inodes;
@@ -15,23 +17,26 @@ struct jup_tree_size {
 };
 
 struct jup_measure_options {
-    uint64_t reads_max;   /* of nodes, after which the volume so far is given; 0 for no limit */
-    bool only_with_links; /* enter only the subdirectories that have hard links below them */
+    uint64_t reads_max;        /* of nodes, after which the size so far is given; 0 for no limit */
+    bool only_with_links;      /* enter only the subdirectories that have hard links below them */
     struct jup_report *report; /* whose observer may stop the work; or NULL */
 };
 
 /*
- * JUP_ETOOBIG if the tree has over JUP_ENTRIES_MAX entries. A node that is missing or damaged
- * counts as empty. Time and memory follow the number of distinct nodes, and not that of entries.
+ * Gives the size of a directory's tree. JUP_ETOOBIG if the tree has over JUP_ENTRIES_MAX entries. A
+ * node that is missing or damaged counts as empty. Time and memory follow the number of distinct
+ * nodes, and not that of entries.
  */
 int jup_tree_measure(struct jup_store *store, const struct jup_score *directory,
                      const struct jup_measure_options *options, struct jup_tree_size *tree_size);
 
-/* Keeps a walk from going on for ever. Zero it, set store and tops, and count the entries visited.
+/*
+ * Keeps a walk from going on for ever. Zero it, set store and tops, and add 1 to `entries` for each
+ * entry visited.
  */
 struct jup_walk_guard {
     struct jup_store *store;
-    const struct jup_entry *tops[2]; /* each may be NULL, or no directory */
+    const struct jup_entry *tops[2]; /* each may be NULL, or not a directory */
     uint64_t entries;
     uint64_t directories, measured_effort;
 };

@@ -61,7 +61,7 @@ int jup_fail_missing(struct jup_store *store, const char *what)
                     jup_error_message(), what);
 }
 
-/* These return what is wrong, or NULL. */
+/* Like the other parse_ functions below, it returns what is wrong, or NULL. */
 static const char *parse_file_child(const struct jup_node *node, struct jup_cursor *cursor,
                                     struct jup_child *child)
 {
@@ -92,7 +92,7 @@ static const char *parse_dir_child(struct jup_node *node, struct jup_cursor *cur
     } else {
         child->ref = jup_ref_unpack(cursor);
         child->name = jup_cursor_string(cursor, JUP_ENTRY_NAME_MAX);
-        /* A listing would never look inside it, and so not find the lie. */
+        /* A listing would skip a child of size 0, and so never find that the size is false. */
         if (child->name[0] && child->ref.size == 0)
             return "a child's size is impossible";
     }
@@ -175,7 +175,7 @@ static int read_block(struct jup_node *node, struct jup_store *store, size_t cap
     return rc;
 }
 
-/* If this fails, the room stays. */
+/* Gives back the buffer's spare capacity. A failure to do so is harmless. */
 static void trim(struct jup_buffer *block)
 {
     uint8_t *data = block->size ? realloc(block->data, block->size) : NULL;

@@ -7,6 +7,7 @@
 /* Cuts the path back to size bytes, then adds a name, with a '/' if one is needed. */
 int jup_path_set(struct jup_buffer *path, size_t size, const char *name);
 
+/* The path as a string, which lasts until the path is next set. */
 static inline const char *jup_path_text(const struct jup_buffer *path)
 {
     return path->data ? (const char *)path->data : "";

@@ -6,7 +6,10 @@
 #include "store/base/error.h"
 #include "store/tree/node.h"
 
-/* Asking first keeps a node that a restart has dropped from being reported as a loss. */
+/*
+ * Fails unless the store has each child. This comes before loading a child, which would report a
+ * node that a restart has dropped as a loss.
+ */
 static int require_children(struct jup_store *store, const struct jup_node *node)
 {
     struct jup_score scores[JUP_NODE_ITEMS_MAX];

@@ -4,7 +4,7 @@
 
 #include <jupiter/file.h>
 
-/* Holds the file. JUP_ECORRUPT if a block of it is missing. */
+/* Holds all blocks of the file. JUP_ECORRUPT if one is missing. */
 int jup_file_check_present(struct jup_store *store, const struct jup_ref *file);
 
 #endif

@@ -51,7 +51,7 @@ int jup_file_reader_open(struct jup_store *store, const struct jup_ref *file,
                          struct jup_file_reader **reader)
 {
     *reader = NULL;
-    /* No read would ever find this out. */
+    /* An empty file is never read, so its score is checked here. */
     if (file->size == 0 && !is_empty_block(&file->score))
         return jup_fail_malformed(&file->score, "it is not the empty file that its directory says");
     *reader = calloc(1, sizeof **reader);
@@ -131,7 +131,7 @@ static struct window *find_window(const struct jup_file_reader *reader, uint64_t
     return NULL;
 }
 
-/* Takes a new window while there may be more, and then the one used longest ago. */
+/* Makes a new window, or once there are window_count of them, reuses the least recently used. */
 static int take_window(struct jup_file_reader *reader, struct window **taken)
 {
     struct window **oldest = reader->windows;
@@ -149,7 +149,7 @@ static int take_window(struct jup_file_reader *reader, struct window **taken)
     return 0;
 }
 
-/* Sets a window to the chunk at start, and those after it as far as `until`, a hole or a fault. */
+/* Sets a window to the chunk at start, and the next chunks up to `until`, a hole or an error. */
 static int plan_window(struct jup_file_reader *reader, struct jup_ref chunk, uint64_t start,
                        uint64_t until, struct window **planned)
 {
@@ -187,7 +187,7 @@ static size_t count_windows_past(const struct jup_file_reader *reader, uint64_t 
     return count;
 }
 
-/* A fault ahead just stops this. It is reported if the caller gets there. */
+/* An error only stops the read-ahead. It is reported if the caller reads that far. */
 static void read_ahead(struct jup_file_reader *reader, const struct window *current)
 {
     uint64_t size = JUP_MIN(reader->streak, WINDOW_BYTES);
@@ -226,7 +226,7 @@ static void note_read(struct jup_file_reader *reader, uint64_t offset, uint64_t 
     reader->position = JUP_MAX(reader->position, offset + size);
 }
 
-/* Makes sure of the chunk at offset, and cuts *size short at the next that has not been read. */
+/* Reads the chunk at offset again if it had failed, and ends *size at the next failed chunk. */
 static int check_window(struct window *window, uint64_t offset, uint64_t *size)
 {
     uint64_t start = window->start;
@@ -320,7 +320,7 @@ int jup_file_read(struct jup_file_reader *reader, uint64_t offset, void *data, s
     return 0;
 }
 
-/* The end of the largest subtree on the trail that is all data, or all hole. 0 if there is none. */
+/* The end of the cursor's largest subtree that is all data or all hole, or 0 if there is none. */
 static uint64_t end_of_uniform_subtree(const struct jup_tree_cursor *tree_cursor)
 {
     const struct jup_node *node = &tree_cursor->root;

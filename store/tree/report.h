@@ -9,11 +9,13 @@ struct jup_report {
     struct jup_tally *tally;
 };
 
-/* Both pass on the thread's message. Only the first counts it as a warning. */
+/* Gives the thread's message to the observer, and counts a warning. */
 void jup_report_warning(struct jup_report *report, const char *path);
+
+/* Gives the thread's message to the observer, without counting a warning. */
 void jup_report_remark(struct jup_report *report, const char *path);
 
-/* Adds bytes that were read. JUP_ECANCELED if the observer has had enough. */
+/* Counts bytes as read, and tells the observer. JUP_ECANCELED if the observer asks to stop. */
 int jup_report_progress(struct jup_report *report, uint64_t bytes);
 
 #endif

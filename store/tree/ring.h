@@ -24,16 +24,19 @@ struct jup_ring {
     const struct jup_ring_kind *kind;
     struct jup_store *store;
     void *owner;
-    /* Those from `retired` to `submitted` are with the workers, and the next is being filled. */
+    /* Batches `retired` to `submitted` - 1 are with the workers. The next is being filled. */
     struct jup_batch *batches[JUP_WORKERS_MAX + 2];
     size_t size, retired, submitted;
 };
 
-/* Closing is harmless after a failure, and for a ring that is all zeros. */
+/* Prepares a ring and its first batch. owner is passed to kind->retire(). */
 int jup_ring_open(struct jup_ring *ring, const struct jup_ring_kind *kind, struct jup_store *store,
                   void *owner);
+
+/* Cancels and frees the batches. It is harmless after a failure, and for a zeroed ring. */
 void jup_ring_close(struct jup_ring *ring);
 
+/* The batch that is being filled. */
 static inline void *jup_ring_filling(const struct jup_ring *ring)
 {
     return ring->batches[ring->submitted % ring->size];
@@ -41,9 +44,11 @@ static inline void *jup_ring_filling(const struct jup_ring *ring)
 
 /* Gives the batch that will be filled next. After this, the next submit cannot fail. */
 int jup_ring_reserve(struct jup_ring *ring, void **next);
+
+/* Hands the batch being filled to the workers. If the ring is full, it first retires the oldest. */
 int jup_ring_submit(struct jup_ring *ring);
 
-/* Retires every batch. The last is the one being filled, which stays so. */
+/* Finishes and retires every batch. The batch being filled goes last, and is then filled anew. */
 int jup_ring_drain(struct jup_ring *ring);
 
 #endif

@@ -14,15 +14,19 @@ struct jup_sink {
     JUP_ARRAY(struct jup_write) writes;
 };
 
-/* Fails only for lack of memory. */
+/* Queues a copy of a block, and gives its score. It fails only for lack of memory. */
 int jup_sink_add(struct jup_sink *sink, const void *data, size_t size, struct jup_score *score);
 
-/* The first writes only if there is a batch's worth. After a failure the nodes are still here. */
+/* As jup_sink_flush(), but only if a batch's worth is queued. */
 int jup_sink_drain(struct jup_sink *sink);
+
+/* Writes all queued blocks to the store. After a failure they are still queued. */
 int jup_sink_flush(struct jup_sink *sink);
+
+/* Frees the queue without writing it. */
 void jup_sink_free(struct jup_sink *sink);
 
-/* A store that hashes what is written and keeps nothing. It can do no more than that and close. */
+/* Opens a store that hashes what is written and keeps nothing. It can only write and close. */
 int jup_null_store_open(struct jup_store **store);
 
 #endif

@@ -19,7 +19,7 @@ enum {
 struct jup_stat_cache {
     struct jup_file_reader *file;
     uint64_t offset;
-    struct jup_buffer stamp; /* the current one from its path on; empty after the last */
+    struct jup_buffer stamp; /* the current entry from its path on; empty after the last */
 };
 
 /* Device and inode numbers mean something only on the machine that gave them. */
@@ -52,7 +52,7 @@ int jup_stat_cache_begin(struct jup_file_writer *writer)
     return jup_file_write(writer, header, sizeof header);
 }
 
-/* It starts as a stamp with an impossible path would, so that it ends the list for any reader. */
+/* The trailer starts like an entry with an impossible path length, so any reader stops at it. */
 static void pack_trailer(uint8_t trailer[TRAILER_SIZE], uint64_t trust_id)
 {
     jup_save(trailer, 4, UINT32_MAX);

@@ -145,7 +145,7 @@ static bool is_damaged(const struct jup_verifier *verifier, const struct jup_sco
                    compare_scores);
 }
 
-/* Looks up the blocks in infos, and fails if that was not for their own sake. */
+/* Looks up the blocks in infos. It fails only for a cause other than a missing or bad block. */
 static int look_up(struct jup_verifier *verifier, struct jup_block_info *infos, size_t count)
 {
     struct jup_damage ignored = {0};
@@ -192,7 +192,7 @@ static int verify_chunks(struct jup_verifier *verifier, const struct jup_node *n
     return rc;
 }
 
-/* The child of parent, or if that is NULL, the root of the file. */
+/* Verifies a child of parent, or if parent is NULL, the root of the file `ref`. */
 static int verify_stored_node(struct jup_verifier *verifier, const struct jup_ref *ref,
                               const struct jup_node *parent, size_t child,
                               struct jup_damage *damage)

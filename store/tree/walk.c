@@ -70,7 +70,7 @@ int jup_tree_find(struct jup_store *store, const struct jup_score *score, const 
 }
 
 struct frame {
-    const struct jup_entry *entry; /* stays put, as the frame above does not move on meanwhile */
+    const struct jup_entry *entry; /* valid, as the parent frame does not advance meanwhile */
     struct jup_dir *dir;
     uint64_t next;
     size_t path_size;

@@ -4,8 +4,7 @@
 
 #include <jupiter/tree.h>
 
-/* As jup_tree_walk(), for a tree that has been measured, and so is not measured again on the way.
- */
+/* As jup_tree_walk(), but with no walk guard: the caller has already measured the tree. */
 int jup_tree_walk_measured(struct jup_store *store, const struct jup_entry *top,
                            jup_visit_fn *visit, void *context);
 

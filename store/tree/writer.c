@@ -32,9 +32,9 @@ struct jup_file_writer {
     uint64_t size;
     bool large;      /* too long for one block, so cutting has begun */
     size_t cut_at;   /* where the bytes that are in no chunk yet start, in the batch being filled */
-    size_t searched; /* of those, for a cut */
-    uint64_t hole;   /* zeros before them, which belong to the next chunk's batch */
-    bool hole_open;  /* and no other byte has followed */
+    size_t searched; /* how many of the uncut bytes have been searched for a cut */
+    uint64_t hole;   /* zeros before the uncut bytes; they go in the next chunk's batch */
+    bool hole_open;  /* no other byte has followed the hole yet */
     bool finishing, spoiled;
 };
 

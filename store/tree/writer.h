@@ -1,11 +1,13 @@
-/* The file writer's calls for those who know its workings. */
+/* The file writer's internal calls. */
 #ifndef JUP_TREE_WRITER_H
 #define JUP_TREE_WRITER_H
 
 #include "store/tree/node.h"
 
-/* Lends the writer's own buffer, to spare a copy. Say how much was put there with the second. */
+/* Lends *size bytes of the writer's buffer, to spare a copy. Then call jup_writer_advance(). */
 int jup_writer_lend(struct jup_file_writer *writer, uint8_t **room, size_t *size);
+
+/* Appends the first size bytes of the buffer that jup_writer_lend() gave. */
 void jup_writer_advance(struct jup_file_writer *writer, size_t size);
 
 /* Promises that this many more bytes will come. */
@@ -18,9 +20,13 @@ void jup_writer_expect(struct jup_file_writer *writer, uint64_t size);
 int jup_writer_adopt(struct jup_file_writer *writer, unsigned level, const struct jup_child *child,
                      bool *adopted);
 
-/* For a caller that cannot keep one of those two promises: the file could get a wrong score. */
+/*
+ * Makes all further writes fail, and jup_file_finish() too. Call it on breaking a promise made to
+ * jup_writer_expect() or jup_writer_adopt(), as the file could then get a wrong score.
+ */
 void jup_writer_spoil(struct jup_file_writer *writer);
 
+/* The store that the writer writes to, or NULL if it only computes a score. */
 struct jup_store *jup_writer_store(struct jup_file_writer *writer);
 
 #endif

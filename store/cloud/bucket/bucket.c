@@ -106,7 +106,10 @@ static int note_listed(void *context, const char *key, uint64_t size)
     return 0;
 }
 
-/* The verdict, and the thread's message, rest on an answer that gave a size from least to most. */
+/*
+ * Checks a failed read against a listing. The error `verdict`, and the thread's message, stand
+ * unless the object is listed with a size outside least to most.
+ */
 static int confirm(struct jup_bucket *bucket, const char *key, int verdict, uint64_t least,
                    uint64_t most)
 {

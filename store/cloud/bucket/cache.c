@@ -34,7 +34,7 @@ void jup_cache_empty(struct jup_cache *cache)
     jup_mutex_unlock(&cache->lock);
 }
 
-/* Fresh memory is slow to touch, so a new page takes over that of an old one. */
+/* Fresh memory is slow to touch, so a new page takes over the buffer of an evicted page. */
 static void make_room(struct jup_cache *cache, struct jup_cache_entry *heir)
 {
     struct jup_cache_entry *entry, *next;

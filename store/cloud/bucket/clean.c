@@ -1,12 +1,12 @@
-/* The cleaner. It has no key, so it only ever adds offers, which the owner takes or leaves. */
+/* The cleaner. It has no cloud key, so it only adds offers, which the owner takes or leaves. */
 #include "store/cloud/bucket/latest.h"
 #include "store/cloud/bucket/liveness.h"
 #include "store/cloud/bucket/offer.h"
 
 enum {
-    SPARSE_DIVISOR = 4, /* a segment is worth repacking once such a part of it is dead */
+    SPARSE_DIVISOR = 4, /* a segment is worth repacking once 1/4 of it is dead */
     SMALL_BYTES = JUP_SEGMENT_BYTES / 4,
-    SMALL_RUN_MIN = 8, /* and so are this many small ones in a row */
+    SMALL_RUN_MIN = 8, /* this many small segments in a row are worth merging */
     ATTEMPTS_MAX = 4
 };
 
@@ -15,7 +15,7 @@ struct cleaner {
     const struct jup_cloud_options *options;
     struct jup_cloud_tally *tally;
     struct jup_super super;
-    struct jup_liveness *liveness; /* of that */
+    struct jup_liveness *liveness; /* of the items of `super` */
     jup_offers pending;
     struct jup_packer packer;
 };
@@ -116,7 +116,7 @@ static int clean_once(struct cleaner *cleaner)
     return rc;
 }
 
-/* An object that is missing may have been replaced by the owner meanwhile. */
+/* It tries again with a newer superblock, as the owner may have replaced a missing object. */
 int jup_bucket_clean(struct jup_bucket *bucket, const struct jup_cloud_options *options,
                      struct jup_cloud_tally *tally)
 {

@@ -83,7 +83,10 @@ void jup_fetcher_drop_cache(struct jup_fetcher *fetcher)
     jup_cache_empty(&fetcher->cache);
 }
 
-/* False if the serial is past all segments. generation, of the superblock asked, may be NULL. */
+/*
+ * Gives the segment for a serial, or false if the serial is past all segments. Unless generation is
+ * NULL, it also gives the generation of the superblock in use.
+ */
 static bool locate(struct jup_fetcher *fetcher, uint64_t serial, struct jup_segment *segment,
                    uint64_t *generation)
 {
@@ -186,9 +189,9 @@ struct trip {
     struct jup_coder coder;
     uint64_t generation;
     struct jup_segment segment;
-    struct jup_cache_entry *table; /* of that */
-    struct streak range;           /* that was last fetched by itself */
-    struct jup_buffer bytes;       /* of that */
+    struct jup_cache_entry *table; /* of `segment` */
+    struct streak range;           /* the last that was fetched outside the cache */
+    struct jup_buffer bytes;       /* of `range` */
 };
 
 static const struct jup_packed_record *find_object(const struct jup_cache_entry *table,
@@ -214,7 +217,7 @@ static int turn_to(struct trip *trip, uint64_t serial)
     return found ? jup_cache_borrow(cache, &trip->segment, JUP_TABLE_PAGE, &trip->table) : 0;
 }
 
-/* The range of the first want, and of those that follow it closely. */
+/* The byte range of the first request's body, widened to the nearby bodies of later requests. */
 static struct streak merge_wants(const struct trip *trip, const struct jup_packed_record *first,
                                  const struct jup_fetch_request *requests, size_t count)
 {
@@ -352,7 +355,9 @@ static uint64_t search_table(const struct jup_contents *contents, const struct j
     return 0;
 }
 
-/* It starts where the last one ended, as what is lost together was stored together. */
+/*
+ * A search starts at the last one's result, as blocks that are lost together were stored together.
+ */
 int jup_fetcher_search(struct jup_fetcher *fetcher, const struct jup_score *score, uint64_t *serial)
 {
     struct trip trip = {.fetcher = fetcher};

@@ -1,7 +1,6 @@
 /*
- * Reading blocks from a bucket, by serial. Blocks that lie together come in one request. A reader
- * that goes on from where one has just read gets whole pages, and the next ones ahead of time.
- * Thread-safe.
+ * Reading blocks from a bucket, by serial. Blocks that lie together come in one request. Sequential
+ * reads get whole pages, and the next pages are read ahead. Thread-safe.
  */
 #ifndef JUP_CLOUD_BUCKET_FETCHER_H
 #define JUP_CLOUD_BUCKET_FETCHER_H
@@ -10,18 +9,24 @@
 
 struct jup_fetcher;
 
-/* Close it after the bucket, whose threads work for it. */
+/* Makes a fetcher. It knows no segments until jup_fetcher_use(). */
 int jup_fetcher_open(struct jup_bucket *bucket, struct jup_fetcher **fetcher);
+
+/*
+ * Frees the fetcher. Close the bucket first, as its threads work for the fetcher. NULL is harmless.
+ */
 void jup_fetcher_close(struct jup_fetcher *fetcher);
 
-/* Makes it go by a superblock, unless it has a newer one. It looks for one itself if a read fails.
+/*
+ * Makes the fetcher use a superblock's segments, unless it has a newer superblock. If a read finds
+ * a segment missing or damaged, the fetcher looks for a newer superblock itself.
  */
 int jup_fetcher_use(struct jup_fetcher *fetcher, const struct jup_super *super);
 
-/* Gives back its memory, if there has been no read since the last call. */
+/* Empties the cache, if there has been no read since the last call. */
 void jup_fetcher_trim_if_idle(struct jup_fetcher *fetcher);
 
-/* Gives it back at once, but for what a read under way is using. */
+/* Empties the cache at once, except for the entries that a read is using. */
 void jup_fetcher_drop_cache(struct jup_fetcher *fetcher);
 
 struct jup_fetch_request {
@@ -29,14 +34,17 @@ struct jup_fetch_request {
     struct jup_read *read;
 };
 
-/* As jup_store_read(), but the bytes are only known to be those that were sealed with the score. */
+/*
+ * As jup_store_read(), but the bytes are not hashed. They are only known to be the bytes that were
+ * encrypted with that score.
+ */
 int jup_fetcher_read(struct jup_fetcher *fetcher, const struct jup_fetch_request *requests,
                      size_t count);
 
-/* Whether a segment's table has this very record. */
+/* Tells whether a segment's table has a record with this serial and key. */
 int jup_fetcher_has(struct jup_fetcher *fetcher, const struct jup_record *record, bool *has);
 
-/* Finds a block's serial, or 0, the slow way: it may read every table. */
+/* Gives a block's serial, or 0 if no sound table has it. It is slow: it may read every table. */
 int jup_fetcher_search(struct jup_fetcher *fetcher, const struct jup_score *score,
                        uint64_t *serial);
 

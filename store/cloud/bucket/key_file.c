@@ -19,7 +19,7 @@
 #define PLAIN MAGIC "1 plain "
 #define LOCKED MAGIC "1 scrypt "
 
-/* The cost is the logarithm of scrypt's N, which takes a KiB of memory for each. */
+/* The cost is the base-2 logarithm of scrypt's N. scrypt takes N KiB of memory. */
 enum {
     COST = 17,
     COST_MAX = 21,
@@ -27,7 +27,7 @@ enum {
     LINE_SIZE = sizeof LOCKED + (size_t)2 * (LOCKED_SIZE + JUP_CRC_SIZE) + 1,
 };
 
-/* Locks or unlocks the key, by the cost and the salt that `locked` starts with. */
+/* Encrypts or decrypts the cloud key, with the cost and the salt that `locked` starts with. */
 static int turn(const char *passphrase, size_t size, uint8_t locked[LOCKED_SIZE], bool locks,
                 struct jup_secret *key)
 {
@@ -73,7 +73,7 @@ static int compose(const char *passphrase, char line[LINE_SIZE])
     return rc;
 }
 
-/* Not by a rename, which could replace another key. */
+/* Creates the file in place, as a rename could replace another cloud key. */
 static int write_new(const char *path, const char *line)
 {
     struct jup_disk disk = {.io = &jup_io_system};

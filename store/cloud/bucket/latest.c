@@ -158,8 +158,7 @@ int jup_bucket_peek_below(struct jup_bucket *bucket, uint64_t limit, struct jup_
     return rc || super->generation ? rc : JUP_EABSENT;
 }
 
-/* A superblock can be large, and its start tells enough. It is left empty if the object is short.
- */
+/* Reads only the start, as a superblock can be large. A short object leaves `start` empty. */
 static int get_start(struct jup_bucket *bucket, uint64_t generation, struct jup_buffer *start,
                      bool *is_there)
 {

@@ -12,17 +12,24 @@
 
 typedef JUP_ARRAY(uint64_t) jup_generations;
 
-/* Gives the numbers in ascending order. JUP_ECORRUPT if the last is below the one known. */
+/*
+ * Gives the generations under super/, in ascending order. JUP_ECORRUPT if the last is below
+ * `known`, which shows a rollback. The caller frees the array.
+ */
 int jup_bucket_list_supers(struct jup_bucket *bucket, uint64_t known, jup_generations *generations);
 
-/* The last of those numbers, or 0. */
+/* Gives the last generation that jup_bucket_list_supers() finds, or 0 if there is none. */
 int jup_bucket_latest(struct jup_bucket *bucket, uint64_t known, uint64_t *generation);
 
-/* Verifies it as far as the bucket has been unlocked. */
+/*
+ * Reads and unpacks a superblock. If the bucket has the cloud key, it also verifies the identity
+ * and the signature. JUP_ECORRUPT if it is missing or damaged, JUP_EDENIED for the wrong cloud key.
+ */
 int jup_bucket_get_super(struct jup_bucket *bucket, uint64_t generation, struct jup_super *super);
 
 /*
- * Leaves *super alone unless there is one past `known`. JUP_EABSENT if there is none at all.
+ * Reads the latest superblock if its generation is past `known`, and otherwise leaves *super alone.
+ * JUP_EABSENT if the prefix has no superblock at all.
  *
  * If last_junk is NULL, junk is JUP_ECORRUPT, since it may stand where the latest state was.
  * Otherwise junk is passed over, and *last_junk is its highest number or 0.
@@ -30,7 +37,10 @@ int jup_bucket_get_super(struct jup_bucket *bucket, uint64_t generation, struct 
 int jup_bucket_get_newer(struct jup_bucket *bucket, uint64_t known, struct jup_super *super,
                          uint64_t *last_junk);
 
-/* Gives the newest one below a number that can be unpacked, unverified. JUP_EABSENT if none can. */
+/*
+ * Gives the newest superblock below generation `limit` that can be unpacked, even if its identity
+ * or signature is wrong. JUP_EABSENT if there is none.
+ */
 int jup_bucket_peek_below(struct jup_bucket *bucket, uint64_t limit, struct jup_super *super);
 
 /* Whether the object with this number is there, and is junk. */
@@ -43,7 +53,10 @@ enum jup_counterpart {
     JUP_COUNTERPART_FORK,
 };
 
-/* Sets *fork only if it finds one. */
+/*
+ * Tells what the bucket has under the generation of `known`. It sets *fork only for a fork.
+ * JUP_ECORRUPT if the superblock there is that of another prefix.
+ */
 int jup_bucket_compare_known(struct jup_bucket *bucket, const struct jup_super *known,
                              struct jup_super *fork, enum jup_counterpart *counterpart);
 

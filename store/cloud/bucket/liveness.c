@@ -56,7 +56,10 @@ static int want_references(struct search *search, const struct jup_vertex *verte
     return rc;
 }
 
-/* A listed update may be a forgotten version, so the list itself has the blocks that are roots. */
+/*
+ * Marks every item that has an ID. Only a block's references are followed: an update in the root
+ * list may be a forgotten version, so the list itself has the blocks that are roots.
+ */
 static int mark(struct search *search, uint64_t id)
 {
     size_t at = 0;

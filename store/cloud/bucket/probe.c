@@ -39,7 +39,9 @@ static int note_key(void *is_listed, const char *key, uint64_t size)
     return 0;
 }
 
-/* A listing may lag, but a restore finds the superblocks by one. */
+/*
+ * A restore needs listings to find the superblocks. A listing may lag, so this tries a few times.
+ */
 static int try_listing(struct jup_s3 *s3, const char *key)
 {
     bool is_listed = false;

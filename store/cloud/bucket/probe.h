@@ -7,8 +7,8 @@
 
 /*
  * JUP_EINVAL for a server that gives a wrong result, and otherwise the first request's failure.
- * Only a cleaner's offers need copying, so if that fails, the notifier is merely told. The same
- * goes for deleting, unless must_delete.
+ * Only a cleaner's offers need copying, so if a copy fails, the notifier is merely told. A denied
+ * deletion is also only a notice, unless must_delete.
  */
 int jup_cloud_probe(struct jup_s3 *s3, bool must_delete, const struct jup_notifier *notifier);
 

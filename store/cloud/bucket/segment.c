@@ -226,7 +226,7 @@ static int add_clear_part(struct jup_packer *packer, struct jup_cipher *cipher,
     return rc;
 }
 
-/* Seals at the end of a buffer, and vouches for its last clear_size bytes. */
+/* Appends the text, encrypted. The tag also covers the clear_size bytes that precede it in `to`. */
 static int add_encrypted(struct jup_packer *packer, struct jup_cipher *cipher,
                          struct jup_buffer *to, size_t clear_size, struct jup_span text,
                          size_t padded_size)

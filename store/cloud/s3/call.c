@@ -49,7 +49,7 @@ bool jup_s3_call_has_error(const struct jup_s3_call *call, long status, const ch
            strcmp(call->document.code, code) == 0;
 }
 
-/* Some servers quote the request in their complaints. */
+/* Blanks any text of the answer that shows a credential: some servers quote the request. */
 static void censor(struct jup_s3_call *call, const struct jup_s3_credentials *credentials)
 {
     struct jup_s3_document *document = &call->document;

@@ -8,7 +8,7 @@
 #include "store/cloud/s3/environment.h"
 
 #define FILE_MAX JUP_MIB
-#define TELLING_LENGTH 12 /* so much of a credential's start counts as all of it */
+#define TELLING_LENGTH 12 /* text with this much of a credential's start gives it away */
 #define SPACE " \t\r"
 #define ADVICE "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
 

@@ -16,16 +16,22 @@ struct jup_s3_keyring {
     struct jup_s3_credentials current;
 };
 
-/* Close it even if this fails. */
+/* Loads the credentials. JUP_EDENIED if there are none. Close the keyring even on failure. */
 int jup_s3_keyring_open(struct jup_s3_keyring *keyring, const struct jup_s3_options *options);
+
+/* Frees the keyring's strings, and wipes its credentials. */
 void jup_s3_keyring_close(struct jup_s3_keyring *keyring);
 
+/* Copies the current credentials, under the lock. The caller wipes the copy. */
 void jup_s3_keyring_copy(struct jup_s3_keyring *keyring, struct jup_s3_credentials *credentials);
 
-/* Reads the file again. True if that gave others than those refused. Keeps the thread's message. */
+/*
+ * Reads the credentials file again. If its credentials differ from `refused`, it makes them current
+ * and returns true. The thread's message is unchanged.
+ */
 bool jup_s3_keyring_renew(struct jup_s3_keyring *keyring, const struct jup_s3_credentials *refused);
 
-/* Whether text, such as a server's complaint, gives away any of them. */
+/* Whether text, such as a server's error message, gives away any of the credentials. */
 bool jup_s3_credentials_show_in(const struct jup_s3_credentials *credentials, const char *text);
 
 #endif

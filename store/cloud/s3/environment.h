@@ -2,10 +2,10 @@
 #ifndef JUP_CLOUD_S3_ENVIRONMENT_H
 #define JUP_CLOUD_S3_ENVIRONMENT_H
 
-/* NULL if it is unset or empty. */
+/* The value of an environment variable, or NULL if it is unset or empty. */
 const char *jup_s3_variable(const char *name);
 
-/* A path that still holds once a daemon has changed its directory, for free(). Expands "~/". */
+/* Expands "~/" and makes a path absolute, as a daemon may chdir(). The caller frees *absolute. */
 int jup_s3_path_resolve(const char *path, char **absolute);
 
 #endif

@@ -26,7 +26,7 @@ static int judge_whole(const struct jup_s3_call *call, const struct jup_s3_range
                             range->limit);
         return 0;
     }
-    /* A server may answer a range with the whole object, if that has no more to it. */
+    /* A server may answer a range with the whole object, if the range covers all of it. */
     if ((answer->length >= 0 || !answer->is_too_long) && size < range->offset + range->size)
         return fail_short(range);
     if (range->offset || answer->is_too_long || size != range->size)

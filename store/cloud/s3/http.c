@@ -13,8 +13,8 @@
 #define CONNECT_MS 10000
 #define CONTINUE_MS 1000L
 #define BUFFER_BYTES (256 * 1024L)
-#define PROGRESS_BYTES 1024        /* less is a stall too, or a trickle could go on for ever */
-#define RESERVE_MAX (64 * JUP_MIB) /* of memory, on the word of a header */
+#define PROGRESS_BYTES 1024        /* less counts as a stall, or a trickle could go on for ever */
+#define RESERVE_MAX (64 * JUP_MIB) /* the most to allocate on the word of Content-Length */
 
 struct transfer {
     struct jup_s3_http *http;
@@ -24,7 +24,7 @@ struct transfer {
     CURL *easy;
     struct curl_slist *headers;
     size_t offset;    /* in the request's data */
-    CURLcode mistake; /* the first in setting up */
+    CURLcode mistake; /* the first error in setting options */
     char detail[CURL_ERROR_SIZE];
 };
 
@@ -330,7 +330,7 @@ int jup_s3_http_exchange(struct jup_s3_http *http, const struct jup_s3_credentia
     if (!(rc = set_headers(&transfer, credentials)))
         rc = perform(&transfer, connection->multi);
 
-    /* Ceph refuses an upload without reading the data, and takes that for the next request. */
+    /* Ceph refuses an upload without reading the data, and takes the data for the next request. */
     if (request->size && answer->status / 100 != 2)
         jup_s3_connection_close(connection);
     else

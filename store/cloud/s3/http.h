@@ -11,14 +11,14 @@
 
 #define JUP_S3_HTTP_IDLE_MAX 16
 #define JUP_S3_HTTP_DOCUMENT_MAX (64 * JUP_KIB) /* any answer may be so long, to hold an error */
-#define JUP_S3_HTTP_SILENCE_MS 1000 /* for which a process that is to stop bears with a server */
+#define JUP_S3_HTTP_SILENCE_MS 1000 /* how long a stopping process waits for a silent server */
 
 struct jup_s3_http {
     const char *region;
     const atomic_bool *stopping;
     char *ca_bundle; /* NULL for the system's */
     int64_t stall_ms;
-    atomic_bool abandoned; /* it was silent when the process was to stop */
+    atomic_bool abandoned; /* the server was silent while the process was stopping */
 
     struct jup_mutex lock; /* guards the rest */
     struct jup_s3_connection *idle[JUP_S3_HTTP_IDLE_MAX];
@@ -30,8 +30,8 @@ struct jup_s3_http_request {
     const void *data;
     size_t size;
     bool asks_first;         /* whether to await "100 Continue" before sending much data */
-    struct jup_buffer *body; /* for the answer's */
-    uint64_t limit;          /* on that, if the status is 2xx */
+    struct jup_buffer *body; /* receives the answer's body */
+    uint64_t limit;          /* on the body's size, if the status is 2xx */
 };
 
 struct jup_s3_http_answer {
@@ -54,14 +54,22 @@ enum jup_s3_http_setback {
     JUP_S3_HTTP_SETBACK_END,
 };
 
-/* Close it even if this fails. The arguments must outlast it. */
+/*
+ * Prepares an empty pool, with settings from the environment. region and stopping must outlive it.
+ * Close it even on failure.
+ */
 int jup_s3_http_open(struct jup_s3_http *http, const char *region, const atomic_bool *stopping);
+
+/* Closes the idle connections. No exchange may be under way. */
 void jup_s3_http_close(struct jup_s3_http *http);
 
 /* Whether no more requests are to be made, or waited for. */
 bool jup_s3_http_is_canceled(const struct jup_s3_http *http);
 
-/* 0 for an answer of any status. Otherwise a setback or an error, with a message. */
+/*
+ * Signs and sends a request once. It returns 0 for an answer of any status, and otherwise a setback
+ * or an error, with a message.
+ */
 int jup_s3_http_exchange(struct jup_s3_http *http, const struct jup_s3_credentials *credentials,
                          const struct jup_s3_http_request *request,
                          struct jup_s3_http_answer *answer);

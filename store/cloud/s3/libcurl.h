@@ -22,7 +22,9 @@ struct jup_curl {
     JUP_CURL_FUNCTIONS(JUP_CURL_MEMBER)
 };
 
-/* The table lasts as long as the process. */
+/*
+ * Gives libcurl's functions, for the life of the process. JUP_EINVAL if it is missing or too old.
+ */
 int jup_curl_load(const struct jup_curl **curl);
 
 #endif

@@ -5,13 +5,15 @@
 #include "store/base/error.h"
 #include "store/cloud/s3/call.h"
 
-#define PAGE_MAX (8 * JUP_MIB) /* a thousand of the longest keys, with every byte escaped */
-#define EMPTY_PAGES_MAX 1000   /* in a row; Amazon sends some where many keys were deleted */
+#define PAGE_MAX                                                                               \
+    (8 * JUP_MIB)            /* a thousand of the longest object keys, with every byte escaped \
+                              */
+#define EMPTY_PAGES_MAX 1000 /* in a row; Amazon sends some where many objects were deleted */
 
 struct listing {
     struct jup_s3_client *client;
     const char *start;
-    char last[JUP_S3_KEY_MAX + 1]; /* of the keys on the pages so far */
+    char last[JUP_S3_KEY_MAX + 1]; /* the last object key on the pages so far */
     int empty_pages;
     struct jup_s3_document page; /* the latest */
     bool lacks_bucket;
@@ -100,7 +102,7 @@ int jup_s3_list(struct jup_s3 *s3, const char *start, jup_s3_entry_fn *each, voi
         for (size_t i = 0; !rc && i < listing.page.entries.count; i++) {
             const struct jup_s3_entry *entry = &listing.page.entries.items[i];
 
-            /* The prefix itself is a key where somebody has made a "folder" of it. */
+            /* The prefix itself is an object key where somebody has made a "folder" of it. */
             if (entry->key[prefix_length])
                 rc = each(context, entry->key + prefix_length, entry->size);
         }

@@ -21,13 +21,19 @@ struct jup_s3_location {
     bool is_amazon;
 };
 
-/* What is refused is never quoted, as it might hold a password. */
+/*
+ * Works out the location from the options and the environment. JUP_EINVAL for a bad value, which
+ * the message never quotes, as it might hold a password.
+ */
 int jup_s3_location_parse(struct jup_s3_location *location, const struct jup_s3_options *options);
 
+/* Whether the text has the length and the characters of a region's name. */
 bool jup_s3_region_is_valid(const char *region);
 
-/* Add text as it is, or percent-encoded as signatures want it. Neither adds a NUL. */
+/* Appends text as it is, without a NUL. */
 void jup_s3_add_text(struct jup_buffer *buffer, const char *text);
+
+/* Appends text percent-encoded as signatures want it, without a NUL. */
 void jup_s3_add_encoded(struct jup_buffer *buffer, const char *text, bool keep_slashes);
 
 #endif

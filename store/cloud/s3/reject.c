@@ -6,7 +6,7 @@
 
 #define CHECK_CREDENTIALS "; check the credentials"
 
-/* These decide whatever the status is, for an error may come inside a 200. */
+/* These codes decide regardless of the status, as an error may come inside a 200. */
 static const struct meaning {
     const char *code;
     int result;

@@ -16,7 +16,7 @@ static bool is_bare(const struct jup_s3_call *call, long status)
     return call->answer.status == status && call->document.kind == JUP_S3_EMPTY;
 }
 
-/* What is in the way may be the work of an earlier attempt, whose answer was lost. */
+/* An object that exists already may be from an earlier attempt, whose answer was lost. */
 static int compare_stored(const struct jup_s3_call *call)
 {
     const struct jup_s3_http_request *request = &call->request;
@@ -157,7 +157,7 @@ static int s3_prepare(struct jup_s3 *s3, bool *is_made)
     *is_made = false;
     if (rc || exists)
         return rc;
-    /* Amazon wants to be told any region but its first. Other servers know their own. */
+    /* Amazon wants to be told any region but us-east-1. Other servers know their own. */
     if (client->location.is_amazon && strcmp(client->location.region, JUP_S3_FIRST_REGION) != 0)
         snprintf(settings, sizeof settings,
                  "<CreateBucketConfiguration xmlns=\"http://s3.amazonaws.com/doc/2006-03-01/\">"

@@ -26,7 +26,7 @@ struct jup_s3_message {
     char sha256[JUP_S3_SHA256_TEXT_SIZE];             /* of the body */
 };
 
-/* Writes the hash in hex. */
+/* Writes the SHA-256 of the data in hex, with a NUL. */
 int jup_s3_sha256(const void *data, size_t size, char text[JUP_S3_SHA256_TEXT_SIZE]);
 
 /*

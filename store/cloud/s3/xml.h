@@ -33,8 +33,13 @@ struct jup_s3_document {
     char token[JUP_S3_TEXT_MAX + 1]; /* not empty if there is more */
 };
 
-/* Replaces what the document holds. Fails only for want of memory. */
+/*
+ * Parses an answer's body, replacing what the document holds. Malformed XML gives the kind
+ * JUP_S3_UNKNOWN. It fails only for lack of memory.
+ */
 int jup_s3_document_parse(struct jup_s3_document *document, const void *data, size_t size);
+
+/* Frees the entries and zeroes the document, which can then be used again. */
 void jup_s3_document_free(struct jup_s3_document *document);
 
 #endif
