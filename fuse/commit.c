@@ -103,13 +103,13 @@ static int find_loss(const struct tree *tree, const struct node *node)
 }
 
 /* The result of a commit for one node. */
-struct verdict {
+struct node_result {
     const struct node *node;
     struct jup_score score;
     int errnum;
 };
 
-static int commit_once(struct mount *mount, struct verdict *verdict)
+static int commit_once(struct mount *mount, struct node_result *node_result)
 {
     struct tree *tree = mount->tree;
 
@@ -117,11 +117,11 @@ static int commit_once(struct mount *mount, struct verdict *verdict)
     int rc = tree_snapshot(mount, publish);
     struct jup_score root = tree->root->safe.score;
 
-    if (verdict) {
-        verdict->score = verdict->node->safe.score;
-        verdict->errnum = find_loss(tree, verdict->node);
-        if (verdict->node->link_count == 0 && verdict->node != tree->root)
-            verdict->score = (struct jup_score){0};
+    if (node_result) {
+        node_result->score = node_result->node->safe.score;
+        node_result->errnum = find_loss(tree, node_result->node);
+        if (node_result->node->link_count == 0 && node_result->node != tree->root)
+            node_result->score = (struct jup_score){0};
     }
     jup_mutex_unlock(&tree->lock);
     return rc ? rc : publish(mount, &root);
@@ -151,16 +151,16 @@ int commit_refusal(struct mount *mount)
     return rc ? errno_of(mount, rc) : mount->committer->refusal;
 }
 
-static int commit(struct mount *mount, struct verdict *verdict, bool pin)
+static int commit(struct mount *mount, struct node_result *node_result, bool pin)
 {
     int rc = JUP_ELOST;
 
     jup_mutex_lock(&mount->committer->lock);
     for (int attempt = 0; (rc == JUP_ELOST || rc == JUP_EOFFLINE) && attempt < ATTEMPTS_MAX;
          attempt++) {
-        rc = commit_once(mount, verdict);
-        if (!rc && pin && !verdict->errnum && !jup_score_is_zero(&verdict->score))
-            rc = jup_store_pin(mount->store, &verdict->score, 1);
+        rc = commit_once(mount, node_result);
+        if (!rc && pin && !node_result->errnum && !jup_score_is_zero(&node_result->score))
+            rc = jup_store_pin(mount->store, &node_result->score, 1);
     }
     int errnum = errno_of(mount, rc == JUP_EABSENT ? JUP_ECORRUPT : rc);
 
@@ -176,7 +176,7 @@ int commit_tree(struct mount *mount)
 
 int commit_node(struct mount *mount, struct node *node, struct jup_score *score)
 {
-    struct verdict verdict = {.node = node};
+    struct node_result node_result = {.node = node};
     int errnum = node->folder ? contents_store(mount, node) : node_store(mount, node);
 
     /* A new tree is not committed until it is changed, or its score is wanted. */
@@ -184,9 +184,10 @@ int commit_node(struct mount *mount, struct node *node, struct jup_score *score)
     if (jup_score_is_zero(&node->safe.score))
         node_mark(node);
     jup_mutex_unlock(&mount->tree->lock);
-    if (errnum || (errnum = commit(mount, &verdict, score)) || (errnum = verdict.errnum) || !score)
+    if (errnum || (errnum = commit(mount, &node_result, score)) || (errnum = node_result.errnum) ||
+        !score)
         return errnum;
-    *score = verdict.score;
+    *score = node_result.score;
     return jup_score_is_zero(score) ? ENOENT : 0;
 }
 

@@ -9,62 +9,64 @@
 #include "store/tree/measure.h"
 
 /* A hard-linked file that has been met while the tree is being opened. */
-struct met {
-    RB_ENTRY(met) link;
+struct link_group {
+    RB_ENTRY(link_group) link;
     struct jup_score key;
     struct node *node;
 };
 
-RB_HEAD(mets, met);
+RB_HEAD(link_groups, link_group);
 
-static int compare_mets(const struct met *a, const struct met *b)
+static int compare_mets(const struct link_group *a, const struct link_group *b)
 {
     return memcmp(&a->key, &b->key, sizeof a->key);
 }
 
-RB_GENERATE_INTERNAL(mets, met, link, compare_mets, __attribute__((unused)) static)
+RB_GENERATE_INTERNAL(link_groups, link_group, link, compare_mets, __attribute__((unused)) static)
 
 /* Finds the entry's hard-link group, or starts the group with no node yet. */
-static int meet(struct mets *mets, const struct node *directory, const struct jup_entry *entry,
-                struct met **met)
+static int find_group(struct link_groups *link_groups, const struct node *directory,
+                      const struct jup_entry *entry, struct link_group **link_group)
 {
     uint64_t scope[2] = {0, entry->link.up};
-    struct met wanted = {0};
+    struct link_group wanted = {0};
 
     for (; scope[1] > 0 && parent_of(directory); scope[1]--)
         directory = parent_of(directory);
     scope[0] = directory->number;
     int rc = jup_link_digest(scope, sizeof scope, entry, &wanted.key);
 
-    if (rc || (*met = RB_FIND(mets, mets, &wanted)))
+    if (rc || (*link_group = RB_FIND(link_groups, link_groups, &wanted)))
         return rc;
-    if (!(*met = malloc(sizeof **met)))
+    if (!(*link_group = malloc(sizeof **link_group)))
         return jup_fail_memory();
-    **met = wanted;
-    RB_INSERT(mets, mets, *met);
+    **link_group = wanted;
+    RB_INSERT(link_groups, link_groups, *link_group);
     return 0;
 }
 
 /* number is the inode number that the file had before it was unloaded, or 0. */
 static int load_entry(struct tree *tree, struct node *directory, const struct jup_entry *entry,
-                      uint64_t number, struct mets *mets)
+                      uint64_t number, struct link_groups *link_groups)
 {
-    struct met alone = {0}, *met = &alone;
+    struct link_group alone = {0}, *link_group = &alone;
     struct link *link;
-    int rc = entry->link.count && mets ? meet(mets, directory, entry, &met) : 0;
+    int rc = entry->link.count && link_groups
+                 ? find_group(link_groups, directory, entry, &link_group)
+                 : 0;
 
-    if (rc || (!met->node && (rc = node_create(tree, entry, &met->node))))
+    if (rc || (!link_group->node && (rc = node_create(tree, entry, &link_group->node))))
         return rc;
     if (number)
-        met->node->number = number;
-    if ((rc = link_attach(tree, directory, entry->name, met->node, &link)))
-        node_drop(tree, met->node, 0);
+        link_group->node->number = number;
+    if ((rc = link_attach(tree, directory, entry->name, link_group->node, &link)))
+        node_drop(tree, link_group->node, 0);
     else
         link->group = entry->link;
     return rc;
 }
 
-static int load(struct tree *tree, struct node *directory, struct mets *mets)
+static int load(struct tree *tree, struct node *directory, struct link_groups *link_groups)
 {
     struct folder *folder = directory->folder;
     struct jup_dir *dir = NULL;
@@ -79,7 +81,7 @@ static int load(struct tree *tree, struct node *directory, struct mets *mets)
         bool had_number = taken < folder->dropped_numbers.count;
 
         rc = load_entry(tree, directory, entry,
-                        had_number ? folder->dropped_numbers.items[taken] : 0, mets);
+                        had_number ? folder->dropped_numbers.items[taken] : 0, link_groups);
         taken += !rc && had_number;
     }
     jup_dir_close(dir);
@@ -140,31 +142,31 @@ static int check_hard_links_fit(struct tree *tree)
 static int load_hard_links(struct tree *tree)
 {
     JUP_ARRAY(struct node *) pending = {0};
-    struct mets mets = RB_INITIALIZER(&mets);
+    struct link_groups link_groups = RB_INITIALIZER(&link_groups);
     int rc = jup_array_push(&pending, tree->root);
 
     while (!rc && pending.count) {
         struct node *directory = pending.items[--pending.count];
         struct link *link;
 
-        if (directory->safe.links == 0 || (rc = load(tree, directory, &mets)))
+        if (directory->safe.links == 0 || (rc = load(tree, directory, &link_groups)))
             continue;
         RB_FOREACH (link, links, &directory->folder->children) {
             if (!rc && link->node->folder)
                 rc = jup_array_push(&pending, link->node);
         }
     }
-    struct met *met, *next;
+    struct link_group *link_group, *next;
 
-    RB_FOREACH_SAFE (met, mets, &mets, next) {
-        RB_REMOVE(mets, &mets, met);
+    RB_FOREACH_SAFE (link_group, link_groups, &link_groups, next) {
+        RB_REMOVE(link_groups, &link_groups, link_group);
 
         /* The tree may be part of a larger one, which held the file's other links. */
-        if (!rc && met->node->link_count == 1) {
-            LIST_FIRST(&met->node->links)->group = (struct jup_link){0};
-            node_mark(met->node);
+        if (!rc && link_group->node->link_count == 1) {
+            LIST_FIRST(&link_group->node->links)->group = (struct jup_link){0};
+            node_mark(link_group->node);
         }
-        free(met);
+        free(link_group);
     }
     free(pending.items);
     return rc;

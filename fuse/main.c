@@ -24,7 +24,7 @@ enum {
     CLAIM_PAUSE_MS = 20
 };
 
-struct journal {
+struct notice_log {
     atomic_bool detached;
     _Atomic uint64_t last; /* the last message's checksum, and the second when it came */
 };
@@ -32,13 +32,13 @@ struct journal {
 /* A program that retries can meet one error thousands of times a second. Log it once a second. */
 static void log_notice(void *context, const char *message)
 {
-    struct journal *journal = context;
+    struct notice_log *notice_log = context;
     uint64_t stamp = (uint64_t)jup_crc(0, message, strlen(message)) << 32 |
                      (uint32_t)(jup_clock_steady_ms() / 1000);
 
-    if (atomic_exchange(&journal->last, stamp) == stamp)
+    if (atomic_exchange(&notice_log->last, stamp) == stamp)
         return;
-    if (journal->detached)
+    if (notice_log->detached)
         syslog(LOG_DAEMON | LOG_WARNING, "%s", message);
     else
         jup_program_notice(NULL, message);
@@ -154,13 +154,13 @@ static void commit_for_guest(void *mount)
 }
 
 /* Leaves the terminal, and tells the waiting parent that the mount is ready. */
-static int detach(struct journal *journal, int ready)
+static int detach(struct notice_log *notice_log, int ready)
 {
     int null = open("/dev/null", O_RDWR | O_CLOEXEC);
 
     if (null < 0 || setsid() < 0 || dup2(null, STDIN_FILENO) < 0 || dup2(null, STDOUT_FILENO) < 0)
         return jup_fail_errno(errno, "cannot go into the background");
-    journal->detached = true;
+    notice_log->detached = true;
     if (dup2(null, STDERR_FILENO) < 0 || close(null) != 0 || write(ready, "", 1) != 1 ||
         close(ready) != 0)
         return jup_fail_errno(errno, "cannot go into the background");
@@ -208,9 +208,9 @@ static int serve(struct mount *mount, int ready)
 /* ready is the pipe to a parent that waits for the mount, or -1. */
 static int run(struct options *options, int ready)
 {
-    struct journal journal = {0};
+    struct notice_log notice_log = {0};
     struct mount mount = {
-        .notifier = {log_notice, &journal},
+        .notifier = {log_notice, &notice_log},
         .enforces = options->allow_other,
         .uid = geteuid(),
         .gid = getegid(),

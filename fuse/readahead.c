@@ -18,7 +18,7 @@ struct readahead {
      * ahead, which bounds the waste for a reader that opens files at random.
      */
     size_t allowance;
-    bool paying; /* the last file opened had been read ahead */
+    bool last_was_hit; /* the last file opened had been read ahead */
 };
 
 int readahead_open(struct readahead **readahead)
@@ -40,7 +40,7 @@ void readahead_close(struct readahead *readahead)
 void readahead_note_listed(struct mount *mount, struct stored *inode, uint64_t place)
 {
     jup_mutex_lock(&mount->readahead->lock);
-    if (inode->warmth == STORED_COLD)
+    if (inode->readahead_state == STORED_COLD)
         inode->readahead_from = place + 1;
     jup_mutex_unlock(&mount->readahead->lock);
 }
@@ -51,16 +51,17 @@ static uint64_t note_opened(struct readahead *readahead, struct stored *inode)
     int64_t deadline_ms = jup_clock_steady_ms() + LOADING_WAIT_MS;
 
     jup_mutex_lock(&readahead->lock);
-    while (inode->warmth == STORED_LOADING &&
+    while (inode->readahead_state == STORED_LOADING &&
            jup_cond_wait_until(&readahead->filled, &readahead->lock, deadline_ms))
         continue;
-    while (inode->warmth == STORED_FILLING)
+    while (inode->readahead_state == STORED_FILLING)
         jup_cond_wait(&readahead->filled, &readahead->lock);
     uint64_t place = inode->readahead_from;
 
-    readahead->paying = inode->warmth == STORED_FILLED;
-    readahead->allowance = JUP_MIN(readahead->allowance + 1 + readahead->paying, ALLOWANCE_MAX);
-    inode->warmth = STORED_OPENED;
+    readahead->last_was_hit = inode->readahead_state == STORED_FILLED;
+    readahead->allowance =
+        JUP_MIN(readahead->allowance + 1 + readahead->last_was_hit, ALLOWANCE_MAX);
+    inode->readahead_state = STORED_OPENED;
     inode->readahead_from = 0;
     jup_mutex_unlock(&readahead->lock);
     return place;
@@ -72,11 +73,12 @@ static bool claim(struct mount *mount, struct readahead_batch *batch, struct sto
     struct readahead *readahead = mount->readahead;
 
     jup_mutex_lock(&readahead->lock);
-    bool allowed = readahead->allowance > 0, claimed = allowed && inode->warmth == STORED_COLD;
+    bool allowed = readahead->allowance > 0,
+         claimed = allowed && inode->readahead_state == STORED_COLD;
 
     if (claimed) {
         readahead->allowance--;
-        inode->warmth = STORED_LOADING;
+        inode->readahead_state = STORED_LOADING;
         inode->readahead_from = 0;
         batch->files[batch->count++] = inode;
         batch->bytes += inode->entry->ref.size;
@@ -137,22 +139,22 @@ void readahead_plan_after_listing(struct mount *mount, struct stored *directory,
                                   struct readahead_batch *batch)
 {
     jup_mutex_lock(&mount->readahead->lock);
-    bool paying = mount->readahead->paying;
+    bool last_was_hit = mount->readahead->last_was_hit;
     jup_mutex_unlock(&mount->readahead->lock);
 
-    if (paying)
+    if (last_was_hit)
         plan(mount, batch, directory, 0);
 }
 
 /* False if the inode is no longer in the state `from`, as it has been opened. */
-static bool advance(struct readahead *readahead, struct stored *inode, enum warmth from,
-                    enum warmth to)
+static bool advance(struct readahead *readahead, struct stored *inode, enum readahead_state from,
+                    enum readahead_state to)
 {
     jup_mutex_lock(&readahead->lock);
-    bool advances = inode->warmth == from;
+    bool advances = inode->readahead_state == from;
 
     if (advances)
-        inode->warmth = to;
+        inode->readahead_state = to;
     if (to == STORED_FILLED)
         pthread_cond_broadcast(&readahead->filled);
     jup_mutex_unlock(&readahead->lock);

@@ -28,7 +28,7 @@ static int audit_file(struct mount *mount, struct node *node, uint64_t epoch)
 }
 
 /* Lists the changed directories, parents first, and checks that the changed files are present. */
-static int survey(struct mount *mount, uint64_t epoch, nodes *dirty)
+static int list_dirty_directories(struct mount *mount, uint64_t epoch, nodes *dirty)
 {
     int rc = jup_array_push(dirty, mount->tree->root);
 
@@ -118,7 +118,7 @@ int tree_snapshot(struct mount *mount, publish_fn *publish)
      */
     for (int pass = 0; !rc && pass < (epoch ? 2 : 1); pass++) {
         dirty.count = 0;
-        rc = survey(mount, epoch, &dirty);
+        rc = list_dirty_directories(mount, epoch, &dirty);
     }
     for (size_t i = dirty.count; !rc && i-- > 0;)
         rc = store_directory(tree, dirty.items[i]);

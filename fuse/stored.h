@@ -21,13 +21,13 @@ struct stored {
     struct jup_score key;
     struct stored *parent;
     struct jup_entry *entry;
-    enum warmth {
+    enum readahead_state {
         STORED_COLD,
         STORED_LOADING, /* read-ahead is reading it from the store */
         STORED_FILLING, /* read-ahead is handing it to the kernel */
         STORED_FILLED,
         STORED_OPENED
-    } warmth;
+    } readahead_state;
     uint64_t readahead_from; /* where in parent to read ahead from when this is opened, or 0 */
 };
 

@@ -23,17 +23,17 @@ static int update(struct invocation *invocation, struct selector *target)
 {
     struct jup_name name = {.bytes = invocation->operands[0],
                             .size = strlen(invocation->operands[0])};
-    bool expects_key = invocation->expect && strcmp(invocation->expect, "none") != 0;
+    bool expects_selector = invocation->expect && strcmp(invocation->expect, "none") != 0;
     struct selector expected;
 
-    if (expects_key && selector_parse(invocation->expect, &expected))
+    if (expects_selector && selector_parse(invocation->expect, &expected))
         return jup_program_misuse(invocation->command->name, "--expect: %s", jup_error_message());
     name.flags = (target ? 0 : JUP_NAME_REMOVED) | (invocation->expect ? JUP_NAME_COMPARE : 0);
     int rc = open_store(invocation, 0);
 
     if (!rc && target)
         rc = selector_find_score(invocation->store, target, &name.score);
-    if (!rc && expects_key)
+    if (!rc && expects_selector)
         rc = selector_find_score(invocation->store, &expected, &name.expected);
     if (rc)
         return rc;

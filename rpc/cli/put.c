@@ -85,7 +85,7 @@ static int pin_pending(struct run *run)
 }
 
 /* A score is printed only once it is pinned, and so durable. */
-static int hand_back(struct run *run)
+static int pin_and_print(struct run *run)
 {
     int rc = run->invocation->store && run->pending ? pin_pending(run) : 0;
 
@@ -134,7 +134,7 @@ static bool may_only_append(struct jup_store *store)
  * Finds the stat cache of the name's latest version. This also shows, before any work is done,
  * whether names may be used.
  */
-static int recall_stamps(struct run *run)
+static int find_stat_cache(struct run *run)
 {
     struct jup_name name = name_of(run->invocation);
     int rc = jup_name_get(run->invocation->store, &name, 1);
@@ -201,7 +201,7 @@ static int put_one(struct run *run, const char *path)
     run->scores[run->pending] = result.ref.score;
     run->paths[run->pending++] = path;
     return run->pending == PENDING_MAX || jup_clock_steady_ms() - run->pending_since_ms > PENDING_MS
-               ? hand_back(run)
+               ? pin_and_print(run)
                : 0;
 }
 
@@ -227,7 +227,7 @@ static int prepare_store(struct run *run)
         jup_store_pin_copies(invocation->store, &(struct jup_score){0}, 1, run->redundancy) ==
             JUP_EDENIED)
         return JUP_EDENIED;
-    return rc || !invocation->name ? rc : recall_stamps(run);
+    return rc || !invocation->name ? rc : find_stat_cache(run);
 }
 
 void warn_of_cloud(struct jup_store *store)
@@ -289,7 +289,7 @@ static int put_all(struct invocation *invocation, bool with_store)
             jup_failure_keep(&failure, put_one(&run, invocation->operands[i]));
         }
     }
-    jup_failure_keep(&failure, hand_back(&run));
+    jup_failure_keep(&failure, pin_and_print(&run));
     if (failure.code || run.done == 0)
         return failure.code ? jup_failure_raise(&failure) : JUP_EXIT_FAILED;
     if (invocation->store)

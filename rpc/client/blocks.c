@@ -119,7 +119,7 @@ int jup_client_write(struct jup_store *store, struct jup_write *writes, size_t c
         .unpack = unpack_write,
         /* TCP's checksum lets errors through. TLS does not, and a Unix socket is only a copy. */
         .meanwhile = is_plain_tcp ? hash_writes : NULL,
-        .vouches = flags & JUP_WRITE_PIN, /* the block may be the root of earlier ones */
+        .implies_sync = flags & JUP_WRITE_PIN, /* the block may be the root of earlier ones */
     };
     int rc = writing.answers ? jup_client_call(store, &exchange) : jup_fail_memory();
 
@@ -172,8 +172,8 @@ int jup_client_has(struct jup_store *store, const struct jup_score *scores, size
 
 int jup_client_sync(struct jup_store *store)
 {
-    return jup_client_call(store,
-                           &(struct jup_exchange){.op = JUP_OP_SYNC, .count = 1, .vouches = true});
+    return jup_client_call(
+        store, &(struct jup_exchange){.op = JUP_OP_SYNC, .count = 1, .implies_sync = true});
 }
 
 static int pin(struct jup_store *store, const struct jup_score *scores, size_t count,
@@ -186,7 +186,7 @@ static int pin(struct jup_store *store, const struct jup_score *scores, size_t c
                                                          .count = count,
                                                          .items = &asking,
                                                          .pack = pack_score,
-                                                         .vouches = true});
+                                                         .implies_sync = true});
 }
 
 int jup_client_pin(struct jup_store *store, const struct jup_score *scores, size_t count,

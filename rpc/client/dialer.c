@@ -59,7 +59,7 @@ static int connect_socket(const struct jup_dialer *dialer, int timeout_ms, int *
  * Probes the server by connecting and closing at once. A live server hangs up in turn, however busy
  * it is. If the server is frozen, its kernel accepts the connection but does not hang up.
  */
-static bool is_at_work(const struct jup_dialer *dialer, int64_t timeout_ms)
+static bool probe_server(const struct jup_dialer *dialer, int64_t timeout_ms)
 {
     struct jup_channel probe = {.fd = -1};
     int fd;
@@ -102,7 +102,7 @@ static int heed_stop(void *context, enum jup_op op)
     int64_t left_ms =
         since_ms ? JUP_MAX(since_ms + LIFELESS_MS - now_ms, JUP_STOP_POLL_MS) : PROBE_MS;
 
-    if (dialer->patience_ms && is_at_work(dialer, JUP_MIN(left_ms, PROBE_MS)))
+    if (dialer->patience_ms && probe_server(dialer, JUP_MIN(left_ms, PROBE_MS)))
         dialer->lifeless_since_ms = 0;
     else
         atomic_compare_exchange_strong(&dialer->lifeless_since_ms, &none, now_ms);
@@ -307,7 +307,7 @@ static int attempt(struct jup_dialer *dialer, struct jup_client_connection **con
 {
     bool leaves_unsynced = exchange->op == JUP_OP_WRITE && exchange->flags & JUP_FRAME_UNPINNED;
     uint64_t covered = 0;
-    int rc = exchange->vouches ? begin_vouching(dialer, *connection, &covered) : 0;
+    int rc = exchange->implies_sync ? begin_vouching(dialer, *connection, &covered) : 0;
 
     if (rc)
         return rc;
@@ -320,7 +320,7 @@ static int attempt(struct jup_dialer *dialer, struct jup_client_connection **con
     rc = run_exchange(dialer, *connection, exchange);
     if (leaves_unsynced)
         count(dialer, &dialer->writes_ended, 0, true);
-    if (!rc && exchange->vouches && !exchange->refusal.code)
+    if (!rc && exchange->implies_sync && !exchange->refusal.code)
         count(dialer, &dialer->writes_synced, covered, false);
     if (!rc)
         return 0;

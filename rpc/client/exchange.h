@@ -27,7 +27,7 @@ struct jup_exchange {
     int (*heed_stop)(void *dialer, enum jup_op op);
     void *dialer;
 
-    bool vouches;       /* success says that earlier writes are durable */
+    bool implies_sync;  /* success says that earlier writes are durable */
     bool unrepeatable;  /* it must not be retried on another connection */
     int64_t timeout_ms; /* of silence; 0 for none */
 

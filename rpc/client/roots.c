@@ -59,7 +59,7 @@ static void pack_key(void *items, size_t i, struct jup_buffer *out, struct iovec
 
 static int unpack_info(void *items, size_t i, struct jup_cursor *reply)
 {
-    jup_info_unpack(reply, (struct jup_block_info *)items + i);
+    jup_block_info_unpack(reply, (struct jup_block_info *)items + i);
     return 0;
 }
 
@@ -115,7 +115,7 @@ static int call_with_names(struct jup_store *store, enum jup_op op, struct jup_n
         .pack = pack_name,
         .unpack = unpack_name,
         .status = name_status,
-        .vouches = op == JUP_OP_NAME_SET,
+        .implies_sync = op == JUP_OP_NAME_SET,
         .unrepeatable = op != JUP_OP_NAME_GET,
     };
 

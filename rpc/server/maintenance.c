@@ -55,7 +55,7 @@ static int send_progress(void *context, const struct jup_check_tally *tally)
         return rc;
     size_t start = jup_reply_begin(maintenance->connection);
 
-    jup_tally_pack(tally, &maintenance->connection->output);
+    jup_check_tally_pack(tally, &maintenance->connection->output);
     return send_part(maintenance, start);
 }
 
@@ -79,7 +79,7 @@ int jup_handle_maintenance(struct jup_connection *connection, const struct jup_f
     }
     size_t start = jup_reply_begin(connection);
 
-    jup_tally_pack(&tally, &connection->output);
+    jup_check_tally_pack(&tally, &connection->output);
     jup_reply_end(connection, start, requests, 0);
     return 0;
 }

@@ -162,7 +162,7 @@ static int read_again(struct delivery *delivery)
     return rc;
 }
 
-static int await_client(struct delivery *delivery, struct jup_patience *patience)
+static int await_client(struct delivery *delivery, struct jup_send_deadline *patience)
 {
     struct jup_connection *connection = delivery->connection;
 
@@ -182,7 +182,7 @@ static int await_client(struct delivery *delivery, struct jup_patience *patience
 static int deliver(struct delivery *delivery)
 {
     struct jup_channel *channel = &delivery->connection->channel;
-    struct jup_patience patience = jup_reply_patience(delivery->connection);
+    struct jup_send_deadline patience = jup_reply_deadline(delivery->connection);
     int rc;
 
     while (!(rc = jup_channel_send(channel, &delivery->unsent, &delivery->unsent_count)) &&

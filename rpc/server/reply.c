@@ -50,16 +50,16 @@ void jup_reply_status(struct jup_connection *connection, const struct jup_frame 
     end_with_status(&connection->output, start, request, 0, status);
 }
 
-struct jup_patience jup_reply_patience(const struct jup_connection *connection)
+struct jup_send_deadline jup_reply_deadline(const struct jup_connection *connection)
 {
     int64_t idle_ms = (int64_t)connection->server->config->idle_seconds * 1000;
 
     /* The owner's own commands have no limit, as their output may be stuck behind a pager. */
-    return (struct jup_patience){
+    return (struct jup_send_deadline){
         .deadline_ms = connection->stays ? JUP_NO_DEADLINE : jup_clock_steady_ms() + idle_ms};
 }
 
-int jup_reply_wait(struct jup_connection *connection, struct jup_patience *patience)
+int jup_reply_wait(struct jup_connection *connection, struct jup_send_deadline *patience)
 {
     struct jup_server *server = connection->server;
 
@@ -69,15 +69,15 @@ int jup_reply_wait(struct jup_connection *connection, struct jup_patience *patie
 
         if (!rc || !server->stopping)
             return rc;
-        *patience = (struct jup_patience){.deadline_ms = jup_clock_steady_ms() + GRACE_MS,
-                                          .is_grace = true};
+        *patience = (struct jup_send_deadline){.deadline_ms = jup_clock_steady_ms() + GRACE_MS,
+                                               .is_grace = true};
     }
     return jup_channel_wait(&connection->channel, POLLOUT, -1, patience->deadline_ms);
 }
 
 int jup_reply_flush(struct jup_connection *connection)
 {
-    struct jup_patience patience = jup_reply_patience(connection);
+    struct jup_send_deadline patience = jup_reply_deadline(connection);
     struct iovec all = {connection->output.data, connection->output.size}, *unsent = &all;
     size_t count = all.iov_len > 0;
     int rc = jup_buffer_status(&connection->output);

@@ -117,7 +117,7 @@ int jup_handle_resolve(struct jup_connection *connection, const struct jup_frame
         }
         size_t start = jup_reply_begin(connection);
 
-        jup_info_pack(&infos[i], &connection->output);
+        jup_block_info_pack(&infos[i], &connection->output);
         jup_reply_end(connection, start, &requests[i], 0);
     }
     return 0;

@@ -145,19 +145,19 @@ void jup_reply_status(struct jup_connection *connection, const struct jup_frame 
                       int status, const char *message);
 
 /* How long a client has to take a batch of replies. */
-struct jup_patience {
+struct jup_send_deadline {
     int64_t deadline_ms;
     bool is_grace; /* the last moments that a stopping server allows */
 };
 
 /* Starts the time limit for sending: the idle limit, or none for a connection that is spared it. */
-struct jup_patience jup_reply_patience(const struct jup_connection *connection);
+struct jup_send_deadline jup_reply_deadline(const struct jup_connection *connection);
 
 /*
  * Waits until the socket has room. JUP_ECANCELED at the deadline. If the server is stopping, the
  * deadline becomes a short grace period.
  */
-int jup_reply_wait(struct jup_connection *connection, struct jup_patience *patience);
+int jup_reply_wait(struct jup_connection *connection, struct jup_send_deadline *patience);
 
 /* Sends and empties the output. JUP_ECANCELED if the client does not take it all in time. */
 int jup_reply_flush(struct jup_connection *connection);

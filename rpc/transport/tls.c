@@ -33,8 +33,9 @@ struct jup_tls {
     struct jup_failure failure;
 
     struct jup_buffer output;
-    size_t sent;   /* of the output */
-    size_t sealed; /* the caller's bytes in the output, which count as unsent until all of it is */
+    size_t sent; /* of the output */
+    size_t
+        encrypted; /* the caller's bytes in the output, which count as unsent until all of it is */
     size_t keyed;  /* the caller's bytes sent under the current traffic key */
 };
 
@@ -213,37 +214,38 @@ int jup_tls_receive(struct jup_tls *tls, uint8_t *room, size_t size, size_t *got
 }
 
 /* Small parts are copied to share a TLS record. A full record's worth needs no copy. */
-static int seal(struct jup_tls *tls, const struct iovec *parts, size_t count)
+static int encrypt_records(struct jup_tls *tls, const struct iovec *parts, size_t count)
 {
     uint8_t record[RECORD_BYTES];
     size_t filled = 0, done;
-    bool sealed = true;
+    bool encrypted = true;
 
     ERR_clear_error();
     if (tls->keyed >= KEY_BYTES) {
-        sealed = SSL_key_update(tls->ssl, SSL_KEY_UPDATE_NOT_REQUESTED);
+        encrypted = SSL_key_update(tls->ssl, SSL_KEY_UPDATE_NOT_REQUESTED);
         tls->keyed = 0;
     }
-    for (size_t i = 0, at = 0; sealed && i < count && (tls->sealed < PIECE_BYTES || filled);) {
+    for (size_t i = 0, at = 0;
+         encrypted && i < count && (tls->encrypted < PIECE_BYTES || filled);) {
         const uint8_t *data = (const uint8_t *)parts[i].iov_base + at;
         size_t size = JUP_MIN(parts[i].iov_len - at, RECORD_BYTES - filled);
 
         if (size == RECORD_BYTES) {
-            sealed = SSL_write_ex(tls->ssl, data, size, &done);
+            encrypted = SSL_write_ex(tls->ssl, data, size, &done);
         } else if (size) {
             memcpy(record + filled, data, size);
             if ((filled = (filled + size) % RECORD_BYTES) == 0)
-                sealed = SSL_write_ex(tls->ssl, record, RECORD_BYTES, &done);
+                encrypted = SSL_write_ex(tls->ssl, record, RECORD_BYTES, &done);
         }
-        tls->sealed += size;
+        tls->encrypted += size;
         if ((at += size) == parts[i].iov_len) {
             i++;
             at = 0;
         }
     }
-    if (sealed && filled)
-        sealed = SSL_write_ex(tls->ssl, record, filled, &done);
-    return sealed ? 0 : fail_lost(tls);
+    if (encrypted && filled)
+        encrypted = SSL_write_ex(tls->ssl, record, filled, &done);
+    return encrypted ? 0 : fail_lost(tls);
 }
 
 int jup_tls_send(struct jup_tls *tls, struct iovec **parts, size_t *count)
@@ -251,13 +253,13 @@ int jup_tls_send(struct jup_tls *tls, struct iovec **parts, size_t *count)
     int rc = 0;
 
     do {
-        if (!tls->sealed)
-            rc = seal(tls, *parts, *count);
+        if (!tls->encrypted)
+            rc = encrypt_records(tls, *parts, *count);
         if (rc || (rc = flush(tls)) || tls->output.size)
             return rc;
-        jup_parts_advance(parts, count, tls->sealed);
-        tls->keyed += tls->sealed;
-        tls->sealed = 0;
+        jup_parts_advance(parts, count, tls->encrypted);
+        tls->keyed += tls->encrypted;
+        tls->encrypted = 0;
     } while (*count);
     jup_buffer_free(&tls->output);
     return 0;

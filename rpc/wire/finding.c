@@ -16,7 +16,7 @@ enum {
 static const size_t tally_fields[] = {AT(bytes), AT(total_bytes), AT(records), AT(damaged),
                                       AT(lost),  AT(waived),      AT(healed)};
 
-void jup_tally_pack(const struct jup_check_tally *tally, struct jup_buffer *out)
+void jup_check_tally_pack(const struct jup_check_tally *tally, struct jup_buffer *out)
 {
     jup_buffer_add_int(out, 1, PART_TALLY);
     for (size_t i = 0; i < JUP_COUNT(tally_fields); i++)

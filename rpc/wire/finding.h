@@ -7,7 +7,7 @@
 #include "store/base/bytes.h"
 
 /* Packs a part that holds the tally so far. */
-void jup_tally_pack(const struct jup_check_tally *tally, struct jup_buffer *out);
+void jup_check_tally_pack(const struct jup_check_tally *tally, struct jup_buffer *out);
 
 /* Packs a part that holds one finding. */
 void jup_finding_pack(const struct jup_finding *finding, struct jup_buffer *out);

@@ -116,7 +116,7 @@ void jup_trust_info_unpack(struct jup_cursor *cursor, struct jup_trust_info *inf
     info->cloud_ousted = flags & CLOUD_OUSTED;
 }
 
-void jup_info_pack(const struct jup_block_info *info, struct jup_buffer *out)
+void jup_block_info_pack(const struct jup_block_info *info, struct jup_buffer *out)
 {
     jup_buffer_add_int(out, 8, info->serial);
     jup_buffer_add_score(out, &info->score);
@@ -125,7 +125,7 @@ void jup_info_pack(const struct jup_block_info *info, struct jup_buffer *out)
     jup_buffer_add_int(out, 1, info->pinned);
 }
 
-void jup_info_unpack(struct jup_cursor *cursor, struct jup_block_info *info)
+void jup_block_info_unpack(struct jup_cursor *cursor, struct jup_block_info *info)
 {
     info->serial = jup_cursor_int(cursor, 8);
     info->score = jup_cursor_score(cursor);

@@ -128,8 +128,8 @@ void jup_trust_info_pack(const struct jup_trust_info *info, struct jup_buffer *o
 void jup_trust_info_unpack(struct jup_cursor *cursor, struct jup_trust_info *info);
 
 /* The reply to RESOLVE. The info's status is not included: it goes in the frame's header. */
-void jup_info_pack(const struct jup_block_info *info, struct jup_buffer *out);
-void jup_info_unpack(struct jup_cursor *cursor, struct jup_block_info *info);
+void jup_block_info_pack(const struct jup_block_info *info, struct jup_buffer *out);
+void jup_block_info_unpack(struct jup_cursor *cursor, struct jup_block_info *info);
 
 /* A name, in any request or reply. An unpacked name's bytes point into the cursor's data. */
 void jup_name_pack(const struct jup_name *name, struct jup_buffer *out);

@@ -231,11 +231,11 @@ int jup_disk_replace(struct jup_disk *disk, const char *path, const void *data, 
 
     if (check_changeable(disk, path))
         return JUP_EDENIED;
-    char *draft = jup_path_with_suffix(path, JUP_TEMP_SUFFIX);
+    char *temp = jup_path_with_suffix(path, JUP_TEMP_SUFFIX);
 
-    if (!draft)
+    if (!temp)
         return JUP_ENOMEM;
-    int rc = jup_fd_open(&fd, disk, draft, JUP_IO_CREATE);
+    int rc = jup_fd_open(&fd, disk, temp, JUP_IO_CREATE);
 
     if (!rc)
         rc = jup_fd_write(&fd, data, size, 0);
@@ -244,11 +244,11 @@ int jup_disk_replace(struct jup_disk *disk, const char *path, const void *data, 
     if (!rc)
         rc = jup_fd_close(&fd);
     if (!rc)
-        rc = jup_disk_rename(disk, draft, path);
+        rc = jup_disk_rename(disk, temp, path);
     jup_fd_drop(&fd);
     if (rc)
-        disk->io->remove(disk->io, draft); /* if it stays, the next attempt overwrites it */
-    free(draft);
+        disk->io->remove(disk->io, temp); /* if it stays, the next attempt overwrites it */
+    free(temp);
     return rc;
 }
 

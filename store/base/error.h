@@ -73,6 +73,7 @@ struct jup_first_error {
 /* As jup_failure_keep(), but an earlier item's failure replaces that of a later item. */
 int jup_first_error_keep(struct jup_first_error *first, size_t item, int code);
 
+/* Where notices go. One may be sent under any lock, so the callback must not call the store. */
 struct jup_notifier {
     jup_notice_fn *notice; /* may be NULL */
     void *context;

@@ -122,7 +122,7 @@ void jup_holds_end(struct jup_holds *holds)
     jup_mutex_unlock(&holds->lock);
 }
 
-bool jup_holds_keep(struct jup_holds *holds, uint64_t serial)
+bool jup_holds_is_kept(struct jup_holds *holds, uint64_t serial)
 {
     jup_mutex_lock(&holds->lock);
     bool found = jup_serials_has(&holds->kept, serial);

@@ -92,7 +92,7 @@ int jup_holds_begin(struct jup_holds *holds);
 void jup_holds_end(struct jup_holds *holds);
 
 /* Whether the collection under way must keep the record with this serial. */
-bool jup_holds_keep(struct jup_holds *holds, uint64_t serial);
+bool jup_holds_is_kept(struct jup_holds *holds, uint64_t serial);
 
 /*
  * Dooms the records that are not kept, and leaves only the doomed in the array. But if held nodes

@@ -132,7 +132,7 @@ static int add_to_slice(struct jup_slice *slice, const struct jup_write *write, 
 }
 
 /* Leaves out the blocks that another writer has stored since they were first looked for. */
-static int drop_latecomers(struct jup_slice *slice)
+static int drop_already_stored(struct jup_slice *slice)
 {
     size_t kept = 0;
     int rc = 0;
@@ -193,7 +193,7 @@ static int write_slice(struct jup_slice *slice, struct jup_write *writes, size_t
 
     jup_mutex_lock(&blocks->volume->write_lock);
     if (blocks->volume->last_serial != last_serial)
-        rc = drop_latecomers(slice);
+        rc = drop_already_stored(slice);
 
     /*
      * With a mirror or peers, pins need records of their own. A pin in a block's header would be

@@ -23,7 +23,7 @@ struct put {
     struct jup_stat_cache *old_stamps;
     struct jup_file_writer *new_stamps;
     jup_link_groups links;
-    bool links_surveyed;
+    bool links_scanned;
     bool has_skipped; /* the stat cache has spared reading some file */
     struct jup_buffer xattrs, stamp;
 };
@@ -71,11 +71,11 @@ static int find_group(struct put *put, struct item *item)
 
     if (found->status.st_nlink < 2 || S_ISDIR(found->status.st_mode))
         return 0;
-    if (!put->links_surveyed &&
+    if (!put->links_scanned &&
         !(rc = jup_source_open(put->store, put->path, put->options, NULL, &source)))
         rc = jup_links_scan(source, &put->report, &put->links);
     jup_source_close(source);
-    put->links_surveyed = true;
+    put->links_scanned = true;
     item->group = jup_links_find(&put->links, &found->status);
     if (item->group && item->group->scope_depth < found->depth)
         item->entry.link = (struct jup_link){

@@ -6,7 +6,7 @@
 
 enum {
     PATIENCE_MS = 60000,
-    TELL_EVERY_MS = 100,
+    REPORT_EVERY_MS = 100,
     ROUNDS_MAX = 8
 };
 
@@ -44,7 +44,7 @@ static int await_peers(struct jup_collection *collection, uint64_t serial, int64
 
         jup_mutex_lock(&members->lock);
         if (!rc && count_unheard(members, serial, since_ms, &down) > down)
-            jup_members_wait(members, jup_clock_steady_ms() + TELL_EVERY_MS);
+            jup_members_wait(members, jup_clock_steady_ms() + REPORT_EVERY_MS);
         *unheard_count = count_unheard(members, serial, since_ms, &down);
         jup_mutex_unlock(&members->lock);
         if (rc || *unheard_count == down || jup_clock_steady_ms() > deadline_ms)

@@ -78,15 +78,15 @@ static int append(struct remover *remover, struct jup_record *record, uint8_t *b
 static int move_record(struct remover *remover, struct jup_record record)
 {
     uint8_t body[JUP_PAYLOAD_BODY_SIZE(JUP_WAIVER_SIZE)] = {0};
-    bool counts = true;
-    int rc =
-        jup_type_is_tombstone(record.type)
-            ? jup_update_counts(remover->shard, &remover->matches, &record, UINT64_MAX, &counts)
-            : 0;
+    bool in_force = true;
+    int rc = jup_type_is_tombstone(record.type)
+                 ? jup_update_is_in_force(remover->shard, &remover->matches, &record, UINT64_MAX,
+                                          &in_force)
+                 : 0;
 
     if (record.type == JUP_RECORD_WAIVER && record.flags & JUP_RECORD_EMPTIED)
-        counts = jup_serials_has(&remover->collection->live, record.serial);
-    if (rc || !counts)
+        in_force = jup_serials_has(&remover->collection->live, record.serial);
+    if (rc || !in_force)
         return rc;
     rc = jup_log_read_body(remover->shard->log, &remover->coder, &record, body);
     return rc && rc != JUP_ECORRUPT ? rc : append(remover, &record, body);

@@ -29,7 +29,7 @@ static int scan_table(void *context, struct jup_extent *extent,
 
         marker->covered_records += record->address <= marker->covered_address;
         if (jup_record_may_be_node(record) &&
-            jup_holds_keep(&collection->gc->blocks->holds, record->serial))
+            jup_holds_is_kept(&collection->gc->blocks->holds, record->serial))
             rc = jup_array_push(&collection->unwalked, record->key);
     }
     return rc ? rc : jup_gc_progress(collection);
@@ -116,22 +116,22 @@ static bool was_never_whole(const struct jup_collection *collection, const struc
 static int mark_update(struct marker *marker, const struct jup_record *record)
 {
     struct jup_collection *collection = marker->collection;
-    bool is_version = record->type == JUP_RECORD_NAME, counts, stays, still_counts = true;
-    int rc = jup_update_stays(marker->shard, &marker->matches, record,
-                              collection->tombstone_horizon, &counts, &stays);
+    bool is_version = record->type == JUP_RECORD_NAME, in_force, is_needed, still_in_force = true;
+    int rc = jup_update_is_needed(marker->shard, &marker->matches, record,
+                                  collection->tombstone_horizon, &in_force, &is_needed);
 
-    if (rc || !stays || (rc = jup_serials_add(&collection->live, record->serial)) || !counts ||
-        record->flags & JUP_RECORD_REMOVED || jup_type_is_tombstone(record->type))
+    if (rc || !is_needed || (rc = jup_serials_add(&collection->live, record->serial)) ||
+        !in_force || record->flags & JUP_RECORD_REMOVED || jup_type_is_tombstone(record->type))
         return rc;
 
     /* A root that is kept only for a peer's sake may never have been whole here. */
     if (collection->tombstone_horizon < collection->horizon &&
-        (rc =
-             jup_update_counts(marker->shard, &marker->matches, record, UINT64_MAX, &still_counts)))
+        (rc = jup_update_is_in_force(marker->shard, &marker->matches, record, UINT64_MAX,
+                                     &still_in_force)))
         return rc;
     collection->tally->roots++;
     return (is_version ? mark_version : mark_pin)(
-        marker, record, !still_counts || was_never_whole(collection, record));
+        marker, record, !still_in_force || was_never_whole(collection, record));
 }
 
 static int mark_roots(void *context, struct jup_extent *extent,

@@ -21,7 +21,7 @@ enum {
 struct candidate {
     uint32_t number;
     uint64_t bytes, dead_bytes, dead_blocks;
-    bool has_junk;
+    bool has_debris;
 };
 
 struct sweep {
@@ -51,7 +51,7 @@ static bool is_held(const struct jup_collection *collection, const struct jup_re
                         filter->concerns(filter->context, record->serial))) ||
            (record->type == JUP_RECORD_BLOCK &&
             (jup_serials_has(&collection->held, record->serial) ||
-             jup_holds_keep(&collection->gc->blocks->holds, record->serial)));
+             jup_holds_is_kept(&collection->gc->blocks->holds, record->serial)));
 }
 
 static bool is_dead(const struct jup_collection *collection, const struct jup_record *record)
@@ -60,7 +60,7 @@ static bool is_dead(const struct jup_collection *collection, const struct jup_re
 }
 
 /* Anything between records but a sync record may be what a crash left of somebody's data. */
-static bool is_junk(const struct jup_extent *extent, uint32_t start, uint32_t end)
+static bool is_debris(const struct jup_extent *extent, uint32_t start, uint32_t end)
 {
     uint32_t size = jup_map_place(&extent->map, end) - jup_map_place(&extent->map, start);
 
@@ -71,7 +71,7 @@ static bool is_worth_a_look(const struct jup_collection *collection,
                             const struct candidate *candidate)
 {
     if (!collection->filter)
-        return candidate->dead_bytes || candidate->has_junk;
+        return candidate->dead_bytes || candidate->has_debris;
     return candidate->dead_bytes > (collection->filter->skips_small_gains
                                         ? THRIFT_BYTES + candidate->bytes / THRIFT_DIVISOR
                                         : 0);
@@ -82,7 +82,7 @@ static int measure_extent(void *context, struct jup_extent *extent,
 {
     struct sweep *sweep = context;
     struct jup_collection *collection = sweep->collection;
-    struct candidate candidate = {.number = extent->stamp.extent};
+    struct candidate candidate = {.number = extent->tag.extent};
     uint32_t end = JUP_EXTENT_START;
     size_t kept_count = 0;
     bool is_emptied = true;
@@ -92,7 +92,7 @@ static int measure_extent(void *context, struct jup_extent *extent,
         uint64_t bytes = jup_record_bytes(record);
 
         candidate.bytes += bytes;
-        candidate.has_junk |= is_junk(extent, end, jup_record_offset(record));
+        candidate.has_debris |= is_debris(extent, end, jup_record_offset(record));
         end = jup_record_end(record);
         if (is_live(collection, record)) {
             collection->tally->live_bytes += bytes;
@@ -106,7 +106,7 @@ static int measure_extent(void *context, struct jup_extent *extent,
         is_emptied &= ++kept_count <= JUP_MOVED_RECORDS_MAX &&
                       jup_gc_can_move(collection, sweep->shard, record);
     }
-    candidate.has_junk |= is_junk(extent, end, inspection->end);
+    candidate.has_debris |= is_debris(extent, end, inspection->end);
     collection->tally->dead_bytes += candidate.dead_bytes;
     sweep->dead_bytes += candidate.dead_bytes;
     sweep->live_bytes += candidate.bytes - candidate.dead_bytes;

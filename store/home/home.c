@@ -66,12 +66,12 @@ static int identify_by_layout(struct jup_home *home)
  * Takes the identity from an extent, or else from the layout. JUP_EABSENT if there is neither.
  * *strangers counts the other entries in the data directory.
  */
-static int identify_by_log(struct jup_home *home, const char *data, size_t *strangers)
+static int identify_by_log(struct jup_home *home, const char *data, size_t *foreign_files)
 {
     jup_extent_numbers numbers = {0};
     struct jup_log_id id = {0};
 
-    int rc = jup_log_dir_list(&home->disk, data, &numbers, strangers);
+    int rc = jup_log_dir_list(&home->disk, data, &numbers, foreign_files);
 
     if (!rc)
         rc = numbers.count ? JUP_ECORRUPT : JUP_EABSENT;
@@ -90,9 +90,9 @@ static int identify_by_log(struct jup_home *home, const char *data, size_t *stra
     return rc == JUP_EABSENT ? identify_by_layout(home) : rc;
 }
 
-struct occupancy {
+struct vacancy_check {
     const struct jup_config *config;
-    char stranger[256];
+    char foreign_file[256];
 };
 
 /* True if the entry is the data directory, or leads to it. */
@@ -109,29 +109,29 @@ static bool leads_to_data(const struct jup_config *config, const char *name)
     return strncmp(rest, name, name_size) == 0 && (!rest[name_size] || rest[name_size] == '/');
 }
 
-static int note_stranger(void *context, const char *name)
+static int note_foreign_file(void *context, const char *name)
 {
-    struct occupancy *occupancy = context;
+    struct vacancy_check *vacancy_check = context;
     const char *extension = strrchr(name, '.');
 
     if ((extension && strcmp(extension, ".conf") == 0) || strcmp(name, "lost+found") == 0 ||
         strcmp(name, "key") == 0 || strcmp(name, JUP_LOCK_FILE_NAME) == 0 ||
-        leads_to_data(occupancy->config, name))
+        leads_to_data(vacancy_check->config, name))
         return 0;
-    strncat(occupancy->stranger, name, sizeof occupancy->stranger - 1);
+    strncat(vacancy_check->foreign_file, name, sizeof vacancy_check->foreign_file - 1);
     return 1;
 }
 
 static int check_vacant(struct jup_disk *disk, const struct jup_config *config,
-                        size_t strangers_in_data)
+                        size_t foreign_files_in_data)
 {
-    struct occupancy occupancy = {.config = config};
-    int rc = jup_disk_list(disk, config->directory, note_stranger, &occupancy);
+    struct vacancy_check vacancy_check = {.config = config};
+    int rc = jup_disk_list(disk, config->directory, note_foreign_file, &vacancy_check);
 
-    if (!rc && *occupancy.stranger)
+    if (!rc && *vacancy_check.foreign_file)
         return jup_fail(JUP_EINVAL, "%s: not a Jupiter store, and not empty (it holds '%s')",
-                        config->directory, occupancy.stranger);
-    if (!rc && strangers_in_data)
+                        config->directory, vacancy_check.foreign_file);
+    if (!rc && foreign_files_in_data)
         return jup_fail(JUP_EINVAL, "%s: not a Jupiter data directory, and not empty",
                         config->data);
     return rc;
@@ -164,8 +164,8 @@ enum need {
 /* Decides what to do with a directory whose identity file is damaged or missing. */
 static int examine_contents(struct jup_home *home, bool damaged, bool create, enum need *need)
 {
-    size_t strangers = 0;
-    int rc = identify_by_log(home, home->config.data, &strangers);
+    size_t foreign_files = 0;
+    int rc = identify_by_log(home, home->config.data, &foreign_files);
 
     if (rc != JUP_EABSENT)
         return rc;
@@ -174,7 +174,7 @@ static int examine_contents(struct jup_home *home, bool damaged, bool create, en
             JUP_EINVAL,
             "%s: not a Jupiter store, or one that has lost both its identity and its log",
             home->config.directory);
-    rc = check_vacant(&home->disk, &home->config, strangers);
+    rc = check_vacant(&home->disk, &home->config, foreign_files);
     if (!rc && !create)
         return jup_fail(JUP_EABSENT, "%s: there is no store here yet; 'jupiter put' creates one",
                         home->config.directory);

@@ -10,7 +10,7 @@
 
 enum {
     CHECKSUM_AT = 0,
-    TREE_AT = 4,
+    KEYSPACE_AT = 4,
     DEPTH_AT = 5,
     FP_OFFSET_AT = 6,
     FP_SIZE_AT = 7,
@@ -223,7 +223,7 @@ uint32_t jup_index_bucket_pack(const struct jup_index_bucket *bucket, size_t pag
     size_t count = JUP_MIN(bucket->count - page_index * per_page, per_page);
 
     memset(page, 0, page_size);
-    page[TREE_AT] = bucket->keyspace;
+    page[KEYSPACE_AT] = bucket->keyspace;
     page[DEPTH_AT] = bucket->depth;
     page[FP_OFFSET_AT] = bucket->fp_offset;
     page[FP_SIZE_AT] = bucket->fp_size;
@@ -261,7 +261,7 @@ int jup_index_bucket_unpack(struct jup_index_bucket *bucket, const uint8_t *page
 {
     struct jup_index_bucket read = {
         .prefix = jup_load(page + PREFIX_AT, 8),
-        .keyspace = page[TREE_AT],
+        .keyspace = page[KEYSPACE_AT],
         .depth = page[DEPTH_AT],
         .fp_offset = page[FP_OFFSET_AT],
         .fp_size = page[FP_SIZE_AT],

@@ -98,7 +98,7 @@ static int create_files(struct jup_index *index, struct jup_mutex *lock)
     return rc;
 }
 
-int jup_index_succeed(struct jup_index *index, const struct jup_index_options *options)
+int jup_index_replace(struct jup_index *index, const struct jup_index_options *options)
 {
     char *path = strdup(options->buckets_path);
     int rc = path ? 0 : jup_fail_memory();

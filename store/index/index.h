@@ -79,7 +79,7 @@ int jup_index_checkpoint(struct jup_index *index, struct jup_mutex *lock, const 
  * heap file, renames its bucket file over the old one, and takes the options. The caller
  * checkpoints.
  */
-int jup_index_succeed(struct jup_index *index, const struct jup_index_options *options);
+int jup_index_replace(struct jup_index *index, const struct jup_index_options *options);
 
 /* Closes an index that has no heap path, and removes its bucket file. */
 void jup_index_abandon(struct jup_index *index);

@@ -21,7 +21,7 @@ static struct jup_record bookkeeping(const struct jup_log *log, enum jup_record_
                                      uint32_t offset)
 {
     return (struct jup_record){
-        .address = jup_address(log->active->stamp.extent, offset),
+        .address = jup_address(log->active->tag.extent, offset),
         .type = (uint8_t)type,
         .serial = log->last_serial,
         .time_ns = log->last_time_ns,
@@ -137,7 +137,7 @@ int jup_log_tidy(struct jup_log *log)
     int rc = cut_off_junk(log);
 
     if (!rc)
-        rc = jup_extent_correct(log->active, log->nicked.start, log->nicked.end);
+        rc = jup_extent_correct(log->active, log->corrected_span.start, log->corrected_span.end);
     for (size_t i = 0; !rc && i < log->torn.count; i++) {
         const struct jup_gap *gap = &log->torn.items[i];
         struct jup_record pad = bookkeeping(log, JUP_RECORD_PAD, gap->start);
@@ -150,7 +150,7 @@ int jup_log_tidy(struct jup_log *log)
     if (rc)
         return rc;
     log->torn.count = 0;
-    log->nicked = (struct jup_gap){0};
+    log->corrected_span = (struct jup_gap){0};
     log->untidy = false;
     return note_synced(log, log->end, log->last_serial);
 }
@@ -158,7 +158,7 @@ int jup_log_tidy(struct jup_log *log)
 int jup_log_finish_recovery(struct jup_log *log)
 {
     jup_mutex_lock(&log->lock);
-    int rc = log->torn.count || log->nicked.end ? jup_log_tidy(log) : 0;
+    int rc = log->torn.count || log->corrected_span.end ? jup_log_tidy(log) : 0;
     jup_mutex_unlock(&log->lock);
     return rc;
 }
@@ -237,7 +237,7 @@ static int check_active(struct jup_log *log)
     if (has_unsynced_records(log))
         return fail_orphaned(log);
     log->rolling = true;
-    jup_extent_cache_reopen(log->extents, log->active->stamp.extent);
+    jup_extent_cache_reopen(log->extents, log->active->tag.extent);
     return jup_fail(JUP_ECORRUPT, "%s has been removed, replaced or cut short; run 'jupiter check'",
                     log->active->fd.path);
 }
@@ -293,10 +293,10 @@ static int write_records(struct jup_log *log, struct jup_append *appends, size_t
     for (size_t i = 0; i < count; i++) {
         struct jup_record *record = &appends[i].record;
 
-        record->address = jup_address(log->active->stamp.extent, end);
+        record->address = jup_address(log->active->tag.extent, end);
         record->serial = serial = JUP_MAX(appends[i].serial, serial + 1);
         record->time_ns = appends[i].time_ns ? appends[i].time_ns : log->last_time_ns;
-        jup_header_pack(&log->active->stamp, record, headers[i]);
+        jup_header_pack(&log->active->tag, record, headers[i]);
         parts[2 * i] = (struct iovec){headers[i], JUP_HEADER_SIZE};
         parts[2 * i + 1] = (struct iovec){(void *)appends[i].body, jup_record_body_size(record)};
         log->table.items[log->table.count + i] = *record;

@@ -16,7 +16,7 @@ enum {
 struct copy {
     struct jup_log *log;
     struct jup_compaction *order;
-    struct jup_extent draft;
+    struct jup_extent temp;
     char *path;
     struct jup_buffer chunk;
     uint64_t written;
@@ -33,7 +33,7 @@ uint32_t jup_compaction_end(const struct jup_extent *extent, const jup_records *
 static int draw_map(struct copy *copy)
 {
     const jup_records *kept = copy->order->kept;
-    jup_map *map = &copy->draft.map;
+    jup_map *map = &copy->temp.map;
     int rc = jup_array_reserve(map, kept->count + 1);
 
     if (rc)
@@ -56,14 +56,14 @@ static int write_chunk(struct copy *copy)
     int rc = jup_buffer_status(&copy->chunk);
 
     if (!rc)
-        rc = jup_fd_write(&copy->draft.fd, copy->chunk.data, copy->chunk.size, copy->written);
+        rc = jup_fd_write(&copy->temp.fd, copy->chunk.data, copy->chunk.size, copy->written);
 
     /* Left to pile up, the copy would hold up the next sync of any writer. */
     if (!rc)
-        jup_fd_advise(&copy->draft.fd, copy->written, copy->chunk.size, JUP_IO_WRITE_BACK);
+        jup_fd_advise(&copy->temp.fd, copy->written, copy->chunk.size, JUP_IO_WRITE_BACK);
     if (!rc &&
         copy->written / UNSYNCED_BYTES != (copy->written + copy->chunk.size) / UNSYNCED_BYTES)
-        rc = jup_fd_sync(&copy->draft.fd); /* so that the disk's queue stays short */
+        rc = jup_fd_sync(&copy->temp.fd); /* so that the disk's queue stays short */
     copy->written += copy->chunk.size;
     copy->chunk.size = 0;
     return rc ? rc : copy->order->go_on(copy->order->context);
@@ -76,7 +76,7 @@ static int copy_record(struct copy *copy, const struct jup_record *record)
 
     if (!bytes)
         return jup_fail_memory();
-    jup_header_pack(&copy->draft.stamp, record, bytes);
+    jup_header_pack(&copy->temp.tag, record, bytes);
     int rc = jup_extent_read(copy->order->extent, bytes + JUP_HEADER_SIZE, size,
                              jup_record_offset(record) + JUP_HEADER_SIZE);
 
@@ -95,30 +95,30 @@ static int find_last_serial(const struct copy *copy, uint64_t *serial)
     return rc == JUP_ECORRUPT ? 0 : rc;
 }
 
-static int write_draft(struct copy *copy)
+static int write_temp(struct copy *copy)
 {
     const jup_records *kept = copy->order->kept;
-    struct jup_extent *draft = &copy->draft;
+    struct jup_extent *temp = &copy->temp;
     uint8_t header[JUP_EXTENT_START];
     uint64_t last_serial;
     int rc = find_last_serial(copy, &last_serial);
 
     if (rc || (rc = draw_map(copy)) ||
-        (rc = jup_fd_open(&draft->fd, copy->log->options.disk, copy->path, JUP_IO_CREATE)))
+        (rc = jup_fd_open(&temp->fd, copy->log->options.disk, copy->path, JUP_IO_CREATE)))
         return rc;
-    jup_extent_pack_header(draft, &copy->log->options.id, header);
+    jup_extent_pack_header(temp, &copy->log->options.id, header);
     jup_buffer_add(&copy->chunk, header, sizeof header);
-    jup_map_pack(&draft->map, &draft->stamp, &copy->chunk);
+    jup_map_pack(&temp->map, &temp->tag, &copy->chunk);
     for (size_t i = 0; !rc && i < kept->count; i++)
         rc = copy_record(copy, &kept->items[i]);
     if (rc || (rc = write_chunk(copy)) ||
-        (rc = jup_table_write(draft, copy->order->end, kept, last_serial)))
+        (rc = jup_table_write(temp, copy->order->end, kept, last_serial)))
         return rc;
-    copy->written += draft->map.items[draft->map.count - 1].size;
-    jup_map_pack(&draft->map, &draft->stamp, &copy->chunk);
+    copy->written += temp->map.items[temp->map.count - 1].size;
+    jup_map_pack(&temp->map, &temp->tag, &copy->chunk);
     if (!(rc = write_chunk(copy)))
-        rc = jup_fd_sync(&draft->fd);
-    return rc ? rc : jup_fd_close(&draft->fd);
+        rc = jup_fd_sync(&temp->fd);
+    return rc ? rc : jup_fd_close(&temp->fd);
 }
 
 static int fail_unfaithful(const struct copy *copy)
@@ -133,7 +133,7 @@ static int fail_unfaithful(const struct copy *copy)
 static int verify_records(struct copy *copy, const struct jup_record *records, size_t count)
 {
     bool sound[VERIFY_RECORDS], was_sound = false;
-    int rc = jup_extent_verify(&copy->draft, records, count, sound);
+    int rc = jup_extent_verify(&copy->temp, records, count, sound);
 
     for (size_t i = 0; !rc && !was_sound && i < count; i++)
         if (!sound[i])
@@ -143,18 +143,18 @@ static int verify_records(struct copy *copy, const struct jup_record *records, s
     return copy->order->go_on(copy->order->context);
 }
 
-static int verify_draft(struct copy *copy)
+static int verify_temp(struct copy *copy)
 {
     const struct jup_log_options *options = &copy->log->options;
     jup_records rows = {0};
-    int rc = jup_extent_open(&copy->draft, options->disk, copy->path, JUP_IO_READ, &options->id,
-                             copy->order->extent->stamp.extent);
+    int rc = jup_extent_open(&copy->temp, options->disk, copy->path, JUP_IO_READ, &options->id,
+                             copy->order->extent->tag.extent);
 
     if (!rc) {
-        jup_fd_advise(&copy->draft.fd, 0, copy->written, JUP_IO_UNCACHE);
-        rc = jup_table_read(&copy->draft, &rows);
+        jup_fd_advise(&copy->temp.fd, 0, copy->written, JUP_IO_UNCACHE);
+        rc = jup_table_read(&copy->temp, &rows);
     }
-    if (!rc && (copy->draft.header_damaged || rows.count != copy->order->kept->count))
+    if (!rc && (copy->temp.header_damaged || rows.count != copy->order->kept->count))
         rc = fail_unfaithful(copy);
     for (size_t i = 0; !rc && i < rows.count; i += VERIFY_RECORDS)
         rc = verify_records(copy, rows.items + i, JUP_MIN(rows.count - i, VERIFY_RECORDS));
@@ -168,20 +168,20 @@ int jup_log_compact(struct jup_log *log, struct jup_compaction *order)
     struct jup_disk *disk = log->options.disk;
     struct copy copy = {.log = log,
                         .order = order,
-                        .draft = {.stamp = extent->stamp, .first_serial = extent->first_serial}};
+                        .temp = {.tag = extent->tag, .first_serial = extent->first_serial}};
     struct jup_failure failure = {0};
     uint64_t size;
     int rc = jup_fd_size(&extent->fd, &size);
 
     if (rc || asprintf(&copy.path, "%s" JUP_TEMP_SUFFIX, extent->fd.path) < 0)
         return rc ? rc : jup_fail_memory();
-    rc = write_draft(&copy);
-    jup_extent_drop(&copy.draft);
-    if (!rc && !(rc = verify_draft(&copy))) {
+    rc = write_temp(&copy);
+    jup_extent_drop(&copy.temp);
+    if (!rc && !(rc = verify_temp(&copy))) {
         rc = jup_disk_rename(disk, copy.path, extent->fd.path);
-        jup_extent_cache_reopen(log->extents, extent->stamp.extent);
+        jup_extent_cache_reopen(log->extents, extent->tag.extent);
     }
-    jup_extent_drop(&copy.draft);
+    jup_extent_drop(&copy.temp);
     if (jup_failure_keep(&failure, rc))
         (void)jup_disk_remove(disk, copy.path); /* if this fails, the next gc removes it */
     jup_mutex_lock(&log->lock);

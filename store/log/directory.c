@@ -24,15 +24,15 @@ char *jup_log_dir_path(const char *directory, uint32_t number)
     return jup_path_join(directory, name_of(number, name));
 }
 
-struct survey {
+struct listing {
     jup_extent_numbers *numbers;
-    size_t strangers;
+    size_t foreign_files;
     int rc;
 };
 
 static int survey_entry(void *context, const char *entry)
 {
-    struct survey *survey = context;
+    struct listing *listing = context;
     char name[NAME_SIZE], *rest;
     uint32_t number = (uint32_t)strtoul(entry, &rest, 10);
     bool numbered = number && number < INT32_MAX &&
@@ -40,11 +40,11 @@ static int survey_entry(void *context, const char *entry)
                     strncmp(entry, name, strlen(name)) == 0;
 
     if (numbered && !*rest)
-        survey->rc = jup_array_push(survey->numbers, number);
+        listing->rc = jup_array_push(listing->numbers, number);
     else if (!(numbered && strcmp(rest, JUP_TEMP_SUFFIX) == 0) &&
              strcmp(entry, "lost+found") != 0 && strcmp(entry, JUP_LOCK_FILE_NAME) != 0)
-        survey->strangers++;
-    return survey->rc;
+        listing->foreign_files++;
+    return listing->rc;
 }
 
 static int compare_numbers(const void *a, const void *b)
@@ -53,15 +53,15 @@ static int compare_numbers(const void *a, const void *b)
 }
 
 int jup_log_dir_list(struct jup_disk *disk, const char *directory, jup_extent_numbers *numbers,
-                     size_t *strangers)
+                     size_t *foreign_files)
 {
-    struct survey survey = {.numbers = numbers};
-    int rc = jup_disk_list(disk, directory, survey_entry, &survey);
+    struct listing listing = {.numbers = numbers};
+    int rc = jup_disk_list(disk, directory, survey_entry, &listing);
 
     jup_array_sort(numbers, compare_numbers);
-    if (strangers)
-        *strangers = survey.strangers;
-    return rc ? rc : survey.rc;
+    if (foreign_files)
+        *foreign_files = listing.foreign_files;
+    return rc ? rc : listing.rc;
 }
 
 int jup_log_dir_recognize(struct jup_disk *disk, const char *directory, const struct jup_log_id *id,
@@ -96,7 +96,7 @@ struct sweep {
     int rc;
 };
 
-static int remove_draft(void *context, const char *entry)
+static int remove_temp(void *context, const char *entry)
 {
     struct sweep *sweep = context;
     char *rest, *path = NULL;
@@ -120,6 +120,6 @@ int jup_log_dir_remove_temps(struct jup_disk *disk, const char *directory, uint3
         rc = jup_fd_sync(&fd);
     jup_fd_drop(&fd);
     if (!rc)
-        rc = jup_disk_list(disk, directory, remove_draft, &sweep);
+        rc = jup_disk_list(disk, directory, remove_temp, &sweep);
     return sweep.rc ? sweep.rc : rc;
 }

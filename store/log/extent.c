@@ -89,7 +89,7 @@ int jup_extent_read_header(struct jup_extent *extent, uint32_t offset, struct ju
     uint8_t bytes[JUP_HEADER_SIZE];
     int rc = jup_extent_read(extent, bytes, sizeof bytes, offset);
 
-    if (!rc && !jup_header_unpack(&extent->stamp, offset, bytes, record))
+    if (!rc && !jup_header_unpack(&extent->tag, offset, bytes, record))
         return jup_fail(JUP_ECORRUPT, "%s: the record at offset %" PRIu32 " is damaged",
                         extent->fd.path, offset);
     return rc;
@@ -99,7 +99,7 @@ int jup_extent_write_header(struct jup_extent *extent, const struct jup_record *
 {
     uint8_t bytes[JUP_HEADER_SIZE];
 
-    jup_header_pack(&extent->stamp, record, bytes);
+    jup_header_pack(&extent->tag, record, bytes);
     return jup_extent_write(extent, bytes, sizeof bytes, jup_record_offset(record));
 }
 

@@ -29,7 +29,7 @@ struct jup_log_id {
 struct jup_extent {
     struct jup_fd fd;
     jup_map map;
-    struct jup_stamp stamp;
+    struct jup_extent_tag tag;
     uint64_t first_serial; /* no record here has a lower one; 0 if the header is lost */
     bool header_damaged;
     _Atomic uint32_t unreadable_end; /* of the furthest read that has met a bad sector */

@@ -60,9 +60,9 @@ static void wake_slot(struct jup_fd_pool *fd_pool, struct jup_slot *slot)
     fd_pool->idle_count--;
 }
 
-static void unshelve(struct jup_slot *slot)
+static void detach_slot(struct jup_slot *slot)
 {
-    slot->extents->shortcuts[slot->extent.stamp.extent % IDLE_MAX] = NULL;
+    slot->extents->shortcuts[slot->extent.tag.extent % IDLE_MAX] = NULL;
     LIST_REMOVE(slot, on_extent_cache);
     if (!slot->borrowers)
         wake_slot(slot->extents->fd_pool, slot);
@@ -82,7 +82,7 @@ static void close_slots(struct jup_extent_cache *extents, bool borrowed_too)
 
     LIST_FOREACH_SAFE (slot, &extents->open, on_extent_cache, next) {
         if (borrowed_too || !slot->borrowers) {
-            unshelve(slot);
+            detach_slot(slot);
             free_slot(slot);
         }
     }
@@ -197,10 +197,10 @@ static struct jup_slot *find_slot(struct jup_extent_cache *extents, uint32_t num
 {
     struct jup_slot **shortcut = &extents->shortcuts[number % IDLE_MAX], *slot;
 
-    if (*shortcut && (*shortcut)->extent.stamp.extent == number)
+    if (*shortcut && (*shortcut)->extent.tag.extent == number)
         return *shortcut;
     LIST_FOREACH (slot, &extents->open, on_extent_cache)
-        if (slot->extent.stamp.extent == number)
+        if (slot->extent.tag.extent == number)
             return *shortcut = slot;
     return NULL;
 }
@@ -212,7 +212,7 @@ static int open_slot(struct jup_extent_cache *extents, uint32_t number, struct j
     while (extents->fd_pool->idle_count >= JUP_MAX(most, 1)) {
         struct jup_slot *oldest = TAILQ_FIRST(&extents->fd_pool->idle);
 
-        unshelve(oldest); // NOLINT(clang-analyzer-unix.Malloc): it changes the first
+        detach_slot(oldest); // NOLINT(clang-analyzer-unix.Malloc): it changes the first
         free_slot(oldest);
     }
     struct jup_slot *slot = calloc(1, sizeof *slot);
@@ -282,7 +282,7 @@ void jup_extent_cache_reopen(struct jup_extent_cache *extents, uint32_t number)
     bool unused = slot && !slot->borrowers;
 
     if (slot)
-        unshelve(slot);
+        detach_slot(slot);
     jup_mutex_unlock(&extents->fd_pool->lock);
     if (unused)
         free_slot(slot);

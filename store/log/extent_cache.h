@@ -30,7 +30,7 @@ typedef JUP_ARRAY(uint32_t) jup_extent_numbers;
  * the other files, apart from temporary files, the lock file and lost+found.
  */
 int jup_log_dir_list(struct jup_disk *disk, const char *directory, jup_extent_numbers *numbers,
-                     size_t *strangers);
+                     size_t *foreign_files);
 
 /* The path of an extent, for free(); or NULL if memory ran out. */
 char *jup_log_dir_path(const char *directory, uint32_t number);

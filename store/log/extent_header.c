@@ -34,8 +34,8 @@ void jup_extent_pack_header(const struct jup_extent *extent, const struct jup_lo
     jup_preamble_pack(header, magic, &id->store);
     jup_save(header + MAP_SIZE_AT, 4, extent->map.count ? jup_map_size(extent->map.count) : 0);
     jup_save(header + SHARD_AT, 4, id->shard);
-    jup_save(header + NUMBER_AT, 4, extent->stamp.extent);
-    memcpy(header + MARK_AT, extent->stamp.mark, JUP_MARK_SIZE);
+    jup_save(header + NUMBER_AT, 4, extent->tag.extent);
+    memcpy(header + MARK_AT, extent->tag.mark, JUP_MARK_SIZE);
     jup_save(header + FIRST_SERIAL_AT, 8, extent->first_serial);
     jup_crc_set(0, header + JUP_PREAMBLE_SIZE, SECOND_HALF_SIZE);
 }
@@ -43,9 +43,9 @@ void jup_extent_pack_header(const struct jup_extent *extent, const struct jup_lo
 int jup_extent_create(struct jup_disk *disk, const char *path, const struct jup_log_id *id,
                       uint32_t number, uint64_t first_serial)
 {
-    struct jup_extent extent = {.stamp.extent = number, .first_serial = first_serial};
+    struct jup_extent extent = {.tag.extent = number, .first_serial = first_serial};
     uint8_t header[JUP_EXTENT_START];
-    int rc = jup_random_fill(extent.stamp.mark, JUP_MARK_SIZE);
+    int rc = jup_random_fill(extent.tag.mark, JUP_MARK_SIZE);
 
     jup_extent_pack_header(&extent, id, header);
     return rc ? rc : jup_disk_replace(disk, path, header, sizeof header);
@@ -75,7 +75,7 @@ static int fail_destroyed(const struct jup_extent *extent)
 {
     return jup_fail(JUP_ECORRUPT,
                     "%s: the file is destroyed, or is not this store's extent %" PRIu32,
-                    extent->fd.path, extent->stamp.extent);
+                    extent->fd.path, extent->tag.extent);
 }
 
 /*
@@ -96,9 +96,8 @@ static int salvage_mark(struct jup_extent *extent)
         rc = jup_extent_salvage(extent, start.data, start.size, 0);
     for (uint32_t at = JUP_EXTENT_START; !rc && !found && at + JUP_HEADER_SIZE <= start.size;
          at++) {
-        memcpy(extent->stamp.mark, start.data + at, JUP_MARK_SIZE);
-        found =
-            jup_header_unpack(&extent->stamp, at, start.data + at, &record) && !record.corrected;
+        memcpy(extent->tag.mark, start.data + at, JUP_MARK_SIZE);
+        found = jup_header_unpack(&extent->tag, at, start.data + at, &record) && !record.corrected;
     }
     jup_buffer_free(&start);
     return rc || found ? rc : fail_destroyed(extent);
@@ -117,7 +116,7 @@ static int read_map(struct jup_extent *extent, uint64_t at, size_t size, jup_map
     if (!rc)
         rc = jup_extent_read(extent, bytes.data, size, (uint32_t)at);
     if (!rc)
-        rc = jup_map_unpack(map, &extent->stamp, bytes.data, size);
+        rc = jup_map_unpack(map, &extent->tag, bytes.data, size);
     jup_buffer_free(&bytes);
     return rc;
 }
@@ -157,7 +156,7 @@ static int load_map(struct jup_extent *extent, size_t size)
     return extent->map.count ? 0 : fail_destroyed(extent);
 }
 
-static int read_cover(struct jup_extent *extent, const struct jup_log_id *id)
+static int read_extent_header(struct jup_extent *extent, const struct jup_log_id *id)
 {
     uint8_t header[JUP_EXTENT_START];
     struct jup_identity store;
@@ -173,7 +172,7 @@ static int read_cover(struct jup_extent *extent, const struct jup_log_id *id)
 
     if (verdict == JUP_CRC_BAD || !jup_identity_equal(&store, &id->store) ||
         jup_load(header + SHARD_AT, 4) != id->shard ||
-        jup_load(header + NUMBER_AT, 4) != extent->stamp.extent) {
+        jup_load(header + NUMBER_AT, 4) != extent->tag.extent) {
         rc = load_map(extent, 0);
         return rc == JUP_ECORRUPT ? salvage_mark(extent) : rc;
     }
@@ -181,20 +180,20 @@ static int read_cover(struct jup_extent *extent, const struct jup_log_id *id)
 
     extent->header_damaged = corrected || verdict == JUP_CRC_CORRECTED;
     extent->first_serial = jup_load(header + FIRST_SERIAL_AT, 8);
-    memcpy(extent->stamp.mark, header + MARK_AT, JUP_MARK_SIZE);
+    memcpy(extent->tag.mark, header + MARK_AT, JUP_MARK_SIZE);
     return map_size ? load_map(extent, map_size) : 0;
 }
 
 int jup_extent_open(struct jup_extent *extent, struct jup_disk *disk, const char *path,
                     enum jup_io_mode mode, const struct jup_log_id *id, uint32_t number)
 {
-    *extent = (struct jup_extent){.stamp = {.seed = seed_of(id, number), .extent = number}};
+    *extent = (struct jup_extent){.tag = {.seed = seed_of(id, number), .extent = number}};
     int rc = jup_fd_open(&extent->fd, disk, path, mode);
 
     if (rc == JUP_EABSENT)
         return jup_fail(JUP_ECORRUPT, "%s: the extent is missing", path);
     if (!rc)
-        rc = read_cover(extent, id);
+        rc = read_extent_header(extent, id);
     if (rc)
         jup_extent_drop(extent);
     return rc;

@@ -51,7 +51,7 @@ static int bound_by_table(struct jup_log *log, struct jup_extent *extent, struct
         inspection->corrected += inspection->records.items[i].corrected;
     inspection->table_lost = rc != 0;
     if (rc && !bounds->last_serial &&
-        !jup_extent_cache_borrow(log->extents, extent->stamp.extent + 1, &next)) {
+        !jup_extent_cache_borrow(log->extents, extent->tag.extent + 1, &next)) {
         bounds->last_serial = next->first_serial ? next->first_serial - 1 : 0;
         jup_extent_cache_return(log->extents, next);
     }

@@ -80,8 +80,8 @@ bool jup_log_has_skipped(struct jup_log *log)
 uint64_t jup_log_end(struct jup_log *log)
 {
     jup_mutex_lock(&log->lock);
-    uint64_t end = log->active && log->active->stamp.extent + 1 == log->next_extent
-                       ? jup_address(log->active->stamp.extent, log->end)
+    uint64_t end = log->active && log->active->tag.extent + 1 == log->next_extent
+                       ? jup_address(log->active->tag.extent, log->end)
                        : jup_address(log->next_extent, 0);
     jup_mutex_unlock(&log->lock);
     return end;
@@ -215,7 +215,7 @@ static int list_sealed(struct jup_log *log, uint32_t number, jup_records *record
 
 static bool is_active(const struct jup_log *log, uint32_t number)
 {
-    return log->active && log->active->stamp.extent == number;
+    return log->active && log->active->tag.extent == number;
 }
 
 bool jup_log_is_writing(struct jup_log *log, uint32_t number)

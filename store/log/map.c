@@ -26,23 +26,23 @@ void jup_map_lay_out(jup_map *map)
         map->items[i].at = at;
 }
 
-void jup_map_pack(const jup_map *map, const struct jup_stamp *stamp, struct jup_buffer *out)
+void jup_map_pack(const jup_map *map, const struct jup_extent_tag *tag, struct jup_buffer *out)
 {
     size_t start = out->size;
 
-    jup_buffer_add(out, stamp->mark, JUP_MARK_SIZE);
+    jup_buffer_add(out, tag->mark, JUP_MARK_SIZE);
     for (size_t i = 0; i < map->count; i++) {
         jup_buffer_add_int(out, 4, map->items[i].start);
         jup_buffer_add_int(out, 4, map->items[i].size);
     }
     jup_buffer_add_int(out, 4, map->count);
     if (jup_buffer_extend(out, JUP_CRC_SIZE))
-        jup_crc_set(stamp->seed, out->data + start, out->size - start);
+        jup_crc_set(tag->seed, out->data + start, out->size - start);
 }
 
-int jup_map_unpack(jup_map *map, struct jup_stamp *stamp, const uint8_t *bytes, size_t size)
+int jup_map_unpack(jup_map *map, struct jup_extent_tag *tag, const uint8_t *bytes, size_t size)
 {
-    if (size < jup_map_size(1) || !jup_crc_matches(stamp->seed, bytes, size) ||
+    if (size < jup_map_size(1) || !jup_crc_matches(tag->seed, bytes, size) ||
         jup_map_size_by_trailer(bytes + size - JUP_MAP_TRAILER_SIZE) != size)
         return JUP_ECORRUPT;
     struct jup_cursor cursor =
@@ -63,7 +63,7 @@ int jup_map_unpack(jup_map *map, struct jup_stamp *stamp, const uint8_t *bytes, 
         return rc;
     }
     jup_map_lay_out(map);
-    memcpy(stamp->mark, bytes, JUP_MARK_SIZE);
+    memcpy(tag->mark, bytes, JUP_MARK_SIZE);
     return 0;
 }
 

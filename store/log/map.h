@@ -30,10 +30,10 @@ size_t jup_map_size_by_trailer(const uint8_t trailer[JUP_MAP_TRAILER_SIZE]);
 void jup_map_lay_out(jup_map *map);
 
 /* Appends one copy of the map to out, with the extent's mark and a checksum. */
-void jup_map_pack(const jup_map *map, const struct jup_stamp *stamp, struct jup_buffer *out);
+void jup_map_pack(const jup_map *map, const struct jup_extent_tag *tag, struct jup_buffer *out);
 
 /* Fills an empty map, and sets the stamp's mark. JUP_ECORRUPT comes without a message. */
-int jup_map_unpack(jup_map *map, struct jup_stamp *stamp, const uint8_t *bytes, size_t size);
+int jup_map_unpack(jup_map *map, struct jup_extent_tag *tag, const uint8_t *bytes, size_t size);
 
 /* Where an offset lies in the file, or would if it had been kept. */
 uint32_t jup_map_place(const jup_map *map, uint32_t offset);

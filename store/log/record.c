@@ -19,7 +19,7 @@ enum {
     OFFSET_SIZE = 4,
 };
 
-void jup_row_pack(const struct jup_stamp *stamp, const struct jup_record *record,
+void jup_row_pack(const struct jup_extent_tag *tag, const struct jup_record *record,
                   uint8_t bytes[JUP_ROW_SIZE])
 {
     uint8_t *fields = bytes + OFFSET_SIZE;
@@ -34,14 +34,14 @@ void jup_row_pack(const struct jup_stamp *stamp, const struct jup_record *record
     jup_save(fields + SERIAL_AT, 8, record->serial);
     jup_save(fields + TIME_AT, 8, (uint64_t)record->time_ns);
     memcpy(fields + KEY_AT, record->key.bytes, JUP_SCORE_SIZE);
-    jup_crc_set(stamp->seed, bytes, JUP_ROW_SIZE);
+    jup_crc_set(tag->seed, bytes, JUP_ROW_SIZE);
 }
 
-void jup_header_pack(const struct jup_stamp *stamp, const struct jup_record *record,
+void jup_header_pack(const struct jup_extent_tag *tag, const struct jup_record *record,
                      uint8_t bytes[JUP_HEADER_SIZE])
 {
-    jup_row_pack(stamp, record, bytes + JUP_MARK_SIZE - OFFSET_SIZE);
-    memcpy(bytes, stamp->mark, JUP_MARK_SIZE);
+    jup_row_pack(tag, record, bytes + JUP_MARK_SIZE - OFFSET_SIZE);
+    memcpy(bytes, tag->mark, JUP_MARK_SIZE);
 }
 
 static bool sizes_are_sane(const struct jup_record *record, uint64_t offset)
@@ -58,18 +58,18 @@ static bool sizes_are_sane(const struct jup_record *record, uint64_t offset)
     return record->stored_size == JUP_PAYLOAD_BODY_SIZE(record->raw_size);
 }
 
-bool jup_row_unpack(const struct jup_stamp *stamp, const uint8_t bytes[JUP_ROW_SIZE],
+bool jup_row_unpack(const struct jup_extent_tag *tag, const uint8_t bytes[JUP_ROW_SIZE],
                     struct jup_record *record)
 {
     uint8_t copy[JUP_ROW_SIZE];
     const uint8_t *fields = copy + OFFSET_SIZE;
 
     memcpy(copy, bytes, sizeof copy);
-    enum jup_crc_result verdict = jup_crc_correct(stamp->seed, copy, sizeof copy);
+    enum jup_crc_result verdict = jup_crc_correct(tag->seed, copy, sizeof copy);
     uint32_t offset = (uint32_t)jup_load(copy, OFFSET_SIZE);
 
     *record = (struct jup_record){
-        .address = jup_address(stamp->extent, offset),
+        .address = jup_address(tag->extent, offset),
         .type = fields[TYPE_AT],
         .codec = fields[CODEC_AT],
         .flags = fields[FLAGS_AT],
@@ -87,21 +87,21 @@ bool jup_row_unpack(const struct jup_stamp *stamp, const uint8_t bytes[JUP_ROW_S
     return verdict != JUP_CRC_BAD && sizes_are_sane(record, offset);
 }
 
-bool jup_header_unpack(const struct jup_stamp *stamp, uint32_t offset,
+bool jup_header_unpack(const struct jup_extent_tag *tag, uint32_t offset,
                        const uint8_t bytes[JUP_HEADER_SIZE], struct jup_record *record)
 {
     uint8_t entry[JUP_ROW_SIZE];
     int wrong = 0;
 
     for (size_t i = 0; i < JUP_MARK_SIZE; i++)
-        wrong += bytes[i] != stamp->mark[i];
+        wrong += bytes[i] != tag->mark[i];
     if (wrong > 1)
         return false;
     jup_save(entry, OFFSET_SIZE, offset);
     memcpy(entry + OFFSET_SIZE, bytes + JUP_MARK_SIZE, FIELDS_SIZE);
 
     /* If the checksum "corrects" the offset, the header was copied from somewhere else. */
-    if (!jup_row_unpack(stamp, entry, record) || jup_record_offset(record) != offset)
+    if (!jup_row_unpack(tag, entry, record) || jup_record_offset(record) != offset)
         return false;
     wrong += record->corrected;
     record->corrected = wrong > 0;

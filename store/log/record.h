@@ -69,7 +69,7 @@ struct jup_record {
 typedef JUP_ARRAY(struct jup_record) jup_records;
 
 /* What ties a header to one extent. */
-struct jup_stamp {
+struct jup_extent_tag {
     uint8_t mark[JUP_MARK_SIZE];
     uint32_t seed;
     uint32_t extent;
@@ -140,22 +140,22 @@ static inline bool jup_record_is_bulk(const struct jup_record *record)
 }
 
 /* Packs a record's header, which is valid only at the record's address. */
-void jup_header_pack(const struct jup_stamp *stamp, const struct jup_record *record,
+void jup_header_pack(const struct jup_extent_tag *tag, const struct jup_record *record,
                      uint8_t bytes[JUP_HEADER_SIZE]);
 
 /* Packs a record's row for its extent's table. */
-void jup_row_pack(const struct jup_stamp *stamp, const struct jup_record *record,
+void jup_row_pack(const struct jup_extent_tag *tag, const struct jup_record *record,
                   uint8_t bytes[JUP_ROW_SIZE]);
 
 /*
  * Unpacks the header at an offset, and corrects one wrong byte. False unless the bytes are a sound
  * header for this extent and offset.
  */
-bool jup_header_unpack(const struct jup_stamp *stamp, uint32_t offset,
+bool jup_header_unpack(const struct jup_extent_tag *tag, uint32_t offset,
                        const uint8_t bytes[JUP_HEADER_SIZE], struct jup_record *record);
 
 /* Unpacks a row, and corrects one wrong byte. False unless it is a sound row of this extent. */
-bool jup_row_unpack(const struct jup_stamp *stamp, const uint8_t bytes[JUP_ROW_SIZE],
+bool jup_row_unpack(const struct jup_extent_tag *tag, const uint8_t bytes[JUP_ROW_SIZE],
                     struct jup_record *record);
 
 /* Only a block has a score to verify its body. Any other body is a payload and checksum, twice. */

@@ -103,7 +103,7 @@ static int find_start(struct jup_log *log, uint64_t size, uint32_t *start, uint3
     struct jup_record record;
 
     *start = *durable = JUP_EXTENT_START;
-    if (!known->serial || jup_address_extent(known->address) != log->active->stamp.extent)
+    if (!known->serial || jup_address_extent(known->address) != log->active->tag.extent)
         return 0;
     if (size < jup_record_end(known)) {
         jup_notify(&log->options.notifier,
@@ -191,7 +191,7 @@ static void give_up_active(struct jup_log *log)
     jup_extent_cache_return(log->extents, log->active);
     log->active = NULL;
     log->torn.count = log->table.count = 0;
-    log->nicked = (struct jup_gap){0};
+    log->corrected_span = (struct jup_gap){0};
     log->untidy = false;
 }
 
@@ -237,7 +237,7 @@ static int recover_tail(struct jup_log *log)
     if (!rc)
         rc = sift_tail(log, &scan, durable);
     if (scan.last_corrected >= durable)
-        log->nicked = (struct jup_gap){durable, log->end};
+        log->corrected_span = (struct jup_gap){durable, log->end};
     log->untidy = !clean;
 
     /* Serials that are cut off do not count: nothing durable would be left to tell of them. */

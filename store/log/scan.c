@@ -31,7 +31,7 @@ static uint32_t next_candidate(const struct window *window, uint32_t offset)
     enum {
         HALF = JUP_MARK_SIZE / 2
     };
-    const uint8_t *mark = window->extent->stamp.mark;
+    const uint8_t *mark = window->extent->tag.mark;
 
     for (offset++; offset + JUP_HEADER_SIZE <= window->start + window->size; offset++) {
         const uint8_t *bytes = window->bytes + (offset - window->start);
@@ -80,7 +80,7 @@ static int scan_run(struct jup_extent *extent, uint32_t start, uint32_t end, str
         rc = window_cover(&window, offset);
         if (rc)
             break;
-        if (jup_header_unpack(&extent->stamp, offset, window.bytes + (offset - window.start),
+        if (jup_header_unpack(&extent->tag, offset, window.bytes + (offset - window.start),
                               &record) &&
             record.type != JUP_RECORD_SEAL && jup_record_end(&record) <= end) {
             rc = note_record(scan, &record);
@@ -111,9 +111,9 @@ static int correct_header(struct jup_extent *extent, uint32_t offset)
     struct jup_record record;
     int rc = jup_fd_read(&extent->fd, found, sizeof found, offset);
 
-    if (rc || !jup_header_unpack(&extent->stamp, offset, found, &record))
+    if (rc || !jup_header_unpack(&extent->tag, offset, found, &record))
         return rc;
-    jup_header_pack(&extent->stamp, &record, right);
+    jup_header_pack(&extent->tag, &record, right);
     for (size_t i = 0; i < JUP_HEADER_SIZE; i++)
         if (found[i] != right[i])
             return jup_fd_write(&extent->fd, &right[i], 1, offset + i);

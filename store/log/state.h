@@ -37,7 +37,7 @@ struct jup_log {
     /* Until the active extent is tidied, it may hold junk: past end, and in the torn gaps. */
     bool untidy;
     JUP_ARRAY(struct jup_gap) torn;
-    struct jup_gap nicked; /* spans the headers in which a crash left one wrong byte */
+    struct jup_gap corrected_span; /* spans the headers in which a crash left one wrong byte */
 
     bool sync_record_unsynced;
     uint32_t written_back;      /* the offset up to which writeback has been started */

@@ -18,13 +18,13 @@ int jup_table_write(struct jup_extent *extent, uint32_t end, const jup_records *
         size_t count = JUP_MIN(records->count - done, ENTRIES_AT_ONCE);
 
         for (size_t i = 0; i < count; i++)
-            jup_row_pack(&extent->stamp, &records->items[done + i], bytes[i]);
+            jup_row_pack(&extent->tag, &records->items[done + i], bytes[i]);
         rc = jup_extent_write(extent, bytes, count * JUP_ROW_SIZE, offset);
         offset += (uint32_t)(count * JUP_ROW_SIZE);
     }
 
     struct jup_record seal = {
-        .address = jup_address(extent->stamp.extent, offset),
+        .address = jup_address(extent->tag.extent, offset),
         .type = JUP_RECORD_SEAL,
         .raw_size = end,
         .serial = last_serial,
@@ -75,8 +75,8 @@ static int read_entries(struct jup_extent *extent, const struct jup_record *seal
     for (size_t i = 0; !rc && i < count; i++) {
         struct jup_record *record = &records[i];
 
-        if (!jup_row_unpack(&extent->stamp, bytes[i], record) ||
-            jup_record_is_bookkeeping(record) || jup_record_offset(record) < JUP_EXTENT_START ||
+        if (!jup_row_unpack(&extent->tag, bytes[i], record) || jup_record_is_bookkeeping(record) ||
+            jup_record_offset(record) < JUP_EXTENT_START ||
             jup_record_end(record) > seal->raw_size || record->serial > seal->serial)
             rc = fail_damaged(extent);
     }

@@ -122,9 +122,9 @@ void jup_members_hint(struct jup_members *members, const struct jup_score *id, c
 }
 
 /* This uses bytes 16 to 23 of the score, as the first bytes choose its shard and its bucket. */
-uint64_t jup_weight(const struct jup_score *node, const struct jup_score *block)
+uint64_t jup_weight(const struct jup_score *store_id, const struct jup_score *block)
 {
-    uint64_t value = jup_load(node->bytes, 8) ^ jup_load(block->bytes + 16, 8);
+    uint64_t value = jup_load(store_id->bytes, 8) ^ jup_load(block->bytes + 16, 8);
 
     value = (value ^ value >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
     value = (value ^ value >> 27) * UINT64_C(0x94d049bb133111eb);

@@ -129,7 +129,7 @@ void jup_members_hint(struct jup_members *members, const struct jup_score *id, c
  * The weight of the store with ID `node` for a block. The stores with the highest weights keep the
  * block. This function is part of the protocol.
  */
-uint64_t jup_weight(const struct jup_score *node, const struct jup_score *block);
+uint64_t jup_weight(const struct jup_score *store_id, const struct jup_score *block);
 
 /* False if the store's settings are to decide. */
 static inline bool jup_redundancy_is_set(struct jup_redundancy redundancy)

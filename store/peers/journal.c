@@ -8,7 +8,7 @@
 #include "store/volume/catalog.h"
 
 enum {
-    EXCERPT_BYTES = 128 * 1024
+    BATCH_BYTES = 128 * 1024
 };
 
 static struct jup_position position_of(const struct jup_record *record,
@@ -73,20 +73,20 @@ struct reader {
  * Tells whether an update is in force, judging by durable records alone. Otherwise a crash could
  * undo what made the update obsolete, and the peer would never be sent it.
  */
-static int still_counts(struct reader *reader, const struct jup_record *record, bool *counts)
+static int still_in_force(struct reader *reader, const struct jup_record *record, bool *in_force)
 {
-    return jup_update_counts(reader->catalog, &reader->matches, record,
-                             jup_log_durable_serial(reader->catalog->log), counts);
+    return jup_update_is_in_force(reader->catalog, &reader->matches, record,
+                                  jup_log_durable_serial(reader->catalog->log), in_force);
 }
 
 static int read_change(struct reader *reader, const struct jup_record *record)
 {
     uint8_t payload[JUP_NAME_PAYLOAD_MAX] = {0};
     struct jup_change change = jup_change_of(record);
-    bool counts;
-    int rc = still_counts(reader, record, &counts);
+    bool in_force;
+    int rc = still_in_force(reader, record, &in_force);
 
-    if (rc || !counts)
+    if (rc || !in_force)
         return rc;
     if (record->type == JUP_RECORD_NAME) {
         rc = jup_name_read(reader->catalog, &reader->coder, record, payload, &change.name);
@@ -108,7 +108,7 @@ static int read_extents(struct reader *reader, uint64_t address, uint64_t durabl
                         struct jup_journal_batch *batch)
 {
     struct jup_log *log = reader->catalog->log;
-    size_t limit = reader->out->size + EXCERPT_BYTES;
+    size_t limit = reader->out->size + BATCH_BYTES;
     uint32_t number = JUP_MAX(jup_address_extent(address), 1) - 1;
     jup_records records = {0};
     int rc = 0;

@@ -211,12 +211,13 @@ static struct jup_score known_tree(struct merger *merger, const struct jup_chang
     struct jup_redundancy redundancy;
     struct jup_record current = {0};
     struct jup_name name = {0};
-    bool counts = false;
+    bool in_force = false;
 
     if (change->type != JUP_RECORD_NAME || find_current(merger, &current) ||
         jup_trust_doubts(&merger->peers->home->trust, current.serial) ||
-        jup_update_counts(merger->catalog, &merger->matches, &current, UINT64_MAX, &counts) ||
-        !counts || jup_name_read(merger->catalog, &merger->coder, &current, payload, &name) ||
+        jup_update_is_in_force(merger->catalog, &merger->matches, &current, UINT64_MAX,
+                               &in_force) ||
+        !in_force || jup_name_read(merger->catalog, &merger->coder, &current, payload, &name) ||
         jup_pin_redundancy(merger->catalog, &merger->matches, &name.score, &redundancy) ||
         !jup_redundancy_equal(redundancy, change->redundancy))
         return (struct jup_score){0};

@@ -92,31 +92,31 @@ static int count_tree(struct replica_count *replica_count, const struct jup_scor
 struct waiter {
     jup_await_fn *progress;
     void *context;
-    unsigned nodes, min;
+    unsigned stores, min;
 };
 
 static int report_to_waiter(void *context)
 {
     const struct waiter *waiter = context;
 
-    return waiter->progress(waiter->context, waiter->nodes, waiter->min);
+    return waiter->progress(waiter->context, waiter->stores, waiter->min);
 }
 
 /*
  * Waits a while for enough stores to take the journal up to a serial, and counts those that have.
  */
-static void await_nodes(struct jup_members *members, uint64_t serial, struct waiter *waiter,
-                        bool needs_more)
+static void await_stores(struct jup_members *members, uint64_t serial, struct waiter *waiter,
+                         bool needs_more)
 {
     int64_t deadline_ms = jup_clock_steady_ms() + LOOK_AGAIN_MS;
-    unsigned before = waiter->nodes;
+    unsigned before = waiter->stores;
 
     jup_mutex_lock(&members->lock);
     for (;; jup_members_wait(members, deadline_ms)) {
-        waiter->nodes = 1;
+        waiter->stores = 1;
         for (size_t i = 0; i < members->peer_count; i++)
-            waiter->nodes += members->peers[i].taken_serial >= serial;
-        if (waiter->nodes >= (needs_more ? before + 1 : waiter->min) ||
+            waiter->stores += members->peers[i].taken_serial >= serial;
+        if (waiter->stores >= (needs_more ? before + 1 : waiter->min) ||
             jup_clock_steady_ms() >= deadline_ms)
             break;
     }
@@ -128,15 +128,15 @@ static int await_tree(struct jup_peers *peers, const struct jup_record *pin, str
     int64_t counted_ms = 0;
     int rc = 0;
 
-    for (unsigned counted_nodes = 0; !rc; rc = report_to_waiter(waiter)) {
-        await_nodes(peers->members, pin->serial, waiter, counted_nodes > 0);
-        if (waiter->nodes < waiter->min ||
-            (waiter->nodes == counted_nodes && jup_clock_steady_ms() - counted_ms < COUNT_AGAIN_MS))
+    for (unsigned counted_stores = 0; !rc; rc = report_to_waiter(waiter)) {
+        await_stores(peers->members, pin->serial, waiter, counted_stores > 0);
+        if (waiter->stores < waiter->min || (waiter->stores == counted_stores &&
+                                             jup_clock_steady_ms() - counted_ms < COUNT_AGAIN_MS))
             continue;
         struct replica_count replica_count = {
             .serial = pin->serial, .go_on = report_to_waiter, .context = waiter};
 
-        counted_nodes = waiter->nodes;
+        counted_stores = waiter->stores;
         begin_replica_count(&replica_count, peers);
         if (!(rc = count_tree(&replica_count, &pin->key, pin->flags, (uint8_t)waiter->min)))
             rc = count_noted(&replica_count);

@@ -224,8 +224,8 @@ static int prepare_to_set(const struct updater *updater, struct jup_holder *hold
  * The next put trusts a version's attachment, and skips the files in it. So, even after a crash,
  * the store must be able to notice a shard that has been rolled back to before that version.
  */
-static void mark_shards(struct jup_roots *roots, struct jup_name *names, size_t count,
-                        struct jup_first_error *first_error)
+static void record_shard_ends(struct jup_roots *roots, struct jup_name *names, size_t count,
+                              struct jup_first_error *first_error)
 {
     bool has_attachment = false;
 
@@ -254,7 +254,7 @@ int jup_roots_set_names(struct jup_roots *roots, struct jup_holder *setter, stru
 
     /* This sync is for invariant 1 of roots.h. */
     step_and_sync(updater, names, count, NULL, &first_error);
-    mark_shards(roots, names, count, &first_error);
+    record_shard_ends(roots, names, count, &first_error);
     step_and_sync(updater, names, count, set_one, &first_error);
     jup_roots_unlock(roots, locked);
     for (size_t i = 0; flags && i < count; i++)

@@ -89,8 +89,7 @@ static int end_pinning(struct pinner *pinner, int rc)
 }
 
 /* Gives the score's pin. Its serial is 0 if there is none. */
-static int find_standing(struct pinner *pinner, const struct jup_score *score,
-                         struct jup_record *pin)
+static int find_pin(struct pinner *pinner, const struct jup_score *score, struct jup_record *pin)
 {
     bool pinned;
     int rc = jup_pin_find(pinner->catalog, &pinner->scratch->matches, score, &pinned);
@@ -139,7 +138,7 @@ static int set_pin(struct pinner *pinner, struct jup_record record)
 {
     bool sets_copies = jup_redundancy_is_set(record.redundancy);
     struct jup_record pin;
-    int rc = find_standing(pinner, &record.key, &pin);
+    int rc = find_pin(pinner, &record.key, &pin);
 
     if (pin.serial)
         record.flags = jup_pin_join(&pin, record.flags);
@@ -227,7 +226,7 @@ static int unpin(struct jup_roots *roots, const struct jup_score *scores, size_t
 
     if (!(rc = begin_pinning(&pinner, roots)) && !dropped)
         rc = require_pins(pinner.catalog, &pinner.scratch->matches, scores, count);
-    for (size_t i = 0; !rc && i < count && !(rc = find_standing(&pinner, &scores[i], &pin)); i++) {
+    for (size_t i = 0; !rc && i < count && !(rc = find_pin(&pinner, &scores[i], &pin)); i++) {
         bool goes = pin.serial && !(dropped && pin.flags & JUP_RECORD_DIRECT);
 
         record.key = scores[i];

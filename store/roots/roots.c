@@ -17,16 +17,16 @@ void jup_roots_free(struct jup_roots *roots)
     free(roots->claims.items);
 }
 
-bool jup_roots_lock(struct jup_roots *roots, bool alone)
+bool jup_roots_lock(struct jup_roots *roots, bool exclusive)
 {
     bool locks = roots->members->peer_count > 0;
 
     JUP_RANK_TAKE(JUP_LOCK_ROOTS);
     if (locks)
-        (alone ? pthread_rwlock_wrlock : pthread_rwlock_rdlock)(&roots->lock);
+        (exclusive ? pthread_rwlock_wrlock : pthread_rwlock_rdlock)(&roots->lock);
 
     /* What was found whole may have rested on a root that is about to go. */
-    if (locks && alone)
+    if (locks && exclusive)
         jup_holds_forget_walks(&roots->blocks->holds);
     return locks;
 }

@@ -50,7 +50,7 @@ void jup_roots_free(struct jup_roots *roots);
  * Takes roots->lock, exclusively if `alone`, but only if the store has peers. Returns whether it
  * took the lock.
  */
-bool jup_roots_lock(struct jup_roots *roots, bool alone);
+bool jup_roots_lock(struct jup_roots *roots, bool exclusive);
 
 /* Undoes jup_roots_lock(), given what that returned. */
 void jup_roots_unlock(struct jup_roots *roots, bool locked);

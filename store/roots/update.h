@@ -8,15 +8,16 @@
 #include "store/shard/query.h"
 
 /* Tells whether an update is in force. */
-int jup_update_counts(struct jup_shard *catalog, struct jup_matches *matches,
-                      const struct jup_record *record, uint64_t tombstone_horizon, bool *counts);
+int jup_update_is_in_force(struct jup_shard *catalog, struct jup_matches *matches,
+                           const struct jup_record *record, uint64_t tombstone_horizon,
+                           bool *in_force);
 
 /*
- * As jup_update_counts(), and sets *stays if the record is still needed: it is in force, or it is a
- * name's latest version.
+ * As jup_update_is_in_force(), and sets *stays if the record is still needed: it is in force, or it
+ * is a name's latest version.
  */
-int jup_update_stays(struct jup_shard *catalog, struct jup_matches *matches,
-                     const struct jup_record *record, uint64_t tombstone_horizon, bool *counts,
-                     bool *stays);
+int jup_update_is_needed(struct jup_shard *catalog, struct jup_matches *matches,
+                         const struct jup_record *record, uint64_t tombstone_horizon,
+                         bool *in_force, bool *is_needed);
 
 #endif

@@ -30,7 +30,7 @@ static int find_or_add_waiver(struct jup_findings *findings, uint64_t start, uin
     struct jup_record record = {.type = JUP_RECORD_WAIVER,
                                 .key = jup_waiver_pack(start, end, body),
                                 .raw_size = JUP_WAIVER_SIZE};
-    int rc = jup_waiver_find(findings->shard, start, end, waived);
+    int rc = jup_waiver_exists(findings->shard, start, end, waived);
 
     if (rc || *waived || !(findings->options.flags & JUP_CHECK_ACCEPT_LOSS))
         return rc;
@@ -51,9 +51,9 @@ static int report_fault(struct jup_findings *findings, struct jup_finding findin
 
     if (rc)
         return rc;
-    if (!waived && !findings->is_trial)
+    if (!waived && !findings->has_twin)
         jup_home_note_loss(findings->scrub->home, JUP_LOSS_DAMAGE);
-    if (!waived && !findings->is_trial && finding.kind == JUP_FINDING_LOST)
+    if (!waived && !findings->has_twin && finding.kind == JUP_FINDING_LOST)
         jup_members_request_repair(findings->scrub->members, true);
     if (waived || findings->options.flags & JUP_CHECK_ACCEPT_LOSS)
         finding.kind = JUP_FINDING_WAIVED;

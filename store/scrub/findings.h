@@ -12,7 +12,7 @@ struct jup_findings {
     struct jup_shard *shard; /* that is being scrubbed */
     struct jup_check_options options;
     struct jup_check_tally *tally;
-    bool is_trial; /* the shard is a catalog or a mirror, so a fault in it need not be a loss */
+    bool has_twin; /* the shard is a catalog or a mirror, so a fault in it need not be a loss */
 };
 
 /* Reports the thread's message, about something that has cost no data. */

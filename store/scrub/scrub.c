@@ -48,7 +48,7 @@ static int try_catalog(struct scrub_run *run, struct jup_shard *catalog, bool *s
         .shard = catalog,
         .options = {.progress = pass_on_progress, .context = &run->findings},
         .tally = &tally,
-        .is_trial = true,
+        .has_twin = true,
     };
 
     *sound = catalog->log && !jup_volume_recognize(findings.scrub->volume, catalog);

@@ -128,7 +128,7 @@ static int scrub_records(struct shard_scrub *scan, struct jup_extent *extent,
 static int report_structure(struct shard_scrub *scan, const struct jup_extent *extent,
                             const struct jup_inspection *inspection)
 {
-    uint32_t number = extent->stamp.extent;
+    uint32_t number = extent->tag.extent;
     int rc = 0;
 
     if (inspection->table_lost || inspection->corrected) {

@@ -15,8 +15,8 @@ static int insert(struct jup_shard *shard, enum jup_keyspace keyspace,
 }
 
 /* Finds the newest record with the same index key in a keyspace. Its serial is 0 if none. */
-static int find_forerunner(struct jup_shard *shard, enum jup_keyspace keyspace,
-                           const struct jup_record *record, struct jup_record *newest)
+static int find_newest_with_key(struct jup_shard *shard, enum jup_keyspace keyspace,
+                                const struct jup_record *record, struct jup_record *newest)
 {
     struct jup_score key = jup_keyspace_key(shard, keyspace, record);
     struct jup_range range = {.from = UINT64_MAX, .limit = 1, .descends = true};
@@ -57,7 +57,7 @@ static bool leaves_set(const struct jup_record *version)
 static int retire_latest(struct jup_shard *shard, const struct jup_record *record)
 {
     struct jup_record latest;
-    int rc = find_forerunner(shard, JUP_KEYSPACE_NAMES, record, &latest);
+    int rc = find_newest_with_key(shard, JUP_KEYSPACE_NAMES, record, &latest);
 
     /*
      * Version numbers only rise, unless the latest version was destroyed or forgotten. Then a
@@ -80,7 +80,7 @@ static int retire_latest(struct jup_shard *shard, const struct jup_record *recor
 static int count_pin(struct jup_shard *shard, const struct jup_record *record)
 {
     struct jup_record before;
-    int rc = find_forerunner(shard, JUP_KEYSPACE_PINS, record, &before);
+    int rc = find_newest_with_key(shard, JUP_KEYSPACE_PINS, record, &before);
 
     shard->totals.pins -= before.serial && before.type != JUP_RECORD_UNPIN;
     shard->totals.pins += record->type != JUP_RECORD_UNPIN;

@@ -207,8 +207,8 @@ int jup_shard_each(struct jup_shard *shard, enum jup_keyspace keyspace, jup_reco
     return rc ? rc : jup_failure_raise(&damage);
 }
 
-static int holds(struct jup_shard *shard, enum jup_keyspace keyspace,
-                 const struct jup_record *record, bool *held)
+static int index_has(struct jup_shard *shard, enum jup_keyspace keyspace,
+                     const struct jup_record *record, bool *held)
 {
     struct jup_score key = jup_keyspace_key(shard, keyspace, record);
     struct jup_range range = {.from = record->address, .limit = 1};
@@ -225,14 +225,14 @@ int jup_shard_is_indexed(struct jup_shard *shard, const struct jup_record *recor
     jup_mutex_lock(&shard->index_lock);
     *indexed = record->address > shard->covered.address;
     jup_mutex_unlock(&shard->index_lock);
-    int rc = *indexed ? 0 : holds(shard, jup_keyspace_of(record), record, indexed);
+    int rc = *indexed ? 0 : index_has(shard, jup_keyspace_of(record), record, indexed);
 
     /*
      * Try VERSIONS, and then NAMES again: in a shard that is not the catalog, a rebuild between the
      * lookups may make a version the latest again.
      */
     for (int i = 0; i < 2 && !rc && !*indexed && record->type == JUP_RECORD_NAME; i++)
-        rc = holds(shard, i ? JUP_KEYSPACE_NAMES : JUP_KEYSPACE_VERSIONS, record, indexed);
+        rc = index_has(shard, i ? JUP_KEYSPACE_NAMES : JUP_KEYSPACE_VERSIONS, record, indexed);
     if (!rc && !*indexed)
         *indexed = jup_log_read_header(shard->log, record->address, &(struct jup_record){0}) ==
                    JUP_EABSENT;

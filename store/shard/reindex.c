@@ -55,7 +55,7 @@ static int take_over(struct jup_shard *shard, struct jup_shard *new_shard)
     if (!rc && (!shard->index || new_shard->totals.records != shard->totals.records))
         jup_replay_report_possible_loss(shard);
     if (!rc)
-        rc = jup_index_succeed(new_shard->index, &shard->index_options);
+        rc = jup_index_replace(new_shard->index, &shard->index_options);
     if (!rc) {
         swap_indexes(shard, new_shard);
         jup_index_close(new_shard->index);

@@ -14,7 +14,7 @@ static int fail_lost(const struct jup_shard *shard, uint32_t number)
 static int require_waiver(struct jup_shard *shard, uint64_t start, uint64_t end)
 {
     bool waived;
-    int rc = jup_waiver_find(shard, start, end, &waived);
+    int rc = jup_waiver_exists(shard, start, end, &waived);
 
     return rc || waived ? rc : fail_lost(shard, jup_address_extent(start));
 }

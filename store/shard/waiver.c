@@ -26,7 +26,7 @@ int jup_waiver_get(struct jup_shard *shard, uint64_t start, uint64_t end, struct
     return rc;
 }
 
-int jup_waiver_find(struct jup_shard *shard, uint64_t start, uint64_t end, bool *waived)
+int jup_waiver_exists(struct jup_shard *shard, uint64_t start, uint64_t end, bool *waived)
 {
     struct jup_record waiver;
     int rc = jup_waiver_get(shard, start, end, &waiver);

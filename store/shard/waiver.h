@@ -18,7 +18,7 @@ int jup_waiver_get(struct jup_shard *shard, uint64_t start, uint64_t end,
                    struct jup_record *waiver);
 
 /* Tells whether there is a waiver with exactly these ends. */
-int jup_waiver_find(struct jup_shard *shard, uint64_t start, uint64_t end, bool *waived);
+int jup_waiver_exists(struct jup_shard *shard, uint64_t start, uint64_t end, bool *waived);
 
 /* The end of a waiver for one record. It stays the same if the record becomes hollow. */
 static inline uint64_t jup_waiver_end(const struct jup_record *record)
@@ -30,7 +30,7 @@ static inline uint64_t jup_waiver_end(const struct jup_record *record)
 static inline int jup_waiver_covers(struct jup_shard *shard, const struct jup_record *record,
                                     bool *waived)
 {
-    return jup_waiver_find(shard, record->address, jup_waiver_end(record), waived);
+    return jup_waiver_exists(shard, record->address, jup_waiver_end(record), waived);
 }
 
 #endif

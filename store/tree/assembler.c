@@ -111,7 +111,7 @@ static int take_steps(void *owner, void *stored)
          stamp_at += batch->steps[i++].stamp_size)
         if (!(rc = take_step(assembler, &batch->steps[i],
                              batch->stamps.size ? batch->stamps.data + stamp_at : NULL)))
-            rc = jup_sink_drain(&assembler->sink);
+            rc = jup_sink_flush_if_full(&assembler->sink);
     empty_batch(batch);
     return rc;
 }

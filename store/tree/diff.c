@@ -27,7 +27,7 @@ struct diff {
     void *context;
     JUP_ARRAY(struct frame) frames;
     struct jup_buffer path;
-    struct jup_walk_guard watch;
+    struct jup_walk_guard guard;
 };
 
 static bool is_directory(const struct jup_entry *entry)
@@ -52,7 +52,7 @@ static int compare(struct diff *diff, const struct jup_entry *before, const stru
                  ? diff->report(diff->context, jup_path_text(&diff->path), before, after)
                  : 0;
 
-    diff->watch.entries++;
+    diff->guard.entries++;
     if (rc || (!is_directory(before) && !is_directory(after)) ||
         (before && after && jup_score_equal(&before->ref.score, &after->ref.score)))
         return rc;
@@ -65,7 +65,7 @@ static int compare(struct diff *diff, const struct jup_entry *before, const stru
      */
     if (jup_stop_is_due())
         return jup_stop_fail();
-    if ((rc = jup_walk_guard_enter(&diff->watch)) ||
+    if ((rc = jup_walk_guard_enter(&diff->guard)) ||
         (rc = jup_array_push(&diff->frames, (struct frame){.path_size = diff->path.size})))
         return rc;
     struct frame *frame = &diff->frames.items[diff->frames.count - 1];
@@ -123,7 +123,7 @@ int jup_tree_diff(struct jup_store *store, const struct jup_entry *before,
     struct diff diff = {.store = store,
                         .report = report,
                         .context = context,
-                        .watch = {.store = store, .tops = {before, after}}};
+                        .guard = {.store = store, .tops = {before, after}}};
     int rc = compare(&diff, before, after);
 
     while (!rc && diff.frames.count)

@@ -78,7 +78,7 @@ static int apply_next(struct update *update)
     const struct jup_entry *change = update->next++;
     int rc = change->mode ? jup_builder_add_entry(&update->builder, change) : 0;
 
-    return rc ? rc : jup_sink_drain(&update->sink);
+    return rc ? rc : jup_sink_flush_if_full(&update->sink);
 }
 
 static int apply_before(struct update *update, const char *limit)

@@ -234,18 +234,18 @@ int jup_tree_measure(struct jup_store *store, const struct jup_score *directory,
     return rc;
 }
 
-int jup_walk_guard_enter(struct jup_walk_guard *watch)
+int jup_walk_guard_enter(struct jup_walk_guard *guard)
 {
-    uint64_t effort = ++watch->directories + watch->entries / ENTRIES_PER_READ;
+    uint64_t effort = ++guard->directories + guard->entries / ENTRIES_PER_READ;
     struct jup_measure_options options = {.reads_max = effort / 4};
     struct jup_tree_size tree_size;
     int rc = 0;
 
-    if (effort < JUP_MAX(2 * watch->measured_effort, FIRST_WATCH))
+    if (effort < JUP_MAX(2 * guard->measured_effort, FIRST_WATCH))
         return 0;
-    watch->measured_effort = effort;
-    for (size_t i = 0; !rc && i < JUP_COUNT(watch->tops); i++)
-        if (watch->tops[i] && S_ISDIR(watch->tops[i]->mode))
-            rc = jup_tree_measure(watch->store, &watch->tops[i]->ref.score, &options, &tree_size);
+    guard->measured_effort = effort;
+    for (size_t i = 0; !rc && i < JUP_COUNT(guard->tops); i++)
+        if (guard->tops[i] && S_ISDIR(guard->tops[i]->mode))
+            rc = jup_tree_measure(guard->store, &guard->tops[i]->ref.score, &options, &tree_size);
     return rc;
 }

@@ -45,6 +45,6 @@ struct jup_walk_guard {
  * Call it on entering each directory. Whenever the walk's effort has doubled, it measures the trees
  * with a share of that effort, and fails as jup_tree_measure() does. A short walk pays nothing.
  */
-int jup_walk_guard_enter(struct jup_walk_guard *watch);
+int jup_walk_guard_enter(struct jup_walk_guard *guard);
 
 #endif

@@ -23,7 +23,7 @@ int jup_sink_flush(struct jup_sink *sink)
     return rc;
 }
 
-int jup_sink_drain(struct jup_sink *sink)
+int jup_sink_flush_if_full(struct jup_sink *sink)
 {
     return sink->bytes.size < 128 * JUP_KIB ? 0 : jup_sink_flush(sink);
 }

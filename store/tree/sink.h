@@ -18,7 +18,7 @@ struct jup_sink {
 int jup_sink_add(struct jup_sink *sink, const void *data, size_t size, struct jup_score *score);
 
 /* As jup_sink_flush(), but only if a batch's worth is queued. */
-int jup_sink_drain(struct jup_sink *sink);
+int jup_sink_flush_if_full(struct jup_sink *sink);
 
 /* Writes all queued blocks to the store. After a failure they are still queued. */
 int jup_sink_flush(struct jup_sink *sink);

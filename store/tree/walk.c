@@ -82,7 +82,7 @@ struct walk {
     void *context;
     JUP_ARRAY(struct frame) frames;
     struct jup_buffer path;
-    struct jup_walk_guard watch;
+    struct jup_walk_guard guard;
 };
 
 static int tell(struct walk *walk, enum jup_visit_kind kind, const struct jup_entry *entry,
@@ -104,10 +104,10 @@ static int enter(struct walk *walk, const struct jup_entry *entry)
     struct frame frame = {.entry = entry, .path_size = walk->path.size};
     int rc = tell(walk, JUP_VISIT_ENTRY, entry, 0);
 
-    walk->watch.entries++;
+    walk->guard.entries++;
     if (rc || !S_ISDIR(entry->mode))
         return JUP_MIN(rc, 0);
-    rc = jup_walk_guard_enter(&walk->watch);
+    rc = jup_walk_guard_enter(&walk->guard);
     return rc ? rc : jup_array_push(&walk->frames, frame);
 }
 
@@ -163,7 +163,7 @@ int jup_tree_walk(struct jup_store *store, const struct jup_entry *top, jup_visi
     return run(&(struct walk){.store = store,
                               .visit = visit,
                               .context = context,
-                              .watch = {.store = store, .tops = {top}}},
+                              .guard = {.store = store, .tops = {top}}},
                top);
 }
 

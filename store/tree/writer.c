@@ -69,7 +69,7 @@ static int add_to_tree(void *owner, void *stored)
             rc = jup_builder_add(&writer->builder, 0, &chunk);
     }
     batch->count = 0;
-    return rc ? rc : jup_sink_drain(&writer->sink);
+    return rc ? rc : jup_sink_flush_if_full(&writer->sink);
 }
 
 static void release_batch(void *batch)

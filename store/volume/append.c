@@ -23,7 +23,7 @@ static int take_room(struct jup_shard *shard, uint64_t bytes, enum jup_room room
 }
 
 /* The mirror must be able to take whatever the catalog takes, so its disk is checked too. */
-static int take_room_for_note(struct jup_volume *volume, struct jup_shard *shard, uint64_t bytes,
+static int take_room_for_meta(struct jup_volume *volume, struct jup_shard *shard, uint64_t bytes,
                               enum jup_room room)
 {
     const struct jup_shard_map *map = volume->map;
@@ -48,7 +48,7 @@ int jup_volume_take_room_to_forget(struct jup_volume *volume, size_t count)
     int rc = jup_volume_catalog(volume, &catalog);
 
     return rc ? rc
-              : take_room_for_note(volume, catalog, count * TOMBSTONE_BYTES, JUP_ROOM_TOMBSTONES);
+              : take_room_for_meta(volume, catalog, count * TOMBSTONE_BYTES, JUP_ROOM_TOMBSTONES);
 }
 
 int jup_volume_take_room_for_versions(struct jup_volume *volume, size_t count)
@@ -57,7 +57,7 @@ int jup_volume_take_room_for_versions(struct jup_volume *volume, size_t count)
         VERSION_BYTES = JUP_HEADER_SIZE + JUP_ROW_SIZE + JUP_PAYLOAD_BODY_SIZE(JUP_NAME_PAYLOAD_MAX)
     };
 
-    return take_room_for_note(volume, volume->map->catalog, count * VERSION_BYTES, JUP_ROOM_ROOTS);
+    return take_room_for_meta(volume, volume->map->catalog, count * VERSION_BYTES, JUP_ROOM_ROOTS);
 }
 
 int jup_volume_append(struct jup_volume *volume, struct jup_shard *shard,
@@ -116,7 +116,7 @@ int jup_volume_append_meta(struct jup_volume *volume, struct jup_shard *shard,
     jup_payload_pack(&record->key, payload, record->raw_size);
     bool is_root = record->type == JUP_RECORD_PIN ||
                    (record->type == JUP_RECORD_NAME && !(record->flags & JUP_RECORD_REMOVED));
-    int rc = take_room_for_note(volume, shard, jup_record_bytes(&append.record),
+    int rc = take_room_for_meta(volume, shard, jup_record_bytes(&append.record),
                                 is_root ? JUP_ROOM_ROOTS : JUP_ROOM_OWNER);
 
     if (!rc)

@@ -158,7 +158,7 @@ static bool has_copy(const struct jup_home *home, const char *directory,
     return same;
 }
 
-bool jup_layout_is_spread(const struct jup_home *home, const struct jup_shard_map *map)
+bool jup_layout_is_in_all_shards(const struct jup_home *home, const struct jup_shard_map *map)
 {
     struct jup_buffer file;
     bool spread = pack(home, map, &file) == 0;

@@ -19,7 +19,7 @@ int jup_layout_unpack(const struct jup_home *home, struct jup_state_file *file,
 int jup_layout_load(const struct jup_home *home, struct jup_shard_map **map, bool *stale);
 
 /* Whether every open shard has this map. If not, the store's own copy may not be durable. */
-bool jup_layout_is_spread(const struct jup_home *home, const struct jup_shard_map *map);
+bool jup_layout_is_in_all_shards(const struct jup_home *home, const struct jup_shard_map *map);
 
 /* Writes all copies. Only a failure in the store's directory is an error; others are notices. */
 int jup_layout_save(const struct jup_home *home, const struct jup_shard_map *map);

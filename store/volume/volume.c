@@ -112,7 +112,7 @@ static int open_many(struct jup_volume *volume)
             open_or_note(volume, i, i > map->shards.count && jup_catalog_is_complete(map->catalog));
     if (rc)
         return rc;
-    volume->layout_unsaved |= !jup_layout_is_spread(volume->home, map);
+    volume->layout_unsaved |= !jup_layout_is_in_all_shards(volume->home, map);
     count_serials(volume);
 
     /* The store is readable even if these steps fail, and the first write tries them again. */

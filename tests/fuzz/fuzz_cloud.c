@@ -99,18 +99,18 @@ static bool run_state(struct jup_cursor input)
     return sound;
 }
 
-static bool expand_all(const struct jup_buffer *bytes, const struct jup_contents *contents,
+static bool expand_all(const struct jup_buffer *bytes, const struct jup_decrypted_table *contents,
                        struct jup_cipher *cipher)
 {
     struct jup_coder coder = {0};
     bool sound = true;
 
-    for (size_t i = 0; i < contents->objects.count; i++) {
-        const struct jup_packed_record *object = &contents->objects.items[i];
+    for (size_t i = 0; i < contents->records.count; i++) {
+        const struct jup_packed_record *object = &contents->records.items[i];
         const struct jup_buffer *place =
             jup_record_is_bulk(&object->record) ? bytes : &contents->inner;
 
-        require(jup_contents_seek(contents, object->record.serial) == object);
+        require(jup_decrypted_table_seek(contents, object->record.serial) == object);
         require((uint64_t)object->offset + object->size <= place->size);
         if (object->record.type != JUP_RECORD_BLOCK)
             continue;
@@ -144,15 +144,15 @@ static bool run_segment(struct jup_cursor input)
     struct jup_buffer bytes = file_around("JUPITERg", input, false);
     struct jup_cipher cipher = {.secrets = &secrets};
     struct jup_manifest manifest = {0};
-    struct jup_contents contents = {0};
+    struct jup_decrypted_table contents = {0};
     bool sound =
         accepted(jup_segment_parse(&bytes, &the_identity, &(struct jup_segment){0}, &manifest));
 
     if (sound)
         check_moved(&bytes, &manifest);
-    sound = sound && accepted(jup_contents_open(&contents, &manifest, &cipher)) &&
+    sound = sound && accepted(jup_decrypted_table_open(&contents, &manifest, &cipher)) &&
             expand_all(&bytes, &contents, &cipher);
-    jup_contents_free(&contents);
+    jup_decrypted_table_free(&contents);
     jup_manifest_free(&manifest);
     jup_cipher_free(&cipher);
     jup_buffer_free(&bytes);
@@ -278,7 +278,7 @@ static void seed_segments(struct jup_buffer *seed)
                                     .serial = serial};
         bool is_apart = jup_record_is_bulk(&record);
 
-        jup_row_pack(&(struct jup_stamp){0}, &record, row);
+        jup_row_pack(&(struct jup_extent_tag){0}, &record, row);
         jup_buffer_add(&items, row, JUP_ROW_SIZE - JUP_CRC_SIZE);
         piece_add(&items, text, is_apart ? 0 : record.stored_size);
         piece_add(&items, text, is_apart ? record.stored_size : 0);

@@ -46,7 +46,7 @@ static void add_runs(struct image *image, const jup_map *map)
                                     .stored_size = size,
                                     .raw_size = size};
 
-        jup_header_pack(&image->stamp, &record, buffer_grow(&image->bytes, map->items[i].size));
+        jup_header_pack(&image->tag, &record, buffer_grow(&image->bytes, map->items[i].size));
     }
 }
 
@@ -75,12 +75,12 @@ static void check_scan(struct jup_extent *extent, const jup_map *map, size_t fil
 static void check_extent(struct image *image, const jup_map *map, unsigned destroyed, size_t cut)
 {
     size_t map_size = jup_map_size(map->count);
-    struct jup_extent extent = {.map = *map, .stamp = image->stamp, .first_serial = 1};
+    struct jup_extent extent = {.map = *map, .tag = image->tag, .first_serial = 1};
 
     jup_extent_pack_header(&extent, &(struct jup_log_id){.store = the_identity}, image->bytes.data);
-    jup_map_pack(map, &image->stamp, &image->bytes);
+    jup_map_pack(map, &image->tag, &image->bytes);
     add_runs(image, map);
-    jup_map_pack(map, &image->stamp, &image->bytes);
+    jup_map_pack(map, &image->tag, &image->bytes);
     require_ok(jup_buffer_status(&image->bytes));
     if (destroyed & 1)
         memset(image->bytes.data, 0, JUP_EXTENT_START);
@@ -109,16 +109,16 @@ bool fuzz_run(struct jup_cursor input)
     struct jup_buffer again = {0};
     jup_map map = {0};
 
-    memcpy(bytes, image.stamp.mark, JUP_MARK_SIZE);
+    memcpy(bytes, image.tag.mark, JUP_MARK_SIZE);
     input_fill(&input, bytes + JUP_MARK_SIZE, runs_size);
     jup_save(bytes + size - JUP_MAP_TRAILER_SIZE, 4, runs_size / 8);
-    jup_crc_set(image.stamp.seed, bytes, size);
-    bool sound = accepted(jup_map_unpack(&map, &image.stamp, bytes, size));
+    jup_crc_set(image.tag.seed, bytes, size);
+    bool sound = accepted(jup_map_unpack(&map, &image.tag, bytes, size));
 
     require(sound == (map.count > 0));
     if (sound) {
         check_places(&map);
-        jup_map_pack(&map, &image.stamp, &again);
+        jup_map_pack(&map, &image.tag, &again);
         require(bytes_equal(again.data, again.size, bytes, size));
     }
     if (sound && is_small(&map))

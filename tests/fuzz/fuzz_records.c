@@ -234,7 +234,7 @@ static bool check_extent(struct trial *trial, bool as_store)
         return false;
     require_ok(jup_extent_scan(&extent, JUP_EXTENT_START, size, &scan));
     check_scan(&extent, &scan, size);
-    if (memcmp(extent.stamp.mark, trial->image.stamp.mark, JUP_MARK_SIZE) == 0)
+    if (memcmp(extent.tag.mark, trial->image.tag.mark, JUP_MARK_SIZE) == 0)
         check_blocks(trial, &extent, &scan);
     bool sound = check_bodies(trial, &extent, &scan.records) && scan.gaps.count == 0;
 

@@ -16,9 +16,9 @@ static void add_row(struct image *image, struct jup_record record, uint32_t offs
     uint8_t *row = buffer_grow(&image->bytes, JUP_ROW_SIZE);
 
     /* An address has no room for the offset's top bits. */
-    jup_row_pack(&image->stamp, &record, row);
+    jup_row_pack(&image->tag, &record, row);
     jup_save(row, 4, offset);
-    jup_crc_set(image->stamp.seed, row, JUP_ROW_SIZE);
+    jup_crc_set(image->tag.seed, row, JUP_ROW_SIZE);
 }
 
 static void check_found(struct jup_extent *extent, struct jup_record wanted,
@@ -39,7 +39,7 @@ static void check_rows(struct jup_extent *extent, const jup_records *rows,
     for (size_t i = 0; i < rows->count; i++) {
         const struct jup_record *row = &rows->items[i];
 
-        require(jup_address_extent(row->address) == extent->stamp.extent);
+        require(jup_address_extent(row->address) == extent->tag.extent);
         require(jup_record_offset(row) >= end && row->serial > serial);
         require(!jup_record_is_bookkeeping(row) && row->raw_size <= JUP_BLOCK_MAX);
         if (i < 2 || rows->count - i < 16) {

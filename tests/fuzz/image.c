@@ -2,16 +2,16 @@
 
 struct image image_begin(void)
 {
-    struct image image = {.stamp = {.mark = "EXTMARK", .extent = 1}};
+    struct image image = {.tag = {.mark = "EXTMARK", .extent = 1}};
 
     jup_preamble_pack(buffer_grow(&image.bytes, JUP_PREAMBLE_SIZE), "JUPITERx", &the_identity);
     jup_buffer_add_int(&image.bytes, 8, 0); /* shard */
-    jup_buffer_add_int(&image.bytes, 4, image.stamp.extent);
-    jup_buffer_add(&image.bytes, image.stamp.mark, JUP_MARK_SIZE);
+    jup_buffer_add_int(&image.bytes, 4, image.tag.extent);
+    jup_buffer_add(&image.bytes, image.tag.mark, JUP_MARK_SIZE);
     jup_buffer_add_int(&image.bytes, 8, 1); /* first serial */
     buffer_grow(&image.bytes, JUP_CRC_SIZE);
     image_seal_start(&image);
-    image.stamp.seed = jup_crc(jup_crc(0, &the_identity, sizeof the_identity), "\0\0\0\1", 4);
+    image.tag.seed = jup_crc(jup_crc(0, &the_identity, sizeof the_identity), "\0\0\0\1", 4);
     return image;
 }
 
@@ -23,8 +23,8 @@ void image_seal_start(struct image *image)
 
 void image_add_header(struct image *image, struct jup_record *record)
 {
-    record->address = jup_address(image->stamp.extent, (uint32_t)image->bytes.size);
-    jup_header_pack(&image->stamp, record, buffer_grow(&image->bytes, JUP_HEADER_SIZE));
+    record->address = jup_address(image->tag.extent, (uint32_t)image->bytes.size);
+    jup_header_pack(&image->tag, record, buffer_grow(&image->bytes, JUP_HEADER_SIZE));
 }
 
 int image_open(const struct image *image, struct jup_extent *extent)
@@ -35,7 +35,7 @@ int image_open(const struct image *image, struct jup_extent *extent)
     require_ok(jup_disk_make_directory(quick_disk(), SCRATCH("data")));
     file_save(path, &image->bytes);
     return jup_extent_open(extent, quick_disk(), path, JUP_IO_UPDATE,
-                           &(struct jup_log_id){.store = the_identity}, image->stamp.extent);
+                           &(struct jup_log_id){.store = the_identity}, image->tag.extent);
 }
 
 struct jup_record fields_take(struct jup_cursor *input)

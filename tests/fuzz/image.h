@@ -7,7 +7,7 @@
 
 struct image {
     struct jup_buffer bytes;
-    struct jup_stamp stamp;
+    struct jup_extent_tag tag;
 };
 
 /* The header of extent 1, and nothing else. */

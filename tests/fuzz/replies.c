@@ -240,7 +240,7 @@ static void pack_answer(enum jup_op op, uint32_t i, struct jup_buffer *out)
     else if (op == JUP_OP_STATS)
         jup_stats_pack(&(struct jup_stats){.blocks = 2}, out);
     else if (op == JUP_OP_RESOLVE)
-        jup_info_pack(&(struct jup_block_info){.serial = i + 1, .score = name.score}, out);
+        jup_block_info_pack(&(struct jup_block_info){.serial = i + 1, .score = name.score}, out);
     else if (op >= JUP_OP_NAME_GET && op <= JUP_OP_NAME_LIST)
         jup_name_pack(&name, out);
     else if (op == JUP_OP_GC)

@@ -127,7 +127,7 @@ static struct jup_score check_success(const struct jup_frame *request,
             score = jup_cursor_score(&asked);
         require(jup_cursor_done(&answer) && request->size <= JUP_SCORE_SIZE + 2);
     } else if (request->op == JUP_OP_RESOLVE) {
-        jup_info_unpack(&answer, &info);
+        jup_block_info_unpack(&answer, &info);
         require(jup_cursor_done(&answer) && info.serial > 0);
         score = info.score;
     } else if (request->op == JUP_OP_NAME_GET || request->op == JUP_OP_NAME_SET) {

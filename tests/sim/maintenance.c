@@ -8,6 +8,7 @@
 #include "store/local/parts.h"
 #include "store/volume/catalog.h"
 #include "store/volume/grow.h"
+#include "support/interleave.h"
 
 enum {
     SETS_MAX = 3,
@@ -104,7 +105,7 @@ static int meanwhile(void *context, const struct jup_gc_tally *tally)
 
     (void)tally;
     if (one_in(8)) {
-        (one_in(3) ? maintenance_forget : workload_use)(world);
+        BESIDE_MAINTENANCE((one_in(3) ? maintenance_forget : workload_use)(world));
         ledger_expose(&world->ledger);
     }
     world->call = collection;

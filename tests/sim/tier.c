@@ -106,7 +106,7 @@ static int count_extent(void *context, struct jup_extent *extent,
                         const struct jup_inspection *inspection)
 {
     struct count *count = context;
-    bool is_evicted = extent->stamp.extent <= count->evicted_extent;
+    bool is_evicted = extent->tag.extent <= count->evicted_extent;
 
     for (size_t i = 0; i < inspection->records.count; i++) {
         const struct jup_record *record = &inspection->records.items[i];
@@ -114,7 +114,7 @@ static int count_extent(void *context, struct jup_extent *extent,
         if (record->type != JUP_RECORD_BLOCK)
             continue;
         require(!is_evicted || !jup_record_is_bulk(record) || jup_record_is_hollow(record),
-                "extent %" PRIu32 " passes for evicted, but has data", extent->stamp.extent);
+                "extent %" PRIu32 " passes for evicted, but has data", extent->tag.extent);
         count->stored_bytes += record->stored_size;
         count->resident_bytes += is_evicted ? 0 : record->stored_size;
     }

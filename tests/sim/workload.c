@@ -5,6 +5,7 @@
 
 #include "sim/maintenance.h"
 #include "sim/require.h"
+#include "support/interleave.h"
 
 enum {
     BATCH_MAX = 4
@@ -309,7 +310,7 @@ static int meanwhile(void *context, const struct jup_check_tally *tally)
 
     (void)tally;
     if (one_in(4))
-        step_write(world);
+        BESIDE_MAINTENANCE(step_write(world));
     world->call = reindex;
     return one_in(16) ? JUP_ECANCELED : 0;
 }

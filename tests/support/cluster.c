@@ -7,6 +7,7 @@
 #include "store/peers/merge.h"
 #include "store/peers/replicas.h"
 #include "store/roots/resolve.h"
+#include "support/interleave.h"
 
 struct node nodes[NODES_MAX], *nodes_end;
 
@@ -270,13 +271,13 @@ static int exchange(void *context, const struct jup_gc_tally *tally)
     struct collector *collector = context;
 
     if (collector->meddle)
-        collector->meddle();
+        BESIDE_MAINTENANCE(collector->meddle());
     if (tally->roots || tally->live_bytes || tally->dead_bytes)
         return 0;
     cluster_tick();
     for (struct node *peer = nodes; peer < nodes_end; peer++) {
-        node_pull(peer, collector->node);
-        node_pull(collector->node, peer);
+        BESIDE_MAINTENANCE(node_pull(peer, collector->node));
+        BESIDE_MAINTENANCE(node_pull(collector->node, peer));
     }
     return 0;
 }

@@ -54,14 +54,14 @@ struct jup_object_key jup_object_key_of_label(const char *folder, struct jup_lab
     struct jup_object_key key;
 
     snprintf(key.text, sizeof key.text, "%.60s%016" PRIx64 "%016" PRIx64, folder, label.generation,
-             label.chance);
+             label.random);
     return key;
 }
 
 int jup_label_draw(uint64_t generation, struct jup_label *label)
 {
     label->generation = generation;
-    return jup_random_fill(&label->chance, sizeof label->chance);
+    return jup_random_fill(&label->random, sizeof label->random);
 }
 
 int jup_label_compare(const void *first, const void *second)
@@ -69,7 +69,7 @@ int jup_label_compare(const void *first, const void *second)
     const struct jup_label *a = first, *b = second;
 
     return a->generation != b->generation ? JUP_COMPARE(a->generation, b->generation)
-                                          : JUP_COMPARE(a->chance, b->chance);
+                                          : JUP_COMPARE(a->random, b->random);
 }
 
 bool jup_object_key_parse_super(const char *key, uint64_t *generation)
@@ -85,7 +85,7 @@ bool jup_parse_label(const char *text, struct jup_label *label)
     if (strspn(text, "0123456789abcdef") != JUP_LABEL_DIGITS)
         return false;
     memcpy(digits, text, JUP_LABEL_DIGITS);
-    label->chance = strtoull(digits + JUP_LABEL_DIGITS / 2, NULL, 16);
+    label->random = strtoull(digits + JUP_LABEL_DIGITS / 2, NULL, 16);
     digits[JUP_LABEL_DIGITS / 2] = '\0';
     label->generation = strtoull(digits, NULL, 16);
     return true;
@@ -168,7 +168,7 @@ int jup_bucket_get_range(struct jup_bucket *bucket, const struct jup_segment *se
 }
 
 int jup_bucket_get_table(struct jup_bucket *bucket, const struct jup_segment *segment,
-                         struct jup_manifest *manifest, struct jup_contents *contents)
+                         struct jup_manifest *manifest, struct jup_decrypted_table *contents)
 {
     struct jup_cipher cipher = {.secrets = &bucket->secrets};
     struct jup_score hash;
@@ -182,7 +182,7 @@ int jup_bucket_get_table(struct jup_bucket *bucket, const struct jup_segment *se
              ? jup_manifest_parse(manifest, segment->table_offset)
              : JUP_ECORRUPT;
     if (!rc && contents)
-        rc = jup_contents_open(contents, manifest, &cipher);
+        rc = jup_decrypted_table_open(contents, manifest, &cipher);
     jup_cipher_free(&cipher);
     return rc == JUP_ECORRUPT ? jup_bucket_fail(bucket, segment, "is damaged, or has been altered")
                               : rc;
@@ -206,7 +206,7 @@ struct table_fetch {
     const struct jup_segment *segment;
     bool decrypts;
     struct jup_manifest manifest;
-    struct jup_contents contents;
+    struct jup_decrypted_table contents;
 };
 
 static int fetch_table(struct jup_task *task)
@@ -222,7 +222,7 @@ static int show_table(struct table_fetch *fetch, const struct jup_table_walk *wa
     int rc = jup_pool_wait(fetch->bucket->pool, &fetch->task);
 
     if (rc == JUP_ECORRUPT && walk->lost) {
-        fetch->manifest.items.count = fetch->contents.objects.count = 0;
+        fetch->manifest.items.count = fetch->contents.records.count = 0;
         ++*walk->lost;
         rc = 0;
     }
@@ -250,7 +250,7 @@ int jup_bucket_walk(struct jup_bucket *bucket, const struct jup_segment *segment
     for (size_t i = 0; i < JUP_WORKERS_MAX; i++) {
         jup_pool_cancel(bucket->pool, &fetches[i].task);
         jup_manifest_free(&fetches[i].manifest);
-        jup_contents_free(&fetches[i].contents);
+        jup_decrypted_table_free(&fetches[i].contents);
     }
     return rc;
 }

@@ -116,7 +116,7 @@ int jup_bucket_get_range(struct jup_bucket *bucket, const struct jup_segment *se
  * JUP_ECORRUPT if the segment is missing, or the table does not have the superblock's hash.
  */
 int jup_bucket_get_table(struct jup_bucket *bucket, const struct jup_segment *segment,
-                         struct jup_manifest *manifest, struct jup_contents *contents);
+                         struct jup_manifest *manifest, struct jup_decrypted_table *contents);
 
 /* Uploads the segment that the packer has ended, under a new label of this generation. */
 int jup_bucket_put_segment(struct jup_bucket *bucket, const struct jup_packer *packer,
@@ -125,7 +125,7 @@ int jup_bucket_put_segment(struct jup_bucket *bucket, const struct jup_packer *p
 /* What jup_bucket_walk() does with each table. */
 struct jup_table_walk {
     int (*each)(void *context, const struct jup_segment *segment,
-                const struct jup_manifest *manifest, const struct jup_contents *contents);
+                const struct jup_manifest *manifest, const struct jup_decrypted_table *contents);
     void *context;
     bool decrypts;  /* or else contents is empty */
     uint64_t *lost; /* unless NULL, it counts damaged tables, which are shown as empty */

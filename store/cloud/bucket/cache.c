@@ -2,7 +2,7 @@
 
 enum {
     BYTES_MAX = 64 << 20,
-    PIECES_MAX = 512
+    ENTRIES_MAX = 512
 };
 
 void jup_cache_init(struct jup_cache *cache, struct jup_bucket *bucket)
@@ -18,7 +18,7 @@ static void drop(struct jup_cache *cache, struct jup_cache_entry *entry)
     TAILQ_REMOVE(&cache->entries, entry, link);
     cache->count--;
     cache->bytes -= entry->size;
-    jup_contents_free(&entry->contents);
+    jup_decrypted_table_free(&entry->contents);
     jup_buffer_free(&entry->bytes);
     free(entry);
 }
@@ -40,7 +40,7 @@ static void make_room(struct jup_cache *cache, struct jup_cache_entry *heir)
     struct jup_cache_entry *entry, *next;
 
     TAILQ_FOREACH_SAFE (entry, &cache->entries, link, next) {
-        if (cache->bytes <= BYTES_MAX && cache->count <= PIECES_MAX)
+        if (cache->bytes <= BYTES_MAX && cache->count <= ENTRIES_MAX)
             break;
         if (entry->users)
             continue;
@@ -87,8 +87,8 @@ static int load_page(struct jup_cache *cache, const struct jup_segment *segment,
     uint32_t end = 0;
     int rc = jup_cache_borrow(cache, segment, JUP_TABLE_PAGE, &table);
 
-    for (size_t i = 0; !rc && i < table->contents.objects.count; i++) {
-        const struct jup_packed_record *object = &table->contents.objects.items[i];
+    for (size_t i = 0; !rc && i < table->contents.records.count; i++) {
+        const struct jup_packed_record *object = &table->contents.records.items[i];
 
         if (jup_record_is_bulk(&object->record) && object->offset / JUP_PAGE_BYTES == entry->page) {
             entry->start = end ? entry->start : object->offset;
@@ -103,7 +103,7 @@ static int load_page(struct jup_cache *cache, const struct jup_segment *segment,
 static void load(struct jup_cache *cache, const struct jup_segment *segment,
                  struct jup_cache_entry *entry)
 {
-    const struct jup_contents *contents = &entry->contents;
+    const struct jup_decrypted_table *contents = &entry->contents;
     bool is_table = entry->page == JUP_TABLE_PAGE;
 
     entry->size = is_table ? segment->table_size : JUP_PAGE_BYTES;
@@ -119,7 +119,7 @@ static void load(struct jup_cache *cache, const struct jup_segment *segment,
     cache->bytes -= entry->size;
     entry->size =
         JUP_MAX(entry->size, contents->inner.capacity +
-                                 contents->objects.capacity * sizeof(struct jup_packed_record));
+                                 contents->records.capacity * sizeof(struct jup_packed_record));
     cache->bytes += entry->size;
     entry->loading = false;
     pthread_cond_broadcast(&cache->loaded);

@@ -12,10 +12,10 @@
 #define JUP_TABLE_PAGE UINT32_MAX
 
 struct jup_cache_entry {
-    struct jup_contents contents; /* of a table */
-    struct jup_buffer bytes;      /* of a page */
-    uint32_t start;               /* the offset of `bytes` in the segment */
-    atomic_size_t read_bytes;     /* for the borrowers to count what they have read */
+    struct jup_decrypted_table contents; /* of a table */
+    struct jup_buffer bytes;             /* of a page */
+    uint32_t start;                      /* the offset of `bytes` in the segment */
+    atomic_size_t read_bytes;            /* for the borrowers to count what they have read */
 
     struct jup_label label;
     uint32_t page;

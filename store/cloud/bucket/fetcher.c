@@ -20,7 +20,7 @@ struct streak {
 };
 
 /* Fetches one page ahead of a reader. */
-struct scout {
+struct prefetch {
     struct jup_task task;
     struct jup_cache *cache;
     struct jup_segment segment;
@@ -30,7 +30,7 @@ struct scout {
 
 struct jup_fetcher {
     struct jup_cache cache;
-    struct scout scouts[SCOUTS];
+    struct prefetch scouts[SCOUTS];
     atomic_bool in_use;
     _Atomic uint64_t found_serial; /* by the last search */
 
@@ -119,12 +119,12 @@ static bool look_again(struct jup_fetcher *fetcher, uint64_t used)
 
 static int run_scout(struct jup_task *task)
 {
-    struct scout *scout = JUP_CONTAINER(task, struct scout, task);
+    struct prefetch *prefetch = JUP_CONTAINER(task, struct prefetch, task);
     struct jup_cache_entry *entry;
-    int rc = jup_cache_borrow(scout->cache, &scout->segment, scout->page, &entry);
+    int rc = jup_cache_borrow(prefetch->cache, &prefetch->segment, prefetch->page, &entry);
 
-    jup_cache_return(scout->cache, entry);
-    scout->busy = false;
+    jup_cache_return(prefetch->cache, entry);
+    prefetch->busy = false;
     return rc;
 }
 
@@ -133,14 +133,15 @@ static void send_scout(struct jup_fetcher *fetcher, const struct jup_segment *se
 {
     struct jup_pool *pool = fetcher->cache.bucket->pool;
 
-    for (struct scout *scout = fetcher->scouts; scout < fetcher->scouts + SCOUTS; scout++) {
-        if (atomic_exchange(&scout->busy, true))
+    for (struct prefetch *prefetch = fetcher->scouts; prefetch < fetcher->scouts + SCOUTS;
+         prefetch++) {
+        if (atomic_exchange(&prefetch->busy, true))
             continue;
-        jup_pool_cancel(pool, &scout->task); /* its last run may still be returning */
-        scout->cache = &fetcher->cache;
-        scout->segment = *segment;
-        scout->page = page;
-        jup_pool_submit(pool, &scout->task, run_scout);
+        jup_pool_cancel(pool, &prefetch->task); /* its last run may still be returning */
+        prefetch->cache = &fetcher->cache;
+        prefetch->segment = *segment;
+        prefetch->page = page;
+        jup_pool_submit(pool, &prefetch->task, run_scout);
         return;
     }
 }
@@ -183,7 +184,7 @@ static bool is_sequential(struct jup_fetcher *fetcher, struct streak range)
 }
 
 /* The state of one call. */
-struct trip {
+struct read_state {
     struct jup_fetcher *fetcher;
     struct jup_cipher cipher;
     struct jup_coder coder;
@@ -197,7 +198,7 @@ struct trip {
 static const struct jup_packed_record *find_object(const struct jup_cache_entry *table,
                                                    uint64_t serial, const struct jup_score *key)
 {
-    const struct jup_packed_record *object = jup_contents_seek(&table->contents, serial);
+    const struct jup_packed_record *object = jup_decrypted_table_seek(&table->contents, serial);
 
     return object && object->record.serial == serial && jup_score_equal(&object->record.key, key)
                ? object
@@ -205,27 +206,31 @@ static const struct jup_packed_record *find_object(const struct jup_cache_entry 
 }
 
 /* Leaves trip->table NULL if no segment can have the serial. */
-static int turn_to(struct trip *trip, uint64_t serial)
+static int turn_to(struct read_state *read_state, uint64_t serial)
 {
-    struct jup_cache *cache = &trip->fetcher->cache;
-    bool found = locate(trip->fetcher, serial, &trip->segment, &trip->generation);
+    struct jup_cache *cache = &read_state->fetcher->cache;
+    bool found = locate(read_state->fetcher, serial, &read_state->segment, &read_state->generation);
 
-    if (found && trip->table && jup_label_equal(trip->table->label, trip->segment.label))
+    if (found && read_state->table &&
+        jup_label_equal(read_state->table->label, read_state->segment.label))
         return 0;
-    jup_cache_return(cache, trip->table);
-    trip->table = NULL;
-    return found ? jup_cache_borrow(cache, &trip->segment, JUP_TABLE_PAGE, &trip->table) : 0;
+    jup_cache_return(cache, read_state->table);
+    read_state->table = NULL;
+    return found ? jup_cache_borrow(cache, &read_state->segment, JUP_TABLE_PAGE, &read_state->table)
+                 : 0;
 }
 
 /* The byte range of the first request's body, widened to the nearby bodies of later requests. */
-static struct streak merge_wants(const struct trip *trip, const struct jup_packed_record *first,
-                                 const struct jup_fetch_request *requests, size_t count)
+static struct streak merge_requests(const struct read_state *read_state,
+                                    const struct jup_packed_record *first,
+                                    const struct jup_fetch_request *requests, size_t count)
 {
-    struct streak range = {trip->segment.label, first->offset, first->offset + first->size, 0};
+    struct streak range = {read_state->segment.label, first->offset, first->offset + first->size,
+                           0};
 
     for (size_t i = 1; i < count; i++) {
         const struct jup_packed_record *next =
-            find_object(trip->table, requests[i].serial, &requests[i].read->score);
+            find_object(read_state->table, requests[i].serial, &requests[i].read->score);
 
         if (next && jup_record_is_bulk(&next->record) &&
             is_near(&range, next->offset, next->offset + next->size)) {
@@ -236,23 +241,25 @@ static struct streak merge_wants(const struct trip *trip, const struct jup_packe
     return range;
 }
 
-static int expand(struct trip *trip, const struct jup_packed_record *object, const uint8_t *body,
-                  struct jup_read *read)
+static int expand(struct read_state *read_state, const struct jup_packed_record *object,
+                  const uint8_t *body, struct jup_read *read)
 {
-    int rc = jup_packed_record_expand(object, body, &trip->cipher, &trip->coder, read->buffer);
+    int rc = jup_packed_record_expand(object, body, &read_state->cipher, &read_state->coder,
+                                      read->buffer);
 
-    return rc == JUP_ECORRUPT ? jup_bucket_fail(trip->fetcher->cache.bucket, &trip->segment,
-                                                "is damaged, or has been altered")
-                              : rc;
+    return rc == JUP_ECORRUPT
+               ? jup_bucket_fail(read_state->fetcher->cache.bucket, &read_state->segment,
+                                 "is damaged, or has been altered")
+               : rc;
 }
 
 /* Once a good part of a page has been read, the next ones are likely to be. */
-static int read_from_page(struct trip *trip, const struct jup_packed_record *object,
+static int read_from_page(struct read_state *read_state, const struct jup_packed_record *object,
                           struct jup_read *read)
 {
-    struct jup_cache *cache = &trip->fetcher->cache;
+    struct jup_cache *cache = &read_state->fetcher->cache;
     struct jup_cache_entry *entry;
-    int rc = jup_cache_borrow(cache, &trip->segment, object->offset / JUP_PAGE_BYTES, &entry);
+    int rc = jup_cache_borrow(cache, &read_state->segment, object->offset / JUP_PAGE_BYTES, &entry);
 
     if (rc)
         return rc;
@@ -260,59 +267,64 @@ static int read_from_page(struct trip *trip, const struct jup_packed_record *obj
            mark = entry->bytes.size / 4;
 
     if (before <= mark && before + object->size > mark)
-        read_ahead(trip->fetcher, trip->segment, entry->page);
-    rc = expand(trip, object, entry->bytes.data + (object->offset - entry->start), read);
+        read_ahead(read_state->fetcher, read_state->segment, entry->page);
+    rc = expand(read_state, object, entry->bytes.data + (object->offset - entry->start), read);
     jup_cache_return(cache, entry);
     return rc;
 }
 
-static int read_apart(struct trip *trip, const struct jup_packed_record *object,
+static int read_apart(struct read_state *read_state, const struct jup_packed_record *object,
                       const struct jup_fetch_request *requests, size_t count)
 {
-    struct jup_fetcher *fetcher = trip->fetcher;
-    struct streak *range = &trip->range;
+    struct jup_fetcher *fetcher = read_state->fetcher;
+    struct streak *range = &read_state->range;
 
-    if (!jup_label_equal(range->label, trip->segment.label) || object->offset < range->start ||
-        object->offset >= range->end) {
-        if (jup_cache_has(&fetcher->cache, trip->segment.label, object->offset / JUP_PAGE_BYTES))
-            return read_from_page(trip, object, requests->read);
-        struct streak wanted = merge_wants(trip, object, requests, count);
+    if (!jup_label_equal(range->label, read_state->segment.label) ||
+        object->offset < range->start || object->offset >= range->end) {
+        if (jup_cache_has(&fetcher->cache, read_state->segment.label,
+                          object->offset / JUP_PAGE_BYTES))
+            return read_from_page(read_state, object, requests->read);
+        struct streak wanted = merge_requests(read_state, object, requests, count);
 
         if (is_sequential(fetcher, wanted))
-            return read_from_page(trip, object, requests->read);
-        int rc = jup_bucket_get_range(fetcher->cache.bucket, &trip->segment, wanted.start,
-                                      wanted.end, &trip->bytes);
+            return read_from_page(read_state, object, requests->read);
+        int rc = jup_bucket_get_range(fetcher->cache.bucket, &read_state->segment, wanted.start,
+                                      wanted.end, &read_state->bytes);
 
         *range = rc ? (struct streak){0} : wanted;
         if (rc)
             return rc;
     }
-    return expand(trip, object, trip->bytes.data + (object->offset - range->start), requests->read);
+    return expand(read_state, object, read_state->bytes.data + (object->offset - range->start),
+                  requests->read);
 }
 
-static int read_first(struct trip *trip, const struct jup_fetch_request *requests, size_t count)
+static int read_first(struct read_state *read_state, const struct jup_fetch_request *requests,
+                      size_t count)
 {
     struct jup_read *read = requests->read;
-    int rc = turn_to(trip, requests->serial);
+    int rc = turn_to(read_state, requests->serial);
     const struct jup_packed_record *object =
-        trip->table ? find_object(trip->table, requests->serial, &read->score) : NULL;
+        read_state->table ? find_object(read_state->table, requests->serial, &read->score) : NULL;
 
     if (rc || !object)
         return rc ? rc
                   : jup_fail(JUP_EABSENT, "%s does not have it",
-                             trip->fetcher->cache.bucket->s3->url);
+                             read_state->fetcher->cache.bucket->s3->url);
     if ((read->size = object->record.raw_size) > read->capacity)
         return jup_fail(JUP_ETOOBIG, "it has %zu bytes, not the %zu or fewer expected", read->size,
                         read->capacity);
     return jup_record_is_bulk(&object->record)
-               ? read_apart(trip, object, requests, count)
-               : expand(trip, object, trip->table->contents.inner.data + object->offset, read);
+               ? read_apart(read_state, object, requests, count)
+               : expand(read_state, object, read_state->table->contents.inner.data + object->offset,
+                        read);
 }
 
 int jup_fetcher_read(struct jup_fetcher *fetcher, const struct jup_fetch_request *requests,
                      size_t count)
 {
-    struct trip trip = {.fetcher = fetcher, .cipher.secrets = &fetcher->cache.bucket->secrets};
+    struct read_state read_state = {.fetcher = fetcher,
+                                    .cipher.secrets = &fetcher->cache.bucket->secrets};
     struct jup_failure first = {0}, own = {0};
     size_t attempts = 1;
 
@@ -321,33 +333,34 @@ int jup_fetcher_read(struct jup_fetcher *fetcher, const struct jup_fetch_request
         /* A bucket that has not answered is not waited for again. */
         for (bool tries = own.code != JUP_EIO; tries;) {
             own.code = 0;
-            tries = jup_failure_keep(&own, read_first(&trip, requests + i, count - i)) ==
+            tries = jup_failure_keep(&own, read_first(&read_state, requests + i, count - i)) ==
                         JUP_ECORRUPT &&
-                    attempts++ < ATTEMPTS_MAX && look_again(fetcher, trip.generation);
+                    attempts++ < ATTEMPTS_MAX && look_again(fetcher, read_state.generation);
         }
         requests[i].read->status = jup_failure_keep(&first, jup_failure_raise(&own));
     }
-    jup_cache_return(&fetcher->cache, trip.table);
-    jup_cipher_free(&trip.cipher);
-    jup_coder_free(&trip.coder);
-    jup_buffer_free(&trip.bytes);
+    jup_cache_return(&fetcher->cache, read_state.table);
+    jup_cipher_free(&read_state.cipher);
+    jup_coder_free(&read_state.coder);
+    jup_buffer_free(&read_state.bytes);
     return jup_failure_raise(&first);
 }
 
 int jup_fetcher_has(struct jup_fetcher *fetcher, const struct jup_record *record, bool *has)
 {
-    struct trip trip = {.fetcher = fetcher};
-    int rc = turn_to(&trip, record->serial);
+    struct read_state read_state = {.fetcher = fetcher};
+    int rc = turn_to(&read_state, record->serial);
 
-    *has = trip.table && find_object(trip.table, record->serial, &record->key);
-    jup_cache_return(&fetcher->cache, trip.table);
+    *has = read_state.table && find_object(read_state.table, record->serial, &record->key);
+    jup_cache_return(&fetcher->cache, read_state.table);
     return rc;
 }
 
-static uint64_t search_table(const struct jup_contents *contents, const struct jup_score *score)
+static uint64_t search_table(const struct jup_decrypted_table *contents,
+                             const struct jup_score *score)
 {
-    for (size_t i = 0; i < contents->objects.count; i++) {
-        const struct jup_record *record = &contents->objects.items[i].record;
+    for (size_t i = 0; i < contents->records.count; i++) {
+        const struct jup_record *record = &contents->records.items[i].record;
 
         if (record->type == JUP_RECORD_BLOCK && jup_score_equal(&record->key, score))
             return record->serial;
@@ -360,22 +373,22 @@ static uint64_t search_table(const struct jup_contents *contents, const struct j
  */
 int jup_fetcher_search(struct jup_fetcher *fetcher, const struct jup_score *score, uint64_t *serial)
 {
-    struct trip trip = {.fetcher = fetcher};
+    struct read_state read_state = {.fetcher = fetcher};
     uint64_t start = fetcher->found_serial, starts[] = {start, 0}, ends[] = {UINT64_MAX, start};
     int rc = 0;
 
     *serial = 0;
     for (size_t i = 0; i < 2; i++) {
         for (uint64_t next = starts[i]; !rc && !*serial && next < ends[i];) {
-            if (!(rc = turn_to(&trip, next)) && !trip.table)
+            if (!(rc = turn_to(&read_state, next)) && !read_state.table)
                 break;
-            *serial = rc ? 0 : search_table(&trip.table->contents, score);
+            *serial = rc ? 0 : search_table(&read_state.table->contents, score);
             rc = rc == JUP_ECORRUPT ? 0 : rc;
-            next = trip.segment.last_serial + 1;
+            next = read_state.segment.last_serial + 1;
         }
     }
     if (*serial)
         fetcher->found_serial = *serial;
-    jup_cache_return(&fetcher->cache, trip.table);
+    jup_cache_return(&fetcher->cache, read_state.table);
     return rc;
 }

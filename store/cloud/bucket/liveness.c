@@ -8,7 +8,8 @@ int jup_cloud_progress(const struct jup_cloud_options *options, const struct jup
 }
 
 static int add_table(void *context, const struct jup_segment *segment,
-                     const struct jup_manifest *manifest, const struct jup_contents *contents)
+                     const struct jup_manifest *manifest,
+                     const struct jup_decrypted_table *contents)
 {
     struct jup_liveness *liveness = context;
     int rc = 0;
@@ -142,7 +143,8 @@ struct repacking {
 };
 
 static int move_live(void *context, const struct jup_segment *segment,
-                     const struct jup_manifest *manifest, const struct jup_contents *contents)
+                     const struct jup_manifest *manifest,
+                     const struct jup_decrypted_table *contents)
 {
     struct repacking *repacking = context;
     const struct jup_item *items = manifest->items.items;

@@ -6,7 +6,7 @@
 #include "store/base/system.h"
 
 static const char magic[] = "JUPITERg";
-static const struct jup_stamp no_stamp;
+static const struct jup_extent_tag no_stamp;
 
 enum {
     PADDING_STEP_MIN = 64,
@@ -95,7 +95,7 @@ int jup_segment_parse(const struct jup_buffer *bytes, const struct jup_identity 
     return rc ? rc : jup_manifest_parse(manifest, segment->table_offset);
 }
 
-static int open_item(struct jup_contents *contents, const struct jup_item *item,
+static int open_item(struct jup_decrypted_table *contents, const struct jup_item *item,
                      struct jup_cipher *cipher)
 {
     struct jup_cursor cursor = jup_cursor_over(item->bytes.data, item->bytes.size);
@@ -124,20 +124,20 @@ static int open_item(struct jup_contents *contents, const struct jup_item *item,
     if (object.size < object.record.stored_size + (is_apart ? JUP_TAG_SIZE : 0) ||
         jup_record_is_bookkeeping(&object.record))
         return JUP_ECORRUPT;
-    return jup_array_push(&contents->objects, object);
+    return jup_array_push(&contents->records, object);
 }
 
-int jup_contents_open(struct jup_contents *contents, const struct jup_manifest *manifest,
-                      struct jup_cipher *cipher)
+int jup_decrypted_table_open(struct jup_decrypted_table *contents,
+                             const struct jup_manifest *manifest, struct jup_cipher *cipher)
 {
-    int rc = jup_array_reserve(&contents->objects, manifest->items.count);
+    int rc = jup_array_reserve(&contents->records, manifest->items.count);
 
-    contents->objects.count = 0;
+    contents->records.count = 0;
     jup_buffer_clear(&contents->inner);
     for (size_t i = 0; !rc && i < manifest->items.count; i++)
         if (!(rc = open_item(contents, &manifest->items.items[i], cipher)) && i &&
-            contents->objects.items[i].record.serial <=
-                contents->objects.items[i - 1].record.serial)
+            contents->records.items[i].record.serial <=
+                contents->records.items[i - 1].record.serial)
             rc = JUP_ECORRUPT;
     return rc;
 }
@@ -167,25 +167,25 @@ int jup_packed_record_expand(const struct jup_packed_record *object, const uint8
     return jup_coder_expand(coder, record->codec, body, record->stored_size, out, record->raw_size);
 }
 
-const struct jup_packed_record *jup_contents_seek(const struct jup_contents *contents,
-                                                  uint64_t serial)
+const struct jup_packed_record *jup_decrypted_table_seek(const struct jup_decrypted_table *contents,
+                                                         uint64_t serial)
 {
     size_t low = 0;
 
-    for (size_t high = contents->objects.count; low < high;) {
+    for (size_t high = contents->records.count; low < high;) {
         size_t middle = (low + high) / 2;
 
-        if (contents->objects.items[middle].record.serial < serial)
+        if (contents->records.items[middle].record.serial < serial)
             low = middle + 1;
         else
             high = middle;
     }
-    return low < contents->objects.count ? &contents->objects.items[low] : NULL;
+    return low < contents->records.count ? &contents->records.items[low] : NULL;
 }
 
-void jup_contents_free(struct jup_contents *contents)
+void jup_decrypted_table_free(struct jup_decrypted_table *contents)
 {
-    jup_array_free(&contents->objects);
+    jup_array_free(&contents->records);
     jup_buffer_free(&contents->inner);
 }
 

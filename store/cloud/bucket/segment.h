@@ -22,12 +22,12 @@
 
 /* An object's name. The generation is that of the superblock for which it was written. */
 struct jup_label {
-    uint64_t generation, chance;
+    uint64_t generation, random;
 };
 
 static inline bool jup_label_equal(struct jup_label a, struct jup_label b)
 {
-    return a.generation == b.generation && a.chance == b.chance;
+    return a.generation == b.generation && a.random == b.random;
 }
 
 /* What a superblock says of a segment. Its serials are past those of the segment before it. */
@@ -91,8 +91,8 @@ struct jup_packed_record {
 };
 
 /* A table, decrypted, in the order of the items. Zero it to start. */
-struct jup_contents {
-    JUP_ARRAY(struct jup_packed_record) objects;
+struct jup_decrypted_table {
+    JUP_ARRAY(struct jup_packed_record) records;
     struct jup_buffer inner;
 };
 
@@ -100,8 +100,8 @@ struct jup_contents {
  * Decrypts all items of a table, replacing what contents holds. JUP_ECORRUPT, without a message, if
  * an item is altered or the serials are out of order.
  */
-int jup_contents_open(struct jup_contents *contents, const struct jup_manifest *manifest,
-                      struct jup_cipher *cipher);
+int jup_decrypted_table_open(struct jup_decrypted_table *contents,
+                             const struct jup_manifest *manifest, struct jup_cipher *cipher);
 
 /* Decrypts a data block's body into coder->stored. JUP_ECORRUPT comes without a message. */
 int jup_packed_record_decrypt(const struct jup_packed_record *object, const uint8_t *body,
@@ -115,11 +115,11 @@ int jup_packed_record_expand(const struct jup_packed_record *object, const uint8
                              struct jup_cipher *cipher, struct jup_coder *coder, void *out);
 
 /* The first record whose serial is at least `serial`, or NULL. */
-const struct jup_packed_record *jup_contents_seek(const struct jup_contents *contents,
-                                                  uint64_t serial);
+const struct jup_packed_record *jup_decrypted_table_seek(const struct jup_decrypted_table *contents,
+                                                         uint64_t serial);
 
 /* Frees the decrypted records and bodies. */
-void jup_contents_free(struct jup_contents *contents);
+void jup_decrypted_table_free(struct jup_decrypted_table *contents);
 
 /* Puts a segment together. Zero it to start, and use it for any number of segments. */
 struct jup_packer {

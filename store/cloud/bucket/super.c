@@ -15,7 +15,7 @@ enum {
 static void add_label(struct jup_buffer *out, struct jup_label label)
 {
     jup_buffer_add_int(out, 8, label.generation);
-    jup_buffer_add_int(out, 8, label.chance);
+    jup_buffer_add_int(out, 8, label.random);
 }
 
 static struct jup_label take_label(struct jup_cursor *cursor)

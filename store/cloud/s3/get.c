@@ -12,7 +12,7 @@ static int fail_short(const struct jup_s3_range *range)
                     range->offset + range->size);
 }
 
-static int judge_whole(const struct jup_s3_call *call, const struct jup_s3_range *range)
+static int interpret_whole(const struct jup_s3_call *call, const struct jup_s3_range *range)
 {
     const struct jup_s3_http_answer *answer = &call->answer;
     uint64_t size = answer->length >= 0 ? (uint64_t)answer->length : call->request.body->size;
@@ -47,7 +47,7 @@ static bool is_range(const struct jup_s3_http_answer *answer, uint64_t offset, u
     return !is_last || strtoull(answer->range + length, NULL, 10) == offset + size;
 }
 
-static int judge_part(const struct jup_s3_call *call, const struct jup_s3_range *range)
+static int interpret_part(const struct jup_s3_call *call, const struct jup_s3_range *range)
 {
     size_t size = call->request.body->size;
 
@@ -58,7 +58,7 @@ static int judge_part(const struct jup_s3_call *call, const struct jup_s3_range 
 }
 
 /* Some servers give a part the status 200, so Content-Range tells what the body is. */
-static int judge_object(const struct jup_s3_call *call, const struct jup_s3_range *range)
+static int interpret_object(const struct jup_s3_call *call, const struct jup_s3_range *range)
 {
     const struct jup_s3_http_answer *answer = &call->answer;
 
@@ -66,11 +66,11 @@ static int judge_object(const struct jup_s3_call *call, const struct jup_s3_rang
         return jup_fail(JUP_S3_HTTP_GARBLED,
                         "the answer has a Content-Encoding, which nobody asked for");
     if (answer->status == 200 && !*answer->range)
-        return judge_whole(call, range);
+        return interpret_whole(call, range);
     if (range->size)
-        return judge_part(call, range);
+        return interpret_part(call, range);
     return is_range(answer, 0, call->request.body->size, true)
-               ? judge_whole(call, range)
+               ? interpret_whole(call, range)
                : jup_fail(JUP_S3_HTTP_GARBLED,
                           "the server sent a range in place of the whole object");
 }
@@ -80,7 +80,7 @@ static int interpret(struct jup_s3_call *call)
     const struct jup_s3_range *range = call->context;
 
     if (jup_s3_call_has_object(call))
-        return judge_object(call, range);
+        return interpret_object(call, range);
     if (jup_s3_call_has_error(call, 404, "NoSuchKey"))
         return jup_fail(JUP_EABSENT, "no such object");
     if (range->size && jup_s3_call_has_error(call, 416, "InvalidRange"))

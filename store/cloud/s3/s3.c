@@ -33,7 +33,7 @@ static int compare_stored(const struct jup_s3_call *call)
     return rc;
 }
 
-static int judge_create(struct jup_s3_call *call)
+static int interpret_create(struct jup_s3_call *call)
 {
     if (is_bare(call, 200) && call->answer.has_etag)
         return 0;
@@ -67,7 +67,7 @@ static int s3_create(struct jup_s3 *s3, const char *key, const void *data, size_
         .client = jup_s3_client_of(s3),
         .verb = "write",
         .key = key,
-        .interpret = judge_create,
+        .interpret = interpret_create,
         .request = {.message = message, .data = data, .size = size},
     });
 }
@@ -85,7 +85,7 @@ static bool lacks_source(const struct jup_s3_call *call, const char *from)
     return lacks;
 }
 
-static int judge_copy(struct jup_s3_call *call)
+static int interpret_copy(struct jup_s3_call *call)
 {
     const char *from = call->context;
 
@@ -112,7 +112,7 @@ static int s3_copy(struct jup_s3 *s3, const char *from, const char *to)
         .client = client,
         .verb = "copy to",
         .key = to,
-        .interpret = judge_copy,
+        .interpret = interpret_copy,
         .context = (void *)from,
         .request.message = {"PUT", .headers = {{"x-amz-copy-source", (const char *)source.data}}},
     };
@@ -122,7 +122,7 @@ static int s3_copy(struct jup_s3 *s3, const char *from, const char *to)
     return rc;
 }
 
-static int judge_remove(struct jup_s3_call *call)
+static int interpret_remove(struct jup_s3_call *call)
 {
     if (is_bare(call, 204) || jup_s3_call_has_error(call, 404, "NoSuchKey"))
         return 0;
@@ -135,12 +135,12 @@ static int s3_remove(struct jup_s3 *s3, const char *key)
         .client = jup_s3_client_of(s3),
         .verb = "delete",
         .key = key,
-        .interpret = judge_remove,
+        .interpret = interpret_remove,
         .request.message.method = "DELETE",
     });
 }
 
-static int judge_prepare(struct jup_s3_call *call)
+static int interpret_prepare(struct jup_s3_call *call)
 {
     if (is_bare(call, 200) || jup_s3_call_has_error(call, 409, "BucketAlreadyOwnedByYou"))
         return 0;
@@ -168,7 +168,7 @@ static int s3_prepare(struct jup_s3 *s3, bool *is_made)
         .verb = "make the bucket for",
         .key = "",
         .is_for_bucket = true,
-        .interpret = judge_prepare,
+        .interpret = interpret_prepare,
         .request = {.message.method = "PUT", .data = settings, .size = strlen(settings)},
     });
     *is_made = !rc;

@@ -147,7 +147,7 @@ static int compare_ends(struct jup_job *job, size_t *same, size_t *other)
 {
     const jup_segments *segments = &job->draft.segments;
     struct jup_manifest manifest = {0};
-    struct jup_contents contents = {0};
+    struct jup_decrypted_table contents = {0};
     struct jup_iterator iterator = {0};
     struct jup_copy copy;
     int rc = jup_bucket_get_table(job->bucket, &segments->items[segments->count - 1], &manifest,
@@ -155,9 +155,10 @@ static int compare_ends(struct jup_job *job, size_t *same, size_t *other)
 
     if (!rc)
         rc = jup_iterator_open(&iterator, job->tier->volume,
-                               contents.objects.items->record.serial - 1, job->draft.serial);
+                               contents.records.items->record.serial - 1, job->draft.serial);
     while (!rc && !(rc = jup_iterator_next(&iterator, &copy)) && copy.shard) {
-        const struct jup_packed_record *packed = jup_contents_seek(&contents, copy.record.serial);
+        const struct jup_packed_record *packed =
+            jup_decrypted_table_seek(&contents, copy.record.serial);
 
         if (packed && packed->record.serial == copy.record.serial)
             ++*(packed->record.time_ns == copy.record.time_ns &&
@@ -167,7 +168,7 @@ static int compare_ends(struct jup_job *job, size_t *same, size_t *other)
     }
     jup_iterator_close(&iterator);
     jup_manifest_free(&manifest);
-    jup_contents_free(&contents);
+    jup_decrypted_table_free(&contents);
     return rc;
 }
 

@@ -35,15 +35,16 @@ static int append_all(struct importer *importer)
 }
 
 static int take_table(void *context, const struct jup_segment *segment,
-                      const struct jup_manifest *manifest, const struct jup_contents *contents)
+                      const struct jup_manifest *manifest,
+                      const struct jup_decrypted_table *contents)
 {
     struct importer *importer = context;
     struct jup_job *job = importer->job;
     int rc = 0;
 
     importer->appends.count = 0;
-    for (size_t i = 0; !rc && i < contents->objects.count; i++) {
-        const struct jup_packed_record *packed = &contents->objects.items[i];
+    for (size_t i = 0; !rc && i < contents->records.count; i++) {
+        const struct jup_packed_record *packed = &contents->records.items[i];
         struct jup_append append = {packed->record, "", packed->record.serial,
                                     packed->record.time_ns};
 
@@ -110,14 +111,15 @@ struct bucket_serials {
 };
 
 static int note_serials(void *context, const struct jup_segment *segment,
-                        const struct jup_manifest *manifest, const struct jup_contents *contents)
+                        const struct jup_manifest *manifest,
+                        const struct jup_decrypted_table *contents)
 {
     struct bucket_serials *bucket_serials = context;
     int rc = 0;
 
     (void)segment, (void)manifest;
-    for (size_t i = 0; !rc && i < contents->objects.count; i++)
-        rc = jup_serials_add(&bucket_serials->serials, contents->objects.items[i].record.serial);
+    for (size_t i = 0; !rc && i < contents->records.count; i++)
+        rc = jup_serials_add(&bucket_serials->serials, contents->records.items[i].record.serial);
     return rc ? rc : jup_job_progress(bucket_serials->job);
 }
 

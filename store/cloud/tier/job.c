@@ -18,11 +18,11 @@ static int go_on(void *context, const struct jup_cloud_tally *tally)
 int jup_job_lock(struct jup_job *job, struct jup_mutex *lock)
 {
     enum {
-        TELL_EVERY_MS = 100
+        REPORT_EVERY_MS = 100
     };
     int rc = 0;
 
-    while (!rc && !jup_mutex_lock_within(lock, TELL_EVERY_MS))
+    while (!rc && !jup_mutex_lock_within(lock, REPORT_EVERY_MS))
         rc = jup_job_progress(job);
     return rc;
 }

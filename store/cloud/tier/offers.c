@@ -20,7 +20,7 @@ struct review {
     struct jup_buffer bytes;
     struct jup_segment segment;
     struct jup_manifest manifest;
-    struct jup_contents contents;
+    struct jup_decrypted_table contents;
     struct jup_vertex *vertices; /* starts at the vertex of the next old item */
     size_t matched;              /* the offer's items found in the old tables so far */
     uint64_t rescued_bytes, dropped_count;
@@ -40,9 +40,9 @@ static int verify(struct review *review, const struct jup_buffer *bytes)
                                &review->manifest);
 
     if (!rc)
-        rc = jup_contents_open(&review->contents, &review->manifest, &review->cipher);
-    for (size_t i = 0; !rc && i < review->contents.objects.count; i++) {
-        const struct jup_packed_record *packed = &review->contents.objects.items[i];
+        rc = jup_decrypted_table_open(&review->contents, &review->manifest, &review->cipher);
+    for (size_t i = 0; !rc && i < review->contents.records.count; i++) {
+        const struct jup_packed_record *packed = &review->contents.records.items[i];
 
         if (jup_record_is_bulk(&packed->record))
             rc = jup_packed_record_decrypt(packed, bytes->data + packed->offset, &review->cipher,
@@ -68,7 +68,8 @@ static int is_in_log(struct jup_tier *tier, const struct jup_record *record, boo
 
 /* Compares an old segment's table with the offer, and marks as live every item that must stay. */
 static int compare_table(void *context, const struct jup_segment *segment,
-                         const struct jup_manifest *manifest, const struct jup_contents *contents)
+                         const struct jup_manifest *manifest,
+                         const struct jup_decrypted_table *contents)
 {
     struct review *review = context;
     int rc = 0;
@@ -76,7 +77,7 @@ static int compare_table(void *context, const struct jup_segment *segment,
     (void)segment;
     for (size_t i = 0; !rc && i < manifest->items.count; i++) {
         struct jup_vertex *vertex = review->vertices++;
-        const struct jup_record *record = &contents->objects.items[i].record;
+        const struct jup_record *record = &contents->records.items[i].record;
         struct jup_span old = manifest->items.items[i].bytes, kept = {0};
 
         if (review->matched < review->manifest.items.count)
@@ -261,6 +262,6 @@ int jup_job_review_offers(struct jup_job *job, enum jup_pace pace)
     jup_packer_free(&review.packer);
     jup_buffer_free(&review.bytes);
     jup_manifest_free(&review.manifest);
-    jup_contents_free(&review.contents);
+    jup_decrypted_table_free(&review.contents);
     return rc;
 }

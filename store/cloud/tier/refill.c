@@ -94,7 +94,8 @@ static int go_on(void *context)
  * may merge.
  */
 static int refill_table(void *context, const struct jup_segment *segment,
-                        const struct jup_manifest *manifest, const struct jup_contents *contents)
+                        const struct jup_manifest *manifest,
+                        const struct jup_decrypted_table *contents)
 {
     struct refill *refill = context;
     const struct jup_vertex *vertices = jup_liveness_of(&refill->liveness, refill->segment++);
@@ -106,7 +107,7 @@ static int refill_table(void *context, const struct jup_segment *segment,
     (void)segment;
     jup_buffer_clear(&refill->changes);
     for (size_t i = 0; !rc && i < count; i++) {
-        const struct jup_packed_record *packed = &contents->objects.items[i];
+        const struct jup_packed_record *packed = &contents->records.items[i];
         const struct jup_record *record = &packed->record;
 
         if (vertices[i].live && record->type == JUP_RECORD_BLOCK)

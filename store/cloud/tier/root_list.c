@@ -31,12 +31,12 @@ static int list_update(struct root_lister *root_lister, const struct jup_record 
     uint8_t payload[JUP_NAME_PAYLOAD_MAX];
     struct jup_name name = {.score = record->key};
     uint64_t id;
-    bool counts, stays;
-    int rc = jup_update_stays(root_lister->catalog, &root_lister->matches, record,
-                              root_lister->job->draft.serial, &counts, &stays);
+    bool in_force, is_needed;
+    int rc = jup_update_is_needed(root_lister->catalog, &root_lister->matches, record,
+                                  root_lister->job->draft.serial, &in_force, &is_needed);
 
-    if (rc || !stays || (rc = jup_id_of_update(&root_lister->cipher, record->serial, &id)) ||
-        (rc = jup_array_push(&root_lister->ids, id)) || !counts ||
+    if (rc || !is_needed || (rc = jup_id_of_update(&root_lister->cipher, record->serial, &id)) ||
+        (rc = jup_array_push(&root_lister->ids, id)) || !in_force ||
         jup_type_is_tombstone(record->type))
         return rc;
     if (record->type == JUP_RECORD_NAME)

@@ -28,7 +28,7 @@ struct bucket_check {
     /* For the segment being checked: */
     struct jup_buffer bytes;
     struct jup_manifest manifest;
-    struct jup_contents contents; /* only the sound records */
+    struct jup_decrypted_table contents; /* only the sound records */
     struct jup_failure fault;
     bool has_losses;       /* some loss has no waiver, and may be of this segment's records */
     uint64_t waived_count; /* the records that it lacks, and that have a waiver */
@@ -44,25 +44,25 @@ static int report_progress(void *context, const struct jup_cloud_tally *tally)
 
 static int drop_damaged_bodies(struct bucket_check *check, const struct jup_segment *segment)
 {
-    struct jup_contents *contents = &check->contents;
+    struct jup_decrypted_table *contents = &check->contents;
     size_t sound = 0;
     int rc = jup_bucket_get_range(check->bucket, segment, 0, segment->table_offset, &check->bytes);
 
-    for (size_t i = 0; !rc && i < contents->objects.count; i++) {
-        const struct jup_packed_record packed = contents->objects.items[i];
+    for (size_t i = 0; !rc && i < contents->records.count; i++) {
+        const struct jup_packed_record packed = contents->records.items[i];
 
         if (jup_record_is_bulk(&packed.record))
             rc = jup_packed_record_decrypt(&packed, check->bytes.data + packed.offset,
                                            &check->cipher, &check->coder);
         if (!rc)
-            contents->objects.items[sound++] = packed;
+            contents->records.items[sound++] = packed;
         if (rc == JUP_ECORRUPT) {
             jup_failure_keep(&check->fault, jup_bucket_fail(check->bucket, segment,
                                                             "is damaged, or has been altered"));
             rc = 0;
         }
     }
-    contents->objects.count = sound;
+    contents->records.count = sound;
     check->findings->tally->bytes += segment->table_offset;
     return rc;
 }
@@ -76,11 +76,11 @@ static int report_lack(struct bucket_check *check, const struct jup_segment *seg
 {
     const struct jup_record *record = &check->next.record;
     struct jup_findings *findings = check->findings;
-    bool matters = true, counts, waived;
+    bool matters = true, in_force, waived;
     int rc = record->type == JUP_RECORD_BLOCK
                  ? 0
-                 : jup_update_stays(check->next.shard, &check->matches, record, UINT64_MAX, &counts,
-                                    &matters);
+                 : jup_update_is_needed(check->next.shard, &check->matches, record, UINT64_MAX,
+                                        &in_force, &matters);
 
     if (rc || !matters)
         return rc;
@@ -107,7 +107,7 @@ static int compare_with_log(struct bucket_check *check, const struct jup_segment
 
     while (!rc && check->next.shard && record->serial <= segment->last_serial) {
         const struct jup_packed_record *packed =
-            jup_contents_seek(&check->contents, record->serial);
+            jup_decrypted_table_seek(&check->contents, record->serial);
 
         if (!packed || packed->record.serial != record->serial ||
             !jup_score_equal(&packed->record.key, &record->key))
@@ -160,7 +160,7 @@ static int check_segment(struct bucket_check *check, const struct jup_segment *s
         rc = drop_damaged_bodies(check, segment);
     if (rc == JUP_ECORRUPT) {
         jup_failure_keep(&check->fault, rc);
-        check->contents.objects.count = 0;
+        check->contents.records.count = 0;
         rc = 0;
     }
     if (!rc && !(rc = compare_with_log(check, segment)) && check->fault.code)
@@ -302,7 +302,7 @@ int jup_tier_scrub(struct jup_scrub_pass *pass, struct jup_findings *findings, b
     jup_matches_free(&check.matches);
     jup_buffer_free(&check.bytes);
     jup_manifest_free(&check.manifest);
-    jup_contents_free(&check.contents);
+    jup_decrypted_table_free(&check.contents);
     if (rc != JUP_EIO && rc != JUP_EDENIED && rc != JUP_EINVAL && rc != JUP_EABSENT)
         return rc;
 

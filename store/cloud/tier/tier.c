@@ -43,12 +43,12 @@ void jup_tier_apply_state(struct jup_tier *tier)
 {
     enum jup_cloud_role role = tier->state.role;
 
-    tier->role = role;
     tier->limit_bytes = tier->state.limit_bytes;
     tier->offload.is_exclusive = role == JUP_CLOUD_WRITER;
     tier->blocks->offload = role ? &tier->offload : NULL;
     tier->volume->can_fetch_hollow = role != JUP_CLOUD_NONE;
     tier->volume->read_only_reason = read_only_reason(role);
+    tier->role = role; /* last, so that a thread that sees the role also sees its effects */
 }
 
 int jup_tier_load(struct jup_tier *tier)

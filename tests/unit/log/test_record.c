@@ -5,12 +5,12 @@ enum {
     OFFSET = 0x010203
 };
 
-static const struct jup_stamp stamp = {.mark = "markmark", .seed = 0x5eed, .extent = 7};
+static const struct jup_extent_tag tag = {.mark = "markmark", .seed = 0x5eed, .extent = 7};
 
 static struct jup_record sample(void)
 {
     return (struct jup_record){
-        .address = jup_address(stamp.extent, OFFSET),
+        .address = jup_address(tag.extent, OFFSET),
         .type = JUP_RECORD_BLOCK,
         .codec = 2,
         .flags = JUP_RECORD_PINNED,
@@ -26,9 +26,9 @@ static void expect_packs_as(const struct jup_record *record, const uint8_t *head
 {
     uint8_t again[JUP_HEADER_SIZE];
 
-    jup_header_pack(&stamp, record, again);
+    jup_header_pack(&tag, record, again);
     assert_memory_equal(again, header, sizeof again);
-    assert_int_equal(record->address, jup_address(stamp.extent, OFFSET));
+    assert_int_equal(record->address, jup_address(tag.extent, OFFSET));
 }
 
 TEST(the_layout_is_that_of_the_manual)
@@ -36,7 +36,7 @@ TEST(the_layout_is_that_of_the_manual)
     struct jup_record record = sample(), read;
     uint8_t header[JUP_HEADER_SIZE], entry[JUP_ROW_SIZE];
 
-    jup_header_pack(&stamp, &record, header);
+    jup_header_pack(&tag, &record, header);
     assert_memory_equal(header,
                         "markmark\1\2\1\0"
                         "\0\0\x11\x12\0\0\x21\x22"
@@ -44,15 +44,15 @@ TEST(the_layout_is_that_of_the_manual)
                         36);
     assert_memory_equal(header + 36, &record.key, JUP_SCORE_SIZE);
     assert_int_equal(jup_load(header + 68, 4),
-                     jup_crc(jup_crc(stamp.seed, "\0\1\2\3", 4), header + 8, 60));
-    jup_row_pack(&stamp, &record, entry);
+                     jup_crc(jup_crc(tag.seed, "\0\1\2\3", 4), header + 8, 60));
+    jup_row_pack(&tag, &record, entry);
     assert_int_equal(jup_load(entry, 4), OFFSET);
     assert_memory_equal(entry + 4, header + 8, 64);
 
-    assert_true(jup_header_unpack(&stamp, OFFSET, header, &read));
+    assert_true(jup_header_unpack(&tag, OFFSET, header, &read));
     assert_false(read.corrected);
     expect_packs_as(&read, header);
-    assert_true(jup_row_unpack(&stamp, entry, &read));
+    assert_true(jup_row_unpack(&tag, entry, &read));
     expect_packs_as(&read, header);
 }
 
@@ -61,16 +61,16 @@ TEST(one_wrong_byte_is_corrected_and_two_are_not)
     struct jup_record record = sample(), read;
     uint8_t sound[JUP_HEADER_SIZE], header[JUP_HEADER_SIZE];
 
-    jup_header_pack(&stamp, &record, sound);
+    jup_header_pack(&tag, &record, sound);
     for (size_t first = 0; first < sizeof header; first++) {
         memcpy(header, sound, sizeof header);
         header[first] ^= 0xff;
-        assert_true(jup_header_unpack(&stamp, OFFSET, header, &read));
+        assert_true(jup_header_unpack(&tag, OFFSET, header, &read));
         assert_true(read.corrected);
         expect_packs_as(&read, sound);
         for (size_t second = 0; second < first; second++) {
             header[second] ^= 0xff;
-            assert_false(jup_header_unpack(&stamp, OFFSET, header, &read));
+            assert_false(jup_header_unpack(&tag, OFFSET, header, &read));
             header[second] ^= 0xff;
         }
     }
@@ -79,13 +79,13 @@ TEST(one_wrong_byte_is_corrected_and_two_are_not)
 TEST(a_header_is_one_only_in_its_own_place)
 {
     struct jup_record record = sample(), read;
-    struct jup_stamp other = stamp;
+    struct jup_extent_tag other = tag;
     uint8_t header[JUP_HEADER_SIZE];
 
-    jup_header_pack(&stamp, &record, header);
+    jup_header_pack(&tag, &record, header);
     for (uint32_t offset = OFFSET - 5000; offset < OFFSET + 5000; offset++)
-        assert_int_equal(jup_header_unpack(&stamp, offset, header, &read), offset == OFFSET);
-    other.seed = ~stamp.seed;
+        assert_int_equal(jup_header_unpack(&tag, offset, header, &read), offset == OFFSET);
+    other.seed = ~tag.seed;
     assert_false(jup_header_unpack(&other, OFFSET, header, &read));
 }
 
@@ -104,9 +104,9 @@ TEST(impossible_fields_are_refused_despite_their_checksum)
     struct jup_record read;
 
     for (size_t i = 0; i < JUP_COUNT(cases); i++) {
-        cases[i].address = jup_address(stamp.extent, OFFSET);
-        jup_header_pack(&stamp, &cases[i], header);
-        assert_false(jup_header_unpack(&stamp, OFFSET, header, &read));
+        cases[i].address = jup_address(tag.extent, OFFSET);
+        jup_header_pack(&tag, &cases[i], header);
+        assert_false(jup_header_unpack(&tag, OFFSET, header, &read));
     }
 }
 
