@@ -1,6 +1,8 @@
 /*
- * Committing the ingest tree: on request, and from a thread soon after any change. Call these
- * without the tree's lock.
+ * Committing the ingest tree: on request, as for fsync or a receipt, and from a thread soon after
+ * any change. A commit stores the changed directories with tree_snapshot(), and then calls
+ * jup_name_set(), which syncs. A mount with no ingest name only syncs. Call these without the
+ * tree's lock.
  */
 #ifndef JUP_FUSE_COMMIT_H
 #define JUP_FUSE_COMMIT_H

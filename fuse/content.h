@@ -16,7 +16,10 @@ int content_open(struct mount *mount, struct node *node, struct content **conten
  */
 void content_close(struct mount *mount, struct content *content);
 
-/* Writes at an offset. An append that fails part-way succeeds, with *done less than size. */
+/*
+ * Writes at an offset, with jup_editor_write(). An append that fails part-way succeeds, with *done
+ * less than size.
+ */
 int content_write(struct mount *mount, struct content *content, uint64_t offset, const void *data,
                   size_t size, size_t *done);
 
@@ -28,8 +31,9 @@ int content_read(struct mount *mount, struct content *content, uint64_t offset, 
 int content_resize(struct mount *mount, struct content *content, uint64_t size, bool only_grow);
 
 /*
- * Stores all that has been written as node->ref, and checks that none of it has been lost. An
- * unlinked file is stored only if it has gone unstored for long.
+ * Stores all that has been written as node->ref, and checks that none of it has been lost. Each
+ * close() of the file calls this. It does not sync. An unlinked file is stored only if it has gone
+ * unstored for long.
  */
 int content_store(struct mount *mount, struct content *content);
 

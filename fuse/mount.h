@@ -12,6 +12,8 @@
  * - To store an open file is to write its pending bytes as blocks, which gives it a score.
  * - A commit stores the changed ingest directories, makes the tree durable, and points the ingest
  *   name at the new root.
+ * - A node is an inode of the ingest tree (tree.h), and not a block as in store/tree/.
+ * - A stored inode is one under score/ or name/ (stored.h).
  * - A hold on an inode or node is a counted reference. A hold on a block keeps it from the
  *   collector (renewer.h).
  * - The epoch changes when the mount reconnects to the store's server, which may have restarted and

@@ -5,6 +5,10 @@
  * which are hashed in vector lanes or sent down the socket together. Where an item has a status,
  * every item gets one, and the call returns the first that is not 0.
  *
+ * A node is a block that lists other blocks, in the tree of a file or a directory. A root is a pin
+ * or a version of a name: gc keeps all that a root reaches. A serial is a record's number in the
+ * order of writing.
+ *
  * Zero every structure before filling it in: later releases give meaning to reserved fields.
  */
 #ifndef JUPITER_STORE_H
@@ -71,7 +75,7 @@ struct jup_write {
 };
 
 enum jup_write_flag {
-    /* Pin the blocks, and return once they are durable. A node's tree need not be stored. */
+    /* Pin the blocks, and return once they are durable. Blocks below a node may be absent. */
     JUP_WRITE_PIN = 1,
     /* May use the disk's reserve. For the nodes that make data already written reachable. */
     JUP_WRITE_RESERVE = 2,
@@ -79,7 +83,8 @@ enum jup_write_flag {
 
 /*
  * Stores blocks. One that is there already is compared with its stored copy, and stored afresh if
- * that copy is damaged. After a failure, any of the blocks may or may not be stored.
+ * that copy is damaged. After a failure, any of the blocks may or may not be stored. The handle
+ * holds the blocks against gc until jup_store_let_go(), or until it is closed.
  */
 int jup_store_write(struct jup_store *store, struct jup_write *writes, size_t count,
                     unsigned flags);
@@ -151,9 +156,9 @@ struct jup_stats {
     uint64_t gc_running;     /* 1 while one is */
     uint64_t peers, peers_up;
     uint64_t repaired_blocks;        /* from peers or the cloud, since it was opened */
-    uint64_t pulled_bytes;           /* likewise, to keep this node's share */
+    uint64_t pulled_bytes;           /* likewise, to keep this store's share */
     uint64_t missing_blocks;         /* of that share, which no peer could give when last asked */
-    uint64_t underreplicated_blocks; /* on fewer than min nodes, at the last count */
+    uint64_t underreplicated_blocks; /* on fewer than min stores, at the last count */
     uint64_t cloud_role;             /* an enum jup_cloud_role */
     uint64_t cloud_bytes, cloud_segments; /* that the latest superblock names */
     uint64_t cloud_serial;                /* the bucket has all that is needed up to this one */

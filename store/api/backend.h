@@ -4,9 +4,10 @@
  *
  * Terms:
  * - A handle is a struct jup_store: an open store, as its user sees it.
- * - A backend is the table of functions behind a handle. The local store and the RPC client each
- *   fill one in.
- * - A holder is an opaque pointer that stands for whoever has claimed a name.
+ * - A backend is the table of functions behind a handle. store/local/backend.c and
+ *   rpc/client/client.c each fill one in.
+ * - A holder, here, is an opaque pointer that stands for whoever has claimed a name. It is not the
+ *   struct jup_holder of blocks/hold.h.
  * - A tally is the counts that a long call fills in, and shows to its progress callback.
  *
  * Invariants:

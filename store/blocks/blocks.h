@@ -5,6 +5,8 @@
  * Terms:
  * - A copy is one record of a block. A block gets a further copy when a damaged one is healed.
  * - A hollow record has only its header here. Its body has been evicted to the cloud.
+ * - The local limit is how many bytes of blocks may stay on the disks. A write makes room under it
+ *   through the offload, which is the cloud tier's hook.
  * - A hold keeps a block from being collected until a root refers to it. See hold.h.
  * - A scratch area is the working memory of one call. See scratch.h.
  *
@@ -13,8 +15,8 @@
  *    for a hollow copy. So writing a block again heals it.
  * 2. A read gives only bytes that match the score, unless the caller says that it will verify them.
  * 3. A writer holds a block before it is told that the block is stored.
- * 4. A write never leads to another write. To make room, a write may run a collection, whose reads
- *    may repair blocks. But a repair appends through slice.h, which never makes room.
+ * 4. jup_blocks_write() never leads to another call of itself. To make room it may run gc, whose
+ *    reads may repair blocks. But a repair appends through slice.h, which never makes room.
  */
 #ifndef JUP_BLOCKS_BLOCKS_H
 #define JUP_BLOCKS_BLOCKS_H

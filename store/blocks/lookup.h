@@ -5,8 +5,8 @@
 #include "store/blocks/blocks.h"
 
 /*
- * Leaves a block's copies in the scratch area, and holds them unless holder is NULL. To find none
- * is no failure.
+ * Leaves a block's copies in scratch->copies, newest first, and holds them unless holder is NULL.
+ * To find none is no failure.
  */
 int jup_blocks_find(struct jup_blocks *blocks, struct jup_scratch *scratch,
                     const struct jup_score *score, struct jup_holder *holder);

@@ -8,11 +8,11 @@
 
 #include "store/blocks/blocks.h"
 
-/* Reads from the log alone. A block whose record is hollow gives JUP_EIO. */
+/* Reads from the log alone, trying the newest copy first. A hollow record gives JUP_EIO. */
 int jup_blocks_read_log(struct jup_blocks *blocks, struct jup_read *reads, size_t count,
                         bool verifies);
 
-/* Reads from the log, and then from the fallbacks that count as this store's own. */
+/* Reads from the log, and then from the fallbacks that count as this store's own: the cloud. */
 int jup_blocks_read_own(struct jup_blocks *blocks, struct jup_read *reads, size_t count,
                         bool verifies);
 
@@ -20,8 +20,9 @@ int jup_blocks_read_own(struct jup_blocks *blocks, struct jup_read *reads, size_
 int jup_blocks_read(struct jup_blocks *blocks, struct jup_read *reads, size_t count, bool verifies);
 
 /*
- * Reads for a user or a peer: it also counts the traffic, and reports damage as a loss. For a peer,
- * set only_own, or two stores could ask each other for ever.
+ * The read behind jup_store_read(), for a user or a peer. As jup_blocks_read(), but it also counts
+ * the traffic, and reports as a loss any damage that no fallback made good. For a peer, set
+ * only_own to read as jup_blocks_read_own() does, or two stores could ask each other for ever.
  */
 int jup_blocks_serve(struct jup_blocks *blocks, struct jup_read *reads, size_t count, bool verifies,
                      bool only_own);

@@ -1,7 +1,11 @@
 /*
- * Writing one slice of a batch of blocks: hash, look for duplicates, compress, append. Only the
- * append holds the write lock, so writers on several threads do the costly steps side by side.
- * Nothing here reads through a fallback, or makes room.
+ * Writing one slice, which is as much of a batch of blocks as is appended at once: hash, look for
+ * duplicates, compress, and append with jup_volume_place(). Nothing here reads through a fallback,
+ * or makes room.
+ *
+ * The volume's write_lock is taken only after compressing, so writers on several threads do the
+ * costly steps side by side. If another has appended meanwhile, duplicates are looked for again
+ * under the lock.
  */
 #ifndef JUP_BLOCKS_SLICE_H
 #define JUP_BLOCKS_SLICE_H

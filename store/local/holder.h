@@ -1,6 +1,7 @@
 /*
- * The calls of the block interface that depend on who makes them. A server makes these for its
- * clients, each of which has a holder of its own.
+ * The calls of the block interface that depend on who makes them. The local backend makes these
+ * with the handle's own holder (blocks/hold.h). A server makes them for its clients, each of which
+ * has a holder of its own.
  */
 #ifndef JUP_LOCAL_HOLDER_H
 #define JUP_LOCAL_HOLDER_H

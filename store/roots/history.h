@@ -9,7 +9,10 @@
 
 #include "store/roots/roots.h"
 
-/* As jup_name_set(). JUP_EBUSY for a name that is claimed for a holder other than setter. */
+/*
+ * As jup_name_set(). It walks the trees, syncs their blocks, appends the versions to the catalog,
+ * and syncs again. JUP_EBUSY for a name that is claimed for a holder other than setter.
+ */
 int jup_roots_set_names(struct jup_roots *roots, struct jup_holder *setter, struct jup_name *names,
                         size_t count);
 

@@ -47,8 +47,8 @@ void jup_roots_init(struct jup_roots *roots, struct jup_blocks *blocks);
 void jup_roots_free(struct jup_roots *roots);
 
 /*
- * Takes roots->lock, exclusively if `alone`, but only if the store has peers. Returns whether it
- * took the lock.
+ * Takes roots->lock, exclusively if asked, but only if the store has peers. Returns whether it took
+ * the lock.
  */
 bool jup_roots_lock(struct jup_roots *roots, bool exclusive);
 

@@ -2,9 +2,10 @@
  * An editor is a file that can be written in any order, truncated and read back, and stored
  * whenever asked.
  *
- * Writes at or past the end of what has been written stream straight into a file writer. Any other
- * write goes to a spool file, and is merged with the last stored version when the file is next
- * stored. A call that fails loses nothing that an earlier call took. For one thread at a time.
+ * Writes at or past the end of what has been written stream straight into jup_file_write(). Any
+ * other write goes to a temporary file, the spool, and is merged with the last stored version when
+ * the file is next stored. A call that fails loses nothing that an earlier call took. For one
+ * thread at a time.
  */
 #ifndef JUP_TREE_EDITOR_H
 #define JUP_TREE_EDITOR_H
@@ -35,7 +36,7 @@ int jup_editor_read(struct jup_editor *editor, uint64_t offset, void *data, size
 /* Sets the size. A file that grows is filled with zeros. */
 int jup_editor_truncate(struct jup_editor *editor, uint64_t size);
 
-/* Stores the content as it now is. The editor stays open for more changes. */
+/* Stores the content as it now is, without a sync. The editor stays open for more changes. */
 int jup_editor_store(struct jup_editor *editor, struct jup_ref *file);
 
 #endif

@@ -1,4 +1,10 @@
-/* The file reader's internal calls. */
+/*
+ * The file reader's internal calls. jup_file_read() and the other public ones are in
+ * <jupiter/file.h>.
+ *
+ * The reader finds the chunks at an offset (cursor.h), and passes them to jup_store_read() in
+ * batches. Worker threads read ahead of a sequential caller.
+ */
 #ifndef JUP_TREE_READER_H
 #define JUP_TREE_READER_H
 

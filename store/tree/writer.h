@@ -1,4 +1,11 @@
-/* The file writer's internal calls. */
+/*
+ * The file writer's internal calls. jup_file_write() and the other public ones are in
+ * <jupiter/file.h>.
+ *
+ * The writer cuts its bytes into chunks (chunker.h), and worker threads pass batches of chunks to
+ * jup_store_write() (ring.h). The scores come back in order, and go into nodes (builder.h), which
+ * are written in batches of their own (sink.h).
+ */
 #ifndef JUP_TREE_WRITER_H
 #define JUP_TREE_WRITER_H
 

@@ -4,7 +4,7 @@
 
 #include "store/volume/volume.h"
 
-/* With write_lock: gives the records the next serials, and appends as jup_log_append() does. */
+/* With write_lock: gives the records the next serials, and passes them to jup_shard_add(). */
 int jup_volume_append(struct jup_volume *volume, struct jup_shard *shard,
                       struct jup_append *appends, size_t count, bool urgent, size_t *done);
 
