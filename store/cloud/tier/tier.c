@@ -105,12 +105,6 @@ void jup_tier_close(struct jup_tier *tier)
     jup_serials_free(&tier->distrusted);
 }
 
-int jup_tier_fail_absent(const struct jup_tier *tier)
-{
-    return jup_fail(JUP_EABSENT, "%s has no cloud tier; 'jupiter cloud init' gives it one",
-                    tier->home->config.directory);
-}
-
 bool jup_tier_is_failing(struct jup_tier *tier)
 {
     jup_mutex_lock(&tier->lock);

@@ -100,7 +100,11 @@ void jup_tier_close(struct jup_tier *tier);
 void jup_tier_apply_state(struct jup_tier *tier);
 
 /* Gives JUP_EABSENT, with a message that the store has no cloud tier. */
-int jup_tier_fail_absent(const struct jup_tier *tier);
+static inline int jup_tier_fail_absent(const struct jup_tier *tier)
+{
+    return jup_fail(JUP_EABSENT, "%s has no cloud tier; 'jupiter cloud init' gives it one",
+                    tier->home->config.directory);
+}
 
 /* Whether the last attempt to sync failed, in this process or an earlier one. */
 bool jup_tier_is_failing(struct jup_tier *tier);
