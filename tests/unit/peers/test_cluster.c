@@ -2,6 +2,7 @@
 #include "store/local/local.h"
 #include "store/roots/change.h"
 #include "support/cluster.h"
+#include "support/interleave.h"
 #include "support/samples.h"
 
 static struct node *const a = &nodes[0], *const b = &nodes[1], *const c = &nodes[2];
@@ -110,26 +111,31 @@ TEST(what_all_have_forgotten_is_freed_but_not_while_one_is_away)
 }
 
 /* a hears of b's tombstone and so never of the pin before it, on which c then builds. */
-static int hide_a_pin(void *calls, const struct jup_gc_tally *tally)
+static void hide_a_pin(int step)
 {
-    (void)tally;
     cluster_tick();
-    if (++*(int *)calls == 1) {
+    if (step == 1) {
         node_pull(b, a);
         node_pull(c, a);
-    } else if (*(int *)calls == 2) {
+    } else if (step == 2) {
         node_pull(a, b);
         node_pull(a, c);
-    } else if (*(int *)calls == 3) {
+    } else if (step == 3) {
         node_move(a, 1);
         assert_ok(try_name(c, trees));
     }
+}
+
+static int take_next_step(void *steps, const struct jup_gc_tally *tally)
+{
+    (void)tally;
+    BESIDE_MAINTENANCE(hide_a_pin(++*(int *)steps));
     return 0;
 }
 
 TEST(a_tombstone_that_comes_during_a_collection_must_reach_all_too)
 {
-    struct jup_gc_options options = {JUP_GC_ALL, hide_a_pin, .context = &(int){0}};
+    struct jup_gc_options options = {JUP_GC_ALL, take_next_step, .context = &(int){0}};
 
     spread();
     unpin(a, trees);
