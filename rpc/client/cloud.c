@@ -29,7 +29,7 @@ static int tell(void *items)
 {
     const struct job *job = items;
 
-    return job->options->progress ? job->options->progress(job->options->context, job->tally) : 0;
+    return JUP_PROGRESS(job->options, job->tally);
 }
 
 static int unpack_tally(void *items, size_t i, struct jup_cursor *reply)

@@ -4,7 +4,10 @@
 
 #include "store/base/system.h"
 
-/* By the wall clock, as ThreadSanitizer does not know pthread_mutex_clocklock(). */
+/*
+ * By the wall clock, as ThreadSanitizer does not know pthread_mutex_clocklock(). The deadline is
+ * for the kernel, so it does not come from jup_clock_wall_ns(), which the simulation replaces.
+ */
 bool jup_mutex_lock_within(struct jup_mutex *lock, int64_t duration_ms)
 {
     struct timespec now;

@@ -102,8 +102,7 @@ static int report_hurt(struct check *check, const struct jup_damage *damage)
 
 static int report_progress(struct check *check)
 {
-    return check->options.progress ? check->options.progress(check->options.context, check->tally)
-                                   : 0;
+    return JUP_PROGRESS(&check->options, check->tally);
 }
 
 static void free_frame(struct frame *frame)
